@@ -1,0 +1,33 @@
+# Each target sets up its own environment. Choose the interpreter with PYTHON=python3.13.
+VENV ?= .venv
+PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint bench
+.PRECIOUS: $(VENV)/.has-%
+
+demo: $(VENV)/.has-base
+	$(BIN)/couponsim run loyalty
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# One group alone: make bench ONLY=market
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m tests.benchmarks $(ONLY)
+
+$(BIN)/python:
+	$(if $(PYTHON),,$(error couponsim needs Python 3.11 or later. Install it, or name it with PYTHON=))
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into $(VENV); the first time takes a minute or two."
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(if $(filter base,$*),,[$*])'
+	@touch $@

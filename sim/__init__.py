@@ -1,0 +1,6 @@
+"""The world: consumers with hidden states, and the market in which a retailer meets them."""
+
+import lazy_loader
+
+# The exports are listed in __init__.pyi and load on first use, so `--help` does not wait for Mesa.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,44 @@
+"""Array types, and the decorator that compiles kernels.
+
+Every per-consumer array has the consumer as its last axis, so that kernels run along contiguous memory.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+Codes = NDArray[np.uint8]
+Keys = NDArray[np.uint64]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def _compiler(**options: Any) -> Callable[[Function], Function]:
+    def compiled(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(cache=True, **options)(function))
+        except RuntimeError:  # no folder is writable, so compile anew in each process
+            return cast(Function, numba.njit(**options)(function))
+
+    return compiled
+
+
+# NumPy's error model drops the test for a zero divisor, which would keep loops from being vectorised.
+kernel = _compiler(error_model="numpy", nogil=True)
+inlined = _compiler(error_model="numpy", inline="always")
+# Sums vectorise only if their terms may be reordered.
+summing_kernel = _compiler(error_model="numpy", nogil=True, fastmath={"reassoc"})
+
+
+def read_only(array: Array) -> Array:
+    """A view that follows `array` and cannot change it."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

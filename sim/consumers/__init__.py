@@ -1,0 +1,1 @@
+"""Who the consumers are: their chains, what offers cost them, and segments drawn into columns."""

@@ -1,0 +1,159 @@
+"""Offers: what each costs in each state, and what its response tells the retailer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from sim import limits
+from sim.arrays import Floats
+from sim.distributions import Distribution, Fixed
+from sim.errors import InputError, check_probability, check_rows, check_unique, located, shown
+
+Cost = float | Distribution | Sequence[float | Distribution]
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Something the retailer can send.
+
+    `cost` is one number or distribution, or one for each state; negative costs are revenue.
+    With a state × signal matrix `signal`, the retailer sees the signal and not the cost.
+    `cap` is the largest share of consumers who may get this offer in one period.
+    `targeted` says whether sending it to an Alerted consumer is a violation; by default every offer
+    but the first is targeted. `responses` names the signals, as an offer log spells them.
+    """
+
+    name: str
+    cost: Cost
+    signal: Sequence[Sequence[float]] | None = None
+    cap: float | None = None
+    targeted: bool | None = None
+    responses: Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        costs: Any = self.cost if isinstance(self.cost, list | tuple | np.ndarray) else [self.cost]
+        with located("cost"):
+            spelt_out = tuple(cost if isinstance(cost, Distribution) else Fixed(cost) for cost in costs)
+        object.__setattr__(self, "cost", spelt_out)
+        if self.cap is not None:
+            check_probability(self.cap, "cap")
+        if self.signal is not None:
+            object.__setattr__(self, "signal", check_rows(self.signal, "signal"))
+        if self.signals > limits.SIGNALS:
+            raise InputError(f"{self.signals} signals are too many. Use at most {limits.SIGNALS}.", "signal")
+        if self.responses is not None:
+            object.__setattr__(self, "responses", tuple(self.responses))
+            check_unique(self.responses, "responses")
+            if len(self.responses) != self.signals:
+                problem = f"{shown(self.responses)} does not fit {self.signals} signals."
+                raise InputError(f"{problem} Name each column of `signal`.", "responses")
+
+    @property
+    def costs(self) -> tuple[Distribution, ...]:
+        """The cost in each state."""
+        return self.cost  # type: ignore[return-value]  # __post_init__ made it so
+
+    @property
+    def signals(self) -> int:
+        return len(self.signal[0]) if self.signal else 0
+
+    def for_states(self, states: int) -> "Offer":
+        """This offer with a cost for each of `states` states."""
+        if len(self.costs) not in (1, states):
+            problem = f"{len(self.costs)} costs do not fit {states} states."
+            raise InputError(f"{problem} Give one cost, or one for each state.", "cost")
+        if self.signal is not None and len(self.signal) != states:
+            problem = f"{len(self.signal)} rows do not fit {states} states."
+            raise InputError(f"{problem} Give one row for each state.", "signal")
+        return self if len(self.costs) == states else replace(self, cost=self.costs * states)
+
+    def confuses(self, state: int, other: int) -> bool:
+        """Whether some response could come from either state."""
+        if self.signal is None:
+            return self.costs[state].overlaps(self.costs[other])
+        return any(a > 0 and b > 0 for a, b in zip(self.signal[state], self.signal[other], strict=True))
+
+    def looks_alike(self, state: int, other: int) -> bool:
+        """Whether the two states respond in exactly the same way."""
+        responses = self.signal or self.costs
+        return responses[state] == responses[other]
+
+    @cached_property
+    def is_blind(self) -> bool:
+        """Whether the response says nothing about the state."""
+        return all(self.looks_alike(0, state) for state in range(len(self.costs)))
+
+    @cached_property
+    def reveals(self) -> bool:
+        """Whether the response always tells the state."""
+        return not any(self.confuses(*pair) for pair in combinations(range(len(self.costs)), 2))
+
+
+@dataclass(frozen=True)
+class Menu:
+    """The offers open to a group of consumers, with that group's costs. The first is the safe one."""
+
+    offers: tuple[Offer, ...]
+
+    def __post_init__(self) -> None:
+        if not 2 <= len(self.offers) <= limits.OFFERS:
+            problem = f"there are {len(self.offers)}. Give from 2 to {limits.OFFERS}, the safe one first."
+            raise InputError(problem, "offers")
+        check_unique(self.names, "offers")
+        flags = self._targeted
+        if flags[0] or not flags[-1] or flags != sorted(flags):
+            problem = (
+                "the untargeted offers must come first and the targeted ones last, at least one of each."
+            )
+            raise InputError(f"{problem} Reorder them, or change `targeted`.", "offers")
+        if self.offers[0].cap is not None:
+            problem = "the first offer goes to all who are refused another. Move the cap to a later offer."
+            raise InputError(problem, f"offers.{self.names[0]}.cap")
+
+    def __len__(self) -> int:
+        return len(self.offers)
+
+    def __getitem__(self, offer: int) -> Offer:
+        return self.offers[offer]
+
+    @property
+    def names(self) -> list[str]:
+        return [offer.name for offer in self.offers]
+
+    @property
+    def _targeted(self) -> list[bool]:
+        return [n > 0 if offer.targeted is None else offer.targeted for n, offer in enumerate(self.offers)]
+
+    @cached_property
+    def first_targeted(self) -> int:
+        return self._targeted.index(True)
+
+    @cached_property
+    def caps(self) -> dict[int, float]:
+        """The caps that can bind, by offer."""
+        return {n: o.cap for n, o in enumerate(self.offers) if o.cap is not None and o.cap < 1}
+
+    @cached_property
+    def mean_cost(self) -> Floats:
+        """Offer × state."""
+        return np.array([[cost.mean for cost in offer.costs] for offer in self.offers], dtype=float)
+
+    @cached_property
+    def has_fixed_costs(self) -> bool:
+        return all(cost.is_fixed for offer in self.offers for cost in offer.costs)
+
+    @cached_property
+    def has_signals(self) -> bool:
+        return any(offer.signal for offer in self.offers)
+
+    @cached_property
+    def signal_chances(self) -> Floats:
+        """Offer × state × signal, padded with zeros."""
+        chances = np.zeros((*self.mean_cost.shape, max(offer.signals for offer in self.offers)))
+        for n, offer in enumerate(self.offers):
+            chances[n, :, : offer.signals] = offer.signal or 0
+        return chances

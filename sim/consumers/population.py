@@ -1,0 +1,205 @@
+"""A population: segments that are drawn, any rows at a time, into cohorts."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim import limits
+from sim.arrays import Floats, Integers, Keys
+from sim.consumers.chains import Chain, stationary
+from sim.consumers.cohort import Cohort
+from sim.consumers.offers import Menu, Offer
+from sim.consumers.segments import Assumptions, Segment
+from sim.errors import InputError, check_choice, check_count, check_unique, located
+from sim.luck import Luck
+
+KNOWS = ("individual", "segment", "population")
+
+# A key is the segment's number and then the consumer's, so one more consumer changes nobody else.
+_MEMBER_BITS = 40
+_FRESH_KEYS = 1 << 63
+
+
+class Population:
+    """Segments of consumers and the offers open to them.
+
+    Nothing is drawn until a market asks for it, and a consumer is the same in every part drawn.
+    """
+
+    def __init__(
+        self,
+        segments: Sequence[Segment],
+        offers: Sequence[Offer],
+        states: Sequence[str] = ("Normal", "Alerted"),
+        seed: int = 0,
+    ) -> None:
+        self.segments, self.states = tuple(segments), tuple(states)
+        self.seed = check_count(seed, "seed", 0, limits.SEED)
+        if not 2 <= len(states) <= limits.STATES:
+            raise InputError(f"there are {len(states)}. List from 2 to {limits.STATES}.", "states")
+        if not 1 <= len(segments) <= limits.SEGMENTS:
+            raise InputError(f"there are {len(segments):,}. Give from 1 to {limits.SEGMENTS:,}.", "segments")
+        check_unique(states, "states")
+        check_unique((segment.name for segment in segments), "segments")
+        fitted, menus = [], []
+        for offer in offers:
+            with located(f"offers.{offer.name}"):
+                fitted.append(offer.for_states(len(states)))
+        self.menu = Menu(tuple(fitted))
+        for segment in segments:
+            with located(f"segments.{segment.name}"):
+                segment.check(self.menu, len(states))
+                menus.append(segment.own_menu(self.menu, len(states)))
+        self.menus = tuple(menus)
+        self.starts = np.cumsum([0, *(segment.consumers for segment in segments)])
+        if self.starts[-1] > limits.CONSUMERS:
+            problem = f"{self.starts[-1]:,} consumers are too many. Use at most {limits.CONSUMERS:,}."
+            raise InputError(problem, "segments")
+        self._rows: range | Integers = range(self.starts[-1])
+        self._fresh_luck = False
+
+    @property
+    def size(self) -> int:
+        return len(self._rows)
+
+    def select(self, rows: range | Integers, *, fresh_luck: bool = False) -> "Population":
+        """The consumers in the ascending `rows` of the whole population.
+
+        With `fresh_luck` they keep their chains and get other random numbers, each repeat its own.
+        """
+        part = copy.copy(self)
+        part._rows, part._fresh_luck = rows, fresh_luck
+        return part
+
+    def rows(self, part: slice = slice(None)) -> Integers:
+        """Where these consumers stand in the whole population."""
+        rows = self._rows[part]
+        return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
+
+    @cached_property
+    def _chain_of(self) -> Integers:
+        own = np.array([any(name in segment.after for segment in self.segments) for name in self.menu.names])
+        numbers: Integers = np.cumsum(own) * own
+        return numbers - 1 if own.all() else numbers
+
+    def segment_slices(self, part: slice = slice(None)) -> Iterator[tuple[int, slice]]:
+        """Each segment that has consumers in `part`, and where in `part` they stand."""
+        rows = self._rows[part]
+        if isinstance(rows, range) and rows.step == 1:
+            edges = np.clip(self.starts - rows.start, 0, len(rows))
+        else:
+            edges = np.searchsorted(rows, self.starts)
+        for number in np.flatnonzero(np.diff(edges)):
+            yield int(number), slice(int(edges[number]), int(edges[number + 1]))
+
+    @property
+    def shares_costs(self) -> bool:
+        return all(menu == self.menus[0] for menu in self.menus)
+
+    def blocks(self, most: int, *, by_segment: bool) -> list[slice]:
+        """Parts of at most `most` consumers."""
+        spans = [span for _, span in self.segment_slices()] if by_segment else [slice(0, self.size)]
+        cuts = [start for span in spans for start in range(span.start, span.stop, most)]
+        return [slice(start, stop) for start, stop in pairwise([*cuts, self.size])]
+
+    def draw(self, part: slice = slice(None)) -> Cohort:
+        """The columns of the consumers in `part`, who must share their costs."""
+        rows, states = self.rows(part), len(self.states)
+        key, numbers = np.empty(rows.size, np.uint64), np.empty(rows.size, np.int16)
+        chains = np.empty((self._chain_of.max() + 1, states, states, rows.size))
+        initial = np.empty((states, rows.size))
+        for number, span in self.segment_slices(part):
+            segment, members = self.segments[number], rows[span] - self.starts[number]
+            key[span] = members + (number << _MEMBER_BITS) if segment.keys is None else segment.keys[members]
+            numbers[span] = number
+            self._fill_chains(segment, chains[..., span], members, key[span])
+            given = segment.initial_columns
+            if given is None:
+                initial[:, span] = stationary(chains[self._chain_of[0], ..., span])
+            else:
+                initial[:, span] = given if given.shape[1] == 1 else given[:, members]
+        if self._fresh_luck:
+            key = np.arange(self.size, dtype=np.uint64)[part] + np.uint64(_FRESH_KEYS)
+        return Cohort(self.menus[numbers[0]], key, numbers, initial, chains, self._chain_of)
+
+    def _fill_chains(
+        self, segment: Segment, out: Floats, members: Integers | None = None, keys: Keys | None = None
+    ) -> None:
+        """Draw the chains of a segment's `members` or, with none given, write its mean chains."""
+
+        def roll(offer: str, parameter: str) -> Floats:
+            assert keys is not None
+            return Luck(self.seed, 0, f"population/{offer}/{parameter}").draw(keys)
+
+        segment.chain.fill(out[0], members, None if keys is None else partial(roll, ""))
+        out[1:] = out[0]
+        for offer, chain in segment.after.items():
+            slot = self._chain_of[self.menu.names.index(offer)]
+            chain.fill(out[slot], members, None if keys is None else partial(roll, offer))
+
+    def customers(self) -> NDArray[np.object_]:
+        """Identifiers: a table's own, or the segment's name and a number from 1."""
+        labels, rows = np.empty(self.size, dtype=object), self.rows()
+        for number, span in self.segment_slices():
+            segment, members = self.segments[number], rows[span] - self.starts[number]
+            if segment.customers is None:
+                labels[span] = [f"{segment.name}-{member}" for member in (members + 1).tolist()]
+            else:
+                labels[span] = np.asarray(segment.customers, dtype=object)[members]
+        return labels
+
+    def as_known(self, knows: str = "individual", assumes: Assumptions | None = None) -> "Population":
+        """The same consumers as a retailer sees them who `knows` only so much, or `assumes` wrongly."""
+        check_choice(knows, KNOWS, "level of knowledge", "knows")
+        known = self
+        if assumes is not None:
+            try:
+                known = known._with([segment.assuming(assumes) for segment in self.segments])
+            except InputError as error:
+                key = error.key.removeprefix(f"segments.{self.segments[0].name}.")
+                raise InputError(error.problem, f"assumes.{key}") from None
+        if knows == "segment":
+            known = known._with([known._averaged(segment, [segment]) for segment in known.segments])
+        elif knows == "population":
+            pooled = known._averaged(known.segments[0], known.segments)
+            shared = {"chain": pooled.chain, "after": pooled.after, "initial": pooled.initial}
+            known = known._with([replace(segment, **shared) for segment in known.segments])  # type: ignore[arg-type]
+        return known
+
+    def _with(self, segments: Sequence[Segment]) -> "Population":
+        other = Population(segments, self.menu.offers, self.states, self.seed)
+        return other.select(self._rows, fresh_luck=self._fresh_luck)
+
+    def _averaged(self, segment: Segment, group: Sequence[Segment]) -> Segment:
+        """`segment` with the mean chains and the mean initial distribution of `group`."""
+        states, sizes = len(self.states), [member.consumers for member in group]
+        chains = np.empty((self._chain_of.max() + 1, states, states, len(group)))
+        initial = np.empty((states, len(group)))
+        for n, member in enumerate(group):
+            self._fill_chains(member, chains[..., n : n + 1])
+            given = member.initial_columns
+            own = stationary(chains[self._chain_of[0], ..., n : n + 1]) if given is None else given
+            initial[:, n] = own.mean(axis=1)
+        weights = np.array(sizes) / sum(sizes)
+        means = [Chain(transition=mean.tolist()) for mean in np.clip(chains @ weights, 0, 1)]
+        after = {
+            name: means[slot] for name, slot in zip(self.menu.names, self._chain_of, strict=True) if slot
+        }
+        stated = any(member.initial is not None for member in group)
+        start = np.clip(initial @ weights, 0, 1).tolist() if stated else None
+        return replace(segment, chain=means[0], after=after, initial=start)
+
+    def sample(self, segment: int | None, size: int) -> "Population":
+        """Up to `size` consumers spread evenly over one segment, or over the whole population."""
+        low, high = self.starts[[0, -1]] if segment is None else self.starts[segment : segment + 2]
+        return self.select(spread_over(int(low), int(high), min(size, int(high - low))))
+
+
+def spread_over(low: int, high: int, count: int) -> Integers:
+    """`count` evenly spaced rows from `low` up to `high`, with repeats if there are too few."""
+    return low + (2 * np.arange(count) + 1) * (high - low) // (2 * count)

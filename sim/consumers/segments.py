@@ -1,0 +1,97 @@
+"""Segments: groups of consumers described by the same distributions and costs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim import limits
+from sim.arrays import Floats, Keys
+from sim.consumers.chains import Chain
+from sim.consumers.offers import Cost, Menu
+from sim.errors import InputError, check_choice, check_count, check_shares, located
+
+
+@dataclass(frozen=True, eq=False)
+class Assumptions:
+    """What a retailer believes in place of the truth. The fields mean what a segment's do."""
+
+    chain: Chain = field(default_factory=Chain)
+    after: Mapping[str, Chain] = field(default_factory=dict)
+    initial: Sequence[float] | None = None
+    costs: Mapping[str, Cost] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """A number of consumers and how their chains are drawn.
+
+    `after` gives the chain that follows a named offer, and `costs` this segment's own costs for one.
+    `initial` is the distribution of the first state, or a state × consumer array of them; by default it
+    is each consumer's stationary distribution under the first offer. `customers` are identifiers.
+    """
+
+    name: str
+    consumers: int
+    chain: Chain
+    after: Mapping[str, Chain] = field(default_factory=dict)
+    initial: Sequence[float] | Floats | None = None
+    costs: Mapping[str, Cost] = field(default_factory=dict)
+    customers: Sequence[str] | NDArray[np.object_] | None = None
+
+    def check(self, menu: Menu, states: int) -> None:
+        check_count(self.consumers, "consumers", 1, limits.CONSUMERS)
+        self.chain.check(states, self.consumers, whole=True)
+        for offer, chain in self.after.items():
+            check_choice(offer, menu.names, "offer", "after")
+            with located(f"after.{offer}"):
+                chain.check(states, self.consumers, whole=False)
+        if self.customers is not None and len(self.customers) != self.consumers:
+            raise InputError(f"{len(self.customers)} do not fit {self.consumers} consumers.", "customers")
+        if isinstance(self.initial, np.ndarray) and self.initial.ndim == 2:
+            fits = self.initial.shape == (states, self.consumers)
+            if not (fits and (self.initial >= 0).all() and np.allclose(self.initial.sum(axis=0), 1)):
+                raise InputError("give a state × consumer array whose columns sum to 1.", "initial")
+        elif self.initial is not None and len(check_shares(self.initial, "initial")) != states:
+            problem = f"{len(self.initial)} probabilities do not fit {states} states. Give one for each."
+            raise InputError(problem, "initial")
+
+    @cached_property
+    def keys(self) -> Keys | None:
+        """Named customers' luck is keyed by their names, so a table's order and length do not matter."""
+        if self.customers is None:
+            return None
+        from pandas.util import hash_array
+
+        return hash_array(np.asarray(self.customers, dtype=object), categorize=False)
+
+    @property
+    def initial_columns(self) -> Floats | None:
+        """`initial` with a column for each consumer, or one column for all."""
+        if self.initial is None:
+            return None
+        columns = np.asarray(self.initial, dtype=float)
+        return columns if columns.ndim == 2 else np.array(check_shares(self.initial))[:, None]
+
+    def own_menu(self, menu: Menu, states: int) -> Menu:
+        """The offers with this segment's costs."""
+        offers = dict(zip(menu.names, menu.offers, strict=True))
+        for name, cost in self.costs.items():
+            check_choice(name, offers, "offer", "costs")
+            try:
+                offers[name] = replace(offers[name], cost=cost).for_states(states)
+            except InputError as error:
+                raise InputError(error.problem, f"costs.{name}") from None
+        return Menu(tuple(offers.values())) if self.costs else menu
+
+    def assuming(self, assumed: Assumptions) -> "Segment":
+        changed = {name: self.after.get(name, Chain()).revised(new) for name, new in assumed.after.items()}
+        return replace(
+            self,
+            chain=self.chain.revised(assumed.chain),
+            after={**self.after, **changed},
+            initial=self.initial if assumed.initial is None else assumed.initial,
+            costs={**self.costs, **assumed.costs},
+        )

@@ -1,0 +1,47 @@
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from sim.arrays import Floats
+from sim.distributions.base import Distribution, tabulated
+from sim.errors import check_positive
+
+
+@dataclass(frozen=True)
+class Gamma(Distribution):
+    """Positive and skewed, with mean `shape` × `scale`."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        check_positive(self.shape, "shape", high=1e9)
+        check_positive(self.scale, "scale")
+
+    @property
+    def mean(self) -> float:
+        return self.shape * self.scale
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return 0, math.inf
+
+    def quantile(self, luck: Floats) -> Floats:
+        return self.scale * _standard_quantile(self.shape)(luck)
+
+    def cdf(self, values: Floats) -> Floats:
+        return special.gammainc(self.shape, np.maximum(values, 0) / self.scale)
+
+    def density(self, values: Floats) -> Floats:
+        scaled = np.maximum(values / self.scale, 1e-300)
+        log_density = (self.shape - 1) * np.log(scaled) - scaled - math.lgamma(self.shape)
+        return np.where(values >= 0, np.exp(np.minimum(log_density, 200)) / self.scale, 0)
+
+
+@lru_cache(maxsize=256)
+def _standard_quantile(shape: float) -> Callable[[Floats], Floats]:
+    return tabulated(lambda luck: special.gammaincinv(shape, luck))

@@ -1,0 +1,106 @@
+"""An experiment, and the pieces into which its work divides."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from sim import limits
+from sim.consumers.population import Population
+from sim.errors import InputError, check_choice, check_count, check_unique, located
+from sim.horizon import horizon
+from sim.market.events import Scare
+from sim.retailer.guard import call_policy
+from sim.retailer.policy import Policy
+
+# Pieces depend on the experiment alone, never on the workers, so sums are always taken in the same order.
+PIECE_CONSUMERS = 2**18
+PIECE_REPLICATIONS = 32
+COUPLED_REPLICATIONS = 8
+MOST_POLICIES = 64
+MOST_WORK = 10**13
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Some consumers in some replications, under every policy."""
+
+    rows: range
+    replications: range
+
+
+class Experiment:
+    """Policies to compare on one population, all facing the same luck.
+
+    `replications` defaults to 1, or to 8 where consumers are coupled. `baseline` defaults to the last policy.
+    """
+
+    def __init__(
+        self,
+        population: Population,
+        policies: Sequence[Policy],
+        discount: float,
+        periods: int | None = None,
+        *,
+        replications: int | None = None,
+        events: Sequence[Scare] = (),
+        baseline: str | None = None,
+    ) -> None:
+        self.population, self.policies, self.events = population, tuple(policies), tuple(events)
+        self.periods, self.discount = horizon(discount, periods), float(discount)
+        if not 1 <= len(policies) <= MOST_POLICIES:
+            raise InputError(f"there are {len(policies)}. List from 1 to {MOST_POLICIES}.", "policies")
+        self.labels = [policy.label for policy in policies]
+        check_unique(self.labels, "policies")
+        for policy in policies:
+            with located(f"policies.{policy.label}"):
+                call_policy(policy, policy.check, call_policy(policy, policy.view, population))
+        for number, event in enumerate(events):
+            with located(f"events.{number}"):
+                event.check(population)
+        if baseline is not None:
+            check_choice(baseline, self.labels, "policy", "baseline")
+        self.baseline = len(policies) - 1 if baseline is None else self.labels.index(baseline)
+        if replications is None:
+            replications = COUPLED_REPLICATIONS if self.is_coupled else 1
+        self.replications = check_count(replications, "replications", 1, limits.REPLICATIONS)
+        if not self._divides and population.size > limits.CONSUMERS_IN_ONE_MARKET:
+            problem = f"{population.size:,} consumers are too many for a cap, or for a policy that is not"
+            raise InputError(
+                f"{problem} blockwise. Use at most {limits.CONSUMERS_IN_ONE_MARKET:,}.", "segments"
+            )
+        if (work := self.work(Piece(range(population.size), range(self.replications)))) > MOST_WORK:
+            problem = (
+                f"consumers × periods × replications × policies comes to {work:.1e}, which would take weeks."
+            )
+            raise InputError(f"{problem} Bring it under {MOST_WORK:.0e}.")
+
+    @cached_property
+    def is_coupled(self) -> bool:
+        """Whether consumers' results move together, so that only replications are independent samples."""
+        shared_luck = any(event.every is not None for event in self.events)
+        return bool(self.population.menu.caps) or shared_luck or any(p.coupled for p in self.policies)
+
+    @property
+    def is_undisturbed(self) -> bool:
+        """Whether no cap or event can make an exact cost untrue."""
+        strikes = any(event.alert > 0 and (event.at or 0) < self.periods for event in self.events)
+        return not (strikes or self.population.menu.caps)
+
+    @property
+    def _divides(self) -> bool:
+        return not self.population.menu.caps and all(policy.blockwise for policy in self.policies)
+
+    def work(self, piece: Piece) -> int:
+        """A piece's size in consumer-periods."""
+        return len(piece.rows) * len(piece.replications) * self.periods * len(self.policies)
+
+    def pieces(self) -> list[Piece]:
+        """By rows, and within the same rows by replication."""
+        size = self.population.size
+        rows = PIECE_CONSUMERS if self._divides else size
+        together = 1 if self.is_coupled else min(max(PIECE_CONSUMERS // size, 1), PIECE_REPLICATIONS)
+        return [
+            Piece(range(row, min(row + rows, size)), range(first, min(first + together, self.replications)))
+            for row in range(0, size, rows)
+            for first in range(0, self.replications, together)
+        ]

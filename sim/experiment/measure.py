@@ -1,0 +1,115 @@
+"""Runs one piece of an experiment, and reduces it to sums."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.arrays import Floats
+from sim.experiment import journeys
+from sim.experiment.design import Experiment, Piece
+from sim.experiment.exact import exact_cost
+from sim.market.events import Process
+from sim.market.model import Market
+
+# What is measured for each consumer. All but the last are summed by segment.
+COST, TARGETED, VIOLATIONS, EXACT, THRESHOLD = range(5)
+
+THRESHOLD_BINS = 200
+_CONSUMER_PERIODS_IN_A_TICK = 10**8
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The optional parts of a measurement."""
+
+    exact_cost: bool = True
+    consumers: bool = False
+    journeys: bool = False
+    agents: bool = False
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums over a piece's consumers and replications. Each array's first axis is the policy."""
+
+    segments: Floats  # × segment × measure
+    scatter: Floats  # × policy × segment: the sum of squares about the mean, of `contrasts`
+    periods: Floats  # × period × ledger column
+    thresholds: Floats  # × segment × bin; the last bin holds those without one. First replication only.
+    consumers: Floats  # × measure × consumer, if wanted
+    journeys: Floats  # × consumer × period × step, if wanted. First replication only.
+
+
+def measure(experiment: Experiment, piece: Piece, wanted: Wanted, tick: Callable[[int], None]) -> Tally:
+    """`tick` is told of the consumer-periods done, as they are."""
+    population = experiment.population.select(piece.rows)
+    policies, segments = len(experiment.policies), len(population.segments)
+    is_first = piece.replications.start == 0
+    followed = journeys.rows_within(experiment, piece.rows) if wanted.journeys and is_first else []
+    values = np.zeros((policies, 5, population.size))
+    ledgers = np.zeros((policies, experiment.periods, 4))
+    paths = np.empty((policies, len(followed), min(experiment.periods, journeys.PERIODS), len(journeys.STEP)))
+    for number, policy in enumerate(experiment.policies):
+        for replication in piece.replications:
+            market = Market(
+                population,
+                policy,
+                experiment.discount,
+                experiment.periods,
+                replication=replication,
+                events=experiment.events,
+                agents=None if wanted.agents and replication == 0 else False,
+            )
+            if replication == 0 and followed:
+                market.env.process(journeys.follow(market, followed, paths[number]))
+            market.env.process(_ticking(market, tick))
+            market.run_model()
+            ledgers[number] += market.ledger
+            _add_totals(market, values[number], wanted.exact_cost and experiment.is_undisturbed)
+            market.release()
+
+    sums, scatter = np.zeros((policies, segments, THRESHOLD)), np.zeros((policies, policies, segments))
+    thresholds = np.zeros((policies, segments, THRESHOLD_BINS + 1 if wanted.journeys else 0))
+    for segment, span in population.segment_slices():
+        sums[:, segment] = values[:, :THRESHOLD, span].sum(axis=-1)
+        for number, contrast in enumerate(contrasts(values[:, COST, span])):
+            scatter[number, :, segment] = contrast.var(axis=-1) * contrast.shape[-1]
+        if is_first and wanted.journeys:
+            thresholds[:, segment] = [_histogram(each) for each in values[:, THRESHOLD, span]]
+    kept = values if wanted.consumers else np.empty((policies, 5, 0))
+    return Tally(sums, scatter, ledgers, thresholds, kept, paths)
+
+
+def contrasts(costs: Floats) -> Iterator[Floats]:
+    """For each policy: every other's costs less its own, and in its own row its own costs."""
+    for number, own in enumerate(costs):
+        contrast = costs - own
+        contrast[number] = own
+        yield contrast
+
+
+def _ticking(market: Market, tick: Callable[[int], None]) -> Process:
+    stride = max(_CONSUMER_PERIODS_IN_A_TICK // market.population.size, 1)
+    while market.period < market.periods:
+        periods = min(stride, market.periods - market.period)
+        yield market.env.timeout(market.period + periods - 0.25 - market.env.now)
+        tick(periods * market.population.size)
+
+
+def _add_totals(market: Market, values: Floats, exactly: bool) -> None:
+    for block in market.blocks:
+        own, retailer = values[:, block.rows], block.retailer
+        own[COST] += block.total
+        own[TARGETED] += block.targeted
+        own[VIOLATIONS] += block.violations
+        if market.replication == 0:
+            own[THRESHOLD] = retailer.numbers(retailer.policy.thresholds)
+            own[EXACT] = (
+                exact_cost(block.cohort, retailer.known, market.retailer.policy) if exactly else np.nan
+            )
+
+
+def _histogram(thresholds: Floats) -> Floats:
+    bins = np.clip(thresholds * THRESHOLD_BINS, 0, THRESHOLD_BINS - 1)
+    return np.bincount(np.nan_to_num(bins, nan=THRESHOLD_BINS).astype(int), None, THRESHOLD_BINS + 1) * 1.0

@@ -1,0 +1,12 @@
+"""The largest models that are accepted. Past these a typing slip is likelier than a real study."""
+
+CONSUMERS = 1_000_000_000
+CONSUMERS_IN_ONE_MARKET = 50_000_000
+PERIODS = 200_000
+REPLICATIONS = 100_000
+SEGMENTS = 1_000
+STATES = 12
+OFFERS = 8
+SIGNALS = 32
+COST_VALUES = 1_000
+SEED = 2**63 - 1

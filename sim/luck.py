@@ -1,0 +1,53 @@
+"""Keyed random numbers: each is a hash of (seed, replication, purpose, consumer, period).
+
+Nothing is used up by a draw, so block size, workers and an added policy change no one's luck.
+Across consumers the numbers are a SplitMix64 stream that starts where the rest of the key says.
+"""
+
+import hashlib
+
+import numpy as np
+
+from sim.arrays import Floats, Keys, inlined, kernel
+
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@inlined
+def _scramble(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def period_key(key: int, period: int) -> np.uint64:
+    return _scramble(np.uint64(key) + np.uint64(period) * _STRIDE)
+
+
+@inlined
+def uniform(key: np.uint64, consumer: np.uint64) -> float:
+    """A number strictly between 0 and 1, so that chances of 0 and 1 are exact and quantiles finite."""
+    bits = _scramble(key + consumer * _STRIDE) >> np.uint64(12)
+    return (np.float64(np.int64(bits)) + 0.5) * 2.0**-52
+
+
+@kernel
+def _fill(key: int, period: int, consumers: Keys, out: Floats) -> None:
+    start = period_key(key, period)
+    for i in range(consumers.size):
+        out[i] = uniform(start, consumers[i])
+
+
+class Luck:
+    """The random numbers of one purpose in one replication."""
+
+    def __init__(self, seed: int, replication: int, purpose: str) -> None:
+        digest = hashlib.blake2b(f"{seed}/{replication}/{purpose}".encode(), digest_size=8).digest()
+        self.key = int.from_bytes(digest, "little", signed=True)
+
+    def draw(self, consumers: Keys, period: int = 0, out: Floats | None = None) -> Floats:
+        """One uniform number for each consumer key."""
+        out = np.empty(consumers.size) if out is None else out
+        _fill(self.key, period, consumers, out)
+        return out

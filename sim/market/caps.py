@@ -1,0 +1,59 @@
+"""Caps on the share of consumers who get an offer in one period."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from sim.arrays import Codes, Floats, Integers, Keys, kernel
+from sim.luck import Luck
+
+
+def places(cap: float, consumers: int) -> int:
+    """How many consumers a cap admits. The nudge keeps 0.29 × 100 from rounding down to 28."""
+    return math.floor(cap * consumers * (1 + 1e-12))
+
+
+def enforce(
+    caps: Mapping[int, float],
+    offers: Codes,
+    priority: Callable[[], Floats],
+    keys: Keys,
+    lots: Luck,
+    period: int,
+) -> None:
+    """Give the first offer to those whom a cap has no place for: the lowest in priority, ties by lot."""
+    ranks = None
+    for offer, cap in caps.items():
+        excess = np.count_nonzero(offers == offer) - places(cap, offers.size)
+        if excess <= 0:
+            continue
+        ranks = priority() if ranks is None else ranks
+        applicants = _ranks_of(offers, offer, ranks)
+        applicants.partition(excess - 1)
+        refused, tied = _refuse_below(offers, offer, ranks, applicants[excess - 1])
+        if excess - refused < tied.size:
+            tied = tied[np.argpartition(lots.draw(keys[tied], period), excess - refused)[: excess - refused]]
+        offers[tied] = 0
+
+
+@kernel
+def _ranks_of(offers: Codes, offer: int, ranks: Floats) -> Floats:
+    gathered, count = np.empty(offers.size + 1), 0
+    for i in range(offers.size):
+        gathered[count] = ranks[i] if ranks[i] == ranks[i] else -np.inf
+        count += offers[i] == offer
+    return gathered[:count]
+
+
+@kernel
+def _refuse_below(offers: Codes, offer: int, ranks: Floats, bar: float) -> tuple[int, Integers]:
+    """Refuse the applicants below the bar. Returns their number, and the rows of those right on it."""
+    tied, ties, refused = np.empty(offers.size + 1, np.int64), 0, 0
+    for i in range(offers.size):
+        applied, rank = offers[i] == offer, ranks[i] if ranks[i] == ranks[i] else -np.inf
+        tied[ties] = i
+        ties += applied & (rank == bar)
+        refused += applied & (rank < bar)
+        offers[i] *= not (applied & (rank < bar))
+    return refused, tied[:ties]

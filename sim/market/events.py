@@ -1,0 +1,61 @@
+"""Things that happen to a market from outside, as SimPy processes."""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import simpy
+
+from sim import limits
+from sim.consumers.population import Population
+from sim.errors import InputError, check_choice, check_count, check_number, check_probability
+from sim.luck import Luck
+
+if TYPE_CHECKING:
+    from sim.market.model import Market
+
+Process = Generator[simpy.Event, None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scare:
+    """A privacy scare, in the period `at` or at random with a mean gap of `every` periods.
+
+    Each consumer in `segments` (default: all) is thrown into `state` (default: the last) with chance
+    `alert`. If the scare is `announced`, the retailer's beliefs take it in.
+    """
+
+    alert: float
+    at: int | None = None
+    every: float | None = None
+    announced: bool = True
+    segments: Sequence[str] | None = None
+    state: str | None = None
+
+    def __post_init__(self) -> None:
+        check_probability(self.alert, "alert")
+        if (self.at is None) == (self.every is None):
+            raise InputError("give either `at`, a period, or `every`, the mean gap between random scares.")
+        if self.at is not None:
+            check_count(self.at, "at", 0, limits.PERIODS)
+        else:
+            check_number(self.every, "every", low=1)
+
+    def check(self, population: Population) -> None:
+        for name in self.segments or ():
+            check_choice(name, (segment.name for segment in population.segments), "segment", "segments")
+        if self.state is not None:
+            check_choice(self.state, population.states, "state", "state")
+
+    def times(self, periods: int, seed: int, replication: int, number: int) -> list[int]:
+        """The periods in which this scare, the scenario's `number`th, strikes in one replication."""
+        if self.every is None:
+            return [self.at] if self.at is not None and self.at < periods else []
+        luck = Luck(seed, replication, f"event {number}/time").draw(np.arange(periods, dtype=np.uint64))
+        return np.flatnonzero(luck < 1 / self.every).tolist()
+
+    def process(self, market: "Market", number: int) -> Process:
+        for period in self.times(market.periods, market.population.seed, market.replication, number):
+            yield market.env.timeout(period - market.env.now)
+            market.scare(self.alert, announced=self.announced, segments=self.segments, state=self.state)

@@ -1,0 +1,140 @@
+"""The compiled steps of a period. None has a branch that would stop it from being vectorised."""
+
+import numpy as np
+
+from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel, summing_kernel
+from sim.luck import period_key, uniform
+
+# Sums are taken over runs of this many consumers, in order, so block size cannot change their rounding.
+RUN = 960
+
+# The columns of a market's ledger, which has a row for each period.
+COST, COST_SQUARED, ALERTED, TARGETED = range(4)
+
+
+@inlined
+def _pick(chances: Floats, luck: float) -> int:
+    """The outcome that `luck` selects. Low luck gives the last, as it gives Alerted with two states."""
+    outcome, above = 0, 0.0
+    for later in range(chances.size - 1, 0, -1):
+        above += chances[later]
+        outcome += luck < above
+    return outcome
+
+
+@kernel
+def draw_states(chances: Floats, luck: Floats, out: Codes) -> None:
+    if chances.shape[0] == 2:
+        for i in range(out.size):
+            out[i] = luck[i] < chances[1, i]
+    else:
+        for i in range(out.size):
+            out[i] = _pick(chances[:, i], luck[i])
+
+
+@kernel
+def look_up_costs(table: Floats, offer: Codes, state: Codes, out: Floats) -> None:
+    if table.size == 4:
+        generic_normal, generic_alerted, normal, alerted = table[0, 0], table[0, 1], table[1, 0], table[1, 1]
+        for i in range(out.size):
+            generic = generic_alerted if state[i] else generic_normal
+            targeted = alerted if state[i] else normal
+            out[i] = targeted if offer[i] else generic
+    else:
+        for i in range(out.size):
+            out[i] = table[offer[i], state[i]]
+
+
+@kernel
+def number_cells(offer: Codes, state: Codes, cell_of: Codes, out: Codes) -> None:
+    """Which cost distribution each consumer draws from."""
+    if cell_of.size == 4:
+        generic_normal, generic_alerted = cell_of[0, 0], cell_of[0, 1]
+        normal, alerted = cell_of[1, 0], cell_of[1, 1]
+        for i in range(out.size):
+            generic = generic_alerted if state[i] else generic_normal
+            targeted = alerted if state[i] else normal
+            out[i] = targeted if offer[i] else generic
+    else:
+        for i in range(out.size):
+            out[i] = cell_of[offer[i], state[i]]
+
+
+@kernel
+def draw_signals(
+    chances: Floats, offer: Codes, state: Codes, luck: Floats, cost: Floats, signal: Integers, seen: Floats
+) -> None:
+    """Draw a signal where the offer has one, and there hide the cost."""
+    has_signal = chances[:, 0, :].sum(axis=1) > 0
+    for i in range(signal.size):
+        if has_signal[offer[i]]:
+            signal[i], seen[i] = _pick(chances[offer[i], state[i]], luck[i]), np.nan
+        else:
+            signal[i], seen[i] = -1, cost[i]
+
+
+@kernel
+def move_two_states(
+    key: int, period: int, consumers: Keys, chains: Floats, chain_of: Integers, offer: Codes, state: Codes
+) -> None:
+    """`move`, for two states and at most two chains: the last offer's, and all the others'."""
+    start, last = period_key(key, period), chain_of.size - 1
+    become, stay = chains[chain_of[0], 0, 1], chains[chain_of[0], 1, 1]
+    if chains.shape[0] == 1:
+        for i in range(state.size):
+            from_normal, from_alerted = become[i], stay[i]
+            state[i] = uniform(start, consumers[i]) < (from_alerted if state[i] else from_normal)
+        return
+    become_after, stay_after = chains[chain_of[last], 0, 1], chains[chain_of[last], 1, 1]
+    for i in range(state.size):
+        a, s, a_after, s_after = become[i], stay[i], become_after[i], stay_after[i]
+        usual, after = (s if state[i] else a), (s_after if state[i] else a_after)
+        state[i] = uniform(start, consumers[i]) < (after if offer[i] == last else usual)
+
+
+@kernel
+def move(
+    key: int, period: int, consumers: Keys, chains: Floats, chain_of: Integers, offer: Codes, state: Codes
+) -> None:
+    start = period_key(key, period)
+    for i in range(state.size):
+        state[i] = _pick(chains[chain_of[offer[i]], state[i], :, i], uniform(start, consumers[i]))
+
+
+@summing_kernel
+def _sum_run(total: Floats) -> tuple[float, float]:
+    cost, squared = 0.0, 0.0
+    for i in range(total.size):
+        cost += total[i]
+        squared += total[i] * total[i]
+    return cost, squared
+
+
+@kernel
+def book(
+    weight: float,
+    first_targeted: int,
+    offer: Codes,
+    state: Codes,
+    cost: Floats,
+    total: Floats,
+    counts: Integers,
+    ledger: Floats,
+) -> None:
+    """Add a period to each consumer's totals, and their sums to its row of the ledger."""
+    targeted, violations, first = counts[0], counts[1], np.uint8(first_targeted)
+    alerted_now, targeted_now = np.int32(0), np.int32(0)
+    for i in range(total.size):
+        is_targeted, is_alerted = offer[i] >= first, state[i] != 0
+        targeted[i] += is_targeted
+        violations[i] += is_targeted & is_alerted
+        alerted_now, targeted_now = np.int32(alerted_now + is_alerted), np.int32(targeted_now + is_targeted)
+    ledger[ALERTED] += alerted_now
+    ledger[TARGETED] += targeted_now
+    for start in range(0, total.size, RUN):
+        totals, costs = total[start : start + RUN], cost[start : start + RUN]
+        for i in range(totals.size):
+            totals[i] += weight * costs[i]
+        run_cost, run_squared = _sum_run(totals)
+        ledger[COST] += run_cost
+        ledger[COST_SQUARED] += run_squared

@@ -1,0 +1,1 @@
+"""What a retailer is told, and the interface through which a policy answers."""

@@ -1,0 +1,117 @@
+"""Stands between the market and a policy, so that a faulty one is named and can harm nothing."""
+
+import copy
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.arrays import Codes, Floats
+from sim.errors import InputError, PolicyError, shown
+from sim.retailer.knowledge import Feedback, Knowledge
+from sim.retailer.policy import Policy
+
+Result = TypeVar("Result")
+
+
+def call_policy(policy: Policy, method: Callable[..., Result], *arguments: Any) -> Result:
+    try:
+        return method(*arguments)
+    except (InputError, MemoryError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise _fault(policy, f"{method.__name__}() raised {describe_fault(error)}") from error
+
+
+def _fault(policy: Policy, problem: str) -> PolicyError:
+    return PolicyError(f"policy {shown(policy.label)}: {problem}")
+
+
+class GuardedPolicy:
+    """A started copy of a policy, for one cohort."""
+
+    def __init__(self, template: Policy, known: Knowledge) -> None:
+        self.policy, self.known = template, known
+        self.policy = self.call(copy.deepcopy, template)
+        self.policy.known = known
+        self.call(self.policy.start, known)
+        self._last_offer = len(known.menu) - 1
+        self._answers: dict[str, Floats] = {}
+
+    def call(self, method: Callable[..., Result], *arguments: Any) -> Result:
+        return call_policy(self.policy, method, *arguments)
+
+    def _fault(self, problem: str) -> PolicyError:
+        return _fault(self.policy, problem)
+
+    def choose(self, period: int, out: Codes) -> None:
+        offers = call_policy(self.policy, self.policy.choose, period)
+        if type(offers) is not np.ndarray or offers.shape != out.shape:
+            offers = self._column(offers, "choose")
+        if offers.dtype.kind == "b":
+            out[:] = offers
+            if self._last_offer > 1:
+                out *= self._last_offer
+        elif offers.dtype.kind not in "iu":
+            raise self._fault(f"choose() returned {offers.dtype} values. Return booleans or offer numbers.")
+        elif offers.min() < 0 or offers.max() > self._last_offer:
+            wrong = offers.min() if offers.min() < 0 else offers.max()
+            raise self._fault(f"choose() returned offer {wrong}. Offers run from 0 to {self._last_offer}.")
+        else:
+            out[:] = offers
+
+    def observe(self, feedback: Feedback) -> None:
+        if not self.policy.blockwise:
+            # The market reuses these arrays, and a first policy should be free to keep them.
+            arrays = {name: array.copy() for name, array in vars(feedback).items() if array is not None}
+            feedback = replace(feedback, **arrays)
+        call_policy(self.policy, self.policy.observe, feedback)
+        self._answers.clear()
+
+    def announce(self, chance: Floats, state: int) -> None:
+        self.call(self.policy.announce, chance, state)
+        self._answers.clear()
+
+    def remembered(self, method: Callable[[], Floats | None]) -> Floats:
+        """`numbers`, worked out once however many agents ask before the policy learns more."""
+        if method.__name__ not in self._answers:
+            self._answers[method.__name__] = self.numbers(method)
+        return self._answers[method.__name__]
+
+    def numbers(self, method: Callable[[], Floats | None], otherwise: float = np.nan) -> Floats:
+        """What one of the policy's optional methods gives for each consumer."""
+        values = self.call(method)
+        if values is None:
+            return np.full(self.known.size, otherwise)
+        column = self._column(values, method.__name__)
+        if column.dtype.kind not in "biuf":
+            raise self._fault(f"{method.__name__}() returned {column.dtype} values. Return numbers.")
+        return column.astype(float, copy=False)
+
+    def _column(self, values: Any, method: str) -> NDArray[Any]:
+        try:
+            column = np.asarray(values)
+        except ValueError:
+            column = np.asarray(None)
+        if column.shape != (self.known.size,):
+            found = f"shape {column.shape}" if column.ndim else shown(values)
+            mend = f"Return one value for each consumer: shape ({self.known.size},)."
+            raise self._fault(f"{method}() returned {found}. {mend}")
+        return column
+
+
+def describe_fault(error: BaseException) -> str:
+    """An exception in a user's code, with the line of that code which led to it."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{where}"
+
+
+def _is_users(filename: str) -> bool:
+    ours = [Path(__file__).parents[2] / package for package in ("sim", "policies", "scenarios")]
+    libraries = [Path(np.__file__).parents[1], Path(traceback.__file__).parent]
+    return not filename.startswith("<") and not any(map(Path(filename).is_relative_to, ours + libraries))

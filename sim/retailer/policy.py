@@ -1,0 +1,86 @@
+"""The interface that every policy implements."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from sim.arrays import Floats
+from sim.consumers.population import Population
+from sim.consumers.segments import Assumptions
+from sim.retailer.knowledge import Feedback, Knowledge
+
+
+@dataclass(kw_only=True, eq=False)
+class Policy(ABC):
+    """Chooses offers for a whole cohort at once. Only `choose` has to be written.
+
+    The market calls `start` on a copy of the policy, and then `choose` and `observe` in each period.
+    """
+
+    name: str = ""
+    knows: str = "individual"
+    assumes: Assumptions | None = None
+
+    # Each consumer's offers depend on that consumer alone, so the market may split them into blocks.
+    blockwise: ClassVar[bool] = False
+    # Consumers' results move together, so intervals must come from replications.
+    coupled: ClassVar[bool] = False
+    # A yardstick, not a real retailer: feedback includes the state after each targeted offer.
+    is_told_state: ClassVar[bool] = False
+
+    @classmethod
+    def usual_name(cls) -> str:
+        """How scenario files name this class: its own `name`, or MyPolicy as my-policy."""
+        return vars(cls).get("name") or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+
+    @property
+    def label(self) -> str:
+        return vars(self).get("name") or self.usual_name()
+
+    def view(self, population: Population) -> Population:
+        """The population as this retailer believes it to be."""
+        return population.as_known(self.knows, self.assumes)
+
+    def check(self, population: Population) -> None:  # noqa: B027
+        """Raise InputError, before any work starts, if the policy does not fit the believed model."""
+
+    def start(self, known: Knowledge) -> None:
+        """Set up for the consumers in `known`."""
+        self.known = known
+
+    @abstractmethod
+    def choose(self, period: int) -> NDArray[Any]:
+        """An offer for each consumer: its number, or True for the last offer and False for the first."""
+
+    def observe(self, feedback: Feedback) -> None:  # noqa: B027
+        """Take in the responses to this period's offers."""
+
+    def announce(self, chance: Floats, state: int) -> None:  # noqa: B027
+        """Take in a privacy scare that threw each consumer into `state` with the given chance."""
+
+    def priority(self) -> Floats | None:
+        """Who is served first under a cap: the highest. Ties, or None, are settled by lot."""
+        belief = self.p_alerted()
+        return None if belief is None else -belief
+
+    def p_alerted(self) -> Floats | None:
+        """The belief that each consumer is not Normal, if the policy keeps one."""
+        return None
+
+    def thresholds(self) -> Floats | None:
+        """The belief up to which each consumer is targeted, NaN where no single number says it."""
+        return None
+
+    def appraise(self, population: Population, discount: float) -> dict[str, float]:
+        """Further columns for the summary, such as bounds. Called once, on a policy not yet started."""
+        return {}
+
+    def restarts_after(self) -> frozenset[int] | None:
+        """The offers whose response alone fixes what the policy does from then on.
+
+        Giving them promises that no other response matters, and lets `exact_cost` be calculated.
+        """
+        return None
