@@ -1,0 +1,11 @@
+from .catalogue.belief import BeliefPolicy as BeliefPolicy
+from .catalogue.habits import Always as Always
+from .catalogue.habits import Cooldown as Cooldown
+from .catalogue.habits import Lazy as Lazy
+from .catalogue.myopic import Greedy as Greedy
+from .catalogue.myopic import Threshold as Threshold
+from .catalogue.optimal import Optimal as Optimal
+from .rules.base import Rule as Rule
+from .rules.threshold import ThresholdRule as ThresholdRule
+from .trackers.base import Tracker as Tracker
+from .trackers.bayes import BayesFilter as BayesFilter

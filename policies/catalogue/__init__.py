@@ -1,0 +1,1 @@
+"""The policies that scenario files can name."""

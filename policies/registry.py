@@ -1,0 +1,15 @@
+"""The built-in policies by name. A new one is a class in catalogue/ and a line here."""
+
+from policies.catalogue import habits, myopic, optimal
+from sim.retailer.policy import Policy
+
+_POLICIES: list[type[Policy]] = [
+    optimal.Optimal,
+    myopic.Greedy,
+    habits.Lazy,
+    habits.Always,
+    myopic.Threshold,
+    habits.Cooldown,
+]
+
+BUILT_IN = {policy.usual_name(): policy for policy in _POLICIES}

@@ -1,0 +1,17 @@
+from abc import ABC, abstractmethod
+from typing import Any
+
+from numpy.typing import NDArray
+
+from sim.arrays import Floats
+
+
+class Rule(ABC):
+    """Turns beliefs into offers for one cohort. The same belief always gives the same offer."""
+
+    # The belief in Alerted up to which each consumer is targeted, NaN where no single number says it.
+    thresholds: Floats | None = None
+
+    @abstractmethod
+    def choose(self, belief: Floats) -> NDArray[Any]:
+        """Offers, as `Policy.choose` returns them, for beliefs that are state × consumer."""

@@ -1,0 +1,35 @@
+"""Rules that look only at the belief in Alerted."""
+
+import numpy as np
+
+from policies.rules.base import Rule
+from sim.arrays import Flags, Floats, kernel
+from sim.consumers.cohort import Cohort, alerted_part
+
+
+class ThresholdRule(Rule):
+    """Targets while the belief in Alerted is at most `threshold`: a number, or one for each consumer.
+
+    With `floor`, the belief must also be at least that. NaN means never.
+    """
+
+    def __init__(self, known: Cohort, threshold: float | Floats, floor: Floats | None = None) -> None:
+        self._threshold = np.full(known.size, threshold, dtype=float)
+        self._floor = floor if floor is not None and (floor > 0).any() else None
+        self._targeted = np.empty(known.size, dtype=bool)
+        self.thresholds = self._threshold
+        if self._floor is not None:
+            self.thresholds = np.where(self._floor > 0, np.nan, self._threshold)
+
+    def choose(self, belief: Floats) -> Flags:
+        alerted = alerted_part(belief)
+        _at_most(alerted, self._threshold, self._targeted)
+        if self._floor is not None:
+            self._targeted &= alerted >= self._floor
+        return self._targeted
+
+
+@kernel
+def _at_most(alerted: Floats, threshold: Floats, out: Flags) -> None:
+    for i in range(out.size):
+        out[i] = alerted[i] <= threshold[i]

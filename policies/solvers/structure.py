@@ -1,0 +1,33 @@
+"""Which models the exact solvers apply to."""
+
+from itertools import combinations
+
+import numpy as np
+
+from sim.consumers.offers import Menu
+from sim.consumers.population import Population
+
+
+def has_exact_solution(menu: Menu, population: Population) -> bool:
+    """Whether every offer reveals the state, but for the first, which may instead say nothing.
+
+    States that cost the same, respond the same and move the same count as one state.
+    """
+    states = range(len(population.states))
+
+    def alike(state: int, other: int) -> bool:
+        same_cost = (menu.mean_cost[:, state] == menu.mean_cost[:, other]).all()
+        return bool(same_cost) and all(offer.looks_alike(state, other) for offer in menu.offers)
+
+    kind = np.array([next(other for other in states if alike(state, other)) for state in states])
+    telling = menu.offers[1:] if menu[0].is_blind else menu.offers
+    if any(o.confuses(a, b) for a, b in combinations(states, 2) if kind[a] != kind[b] for o in telling):
+        return False
+    if len(set(kind)) in (1, len(kind)):
+        return True
+    for number in (number for number, own in enumerate(population.menus) if own == menu):
+        chains = population.sample(number, 8).draw().chains
+        into_kinds = np.stack([chains[:, :, kind == one].sum(axis=2) for one in set(kind)], axis=2)
+        if not np.allclose(into_kinds, into_kinds[:, kind], rtol=0, atol=1e-12):
+            return False
+    return True

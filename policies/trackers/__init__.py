@@ -1,0 +1,1 @@
+"""Belief trackers: from responses to beliefs about the hidden state."""

@@ -1,0 +1,91 @@
+"""The Bayes filter: the exact posterior of the state."""
+
+import numpy as np
+
+from policies.trackers.base import Tracker
+from policies.trackers.evidence import Evidence, revealing_offers
+from sim.arrays import Codes, Floats, Integers, inlined, kernel
+from sim.retailer.knowledge import Feedback, Knowledge
+
+
+class BayesFilter(Tracker):
+    """Weighs the belief by the likelihood of the response, then moves it along the offer's chain.
+
+    A response that the belief rules out overrides the belief, so it never becomes NaN.
+    """
+
+    def __init__(self, known: Knowledge) -> None:
+        super().__init__(known)
+        menu = known.menu
+        self._evidence = Evidence(menu, known.size)
+        self._is_simple = menu.mean_cost.shape == (2, 2)
+        # The paper's basic model needs no likelihoods, and is the one that is run on millions.
+        plain = self._is_simple and menu.has_fixed_costs and not menu.has_signals and menu[0].is_blind
+        self._telling_costs = menu.mean_cost[1] if plain and menu[1].reveals else None
+
+    def likelihood(self, feedback: Feedback) -> Floats:
+        return self._evidence.likelihood(feedback)
+
+    def observe(self, feedback: Feedback) -> None:
+        chains, chain_of = self.known.chains, self.known.chain_of
+        if self._telling_costs is not None and feedback.state is None:
+            _restart_two_states(self._telling_costs, feedback.cost, feedback.offer, chains, self.belief)
+        elif self._is_simple:
+            _update_two_states(self.likelihood(feedback), feedback.offer, chains, self.belief)
+        else:
+            _update(self.likelihood(feedback), feedback.offer, chains, chain_of, self.belief)
+
+    def restarts_after(self) -> frozenset[int] | None:
+        return revealing_offers(self.known.menu)
+
+
+@inlined
+def _move_two_states(posterior: float, targeted: bool, chains: Floats, i: int, belief: Floats) -> None:
+    last = len(chains) - 1  # the targeted offer's chain, which may also be the first's
+    a, s = chains[0, 0, 1, i], chains[0, 1, 1, i]
+    a_after, s_after = chains[last, 0, 1, i], chains[last, 1, 1, i]
+    alerted = (1 - posterior) * (a_after if targeted else a) + posterior * (s_after if targeted else s)
+    belief[0, i], belief[1, i] = 1 - alerted, alerted
+
+
+@kernel
+def _restart_two_states(costs: Floats, cost: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
+    if_normal, if_alerted = costs[0], costs[1]
+    for i in range(offer.size):
+        targeted, prior = offer[i] != 0, belief[1, i]
+        nearer_alerted = abs(cost[i] - if_normal) - abs(cost[i] - if_alerted)  # NaN if nothing was seen
+        seen = 1.0 if nearer_alerted > 0 else 0.0 if nearer_alerted < 0 else prior
+        _move_two_states(seen if targeted else prior, targeted, chains, i, belief)
+
+
+@kernel
+def _update_two_states(likelihood: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
+    for i in range(offer.size):
+        prior, if_normal, if_alerted = belief[1, i], likelihood[0, i], likelihood[1, i]
+        alerted, either = prior * if_alerted, prior * if_alerted + (1 - prior) * if_normal
+        posterior = (alerted if either > 0 else if_alerted) / (
+            either if either > 0 else if_alerted + if_normal
+        )
+        _move_two_states(prior if if_normal == if_alerted else posterior, offer[i] != 0, chains, i, belief)
+
+
+@kernel
+def _update(likelihood: Floats, offer: Codes, chains: Floats, chain_of: Integers, belief: Floats) -> None:
+    states = len(belief)
+    posterior = np.empty(states)
+    for i in range(offer.size):
+        total, chain = 0.0, chain_of[offer[i]]
+        for k in range(states):
+            posterior[k] = belief[k, i] * likelihood[k, i]
+            total += posterior[k]
+        if total == 0:
+            for k in range(states):
+                posterior[k] = likelihood[k, i]
+                total += posterior[k]
+        for k in range(states):
+            posterior[k] /= total
+        for to in range(states):
+            moved = 0.0
+            for k in range(states):
+                moved += posterior[k] * chains[chain, k, to, i]
+            belief[to, i] = moved
