@@ -1,0 +1,76 @@
+"""A study: a checked scenario, cut into tasks that can run anywhere and in any order."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from scenarios.inputs.scenario import Scenario, Workload
+from sim.experiment.design import Experiment, Piece
+from sim.experiment.measure import Tally, Wanted, measure
+from sim.experiment.twins import LuckVariance, measure_luck
+from sim.retailer.guard import call_policy
+
+log = logging.getLogger("couponsim")
+
+# consumers.parquet takes about 40 bytes a row. Past this it is written only on request.
+MOST_CONSUMER_ROWS_BY_DEFAULT = 20_000_000
+
+
+class Task(NamedTuple):
+    point: int
+    piece: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task finds. A point's first task also does what is needed once for the whole point."""
+
+    tally: Tally
+    luck: LuckVariance | None = None
+    appraisals: list[dict[str, float]] = field(default_factory=list)
+
+
+class Study:
+    def __init__(self, scenario: Scenario, workload: Workload) -> None:
+        self.scenario, self.points = scenario, scenario.sweep.points
+        self._latest: tuple[int, Experiment, list[Piece]] | None = None
+        self.work = {
+            Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)
+        }
+        rows = workload.consumer_rows
+        if workload.lacks_intervals:
+            log.warning("A cap or a random event couples the consumers, so intervals need replications > 1.")
+        output, is_single = scenario.keys().output, not scenario.sweep.values
+        if output.consumers is None and rows > MOST_CONSUMER_ROWS_BY_DEFAULT:
+            log.warning("consumers.parquet would have %s rows. Set output.consumers to have it.", f"{rows:,}")
+        self.wanted = Wanted(
+            exact_cost=output.exact_cost,
+            consumers=rows <= MOST_CONSUMER_ROWS_BY_DEFAULT if output.consumers is None else output.consumers,
+            journeys=is_single,
+            agents=is_single if output.agents is None else output.agents,
+        )
+
+    def _point(self, point: int) -> tuple[int, Experiment, list[Piece]]:
+        """Points are rebuilt when needed, so memory does not grow with their number."""
+        latest = self._latest
+        if latest is None or latest[0] != point:
+            experiment = self.scenario.experiment(point)
+            latest = self._latest = (point, experiment, experiment.pieces())
+        return latest
+
+    def experiment(self, point: int = 0) -> Experiment:
+        return self._point(point)[1]
+
+    def pieces(self, point: int) -> list[Piece]:
+        return self._point(point)[2]
+
+    def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> Outcome:
+        _, experiment, pieces = self._point(task.point)
+        with self.scenario.at(task.point):
+            tally = measure(experiment, pieces[task.piece], self.wanted, tick)
+            if task.piece:
+                return Outcome(tally)
+            model = (experiment.population, experiment.discount)
+            appraisals = [call_policy(policy, policy.appraise, *model) for policy in experiment.policies]
+            return Outcome(tally, measure_luck(experiment), appraisals)

@@ -1,0 +1,161 @@
+"""The commands and their flags. Each imports what it needs when it runs, so `--help` is quick."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from scenarios.cli import display
+from sim.errors import InputError
+
+app = typer.Typer(
+    help="When to send a personalised offer, and what each rule costs across a customer base.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+ScenarioName = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, a run.json, or a bundled scenario's name.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in segments.wary.stay_alerted=0.9."),
+]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="A Python file that defines policies."),
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's code page, such as cp1250.")]
+Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The table's decimal mark.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of an xlsx table.")]
+
+
+def _settings(settings: list[str] | None) -> dict[str, Any]:
+    from scenarios.inputs.document import parse_setting
+
+    return dict(map(parse_setting, settings or []))
+
+
+def _usual_folder(scenario: str) -> Path:
+    from scenarios.inputs.document import find
+
+    path = find(scenario)
+    return Path("outputs", f"{path.resolve().parent.name}-repeat" if path.suffix == ".json" else path.stem)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/SCENARIO.")] = None,
+    settings: Settings = None,
+    consumers: Annotated[
+        str | None, typer.Option(metavar="TABLE", help="A table of consumers, in place of all segments.")
+    ] = None,
+    plugins: Plugins = None,
+    report: Annotated[bool, typer.Option(help="Write report.html and its figures.")] = True,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> None:
+    """Compare policies on a population, and write a report."""
+    from scenarios.commands.running import run
+
+    reading = {
+        key: value
+        for key, value in {"encoding": encoding, "decimal": decimal, "sheet": sheet}.items()
+        if value
+    }
+    if reading and consumers is None:
+        key = next(iter(reading))
+        raise InputError(
+            f"it goes with --consumers. For a segment's `file`, put `{key}` beside that.", f"--{key}"
+        )
+    results = run(
+        scenario,
+        out=out or _usual_folder(scenario),
+        settings=_settings(settings),
+        consumers=None if consumers is None else {"file": consumers, **reading},
+        plugins=plugins or (),
+        report=report,
+        progress=True,
+    )
+    display.comparison(results, has_report=report)
+
+
+@app.command()
+def solve(
+    scenario: ScenarioName,
+    settings: Settings = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show each segment's optimal policy and its cost, without simulating."""
+    from scenarios.commands.solving import solve
+
+    display.solutions(solve(scenario, settings=_settings(settings)), as_json=as_json)
+
+
+@app.command("list")
+def list_all(plugins: Plugins = None) -> None:
+    """List the bundled scenarios and the policies."""
+    from scenarios.commands.starting import list_policies, list_scenarios
+
+    display.listing({"Scenarios": list_scenarios(), "Policies": list_policies(plugins or ())})
+
+
+@app.command()
+def init(
+    name: Annotated[
+        str, typer.Argument(help="The file's name. A bundled name copies that one.")
+    ] = "scenario",
+) -> None:
+    """Write a commented scenario file to edit."""
+    from scenarios.commands.starting import init
+
+    path = init(name)
+    display.say(f"Wrote {path}. Edit it, then: couponsim run {path}")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        display.say(f"couponsim {version('couponsim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exits with 2 for bad input, 1 when the machine fails us, and 130 on Ctrl-C."""
+    log, handler = logging.getLogger("couponsim"), display.Notices()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="couponsim")
+    except InputError as error:
+        display.complain(f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        display.complain(
+            "Error: there is not enough memory. Use fewer consumers or rows, or a larger machine."
+        )
+        sys.exit(1)
+    except OSError as error:
+        display.complain(
+            f"Error: {error}. Earlier results are whole. Mend that, and give the same command again."
+        )
+        sys.exit(1)
+    finally:
+        log.removeHandler(handler)

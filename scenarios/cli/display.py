@@ -1,0 +1,101 @@
+"""What the commands print. Users' text is never read as markup, and cannot steer the terminal."""
+
+import dataclasses
+import json
+import logging
+import sys
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TextIO
+
+from scenarios import wording
+
+if TYPE_CHECKING:
+    from policies.solvers.solution import Solution
+    from scenarios.results.results import Results
+
+_MOST_ROWS = 40
+
+
+def say(text: str = "", file: TextIO | None = None) -> None:
+    file = file or sys.stdout
+    encoding = file.encoding or "utf-8"
+    print(wording.printable(text).encode(encoding, "replace").decode(encoding), file=file, flush=True)
+
+
+def complain(text: str) -> None:
+    say(text, sys.stderr)
+
+
+class Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        complain(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def table(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for number, heading in enumerate(headings):
+        justify = "left" if number < text_columns else "right"
+        grid.add_column(Text(wording.printable(heading)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    encoding = sys.stdout.encoding or "utf-8"
+    for row in rows[:_MOST_ROWS]:
+        grid.add_row(
+            *(Text(wording.printable(cell).encode(encoding, "replace").decode(encoding)) for cell in row)
+        )
+    Console(width=None if sys.stdout.isatty() else 400).print(grid)
+    if len(rows) > _MOST_ROWS:
+        say(f"and {len(rows) - _MOST_ROWS:,} more rows")
+
+
+def paragraph(text: str) -> None:
+    import textwrap
+
+    for line in textwrap.wrap(wording.printable(text), 96, break_on_hyphens=False):
+        say(line)
+
+
+def comparison(results: "Results", *, has_report: bool) -> None:
+    from scenarios.results import verdicts
+
+    say(results.run["scenario"]["name"])
+    say()
+    table(*verdicts.lead_table(results) if results.swept else verdicts.ranking_table(results.summary))
+    say()
+    paragraph(verdicts.answer(results))
+    assert results.folder is not None
+    say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")
+
+
+def solutions(solved: Sequence["Solution"], *, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps({"segments": [dataclasses.asdict(solution) for solution in solved]}, indent=2))
+        return
+    rows = [
+        [
+            one.name,
+            one.offer,
+            "none" if one.threshold is None else f"{one.threshold:.6f}",
+            f"{one.p_alerted:.4f}",
+            f"{one.cost:.6f}",
+            "exact" if one.cost_low == one.cost_high else f"{one.cost_low:.6f} to {one.cost_high:.6f}",
+        ]
+        for one in solved
+    ]
+    table(["segment", "first offer", "threshold", "initial belief", "optimal cost", "bounds"], rows, 2)
+    for one in solved[:_MOST_ROWS]:
+        say()
+        say(one.name)
+        for line in one.advice:
+            say(f"  {line}")
+
+
+def listing(groups: Mapping[str, Mapping[str, str]]) -> None:
+    width = max(len(name) for lines in groups.values() for name in lines)
+    for title, lines in groups.items():
+        say(title)
+        for name, line in lines.items():
+            say(f"  {name:{width}}  {line}")

@@ -1,0 +1,59 @@
+"""`run`: compare policies on a population."""
+
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scenarios.inputs.plugins import Plugin
+from scenarios.inputs.scenario import Scenario, Source
+from sim.retailer.policy import Policy
+
+if TYPE_CHECKING:
+    from scenarios.results.results import Results
+
+
+def run(
+    scenario: Source,
+    *,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    policies: Sequence[str | Mapping[str, Any] | Policy] | None = None,
+    consumers: str | Path | Mapping[str, str] | None = None,
+    plugins: Iterable[Plugin] = (),
+    report: bool = True,
+    progress: bool = False,
+) -> "Results":
+    """Run a scenario: a TOML file, a bundled scenario's name, a run.json, or a dictionary of its keys.
+
+    With `out`, the result files and the report go into that folder; without it nothing stays on disk.
+    `settings` change keys, as `--set` does. `policies` replaces the scenario's list, and may hold Policy
+    objects. `consumers` is a table to use in place of all segments: its path, or a segment's keys with
+    `file`. `plugins` are Policy classes, or Python files that define them, for the scenario to name.
+    """
+    checked = Scenario(scenario, _replacements(policies, consumers) | dict(settings or {}), plugins)
+    # Every point is checked before Mesa is imported, so a refusal is quick.
+    workload = checked.check()
+
+    from scenarios.batch.runner import run_study
+    from scenarios.batch.study import Study
+
+    study = Study(checked, workload)
+    if out is not None:
+        return run_study(study, Path(out), report=report, show_progress=progress)
+    with tempfile.TemporaryDirectory(prefix="couponsim-") as folder:
+        results = run_study(study, Path(folder), report=False, show_progress=progress)
+        results._detach()
+    return results
+
+
+def _replacements(
+    policies: Sequence[Any] | None, consumers: str | Path | Mapping[str, str] | None
+) -> dict[str, Any]:
+    replacements: dict[str, Any] = {}
+    if policies is not None:
+        replacements["policies"] = policies
+    if consumers is not None:
+        entry = dict(consumers) if isinstance(consumers, Mapping) else {"file": consumers}
+        replacements["segments"] = [entry | {"file": str(Path(entry.get("file", "")).absolute())}]
+    return replacements

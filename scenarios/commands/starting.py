@@ -1,0 +1,43 @@
+"""`list` and `init`: what there is to start from."""
+
+import inspect
+from collections.abc import Iterable
+from pathlib import Path
+
+from scenarios.inputs import document
+from scenarios.inputs.plugins import Catalogue, Plugin
+from sim.errors import InputError
+
+_TEMPLATE = document.BUNDLED / "templates" / "scenario.toml"
+
+
+def list_scenarios() -> dict[str, str]:
+    """The bundled scenarios, each with a line about it."""
+    files = document.bundled().items()
+    return {name: path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ") for name, path in files}
+
+
+def list_policies(plugins: Iterable[Plugin] = ()) -> dict[str, str]:
+    """The policies that a scenario can name, each with a line about it."""
+    catalogue, lines = Catalogue(plugins), {}
+    for name in catalogue.names():
+        try:
+            lines[name] = inspect.cleandoc(catalogue[name].__doc__ or "A plug-in.").partition("\n")[0]
+        except InputError as error:  # one broken package should not hide the rest
+            lines[name] = f"Cannot be used: {error}"
+    return lines
+
+
+def init(name: str | Path = "scenario") -> Path:
+    """Write a commented scenario file to edit, and return its path. A bundled name copies that one."""
+    path = Path(name if str(name).lower().endswith(".toml") else f"{name}.toml")
+    content = document.bundled().get(str(name), _TEMPLATE).read_bytes()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError("it is there already. Give another name, or remove it.", source=str(path)) from None
+    except OSError as error:
+        raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
+    return path

@@ -1,0 +1,165 @@
+"""A checked scenario: one experiment for each point of its sweep."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scenarios.inputs import document, schema, values
+from scenarios.inputs.document import Document
+from scenarios.inputs.plugins import Catalogue, Plugin, as_entry
+from scenarios.inputs.sweep import Sweep
+from sim.consumers.offers import Offer
+from sim.consumers.population import Population
+from sim.consumers.segments import Segment
+from sim.errors import InputError, located
+from sim.experiment.design import Experiment
+from sim.market.events import Scare
+
+if TYPE_CHECKING:
+    from scenarios.tables.consumers import ConsumerTable
+
+Source = str | Path | Mapping[str, Any]
+
+MOST_PIECES = 1_000_000
+
+
+@dataclass
+class Workload:
+    pieces: list[list[int]] = field(default_factory=list)  # consumer-periods, by point and piece
+    total_pieces: int = 0
+    consumer_rows: int = 0
+    lacks_intervals: bool = False
+
+
+class Scenario:
+    """A scenario file, a bundled scenario's name, or the same keys as a dictionary."""
+
+    def __init__(
+        self, source: Source, settings: Mapping[str, Any] | None = None, plugins: Iterable[Plugin] = ()
+    ) -> None:
+        self.path = None if isinstance(source, Mapping) else document.find(source)
+        is_bundled = self.path is not None and self.path.parent == document.BUNDLED
+        self.source = "" if self.path is None else self.path.stem if is_bundled else str(self.path)
+        original = dict(source) if isinstance(source, Mapping) else document.read(document.find(source))
+        settings = settings or {}
+        with located(source=self.source):
+            self.document = document.changed(original, settings)
+            swept = Sweep(self.document.pop("sweep", {})).values
+            # Setting a swept key picks that one value.
+            self.sweep = Sweep({key: listed for key, listed in swept.items() if key not in settings})
+        self.catalogue = Catalogue(plugins)
+        self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
+
+    @property
+    def name(self) -> str:
+        return str(self.document.get("name") or (self.path.stem if self.path else "Scenario"))
+
+    @contextmanager
+    def at(self, point: int) -> Iterator[None]:
+        """Name the file and the sweep point in any InputError raised inside."""
+        where = f"sweep point {self.sweep.describe(point)}" if self.sweep.values else ""
+        with located(source=", ".join(filter(None, [self.source, where]))):
+            yield
+
+    def keys(self, point: int = 0) -> schema.ScenarioKeys:
+        with self.at(point):
+            changed = document.changed(self.document, self.sweep.settings(point))
+            keys: schema.ScenarioKeys = schema.parse(schema.ScenarioKeys, changed)
+        return keys
+
+    def experiment(self, point: int = 0) -> Experiment:
+        keys = self.keys(point)
+        with self.at(point):
+            population, events = self.population(keys), []
+            for number, event in enumerate(keys.events):
+                with located(f"events.{number}"):
+                    events.append(Scare(**dict(event)))
+            return Experiment(
+                population,
+                [self.catalogue.build(entry) for entry in keys.policies],
+                keys.discount,
+                keys.periods,
+                replications=keys.replications,
+                events=events,
+                baseline=keys.baseline,
+            )
+
+    def check(self) -> Workload:
+        """Refuse any point that is not valid, and size up the work."""
+        workload = Workload()
+        for point in range(self.sweep.points):
+            experiment = self.experiment(point)
+            workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
+            workload.consumer_rows += experiment.population.size * len(experiment.policies)
+            workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
+            workload.total_pieces += len(workload.pieces[-1])
+            if workload.total_pieces > MOST_PIECES:
+                problem = (
+                    f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
+                )
+                raise InputError(problem, "sweep", self.source)
+        return workload
+
+    def population(self, keys: schema.ScenarioKeys) -> Population:
+        offers, segments = [], []
+        for name, offer in keys.offers.items():
+            with located(f"offers.{name}"):
+                with located("cost"):
+                    cost = values.cost(offer.cost)
+                offers.append(Offer(name, **(dict(offer) | {"cost": cost})))
+        for number, entry in enumerate(keys.segments):
+            with located(f"segments.{entry.name or number}"):
+                segments += self._segments(
+                    entry, "all" if len(keys.segments) == 1 else f"segment {number + 1}"
+                )
+        return Population(segments, offers, keys.states, keys.seed)
+
+    def _segments(self, entry: schema.SegmentKeys, usual_name: str) -> list[Segment]:
+        stated, name = values.assumptions(entry), usual_name if entry.name is None else entry.name
+        if entry.file is None:
+            if entry.consumers is None:
+                raise InputError(
+                    'this is missing. Add consumers = 1000, or file = "customers.csv".', "consumers"
+                )
+            return [Segment(name, entry.consumers, stated.chain, stated.after, stated.initial, stated.costs)]
+        for key in ("consumers", *schema.ChainKeys.model_fields):
+            if getattr(entry, key) is not None:
+                raise InputError("the file gives this. Remove the key, or remove `file`.", key)
+        return self.table(entry).segments(name, stated)
+
+    def table(self, entry: schema.SegmentKeys) -> "ConsumerTable":
+        """A segment's consumer table, read once however many points use it."""
+        from scenarios.tables.consumers import ConsumerTable
+        from scenarios.tables.reader import ReadOptions
+
+        key = (entry.file, entry.encoding, entry.decimal, entry.sheet)
+        if key not in self.tables:
+            path = (self.path.parent if self.path else Path()) / str(entry.file)
+            options = ReadOptions(encoding=entry.encoding, decimal=entry.decimal, sheet=entry.sheet)
+            self.tables[key] = ConsumerTable.read(path, options)
+        return self.tables[key]
+
+    def resolved(self) -> tuple[Document, dict[str, "ConsumerTable"]]:
+        """The scenario with its defaults spelt out, and its tables under the names that it now gives them."""
+        keys, experiment = self.keys(), self.experiment()
+        defaults = {"name": self.name, "seed": keys.seed, "states": keys.states, "policies": keys.policies}
+        if not self.sweep.values:
+            defaults["periods"], defaults["replications"] = experiment.periods, experiment.replications
+            defaults["baseline"] = experiment.labels[experiment.baseline]
+        resolved: Document = defaults | self.document | {"sweep": self.sweep.values or None}
+        resolved["policies"] = [as_entry(entry) for entry in resolved["policies"]]
+        resolved = values.spelt(resolved)
+        names = {key: f"inputs/consumers-{number}.parquet" for number, key in enumerate(self.tables, 1)}
+        renamed = {key[0]: name for key, name in names.items()}
+        for entry in resolved.get("segments", []):
+            if "file" in entry:
+                reading = [entry.pop(option, None) for option in ("encoding", "decimal", "sheet")]
+                entry["file"] = names.get(
+                    (entry["file"], *reading), renamed.get(entry["file"], entry["file"])
+                )
+        for key, files in resolved.get("sweep", {}).items():
+            if key.endswith(".file"):
+                files[:] = [renamed[file] for file in files]
+        return resolved, {names[key]: table for key, table in self.tables.items()}

@@ -1,0 +1,84 @@
+"""Distributions, costs and chains: from how a scenario spells them to the objects of `sim`, and back."""
+
+from collections.abc import Mapping
+from dataclasses import astuple, fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from scenarios.inputs.schema import AssumesKeys, ChainKeys
+from sim.consumers.chains import Chain
+from sim.consumers.segments import Assumptions
+from sim.distributions import FAMILIES, Discrete, Distribution, Fixed
+from sim.errors import InputError, check_choice, located, shown
+
+
+def is_distribution(value: Any) -> bool:
+    return isinstance(value, dict) and any(key in value for key in (*FAMILIES, "values"))
+
+
+def distribution(value: Any) -> Any:
+    """A table as a Distribution. Anything else is left for its user to check."""
+    if not isinstance(value, dict):
+        return value
+    for key in value:
+        check_choice(key, [*FAMILIES, "values", "probabilities"], "distribution")
+    if value.keys() == {"values", "probabilities"}:
+        return Discrete(**value)
+    if len(value) != 1 or not value.keys() <= FAMILIES.keys():
+        examples = "{ uniform = [3, 9] } or { values = [1, 5], probabilities = [0.8, 0.2] }"
+        raise InputError(f"{shown(value)} is not one distribution. Write one such as {examples}.")
+    ((family, numbers),) = value.items()
+    names = [field.name for field in fields(FAMILIES[family])]  # type: ignore[arg-type]
+    if not isinstance(numbers, list) or len(numbers) != len(names):
+        raise InputError(f"{shown(numbers)} does not fit. Write [{', '.join(names)}].", family)
+    with located(family):
+        return FAMILIES[family](*numbers)
+
+
+def cost(value: Any) -> Any:
+    return [distribution(each) for each in value] if isinstance(value, list) else distribution(value)
+
+
+def chain(keys: ChainKeys) -> Chain:
+    if keys.transition is not None and (keys.become_alerted is not None or keys.stay_alerted is not None):
+        raise InputError("give either this or become_alerted and stay_alerted, not both.", "transition")
+    with located("become_alerted"):
+        become = distribution(keys.become_alerted)
+    with located("stay_alerted"):
+        stay = distribution(keys.stay_alerted)
+    return Chain(become, stay, keys.transition, keys.concentration)
+
+
+def assumptions(keys: AssumesKeys) -> Assumptions:
+    """The parameters that a segment states, or that a policy assumes."""
+    after, costs = {}, {}
+    for offer, chain_keys in keys.after.items():
+        with located(f"after.{offer}"):
+            after[offer] = chain(chain_keys)
+    for offer, value in keys.costs.items():
+        with located(f"costs.{offer}"):
+            costs[offer] = cost(value)
+    return Assumptions(chain(keys), after, keys.initial, costs)
+
+
+def spelt(value: Any) -> Any:
+    """A value as a scenario file would have it, in types that JSON and TOML can hold."""
+    if isinstance(value, Fixed):
+        return spelt(value.low)
+    if isinstance(value, Distribution) and not isinstance(value, Discrete):
+        for family, kind in FAMILIES.items():
+            if type(value) is kind:
+                return {family: spelt(astuple(value))}  # type: ignore[call-overload]
+    if isinstance(value, Assumptions):
+        parts = {"after": value.after or None, "initial": value.initial, "costs": value.costs or None}
+        return spelt(value.chain) | spelt(parts)
+    if is_dataclass(value) and not isinstance(value, type):
+        return spelt({field.name: getattr(value, field.name) for field in fields(value)})
+    if isinstance(value, Mapping):
+        return {str(key): spelt(item) for key, item in value.items() if item is not None}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [spelt(item) for item in value]
+    return value if isinstance(value, str | int | float) else repr(value)

@@ -1,0 +1,1 @@
+"""Reports: one offline HTML page, made of sections with seaborn figures."""

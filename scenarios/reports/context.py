@@ -1,0 +1,43 @@
+"""What the sections of a run's report draw on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from scenarios.inputs.scenario import Scenario
+from scenarios.reports import drawing
+from scenarios.results import verdicts
+from scenarios.results.results import Results
+from sim.experiment.design import Experiment
+
+MOST_SEGMENTS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Run:
+    results: Results
+    scenario: Scenario
+    experiment: Experiment  # of the first point, if there is a sweep
+
+    @cached_property
+    def colours(self) -> dict[Any, Any]:
+        return drawing.colours(self.results.summary.policy)
+
+    @cached_property
+    def places(self) -> int:
+        return verdicts.places(self.results.summary)
+
+    @property
+    def baseline(self) -> str:
+        return self.experiment.labels[self.experiment.baseline]
+
+    @property
+    def best(self) -> str:
+        return str(self.results.leads.policy.iloc[0])
+
+    @cached_property
+    def segments(self) -> list[str]:
+        """The largest segments, in the scenario's order."""
+        segments = self.experiment.population.segments
+        largest = sorted(segments, key=lambda segment: -segment.consumers)[:MOST_SEGMENTS_SHOWN]
+        return [segment.name for segment in segments if segment in largest]

@@ -1,0 +1,102 @@
+"""What all figures share: size, style, colours, and the safe handling of users' names."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+
+from scenarios.reports.page import Picture
+from scenarios.wording import printable
+
+INK, GREY, ALERT = "#1c2430", "#8a94a3", "#d55e00"
+WIDTH = 5.0  # inches: legible on a phone, and two fit side by side on a desk
+
+_STYLE = {
+    **sns.axes_style("whitegrid"),
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "text.usetex": False,
+    "svg.fonttype": "none",  # the browser's fonts cover every script
+    "svg.hashsalt": "couponsim",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial", "sans-serif"],
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.edgecolor": "#c5ccd6",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#e8ebf0",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.8,
+}
+
+
+def picture(name: str, caption: str, draw: Callable[[Axes], object], height: float = 3.4) -> Picture:
+    """Draws on a figure of its own, and leaves the caller's matplotlib settings alone."""
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure, svg = Figure(figsize=(WIDTH, height), layout="constrained"), io.BytesIO()
+        draw(figure.add_subplot())
+        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return Picture(name, svg.getvalue(), caption)
+
+
+def label(name: object, most: int = 24) -> str:
+    """A user's name, short enough for a figure. Both ends are kept, since names often differ at the end."""
+    text = printable(name)
+    return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
+
+
+def axis_title(text: str) -> str:
+    return "\n".join(textwrap.wrap(label(text, 100), 50))
+
+
+def colours(names: Iterable[Any]) -> dict[Any, Any]:
+    distinct = list(dict.fromkeys(names))
+    usual = [sns.color_palette("colorblind")[n] for n in (0, 1, 2, 7, 4, 3, 9, 5, 6, 8)]
+    palette = usual if len(distinct) <= len(usual) else sns.color_palette("husl", len(distinct))
+    return dict(zip(distinct, palette, strict=False))
+
+
+def legend(
+    axes: Axes, palette: Mapping[Any, Any], extra: Sequence[tuple[Any, str]] = (), title: str = ""
+) -> None:
+    """Below the plot, where it hides nothing."""
+    entries = [(Line2D([], [], color=colour, linewidth=3), label(name)) for name, colour in palette.items()]
+    handles, names = zip(*entries, *extra, strict=True)
+    fits_one_row = sum(len(name) + 5 for name in names) <= 66
+    columns = len(names) if fits_one_row else max(66 // (max(map(len, names)) + 6), 1)
+    # matplotlib leaves out a label that starts with an underscore.
+    names = tuple(f" {name}" if name.startswith("_") else name for name in names)
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    figure.set_figheight(figure.get_figheight() + 0.2 * (-(-len(names) // columns) + bool(title)))
+    figure.legend(
+        handles,
+        names,
+        loc="outside lower center",
+        ncols=columns,
+        title=title,
+        handlelength=1.4,
+        columnspacing=1.2,
+    )
+
+
+def name_rows(axes: Axes, names: Sequence[Any]) -> None:
+    """Label the vertical axis with names, the first on top."""
+    axes.set_yticks(range(len(names)), [label(name) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.set_ylabel("")
+
+
+def in_percent(axis: Any) -> None:
+    axis.set_major_formatter(PercentFormatter(1))

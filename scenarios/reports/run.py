@@ -1,0 +1,25 @@
+"""The report of a run. A new section is a file in sections/ and a line here."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section, write_page
+from scenarios.reports.sections import inputs, journeys, over_time, privacy, ranking, segments, thresholds
+from scenarios.results import verdicts
+
+# Each gives None where it has nothing to say.
+SECTIONS: list[Callable[[Run], Section | None]] = [
+    ranking.section,
+    over_time.section,
+    segments.section,
+    privacy.section,
+    thresholds.section,
+    journeys.section,
+    inputs.section,
+]
+
+
+def write_report(run: Run, folder: Path) -> None:
+    sections = [section for make in SECTIONS if (section := make(run))]
+    write_page(folder, run.scenario.name, verdicts.answer(run.results), sections)

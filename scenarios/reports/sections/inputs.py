@@ -1,0 +1,137 @@
+"""What went in, in words."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from scenarios.inputs.plugins import as_entry
+from scenarios.inputs.values import spelt
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+from scenarios.wording import listed, percent
+from sim.consumers.chains import Chain
+from sim.consumers.offers import Menu
+from sim.consumers.segments import Segment
+from sim.distributions import Distribution, Uniform
+from sim.market.events import Scare
+from sim.retailer.policy import Policy
+
+_CAVEAT = (
+    "These results describe the model above. A saving holds only as far as that model fits real customers, "
+    "and the intervals allow for luck alone, not for errors in the inputs."
+)
+_KNOWS = {
+    "segment": "Knows only each segment as a whole.",
+    "population": "Knows only the population as a whole.",
+}
+
+
+def section(run: Run) -> Section:
+    experiment, population = run.experiment, run.experiment.population
+    settings = {
+        "consumers": f"{population.size:,}",
+        "periods": f"{experiment.periods:,}",
+        "discount per period": f"{experiment.discount:g}",
+        "replications": f"{experiment.replications:,}",
+        "seed": str(population.seed),
+    }
+    shown = [
+        (s, menu)
+        for s, menu in zip(population.segments, population.menus, strict=True)
+        if s.name in run.segments
+    ]
+    segments = [[s.name, f"{s.consumers:,}", _behaviour(s, menu)] for s, menu in shown]
+    tables: list[tuple[Sequence[str], Sequence[Sequence[str]], int]] = [
+        (list(settings), [list(settings.values())], len(settings)),
+        _offers(population.menu, population.states),
+        (["segment", "consumers", "behaviour in each period"], segments, 3),
+        (
+            ["policy", "what it does"],
+            [[policy.label, _described(policy)] for policy in experiment.policies],
+            2,
+        ),
+    ]
+    if experiment.events:
+        tables.append(
+            (["privacy scares"], [[_scare(event, population.states)] for event in experiment.events], 1)
+        )
+    if run.results.swept:
+        swept = [[key, _words(values)] for key, values in run.scenario.sweep.values.items()]
+        tables.insert(0, (["swept key", "values"], swept, 2))
+    text = ["The tables after the first show the sweep's first point."] if run.results.swept else []
+    repeat = "run.json holds the whole scenario, and “couponsim run run.json” repeats this run."
+    return Section("Inputs", text, tables, notes=[_CAVEAT, repeat])
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, Uniform):
+        return f"{value.low:g}" if value.is_fixed else f"anywhere from {value.low:g} to {value.high:g}"
+    if isinstance(value, Distribution):
+        return f"{value.mean:.4g} on average ({_words(spelt(value))[:120]})"
+    if isinstance(value, np.ndarray):
+        return f"from {value.min():.3g} to {value.max():.3g}, as the table says"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_words(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_words, value[:40]))}{', …' * (len(value) > 40)}]"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str]], int]:
+    headings = ["offer", *(f"cost if {state}" for state in states)]
+    rows = [[offer.name, *map(_words, offer.costs)] for offer in menu.offers]
+    extras = {
+        "cap": ["" if offer.cap is None else percent(offer.cap) for offer in menu.offers],
+        "signal chances, by state": [_words(offer.signal) if offer.signal else "" for offer in menu.offers],
+    }
+    for heading, cells in extras.items():
+        if any(cells):
+            headings, rows = (
+                [*headings, heading],
+                [[*row, cell] for row, cell in zip(rows, cells, strict=True)],
+            )
+    return headings, rows, len(headings)
+
+
+def _chain(chain: Chain) -> str:
+    parts = {
+        "chance of becoming Alerted": chain.become_alerted,
+        "chance of staying Alerted": chain.stay_alerted,
+        "transitions": chain.transition,
+        "concentration": chain.concentration,
+    }
+    return "; ".join(f"{name} {_words(value)}" for name, value in parts.items() if value is not None)
+
+
+def _behaviour(segment: Segment, menu: Menu) -> str:
+    usual = _chain(segment.chain)
+    sentences = [usual[0].upper() + usual[1:]]
+    sentences += [f"After “{offer}”: {_chain(chain)}" for offer, chain in segment.after.items()]
+    own = [offer for offer in menu.offers if offer.name in segment.costs]
+    sentences += [f"“{offer.name}” costs {_words(offer.costs)}" for offer in own]
+    if segment.initial is not None:
+        initial = segment.initial
+        sentences.append(f"At the start {_words(initial[1] if np.ndim(initial) == 2 else initial)}")
+    return ". ".join(sentences) + "."
+
+
+def _described(policy: Policy) -> str:
+    options = {key: value for key, value in as_entry(policy).items() if key not in ("use", "name", "knows")}
+    summary = (type(policy).__doc__ or "").strip().partition("\n")[0].replace("`", "")
+    is_generated = summary.startswith(f"{type(policy).__name__}(")  # a dataclass with no docstring
+    parts = [
+        "" if is_generated else summary,
+        _KNOWS.get(policy.knows, ""),
+        options and f"With {_words(options)}.",
+    ]
+    return " ".join(part for part in parts if part) or "A plug-in."
+
+
+def _scare(scare: Scare, states: Sequence[str]) -> str:
+    when = (
+        f"In period {scare.at}" if scare.every is None else f"At random, about every {scare.every:g} periods"
+    )
+    who = f"of {listed([f'“{name}”' for name in scare.segments])}" if scare.segments else "of all consumers"
+    heard = "The retailer hears of it." if scare.announced else "The retailer does not hear of it."
+    return f"{when}, {percent(scare.alert, 0)} {who} become {scare.state or states[-1]}. {heard}"

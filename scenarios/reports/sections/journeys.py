@@ -1,0 +1,92 @@
+"""A few customers, period by period."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from scenarios.reports import drawing
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+from scenarios.reports.sections.over_time import scare_periods
+from scenarios.wording import counted
+
+_BELIEF = "#0173b2"
+
+
+def section(run: Run) -> Section | None:
+    table = run.results.journeys
+    if table is None:
+        return None
+    believers = set(table.dropna(subset="belief").policy)
+    ranked = [run.best, *run.results.summary.sort_values("cost").policy]
+    policy = next((policy for policy in ranked if policy in believers), run.best)
+    population, pictures = run.experiment.population, []
+    for number, (customer, steps) in enumerate(
+        table[table.policy == policy].groupby("customer", sort=False), 1
+    ):
+        steps = steps.assign(
+            level=[population.states.index(state) for state in steps.state],
+            tier=[population.menu.names.index(offer) for offer in steps.offer],
+        )
+        targeted = steps.tier >= population.menu.first_targeted
+        caption = (
+            f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
+            f"{counted(len(steps), 'period')}, {(targeted & (steps.level > 0)).sum()} of them while Alerted."
+        )
+        pictures.append(drawing.picture(f"journey-{number}", caption, partial(_journey, run, steps), 2.5))
+    text = (
+        f"How “{policy}” treats a few customers. The shading is their true state, which the retailer never "
+        "sees. It has only its belief, which responses correct. The marks on top are the offers."
+    )
+    return Section("Customers' journeys", [text], pictures=pictures)
+
+
+def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
+    population = run.experiment.population
+    keys: list[tuple[object, str]] = []
+    for level, state in list(enumerate(population.states))[1:]:
+        shade = {
+            "color": drawing.ALERT,
+            "alpha": 0.1 + 0.3 * (level - 0.7) / (len(population.states) - 1),
+            "lw": 0,
+        }
+        runs = (steps.level != steps.level.shift()).cumsum()[steps.level == level]
+        for _, periods in steps.period.groupby(runs):
+            axes.axvspan(periods.min() - 0.5, periods.max() + 0.5, **shade)  # type: ignore[arg-type]
+        keys.append((Patch(**shade), drawing.label(state, 14)))  # type: ignore[arg-type]
+    for column, colour, style in (("belief", _BELIEF, "-"), ("threshold", drawing.INK, "--")):
+        if steps[column].notna().any():
+            width = 1.6 if column == "belief" else 1
+            sns.lineplot(
+                steps, x="period", y=column, color=colour, ls=style, lw=width, estimator=None, ax=axes
+            )
+            keys.append((Line2D([], [], color=colour, linestyle=style, linewidth=width), column))  # type: ignore[arg-type]
+    offers = len(population.menu)
+    shades = [drawing.GREY, *sns.color_palette("viridis_r", offers - 2), drawing.INK]
+    for tier, offer in enumerate(population.menu.names):
+        periods = steps.period[steps.tier == tier]
+        look = {
+            "marker": "o",
+            "ms": 3.4,
+            "ls": "",
+            "color": shades[tier],
+            "mfc": shades[tier] if tier else "white",
+        }
+        (marks,) = axes.plot(periods, np.full(len(periods), 1.08), **look)  # type: ignore[arg-type]
+        keys.append((marks, drawing.label(offer, 14)))
+    for period in (period for period in scare_periods(run) if period < len(steps)):
+        axes.axvline(period - 0.5, color=drawing.INK, linestyle=":", linewidth=1)
+    axes.set(
+        xlim=(-1, len(steps)),
+        ylim=(-0.04, 1.16),
+        yticks=[0, 0.5, 1],
+        xlabel="period",
+        ylabel="belief in Alerted",
+    )
+    axes.grid(axis="x", visible=False)
+    drawing.legend(axes, {}, keys)

@@ -1,0 +1,84 @@
+"""How cost builds up, and how many are targeted and Alerted."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from scenarios.reports import drawing
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+
+_MOST_POINTS = 400
+_TITLES = {
+    "cost": "cost per consumer so far",
+    "targeted_share": "consumers targeted",
+    "alerted_share": "consumers Alerted",
+    "belief_error": "mean squared error of the belief",
+}
+
+
+def section(run: Run) -> Section:
+    periods = run.results.periods
+    captions = {
+        "cost": "Discounted cost so far. The bands, often thinner than the lines, are 95% intervals.",
+        "targeted_share": "The share of consumers who get a targeted offer in each period.",
+    }
+    if run.experiment.events or periods.groupby("period").alerted_share.nunique().max() > 1:
+        captions["alerted_share"] = "The share of consumers who are Alerted in each period."
+    pictures = [
+        drawing.picture(
+            f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure)
+        )
+        for measure, caption in captions.items()
+    ]
+    text = ["The curves flatten because each period counts for less than the one before."]
+    if scare_periods(run):
+        shown = " in the first replication" if any(event.every for event in run.experiment.events) else ""
+        text.append(f"Dotted lines mark the privacy scares{shown}.")
+    return Section("Cost over time", text, pictures=pictures)
+
+
+def scare_periods(run: Run) -> list[int]:
+    experiment = run.experiment
+    setting = (experiment.periods, experiment.population.seed, 0)
+    return sorted({t for n, event in enumerate(experiment.events) for t in event.times(*setting, n)})
+
+
+def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
+    count = run.experiment.periods
+    periods = periods[periods.period.isin(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round())]
+    palette = {policy: run.colours[policy] for policy in periods.policy.unique()}
+    style: dict[str, Any] = {
+        "marker": "o" if count < 4 else None,
+        "linewidth": 1.8 if measure == "cost" else 1.3,
+    }
+    sns.lineplot(
+        periods,
+        x="period",
+        y=measure,
+        hue="policy",
+        palette=palette,
+        estimator=None,
+        legend=False,
+        ax=axes,
+        **style,
+    )
+    if measure == "cost":
+        for policy, own in periods.groupby("policy"):
+            axes.fill_between(
+                own.period, own.cost_low, own.cost_high, color=palette[policy], alpha=0.25, lw=0
+            )
+    elif measure.endswith("share"):
+        drawing.in_percent(axes.yaxis)
+        axes.set_ylim(bottom=-0.02)
+    axes.set_ylabel(_TITLES[measure])
+    scares = scare_periods(run)[:100]
+    for period in scares:
+        axes.axvline(period, color=drawing.INK, linestyle=":", linewidth=1)
+    marks = [(Line2D([], [], color=drawing.INK, linestyle=":"), "scare")] if scares else []
+    drawing.legend(axes, palette, marks)

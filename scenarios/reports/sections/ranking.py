@@ -1,0 +1,66 @@
+"""The policies in order of cost."""
+
+from functools import partial
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from scenarios.reports import drawing
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+from scenarios.results import verdicts
+from scenarios.wording import amount, counted
+
+
+def section(run: Run) -> Section:
+    ranked, size = run.results.summary.sort_values("cost", kind="stable"), run.experiment.population.size
+    text = [
+        "Cost is what one consumer costs over the whole run, with later periods discounted; lower is better. "
+        f"Saving is how much less than “{run.baseline}” a policy costs. A violation is a targeted offer to "
+        "someone who minds; it and “targeted” are shares of all offers sent."
+    ]
+    if run.best != run.baseline:
+        total = ranked.set_index("policy").saving[run.best] * size
+        whole = amount(total, 0 if abs(total) >= 1000 else run.places)
+        text.append(f"Over all {counted(size, 'consumer')}, “{run.best}” saves {whole}.")
+    sampled = "from the spread between replications" if run.experiment.is_coupled else "for these consumers"
+    notes = [f"Every policy met the same consumers with the same luck. Intervals are 95%, {sampled}."]
+    if ranked.exact_cost.notna().any():
+        notes.append("“Exact” is the expected cost, calculated and not simulated: a check on the simulation.")
+    for policy in run.experiment.policies:
+        if policy.is_told_state:
+            notes.append(
+                f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer."
+            )
+    height = 0.9 + 0.42 * len(ranked)
+    captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
+    pictures = [
+        drawing.picture(name, f"{caption}, with 95% intervals.", partial(_bars, run, ranked, name), height)
+        for name, caption in captions.items()
+    ]
+    return Section("Ranking", text, [verdicts.ranking_table(run.results.summary)], pictures, notes)
+
+
+def _bars(run: Run, ranked: pd.DataFrame, measure: str, axes: Axes) -> None:
+    sns.barplot(
+        ranked,
+        x=measure,
+        y="policy",
+        hue="policy",
+        palette=run.colours,
+        saturation=1,
+        width=0.62,
+        legend=False,
+        ax=axes,
+    )
+    value, low, high = (ranked[measure + end].fillna(ranked[measure]) for end in ("", "_low", "_high"))
+    axes.hlines(range(len(ranked)), low, high, color=drawing.INK, linewidth=1.4)
+    for row, (middle, top) in enumerate(zip(value, high, strict=True)):
+        text = amount(middle, run.places)
+        axes.annotate(text, (max(top, 0), row), (5, 0), textcoords="offset points", va="center")
+    axes.axvline(0, color=drawing.GREY, linewidth=1)
+    axes.use_sticky_edges = bool(value.min() >= 0)
+    axes.margins(x=0.18)
+    axes.set_xlabel(f"{measure} per consumer")
+    drawing.name_rows(axes, list(ranked.policy))

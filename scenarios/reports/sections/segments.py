@@ -1,0 +1,61 @@
+"""Where the saving comes from."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from scenarios.reports import drawing
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+from scenarios.wording import amount, percent, span
+
+
+def section(run: Run) -> Section | None:
+    count = len(run.experiment.population.segments)
+    if count == 1:
+        return None
+    shown = run.results.segments[run.results.segments.segment.isin(run.segments)]
+    best: list[Any] = list(shown[shown.policy == run.best].itertuples())
+    headings = ["segment", "consumers", "cost", "saving", "95% interval", "targeted", "violations"]
+    rows = [
+        [
+            row.segment,
+            f"{row.consumers:,}",
+            amount(row.cost, run.places),
+            amount(row.saving, run.places),
+            span(row.saving_low, row.saving_high, run.places),
+            percent(row.targeted_share),
+            percent(row.violation_rate),
+        ]
+        for row in best
+    ]
+    height = 0.8 + len(run.segments) * max(0.17 * len(run.colours), 0.35)
+    captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
+    pictures = [
+        drawing.picture(
+            f"segment-{name}", f"{text}, with 95% intervals.", partial(_bars, run, shown, name), height
+        )
+        for name, text in captions.items()
+    ]
+    notes = [f"These are the {len(rows)} largest of {count:,} segments; segments.csv has all."] * (
+        count > len(rows)
+    )
+    text = f"The table is for “{run.best}”, and the figures show every policy."
+    return Section("Results by segment", [text], [(headings, rows, 1)], pictures, notes)
+
+
+def _bars(run: Run, table: pd.DataFrame, measure: str, axes: Axes) -> None:
+    policies = list(run.colours)
+    order = {"order": run.segments, "hue_order": policies, "palette": run.colours}
+    sns.barplot(table, x=measure, y="segment", hue="policy", saturation=1, legend=False, ax=axes, **order)  # type: ignore[arg-type]
+    within = (np.array([policies.index(policy) for policy in table.policy]) + 0.5) / len(policies) - 0.5
+    rows = np.array([run.segments.index(segment) for segment in table.segment]) + 0.8 * within
+    axes.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color=drawing.INK, linewidth=1.2)
+    axes.axvline(0, color=drawing.GREY, linewidth=1)
+    axes.set_xlabel(f"{measure} per consumer")
+    drawing.name_rows(axes, run.segments)
+    drawing.legend(axes, run.colours)

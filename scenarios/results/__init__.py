@@ -1,0 +1,1 @@
+"""Result tables, and the folder that holds them."""

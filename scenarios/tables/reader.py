@@ -1,0 +1,169 @@
+"""Finds a table's headings in a CSV, TSV, xlsx or Parquet file, and hands out its columns."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from scenarios.inputs.files import read_bytes
+from sim.arrays import Integers
+from sim.errors import InputError, check_choice, located, shown, suggest
+
+LARGEST_FILE = 2 * 2**30
+MOST_ROWS = 50_000_000
+HEADINGS_WITHIN = 50  # rows
+# Marks a spreadsheet's own number among cells of text, so that its point is never taken for a separator.
+NATIVE = "\ue000"
+_PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u200b\ufeff\u3000" + NATIVE
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Settles what a file leaves open. `headings` maps a column's usual name to the file's own heading."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    dates: str | None = None
+    headings: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice(self.decimal, ("point", "comma"), "decimal mark", "decimal")
+        if self.dates is not None:
+            check_choice(self.dates, ("day-first", "month-first"), "order of dates", "dates")
+
+
+def plain(heading: object) -> str:
+    """A heading or label without its letter case, stray spaces and choice of word separator."""
+    text = unicodedata.normalize("NFKC", str(heading)).strip(_PADDING).casefold()
+    return re.sub(r"[\s_-]+", "_", text)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to look for. Of each group in `required`, at least one must be there."""
+
+    required: Sequence[Sequence[str]]
+    optional: Sequence[str]
+    headings: Mapping[str, str]
+
+    def positions(self, row: Sequence[object]) -> dict[str, int]:
+        cells = [plain(cell) for cell in row]
+        names = [*(name for group in self.required for name in group), *self.optional]
+        taken = {plain(heading) for heading in self.headings.values()}
+        sought = {n: plain(self.headings.get(n, n)) for n in names if n in self.headings or n not in taken}
+        return {name: cells.index(heading) for name, heading in sought.items() if heading in cells}
+
+    def missing(self, row: Sequence[object]) -> list[Sequence[str]]:
+        found = self.positions(row)
+        groups = [*self.required, *([name] for name in self.headings if [name] not in self.required)]
+        return [group for group in groups if not any(name in found for name in group)]
+
+    def heading_row(self, rows: Iterable[Sequence[object]]) -> int | None:
+        return next((number for number, row in enumerate(rows) if not self.missing(row)), None)
+
+    def columns(self, row: Sequence[object]) -> dict[str, int]:
+        cells, positions = [plain(cell) for cell in row], self.positions(row)
+        for position in positions.values():
+            if cells.count(cells[position]) > 1:
+                raise InputError(f"two columns are headed {shown(row[position])}. Rename or remove one.")
+        return positions
+
+    def refusal(self, rows: Sequence[Sequence[object]]) -> InputError:
+        """Say what the row that looks most like the headings lacks."""
+        filled = [
+            [str(cell).strip() for cell in row if cell is not None and str(cell).strip()] for row in rows
+        ]
+        if not any(filled):
+            return InputError("it is empty. Save the table with its headings and rows.")
+        row = max(filled, key=lambda row: (-len(self.missing(row)), len(row)))
+        group = self.missing(row)[0]
+        sought = " or ".join(shown(self.headings.get(name, name)) for name in group)
+        close = suggest(self.headings.get(group[0], group[0]), row)
+        mend = f"Rename the column{f', or name it with --{group[0]}' if len(self.required[-1]) > 1 else ''}."
+        hint = f"{close} " if close.startswith("Did") else ""
+        return InputError(f"there is no column {sought} among {shown(row)}. {hint}{mend}")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The wanted columns as Arrow arrays, without the empty rows."""
+
+    source: str
+    columns: dict[str, Any]
+    rows: Integers  # each row's number as a spreadsheet shows it
+    options: ReadOptions
+    point_is_decimal: bool = True  # false in files that may come from where 1.234 is a thousand and more
+
+    def refuse(self, column: str, index: int | np.integer[Any], problem: str) -> NoReturn:
+        value = self.columns[column][int(index)].as_py()
+        value = value.strip(_PADDING) if isinstance(value, str) else value
+        what = "the empty cell" if value in (None, "") else shown(value)
+        heading = self.options.headings.get(column, column)
+        raise InputError(f"{what} {problem}", f"row {self.rows[index]}, column {heading}", self.source)
+
+    def distinct(self, column: str) -> tuple[Integers, Any]:
+        """Each row's place in the column's distinct texts, and those. Parsing them is parsing all rows."""
+        cells = self.columns[column]
+        if not pa.types.is_string(cells.type):
+            cells = pc.cast(cells, pa.string())
+        encoded = pc.dictionary_encode(pc.fill_null(cells, ""))
+        encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+        return encoded.indices.to_numpy(), encoded.dictionary
+
+    def labels(
+        self, column: str, *, fold: bool = False, blank: str | None = None
+    ) -> tuple[Integers, NDArray[Any]]:
+        """Each row's place in the sorted, trimmed labels, and those.
+
+        With `fold`, labels that differ only in letter case or spacing are one, in its commonest spelling.
+        An empty cell is refused, unless `blank` says what it means.
+        """
+        codes, texts = self.distinct(column)
+        texts = pc.utf8_trim(texts, _PADDING)
+        empty = pc.equal(texts, "")
+        if blank is not None:
+            texts = pc.if_else(empty, blank, texts)
+        elif pc.any(empty).as_py():
+            self.refuse(column, np.argmax(empty.to_numpy(zero_copy_only=False)[codes]), "needs a value.")
+        if fold:
+            spellings, counts, usual = texts.to_pylist(), np.bincount(codes), dict[str, str]()
+            for number in sorted(range(len(spellings)), key=lambda n: (-counts[n], spellings[n])):
+                usual.setdefault(plain(spellings[number]), unicodedata.normalize("NFC", spellings[number]))
+            texts = pa.array([usual[plain(spelling)] for spelling in spellings])
+        labels = pc.unique(texts).sort()
+        return pc.index_in(texts, labels).to_numpy()[codes], labels.to_numpy(zero_copy_only=False)
+
+
+def read_table(
+    path: Path, required: Sequence[Sequence[str]], optional: Sequence[str], options: ReadOptions
+) -> Table:
+    """The format is told by the content, since files are often misnamed."""
+    from scenarios.tables import delimited, workbooks
+
+    content, wanted = read_bytes(path, LARGEST_FILE), Wanted(required, optional, options.headings)
+    with located(source=str(path)):
+        if content.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError(
+                "this is an old or a locked Excel file. Save it as xlsx or CSV, with no password."
+            )
+        if content.startswith((b"\x1f\x8b", b"%PDF")):
+            raise InputError("this is a compressed file or a PDF. Give a CSV, TSV, xlsx or Parquet file.")
+        readers = {b"PAR1": workbooks.read_parquet, b"PK\x03\x04": workbooks.read_xlsx}
+        table = readers.get(content[:4], delimited.read_delimited)(content, str(path), wanted, options)
+        if not table.rows.size:
+            raise InputError("it has headings and no rows. Add the rows.")
+        return table
+
+
+def check_length(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{rows:,} rows are too many. Use at most {MOST_ROWS:,}.")

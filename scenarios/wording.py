@@ -1,0 +1,38 @@
+"""Numbers and names as people read them, for the terminal and the reports alike."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+# Control characters, those that reverse the direction of text, and those that XML cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: object) -> str:
+    return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+
+
+def decimals(values: Iterable[float]) -> int:
+    """Enough decimals to show four digits of the largest value, and never fewer than two."""
+    largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
+    return min(max(3 - math.floor(math.log10(largest)), 2), 12) if largest else 2
+
+
+def amount(value: float, places: int = 2) -> str:
+    return "" if math.isnan(value) else f"{round(value, places) + 0:,.{places}f}"
+
+
+def span(low: float, high: float, places: int = 2) -> str:
+    return "" if math.isnan(low) else f"{amount(low, places)} to {amount(high, places)}"
+
+
+def percent(share: float, places: int = 1) -> str:
+    return "" if math.isnan(share) else f"{round(share * 100, places) + 0:.{places}f}%"
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    return f"{count:,} {one if count == 1 else many or one + 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

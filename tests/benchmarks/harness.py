@@ -1,0 +1,58 @@
+"""Timing, memory, and the rows of the table that `make bench` prints."""
+
+import operator
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+import psutil
+
+_COMPARISONS = {"≥": operator.ge, "≤": operator.le}
+
+
+@dataclass
+class Figure:
+    what: str
+    value: float
+    unit: str
+    target: str = ""  # as in "≥ 200"
+    detail: str = ""
+
+    @property
+    def verdict(self):
+        if not self.target:
+            return ""
+        sign, bar = self.target.split()
+        return "met" if _COMPARISONS[sign](self.value, float(bar)) else "MISSED"
+
+    def __str__(self):
+        value = f"{self.value:,.0f}" if abs(self.value) >= 100 else f"{self.value:.3g}"
+        target = f"{self.target}{self.unit}" if self.target else ""
+        return f"| {self.what} | {value}{self.unit} | {target} | {self.verdict} | {self.detail} |"
+
+
+def seconds(work):
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def fastest(*works, rounds=3):
+    """The least time of each, taken in turns so that a busy spell of the machine falls on all."""
+    times = [[seconds(work) for work in works] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
+def peak_gigabytes(code):
+    """The most memory that a fresh interpreter holds while it runs `code`."""
+    process, peak = psutil.Popen([sys.executable, "-c", code], stdout=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        try:
+            peak = max(peak, process.memory_info().rss)
+        except psutil.NoSuchProcess:
+            break
+        time.sleep(0.005)
+    if process.wait():
+        raise RuntimeError(f"this failed: {code}")
+    return peak / 1e9
