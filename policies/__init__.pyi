@@ -1,4 +1,9 @@
 from .catalogue.belief import BeliefPolicy as BeliefPolicy
+from .catalogue.estimators import BayesMap as BayesMap
+from .catalogue.estimators import BayesMean as BayesMean
+from .catalogue.estimators import Filtering as Filtering
+from .catalogue.estimators import Informed as Informed
+from .catalogue.estimators import MapState as MapState
 from .catalogue.habits import Always as Always
 from .catalogue.habits import Cooldown as Cooldown
 from .catalogue.habits import Lazy as Lazy
@@ -7,5 +12,8 @@ from .catalogue.myopic import Threshold as Threshold
 from .catalogue.optimal import Optimal as Optimal
 from .rules.base import Rule as Rule
 from .rules.threshold import ThresholdRule as ThresholdRule
+from .solvers.corollaries import corollaries as corollaries
+from .solvers.corollaries import kappa as kappa
+from .solvers.corollaries import optimal_threshold as optimal_threshold
 from .trackers.base import Tracker as Tracker
 from .trackers.bayes import BayesFilter as BayesFilter

@@ -1,6 +1,6 @@
 """The built-in policies by name. A new one is a class in catalogue/ and a line here."""
 
-from policies.catalogue import habits, myopic, optimal
+from policies.catalogue import estimators, habits, myopic, optimal
 from sim.retailer.policy import Policy
 
 _POLICIES: list[type[Policy]] = [
@@ -10,6 +10,11 @@ _POLICIES: list[type[Policy]] = [
     habits.Always,
     myopic.Threshold,
     habits.Cooldown,
+    estimators.MapState,
+    estimators.BayesMean,
+    estimators.BayesMap,
+    estimators.Filtering,
+    estimators.Informed,
 ]
 
 BUILT_IN = {policy.usual_name(): policy for policy in _POLICIES}

@@ -10,9 +10,7 @@ from sim import Chain, Market, Offer, Population, Segment, Uniform
 from sim.experiment.exact import exact_cost
 
 ROOT = Path(__file__).parents[1]
-CASES = {
-    case["name"]: case for case in json.loads((ROOT / "tests/data/solved-cases.json").read_text())["cases"]
-}
+CASES = {case["name"]: case for case in json.loads((ROOT / "tests/data/solved-cases.json").read_text())["cases"]}
 OFFERS = (Offer("generic", 3), Offer("targeted", [1, 12]))
 THREE_STATES = ("Normal", "Uneasy", "Alerted")
 THREE_CHAIN = [[0.85, 0.1, 0.05], [0.3, 0.5, 0.2], [0.1, 0.2, 0.7]]
@@ -29,15 +27,9 @@ def mixed(consumers=300, *, offers=OFFERS, seed=0, **wary):
 
 
 def three_levels(consumers=200, *, offers=None, concentration=30, seed=0):
-    after = Chain(
-        transition=[[0.8, 0.13, 0.07], [0.2, 0.5, 0.3], [0.05, 0.15, 0.8]], concentration=concentration
-    )
-    segment = Segment(
-        "all", consumers, Chain(transition=THREE_CHAIN, concentration=concentration), {"targeted": after}
-    )
-    return Population(
-        [segment], offers or (Offer("generic", 6), Offer("targeted", [1, 9, 16])), THREE_STATES, seed
-    )
+    after = Chain(transition=[[0.8, 0.13, 0.07], [0.2, 0.5, 0.3], [0.05, 0.15, 0.8]], concentration=concentration)
+    segment = Segment("all", consumers, Chain(transition=THREE_CHAIN, concentration=concentration), {"targeted": after})
+    return Population([segment], offers or (Offer("generic", 6), Offer("targeted", [1, 9, 16])), THREE_STATES, seed)
 
 
 def case_scenario(case, belief):
@@ -48,9 +40,7 @@ def case_scenario(case, belief):
         "discount": case["discount"],
         "states": case["states"],
         "offers": {offer["name"]: {"cost": offer["cost"], "signal": offer["signal"]} for offer in offers},
-        "segments": [
-            {"consumers": 1, "transition": offers[0]["transition"], "after": after, "initial": belief}
-        ],
+        "segments": [{"consumers": 1, "transition": offers[0]["transition"], "after": after, "initial": belief}],
     }
 
 
@@ -60,12 +50,7 @@ def small(**keys):
         "periods": 30,
         "offers": {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}},
         "segments": [
-            {
-                "name": "calm",
-                "consumers": 200,
-                "become_alerted": {"uniform": [0.01, 0.1]},
-                "stay_alerted": 0.6,
-            },
+            {"name": "calm", "consumers": 200, "become_alerted": {"uniform": [0.01, 0.1]}, "stay_alerted": 0.6},
             {"name": "wary", "consumers": 100, "become_alerted": 0.1, "stay_alerted": {"beta": [8, 2]}},
         ],
     } | keys

@@ -6,7 +6,7 @@ from sim.luck import Luck
 
 
 def two_state_optimum(a, s, costs, discount, after=None, longest=3000):
-    """The costs of targeting and of waiting at a belief, by trying every waiting time in extended precision."""
+    """The costs of targeting and of waiting at a belief, from every waiting time in extended precision."""
     a, s, discount = (np.longdouble(x) for x in (a, s, discount))
     generic, normal, alerted = (np.longdouble(cost) for cost in costs)
     restarts = [np.longdouble(p) for p in after or (a, s)]
@@ -83,9 +83,7 @@ def plain_loop(population, decide, discount, periods):
             if offer.signal:
                 likelihood = np.array(offer.signal)[:, pick(offer.signal[state], luck["signal"][t][i])]
             else:
-                likelihood = np.array(
-                    [one.atoms.get(cost[0], 0) or one.density(cost)[0] for one in offer.costs]
-                )
+                likelihood = np.array([one.atoms.get(cost[0], 0) or one.density(cost)[0] for one in offer.costs])
             belief = (belief * likelihood / (belief @ likelihood)) @ chain
             state = pick(chain[state], luck["move"][t][i])
         totals.append((total, targeted, violations))
@@ -101,9 +99,7 @@ def expected_cost_by_tree(initial, chains, cost, discount, periods, decide, beli
             return 0.0
         offer = decide(belief)
         if offer == 0:
-            return chances @ cost[0] + discount * go(
-                period + 1, chances @ chains[0], belief @ believed_chains[0]
-            )
+            return chances @ cost[0] + discount * go(period + 1, chances @ chains[0], belief @ believed_chains[0])
         later = [go(period + 1, chains[1][k], believed_chains[1][k]) for k in range(len(chances))]
         return chances @ (cost[1] + discount * np.array(later))
 

@@ -45,7 +45,5 @@ class BeliefPolicy(Policy):
 
     def restarts_after(self) -> frozenset[int] | None:
         # A subclass that chooses or observes in its own way may remember more than the belief.
-        own_way = (
-            type(self).choose is not BeliefPolicy.choose or type(self).observe is not BeliefPolicy.observe
-        )
+        own_way = type(self).choose is not BeliefPolicy.choose or type(self).observe is not BeliefPolicy.observe
         return None if own_way else self.tracker.restarts_after()

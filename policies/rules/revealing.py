@@ -39,9 +39,7 @@ class WaitingRule(Rule):
 
     def choose(self, belief: Floats) -> Codes:
         solved = self._solution
-        return _choose(
-            solved.generic, solved.advantage, solved.offers, solved.discount, belief, self._confirmed
-        )
+        return _choose(solved.generic, solved.advantage, solved.offers, solved.discount, belief, self._confirmed)
 
 
 @inlined
@@ -62,12 +60,7 @@ def _now_and_next(generics: Floats, advantages: Floats, beliefs: Floats, i: int)
 
 @kernel
 def _choose(
-    generics: Floats,
-    advantages: Floats,
-    offers: Integers,
-    discount: float,
-    beliefs: Floats,
-    confirmed: Floats,
+    generics: Floats, advantages: Floats, offers: Integers, discount: float, beliefs: Floats, confirmed: Floats
 ) -> Codes:
     states, size = beliefs.shape
     out = np.zeros(size, np.uint8)

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from policies.rules.revealing import revealing_rule
-from policies.solvers import waiting
+from policies.solvers import theorem, waiting
+from policies.solvers.corollaries import Corollaries, corollaries
 from policies.solvers.structure import has_exact_solution
+from sim.arrays import Floats, Integers
 from sim.consumers.cohort import Cohort, alerted_part
 from sim.consumers.population import Population
 from sim.errors import InputError
@@ -29,6 +31,7 @@ class Solution:
     cost_high: float
     p_alerted: float
     advice: tuple[str, ...]
+    corollaries: Corollaries | None = None  # in the paper's basic model
 
 
 def solve(population: Population, discount: float) -> list[Solution]:
@@ -44,6 +47,13 @@ def solve(population: Population, discount: float) -> list[Solution]:
     return solutions
 
 
+def best_offers(population: Population, segment: int, discount: float, beliefs: Floats) -> Integers:
+    """The optimal offer to a segment's mean chain at each of the `beliefs`, state × belief."""
+    mean = population.as_known("segment").sample(segment, 1).draw()
+    rule = revealing_rule(mean.take(np.zeros(beliefs.shape[1], dtype=int)), discount)
+    return rule.choose(np.ascontiguousarray(beliefs)).astype(int)
+
+
 def _exact(name: str, cohort: Cohort, states: tuple[str, ...], discount: float) -> Solution:
     solved, rule = waiting.solve(cohort, discount), revealing_rule(cohort, discount)
     cost = float(solved.plan(cohort.initial)[0][0])
@@ -57,13 +67,23 @@ def _exact(name: str, cohort: Cohort, states: tuple[str, ...], discount: float) 
         cost_high=cost,
         p_alerted=float(alerted_part(cohort.initial)[0]),
         advice=_advice(solved, cohort, states),
+        corollaries=_corollaries(cohort, discount),
     )
+
+
+def _corollaries(cohort: Cohort, discount: float) -> Corollaries | None:
+    if not theorem.covers(cohort.mean_cost) or not cohort.menu[0].is_blind:
+        return None
+    become, stay = float(cohort.become_alerted[0]), float(cohort.stay_alerted[0])
+    if become > stay or not np.array_equal(cohort.transition(0), cohort.transition(1)):
+        return None
+    return corollaries(become, stay, cohort.mean_cost.ravel()[1:].tolist(), discount)
 
 
 def _advice(solved: waiting.WaitingSolution, cohort: Cohort, states: tuple[str, ...]) -> tuple[str, ...]:
     names = cohort.menu.names
 
-    def plan(belief: np.ndarray, again: bool) -> str:
+    def plan(belief: Floats, again: bool) -> str:
         _, (wait,), (offer,) = solved.plan(belief)
         if wait == waiting.NEVER:
             return f"send only {names[0]} offers{' from then on' if again else ''}"
@@ -73,9 +93,7 @@ def _advice(solved: waiting.WaitingSolution, cohort: Cohort, states: tuple[str, 
         return f"send {wait} {names[0]} offer{'s' if wait > 1 else ''}, then {action}"
 
     advice = [f"At the start, {plan(cohort.initial, again=False)}."]
-    is_plain = (
-        len(solved.offers) == 1 and len(states) == 2 and cohort.mean_cost[1, 0] < cohort.mean_cost[1, 1]
-    )
+    is_plain = len(solved.offers) == 1 and len(states) == 2 and cohort.mean_cost[1, 0] < cohort.mean_cost[1, 1]
     for offer in solved.offers:
         for state, state_name in enumerate(states):
             response = f"a {names[offer]} offer finds the consumer {state_name}"

@@ -212,9 +212,7 @@ def _iterate(
 
 
 @kernel
-def _plans(
-    generics: Floats, advantages: Floats, beliefs: Floats, discount: float
-) -> tuple[Floats, Integers, Integers]:
+def _plans(generics: Floats, advantages: Floats, beliefs: Floats, discount: float) -> tuple[Floats, Integers, Integers]:
     states, size = beliefs.shape
     gain, wait, choice = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
     generic, vectors = np.empty((states, states)), np.empty(advantages.shape[:2])
@@ -253,9 +251,7 @@ def _bands(generics: Floats, advantages: Floats, discount: float) -> tuple[Float
         low, high = _narrow(0.0, 1.0, normal, alerted)
         while low <= high:
             for j in range(len(vectors)):
-                low, high = _narrow(
-                    low, high, normal - weight * vectors[j, 0], alerted - weight * vectors[j, 1]
-                )
+                low, high = _narrow(low, high, normal - weight * vectors[j, 0], alerted - weight * vectors[j, 1])
             least, change = _delay(generic, vectors, scratch)
             weight *= discount
             worst = normal + max(low * (alerted - normal), high * (alerted - normal))

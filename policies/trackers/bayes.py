@@ -63,9 +63,7 @@ def _update_two_states(likelihood: Floats, offer: Codes, chains: Floats, belief:
     for i in range(offer.size):
         prior, if_normal, if_alerted = belief[1, i], likelihood[0, i], likelihood[1, i]
         alerted, either = prior * if_alerted, prior * if_alerted + (1 - prior) * if_normal
-        posterior = (alerted if either > 0 else if_alerted) / (
-            either if either > 0 else if_alerted + if_normal
-        )
+        posterior = (alerted if either > 0 else if_alerted) / (either if either > 0 else if_alerted + if_normal)
         _move_two_states(prior if if_normal == if_alerted else posterior, offer[i] != 0, chains, i, belief)
 
 

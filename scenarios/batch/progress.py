@@ -26,15 +26,8 @@ def _bar(label: str, total: int, done: int) -> Iterator[Advance]:
     from rich import progress as bars
     from rich.console import Console
 
-    columns = [
-        bars.TextColumn(label),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeRemainingColumn(),
-    ]
-    with bars.Progress(
-        *columns, "left", console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as bar:
+    columns = [bars.TextColumn(label), bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeRemainingColumn()]
+    with bars.Progress(*columns, "left", console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=total, completed=done)
         yield lambda amount: bar.advance(task, amount)
 
@@ -51,8 +44,4 @@ class _Lines:
             self._printed = now
             left = (now - self._began) * (self._total - self._done) / (self._done - self._done_before)
             share = self._done / self._total
-            print(
-                f"{self._label}: {share:.0%}, {timedelta(seconds=round(left))} left",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"{self._label}: {share:.0%}, {timedelta(seconds=round(left))} left", file=sys.stderr, flush=True)

@@ -20,9 +20,7 @@ def pack(outcome: Outcome) -> bytes:
     arrays = [*vars(outcome.tally).values(), *(vars(outcome.luck).values() if outcome.luck else ())]
     appraisals = [{name: float(value) for name, value in each.items()} for each in outcome.appraisals]
     heading = json.dumps({"shapes": [array.shape for array in arrays], "appraisals": appraisals})
-    body = b"".join(
-        [heading.encode(), b"\n", *(array.astype("<f8", copy=False).tobytes() for array in arrays)]
-    )
+    body = b"".join([heading.encode(), b"\n", *(array.astype("<f8", copy=False).tobytes() for array in arrays)])
     return zlib.crc32(body).to_bytes(4) + body
 
 

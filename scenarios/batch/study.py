@@ -35,9 +35,7 @@ class Study:
     def __init__(self, scenario: Scenario, workload: Workload) -> None:
         self.scenario, self.points = scenario, scenario.sweep.points
         self._latest: tuple[int, Experiment, list[Piece]] | None = None
-        self.work = {
-            Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)
-        }
+        self.work = {Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)}
         rows = workload.consumer_rows
         if workload.lacks_intervals:
             log.warning("A cap or a random event couples the consumers, so intervals need replications > 1.")

@@ -27,8 +27,7 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in segments.wary.stay_alerted=0.9."),
 ]
 Plugins = Annotated[
-    list[Path] | None,
-    typer.Option("--plugin", metavar="FILE.py", help="A Python file that defines policies."),
+    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A Python file that defines policies.")
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's code page, such as cp1250.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The table's decimal mark.")]
@@ -65,16 +64,10 @@ def run(
     """Compare policies on a population, and write a report."""
     from scenarios.commands.running import run
 
-    reading = {
-        key: value
-        for key, value in {"encoding": encoding, "decimal": decimal, "sheet": sheet}.items()
-        if value
-    }
+    reading = {key: value for key, value in {"encoding": encoding, "decimal": decimal, "sheet": sheet}.items() if value}
     if reading and consumers is None:
         key = next(iter(reading))
-        raise InputError(
-            f"it goes with --consumers. For a segment's `file`, put `{key}` beside that.", f"--{key}"
-        )
+        raise InputError(f"it goes with --consumers. For a segment's `file`, put `{key}` beside that.", f"--{key}")
     results = run(
         scenario,
         out=out or _usual_folder(scenario),
@@ -99,6 +92,14 @@ def solve(
     display.solutions(solve(scenario, settings=_settings(settings)), as_json=as_json)
 
 
+@app.command()
+def paper(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("outputs/paper")) -> None:
+    """Redraw the paper's figures, and check its claims."""
+    from scenarios.commands.reproducing import paper
+
+    display.claims(paper(out=out, progress=True), out)
+
+
 @app.command("list")
 def list_all(plugins: Plugins = None) -> None:
     """List the bundled scenarios and the policies."""
@@ -109,9 +110,7 @@ def list_all(plugins: Plugins = None) -> None:
 
 @app.command()
 def init(
-    name: Annotated[
-        str, typer.Argument(help="The file's name. A bundled name copies that one.")
-    ] = "scenario",
+    name: Annotated[str, typer.Argument(help="The file's name. A bundled name copies that one.")] = "scenario",
 ) -> None:
     """Write a commented scenario file to edit."""
     from scenarios.commands.starting import init
@@ -130,9 +129,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
 ) -> None:
     pass
 
@@ -148,14 +145,10 @@ def main(arguments: list[str] | None = None) -> None:
         display.complain(f"Error: {error}")
         sys.exit(2)
     except MemoryError:
-        display.complain(
-            "Error: there is not enough memory. Use fewer consumers or rows, or a larger machine."
-        )
+        display.complain("Error: there is not enough memory. Use fewer consumers or rows, or a larger machine.")
         sys.exit(1)
     except OSError as error:
-        display.complain(
-            f"Error: {error}. Earlier results are whole. Mend that, and give the same command again."
-        )
+        display.complain(f"Error: {error}. Earlier results are whole. Mend that, and give the same command again.")
         sys.exit(1)
     finally:
         log.removeHandler(handler)

@@ -5,12 +5,14 @@ import json
 import logging
 import sys
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from scenarios import wording
 
 if TYPE_CHECKING:
     from policies.solvers.solution import Solution
+    from scenarios.commands.reproducing import Reproduction
     from scenarios.results.results import Results
 
 _MOST_ROWS = 40
@@ -43,9 +45,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: 
         grid.add_column(Text(wording.printable(heading)), justify=justify, overflow="fold")  # type: ignore[arg-type]
     encoding = sys.stdout.encoding or "utf-8"
     for row in rows[:_MOST_ROWS]:
-        grid.add_row(
-            *(Text(wording.printable(cell).encode(encoding, "replace").decode(encoding)) for cell in row)
-        )
+        grid.add_row(*(Text(wording.printable(cell).encode(encoding, "replace").decode(encoding)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 400).print(grid)
     if len(rows) > _MOST_ROWS:
         say(f"and {len(rows) - _MOST_ROWS:,} more rows")
@@ -91,6 +91,21 @@ def solutions(solved: Sequence["Solution"], *, as_json: bool) -> None:
         say(one.name)
         for line in one.advice:
             say(f"  {line}")
+        if said := one.corollaries:
+            say(f"  Corollary 1: targeting is optimal up to κ = {said.kappa:.6f}, whatever the chain.")
+            form = f"{said.closed_form:.6f}" if said.upper_bound is None else f"at most {said.upper_bound:.6f}"
+            say(f"  Corollary 2: λ1 = {said.lambda1:.6f} and λ2 = {said.lambda2:.6f}; the threshold is {form}.")
+
+
+def claims(reproduction: "Reproduction", folder: Path) -> None:
+    rows = [
+        [str(claim.place), "holds" if claim.holds else "fails", str(claim.statement)]
+        for claim in reproduction.claims.itertuples()
+    ]
+    table(["place", "verdict", "claim"], rows, 3)
+    say()
+    say(reproduction.answer)
+    say(f"Report: {folder / 'report.html'}")
 
 
 def listing(groups: Mapping[str, Mapping[str, str]]) -> None:

@@ -47,9 +47,7 @@ def run(
     return results
 
 
-def _replacements(
-    policies: Sequence[Any] | None, consumers: str | Path | Mapping[str, str] | None
-) -> dict[str, Any]:
+def _replacements(policies: Sequence[Any] | None, consumers: str | Path | Mapping[str, str] | None) -> dict[str, Any]:
     replacements: dict[str, Any] = {}
     if policies is not None:
         replacements["policies"] = policies

@@ -38,9 +38,7 @@ def find(scenario: str | Path) -> Path:
     except (OSError, ValueError):
         return path
     choices = [*bundled(), *(file.name for file in Path().glob("*.toml"))]
-    raise InputError(
-        f"there is no file or bundled scenario {shown(str(scenario))}. {suggest(scenario, choices)}"
-    )
+    raise InputError(f"there is no file or bundled scenario {shown(str(scenario))}. {suggest(scenario, choices)}")
 
 
 def read(path: Path) -> Document:
@@ -61,9 +59,7 @@ def read(path: Path) -> Document:
 
 def _scenario_of_run(run: Any) -> Document:
     if not isinstance(run, dict) or not isinstance(run.get("scenario"), dict):
-        raise InputError(
-            "this is not a run.json. Give a scenario in TOML, or the run.json of a result folder."
-        )
+        raise InputError("this is not a run.json. Give a scenario in TOML, or the run.json of a result folder.")
     check_format(run)
     return dict(run["scenario"])
 
@@ -128,9 +124,7 @@ def entry_name(entry: Any) -> Any:
 
 def _assign(container: Any, parts: list[str], value: Any, path: str) -> None:
     if not isinstance(container, dict | list):
-        raise InputError(
-            f"it is {shown(container)}, which has no part {shown(parts[0])}. Set it whole.", path
-        )
+        raise InputError(f"it is {shown(container)}, which has no part {shown(parts[0])}. Set it whole.", path)
     for slot, rest in _slots(container, parts, path):
         here = ".".join(filter(None, [path, *parts[: len(parts) - len(rest)]]))
         if not rest:
@@ -142,17 +136,13 @@ def _assign(container: Any, parts: list[str], value: Any, path: str) -> None:
         _assign(child, rest, value, here)
 
 
-def _slots(
-    container: dict[str, Any] | list[Any], parts: list[str], path: str
-) -> Iterator[tuple[Any, list[str]]]:
+def _slots(container: dict[str, Any] | list[Any], parts: list[str], path: str) -> Iterator[tuple[Any, list[str]]]:
     if isinstance(container, dict):
         names: dict[str, Any] = {key: key for key in container}
     else:
         names = {name: n for n, entry in enumerate(container) if isinstance(name := entry_name(entry), str)}
     if parts[0] == "*":
-        yield from (
-            (slot, parts[1:]) for slot in (names if isinstance(container, dict) else range(len(container)))
-        )
+        yield from ((slot, parts[1:]) for slot in (names if isinstance(container, dict) else range(len(container))))
         return
     for length in range(len(parts), 0, -1):  # a name may have dots in it
         if (name := ".".join(parts[:length])) in names:

@@ -30,11 +30,7 @@ def read_bytes(path: Path, most: int) -> bytes:
             # A pipe has no size, and may have no end.
             content = file.read(size + 1 if path.is_file() else min(most, 2**28) + 1)
     except FileNotFoundError:
-        near = (
-            [other.name for other in path.parent.glob("*" + path.suffix)][:200]
-            if path.parent.is_dir()
-            else []
-        )
+        near = [other.name for other in path.parent.glob("*" + path.suffix)][:200] if path.parent.is_dir() else []
         hint = suggest(path.name, near)
         mend = hint if hint.startswith("Did") else "Check the path."
         raise InputError(f"there is no such file. {mend}", source=str(path)) from None
@@ -81,14 +77,10 @@ def _guess_code_page(content: bytes, first_odd: int, source: str, mend: str) -> 
         best = from_bytes(odd, cp_isolation=_CODE_PAGES).best()
         if best is None:
             line = content.count(b"\n", 0, first_odd) + 1
-            raise InputError(
-                f"this is not UTF-8, nor a code page that can be told. {mend}", f"line {line}", source
-            )
+            raise InputError(f"this is not UTF-8, nor a code page that can be told. {mend}", f"line {line}", source)
         guess = best.encoding
     example = shown(lines[0].decode(guess, "replace"))
-    log.warning(
-        "%s is not UTF-8, and was read as %s, as in %s. If that is wrong: %s", source, guess, example, mend
-    )
+    log.warning("%s is not UTF-8, and was read as %s, as in %s. If that is wrong: %s", source, guess, example, mend)
     return guess
 
 

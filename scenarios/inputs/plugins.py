@@ -52,9 +52,7 @@ class Catalogue:
             exec(compile(source, module.__file__, "exec"), vars(module))
         except (Exception, SystemExit) as error:
             raise PolicyError(f"loading it raised {describe_fault(error)}", source=str(path)) from error
-        defined = [
-            kind for kind in vars(module).values() if getattr(kind, "__module__", "") == module.__name__
-        ]
+        defined = [kind for kind in vars(module).values() if getattr(kind, "__module__", "") == module.__name__]
         kinds = [kind for kind in defined if isinstance(kind, type) and issubclass(kind, Policy)]
         if not kinds:
             raise InputError("it defines no policy. Write a subclass of sim.Policy in it.", source=str(path))
@@ -72,9 +70,7 @@ class Catalogue:
             try:
                 loaded = _installed()[name].load()
             except Exception as error:
-                raise PolicyError(
-                    f"loading the plug-in {shown(name)} raised {describe_fault(error)}"
-                ) from error
+                raise PolicyError(f"loading the plug-in {shown(name)} raised {describe_fault(error)}") from error
             self.classes[name] = _checked(loaded, "")
         return self.classes[name]
 

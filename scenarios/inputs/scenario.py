@@ -96,9 +96,7 @@ class Scenario:
             workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
             workload.total_pieces += len(workload.pieces[-1])
             if workload.total_pieces > MOST_PIECES:
-                problem = (
-                    f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
-                )
+                problem = f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
                 raise InputError(problem, "sweep", self.source)
         return workload
 
@@ -111,18 +109,14 @@ class Scenario:
                 offers.append(Offer(name, **(dict(offer) | {"cost": cost})))
         for number, entry in enumerate(keys.segments):
             with located(f"segments.{entry.name or number}"):
-                segments += self._segments(
-                    entry, "all" if len(keys.segments) == 1 else f"segment {number + 1}"
-                )
+                segments += self._segments(entry, "all" if len(keys.segments) == 1 else f"segment {number + 1}")
         return Population(segments, offers, keys.states, keys.seed)
 
     def _segments(self, entry: schema.SegmentKeys, usual_name: str) -> list[Segment]:
         stated, name = values.assumptions(entry), usual_name if entry.name is None else entry.name
         if entry.file is None:
             if entry.consumers is None:
-                raise InputError(
-                    'this is missing. Add consumers = 1000, or file = "customers.csv".', "consumers"
-                )
+                raise InputError('this is missing. Add consumers = 1000, or file = "customers.csv".', "consumers")
             return [Segment(name, entry.consumers, stated.chain, stated.after, stated.initial, stated.costs)]
         for key in ("consumers", *schema.ChainKeys.model_fields):
             if getattr(entry, key) is not None:
@@ -156,9 +150,7 @@ class Scenario:
         for entry in resolved.get("segments", []):
             if "file" in entry:
                 reading = [entry.pop(option, None) for option in ("encoding", "decimal", "sheet")]
-                entry["file"] = names.get(
-                    (entry["file"], *reading), renamed.get(entry["file"], entry["file"])
-                )
+                entry["file"] = names.get((entry["file"], *reading), renamed.get(entry["file"], entry["file"]))
         for key, files in resolved.get("sweep", {}).items():
             if key.endswith(".file"):
                 files[:] = [renamed[file] for file in files]

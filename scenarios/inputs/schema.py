@@ -119,13 +119,7 @@ def parse(keys: type[Keys], table: Document) -> Any:
 def _key(table: Any, location: tuple[int | str, ...]) -> str:
     parts = []
     for step in location:
-        table = (
-            table.get(step)
-            if isinstance(table, dict)
-            else table[int(step)]
-            if isinstance(table, list)
-            else None
-        )
+        table = table.get(step) if isinstance(table, dict) else table[int(step)] if isinstance(table, list) else None
         name = entry_name(table) if isinstance(step, int) and isinstance(table, dict) else None
         parts.append(name if isinstance(name, str) else str(step))
     return ".".join(parts)

@@ -65,9 +65,7 @@ def _values(listed: Any) -> list[Any]:
     if isinstance(listed, dict) and len(listed) == len(_RANGE_KEYS):
         ends = check_number(listed["from"], "from"), check_number(listed["to"], "to")
         steps = np.linspace(*ends, check_count(listed["steps"], "steps", 1, MOST_POINTS))
-        are_whole = (
-            isinstance(listed["from"], int) and isinstance(listed["to"], int) and not (steps % 1).any()
-        )
+        are_whole = isinstance(listed["from"], int) and isinstance(listed["to"], int) and not (steps % 1).any()
         listed = [int(step) if are_whole else float(f"{step:.12g}") for step in steps]
     if not isinstance(listed, list) or not listed:
         examples = "[0.8, 0.9] or { from = 0.5, to = 0.9, steps = 5 }"

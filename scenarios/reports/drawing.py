@@ -67,9 +67,7 @@ def colours(names: Iterable[Any]) -> dict[Any, Any]:
     return dict(zip(distinct, palette, strict=False))
 
 
-def legend(
-    axes: Axes, palette: Mapping[Any, Any], extra: Sequence[tuple[Any, str]] = (), title: str = ""
-) -> None:
+def legend(axes: Axes, palette: Mapping[Any, Any], extra: Sequence[tuple[Any, str]] = (), title: str = "") -> None:
     """Below the plot, where it hides nothing."""
     entries = [(Line2D([], [], color=colour, linewidth=3), label(name)) for name, colour in palette.items()]
     handles, names = zip(*entries, *extra, strict=True)
@@ -81,13 +79,7 @@ def legend(
     assert figure is not None
     figure.set_figheight(figure.get_figheight() + 0.2 * (-(-len(names) // columns) + bool(title)))
     figure.legend(
-        handles,
-        names,
-        loc="outside lower center",
-        ncols=columns,
-        title=title,
-        handlelength=1.4,
-        columnspacing=1.2,
+        handles, names, loc="outside lower center", ncols=columns, title=title, handlelength=1.4, columnspacing=1.2
     )
 
 

@@ -5,7 +5,17 @@ from pathlib import Path
 
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section, write_page
-from scenarios.reports.sections import inputs, journeys, over_time, privacy, ranking, segments, thresholds
+from scenarios.reports.sections import (
+    estimation,
+    inputs,
+    journeys,
+    over_time,
+    privacy,
+    ranking,
+    segments,
+    thresholds,
+    triangle,
+)
 from scenarios.results import verdicts
 
 # Each gives None where it has nothing to say.
@@ -15,6 +25,8 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
     segments.section,
     privacy.section,
     thresholds.section,
+    triangle.section,
+    estimation.section,
     journeys.section,
     inputs.section,
 ]

@@ -56,9 +56,7 @@ class Results:
 
     def _path(self, name: str) -> Path:
         if read_bytes(self._home / "run.json", 2**26) != self._stamp:
-            raise InputError(
-                "a later run has replaced these results. Open them again.", source=str(self.folder)
-            )
+            raise InputError("a later run has replaced these results. Open them again.", source=str(self.folder))
         if not (self._home / name).is_file():
             raise InputError(f"{name} is missing. Repeat the run from its run.json.", source=str(self.folder))
         return self._home / name

@@ -25,9 +25,7 @@ def _defused(texts: Any) -> Any:
     risky = (distinct := pc.unique(texts)).filter(is_formula(distinct))
     if not len(risky):
         return texts
-    return pc.if_else(
-        pc.is_in(texts, risky), pc.replace_substring_regex(texts, "^", "'", max_replacements=1), texts
-    )
+    return pc.if_else(pc.is_in(texts, risky), pc.replace_substring_regex(texts, "^", "'", max_replacements=1), texts)
 
 
 class CsvWriter:

@@ -104,8 +104,4 @@ def lead_table(results: Results) -> Grid:
         ]
         for row in leads.to_dict("records")
     ]
-    return (
-        [*results.swept, "cheapest", "runner-up", "cost", "lead", "95% interval"],
-        rows,
-        len(results.swept) + 2,
-    )
+    return ([*results.swept, "cheapest", "runner-up", "cost", "lead", "95% interval"], rows, len(results.swept) + 2)

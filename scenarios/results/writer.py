@@ -75,9 +75,7 @@ def _joined(parts: Iterable[Columns]) -> Columns:
     parts = list(parts)
     names = dict.fromkeys(name for part in parts for name in part)
     return {
-        name: np.concatenate(
-            [part[name] if name in part else np.full(len(part["policy"]), np.nan) for part in parts]
-        )
+        name: np.concatenate([part[name] if name in part else np.full(len(part["policy"]), np.nan) for part in parts])
         for name in names
     }
 

@@ -29,10 +29,7 @@ def read_delimited(content: bytes, source: str, wanted: Wanted, options: ReadOpt
         raise InputError("this is not a text file. Give a CSV, TSV, xlsx or Parquet file.")
     lines = content.count(b"\n") + (not content.endswith(b"\n"))
     check_length(lines)
-    top = [
-        line[:100_000].decode(errors="ignore")
-        for line in itertools.islice(io.BytesIO(content), HEADINGS_WITHIN)
-    ]
+    top = [line[:100_000].decode(errors="ignore") for line in itertools.islice(io.BytesIO(content), HEADINGS_WITHIN)]
     split = {mark: [next(_reader([line], mark), []) for line in top] for mark in _SEPARATORS}
     for separator, rows in split.items():
         if (above := wanted.heading_row(rows)) is not None:
@@ -98,9 +95,7 @@ def _read_carefully(body: io.BytesIO, separator: str, width: int, above: int) ->
         problem = f"its quotes do not pair up ({error}). Close the quote, or double it inside a value."
         raise InputError(problem, f"row {above + number + 1}") from None
     chunks.append(_columns(batch, width))
-    return [pa.chunked_array(column) for column in zip(*chunks, strict=True)], np.array(
-        numbers, dtype=np.int32
-    )
+    return [pa.chunked_array(column) for column in zip(*chunks, strict=True)], np.array(numbers, dtype=np.int32)
 
 
 def _columns(rows: list[list[str]], width: int) -> list[Any]:

@@ -15,9 +15,7 @@ from sim.arrays import Floats
 from sim.errors import shown
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
-_CODES = (
-    r"USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.|[A-Z]{0,2}\$"
-)
+_CODES = r"USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.|[A-Z]{0,2}\$"
 _DIGITS = re.compile(r"([+-]?)([0-9.,]*[0-9][.,]?)([eE][+-]?[0-9]{1,3})?(%?)(-?)")
 _COULD_BE_THOUSANDS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _MARKS = {"point": ".", "comma": ","}
@@ -110,9 +108,7 @@ def _written_numbers(table: Table, column: str, at_most_one: bool) -> Floats:
     for number in priced:
         if written[number].currency != written[priced[0]].currency:
             refuse(number, f"is in another currency than {shown(cells[priced[0]])}. Convert all to one.")
-    mark = _MARKS.get(table.options.decimal or "") or next(
-        filter(None, (w.decimal_mark for w in written.values())), ""
-    )
+    mark = _MARKS.get(table.options.decimal or "") or next(filter(None, (w.decimal_mark for w in written.values())), "")
     for number, one in written.items():
         if not mark and one.decimal_mark is None:
             if at_most_one or (table.point_is_decimal and "." in one.digits):
@@ -122,7 +118,5 @@ def _written_numbers(table: Table, column: str, at_most_one: bool) -> Floats:
                 refuse(number, f"could have decimals or be in the thousands. {mend}")
         parsed[number] = one.value(mark or ".")
         if parsed[number] is None:
-            refuse(
-                number, f"is not a number where the decimal mark is {shown(mark)}. Write all rows one way."
-            )
+            refuse(number, f"is not a number where the decimal mark is {shown(mark)}. Write all rows one way.")
     return np.array(parsed, dtype=float)[codes]

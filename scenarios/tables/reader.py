@@ -79,9 +79,7 @@ class Wanted:
 
     def refusal(self, rows: Sequence[Sequence[object]]) -> InputError:
         """Say what the row that looks most like the headings lacks."""
-        filled = [
-            [str(cell).strip() for cell in row if cell is not None and str(cell).strip()] for row in rows
-        ]
+        filled = [[str(cell).strip() for cell in row if cell is not None and str(cell).strip()] for row in rows]
         if not any(filled):
             return InputError("it is empty. Save the table with its headings and rows.")
         row = max(filled, key=lambda row: (-len(self.missing(row)), len(row)))
@@ -119,9 +117,7 @@ class Table:
         encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
         return encoded.indices.to_numpy(), encoded.dictionary
 
-    def labels(
-        self, column: str, *, fold: bool = False, blank: str | None = None
-    ) -> tuple[Integers, NDArray[Any]]:
+    def labels(self, column: str, *, fold: bool = False, blank: str | None = None) -> tuple[Integers, NDArray[Any]]:
         """Each row's place in the sorted, trimmed labels, and those.
 
         With `fold`, labels that differ only in letter case or spacing are one, in its commonest spelling.
@@ -143,18 +139,14 @@ class Table:
         return pc.index_in(texts, labels).to_numpy()[codes], labels.to_numpy(zero_copy_only=False)
 
 
-def read_table(
-    path: Path, required: Sequence[Sequence[str]], optional: Sequence[str], options: ReadOptions
-) -> Table:
+def read_table(path: Path, required: Sequence[Sequence[str]], optional: Sequence[str], options: ReadOptions) -> Table:
     """The format is told by the content, since files are often misnamed."""
     from scenarios.tables import delimited, workbooks
 
     content, wanted = read_bytes(path, LARGEST_FILE), Wanted(required, optional, options.headings)
     with located(source=str(path)):
         if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(
-                "this is an old or a locked Excel file. Save it as xlsx or CSV, with no password."
-            )
+            raise InputError("this is an old or a locked Excel file. Save it as xlsx or CSV, with no password.")
         if content.startswith((b"\x1f\x8b", b"%PDF")):
             raise InputError("this is a compressed file or a PDF. Give a CSV, TSV, xlsx or Parquet file.")
         readers = {b"PAR1": workbooks.read_parquet, b"PK\x03\x04": workbooks.read_xlsx}

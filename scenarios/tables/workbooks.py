@@ -15,15 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from scenarios.tables.reader import (
-    HEADINGS_WITHIN,
-    LARGEST_FILE,
-    NATIVE,
-    ReadOptions,
-    Table,
-    Wanted,
-    check_length,
-)
+from scenarios.tables.reader import HEADINGS_WITHIN, LARGEST_FILE, NATIVE, ReadOptions, Table, Wanted, check_length
 from sim.errors import InputError, check_choice, shown
 
 
@@ -63,9 +55,7 @@ def _plain_type(column: Any) -> Any:
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column
     if pa.types.is_timestamp(column.type):
-        column = pc.cast(
-            pc.local_timestamp(column) if column.type.tz else column, pa.timestamp("s"), safe=False
-        )
+        column = pc.cast(pc.local_timestamp(column) if column.type.tz else column, pa.timestamp("s"), safe=False)
     return pc.cast(column, pa.string())
 
 
@@ -79,16 +69,12 @@ def read_xlsx(content: bytes, source: str, wanted: Wanted, options: ReadOptions)
         if options.sheet is not None:
             check_choice(options.sheet, sheets, "sheet", "sheet")
             sheets = {options.sheet: sheets[options.sheet]}
-        tops = {
-            title: list(itertools.islice(_rows(sheet), HEADINGS_WITHIN)) for title, sheet in sheets.items()
-        }
+        tops = {title: list(itertools.islice(_rows(sheet), HEADINGS_WITHIN)) for title, sheet in sheets.items()}
         fitting = {title: n for title, top in tops.items() if (n := wanted.heading_row(top)) is not None}
         if not fitting:
             raise wanted.refusal([row for top in tops.values() for row in top])
         if len(fitting) > 1:
-            raise InputError(
-                f"the sheets {shown(list(fitting))} all have these columns. Name one with `sheet`."
-            )
+            raise InputError(f"the sheets {shown(list(fitting))} all have these columns. Name one with `sheet`.")
         ((title, above),) = fitting.items()
         positions = wanted.columns(tops[title][above])
         cells: dict[str, list[str]] = {name: [] for name in positions}

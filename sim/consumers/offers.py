@@ -106,9 +106,7 @@ class Menu:
         check_unique(self.names, "offers")
         flags = self._targeted
         if flags[0] or not flags[-1] or flags != sorted(flags):
-            problem = (
-                "the untargeted offers must come first and the targeted ones last, at least one of each."
-            )
+            problem = "the untargeted offers must come first and the targeted ones last, at least one of each."
             raise InputError(f"{problem} Reorder them, or change `targeted`.", "offers")
         if self.offers[0].cap is not None:
             problem = "the first offer goes to all who are refused another. Move the cap to a later offer."

@@ -187,9 +187,7 @@ class Population:
             initial[:, n] = own.mean(axis=1)
         weights = np.array(sizes) / sum(sizes)
         means = [Chain(transition=mean.tolist()) for mean in np.clip(chains @ weights, 0, 1)]
-        after = {
-            name: means[slot] for name, slot in zip(self.menu.names, self._chain_of, strict=True) if slot
-        }
+        after = {name: means[slot] for name, slot in zip(self.menu.names, self._chain_of, strict=True) if slot}
         stated = any(member.initial is not None for member in group)
         start = np.clip(initial @ weights, 0, 1).tolist() if stated else None
         return replace(segment, chain=means[0], after=after, initial=start)

@@ -10,9 +10,4 @@ from sim.distributions.uniform import Uniform
 __all__ = ["FAMILIES", "Beta", "Discrete", "Distribution", "Fixed", "Gamma", "Normal", "Uniform"]
 
 # How a scenario file names each family: { uniform = [low, high] }.
-FAMILIES: dict[str, type[Distribution]] = {
-    "uniform": Uniform,
-    "normal": Normal,
-    "gamma": Gamma,
-    "beta": Beta,
-}
+FAMILIES: dict[str, type[Distribution]] = {"uniform": Uniform, "normal": Normal, "gamma": Gamma, "beta": Beta}

@@ -1,14 +1,14 @@
 """What the engine needs to know of a distribution."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from sim.arrays import Codes, Floats
+from sim.arrays import Codes, Floats, Integers, kernel
 
 # A value with a probability of its own outweighs any density, so it counts as a very narrow spike.
-SPIKE = 2.0**200
+SPIKE = 2.0**500
 
 
 class Distribution(ABC):
@@ -63,24 +63,28 @@ class Distribution(ABC):
 
     def draw_where(self, cells: Codes, cell: int, luck: Floats, out: Floats) -> None:
         """Draw into `out` wherever `cells` equals `cell`."""
-        rows = np.flatnonzero(cells == cell)
-        out[rows] = self.quantile(luck[rows])
+        rows, own = _gather(cells, cell, luck)
+        _scatter(rows, self.quantile(own), out)
 
     def likelihood_where(self, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
         """Write the likelihood of `values` into `out` wherever `cells` equals `cell`."""
-        rows = np.flatnonzero(cells == cell)
-        seen = values[rows]
-        likelihood = np.fmin(self.density(seen), SPIKE * 2.0**-60)
+        rows, seen = _gather(cells, cell, values)
+        likelihood = self.density(seen)
         for value, chance in self.atoms.items():
             likelihood[seen == value] = chance * SPIKE
-        out[rows] = likelihood
+        _scatter(rows, likelihood, out)
 
 
-def tabulated(quantile: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
-    """A slow quantile function as a monotone spline over normal scores, where its tails are smooth."""
-    from scipy import interpolate, special
+@kernel
+def _gather(cells: Codes, cell: int, values: Floats) -> tuple[Integers, Floats]:
+    rows, picked, count = np.empty(cells.size + 1, np.uint32), np.empty(cells.size + 1), np.uint64(0)
+    for i in range(cells.size):
+        rows[count], picked[count] = i, values[i]
+        count += np.uint64(cells[i] == cell)
+    return rows[:count], picked[:count]
 
-    scores = np.linspace(-8, 8, 8193)
-    with np.errstate(over="ignore"):  # slopes between quantiles that have underflowed
-        spline = interpolate.PchipInterpolator(scores, quantile(special.ndtr(scores)))
-    return lambda luck: np.asarray(spline(np.clip(special.ndtri(luck), -8, 8)))
+
+@kernel
+def _scatter(rows: Integers, values: Floats, out: Floats) -> None:
+    for i in range(rows.size):
+        out[rows[i]] = values[i]

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from sim.arrays import Floats
-from sim.distributions.base import Distribution, tabulated
+from sim.distributions.base import Distribution
+from sim.distributions.tabulated import tabulated
 from sim.errors import check_positive
 
 

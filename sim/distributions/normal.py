@@ -1,11 +1,14 @@
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
 
-from sim.arrays import Floats
+from sim.arrays import Floats, kernel
 from sim.distributions.base import Distribution
+from sim.distributions.tabulated import tabulated
 from sim.errors import check_number, check_positive
 
 
@@ -29,11 +32,24 @@ class Normal(Distribution):
         return -math.inf, math.inf
 
     def quantile(self, luck: Floats) -> Floats:
-        return self.centre + self.sd * special.ndtri(luck)
+        values = _standard_quantile()(luck)
+        values *= self.sd
+        values += self.centre
+        return values
 
     def cdf(self, values: Floats) -> Floats:
         return special.ndtr((values - self.centre) / self.sd)
 
     def density(self, values: Floats) -> Floats:
-        bell: Floats = np.exp(-0.5 * ((values - self.centre) / self.sd) ** 2)
-        return bell / (self.sd * math.sqrt(math.tau))
+        log_density = _log_density(values, float(self.centre), float(self.sd))
+        return np.exp(log_density, out=log_density)
+
+
+@cache
+def _standard_quantile() -> Callable[[Floats], Floats]:
+    return tabulated(special.ndtri)
+
+
+@kernel
+def _log_density(values: Floats, centre: float, sd: float) -> Floats:
+    return ((values - centre) * (1 / sd)) ** 2 * -0.5 - math.log(sd * math.sqrt(2 * math.pi))

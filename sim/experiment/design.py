@@ -65,13 +65,9 @@ class Experiment:
         self.replications = check_count(replications, "replications", 1, limits.REPLICATIONS)
         if not self._divides and population.size > limits.CONSUMERS_IN_ONE_MARKET:
             problem = f"{population.size:,} consumers are too many for a cap, or for a policy that is not"
-            raise InputError(
-                f"{problem} blockwise. Use at most {limits.CONSUMERS_IN_ONE_MARKET:,}.", "segments"
-            )
+            raise InputError(f"{problem} blockwise. Use at most {limits.CONSUMERS_IN_ONE_MARKET:,}.", "segments")
         if (work := self.work(Piece(range(population.size), range(self.replications)))) > MOST_WORK:
-            problem = (
-                f"consumers × periods × replications × policies comes to {work:.1e}, which would take weeks."
-            )
+            problem = f"consumers × periods × replications × policies comes to {work:.1e}, which would take weeks."
             raise InputError(f"{problem} Bring it under {MOST_WORK:.0e}.")
 
     @cached_property

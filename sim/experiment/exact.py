@@ -55,9 +55,7 @@ def _typical_feedback(truth: Cohort, offer: int, state: int, retailer: GuardedPo
     )
 
 
-def _read_plan(
-    retailer: GuardedPolicy, waiting: Feedback, is_restart: Flags, wait: Integers, offer: Codes
-) -> None:
+def _read_plan(retailer: GuardedPolicy, waiting: Feedback, is_restart: Flags, wait: Integers, offer: Codes) -> None:
     """How long the policy waits from where it stands, and what it sends then."""
     never, chosen, first_restarts = retailer.known.periods, np.empty_like(offer), bool(is_restart[0])
     wait[:] = never

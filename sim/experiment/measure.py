@@ -105,9 +105,7 @@ def _add_totals(market: Market, values: Floats, exactly: bool) -> None:
         own[VIOLATIONS] += block.violations
         if market.replication == 0:
             own[THRESHOLD] = retailer.numbers(retailer.policy.thresholds)
-            own[EXACT] = (
-                exact_cost(block.cohort, retailer.known, market.retailer.policy) if exactly else np.nan
-            )
+            own[EXACT] = exact_cost(block.cohort, retailer.known, market.retailer.policy) if exactly else np.nan
 
 
 def _histogram(thresholds: Floats) -> Floats:

@@ -92,9 +92,7 @@ class Statistics:
         return {
             "policy": np.array(self._experiment.labels, dtype=object)[policy],
             "segment": names[segment],
-            "threshold": np.where(
-                bin_ < measure.THRESHOLD_BINS, (bin_ + 0.5) / measure.THRESHOLD_BINS, np.nan
-            ),
+            "threshold": np.where(bin_ < measure.THRESHOLD_BINS, (bin_ + 0.5) / measure.THRESHOLD_BINS, np.nan),
             "consumers": np.asarray(self._thresholds)[policy, segment, bin_].astype(int),
         }
 
@@ -122,9 +120,7 @@ class Statistics:
         measured = self._luck.segments * self._sizes
         # The scatter across consumers includes luck, so it is a safe stand-in.
         scatter = self._scatter / self._experiment.replications
-        return np.where(
-            self._luck.differing < FEWEST_DIFFERING_PAIRS, np.maximum(measured, scatter), measured
-        )
+        return np.where(self._luck.differing < FEWEST_DIFFERING_PAIRS, np.maximum(measured, scatter), measured)
 
     def _means(self, sums: Floats, sizes: NDArray[Any], luck: Floats) -> Columns:
         """`sums` is sample × policy × group × measure, and `luck` is policy × policy × group."""
@@ -154,8 +150,4 @@ class Statistics:
 
 def _with_interval(name: str, mean: Floats, margin: Floats) -> Columns:
     margin = np.maximum(margin, ROUNDING * np.abs(mean))
-    return {
-        name: mean.ravel(),
-        f"{name}_low": (mean - margin).ravel(),
-        f"{name}_high": (mean + margin).ravel(),
-    }
+    return {name: mean.ravel(), f"{name}_low": (mean - margin).ravel(), f"{name}_high": (mean + margin).ravel()}

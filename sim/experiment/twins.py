@@ -35,7 +35,7 @@ class _TwinMarket(Market):
     def watch(self, variance_weight: Floats, mean_weight: Floats | None) -> None:
         self._variance_weight, self._mean_weight = variance_weight, mean_weight
         self.variance = np.zeros(self.periods)
-        self.belief_error = np.full(self.periods, np.nan if mean_weight is None else 0)
+        self.belief_error = np.full(self.periods, np.nan if mean_weight is None else 0.0)
 
     def _trade_block(self, block: Block, period: int) -> None:
         if self._mean_weight is not None:

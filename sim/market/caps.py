@@ -15,12 +15,7 @@ def places(cap: float, consumers: int) -> int:
 
 
 def enforce(
-    caps: Mapping[int, float],
-    offers: Codes,
-    priority: Callable[[], Floats],
-    keys: Keys,
-    lots: Luck,
-    period: int,
+    caps: Mapping[int, float], offers: Codes, priority: Callable[[], Floats], keys: Keys, lots: Luck, period: int
 ) -> None:
     """Give the first offer to those whom a cap has no place for: the lowest in priority, ties by lot."""
     ranks = None

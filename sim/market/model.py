@@ -164,20 +164,13 @@ class Market(mesa.Model):  # type: ignore[misc]
         block.trade(period, self.discount**period, self.ledger[period])
 
     def scare(
-        self,
-        alert: float,
-        *,
-        announced: bool = True,
-        segments: Sequence[str] | None = None,
-        state: str | None = None,
+        self, alert: float, *, announced: bool = True, segments: Sequence[str] | None = None, state: str | None = None
     ) -> None:
         """Throw consumers into a state now, as a Scare with these arguments would."""
         Scare(alert=alert, at=0, segments=segments, state=state).check(self.population)
         states = self.population.states
         target = states.index(state or states[-1])
-        chances = np.array(
-            [alert * (segments is None or s.name in segments) for s in self.population.segments]
-        )
+        chances = np.array([alert * (segments is None or s.name in segments) for s in self.population.segments])
         luck = Luck(self.population.seed, self.replication, f"scare {self._scares[self.period]}")
         self._scares[self.period] += 1
         for block in self.blocks:

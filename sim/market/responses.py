@@ -45,8 +45,6 @@ class Responses:
             chances = self._menu.signal_chances
             kernels.draw_signals(chances, self._offer, self._state, luck, self.cost, self._signal, self._seen)
         if self._told is not None:
-            np.multiply(
-                self._state + 1, self._offer >= self._menu.first_targeted, out=self._told.view(np.uint8)
-            )
+            np.multiply(self._state + 1, self._offer >= self._menu.first_targeted, out=self._told.view(np.uint8))
             self._told -= 1
         return self.feedback

@@ -44,12 +44,7 @@ print(seconds(lambda: whole_run(loyalty({consumers}))))"""
 def figures():
     population = loyalty(MILLION)
     cohort = population.draw()
-    inputs = (
-        cohort.become_alerted,
-        cohort.stay_alerted,
-        revealing_rule(cohort, DISCOUNT).thresholds,
-        DISCOUNT,
-    )
+    inputs = (cohort.become_alerted, cohort.stay_alerted, revealing_rule(cohort, DISCOUNT).thresholds, DISCOUNT)
     runs = [
         lambda: whole_run(population),
         lambda: peers.numpy_in_place(*inputs, PERIODS),
@@ -67,15 +62,9 @@ def figures():
     gc.collect()
     ours, numpy, fused = times
     speed = f"{ours:.2f} s, {PERIODS / ours:,.0f} million consumer-periods a second"
+    yield Figure("Market against Mesa with a DataCollector", (building + period * PERIODS) / ours, "×", "≥ 200", speed)
     yield Figure(
-        "Market against Mesa with a DataCollector", (building + period * PERIODS) / ours, "×", "≥ 200", speed
-    )
-    yield Figure(
-        "Market against Mesa's agent steps alone",
-        (building + bare_period * PERIODS) / ours,
-        "×",
-        "",
-        "no statistics",
+        "Market against Mesa's agent steps alone", (building + bare_period * PERIODS) / ours, "×", "", "no statistics"
     )
     yield Figure("Market against in-place NumPy", numpy / ours, "×", "≥ 3", f"{numpy:.2f} s")
     yield Figure("Market against one bare fused kernel", fused / ours, "×", "", f"{fused:.2f} s")
@@ -83,8 +72,6 @@ def figures():
     yield Figure("A million thresholds against one Mesa period", period / solving, "×", "≥ 1", detail)
 
     one, ten = map(min, zip(*([first_run(MILLION), first_run(10 * MILLION)] for _ in range(3)), strict=True))
-    yield Figure(
-        "Time for ten times the consumers", ten / one, "×", "≤ 11", f"{ten:.2f} s against {one:.2f} s"
-    )
+    yield Figure("Time for ten times the consumers", ten / one, "×", "≤ 11", f"{ten:.2f} s against {one:.2f} s")
     code = "from tests.benchmarks.market import *; whole_run(loyalty(10 * MILLION))"
     yield Figure("Memory for ten million consumers", peak_gigabytes(code), " GB", "≤ 2")

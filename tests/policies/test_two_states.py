@@ -42,14 +42,7 @@ def test_the_closed_form_is_where_an_independent_solver_changes_its_mind(chain, 
 
 
 @settings(max_examples=400)
-@given(
-    chances,
-    chances,
-    st.tuples(costs, costs, costs),
-    discounts,
-    st.none() | st.tuples(chances, chances),
-    chances,
-)
+@given(chances, chances, st.tuples(costs, costs, costs), discounts, st.none() | st.tuples(chances, chances), chances)
 @example(1.0, 0.0, (3, 1, 12), 0.9999, None, 0.5)
 @example(0.9, 0.1, (3, 12, 1), 0.95, None, 0.2)
 @example(0.1, 0.7, (3, 3, 3), 0.9, None, 0.2)
@@ -58,9 +51,7 @@ def test_any_two_state_model_gets_the_optimal_cost_and_offer(a, s, cost, discoun
     cohort, belief = cohort_of(a, s, cost, after), np.array([[1 - p], [p]])
     targeting, holding = oracles.two_state_optimum(a, s, cost, discount, after)(p)
     tolerance = 1e-9 * max(abs(targeting), abs(holding), 1)
-    assert waiting.solve(cohort, discount).plan(belief)[0][0] == pytest.approx(
-        min(targeting, holding), abs=tolerance
-    )
+    assert waiting.solve(cohort, discount).plan(belief)[0][0] == pytest.approx(min(targeting, holding), abs=tolerance)
     chosen = targeting if revealing_rule(cohort, discount).choose(belief)[0] else holding
     assert chosen <= min(targeting, holding) + tolerance
 

@@ -34,13 +34,7 @@ def test_init_writes_a_scenario_that_runs_to_a_whole_report(cli, tmp_path):
 
 
 def test_solve_prints_json(cli, tmp_path):
-    segment = {
-        "name": "one",
-        "consumers": 5,
-        "become_alerted": 0.1,
-        "stay_alerted": 0.7,
-        "initial": [0.8, 0.2],
-    }
+    segment = {"name": "one", "consumers": 5, "become_alerted": 0.1, "stay_alerted": 0.7, "initial": [0.8, 0.2]}
     (solved,) = json.loads(cli("solve", saved(tmp_path, small(segments=[segment])), "--json")[1])["segments"]
     assert (solved["name"], solved["offer"]) == ("one", "targeted")
     assert (solved["threshold"], solved["cost"]) == pytest.approx((0.300624, 25.908956), abs=1e-6)
@@ -62,11 +56,7 @@ def test_a_plugin_file_is_listed_and_takes_options(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("source", "message"),
-    [
-        ("x = 1", "defines no policy"),
-        ("\nimport nowhere", "ModuleNotFoundError.*line 2"),
-        ("def (", "SyntaxError"),
-    ],
+    [("x = 1", "defines no policy"), ("\nimport nowhere", "ModuleNotFoundError.*line 2"), ("def (", "SyntaxError")],
 )
 def test_a_broken_plugin_is_named(cli, tmp_path, source, message):
     (tmp_path / "mine.py").write_text(source)
@@ -83,15 +73,11 @@ def test_an_entry_point_plugs_in(cli, tmp_path, monkeypatch, request):
     monkeypatch.syspath_prepend(tmp_path)
     plugins._installed.cache_clear()
     request.addfinalizer(plugins._installed.cache_clear)
-    assert (
-        "“patient” is the best"
-        in cli("run", saved(tmp_path, small(policies=["patient", "lazy"])), "--no-report")[1]
-    )
+    assert "“patient” is the best" in cli("run", saved(tmp_path, small(policies=["patient", "lazy"])), "--no-report")[1]
 
 
 @pytest.mark.parametrize(
-    ("script", "printed"),
-    [("compare", "by segment"), ("own_policy", "back-off"), ("grudges", "'grudging': 41.")],
+    ("script", "printed"), [("compare", "by segment"), ("own_policy", "back-off"), ("grudges", "'grudging': 41.")]
 )
 def test_the_examples_run(script, printed, capsys):
     runpy.run_path(str(EXAMPLES / f"{script}.py"), run_name="__main__")

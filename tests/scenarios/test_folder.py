@@ -10,11 +10,7 @@ from tests.models import small
 
 
 def contents(folder):
-    return {
-        path: path.read_bytes()
-        for path in folder.rglob("*")
-        if path.is_file() and ".couponsim" not in path.parts
-    }
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and ".couponsim" not in path.parts}
 
 
 def test_a_failed_run_leaves_earlier_results_whole(tmp_path):

@@ -19,9 +19,7 @@ def assert_same(first, second, tables=TABLES):
 
 
 def test_loyalty_gives_the_figures_in_its_header():
-    sizes = {
-        f"segments.{name}.consumers": n * 20_000 for name, n in (("relaxed", 5), ("wary", 3), ("guarded", 2))
-    }
+    sizes = {f"segments.{name}.consumers": n * 20_000 for name, n in (("relaxed", 5), ("wary", 3), ("guarded", 2))}
     results = scenarios.run("loyalty", settings=sizes | {"output.consumers": False})
     expected = {"optimal": 43.43, "greedy": 46.14, "always": 77.92, "lazy": 60.00}
     # Three standard errors of a draw of 200,000, plus the header's own uncertainty.
@@ -33,14 +31,8 @@ def test_loyalty_gives_the_figures_in_its_header():
 
 def test_intervals_cover_the_exact_cost_19_times_in_20():
     # Chains differ widely, so an interval from the spread across consumers would cover far too often.
-    segment = {
-        "consumers": 400,
-        "become_alerted": {"uniform": [0, 0.3]},
-        "stay_alerted": {"uniform": [0.3, 1]},
-    }
-    scenario = small(
-        segments=[segment], policies=["optimal", "always", "greedy"], sweep={"seed": list(range(500))}
-    )
+    segment = {"consumers": 400, "become_alerted": {"uniform": [0, 0.3]}, "stay_alerted": {"uniform": [0.3, 1]}}
+    scenario = small(segments=[segment], policies=["optimal", "always", "greedy"], sweep={"seed": list(range(500))})
     summary = scenarios.run(scenario, settings={"output.consumers": False}).summary
     summary["exact_saving"] = summary.groupby("seed").exact_cost.transform("last") - summary.exact_cost
     for policy, own in summary.groupby("policy"):
@@ -53,9 +45,7 @@ def test_the_tables_agree_with_each_other():
     results = scenarios.run(small(replications=3))
     summary, consumers = results.summary.set_index("policy"), results.consumers
     last = results.periods.groupby("policy").last().loc[summary.index]
-    np.testing.assert_allclose(
-        last[["cost", "cost_low", "cost_high"]], summary[["cost", "cost_low", "cost_high"]]
-    )
+    np.testing.assert_allclose(last[["cost", "cost_low", "cost_high"]], summary[["cost", "cost_low", "cost_high"]])
     means = consumers.groupby("policy")[["cost", "exact_cost", "violations"]].mean().loc[summary.index]
     np.testing.assert_allclose(means / [1, 1, 30], summary[["cost", "exact_cost", "violation_rate"]])
     by_segment = consumers.groupby(["policy", "segment"], sort=False).cost.mean()
@@ -102,9 +92,7 @@ def test_journeys_are_the_consumers_own_histories():
     results = scenarios.run(small(policies=["optimal"]))
     steps = results.journeys
     assert ((steps.belief <= steps.threshold) == (steps.offer == "targeted")).all()
-    costs = (
-        np.where(steps.offer == "generic", 3, np.where(steps.state == "Normal", 1, 12)) * 0.9**steps.period
-    )
+    costs = np.where(steps.offer == "generic", 3, np.where(steps.state == "Normal", 1, 12)) * 0.9**steps.period
     totals = costs.groupby(steps.customer).sum()
     np.testing.assert_allclose(totals, results.consumers.set_index("customer").cost[totals.index])
 
@@ -117,10 +105,7 @@ def test_knowing_less_costs_more():
 def test_run_json_repeats_a_run_whose_table_is_gone_and_whose_policies_were_objects(tmp_path):
     table = tmp_path / "customers.csv"
     table.write_text("customer,segment,become_alerted,stay_alerted\n007,a,0.1,0.7\n008,b,0.02,0.5\n")
-    policies = [
-        Optimal(assumes=Assumptions(Chain(stay_alerted=0.9), costs={"targeted": [1, 20]})),
-        Cooldown(3),
-    ]
+    policies = [Optimal(assumes=Assumptions(Chain(stay_alerted=0.9), costs={"targeted": [1, 20]})), Cooldown(3)]
     first = scenarios.run(small(), consumers=table, policies=policies, out=tmp_path / "first", report=False)
     table.unlink()
     assert json.loads((tmp_path / "first/run.json").read_text())["format"] == 1

@@ -26,9 +26,7 @@ def test_a_threshold_rule_costs_what_every_history_adds_up_to(population, thresh
         )
         for i in range(cohort.size)
     ]
-    np.testing.assert_allclose(
-        exact_costs(population, Threshold(threshold), 0.9, periods), expected, rtol=1e-12
-    )
+    np.testing.assert_allclose(exact_costs(population, Threshold(threshold), 0.9, periods), expected, rtol=1e-12)
 
 
 def test_wrong_assumptions_are_costed_under_the_true_chain():
@@ -51,14 +49,10 @@ def test_lazy_and_always_have_closed_forms():
 HARD = {
     "generic reveals": one_segment(offers=[Offer("g", [2, 5]), Offer("t", [1, 12])], consumers=40_000),
     "generic hides its costs": one_segment(
-        offers=[Offer("g", [2, 5], signal=[[1], [1]]), Offer("t", [1, 12])],
-        consumers=40_000,
-        initial=[0.1, 0.9],
+        offers=[Offer("g", [2, 5], signal=[[1], [1]]), Offer("t", [1, 12])], consumers=40_000, initial=[0.1, 0.9]
     ),
     "equal costs": one_segment(offers=[Offer("g", 3), Offer("t", 2)], consumers=40_000, initial=[1, 0]),
-    "disjoint noise": mixed(
-        40_000, offers=[Offer("g", Uniform(1, 5)), Offer("t", [Uniform(0, 2), Uniform(9, 15)])]
-    ),
+    "disjoint noise": mixed(40_000, offers=[Offer("g", Uniform(1, 5)), Offer("t", [Uniform(0, 2), Uniform(9, 15)])]),
     "three offers": mixed(40_000, offers=[Offer("g", 3), Offer("m", [2, 5]), Offer("t", [1, 12])]),
     "three states": three_levels(20_000),
 }
@@ -67,9 +61,7 @@ HARD = {
 @pytest.mark.parametrize("name", HARD)
 def test_simulation_scatters_around_the_exact_cost(name):
     for policy in (Optimal(), Optimal(knows="population"), Greedy(), Threshold(0.2), Cooldown(3), Lazy()):
-        errors = finished(HARD[name], policy, periods=20).totals().cost - exact_costs(
-            HARD[name], policy, periods=20
-        )
+        errors = finished(HARD[name], policy, periods=20).totals().cost - exact_costs(HARD[name], policy, periods=20)
         assert errors.notna().all()
         assert abs(errors.mean()) <= 3.7 * errors.sem() + 1e-12, policy
 

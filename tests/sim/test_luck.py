@@ -18,9 +18,7 @@ def assert_independent(first, second):
 
 
 def test_numbers_are_uniform_across_consumers_in_every_period():
-    p_values = [
-        stats.kstest(draw(period=t, consumers=CONSUMERS[:5000]), "uniform").pvalue for t in range(200)
-    ]
+    p_values = [stats.kstest(draw(period=t, consumers=CONSUMERS[:5000]), "uniform").pvalue for t in range(200)]
     assert stats.kstest(p_values, "uniform").pvalue > 1e-3
 
 

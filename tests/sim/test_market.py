@@ -15,15 +15,11 @@ SIGNAL = [[0.7, 0.25, 0.05], [0.1, 0.4, 0.5]]
 MODELS = {
     "plain": mixed(60),
     "coupon-dependent": mixed(60, after={"targeted": Chain(0.3, Uniform(0.8, 1))}),
-    "uniform noise": mixed(
-        60, offers=[Offer("g", Uniform(2, 8)), Offer("t", [Uniform(0, 6), Uniform(4, 18)])]
-    ),
+    "uniform noise": mixed(60, offers=[Offer("g", Uniform(2, 8)), Offer("t", [Uniform(0, 6), Uniform(4, 18)])]),
     "normal and gamma": mixed(60, offers=[Offer("g", [3, 4]), Offer("t", [Normal(1, 3), Gamma(4, 3)])]),
     "discrete": mixed(60, offers=[Offer("g", 3), Offer("t", [Discrete([0, 9], [0.8, 0.2]), 9])]),
     "signals": mixed(60, offers=[Offer("g", 3), Offer("t", [1, 12], signal=SIGNAL)]),
-    "three offers": mixed(
-        60, offers=[Offer("g", 3), Offer("m", [2, 5]), Offer("t", [1, 12])], after={"m": Chain(0.2)}
-    ),
+    "three offers": mixed(60, offers=[Offer("g", 3), Offer("m", [2, 5]), Offer("t", [1, 12])], after={"m": Chain(0.2)}),
     "three states": three_levels(60),
 }
 
@@ -32,10 +28,7 @@ MODELS = {
 def test_kernels_agree_with_a_plain_loop_consumer_by_consumer(name):
     population = MODELS[name]
     cost, last = population.menu.mean_cost, len(population.menu) - 1
-    rules = {
-        Threshold(0.31): lambda i, b: last * (1 - b[0] <= 0.31),
-        Greedy(): lambda i, b: (cost @ b).argmin(),
-    }
+    rules = {Threshold(0.31): lambda i, b: last * (1 - b[0] <= 0.31), Greedy(): lambda i, b: (cost @ b).argmin()}
     for policy, decide in rules.items():
         totals = finished(population, policy, periods=25).totals()[["cost", "targeted", "violations"]]
         expected = oracles.plain_loop(population, decide, 0.9, 25)
@@ -51,9 +44,7 @@ def test_optimal_gives_each_consumer_their_own_threshold():
         for a, s in zip(cohort.become_alerted, cohort.stay_alerted, strict=True)
     ]
     expected = oracles.plain_loop(population, lambda i, b: int(np.less(*optima[i](b[1]))), 0.9, 25)
-    np.testing.assert_allclose(
-        finished(population, Optimal(), periods=25).totals().cost, expected[:, 0], rtol=1e-12
-    )
+    np.testing.assert_allclose(finished(population, Optimal(), periods=25).totals().cost, expected[:, 0], rtol=1e-12)
 
 
 def test_feedback_tells_of_the_state_before_the_move():
@@ -205,6 +196,4 @@ def test_a_plain_policy_sees_everyone_whatever_the_block_size():
             return self.known.become_alerted < np.median(self.known.become_alerted)
 
     totals = finished(mixed(3000), Half(), periods=1, block_size=1).totals()
-    np.testing.assert_array_equal(
-        totals.targeted, mixed(3000).draw().become_alerted.argsort().argsort() < 1500
-    )
+    np.testing.assert_array_equal(totals.targeted, mixed(3000).draw().become_alerted.argsort().argsort() < 1500)

@@ -46,9 +46,7 @@ def test_a_part_is_drawn_as_in_the_whole():
     ],
 )
 def test_stationary_distribution(chain, expected):
-    np.testing.assert_allclose(
-        stationary(np.array(chain, dtype=float)[..., None])[:, 0], expected, atol=1e-12
-    )
+    np.testing.assert_allclose(stationary(np.array(chain, dtype=float)[..., None])[:, 0], expected, atol=1e-12)
 
 
 def test_knows_gives_the_groups_mean_chain():

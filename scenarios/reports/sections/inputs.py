@@ -21,10 +21,7 @@ _CAVEAT = (
     "These results describe the model above. A saving holds only as far as that model fits real customers, "
     "and the intervals allow for luck alone, not for errors in the inputs."
 )
-_KNOWS = {
-    "segment": "Knows only each segment as a whole.",
-    "population": "Knows only the population as a whole.",
-}
+_KNOWS = {"segment": "Knows only each segment as a whole.", "population": "Knows only the population as a whole."}
 
 
 def section(run: Run) -> Section:
@@ -36,26 +33,16 @@ def section(run: Run) -> Section:
         "replications": f"{experiment.replications:,}",
         "seed": str(population.seed),
     }
-    shown = [
-        (s, menu)
-        for s, menu in zip(population.segments, population.menus, strict=True)
-        if s.name in run.segments
-    ]
+    shown = [(s, menu) for s, menu in zip(population.segments, population.menus, strict=True) if s.name in run.segments]
     segments = [[s.name, f"{s.consumers:,}", _behaviour(s, menu)] for s, menu in shown]
     tables: list[tuple[Sequence[str], Sequence[Sequence[str]], int]] = [
         (list(settings), [list(settings.values())], len(settings)),
         _offers(population.menu, population.states),
         (["segment", "consumers", "behaviour in each period"], segments, 3),
-        (
-            ["policy", "what it does"],
-            [[policy.label, _described(policy)] for policy in experiment.policies],
-            2,
-        ),
+        (["policy", "what it does"], [[policy.label, _described(policy)] for policy in experiment.policies], 2),
     ]
     if experiment.events:
-        tables.append(
-            (["privacy scares"], [[_scare(event, population.states)] for event in experiment.events], 1)
-        )
+        tables.append((["privacy scares"], [[_scare(event, population.states)] for event in experiment.events], 1))
     if run.results.swept:
         swept = [[key, _words(values)] for key, values in run.scenario.sweep.values.items()]
         tables.insert(0, (["swept key", "values"], swept, 2))
@@ -87,10 +74,7 @@ def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str
     }
     for heading, cells in extras.items():
         if any(cells):
-            headings, rows = (
-                [*headings, heading],
-                [[*row, cell] for row, cell in zip(rows, cells, strict=True)],
-            )
+            headings, rows = ([*headings, heading], [[*row, cell] for row, cell in zip(rows, cells, strict=True)])
     return headings, rows, len(headings)
 
 
@@ -120,18 +104,12 @@ def _described(policy: Policy) -> str:
     options = {key: value for key, value in as_entry(policy).items() if key not in ("use", "name", "knows")}
     summary = (type(policy).__doc__ or "").strip().partition("\n")[0].replace("`", "")
     is_generated = summary.startswith(f"{type(policy).__name__}(")  # a dataclass with no docstring
-    parts = [
-        "" if is_generated else summary,
-        _KNOWS.get(policy.knows, ""),
-        options and f"With {_words(options)}.",
-    ]
+    parts = ["" if is_generated else summary, _KNOWS.get(policy.knows, ""), options and f"With {_words(options)}."]
     return " ".join(part for part in parts if part) or "A plug-in."
 
 
 def _scare(scare: Scare, states: Sequence[str]) -> str:
-    when = (
-        f"In period {scare.at}" if scare.every is None else f"At random, about every {scare.every:g} periods"
-    )
+    when = f"In period {scare.at}" if scare.every is None else f"At random, about every {scare.every:g} periods"
     who = f"of {listed([f'“{name}”' for name in scare.segments])}" if scare.segments else "of all consumers"
     heard = "The retailer hears of it." if scare.announced else "The retailer does not hear of it."
     return f"{when}, {percent(scare.alert, 0)} {who} become {scare.state or states[-1]}. {heard}"

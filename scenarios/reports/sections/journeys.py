@@ -26,9 +26,7 @@ def section(run: Run) -> Section | None:
     ranked = [run.best, *run.results.summary.sort_values("cost").policy]
     policy = next((policy for policy in ranked if policy in believers), run.best)
     population, pictures = run.experiment.population, []
-    for number, (customer, steps) in enumerate(
-        table[table.policy == policy].groupby("customer", sort=False), 1
-    ):
+    for number, (customer, steps) in enumerate(table[table.policy == policy].groupby("customer", sort=False), 1):
         steps = steps.assign(
             level=[population.states.index(state) for state in steps.state],
             tier=[population.menu.names.index(offer) for offer in steps.offer],
@@ -50,11 +48,7 @@ def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
     population = run.experiment.population
     keys: list[tuple[object, str]] = []
     for level, state in list(enumerate(population.states))[1:]:
-        shade = {
-            "color": drawing.ALERT,
-            "alpha": 0.1 + 0.3 * (level - 0.7) / (len(population.states) - 1),
-            "lw": 0,
-        }
+        shade = {"color": drawing.ALERT, "alpha": 0.1 + 0.3 * (level - 0.7) / (len(population.states) - 1), "lw": 0}
         runs = (steps.level != steps.level.shift()).cumsum()[steps.level == level]
         for _, periods in steps.period.groupby(runs):
             axes.axvspan(periods.min() - 0.5, periods.max() + 0.5, **shade)  # type: ignore[arg-type]
@@ -62,31 +56,17 @@ def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
     for column, colour, style in (("belief", _BELIEF, "-"), ("threshold", drawing.INK, "--")):
         if steps[column].notna().any():
             width = 1.6 if column == "belief" else 1
-            sns.lineplot(
-                steps, x="period", y=column, color=colour, ls=style, lw=width, estimator=None, ax=axes
-            )
+            sns.lineplot(steps, x="period", y=column, color=colour, ls=style, lw=width, estimator=None, ax=axes)
             keys.append((Line2D([], [], color=colour, linestyle=style, linewidth=width), column))  # type: ignore[arg-type]
     offers = len(population.menu)
     shades = [drawing.GREY, *sns.color_palette("viridis_r", offers - 2), drawing.INK]
     for tier, offer in enumerate(population.menu.names):
         periods = steps.period[steps.tier == tier]
-        look = {
-            "marker": "o",
-            "ms": 3.4,
-            "ls": "",
-            "color": shades[tier],
-            "mfc": shades[tier] if tier else "white",
-        }
+        look = {"marker": "o", "ms": 3.4, "ls": "", "color": shades[tier], "mfc": shades[tier] if tier else "white"}
         (marks,) = axes.plot(periods, np.full(len(periods), 1.08), **look)  # type: ignore[arg-type]
         keys.append((marks, drawing.label(offer, 14)))
     for period in (period for period in scare_periods(run) if period < len(steps)):
         axes.axvline(period - 0.5, color=drawing.INK, linestyle=":", linewidth=1)
-    axes.set(
-        xlim=(-1, len(steps)),
-        ylim=(-0.04, 1.16),
-        yticks=[0, 0.5, 1],
-        xlabel="period",
-        ylabel="belief in Alerted",
-    )
+    axes.set(xlim=(-1, len(steps)), ylim=(-0.04, 1.16), yticks=[0, 0.5, 1], xlabel="period", ylabel="belief in Alerted")
     axes.grid(axis="x", visible=False)
     drawing.legend(axes, {}, keys)

@@ -31,9 +31,7 @@ def section(run: Run) -> Section:
     if run.experiment.events or periods.groupby("period").alerted_share.nunique().max() > 1:
         captions["alerted_share"] = "The share of consumers who are Alerted in each period."
     pictures = [
-        drawing.picture(
-            f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure)
-        )
+        drawing.picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))
         for measure, caption in captions.items()
     ]
     text = ["The curves flatten because each period counts for less than the one before."]
@@ -53,26 +51,13 @@ def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
     count = run.experiment.periods
     periods = periods[periods.period.isin(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round())]
     palette = {policy: run.colours[policy] for policy in periods.policy.unique()}
-    style: dict[str, Any] = {
-        "marker": "o" if count < 4 else None,
-        "linewidth": 1.8 if measure == "cost" else 1.3,
-    }
+    style: dict[str, Any] = {"marker": "o" if count < 4 else None, "linewidth": 1.8 if measure == "cost" else 1.3}
     sns.lineplot(
-        periods,
-        x="period",
-        y=measure,
-        hue="policy",
-        palette=palette,
-        estimator=None,
-        legend=False,
-        ax=axes,
-        **style,
+        periods, x="period", y=measure, hue="policy", palette=palette, estimator=None, legend=False, ax=axes, **style
     )
     if measure == "cost":
         for policy, own in periods.groupby("policy"):
-            axes.fill_between(
-                own.period, own.cost_low, own.cost_high, color=palette[policy], alpha=0.25, lw=0
-            )
+            axes.fill_between(own.period, own.cost_low, own.cost_high, color=palette[policy], alpha=0.25, lw=0)
     elif measure.endswith("share"):
         drawing.in_percent(axes.yaxis)
         axes.set_ylim(bottom=-0.02)

@@ -33,9 +33,7 @@ def section(run: Run) -> Section:
 def _dots(run: Run, axes: Axes) -> None:
     summary = run.results.summary
     axes.axhline(0, color=drawing.GREY, linewidth=1)
-    axes.vlines(
-        summary.violation_rate, summary.saving_low, summary.saving_high, color=drawing.INK, linewidth=1.2
-    )
+    axes.vlines(summary.violation_rate, summary.saving_low, summary.saving_high, color=drawing.INK, linewidth=1.2)
     sns.scatterplot(
         summary,
         x="violation_rate",

@@ -30,9 +30,7 @@ def section(run: Run) -> Section:
         notes.append("“Exact” is the expected cost, calculated and not simulated: a check on the simulation.")
     for policy in run.experiment.policies:
         if policy.is_told_state:
-            notes.append(
-                f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer."
-            )
+            notes.append(f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer.")
     height = 0.9 + 0.42 * len(ranked)
     captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
     pictures = [

@@ -20,9 +20,7 @@ def section(run: Run) -> Section | None:
     table = run.results.thresholds
     if table is None or table.threshold.isna().all():
         return None
-    text = [
-        "A consumer is targeted while the retailer's belief that they are Alerted is at most their threshold."
-    ]
+    text = ["A consumer is targeted while the retailer's belief that they are Alerted is at most their threshold."]
     pictures: list[Picture] = []
     shared = []
     for number, (policy, own) in enumerate(table.groupby("policy", sort=False), 1):
@@ -32,16 +30,12 @@ def section(run: Run) -> Section | None:
         if own.threshold.nunique(dropna=False) == 1:
             shared.append(f"“{policy}” uses about {having.threshold.iloc[0]:.2f}")
         elif len(pictures) < _MOST_PICTURES:
-            low, high = np.quantile(
-                having.threshold, [0.05, 0.95], weights=having.consumers, method="inverted_cdf"
-            )
+            low, high = np.quantile(having.threshold, [0.05, 0.95], weights=having.consumers, method="inverted_cdf")
             caption = f"Thresholds of “{policy}”. Nine in ten lie from {low:.2f} to {high:.2f}."
             if len(having) < len(own):
                 without = 1 - having.consumers.sum() / own.consumers.sum()
                 caption += f" Another {percent(without)} of consumers have no threshold."
-            pictures.append(
-                drawing.picture(f"thresholds-{number}", caption, partial(_histogram, run, having))
-            )
+            pictures.append(drawing.picture(f"thresholds-{number}", caption, partial(_histogram, run, having)))
     if shared:
         text.append(f"For everyone alike, {listed(shared)}.")
     return Section("The spread of thresholds", text, pictures=pictures)

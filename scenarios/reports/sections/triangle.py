@@ -1,0 +1,25 @@
+"""With three states there is no single threshold, but a region of beliefs for each offer."""
+
+from functools import partial
+
+from scenarios.reports import drawing, triangle
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+
+_MOST_PICTURES = 4
+
+
+def section(run: Run) -> Section | None:
+    population, pictures = run.experiment.population, []
+    if len(population.states) != 3:
+        return None
+    for number, segment in enumerate(population.segments[:_MOST_PICTURES]):
+        table = triangle.regions(population, number, run.experiment.discount)
+        draw = partial(triangle.draw, table, population.states, population.menu.names)
+        caption = f"The optimal offer to the average customer of “{segment.name}”."
+        pictures.append(drawing.picture(f"triangle-{number + 1}", caption, draw))
+    text = (
+        "Each point of the triangle is a belief. At a corner the retailer is sure of that state, "
+        "and each white line further from it takes a quarter off its chance."
+    )
+    return Section("When to send which offer", [text], pictures=pictures)

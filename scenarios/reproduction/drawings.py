@@ -1,0 +1,151 @@
+"""The paper's figures, drawn from their data, as the sections of a page."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from scenarios.reports import drawing, triangle
+from scenarios.reports.page import Picture, Section
+from scenarios.reproduction.data import FIGURE_7, Evidence
+from scenarios.results import verdicts
+
+_SYMBOLS = {
+    "become_alerted": "λ_NA",
+    "stay_alerted": "λ_AA",
+    "generic_cost": "C_L",
+    "alerted_cost": "C_HA",
+    "discount": "β",
+}
+_DASHES: list[Any] = ["", (4, 2), (1, 1.5), (5, 1.5, 1, 1.5), (2, 2), (7, 2), (3, 1, 1, 1)]
+
+
+def sections(evidence: Evidence) -> list[Section]:
+    data = evidence.figures
+
+    def threshold(figure: str, along: str, by: str, caption: str) -> Picture:
+        draw = partial(_thresholds, data[figure], along, by)
+        return drawing.picture(f"figure-{figure}", f"Figure {figure}. {caption}", draw)
+
+    def simulated(figure: str, title: str, text: str) -> Section:
+        results = evidence.runs[figure]
+        baseline = results.run["scenario"]["baseline"]
+        pictures = [
+            drawing.picture(
+                f"figure-{figure}", f"Figure {figure}. Discounted cost so far.", partial(_costs, data[figure], None)
+            ),
+            drawing.picture(
+                f"figure-{figure}-gaps",
+                f"The same, less the cost of “{baseline}”.",
+                partial(_costs, data[figure], baseline),
+            ),
+        ]
+        note = f"Repeat it with: couponsim run paper-figure-{figure}"
+        return Section(title, [text], [verdicts.ranking_table(results.summary)], pictures, [note])
+
+    curves = [
+        threshold("4a", "become_alerted", "stay_alerted", "β = 0.9 and C_L = 3."),
+        threshold("4b", "become_alerted", "generic_cost", "β = 0.9 and λ_AA = 0.7."),
+        threshold("5a", "discount", "stay_alerted", "λ_NA = 0.1 and C_L = 3."),
+        threshold("5b", "discount", "become_alerted", "λ_AA = 0.7 and C_L = 3."),
+        threshold("6", "discount", "generic_cost", "λ_NA = 0.1 and λ_AA = 0.9."),
+    ]
+    extensions = [
+        drawing.picture(
+            "figure-7",
+            "Figure 7. The optimal offer at each belief over three states, with the paper's parameters.",
+            partial(triangle.draw, data["7"], FIGURE_7.states, FIGURE_7.menu.names),
+        ),
+        drawing.picture(
+            "figure-8",
+            "Figure 8. The chain is (0.2, 0.8), and (0.5, 0.9) after a targeted offer where it depends on the coupon. "
+            "β = 0.9, and we chose C_HN = 1. Below the grey line, the stationary belief is never targeted.",
+            partial(_dependence, data["8"]),
+        ),
+    ]
+    return [
+        simulated(
+            "3",
+            "Figure 3: three policies",
+            "The paper gives no parameters. We chose λ_NA = 0.1, λ_AA = 0.7, β = 0.9, costs 3, 1 and 12, and p₀ = 0.2. "
+            "The belief then never falls to κ, so greedy does what lazy does.",
+        ),
+        Section(
+            "Figures 4 to 6: the threshold",
+            ["C_HN = 1 and C_HA = 12 throughout. The captions do not list the value of each curve, so we chose those."],
+            pictures=curves,
+        ),
+        Section("Figures 7 and 8: more states, and coupon-dependent chains", pictures=extensions),
+        simulated(
+            "9",
+            "Figure 9: thresholds for noisy costs",
+            "The paper's parameters. “highest” and “lowest” are the true extremes of τ over the feasible costs. "
+            "Thresholds that lead to the same offers share a curve.",
+        ),
+        simulated(
+            "10",
+            "Figure 10: estimators",
+            "The paper's parameters, and a flat prior for its two Bayesian estimators, since it gives none. "
+            "The policies after those are not in the paper.",
+        ),
+    ]
+
+
+def _thresholds(table: pd.DataFrame, along: str, by: str, axes: Axes) -> None:
+    table = table.assign(curve=[f"{_SYMBOLS[by]} = {value:g}" for value in table[by]])
+    palette = drawing.colours(table.curve)
+    sns.lineplot(table, x=along, y="threshold", hue="curve", palette=palette, estimator=None, legend=False, ax=axes)
+    axes.set(xlabel=f"{_SYMBOLS[along]} ({along})", ylabel="threshold τ")
+    drawing.legend(axes, palette)
+
+
+def _costs(table: pd.DataFrame, baseline: str | None, axes: Axes) -> None:
+    table = table[table.period <= 100]
+    if baseline is not None:
+        table = table.assign(
+            cost=table.cost - table.period.map(table[table.policy == baseline].set_index("period").cost)
+        )
+    palette = drawing.colours(table.policy)
+    dashes = dict(zip(palette, _DASHES, strict=False))
+    sns.lineplot(
+        table,
+        x="period",
+        y="cost",
+        hue="policy",
+        style="policy",
+        palette=palette,
+        dashes=dashes,
+        estimator=None,
+        legend=False,
+        ax=axes,
+    )
+    axes.set_ylabel("discounted cost" if baseline is None else "extra discounted cost")
+    keys = [(Line2D([], [], color=palette[name], dashes=dashes[name] or (1, 0)), name) for name in palette]
+    drawing.legend(axes, {}, keys)
+
+
+def _dependence(table: pd.DataFrame, axes: Axes) -> None:
+    table = table[table.alerted_cost.isin([12, 16, 20])]
+    table = table.assign(curve=[f"C_HA = {cost}" for cost in table.alerted_cost])
+    palette = drawing.colours(table.curve)
+    axes.axhline(0.5, color=drawing.GREY, linewidth=1)
+    sns.lineplot(
+        table,
+        x="generic_cost",
+        y="threshold",
+        hue="curve",
+        style="transitions",
+        palette=palette,
+        estimator=None,
+        legend=False,
+        ax=axes,
+    )
+    axes.set(xlabel="C_L (generic_cost)", ylabel="threshold τ")
+    keys = [
+        (Line2D([], [], color=drawing.INK), "independent"),
+        (Line2D([], [], color=drawing.INK, ls="--"), "dependent"),
+    ]
+    drawing.legend(axes, palette, keys)

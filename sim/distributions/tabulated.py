@@ -1,0 +1,40 @@
+"""Quantile functions that are too slow to call for every consumer in every period, as splines."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sim.arrays import Floats, Integers, kernel
+
+_INTERVALS = 8192
+_TAIL = 1 / 64
+
+
+def tabulated(quantile: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """`quantile` to about eight digits: a monotone cubic in the middle, and itself in the steep tails."""
+    from scipy.interpolate import PchipInterpolator
+
+    knots = np.linspace(_TAIL / 2, 1 - _TAIL / 2, _INTERVALS + 1)
+    with np.errstate(over="ignore"):  # slopes between quantiles that have underflowed
+        cubics = np.ascontiguousarray(PchipInterpolator(np.arange(knots.size), quantile(knots)).c.T, dtype=float)
+
+    def fast(luck: Floats) -> Floats:
+        values, tails = _evaluate(cubics, np.ascontiguousarray(luck, dtype=float))
+        values[tails] = quantile(luck[tails])
+        return values
+
+    return fast
+
+
+@kernel
+def _evaluate(cubics: Floats, luck: Floats) -> tuple[Floats, Integers]:
+    values, tails, count = np.empty(luck.size), np.empty(luck.size + 1, np.int64), 0
+    for i in range(luck.size):
+        inner = min(max(luck[i], _TAIL), 1 - _TAIL)
+        position = (inner - _TAIL / 2) * (_INTERVALS / (1 - _TAIL))
+        n = np.uint32(position)
+        x = position - n
+        values[i] = ((cubics[n, 0] * x + cubics[n, 1]) * x + cubics[n, 2]) * x + cubics[n, 3]
+        tails[count] = i
+        count += inner != luck[i]
+    return values, tails[:count]

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import scenarios
+from policies import Always, Cooldown, Greedy, Lazy, Optimal, Threshold
+from policies.solvers import waiting
+from policies.solvers.solution import solve
+from sim import Assumptions, Chain, Offer, Population, Segment
+from tests import oracles
+from tests.models import exact_costs, finished
+
+seeds, sizes = st.integers(0, 10**6), st.integers(2, 5)
+discounts = st.sampled_from([0.3, 0.8, 0.9])
+
+
+def random_model(seed, states):
+    """Chains with zeros and cycles in them, and costs in any order."""
+    rng = np.random.default_rng(seed)
+    chains = rng.dirichlet(np.full(states, 0.6), (2, states)) + rng.choice([0, 2]) * np.eye(states)
+    chains *= (chains == chains.max(axis=-1, keepdims=True)) | (rng.random(chains.shape) > 0.25)
+    cost = np.array([np.full(states, rng.uniform(2, 8)), rng.uniform(-2, 14, states)])
+    return chains / chains.sum(axis=-1, keepdims=True), cost, rng.dirichlet(np.ones(states), 3)
+
+
+def population_of(chains, cost, initial):
+    segment = Segment("all", 1, Chain(transition=chains[0]), {"targeted": Chain(transition=chains[1])}, list(initial))
+    return Population(
+        [segment], [Offer("generic", cost[0]), Offer("targeted", cost[1])], list("abcdef")[: len(initial)]
+    )
+
+
+def optimal_cost(chains, cost, discount):
+    solved = waiting.solve(population_of(chains, cost, chains[0][0]).draw(), discount)
+    return lambda belief: solved.plan(belief[:, None])[0][0]
+
+
+@given(seeds, sizes, discounts)
+@settings(max_examples=60)
+def test_the_cost_is_that_of_value_iteration(seed, states, discount):
+    chains, cost, beliefs = random_model(seed, states)
+    expected = oracles.value_iteration(*chains, cost, discount, beliefs[0])
+    assert optimal_cost(chains, cost, discount)(beliefs[0]) == pytest.approx(expected, abs=1e-9)
+
+
+@given(seeds, sizes, discounts | st.just(0.999))
+def test_the_bellman_equation_holds_and_the_cost_is_concave(seed, states, discount):
+    chains, cost, beliefs = random_model(seed, states)
+    value = optimal_cost(chains, cost, discount)
+    for belief in beliefs:
+        holding = belief @ cost[0] + discount * value(belief @ chains[0])
+        targeting = belief @ (cost[1] + discount * np.array([value(row) for row in chains[1]]))
+        assert value(belief) == pytest.approx(min(holding, targeting), abs=1e-9)
+    assert value(beliefs.mean(axis=0)) >= np.mean([value(belief) for belief in beliefs]) - 1e-9
+
+
+@given(seeds, st.integers(2, 3), discounts)
+@settings(max_examples=40)
+def test_optimal_attains_that_cost_and_no_policy_beats_it(seed, states, discount):
+    chains, cost, beliefs = random_model(seed, states)
+    population = population_of(chains, cost, beliefs[0])
+    (best,) = exact_costs(population, Optimal(), discount, 300)
+    assert best == pytest.approx(optimal_cost(chains, cost, discount)(beliefs[0]), abs=1e-9)
+    mistaken = Optimal(assumes=Assumptions(Chain(transition=chains[1])))
+    for rival in (Greedy(), Lazy(), Always(), Threshold(0.4), Cooldown(2), mistaken):
+        assert exact_costs(population, rival, discount, 300)[0] >= best - 1e-9
+
+
+@given(seeds, st.integers(2, 3), discounts, st.floats(0.1, 0.9))
+@settings(max_examples=30)
+def test_splitting_a_state_into_two_equal_ones_changes_nothing(seed, states, discount, share):
+    chains, cost, beliefs = random_model(seed, states)
+    twice, shares = [*range(states), states - 1], np.array([1] * (states - 1) + [1 - share, share])
+    whole = population_of(chains, cost, beliefs[0])
+    split = population_of(chains[:, twice][:, :, twice] * shares, cost[:, twice], beliefs[0][twice] * shares)
+
+    (before,), (after,) = solve(whole, discount), solve(split, discount)
+    assert (after.cost, after.offer) == (pytest.approx(before.cost, abs=1e-9), before.offer)
+    runs = [finished(population, Optimal(), discount).history() for population in (whole, split)]
+    np.testing.assert_allclose(runs[0].cost, runs[1].cost)
+
+
+def test_solve_says_the_policy_in_words(cli):
+    assert "After a bad response, send 6 generic offers, then try again." in cli("solve", "loyalty")[1]
+    (solved,) = scenarios.solve("three-levels")
+    assert solved.threshold is None
+    assert solved.advice[1] == "After a targeted offer finds the consumer Normal, send a targeted offer again."
