@@ -30,6 +30,11 @@ def percent(share: float, places: int = 1) -> str:
     return "" if math.isnan(share) else f"{round(share * 100, places) + 0:.{places}f}%"
 
 
+def cell(value: object) -> str:
+    """A swept value."""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 

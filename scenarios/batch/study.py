@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from scenarios.inputs.scenario import Scenario, Workload
+from sim.errors import InputError
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally, Wanted, measure
 from sim.experiment.twins import LuckVariance, measure_luck
@@ -63,12 +64,31 @@ class Study:
     def pieces(self, point: int) -> list[Piece]:
         return self._point(point)[2]
 
+    def __getstate__(self) -> dict[str, object]:
+        """A worker needs no list of the tasks."""
+        return vars(self) | {"work": {}, "_latest": None}
+
     def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> Outcome:
         _, experiment, pieces = self._point(task.point)
-        with self.scenario.at(task.point):
-            tally = measure(experiment, pieces[task.piece], self.wanted, tick)
-            if task.piece:
-                return Outcome(tally)
-            model = (experiment.population, experiment.discount)
-            appraisals = [call_policy(policy, policy.appraise, *model) for policy in experiment.policies]
-            return Outcome(tally, measure_luck(experiment), appraisals)
+        try:
+            with self.scenario.at(task.point):
+                tally = measure(experiment, pieces[task.piece], self.wanted, tick)
+                if task.piece:
+                    return Outcome(tally)
+                model = (experiment.population, experiment.discount)
+                appraisals = [call_policy(policy, policy.appraise, *model) for policy in experiment.policies]
+                return Outcome(tally, measure_luck(experiment), appraisals)
+        except InputError:
+            raise
+        except Exception as error:
+            raise PieceError.of(self, task, error) from error
+
+
+class PieceError(OSError):
+    """A piece failed for a reason other than bad input: a lost worker, say, or too little memory."""
+
+    @classmethod
+    def of(cls, study: Study, task: Task, cause: Exception) -> "PieceError":
+        rows, point = study.pieces(task.point)[task.piece].rows, study.scenario.sweep.describe(task.point)
+        where = f"consumers {rows.start + 1:,} to {rows.stop:,}{f' at sweep point {point}' if point else ''}"
+        return cls(f"the piece for {where} failed with {type(cause).__name__}: {str(cause).rstrip('.')}")

@@ -56,6 +56,8 @@ def run(
         str | None, typer.Option(metavar="TABLE", help="A table of consumers, in place of all segments.")
     ] = None,
     plugins: Plugins = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Start a local cluster of N processes.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
     report: Annotated[bool, typer.Option(help="Write report.html and its figures.")] = True,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -68,15 +70,21 @@ def run(
     if reading and consumers is None:
         key = next(iter(reading))
         raise InputError(f"it goes with --consumers. For a segment's `file`, put `{key}` beside that.", f"--{key}")
-    results = run(
-        scenario,
-        out=out or _usual_folder(scenario),
-        settings=_settings(settings),
-        consumers=None if consumers is None else {"file": consumers, **reading},
-        plugins=plugins or (),
-        report=report,
-        progress=True,
-    )
+    try:
+        results = run(
+            scenario,
+            out=out or _usual_folder(scenario),
+            settings=_settings(settings),
+            consumers=None if consumers is None else {"file": consumers, **reading},
+            plugins=plugins or (),
+            workers=workers,
+            scheduler=scheduler,
+            report=report,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        display.complain("Stopped. The finished pieces are kept: give the same command to go on from here.")
+        raise typer.Exit(130) from None
     display.comparison(results, has_report=report)
 
 

@@ -63,7 +63,7 @@ def comparison(results: "Results", *, has_report: bool) -> None:
 
     say(results.run["scenario"]["name"])
     say()
-    table(*verdicts.lead_table(results) if results.swept else verdicts.ranking_table(results.summary))
+    table(*verdicts.overview(results))
     say()
     paragraph(verdicts.answer(results))
     assert results.folder is not None

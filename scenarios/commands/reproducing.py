@@ -35,6 +35,7 @@ def paper(*, out: str | Path | None = None, progress: bool = False) -> Reproduct
         reproduction = Reproduction(claims.check(evidence), evidence.figures)
         if folder is not None:
             _write(reproduction, evidence, folder.staging)
+            folder.publish()
     return reproduction
 
 

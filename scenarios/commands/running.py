@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
+from sim.errors import InputError, check_count
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
     from scenarios.results.results import Results
+
+MOST_LOCAL_WORKERS = 256
 
 
 def run(
@@ -21,6 +24,8 @@ def run(
     policies: Sequence[str | Mapping[str, Any] | Policy] | None = None,
     consumers: str | Path | Mapping[str, str] | None = None,
     plugins: Iterable[Plugin] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
 ) -> "Results":
@@ -30,19 +35,25 @@ def run(
     `settings` change keys, as `--set` does. `policies` replaces the scenario's list, and may hold Policy
     objects. `consumers` is a table to use in place of all segments: its path, or a segment's keys with
     `file`. `plugins` are Policy classes, or Python files that define them, for the scenario to name.
+    `workers` starts a local Dask cluster, and `scheduler` uses a running one. A run into `out` that was
+    interrupted goes on from where it was.
     """
+    if workers is not None:
+        check_count(workers, "--workers", 1, MOST_LOCAL_WORKERS)
+        if scheduler is not None:
+            raise InputError("a running scheduler brings its own workers. Give one of the two.", "--workers")
     checked = Scenario(scenario, _replacements(policies, consumers) | dict(settings or {}), plugins)
     # Every point is checked before Mesa is imported, so a refusal is quick.
     workload = checked.check()
 
-    from scenarios.batch.runner import run_study
+    from scenarios.batch.runner import Runner
     from scenarios.batch.study import Study
 
-    study = Study(checked, workload)
+    study, runner = Study(checked, workload), Runner(workers, scheduler, progress)
     if out is not None:
-        return run_study(study, Path(out), report=report, show_progress=progress)
+        return runner.run(study, Path(out), report=report)
     with tempfile.TemporaryDirectory(prefix="couponsim-") as folder:
-        results = run_study(study, Path(folder), report=False, show_progress=progress)
+        results = runner.run(study, Path(folder), report=False)
         results._detach()
     return results
 

@@ -32,6 +32,11 @@ class Run:
         return self.experiment.labels[self.experiment.baseline]
 
     @property
+    def varied(self) -> list[str]:
+        """The swept keys that have more than one value."""
+        return [key for key, values in self.scenario.sweep.values.items() if len(values) > 1]
+
+    @property
     def best(self) -> str:
         return str(self.results.leads.policy.iloc[0])
 

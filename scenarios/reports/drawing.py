@@ -90,5 +90,13 @@ def name_rows(axes: Axes, names: Sequence[Any]) -> None:
     axes.set_ylabel("")
 
 
+def name_ticks(axis: Any, values: Sequence[Any], offset: float = 0) -> None:
+    """Label the positions 0, 1, ... with swept values, as many as fit."""
+    step = -(-len(values) // 10)
+    names = [label(f"{value:.4g}" if isinstance(value, float) else value, 18) for value in values[::step]]
+    slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len("  ".join(names)) > 55 else {"rotation": 0}
+    axis.set_ticks([n + offset for n in range(0, len(values), step)], names, **slant)
+
+
 def in_percent(axis: Any) -> None:
     axis.set_major_formatter(PercentFormatter(1))

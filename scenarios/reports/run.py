@@ -13,8 +13,10 @@ from scenarios.reports.sections import (
     privacy,
     ranking,
     segments,
+    sensitivity,
     thresholds,
     triangle,
+    winners,
 )
 from scenarios.results import verdicts
 
@@ -30,8 +32,14 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
     journeys.section,
     inputs.section,
 ]
+SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
+    winners.section,
+    sensitivity.section,
+    sensitivity.trade_section,
+    inputs.section,
+]
 
 
 def write_report(run: Run, folder: Path) -> None:
-    sections = [section for make in SECTIONS if (section := make(run))]
+    sections = [section for make in (SWEEP_SECTIONS if run.results.swept else SECTIONS) if (section := make(run))]
     write_page(folder, run.scenario.name, verdicts.answer(run.results), sections)

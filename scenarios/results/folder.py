@@ -6,7 +6,6 @@ import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
-from types import TracebackType
 from typing import Self
 
 from filelock import FileLock, Timeout
@@ -28,7 +27,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 class Folder:
-    """Write into `staging`. If the block succeeds, its files replace those that `command` wrote before.
+    """Write into `staging`, then `publish`.
 
     `expected` names the main files to come, so that a clash with someone else's is refused before any work.
     """
@@ -53,15 +52,9 @@ class Folder:
         self.staging.mkdir()
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        try:
-            if error is None:
-                self._publish()
-        finally:
-            shutil.rmtree(self.staging, ignore_errors=True)
-            self._lock.release()
+    def __exit__(self, *failure: object) -> None:
+        shutil.rmtree(self.staging, ignore_errors=True)
+        self._lock.release()
 
     def _refusal(self, problem: str) -> InputError:
         return InputError(f"{problem} choose another folder with --out.", source=str(self.path))
@@ -83,7 +76,8 @@ class Folder:
             if in_the_way or (os.path.lexists(target) and (name not in ours or target.is_dir())):
                 raise self._refusal(f"{name} is there, and `{self._command}` did not write it. Move it, or")
 
-    def _publish(self) -> None:
+    def publish(self) -> None:
+        """Put the staged files in place of those that this command wrote before."""
         staged = [path for path in sorted(self.staging.rglob("*")) if path.is_file()]
         new = {path.relative_to(self.staging).as_posix(): path.stat().st_size for path in staged}
         self._refuse_clashes(new)

@@ -6,9 +6,11 @@ from typing import Any
 import pandas as pd
 
 from scenarios.results.results import Results
-from scenarios.wording import amount, counted, decimals, listed, percent, span
+from scenarios.wording import amount, cell, counted, decimals, listed, percent, span
 
 Grid = tuple[list[str], list[list[str]], int]  # headings, rows, and how many columns are text
+
+_MOST_POINTS_LISTED = 25
 
 
 def answer(results: Results) -> str:
@@ -95,7 +97,7 @@ def lead_table(results: Results) -> Grid:
     leads = results.leads.merge(results.summary, on=[*results.swept, "policy"])
     rows = [
         [
-            *(f"{row[key]:.12g}" if isinstance(row[key], float) else str(row[key]) for key in results.swept),
+            *(cell(row[key]) for key in results.swept),
             row["policy"],
             row["runner_up"],
             amount(row["cost"], digits),
@@ -105,3 +107,24 @@ def lead_table(results: Results) -> Grid:
         for row in leads.to_dict("records")
     ]
     return ([*results.swept, "cheapest", "runner-up", "cost", "lead", "95% interval"], rows, len(results.swept) + 2)
+
+
+def wins_table(results: Results) -> Grid:
+    leads, digits = results.leads, places(results.summary)
+    rows = [
+        [
+            str(policy),
+            f"{(leads.policy == policy).sum():,}",
+            f"{((leads.policy == policy) & (leads.lead_low > 0)).sum():,}",
+            span(own.cost.min(), own.cost.max(), digits),
+            span(own.saving.min(), own.saving.max(), digits),
+        ]
+        for policy, own in results.summary.groupby("policy", sort=False)
+    ]
+    return ["policy", "points won", "beyond the noise", "range of cost", "range of saving"], rows, 1
+
+
+def overview(results: Results) -> Grid:
+    if not results.swept:
+        return ranking_table(results.summary)
+    return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)

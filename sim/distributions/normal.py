@@ -52,4 +52,7 @@ def _standard_quantile() -> Callable[[Floats], Floats]:
 
 @kernel
 def _log_density(values: Floats, centre: float, sd: float) -> Floats:
-    return ((values - centre) * (1 / sd)) ** 2 * -0.5 - math.log(sd * math.sqrt(2 * math.pi))
+    out, per_sd, log_height = np.empty(values.size), 1 / sd, -math.log(sd * math.sqrt(2 * math.pi))
+    for i in range(values.size):
+        out[i] = log_height - 0.5 * ((values[i] - centre) * per_sd) ** 2
+    return out

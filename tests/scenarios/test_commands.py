@@ -77,7 +77,13 @@ def test_an_entry_point_plugs_in(cli, tmp_path, monkeypatch, request):
 
 
 @pytest.mark.parametrize(
-    ("script", "printed"), [("compare", "by segment"), ("own_policy", "back-off"), ("grudges", "'grudging': 41.")]
+    ("script", "printed"),
+    [
+        ("compare", "by segment"),
+        ("own_policy", "back-off"),
+        ("own_event", "stories in periods [12, 20"),
+        ("grudges", "'grudging': 41."),
+    ],
 )
 def test_the_examples_run(script, printed, capsys):
     runpy.run_path(str(EXAMPLES / f"{script}.py"), run_name="__main__")

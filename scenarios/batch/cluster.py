@@ -1,0 +1,126 @@
+"""Performs tasks on a Dask cluster. Studies go out and pieces come back as bytes, so no disk is shared."""
+
+import itertools
+import logging
+import pickle
+import sys
+import types
+import uuid
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask.config
+from distributed import Client, LocalCluster, as_completed
+
+from scenarios.batch import shipping
+from scenarios.batch.store import pack
+from scenarios.batch.study import PieceError, Study, Task
+from sim.errors import InputError, shown
+
+log = logging.getLogger("couponsim")
+
+SECONDS_TO_ANSWER = 3
+# Small tasks travel together, in batches worth about half a second. Work is counted in consumer-periods.
+_BATCH_WORK, _TASK_OVERHEAD = 50_000_000, 1_000_000
+
+
+@contextmanager
+def connect(workers: int | None, scheduler: str | None) -> Iterator[Client]:
+    """A client of the running `scheduler`, or of a new cluster of `workers` processes on loopback."""
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.filterwarnings("ignore", "Sending large graph")  # the study is sent once, tables and all
+        if scheduler is None:
+            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(_main_hidden())
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
+            return
+        try:
+            client = Client(scheduler, timeout=SECONDS_TO_ANSWER, set_as_default=False)
+        except (OSError, ValueError) as error:
+            mend = "Start one with `dask scheduler`, and give the address it prints, such as tcp://127.0.0.1:8786."
+            raise InputError(f"no scheduler answers at {shown(scheduler)}. {mend}", "--scheduler") from error
+        yield stack.enter_context(client)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A spawned process runs the main script again, and with it the study, unless it cannot find that script."""
+    main: types.ModuleType = sys.modules["__main__"]
+    hidden: dict[str, Any] = {name: vars(main)[name] for name in ("__file__", "__spec__") if name in vars(main)}
+    vars(main).update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        vars(main).update(hidden)
+
+
+def perform_on(client: Client, study: Study, shipped: bytes, tasks: Sequence[Task]) -> Iterator[tuple[Task, bytes]]:
+    """Pieces as they finish. Few are under way at once, so memory does not grow with the study."""
+    if not client.nthreads():
+        log.warning("The scheduler has no workers yet. Waiting for one to be started with `dask worker`.")
+    # As a task and not as scattered data, the study outlives any worker that holds it.
+    name = f"couponsim-study-{uuid.uuid4().hex}"
+    parcel = client.submit(bytes, shipped, key=name)
+    batches, running, under_way = _batches(study, tasks), as_completed(loop=client.loop), dict[Any, list[Task]]()
+    while True:
+        room = 3 * max(sum(client.nthreads().values()), 1) - len(under_way)
+        for batch in itertools.islice(batches, max(room, 0)):
+            future = client.submit(_perform, parcel, name, shipping.code_digest(), batch, pure=False)
+            under_way[future] = batch
+            running.add(future)
+        if not under_way:
+            return
+        future = next(running)
+        batch = under_way.pop(future)
+        try:
+            pieces, error = future.result()
+        except InputError:
+            raise
+        except Exception as lost:
+            raise PieceError.of(study, batch[0], lost) from lost
+        yield from zip(batch, pieces, strict=False)
+        if error is not None:
+            raise error
+
+
+def _batches(study: Study, tasks: Sequence[Task]) -> Iterator[list[Task]]:
+    sizes = [study.work[task] + _TASK_OVERHEAD for task in tasks]
+    batch, work, enough = [], 0, min(_BATCH_WORK, sum(sizes) // 32)
+    for task, size in zip(tasks, sizes, strict=True):
+        batch.append(task)
+        if (work := work + size) >= enough:
+            yield batch
+            batch, work = [], 0
+    if batch:
+        yield batch
+
+
+_unpacked: dict[str, Study] = {}  # on a worker: the study that it is working on
+
+
+def _perform(shipped: bytes, name: str, code: str, tasks: list[Task]) -> tuple[list[bytes], Exception | None]:
+    """The pieces up to the first that fails, and that failure."""
+    if code != shipping.code_digest():
+        raise InputError("a worker has another version of couponsim. Install the same one everywhere.", "--scheduler")
+    if (study := _unpacked.get(name)) is None:
+        _unpacked.clear()
+        study = _unpacked[name] = pickle.loads(shipped)
+    pieces = []
+    try:
+        for task in tasks:
+            pieces.append(pack(study.perform(task)))
+    except (InputError, PieceError) as error:
+        return pieces, error.with_traceback(None)
+    return pieces, None

@@ -1,0 +1,86 @@
+"""For a sweep: cost and saving against each swept key, and against violations."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+
+from scenarios.reports import drawing
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+from scenarios.wording import cell
+
+_MOST_MARKS = 25
+
+
+def section(run: Run) -> Section:
+    keys = run.varied or run.results.swept[:1]
+    spread = "with 95% intervals" if len(keys) == 1 else "averaged over the other swept keys"
+    captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
+    pictures = [
+        drawing.picture(f"{measure}-by-key-{number}", f"{caption}, {spread}.", partial(_curves, run, key, measure))
+        for number, key in enumerate(keys, 1)
+        for measure, caption in captions.items()
+    ]
+    return Section("Cost and saving along the sweep", pictures=pictures)
+
+
+def trade_section(run: Run) -> Section:
+    text = "A violation is a targeted offer to someone who minds. Higher saves more, and further left intrudes less."
+    caption = "Each dot is a policy at one point of the sweep."
+    if len(run.varied) == 1:
+        caption += f" The labels give {run.varied[0]}."
+    picture = drawing.picture("saving-against-violations", caption, partial(_trade, run))
+    return Section("Saving against violations", [text], pictures=[picture])
+
+
+def _curves(run: Run, key: str, measure: str, axes: Axes) -> None:
+    summary = run.results.summary
+    is_number = pd.api.types.is_numeric_dtype(summary[key])
+    position, names = pd.factorize(summary[key])
+    table = summary.assign(position=summary[key] if is_number else position)
+    table = table.groupby(["policy", "position"], as_index=False)[[measure, f"{measure}_low", f"{measure}_high"]].mean()
+    style: dict[str, Any] = {"marker": "o" if len(names) <= _MOST_MARKS else None, "markersize": 4.5}
+    sns.lineplot(table, x="position", y=measure, hue="policy", palette=run.colours, legend=False, ax=axes, **style)
+    if len(run.varied) <= 1:
+        for policy, own in table.groupby("policy"):
+            low, high = own[f"{measure}_low"], own[f"{measure}_high"]
+            axes.fill_between(own.position, low, high, color=run.colours[policy], alpha=0.2, linewidth=0)
+    if not is_number:
+        drawing.name_ticks(axes.xaxis, list(names))
+    axes.set(xlabel=drawing.axis_title(key), ylabel=f"{measure} per consumer")
+    drawing.legend(axes, run.colours)
+
+
+def _trade(run: Run, axes: Axes) -> None:
+    summary = run.results.summary
+    shared: dict[str, Any] = {"x": "violation_rate", "y": "saving", "hue": "policy", "palette": run.colours}
+    axes.axhline(0, color=drawing.GREY, linewidth=1)
+    if len(run.varied) == 1:
+        sns.lineplot(summary, sort=False, estimator=None, linewidth=1, legend=False, ax=axes, **shared)
+        _label_dots(run, axes)
+    size = 36 if len(summary) < 200 else 8
+    sns.scatterplot(summary, s=size, linewidth=0, legend=False, zorder=3, ax=axes, **shared)
+    axes.set(xlabel="violations, as a share of all offers", ylabel="saving per consumer")
+    axes.margins(0.08)
+    drawing.in_percent(axes.xaxis)
+    drawing.legend(axes, run.colours)
+
+
+def _label_dots(run: Run, axes: Axes) -> None:
+    """Along the policy that moves most, and only where there is room."""
+    summary = run.results.summary
+    places = summary[["violation_rate", "saving"]]
+    places = (places / (places.max() - places.min())).fillna(0)
+    moving = places.groupby(summary.policy).var().sum(axis=1).idxmax()
+    taken: list[Any] = []
+    for row in summary.index[summary.policy == moving]:
+        if all((places.loc[row] - other).abs().max() > 0.07 for other in taken):
+            taken.append(places.loc[row])
+            text, spot = (
+                drawing.label(cell(summary[run.varied[0]][row]), 12),
+                (summary.violation_rate[row], summary.saving[row]),
+            )
+            axes.annotate(text, spot, (6, -10), textcoords="offset points", fontsize=8)

@@ -1,0 +1,66 @@
+import re
+
+import pandas as pd
+import pytest
+
+import scenarios
+from tests.models import saved, small
+
+SWEEP = {
+    "segments.wary.stay_alerted": {"from": 0.5, "to": 0.9, "steps": 3},
+    "policies.optimal.knows": ["individual", "population"],
+    "offers.targeted.cost": [[1, 12], [2, 8]],
+}
+
+
+def test_each_point_equals_that_scenario_run_alone():
+    swept = scenarios.run(small(sweep=SWEEP, replications=2))
+    assert list(swept.summary.columns[:4]) == [*SWEEP, "policy"]
+    assert len(swept.leads) == 12
+    point = dict(zip(SWEEP, [0.7, "population", [2, 8]], strict=True))
+    alone = scenarios.run(small(sweep=SWEEP, replications=2), settings=point)
+    for name in ("summary", "segments", "periods", "consumers", "leads"):
+        table = getattr(swept, name)
+        rows = table[(table[list(SWEEP)] == [0.7, "population", "[2, 8]"]).all(axis=1)]
+        own = rows.drop(columns=list(SWEEP)).reset_index(drop=True)
+        pd.testing.assert_frame_equal(own, getattr(alone, name), check_exact=True)
+
+
+def test_the_lead_is_the_paired_saving_over_the_runner_up():
+    results = scenarios.run(small(policies=["always", "optimal", "greedy"]))
+    lead, saving = results.leads.iloc[0], results.summary.iloc[1]
+    assert (lead.policy, lead.runner_up) == ("optimal", "greedy")
+    assert [lead.lead_low, lead.lead_high] == pytest.approx([saving.saving_low, saving.saving_high])
+
+
+def test_the_report_of_a_sweep_has_curves_and_maps(cli, tmp_path):
+    code, out, error = cli("run", saved(tmp_path, small(sweep=SWEEP)), "--out", "out")
+    assert (code, error) == (0, "")
+    assert "12 points" in out
+    figures = {path.stem for path in (tmp_path / "out/figures").iterdir()}
+    assert {"best-policy-3", "cost-by-key-1", "saving-by-key-3", "saving-against-violations"} <= figures
+    assert "within the noise" in (tmp_path / "out/figures/best-policy-1.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ({"discont": [0.5]}, "discont.*Did you mean 'discount'"),
+        ({"segments.weary.consumers": [5]}, "Did you mean 'wary'"),
+        ({"discount": [0.5, 1.5]}, r"sweep point discount = 1.5: discount: 1.5 is not a discount"),
+        ({"discount": []}, "sweep.discount: .. lists no values"),
+        ({"discount": {"from": 0.1, "to": 0.9, "step": 3}}, "Did you mean 'steps'"),
+        ({"seed": {"from": 1, "to": 200, "steps": 200}, "periods": list(range(1, 100))}, "99 × 200 points.*10,000"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_any_work(cli, tmp_path, sweep, message):
+    code, _, error = cli("run", saved(tmp_path, small(sweep=sweep)))
+    assert code == 2
+    assert re.search(message, error)
+    assert not (tmp_path / "outputs").exists()
+
+
+@pytest.mark.parametrize("name", scenarios.list_scenarios())
+def test_every_bundled_scenario_runs(name):
+    summary = scenarios.run(name, settings={"segments.*.consumers": 30, "periods": 15, "replications": 2}).summary
+    assert (summary.cost_low <= summary.cost_high).all()
