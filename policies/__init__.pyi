@@ -1,3 +1,6 @@
+from .basic_model import corollaries as corollaries
+from .basic_model import kappa as kappa
+from .basic_model import optimal_threshold as optimal_threshold
 from .catalogue.belief import BeliefPolicy as BeliefPolicy
 from .catalogue.estimators import BayesMap as BayesMap
 from .catalogue.estimators import BayesMean as BayesMean
@@ -7,13 +10,12 @@ from .catalogue.estimators import MapState as MapState
 from .catalogue.habits import Always as Always
 from .catalogue.habits import Cooldown as Cooldown
 from .catalogue.habits import Lazy as Lazy
+from .catalogue.learning import Learning as Learning
 from .catalogue.myopic import Greedy as Greedy
 from .catalogue.myopic import Threshold as Threshold
 from .catalogue.optimal import Optimal as Optimal
+from .catalogue.optimal import Whittle as Whittle
 from .rules.base import Rule as Rule
 from .rules.threshold import ThresholdRule as ThresholdRule
-from .solvers.corollaries import corollaries as corollaries
-from .solvers.corollaries import kappa as kappa
-from .solvers.corollaries import optimal_threshold as optimal_threshold
 from .trackers.base import Tracker as Tracker
 from .trackers.bayes import BayesFilter as BayesFilter

@@ -1,6 +1,6 @@
 """The built-in policies by name. A new one is a class in catalogue/ and a line here."""
 
-from policies.catalogue import estimators, habits, myopic, optimal
+from policies.catalogue import estimators, habits, learning, myopic, optimal
 from sim.retailer.policy import Policy
 
 _POLICIES: list[type[Policy]] = [
@@ -15,6 +15,8 @@ _POLICIES: list[type[Policy]] = [
     estimators.BayesMap,
     estimators.Filtering,
     estimators.Informed,
+    optimal.Whittle,
+    learning.Learning,
 ]
 
 BUILT_IN = {policy.usual_name(): policy for policy in _POLICIES}

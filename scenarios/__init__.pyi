@@ -1,3 +1,4 @@
+from .commands.exporting import export as export
 from .commands.reproducing import paper as paper
 from .commands.running import run as run
 from .commands.solving import solve as solve

@@ -97,7 +97,7 @@ def check_count(value: Any, key: str, low: int, high: int) -> int:
 
 def check_list(value: Any, key: str = "") -> list[Any]:
     value = value.tolist() if hasattr(value, "tolist") else value
-    if not isinstance(value, list | tuple) or not value:
+    if not isinstance(value, list | tuple | range) or not value:
         raise InputError(f"{shown(value)} is not a list of values. Write one such as [0.8, 0.2].", key)
     return list(value)
 

@@ -12,6 +12,8 @@ class Rule(ABC):
     # The belief in Alerted up to which each consumer is targeted, NaN where no single number says it.
     thresholds: Floats | None = None
 
+    is_threshold = False  # whether `thresholds` says it all, with NaN for never
+
     @abstractmethod
     def choose(self, belief: Floats) -> NDArray[Any]:
         """Offers, as `Policy.choose` returns them, for beliefs that are state × consumer."""

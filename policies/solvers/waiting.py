@@ -40,14 +40,15 @@ class WaitingSolution:
         return _bands(self.generic, self.advantage, self.discount)
 
 
-def solve(cohort: Cohort, discount: float, mean_cost: Floats | None = None) -> WaitingSolution:
-    """Takes every offer but the first to reveal the state, and the first too if it does.
+def solve(
+    cohort: Cohort, discount: float, mean_cost: Floats | None = None, *, first_reveals: bool = False
+) -> WaitingSolution:
+    """Takes every offer but the first to reveal the state, and the first too if it does or `first_reveals`.
 
-    `mean_cost`, offer × state or offer × state × consumer, replaces the cohort's costs.
+    `mean_cost`, offer × state, replaces the cohort's costs.
     """
     cost = cohort.mean_cost if mean_cost is None else mean_cost
-    cost = np.ascontiguousarray(cost.reshape(*cost.shape[:2], -1))
-    offers = np.arange(0 if cohort.menu[0].reveals else 1, len(cohort.menu))
+    offers = np.arange(0 if first_reveals or cohort.menu[0].reveals else 1, len(cohort.menu))
     lazy_cost, advantage = _solve(cohort.chains, cohort.chain_of, cost, offers, float(discount))
     return WaitingSolution(float(discount), cohort.transition(), offers, lazy_cost, advantage)
 
@@ -136,18 +137,17 @@ def best_plans(
 
 @kernel
 def _solve(
-    chains: Floats, chain_of: Integers, costs: Floats, offers: Integers, discount: float
+    chains: Floats, chain_of: Integers, cost: Floats, offers: Integers, discount: float
 ) -> tuple[Floats, Floats]:
     states, size, restarts = chains.shape[1], chains.shape[-1], offers.size * chains.shape[1]
     lazy_costs, advantages = np.empty((states, size)), np.empty((offers.size, states, size))
     generic, system, lazy = np.empty((states, states)), np.empty((states, states)), np.empty(states)
-    cost, beliefs, once = np.empty(costs.shape[:2]), np.empty((restarts, states)), np.empty(restarts)
+    beliefs, once = np.empty((restarts, states)), np.empty(restarts)
     advantage, gain, scratch = np.empty(restarts), np.empty(restarts), np.empty((2, states))
     plans, vectors = np.empty((2, restarts), np.int64), np.empty((offers.size, states))
     matrix = np.empty((restarts, restarts))
     for i in range(size):
         copy_consumer(chains[chain_of[0]], i, generic)
-        copy_consumer(costs, i if costs.shape[-1] > 1 else 0, cost)
         level = cost[0, 0]
         for k in range(states):
             lazy[k] = cost[0, k] - level

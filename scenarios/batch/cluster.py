@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import os
 import pickle
 import sys
 import types
@@ -10,6 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
+from unittest import mock
 
 import dask.config
 from distributed import Client, LocalCluster, as_completed
@@ -24,6 +26,11 @@ log = logging.getLogger("couponsim")
 SECONDS_TO_ANSWER = 3
 # Small tasks travel together, in batches worth about half a second. Work is counted in consumer-periods.
 _BATCH_WORK, _TASK_OVERHEAD = 50_000_000, 1_000_000
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    # Dask has freed memory returned at once, and a worker then spends a third of its time claiming it again.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
 
 
 @contextmanager
@@ -33,7 +40,8 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Client]:
         stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Sending large graph")  # the study is sent once, tables and all
         if scheduler is None:
-            stack.enter_context(dask.config.set({"distributed.worker.profile.enabled": False}))
+            stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+            stack.enter_context(mock.patch.dict(os.environ))  # Dask sets its workers' variables in this process
             stack.enter_context(_main_hidden())
             cluster = LocalCluster(
                 n_workers=workers,

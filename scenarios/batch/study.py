@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from scenarios.inputs.scenario import Scenario, Workload
-from sim.errors import InputError
+from sim.errors import InputError, shown
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally, Wanted, measure
 from sim.experiment.twins import LuckVariance, measure_luck
@@ -40,6 +40,7 @@ class Study:
         rows = workload.consumer_rows
         if workload.lacks_intervals:
             log.warning("A cap or a random event couples the consumers, so intervals need replications > 1.")
+        _warn_of_absorbed_starts(self.experiment())
         output, is_single = scenario.keys().output, not scenario.sweep.values
         if output.consumers is None and rows > MOST_CONSUMER_ROWS_BY_DEFAULT:
             log.warning("consumers.parquet would have %s rows. Set output.consumers to have it.", f"{rows:,}")
@@ -82,6 +83,16 @@ class Study:
             raise
         except Exception as error:
             raise PieceError.of(self, task, error) from error
+
+
+def _warn_of_absorbed_starts(experiment: Experiment) -> None:
+    population = experiment.population
+    for number, segment in enumerate(population.segments):
+        if segment.initial is None and (start := population.sample(number, 8).draw().initial)[0].max() < 1e-9:
+            state = shown(population.states[start[:, 0].argmax()])
+            log.warning(
+                "Everyone in %s starts as %s, where the chain ends up. Set `initial`.", shown(segment.name), state
+            )
 
 
 class PieceError(OSError):

@@ -93,11 +93,13 @@ def solve(
     scenario: ScenarioName,
     settings: Settings = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    gap: Annotated[float, typer.Option(metavar="SHARE", help="Stop once the bounds are this close.")] = 1e-6,
+    points: Annotated[int, typer.Option(metavar="N", help="Stop at this many beliefs.")] = 500,
 ) -> None:
     """Show each segment's optimal policy and its cost, without simulating."""
     from scenarios.commands.solving import solve
 
-    display.solutions(solve(scenario, settings=_settings(settings)), as_json=as_json)
+    display.solutions(solve(scenario, settings=_settings(settings), gap=gap, points=points), as_json=as_json)
 
 
 @app.command()
@@ -106,6 +108,23 @@ def paper(out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.
     from scenarios.commands.reproducing import paper
 
     display.claims(paper(out=out, progress=True), out)
+
+
+@app.command()
+def export(
+    scenario: ScenarioName,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.POMDP", help="Default: standard output.")] = None,
+    segment: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if there are several.")] = None,
+    settings: Settings = None,
+) -> None:
+    """Write a segment's model for pomdp-solve or SARSOP."""
+    from scenarios.commands.exporting import export
+
+    text = export(scenario, out=out, segment=segment, settings=_settings(settings))
+    if out is None:
+        sys.stdout.write(text)
+    else:
+        display.say(f"Wrote {out}.")
 
 
 @app.command("list")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TextIO
 from scenarios import wording
 
 if TYPE_CHECKING:
-    from policies.solvers.solution import Solution
+    from policies.solution import Solution
     from scenarios.commands.reproducing import Reproduction
     from scenarios.results.results import Results
 
@@ -66,6 +66,8 @@ def comparison(results: "Results", *, has_report: bool) -> None:
     table(*verdicts.overview(results))
     say()
     paragraph(verdicts.answer(results))
+    for caution in verdicts.cautions(results):
+        complain(f"Warning: {caution}")
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")
 

@@ -3,14 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from policies.solvers import solution
-from policies.solvers.solution import Solution
+from policies import solution
+from policies.rules.optimal import Effort
+from policies.solution import Solution
 from scenarios.inputs.scenario import Scenario, Source
 
 
-def solve(scenario: Source, *, settings: Mapping[str, Any] | None = None) -> list[Solution]:
-    """Solve each segment's mean chain at its initial belief. A sweep, caps and events are left aside."""
+def solve(
+    scenario: Source, *, settings: Mapping[str, Any] | None = None, gap: float = Effort.gap, points: int | None = None
+) -> list[Solution]:
+    """Solve each segment's mean chain at its initial belief. A sweep, caps and events are left aside.
+
+    Where there is no exact solver, the search stops at a relative `gap` between the bounds, or at `points` beliefs.
+    """
+    effort = Effort(gap, points)
     checked = Scenario(scenario, {**(settings or {}), "sweep": {}})
     keys = checked.keys()
     with checked.at(0):
-        return solution.solve(checked.population(keys), keys.discount)
+        return solution.solve(checked.population(keys), keys.discount, effort)

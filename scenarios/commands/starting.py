@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from scenarios.inputs import document
+from scenarios.inputs.files import create
 from scenarios.inputs.plugins import Catalogue, Plugin
 from sim.errors import InputError
 
@@ -31,13 +32,5 @@ def list_policies(plugins: Iterable[Plugin] = ()) -> dict[str, str]:
 def init(name: str | Path = "scenario") -> Path:
     """Write a commented scenario file to edit, and return its path. A bundled name copies that one."""
     path = Path(name if str(name).lower().endswith(".toml") else f"{name}.toml")
-    content = document.bundled().get(str(name), _TEMPLATE).read_bytes()
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("xb") as file:
-            file.write(content)
-    except FileExistsError:
-        raise InputError("it is there already. Give another name, or remove it.", source=str(path)) from None
-    except OSError as error:
-        raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
+    create(path, document.bundled().get(str(name), _TEMPLATE).read_bytes())
     return path

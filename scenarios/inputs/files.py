@@ -1,4 +1,4 @@
-"""Reads users' files as bytes and as text, whatever they were saved with."""
+"""Users' files as bytes and as text, whatever they were saved with."""
 
 import codecs
 import logging
@@ -42,6 +42,18 @@ def read_bytes(path: Path, most: int) -> bytes:
     if not path.is_file() and len(content) > min(most, 2**28):
         raise InputError("this stream is too long. Save it as a file.", source=str(path))
     return content
+
+
+def create(path: Path, content: bytes) -> None:
+    """Write a new file. One that is there may have been edited, and is left alone."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError("it is there already. Give another name, or remove it.", source=str(path)) from None
+    except OSError as error:
+        raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
 
 
 def to_utf8(content: bytes, source: str, encoding: str | None = None, *, mend: str = "") -> bytes:

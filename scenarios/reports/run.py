@@ -6,6 +6,7 @@ from pathlib import Path
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section, write_page
 from scenarios.reports.sections import (
+    bounds,
     estimation,
     inputs,
     journeys,
@@ -23,6 +24,8 @@ from scenarios.results import verdicts
 # Each gives None where it has nothing to say.
 SECTIONS: list[Callable[[Run], Section | None]] = [
     ranking.section,
+    bounds.section,
+    bounds.cap_section,
     over_time.section,
     segments.section,
     privacy.section,
@@ -42,4 +45,4 @@ SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
 
 def write_report(run: Run, folder: Path) -> None:
     sections = [section for make in (SWEEP_SECTIONS if run.results.swept else SECTIONS) if (section := make(run))]
-    write_page(folder, run.scenario.name, verdicts.answer(run.results), sections)
+    write_page(folder, run.scenario.name, verdicts.answer(run.results), sections, verdicts.cautions(run.results))

@@ -9,7 +9,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from policies.solvers.solution import best_offers
+from policies.solution import best_offers
 from scenarios.reports import drawing
 from sim.consumers.population import Population
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from policies.basic_model import corollaries, kappa, optimal_threshold
 from policies.solvers import waiting
-from policies.solvers.corollaries import corollaries, kappa, optimal_threshold
 from scenarios.reproduction.data import FIGURE_8_AFTER, FIGURE_8_CHAIN, Evidence
 from sim.arrays import Floats
 from sim.consumers.chains import Chain

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from policies.solvers.corollaries import optimal_threshold
+from policies.basic_model import optimal_threshold
 from scenarios.commands.running import run
 from scenarios.inputs.document import bundled
 from scenarios.reports import triangle

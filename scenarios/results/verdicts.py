@@ -17,6 +17,18 @@ def answer(results: Results) -> str:
     return _sweep_answer(results) if results.swept else _single_answer(results)
 
 
+def cautions(results: Results) -> list[str]:
+    """What a reader must know before trusting the answer."""
+    shares = results.summary.get("not_indexable_share")
+    if shares is None or not shares.max() > 0:
+        return []
+    policy = results.summary.policy[int(shares.argmax())]
+    return [
+        f"The model is not indexable for {percent(shares.max())} of sampled consumers: at some beliefs, a higher "
+        f"charge makes the capped offer worth sending again. For them “{policy}” is only a heuristic."
+    ]
+
+
 def places(summary: pd.DataFrame) -> int:
     """Decimals enough for the costs, and to tell the ends of the widest interval of a saving apart."""
     widest = (summary.saving_high - summary.saving_low).max() if "saving_high" in summary else 0

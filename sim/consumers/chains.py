@@ -59,6 +59,13 @@ class Chain:
             if isinstance(value, np.ndarray) and value.shape != (consumers,):
                 raise InputError(f"{value.size} values do not fit {consumers} consumers.", key)
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is the same for every consumer."""
+        values = [getattr(self, key) for key in _TWO_STATE_KEYS]
+        drawn = any(isinstance(v, np.ndarray) or (isinstance(v, Distribution) and not v.is_fixed) for v in values)
+        return self.concentration is None and not drawn
+
     def revised(self, change: "Chain") -> "Chain":
         """This chain with the parts that `change` gives replaced."""
         if change.transition is not None:

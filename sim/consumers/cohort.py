@@ -1,6 +1,7 @@
 """Consumers as columns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -48,9 +49,14 @@ class Cohort:
         """The chance of not returning to Normal from the first Alerted level, after the first offer."""
         return alerted_part(self.transition()[1])
 
+    def segment_slices(self) -> list[tuple[int, slice]]:
+        """Each segment that is present, and where its consumers stand."""
+        edges = [0, *(np.flatnonzero(np.diff(self.segment)) + 1).tolist(), self.size]
+        return [(int(self.segment[start]), slice(start, stop)) for start, stop in pairwise(edges)]
+
     def take(self, rows: Integers) -> "Cohort":
         columns: dict[str, Any] = {name: np.take(getattr(self, name), rows, axis=-1) for name in _COLUMNS}
-        return replace(self, **columns)
+        return Cohort(self.menu, chain_of=self.chain_of, **columns)
 
 
 _COLUMNS = ("key", "segment", "initial", "chains")

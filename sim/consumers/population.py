@@ -62,6 +62,7 @@ class Population:
             raise InputError(problem, "segments")
         self._rows: range | Integers = range(self.starts[-1])
         self._fresh_luck = False
+        self._before_averaging: Population | None = None
 
     @property
     def size(self) -> int:
@@ -159,19 +160,28 @@ class Population:
         known = self
         if assumes is not None:
             try:
-                known = known._with([segment.assuming(assumes) for segment in self.segments])
+                known = known.with_segments([segment.assuming(assumes) for segment in self.segments])
             except InputError as error:
                 key = error.key.removeprefix(f"segments.{self.segments[0].name}.")
                 raise InputError(error.problem, f"assumes.{key}") from None
+        if knows == "individual":
+            return known
         if knows == "segment":
-            known = known._with([known._averaged(segment, [segment]) for segment in known.segments])
-        elif knows == "population":
+            averaged = known.with_segments([known._averaged(segment, [segment]) for segment in known.segments])
+        else:
             pooled = known._averaged(known.segments[0], known.segments)
-            shared = {"chain": pooled.chain, "after": pooled.after, "initial": pooled.initial}
-            known = known._with([replace(segment, **shared) for segment in known.segments])  # type: ignore[arg-type]
-        return known
+            averaged = known.with_segments(
+                [replace(one, chain=pooled.chain, after=pooled.after, initial=pooled.initial) for one in known.segments]
+            )
+        averaged._before_averaging = known
+        return averaged
 
-    def _with(self, segments: Sequence[Segment]) -> "Population":
+    @property
+    def before_averaging(self) -> "Population":
+        """Where only groups' means are known: the population whose distribution of chains gave them."""
+        return self._before_averaging or self
+
+    def with_segments(self, segments: Sequence[Segment]) -> "Population":
         other = Population(segments, self.menu.offers, self.states, self.seed)
         return other.select(self._rows, fresh_luck=self._fresh_luck)
 

@@ -58,6 +58,11 @@ class Segment:
             problem = f"{len(self.initial)} probabilities do not fit {states} states. Give one for each."
             raise InputError(problem, "initial")
 
+    @property
+    def is_uniform(self) -> bool:
+        """Whether all its consumers are alike."""
+        return all(chain.is_fixed for chain in (self.chain, *self.after.values())) and np.ndim(self.initial) < 2  # type: ignore[arg-type]
+
     @cached_property
     def keys(self) -> Keys | None:
         """Named customers' luck is keyed by their names, so a table's order and length do not matter."""

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import scenarios
 from policies import Always, Cooldown, Greedy, Lazy, Optimal, Threshold
+from policies.solution import solve
 from policies.solvers import waiting
-from policies.solvers.solution import solve
 from sim import Assumptions, Chain, Offer, Population, Segment
 from tests import oracles
 from tests.models import exact_costs, finished

@@ -25,7 +25,14 @@ def test_the_paper_is_redrawn_and_judged(reproduced):
 
     cost = reproduction.figures["10"].groupby("policy").cost.last()
     extra = (cost - cost["informed"]) / 58.571429 * 100
-    expected = {"map-state": 0.75, "bayes-map": 1.25, "bayes-mean": 2.45, "bayes-filter": 0.75, "lazy": 2.44}
+    expected = {
+        "map-state": 0.75,
+        "bayes-map": 1.25,
+        "bayes-mean": 2.45,
+        "bayes-filter": 0.75,
+        "lazy": 2.44,
+        "optimal": 0.73,
+    }
     for policy, percent in expected.items():
         # Three standard errors of the difference between two runs of 200,000.
         assert extra[policy] == pytest.approx(percent, abs=0.03 if percent < 1 else 0.1), policy

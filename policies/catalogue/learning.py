@@ -1,0 +1,74 @@
+"""The paper's open problem: the retailer knows how chains are distributed, and not whose is which."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from policies.solvers import exploration
+from policies.solvers.point_based.controller import Controller
+from policies.solvers.point_based.problem import Problem
+from policies.solvers.representatives import representatives
+from policies.trackers.types import TypeTracker
+from sim.arrays import Floats, Integers
+from sim.consumers.cohort import alerted_part
+from sim.consumers.offers import Menu
+from sim.consumers.population import Population
+from sim.errors import InputError, check_count
+from sim.retailer.knowledge import Feedback, Knowledge
+from sim.retailer.policy import Policy
+
+
+@dataclass(eq=False, kw_only=True)
+class Learning(Policy):
+    """Learns each consumer's chain as it goes.
+
+    The distribution of chains in the population, or with `knows` in each segment, is stood for by `types`
+    chains. The policy is solved at `points` beliefs about the type and the state.
+    """
+
+    knows: str = "population"
+    types: int = 24
+    points: int = 400
+
+    blockwise = True
+
+    def __post_init__(self) -> None:
+        check_count(self.types, "types", 1, 256)
+        check_count(self.points, "points", 10, 10_000)
+
+    def check(self, population: Population) -> None:
+        if self.knows == "individual":
+            problem = "with 'individual' there is nothing to learn. Use 'segment' or 'population', or the policy"
+            raise InputError(f"{problem} 'optimal'.", "knows")
+
+    def start(self, known: Knowledge) -> None:
+        spans = known.segment_slices() if self.knows == "segment" else [(None, slice(0, known.size))]
+        groups, self._policies = [], []
+        for segment, rows in spans:
+            types = representatives(known.population.before_averaging, segment, self.types)
+            chains = np.ascontiguousarray(types.chains.swapaxes(0, 1))
+            prior = (types.initial * types.share[:, None]).ravel()
+            groups.append((rows, chains, prior))
+            self._policies.append(_solve(known.menu, chains.tobytes(), prior.tobytes(), known.discount, self.points))
+        self.tracker = TypeTracker(known, groups)
+
+    def choose(self, period: int) -> Integers:
+        pairs = zip(self._policies, self.tracker.joints, strict=True)
+        return np.concatenate([policy.choose(joint) for policy, joint in pairs])
+
+    def observe(self, feedback: Feedback) -> None:
+        self.tracker.observe(feedback)
+
+    def announce(self, chance: Floats, state: int) -> None:
+        self.tracker.announce(chance, state)
+
+    def p_alerted(self) -> Floats:
+        return alerted_part(self.tracker.belief)
+
+
+@lru_cache(maxsize=64)
+def _solve(menu: Menu, chains: bytes, prior: bytes, discount: float, points: int) -> Controller:
+    offers, states = menu.mean_cost.shape
+    problem = Problem.of(menu, menu.mean_cost, np.frombuffer(chains).reshape(offers, -1, states, states), discount)
+    return exploration.solve(problem, np.frombuffer(prior).copy(), points)

@@ -1,0 +1,64 @@
+"""The posterior of a consumer's chain and state together, where the chain is one of a few types."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from policies.solvers.point_based.problem import successor
+from policies.trackers.base import Tracker
+from policies.trackers.evidence import Evidence
+from sim.arrays import Codes, Floats, kernel
+from sim.retailer.knowledge import Feedback, Knowledge
+
+Group = tuple[slice, Floats, Floats]  # rows; chains, offer × type × state × next state; and the prior
+
+
+class TypeTracker(Tracker):
+    """`joints` holds a consumer × (type, state) array for each group of consumers who share a prior."""
+
+    def __init__(self, known: Knowledge, groups: Sequence[Group]) -> None:
+        super().__init__(known)
+        self._evidence, self._groups = Evidence(known.menu, known.size), groups
+        self.joints = [np.tile(prior, (rows.stop - rows.start, 1)) for rows, _, prior in groups]
+        self._publish()
+
+    def observe(self, feedback: Feedback) -> None:
+        likelihood = self._evidence.likelihood(feedback)
+        for (rows, chains, _), joint in zip(self._groups, self.joints, strict=True):
+            _update(chains, likelihood, feedback.offer, rows.start, joint)
+        self._publish()
+
+    def announce(self, chance: Floats, state: int) -> None:
+        for (rows, _, _), joint in zip(self._groups, self.joints, strict=True):
+            by_state = joint.reshape(len(joint), -1, self.known.states)
+            thrown = by_state[..., :state] * chance[rows, None, None]
+            by_state[..., :state] -= thrown
+            by_state[..., state] += thrown.sum(axis=-1)
+        self._publish()
+
+    def _publish(self) -> None:
+        for (rows, _, _), joint in zip(self._groups, self.joints, strict=True):
+            _sum_over_types(joint, rows.start, self.belief)
+
+
+@kernel
+def _update(chains: Floats, likelihood: Floats, offer: Codes, start: int, joint: Floats) -> None:
+    states, hidden = len(likelihood), joint.shape[1]
+    seen, after = np.empty(hidden), np.empty(hidden)
+    for i in range(len(joint)):
+        for state in range(states):
+            seen[state::states] = likelihood[state, start + i]
+        if successor(chains[offer[start + i]], seen, joint[i], after) == 0:  # no type explains it, so start afresh
+            successor(chains[offer[start + i]], seen, np.ones(hidden), after)
+        for k in range(hidden):
+            joint[i, k] = after[k] if after[k] > 1e-200 else 0.0  # subnormal numbers are slow
+
+
+@kernel
+def _sum_over_types(joint: Floats, start: int, belief: Floats) -> None:
+    for i in range(len(joint)):
+        for state in range(len(belief)):
+            total = 0.0
+            for k in range(state, joint.shape[1], len(belief)):
+                total += joint[i, k]
+            belief[state, start + i] = total

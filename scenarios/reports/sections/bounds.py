@@ -1,0 +1,73 @@
+"""How far from the best a policy can be, where it is approximate or under a cap."""
+
+from typing import Any
+
+from scenarios.reports.context import Run
+from scenarios.reports.page import Section
+from scenarios.wording import amount, decimals, percent, span
+from sim.horizon import NEGLIGIBLE_WEIGHT
+
+
+def _having(run: Run, column: str) -> list[Any]:
+    summary = run.results.summary
+    return list(summary.dropna(subset=column).itertuples()) if column in summary else []
+
+
+def _has_faded(run: Run) -> bool:
+    """Whether the run's costs can be held against bounds, which are for an endless run with no scares."""
+    experiment = run.experiment
+    return not experiment.events and experiment.discount**experiment.periods <= 100 * NEGLIGIBLE_WEIGHT
+
+
+_NOT_COMPARABLE = "These bounds are for an endless run with no scares, so this run's costs need not respect them."
+
+
+def section(run: Run) -> Section | None:
+    text = []
+    for row in _having(run, "optimal_gap"):
+        gap = amount(row.optimal_gap, min(decimals([row.optimal_gap]) - 2, 8) if row.optimal_gap < 0.1 else 2)
+        text.append(f"This model has no exact solution, so “{row.policy}” is solved between two bounds.")
+        if getattr(row, "optimal_low", None) is not None:
+            between = span(row.optimal_low, row.optimal_high, run.places + 2)
+            text[-1] += f" The least possible cost is from {between}, and it costs at most {gap} more than that."
+        else:
+            text[-1] += (
+                " It is solved for a few representative chains in each segment, and follows each consumer's own "
+                f"belief. For those chains it costs at most {gap} more than the best possible policy."
+            )
+    for row in _having(run, "representation_loss"):
+        interval = span(row.representation_loss_low, row.representation_loss_high, run.places + 1)
+        loss = amount(row.representation_loss, run.places + 1)
+        text.append(
+            f"On a sample of consumers, “{row.policy}” cost {loss} more than solving each one's own chain "
+            f"(95% interval {interval}). More `representatives` narrow that."
+        )
+    return Section("How close to the best", text, notes=[_NOT_COMPARABLE] * (not _has_faded(run))) if text else None
+
+
+def cap_section(run: Run) -> Section | None:
+    rows = _having(run, "lagrangian_bound")
+    if not rows:
+        return None
+    menu, size, found = run.experiment.population.menu, run.experiment.population.size, rows[0]
+    ((offer, cap),) = menu.caps.items()
+    worth = found.cap_point_value
+    text = [
+        f"At most {percent(cap)} of consumers may get a “{menu.names[offer]}” offer in a period. No policy that keeps "
+        f"to that can be expected to cost less than {amount(found.lagrangian_bound, run.places)} per consumer: "
+        "the Lagrangian lower bound.",
+        f"One more point of cap, to {percent(cap + 0.01)}, lowers that bound by {amount(worth, run.places + 1)} per "
+        f"consumer, or {amount(worth * size, 0 if worth * size > 100 else 2)} over all of them.",
+    ]
+    if not _has_faded(run):
+        return Section("The cap", text, notes=[_NOT_COMPARABLE])
+    ranked: list[Any] = list(run.results.summary.sort_values("cost").itertuples())
+    above = [
+        [
+            row.policy,
+            amount(row.cost - found.lagrangian_bound, run.places),
+            span(row.cost_low - found.lagrangian_bound, row.cost_high - found.lagrangian_bound, run.places),
+        ]
+        for row in ranked
+    ]
+    return Section("The cap", text, [(["policy", "cost above the bound", "95% interval"], above, 1)])

@@ -1,0 +1,127 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize
+
+import scenarios
+from policies import Always, Cooldown, Greedy, Learning, MapState, Optimal, Whittle
+from policies.solvers import whittle
+from sim import Chain, InputError, Market, Normal, Offer, Policy
+from sim.market.caps import places
+from tests import oracles
+from tests.models import finished, mixed, one_segment, saved, small, three_levels
+
+
+def capped(cap, cost=(1, 12), generic=3):
+    return [Offer("generic", generic), Offer("targeted", list(cost), cap=cap)]
+
+
+def brute_force_index(a, s, p, discount=0.9, after=None):
+    def advantage(charge):
+        return np.subtract(*oracles.two_state_optimum(a, s, (3, 1 + charge, 12 + charge), discount, after, 600)(p))
+
+    return optimize.brentq(advantage, -40, 40, xtol=1e-11)
+
+
+class Everyone(Policy):
+    def choose(self, period):
+        return np.ones(self.known.size, dtype=bool)
+
+
+@pytest.mark.parametrize(
+    "policy", [Always(), Cooldown(1), Greedy(), Optimal(), MapState(), Whittle(), Learning(types=4), Everyone()]
+)
+def test_the_cap_binds_every_policy_whatever_the_blocks(policy):
+    population = mixed(3000, offers=capped(0.29))
+    whole, cut = (finished(population, policy, periods=12, block_size=size) for size in (3000, 1))
+    assert whole.history().targeted_share.max() == pytest.approx(0.29)
+    assert whole.totals().equals(cut.totals())
+    assert places(0.29, 100) == 29
+
+
+def test_the_lowest_beliefs_are_served_first_and_ties_go_by_lot():
+    population = mixed(300, offers=capped(0.3))
+    served = finished(population, Always(), periods=1).totals().targeted
+    np.testing.assert_array_equal(served, population.draw().initial[1].argsort().argsort() < 90)
+    by_lot = finished(population, Everyone(), periods=100).totals().targeted
+    assert by_lot.std() == pytest.approx(np.sqrt(100 * 0.3 * 0.7), rel=0.15)
+
+
+@given(st.floats(0, 0.4), st.floats(0.4, 0.97), st.floats(0, 1), st.sampled_from([0.5, 0.9, 0.95]))
+@settings(max_examples=60)
+def test_the_closed_form_index_is_that_of_a_subsidy_search(a, s, p, discount):
+    (index,) = whittle.closed_form(np.array([p]), np.array([a]), np.array([s]), 2, 9, discount, np.ones(1))
+    assert index == pytest.approx(brute_force_index(a, s, p, discount), abs=1e-8)
+
+
+@pytest.mark.parametrize(("chain", "after"), [((0.05, 0.7), (0.1, 0.85)), ((0.3, 0.1), None)])
+@pytest.mark.parametrize("p", [0.0, 0.08, 0.15])
+def test_the_ladders_index_is_within_a_rung_of_a_subsidy_search(chain, after, p):
+    keys = {"after": {"targeted": Chain(*after)} if after else {}, "initial": [1 - p, p]}
+    policy = Market(one_segment(*chain, offers=capped(0.5), **keys), Whittle(), 0.9).blocks[0].retailer.policy
+    assert policy.priority()[0] == pytest.approx(brute_force_index(*chain, p, after=after), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "population",
+    [
+        three_levels(600, offers=capped(0.3, (1, 9, 16), 6)),
+        one_segment(0.05, 0.8, offers=capped(0.3, (Normal(1, 4), Normal(12, 4))), consumers=600),
+    ],
+)
+def test_whittle_serves_other_models_and_respects_their_bound(population):
+    market = finished(population, Whittle(), 0.8, 62)
+    bound, cost = Whittle().appraise(population, 0.8)["lagrangian_bound"], market.totals().cost
+    assert market.history().targeted_share.max() == pytest.approx(0.3)
+    assert cost.mean() == pytest.approx(bound, abs=3 * cost.sem())
+
+
+@pytest.mark.parametrize("cap", [0.2, 0.4, 0.6])
+def test_whittle_is_within_three_thousandths_of_the_bound_on_the_loyalty_scenario(cap):
+    settings = {"offers.targeted.cap": cap, "replications": 8, "periods": 200, "output.consumers": False}
+    best, greedy = scenarios.run("loyalty", settings=settings, policies=["whittle", "greedy"]).summary.itertuples()
+    assert best.lagrangian_bound < best.cost_high + 0.02
+    assert best.cost < 1.003 * best.lagrangian_bound
+    assert best.cost < greedy.cost + 0.005
+    assert best.not_indexable_share == 0
+    assert np.isnan(best.exact_cost)
+
+
+def test_the_worth_of_a_point_is_the_change_in_the_bound():
+    tight, looser = (Optimal().appraise(mixed(900, offers=capped(cap)), 0.9) for cap in (0.3, 0.31))
+    assert tight["cap_point_value"] == pytest.approx(tight["lagrangian_bound"] - looser["lagrangian_bound"])
+    assert tight["cap_point_value"] > 0.05
+
+
+def test_a_model_that_is_not_indexable_is_said_to_be(cli, tmp_path):
+    chains = np.array(
+        [[[0.06, 0, 0.94], [0, 1, 0], [0.05, 0, 0.95]], [[0.1, 0.9, 0], [0.9, 0.1, 0], [0.32, 0.05, 0.63]]]
+    )
+    cost, sent = np.array([[3, 5, 13], [0, -3, -5]]), []
+    # Both offers reveal the state, so plain value iteration shows the offer come back as its charge grows.
+    for charge in np.linspace(0, 40, 21):
+        worth = np.zeros((2, 3))
+        for _ in range(300):
+            worth = cost + np.array([[0], [charge]]) + 0.95 * (chains @ worth.T).min(axis=-1)
+        sent.append(worth.argmin(axis=0))
+    assert (np.diff(sent, axis=0) > 0).any()
+
+    offers = {"generic": {"cost": cost[0].tolist()}, "targeted": {"cost": cost[1].tolist(), "cap": 0.5}}
+    segment = {
+        "consumers": 20,
+        "transition": chains[0].tolist(),
+        "after": {"targeted": {"transition": chains[1].tolist()}},
+    }
+    scenario = small(discount=0.95, states=list("abc"), offers=offers, segments=[segment], policies=["whittle", "lazy"])
+    assert "not indexable for 100.0% of sampled consumers" in cli("run", saved(tmp_path, scenario), "--out", "out")[2]
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert all(text in page for text in ("not indexable", "Lagrangian lower bound", "One more point of cap"))
+
+
+def test_whittle_needs_one_capped_offer():
+    offers = [Offer("generic", 3), Offer("middle", [2, 5], cap=0.5), Offer("targeted", [1, 12], cap=0.2)]
+    with pytest.raises(InputError, match="Use 'optimal'"):
+        Market(mixed(offers=offers), Whittle(), 0.9)
+    market = finished(mixed(offers=offers), Optimal())
+    assert np.bincount(market.blocks[0].offer, minlength=3)[2] == 60
