@@ -1,4 +1,6 @@
 from .commands.exporting import export as export
+from .commands.fitting import fit as fit
+from .commands.recommending import recommend as recommend
 from .commands.reproducing import paper as paper
 from .commands.running import run as run
 from .commands.solving import solve as solve
@@ -6,3 +8,4 @@ from .commands.starting import init as init
 from .commands.starting import list_policies as list_policies
 from .commands.starting import list_scenarios as list_scenarios
 from .results.results import Results as Results
+from .tables.reader import ReadOptions as ReadOptions

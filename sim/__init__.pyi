@@ -7,6 +7,7 @@ from .distributions import Beta as Beta
 from .distributions import Discrete as Discrete
 from .distributions import Gamma as Gamma
 from .distributions import Normal as Normal
+from .distributions import Spend as Spend
 from .distributions import Uniform as Uniform
 from .errors import InputError as InputError
 from .market.agents import Consumer as Consumer

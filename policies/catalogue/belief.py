@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from policies.rules.base import Rule
@@ -25,8 +26,20 @@ class BeliefPolicy(Policy):
     @abstractmethod
     def make_rule(self, known: Knowledge) -> Rule: ...
 
+    def _make_rule_for(self, known: Knowledge, cost: Floats) -> Rule | None:
+        """The rule for other mean costs, if this policy weighs costs at all."""
+        return None
+
     def start(self, known: Knowledge) -> None:
         self.tracker, self.rule = self.make_tracker(known), self.make_rule(known)
+        self._uncapped_rule = None
+        if 0 < len(known.menu.caps) < len(known.menu) - 1:
+            prohibitive = known.mean_cost.copy()
+            prohibitive[list(known.menu.caps)] += np.ptp(prohibitive) / (1 - known.discount) + 1
+            self._uncapped_rule = self._make_rule_for(known, prohibitive)
+
+    def second_choice(self) -> NDArray[Any] | None:
+        return self._uncapped_rule.choose(self.tracker.belief) if self._uncapped_rule else None
 
     def choose(self, period: int) -> NDArray[Any]:
         return self.rule.choose(self.tracker.belief)

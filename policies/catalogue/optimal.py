@@ -37,6 +37,9 @@ class Optimal(BeliefPolicy):
     def make_rule(self, known: Knowledge) -> Rule:
         return optimal_rule(known, known.population, known.discount, self._effort)
 
+    def _make_rule_for(self, known: Knowledge, cost: Floats) -> Rule:
+        return optimal_rule(known, known.population, known.discount, self._effort, cost)
+
     def appraise(self, population: Population, discount: float) -> dict[str, float]:
         if self.view(population) is not population:  # bounds on a mistaken model bound nothing real
             return {}

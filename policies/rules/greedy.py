@@ -5,14 +5,15 @@ import numpy as np
 from policies.rules.base import Rule
 from policies.rules.threshold import ThresholdRule
 from policies.rules.vectors import VectorRule
+from sim.arrays import Floats
 from sim.consumers.cohort import Cohort
 
 
-def greedy_rule(known: Cohort) -> Rule:
+def greedy_rule(known: Cohort, cost: Floats) -> Rule:
     """With two states and two offers this is the threshold κ of (38). Ties go to the more personal offer."""
-    if known.mean_cost.shape == (2, 2):
-        gain, loss = (known.mean_cost[1] - known.mean_cost[0]) * (-1, 1)
+    if cost.shape == (2, 2):
+        gain, loss = (cost[1] - cost[0]) * (-1, 1)
         if gain >= 0 and loss > 0:
             return ThresholdRule(known, gain / (gain + loss))
     offers = np.arange(len(known.menu))[::-1]
-    return VectorRule([(known.mean_cost[offers], offers)], np.zeros(known.size, dtype=np.int64))
+    return VectorRule([(cost[offers], offers)], np.zeros(known.size, dtype=np.int64))

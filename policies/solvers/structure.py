@@ -20,8 +20,9 @@ def has_exact_solution(menu: Menu, population: Population) -> bool:
         return bool(same_cost) and all(offer.looks_alike(state, other) for offer in menu.offers)
 
     kind = np.array([next(other for other in states if alike(state, other)) for state in states])
-    telling = menu.offers[1:] if menu[0].is_blind else menu.offers
-    if any(o.confuses(a, b) for a, b in combinations(states, 2) if kind[a] != kind[b] for o in telling):
+    if not (menu[0].is_blind or menu[0].reveals):
+        return False
+    if any(o.confuses(a, b) for a, b in combinations(states, 2) if kind[a] != kind[b] for o in menu.offers[1:]):
         return False
     if len(set(kind)) in (1, len(kind)):
         return True

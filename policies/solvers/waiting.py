@@ -81,17 +81,17 @@ def copy_consumer(columns: Floats, i: int, out: Floats) -> None:
 
 @inlined
 def _delay(generic: Floats, vectors: Floats, scratch: Floats) -> tuple[float, float]:
-    """Multiply each vector by G. Returns the least entry, if below 0, and the largest change."""
-    least, change = 0.0, 0.0
+    """Multiply each vector by G. Returns the least entry, if below 0, and a checksum that shows repeats."""
+    least, checksum = 0.0, 0.0
     for j in range(len(vectors)):
         for k in range(len(generic)):
             scratch[k] = 0
             for to in range(len(generic)):
                 scratch[k] += generic[k, to] * vectors[j, to]
         for k in range(len(generic)):
-            least, change = min(least, scratch[k]), max(change, abs(scratch[k] - vectors[j, k]))
+            least, checksum = min(least, scratch[k]), 0.5772156649 * checksum + scratch[k]
             vectors[j, k] = scratch[k]
-    return least, change
+    return least, checksum
 
 
 @inlined
@@ -116,7 +116,7 @@ def best_plans(
 ) -> None:
     """The best plan from each row of `beliefs`, for one consumer. Uses up `vectors`, which start as d."""
     gain[:], wait[:], choice[:] = 0, NEVER, 0
-    tolerance, weight, n = _tolerance(vectors), 1.0, 0
+    tolerance, weight, n, earlier = _tolerance(vectors), 1.0, 0, np.inf
     while True:
         worst = -np.inf
         for m in range(len(beliefs)):
@@ -128,11 +128,13 @@ def best_plans(
                 if weight * value < gain[m] or (n == 0 and value == gain[m]):
                     gain[m], wait[m], choice[m] = weight * value, n, j
             worst = max(worst, gain[m])
-        least, change = _delay(generic, vectors, scratch)
+        least, checksum = _delay(generic, vectors, scratch)
         weight, n = weight * discount, n + 1
         # Later vectors are averages of this one's entries, so none can do better than the least.
-        if worst <= weight * least + tolerance or change <= tolerance:
+        # Nor can a repeat, whether the chain has settled or goes round in a cycle.
+        if worst <= weight * least + tolerance or abs(checksum - earlier) <= tolerance:
             return
+        earlier = checksum if n & (n - 1) == 0 else earlier
 
 
 @kernel
@@ -248,14 +250,15 @@ def _bands(generics: Floats, advantages: Floats, discount: float) -> tuple[Float
         copy_consumer(generics, i, generic)
         copy_consumer(advantages, i, vectors)
         normal, alerted, tolerance, weight = vectors[-1, 0], vectors[-1, 1], _tolerance(vectors), 1.0
-        low, high = _narrow(0.0, 1.0, normal, alerted)
+        (low, high), n, earlier = _narrow(0.0, 1.0, normal, alerted), 0, np.inf
         while low <= high:
             for j in range(len(vectors)):
                 low, high = _narrow(low, high, normal - weight * vectors[j, 0], alerted - weight * vectors[j, 1])
-            least, change = _delay(generic, vectors, scratch)
-            weight *= discount
+            least, checksum = _delay(generic, vectors, scratch)
+            weight, n = weight * discount, n + 1
             worst = normal + max(low * (alerted - normal), high * (alerted - normal))
-            if worst <= weight * least + tolerance or change <= tolerance:
+            if worst <= weight * least + tolerance or abs(checksum - earlier) <= tolerance:
                 break
+            earlier = checksum if n & (n - 1) == 0 else earlier
         lows[i], highs[i] = (low, high) if low <= high else (np.nan, np.nan)
     return lows, highs

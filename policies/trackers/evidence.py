@@ -20,6 +20,9 @@ class Evidence:
     def likelihood(self, feedback: Feedback) -> Floats:
         """State × consumer, in an array that is reused. No column is all zeros."""
         out = self._likelihood
+        if feedback.likelihood is not None:
+            out[:] = feedback.likelihood
+            return out
         out.fill(1)
         for offer in self._costed:
             for state, cost in enumerate(self._menu[offer].costs):

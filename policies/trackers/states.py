@@ -33,7 +33,7 @@ class ToldTracker(BayesFilter):
     def restarts_after(self) -> frozenset[int] | None:
         menu = self.known.menu
         is_plain = menu[0].is_blind and menu.first_targeted == 1
-        return frozenset(range(1, len(menu))) if is_plain else super().restarts_after()
+        return frozenset(range(1, len(menu))) if is_plain else super().restarts_after() or None
 
 
 @kernel

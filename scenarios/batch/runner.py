@@ -8,6 +8,7 @@ from scenarios.batch import shipping
 from scenarios.batch.progress import Advance, progress
 from scenarios.batch.store import Store, pack
 from scenarios.batch.study import Study, Task
+from scenarios.results import verdicts
 from scenarios.results.folder import Folder
 from scenarios.results.results import Results
 from scenarios.results.writer import FILES, write_results
@@ -39,7 +40,10 @@ class Runner:
                 write_report(Run(Results(folder.staging), study.scenario, study.experiment()), folder.staging)
             folder.publish()
             store.clear()
-            return Results(out)
+            results = Results(out)
+        for caution in verdicts.cautions(results):
+            log.warning(caution)
+        return results
 
     def _perform(self, study: Study, tasks: list[Task], store: Store, advance: Advance) -> None:
         if not tasks or (self.workers is None and self.scheduler is None):

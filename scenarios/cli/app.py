@@ -3,11 +3,12 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from scenarios.cli import display
+from scenarios.cli import display, logs
+from scenarios.cli.options import Decimal, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
 from sim.errors import InputError
 
 app = typer.Typer(
@@ -18,26 +19,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, a run.json, or a bundled scenario's name.")
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in segments.wary.stay_alerted=0.9."),
-]
-Plugins = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A Python file that defines policies.")
-]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's code page, such as cp1250.")]
-Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The table's decimal mark.")]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of an xlsx table.")]
-
-
-def _settings(settings: list[str] | None) -> dict[str, Any]:
-    from scenarios.inputs.document import parse_setting
-
-    return dict(map(parse_setting, settings or []))
 
 
 def _usual_folder(scenario: str) -> Path:
@@ -58,6 +39,9 @@ def run(
     plugins: Plugins = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Start a local cluster of N processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
+    log: Annotated[
+        str | None, typer.Option(metavar="POLICY", help="Also write this policy's offers as log.csv.")
+    ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html and its figures.")] = True,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -66,7 +50,7 @@ def run(
     """Compare policies on a population, and write a report."""
     from scenarios.commands.running import run
 
-    reading = {key: value for key, value in {"encoding": encoding, "decimal": decimal, "sheet": sheet}.items() if value}
+    reading = given(encoding=encoding, decimal=decimal, sheet=sheet)
     if reading and consumers is None:
         key = next(iter(reading))
         raise InputError(f"it goes with --consumers. For a segment's `file`, put `{key}` beside that.", f"--{key}")
@@ -74,7 +58,7 @@ def run(
         results = run(
             scenario,
             out=out or _usual_folder(scenario),
-            settings=_settings(settings),
+            settings=parsed(settings) | ({} if log is None else {"output.log": log}),
             consumers=None if consumers is None else {"file": consumers, **reading},
             plugins=plugins or (),
             workers=workers,
@@ -99,7 +83,11 @@ def solve(
     """Show each segment's optimal policy and its cost, without simulating."""
     from scenarios.commands.solving import solve
 
-    display.solutions(solve(scenario, settings=_settings(settings), gap=gap, points=points), as_json=as_json)
+    display.solutions(solve(scenario, settings=parsed(settings), gap=gap, points=points), as_json=as_json)
+
+
+app.command()(logs.fit)
+app.command()(logs.recommend)
 
 
 @app.command()
@@ -120,7 +108,7 @@ def export(
     """Write a segment's model for pomdp-solve or SARSOP."""
     from scenarios.commands.exporting import export
 
-    text = export(scenario, out=out, segment=segment, settings=_settings(settings))
+    text = export(scenario, out=out, segment=segment, settings=parsed(settings))
     if out is None:
         sys.stdout.write(text)
     else:

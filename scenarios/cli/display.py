@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING, TextIO
 from scenarios import wording
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from policies.solution import Solution
+    from scenarios.commands.fitting import Fit
     from scenarios.commands.reproducing import Reproduction
     from scenarios.results.results import Results
 
@@ -66,8 +69,6 @@ def comparison(results: "Results", *, has_report: bool) -> None:
     table(*verdicts.overview(results))
     say()
     paragraph(verdicts.answer(results))
-    for caution in verdicts.cautions(results):
-        complain(f"Warning: {caution}")
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")
 
@@ -97,6 +98,39 @@ def solutions(solved: Sequence["Solution"], *, as_json: bool) -> None:
             say(f"  Corollary 1: targeting is optimal up to κ = {said.kappa:.6f}, whatever the chain.")
             form = f"{said.closed_form:.6f}" if said.upper_bound is None else f"at most {said.upper_bound:.6f}"
             say(f"  Corollary 2: λ1 = {said.lambda1:.6f} and λ2 = {said.lambda2:.6f}; the threshold is {form}.")
+
+
+def fit(fitted: "Fit", folder: Path) -> None:
+    paragraph(fitted.answer)
+    if fitted.verdict == "supported":
+        say()
+        places, records = wording.decimals(fitted.parameters.estimate) + 1, fitted.parameters.to_dict("records")
+        rows = [
+            [
+                *(row[name] for name in ("parameter", "segment", "offer")),
+                wording.amount(row["estimate"], places),
+                wording.span(row["low"], row["high"], places),
+            ]
+            for row in records
+        ]
+        table(["parameter", "segment", "offer", "estimate", "95% interval"], rows, 3)
+    say()
+    for warning in fitted.warnings:
+        complain(f"Warning: {warning}")
+    say(f"Scenario: {folder / 'scenario.toml'}")
+    say(f"Report: {folder / 'report.html'}")
+
+
+def send_list(offers: "pd.DataFrame", path: Path) -> None:
+    say(f"Offers for {offers.attrs['period']}, by policy “{offers.attrs['policy']}”")
+    say()
+    counts = offers.offer.value_counts()
+    table(
+        ["offer", "customers", "share"],
+        [[str(k), f"{n:,}", wording.percent(n / len(offers))] for k, n in counts.items()],
+    )
+    say()
+    say(f"Send list: {path}")
 
 
 def claims(reproduction: "Reproduction", folder: Path) -> None:

@@ -87,11 +87,11 @@ def _syntax_problem(error: ValueError, text: str, language: str) -> str:
     return f"it is not valid {language}: {str(error)[:200]}, in {shown(line.strip())}. {hint}".strip()
 
 
-def parse_setting(setting: str) -> tuple[str, Any]:
+def parse_setting(setting: str, flag: str) -> tuple[str, Any]:
     """KEY=VALUE, where the value is TOML or else plain text."""
     key, equals, value = setting.partition("=")
     if not equals or not key.strip():
-        raise InputError(f"{shown(setting)} is not KEY=VALUE. Write it as in discount=0.9.", "--set")
+        raise InputError(f"{shown(setting)} is not KEY=VALUE. Put = between the two, with no spaces.", flag)
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):

@@ -10,10 +10,11 @@ from scenarios.inputs import document, schema, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import Catalogue, Plugin, as_entry
 from scenarios.inputs.sweep import Sweep
+from sim import limits
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
-from sim.errors import InputError, located
+from sim.errors import InputError, check_choice, located
 from sim.experiment.design import Experiment
 from sim.market.events import Scare
 
@@ -98,7 +99,18 @@ class Scenario:
             if workload.total_pieces > MOST_PIECES:
                 problem = f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
                 raise InputError(problem, "sweep", self.source)
+        if (label := self.keys().output.log) is not None:
+            with located("output.log", source=self.source):
+                self._check_log(label)
         return workload
+
+    def _check_log(self, label: str) -> None:
+        if self.sweep.values:
+            raise InputError("a log is of one run, and this is a sweep. Pick a point with --set.")
+        experiment = self.experiment()
+        check_choice(label, experiment.labels, "policy")
+        if (rows := experiment.population.size * experiment.periods) > limits.TABLE_ROWS:
+            raise InputError(f"it would have {rows:,} rows. Keep consumers × periods to {limits.TABLE_ROWS:,}.")
 
     def population(self, keys: schema.ScenarioKeys) -> Population:
         offers, segments = [], []

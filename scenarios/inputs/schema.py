@@ -1,6 +1,6 @@
 """The keys of a scenario and the shape of each. Values are checked by the classes of `sim` they build."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -67,6 +67,14 @@ class OutputKeys(Keys):
     consumers: bool | None = None
     exact_cost: bool = True
     agents: bool | None = None
+    log: str | None = None
+
+
+class FitKeys(Keys):
+    verdict: Literal["supported", "not established"]
+    outcome: str | None = None
+    every: str | None = None
+    warnings: list[str] = []
 
 
 class ScenarioKeys(Keys):
@@ -82,10 +90,12 @@ class ScenarioKeys(Keys):
     segments: list[SegmentKeys]
     events: list[EventKeys] = []
     output: OutputKeys = OutputKeys()
+    fit: FitKeys | None = None
     sweep: dict[str, Any] = {}
 
 
 _SHAPES = {
+    "literal_error": "is not a verdict. Write 'supported' or 'not established'.",
     "string_type": "is not text. Put it in quotes.",
     "bool_type": "is not true or false. Write one of those, without quotes.",
     "list_type": "is not a list. Put it in [brackets], or for a heading use [[double brackets]].",

@@ -23,7 +23,7 @@ class Sweep:
         self.values: dict[str, list[Any]] = {}
         for key, listed in _flattened(table):
             with located(f"sweep.{key}"):
-                if key.split(".")[0] in ("sweep", "output", "name"):
+                if key.split(".")[0] in ("sweep", "output", "name", "fit"):
                     raise InputError("this key changes no result, so it cannot be swept.")
                 self.values[key] = _values(listed)
         self.points = math.prod(map(len, self.values.values()))

@@ -35,7 +35,7 @@ class CsvWriter:
         self._file, self._has_headings = file, False
 
     def write(self, columns: Mapping[str, Any]) -> None:
-        arrays = [pa.array(np.asarray(column), from_pandas=True) for column in columns.values()]
+        arrays = [c if isinstance(c, pa.Array) else pa.array(np.asarray(c), from_pandas=True) for c in columns.values()]
         arrays = [_defused(array) if pa.types.is_string(array.type) else array for array in arrays]
         if not self._has_headings:
             headings = _defused(pa.array(list(columns))).to_pylist()

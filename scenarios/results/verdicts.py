@@ -1,6 +1,7 @@
 """What the results come to, in a sentence and in a table."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from scenarios.wording import amount, cell, counted, decimals, listed, percent, 
 
 Grid = tuple[list[str], list[list[str]], int]  # headings, rows, and how many columns are text
 
+NOT_ESTABLISHED = "not established"
 _MOST_POINTS_LISTED = 25
 
 
@@ -17,15 +19,29 @@ def answer(results: Results) -> str:
     return _sweep_answer(results) if results.swept else _single_answer(results)
 
 
+def fit_cautions(scenario: Mapping[str, Any]) -> list[str]:
+    """What `fit` said of the log behind a scenario, for every later use to repeat."""
+    about = scenario.get("fit") or {}
+    doubt = (
+        f"This scenario's verdict is “{NOT_ESTABLISHED}”: its log shows no lasting reaction to targeted offers. "
+        "Its states may be ordinary good and bad spells, so do not count on any saving."
+    )
+    return [doubt] * (about.get("verdict") == NOT_ESTABLISHED) + list(about.get("warnings", []))
+
+
 def cautions(results: Results) -> list[str]:
     """What a reader must know before trusting the answer."""
-    shares = results.summary.get("not_indexable_share")
+    shares, found = results.summary.get("not_indexable_share"), fit_cautions(results.run["scenario"])
+    gaps = results.summary.get("optimal_gap")
+    if gaps is not None and (widest := (gaps / results.summary.cost.abs().max()).max()) > 0.02:
+        found.append(f"The bounds on the optimal cost are {percent(widest)} apart. Give the policy more `points`.")
     if shares is None or not shares.max() > 0:
-        return []
+        return found
     policy = results.summary.policy[int(shares.argmax())]
     return [
+        *found,
         f"The model is not indexable for {percent(shares.max())} of sampled consumers: at some beliefs, a higher "
-        f"charge makes the capped offer worth sending again. For them “{policy}” is only a heuristic."
+        f"charge makes the capped offer worth sending again. For them “{policy}” is only a heuristic.",
     ]
 
 

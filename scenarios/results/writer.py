@@ -15,6 +15,7 @@ import pyarrow.parquet
 
 from scenarios.batch.study import Outcome, Study, Task
 from scenarios.inputs.document import FORMAT
+from scenarios.logs.simulated import write_log
 from scenarios.results.spreadsheet import CsvWriter, write_csv
 from sim.arrays import Floats
 from sim.experiment import measure
@@ -45,6 +46,8 @@ def write_results(study: Study, outcome_of: Callable[[Task], Outcome], folder: P
                 tables |= {"thresholds": [statistics.thresholds()], "journeys": [statistics.journeys()]}
     for name, parts in tables.items():
         write_csv(folder / f"{name}.csv", pd.DataFrame(_joined(parts)))
+    if (label := study.scenario.keys().output.log) is not None:
+        write_log(study.experiment(), label, folder / "log.csv")
     _write_run(study, folder)
 
 

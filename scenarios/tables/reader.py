@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pyarrow as pa
@@ -13,11 +13,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from scenarios.inputs.files import read_bytes
+from sim import limits
 from sim.arrays import Integers
 from sim.errors import InputError, check_choice, located, shown, suggest
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 LARGEST_FILE = 2 * 2**30
-MOST_ROWS = 50_000_000
 HEADINGS_WITHIN = 50  # rows
 # Marks a spreadsheet's own number among cells of text, so that its point is never taken for a separator.
 NATIVE = "\ue000"
@@ -139,23 +142,35 @@ class Table:
         return pc.index_in(texts, labels).to_numpy()[codes], labels.to_numpy(zero_copy_only=False)
 
 
-def read_table(path: Path, required: Sequence[Sequence[str]], optional: Sequence[str], options: ReadOptions) -> Table:
-    """The format is told by the content, since files are often misnamed."""
+def read_table(
+    origin: "str | Path | pd.DataFrame",
+    required: Sequence[Sequence[str]],
+    optional: Sequence[str],
+    options: ReadOptions,
+) -> Table:
+    """A file's format is told by its content, since files are often misnamed."""
     from scenarios.tables import delimited, workbooks
 
-    content, wanted = read_bytes(path, LARGEST_FILE), Wanted(required, optional, options.headings)
-    with located(source=str(path)):
-        if content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("this is an old or a locked Excel file. Save it as xlsx or CSV, with no password.")
-        if content.startswith((b"\x1f\x8b", b"%PDF")):
-            raise InputError("this is a compressed file or a PDF. Give a CSV, TSV, xlsx or Parquet file.")
-        readers = {b"PAR1": workbooks.read_parquet, b"PK\x03\x04": workbooks.read_xlsx}
-        table = readers.get(content[:4], delimited.read_delimited)(content, str(path), wanted, options)
+    wanted, source = (
+        Wanted(required, optional, options.headings),
+        str(origin) if isinstance(origin, str | Path) else "the table",
+    )
+    with located(source=source):
+        if isinstance(origin, str | Path):
+            content = read_bytes(Path(origin), LARGEST_FILE)
+            if content.startswith(b"\xd0\xcf\x11\xe0"):
+                raise InputError("this is an old or a locked Excel file. Save it as xlsx or CSV, with no password.")
+            if content.startswith((b"\x1f\x8b", b"%PDF")):
+                raise InputError("this is a compressed file or a PDF. Give a CSV, TSV, xlsx or Parquet file.")
+            readers = {b"PAR1": workbooks.read_parquet, b"PK\x03\x04": workbooks.read_xlsx}
+            table = readers.get(content[:4], delimited.read_delimited)(content, source, wanted, options)
+        else:
+            table = workbooks.read_frame(origin, source, wanted, options)
         if not table.rows.size:
             raise InputError("it has headings and no rows. Add the rows.")
         return table
 
 
 def check_length(rows: int) -> None:
-    if rows > MOST_ROWS:
-        raise InputError(f"{rows:,} rows are too many. Use at most {MOST_ROWS:,}.")
+    if rows > limits.TABLE_ROWS:
+        raise InputError(f"{rows:,} rows are too many. Use at most {limits.TABLE_ROWS:,}.")

@@ -1,4 +1,4 @@
-"""Binary tables, whose cells have types: xlsx and Parquet."""
+"""Tables whose cells have types: xlsx, Parquet and DataFrames."""
 
 import datetime
 import io
@@ -48,6 +48,17 @@ def read_parquet(content: bytes, source: str, wanted: Wanted, options: ReadOptio
         table = file.read([headings[position] for position in positions.values()])
         columns = {name: _plain_type(table[headings[position]]) for name, position in positions.items()}
     return Table(source, columns, np.arange(1, table.num_rows + 1, dtype=np.int32), options)
+
+
+def read_frame(frame: Any, source: str, wanted: Wanted, options: ReadOptions) -> Table:
+    headings = list(frame.columns)
+    if wanted.missing(headings):
+        raise wanted.refusal([headings])
+    columns = {}
+    for name, position in wanted.columns(headings).items():
+        column = frame.iloc[:, position]
+        columns[name] = _plain_type(pa.array(column.astype("string") if column.dtype == object else column))
+    return Table(source, columns, np.arange(1, len(frame) + 1), options)
 
 
 def _plain_type(column: Any) -> Any:

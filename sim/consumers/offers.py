@@ -61,6 +61,10 @@ class Offer:
     def signals(self) -> int:
         return len(self.signal[0]) if self.signal else 0
 
+    @property
+    def response_names(self) -> tuple[str, ...]:
+        return tuple(self.responses or (str(signal) for signal in range(self.signals)))
+
     def for_states(self, states: int) -> "Offer":
         """This offer with a cost for each of `states` states."""
         if len(self.costs) not in (1, states):

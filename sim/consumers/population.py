@@ -209,5 +209,10 @@ class Population:
 
 
 def spread_over(low: int, high: int, count: int) -> Integers:
-    """`count` evenly spaced rows from `low` up to `high`, with repeats if there are too few."""
-    return low + (2 * np.arange(count) + 1) * (high - low) // (2 * count)
+    """A row from each of `count` equal stretches from `low` up to `high`, with repeats if there are too few.
+
+    The row is picked by lot, since equal steps could fall in with a pattern in a table.
+    """
+    edges = low + np.arange(count + 1) * (high - low) // count
+    luck = Luck(0, 0, "sample").draw(np.arange(count, dtype=np.uint64))
+    return np.asarray(edges[:-1] + (luck * np.diff(edges)).astype(int))

@@ -1,5 +1,6 @@
 """An experiment, and the pieces into which its work divides."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from sim.retailer.policy import Policy
 PIECE_CONSUMERS = 2**18
 PIECE_REPLICATIONS = 32
 COUPLED_REPLICATIONS = 8
+_SCARES_TO_SEE, _MOST_BY_DEFAULT = 40, 400
 MOST_POLICIES = 64
 MOST_WORK = 10**13
 
@@ -31,7 +33,7 @@ class Piece:
 class Experiment:
     """Policies to compare on one population, all facing the same luck.
 
-    `replications` defaults to 1, or to 8 where consumers are coupled. `baseline` defaults to the last policy.
+    `replications` defaults to 1, or to 8 or more where consumers are coupled. `baseline` defaults to the last policy.
     """
 
     def __init__(
@@ -61,7 +63,7 @@ class Experiment:
             check_choice(baseline, self.labels, "policy", "baseline")
         self.baseline = len(policies) - 1 if baseline is None else self.labels.index(baseline)
         if replications is None:
-            replications = COUPLED_REPLICATIONS if self.is_coupled else 1
+            replications = self._usual_replications()
         self.replications = check_count(replications, "replications", 1, limits.REPLICATIONS)
         if not self._divides and population.size > limits.CONSUMERS_IN_ONE_MARKET:
             problem = f"{population.size:,} consumers are too many for a cap, or for a policy that is not"
@@ -69,6 +71,12 @@ class Experiment:
         if (work := self.work(Piece(range(population.size), range(self.replications)))) > MOST_WORK:
             problem = f"consumers × periods × replications × policies comes to {work:.1e}, which would take weeks."
             raise InputError(f"{problem} Bring it under {MOST_WORK:.0e}.")
+
+    def _usual_replications(self) -> int:
+        """A few skewed replications give too narrow an interval, so random scares get enough to strike often."""
+        weighty_periods = min(self.periods, 1 / (1 - self.discount))
+        needed = [math.ceil(_SCARES_TO_SEE * event.every / weighty_periods) for event in self.events if event.every]
+        return min(max([COUPLED_REPLICATIONS, *needed]), _MOST_BY_DEFAULT) if self.is_coupled else 1
 
     @cached_property
     def is_coupled(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sim.arrays import Codes, Flags, Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort
+from sim.consumers.offers import Menu
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -19,9 +20,7 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
     """NaN where there is no exact method. Caps and events are not allowed for."""
     retailer = GuardedPolicy(policy, known)
     restarts = retailer.call(retailer.policy.restarts_after)
-    # A response that the retailer's model does not expect could be read in more than one way.
-    read_alike = known.menu == truth.menu or (truth.menu.has_fixed_costs and not truth.menu.has_signals)
-    if restarts is None or not read_alike:
+    if restarts is None or not _is_read_one_way(truth.menu, known.menu):
         return np.full(truth.size, np.nan)
     if not restarts:
         return _cost_of_schedule(truth, retailer)
@@ -42,9 +41,24 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
     return cost
 
 
+def _is_read_one_way(true: Menu, assumed: Menu) -> bool:
+    """A response that the retailer's model does not expect must still point to one state, and always the same."""
+    if true == assumed:
+        return True
+    if not true.has_fixed_costs or true.has_signals:
+        return False
+    for costs, offer in zip(true.mean_cost, assumed.offers, strict=True):
+        low, high = np.array([cost.support for cost in offer.costs]).T
+        distances = np.sort(np.maximum(np.maximum(low - costs[:, None], costs[:, None] - high), 0), axis=1)
+        if not offer.is_blind and (distances[:, 0] == distances[:, 1]).any():
+            return False
+    return True
+
+
 def _typical_feedback(truth: Cohort, offer: int, state: int, retailer: GuardedPolicy) -> Feedback:
     sent, size = truth.menu[offer], truth.size
-    cost = np.nan if sent.signal else sent.costs[state].quantile(np.array([0.5]))[0]
+    # An irrational quantile, so that a continuous cost does not land on a value that another state owns.
+    cost = np.nan if sent.signal else sent.costs[state].quantile(np.array([1 / np.sqrt(5)]))[0]
     signal = np.argmax(sent.signal[state]) if sent.signal else UNKNOWN
     told = np.full(size, state if offer >= truth.menu.first_targeted else UNKNOWN, np.int8)
     return Feedback(

@@ -128,17 +128,12 @@ class Retailer(_MarketAgent):
         self.policy, self._blocks = policy, blocks
         self._caps = model.population.menu.caps
         self._lots = Luck(model.population.seed, model.replication, "cap")
-        self._keys = np.concatenate([block.cohort.key for block in blocks]) if self._caps else None
 
     def send_offers(self, period: int) -> None:
         for block in self._blocks:
             block.choose(period)
-        if self._keys is not None:
+        if self._caps:
             offers = np.concatenate([block.offer for block in self._blocks])
-            caps.enforce(self._caps, offers, self._priorities, self._keys, self._lots, period)
+            caps.enforce(self._caps, offers, [block.retailer for block in self._blocks], self._lots, period)
             for block in self._blocks:
                 block.offer[:] = offers[block.rows]
-
-    def _priorities(self) -> Floats:
-        copies = [block.retailer for block in self._blocks]
-        return np.concatenate([copy.numbers(copy.policy.priority, otherwise=0) for copy in copies])

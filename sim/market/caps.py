@@ -1,12 +1,13 @@
 """Caps on the share of consumers who get an offer in one period."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from sim.arrays import Codes, Floats, Integers, Keys, kernel
 from sim.luck import Luck
+from sim.retailer.guard import GuardedPolicy
 
 
 def places(cap: float, consumers: int) -> int:
@@ -15,6 +16,22 @@ def places(cap: float, consumers: int) -> int:
 
 
 def enforce(
+    caps: Mapping[int, float], offers: Codes, retailers: Sequence[GuardedPolicy], lots: Luck, period: int
+) -> None:
+    """Change `offers`, which are the retailers' one after another, so that they keep the caps."""
+
+    def ask(method: str) -> Floats:
+        return np.concatenate([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
+
+    uncapped = [offer for offer in range(1, len(retailers[0].known.menu)) if offer not in caps]
+    wanted = offers.copy() if uncapped else offers
+    _refuse(caps, offers, lambda: ask("priority"), np.concatenate([one.known.key for one in retailers]), lots, period)
+    if uncapped and (refused := offers != wanted).any():
+        second = ask("second_choice")[refused]
+        offers[refused] = np.where(np.isin(second, uncapped), second, 0)
+
+
+def _refuse(
     caps: Mapping[int, float], offers: Codes, priority: Callable[[], Floats], keys: Keys, lots: Luck, period: int
 ) -> None:
     """Give the first offer to those whom a cap has no place for: the lowest in priority, ties by lot."""

@@ -8,6 +8,7 @@ import numpy as np
 import simpy
 
 from sim import limits
+from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_count, check_number, check_probability
 from sim.luck import Luck
@@ -47,6 +48,15 @@ class Scare:
             check_choice(name, (segment.name for segment in population.segments), "segment", "segments")
         if self.state is not None:
             check_choice(self.state, population.states, "state", "state")
+
+    def chances(self, population: Population) -> Floats:
+        """By segment."""
+        return np.array(
+            [self.alert * (self.segments is None or s.name in self.segments) for s in population.segments], float
+        )
+
+    def target(self, population: Population) -> int:
+        return population.states.index(self.state or population.states[-1])
 
     def times(self, periods: int, seed: int, replication: int, number: int) -> list[int]:
         """The periods in which this scare, the scenario's `number`th, strikes in one replication."""

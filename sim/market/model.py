@@ -167,14 +167,13 @@ class Market(mesa.Model):  # type: ignore[misc]
         self, alert: float, *, announced: bool = True, segments: Sequence[str] | None = None, state: str | None = None
     ) -> None:
         """Throw consumers into a state now, as a Scare with these arguments would."""
-        Scare(alert=alert, at=0, segments=segments, state=state).check(self.population)
-        states = self.population.states
-        target = states.index(state or states[-1])
-        chances = np.array([alert * (segments is None or s.name in segments) for s in self.population.segments])
+        scare = Scare(alert=alert, at=0, segments=segments, state=state)
+        scare.check(self.population)
+        chances, target = scare.chances(self.population), scare.target(self.population)
         luck = Luck(self.population.seed, self.replication, f"scare {self._scares[self.period]}")
         self._scares[self.period] += 1
         for block in self.blocks:
-            chance = chances[block.cohort.segment].astype(float)
+            chance = chances[block.cohort.segment]
             # A scare calms no one who is in a worse state already.
             block.state[(luck.draw(block.cohort.key, self.period) < chance) & (block.state < target)] = target
             if announced:

@@ -42,3 +42,4 @@ class Feedback:
     cost: Floats  # NaN where the offer has a signal in its place, or nothing was recorded
     signal: Integers  # UNKNOWN where there is none
     state: Integers | None = None  # only for a policy that `is_told_state`; UNKNOWN if not targeted
+    likelihood: Floats | None = None  # state × consumer, where a log says more than the costs alone

@@ -66,6 +66,10 @@ class Policy(ABC):
         belief = self.p_alerted()
         return None if belief is None else -belief
 
+    def second_choice(self) -> NDArray[Any] | None:
+        """The offer number for each consumer whom a cap refuses. None, or a capped offer, means the first."""
+        return None
+
     def p_alerted(self) -> Floats | None:
         """The belief that each consumer is not Normal, if the policy keeps one."""
         return None

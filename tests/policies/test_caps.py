@@ -125,3 +125,10 @@ def test_whittle_needs_one_capped_offer():
         Market(mixed(offers=offers), Whittle(), 0.9)
     market = finished(mixed(offers=offers), Optimal())
     assert np.bincount(market.blocks[0].offer, minlength=3)[2] == 60
+
+
+def test_those_refused_get_the_best_uncapped_offer():
+    offers = [Offer("generic", 3), Offer("middle", [1.1, 12.1]), Offer("targeted", [1, 12], cap=0.1)]
+    population = one_segment(0.05, 0.7, offers=offers, consumers=4000)
+    cost, bound = finished(population, Whittle(), periods=130).totals().cost, Optimal().appraise(population, 0.9)
+    assert cost.mean() == pytest.approx(bound["lagrangian_bound"], abs=3 * cost.sem())

@@ -86,3 +86,9 @@ def test_solve_says_the_policy_in_words(cli):
     (solved,) = scenarios.solve("three-levels")
     assert solved.threshold is None
     assert solved.advice[1] == "After a targeted offer finds the consumer Normal, send a targeted offer again."
+
+
+def test_equal_states_under_a_telling_generic_offer_cost_what_the_merged_model_does():
+    chain = np.array([[0.9, 0.05, 0.05], [0.3, 0.4, 0.3], [0.3, 0.2, 0.5]])
+    (solved,) = solve(population_of([chain, chain], [[3, 5, 5], [1, 12, 12]], [0.75, 0.125, 0.125]), 0.9)
+    assert (solved.cost, solved.offer) == (pytest.approx(27.575, abs=1e-5), "generic")

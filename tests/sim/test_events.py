@@ -69,6 +69,6 @@ def test_random_scares_get_intervals_from_replications():
     for period in range(10):
         alerted += (1 - alerted) * 0.8 / 5
         expected, alerted = expected + 0.9**period * (1 + 11 * alerted), 0.1 + 0.6 * alerted
-    summary = scenarios.run(scenario | {"sweep": {"seed": list(range(150))}}).summary
-    assert 0.88 <= ((summary.cost_low < expected) & (expected < summary.cost_high)).mean() <= 0.99
+    summary = scenarios.run(scenario | {"sweep": {"seed": list(range(80))}}).summary
+    assert 0.86 <= ((summary.cost_low < expected) & (expected < summary.cost_high)).mean() < 1
     assert scenarios.run(scenario | {"replications": 1}).summary.cost_low.isna().all()

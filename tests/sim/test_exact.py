@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from policies import Always, Cooldown, Greedy, Lazy, Optimal, Threshold
-from sim import Assumptions, Chain, Offer, Policy, Uniform
+from policies import Always, Cooldown, Greedy, Informed, Lazy, Optimal, Threshold
+from sim import Assumptions, Chain, Discrete, Offer, Policy, Uniform
 from tests import oracles
 from tests.models import exact_costs, finished, mixed, one_segment, three_levels
 
@@ -53,6 +53,9 @@ HARD = {
     ),
     "equal costs": one_segment(offers=[Offer("g", 3), Offer("t", 2)], consumers=40_000, initial=[1, 0]),
     "disjoint noise": mixed(40_000, offers=[Offer("g", Uniform(1, 5)), Offer("t", [Uniform(0, 2), Uniform(9, 15)])]),
+    "a value inside another state's range": one_segment(
+        offers=[Offer("g", 6), Offer("t", [Discrete([0, 12], [0.9, 0.1]), Uniform(8, 16)])], consumers=40_000
+    ),
     "three offers": mixed(40_000, offers=[Offer("g", 3), Offer("m", [2, 5]), Offer("t", [1, 12])]),
     "three states": three_levels(20_000),
 }
@@ -75,3 +78,7 @@ def test_there_is_no_exact_cost_without_an_exact_method():
     assert np.isnan(exact_costs(one_segment(), Own())).all()
     assert np.isnan(exact_costs(noisy, Greedy())).all()
     assert np.isnan(exact_costs(noisy, Cooldown())).all()
+    midway = Threshold(0.2, assumes=Assumptions(costs={"targeted": [1, 23]}))
+    assert np.isnan(exact_costs(one_segment(), midway)).all()
+    hidden = [Offer("g", 3), Offer("m", 4, targeted=False), Offer("t", [1, 12], signal=[[1], [1]])]
+    assert np.isnan(exact_costs(one_segment(offers=hidden), Informed())).all()

@@ -61,3 +61,9 @@ def test_assumes_replaces_only_what_it_names():
     assert (believed.become_alerted == 0.5).all()
     np.testing.assert_array_equal(believed.stay_alerted, truth.draw().stay_alerted)
     assert believed.transition(1)[:, 1, -1].tolist() == [0.5, 0.99]
+
+
+def test_a_sample_does_not_fall_in_with_a_pattern_in_the_rows():
+    rows = one_segment(consumers=4096).sample(None, 1024).rows()
+    assert np.bincount(rows % 4).min() > 200
+    assert (np.diff(rows) > 0).all()

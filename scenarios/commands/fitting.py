@@ -1,0 +1,95 @@
+"""`fit`: from an offer log to a scenario, with a verdict on whether the log supports it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from scenarios.batch import progress as meter
+from scenarios.inputs.writing import to_toml
+from scenarios.logs import panels
+from scenarios.logs.reading import Rows
+from scenarios.results.folder import Folder
+from scenarios.tables.reader import ReadOptions
+from sim.calibration import calibrate
+from sim.errors import check_choice, check_count
+from sim.horizon import horizon
+
+if TYPE_CHECKING:
+    from scenarios.logs.findings import Findings
+
+MOST_STATES = 6
+_CHAINS = {"auto": None, "same": False, "by-offer": True}
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`scenario` can be given to `run` and `recommend` as it is. `details` is the content of fit.json."""
+
+    verdict: str
+    answer: str
+    warnings: list[str]
+    parameters: pd.DataFrame
+    scenario: dict[str, Any] = field(repr=False)
+    details: dict[str, Any] = field(repr=False)
+
+
+def fit(
+    log: str | Path | pd.DataFrame,
+    *,
+    out: str | Path | None = None,
+    states: int = 2,
+    chains: str = "auto",
+    discount: float = 0.95,
+    outcome: str | None = None,
+    targeted: Sequence[str] = (),
+    values: Mapping[str, float] | None = None,
+    every: str | None = None,
+    reading: ReadOptions | None = None,
+    progress: bool = False,
+) -> Fit:
+    """With `out`, write scenario.toml, fit.json and report.html there.
+
+    `chains` is "same" for all offers, "by-offer", or "auto" to let the log decide. `outcome` picks among the
+    columns cost, spend and response. `targeted` names the targeted offers if their names do not say so, and
+    `values` gives responses their costs. `every` groups dates by "day", "week" or "month".
+    """
+    check_count(states, "--states", 2, MOST_STATES)
+    check_choice(chains, _CHAINS, "choice of chains", "--chains")
+    horizon(discount)
+    with meter.progress("Fitting", 3 + calibrate.STEPS + 2, show=progress) as advance:
+        rows = Rows.read(log, reading or ReadOptions(), every, advance)
+        prepared = panels.prepare(rows, outcome, [targeted] if isinstance(targeted, str) else targeted, values or {})
+        del rows
+
+        from scenarios.logs.findings import Findings
+        from scenarios.logs.fitted import lead_over_cooldown
+
+        files = ["scenario.toml", "fit.json", "report.html"]
+        with nullcontext() if out is None else Folder(Path(out), "fit", files) as folder:
+            fitted = calibrate.calibrate(
+                prepared.panel, prepared.kind, states, _CHAINS[chains], prepared.costs, advance
+            )
+            name = "the log" if isinstance(log, pd.DataFrame) else Path(log).name
+            findings = Findings(name, prepared, fitted, discount, *lead_over_cooldown(prepared, fitted, discount))
+            advance(1)
+            if folder is not None:
+                _write(findings, folder.staging)
+                folder.publish()
+    record = findings.record()
+    return Fit(findings.verdict, findings.answer, findings.warnings, findings.parameters, record["scenario"], record)
+
+
+def _write(findings: "Findings", folder: Path) -> None:
+    from scenarios.reports.fit import write_report
+
+    heading = f"# Written by `couponsim fit`. The verdict is: {findings.verdict}. See report.html beside this file.\n"
+    (folder / "scenario.toml").write_text(heading + to_toml(findings.scenario()), encoding="utf-8")
+    (folder / "fit.json").write_text(
+        json.dumps(findings.record(), indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
+    )
+    write_report(findings, folder)

@@ -1,0 +1,1 @@
+"""Offer logs: reading them into arrays, writing them from a run, and replaying them through a policy."""

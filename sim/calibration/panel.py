@@ -1,0 +1,47 @@
+"""An offer log as arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sim.arrays import Codes, Flags, Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Customer × period. A period with no row has the first offer and no outcome."""
+
+    offer: Codes
+    value: Floats  # the outcome, or a category's number; NaN where there is none
+    segment: Integers  # by customer
+    offers: int
+    segments: int
+    first_targeted: int
+    zero_odds: Floats | None = None  # for spend: the odds of none, from the customer and the period alone
+
+    @cached_property
+    def seen(self) -> Flags:
+        return np.asarray(~np.isnan(self.value))
+
+    @cached_property
+    def targeted(self) -> Flags:
+        return np.asarray(self.offer >= self.first_targeted)
+
+    @cached_property
+    def spans(self) -> Integers:
+        """Customer × (the first period with an outcome, one past the last)."""
+        stop = self.seen.shape[1] - self.seen[:, ::-1].argmax(axis=1)
+        return np.column_stack([self.seen.argmax(axis=1), stop * self.seen.any(axis=1)])
+
+    @property
+    def customers(self) -> int:
+        return len(self.offer)
+
+    @property
+    def periods(self) -> int:
+        return int(self.offer.shape[1])
+
+    def take(self, rows: Integers) -> "Panel":
+        odds = None if self.zero_odds is None else self.zero_odds[rows]
+        return replace(self, offer=self.offer[rows], value=self.value[rows], segment=self.segment[rows], zero_odds=odds)

@@ -1,0 +1,73 @@
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from sim.arrays import Floats
+from sim.distributions.base import Distribution
+from sim.distributions.gamma import Gamma
+from sim.errors import check_number, check_positive
+
+
+@dataclass(frozen=True)
+class Spend(Distribution):
+    """Revenue, and so a negative cost: nothing with chance `zeros`, and otherwise `basket` on average.
+
+    A basket to the `power` has a gamma distribution of this `shape`. A power near 0 gives a log-normal tail.
+    """
+
+    basket: float
+    shape: float
+    power: float
+    zeros: float
+
+    def __post_init__(self) -> None:
+        check_positive(self.basket, "basket")
+        check_number(self.shape, "shape", 0.01, 1e9)
+        check_number(self.power, "power", 0.01, 10)
+        check_number(self.zeros, "zeros", 0, 0.999999)
+
+    @property
+    def typical(self) -> float:
+        """The basket whose power is the mean power."""
+        return self.basket / mean_of_root(self.shape, self.power)
+
+    @property
+    def mean_log(self) -> float:
+        """The mean logarithm of a basket."""
+        return math.log(self.typical) + float(special.digamma(self.shape) - math.log(self.shape)) / self.power
+
+    @property
+    def _powers(self) -> Gamma:
+        return Gamma(self.shape, 1 / self.shape)
+
+    @property
+    def mean(self) -> float:
+        return -self.basket * (1 - self.zeros)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return -math.inf, 0
+
+    @property
+    def atoms(self) -> dict[float, float]:
+        return {0.0: self.zeros} if self.zeros else {}
+
+    def quantile(self, luck: Floats) -> Floats:
+        rank = np.clip(1 - luck / (1 - self.zeros), 1e-15, 1 - 1e-15)
+        return np.where(luck < 1 - self.zeros, -self.typical * self._powers.quantile(rank) ** (1 / self.power), 0)
+
+    def cdf(self, values: Floats) -> Floats:
+        smaller = self._powers.cdf((np.maximum(-values, 0) / self.typical) ** self.power)
+        return np.where(values >= 0, 1, (1 - self.zeros) * (1 - smaller))
+
+    def density(self, values: Floats) -> Floats:
+        spend = np.maximum(-values, 1e-100)
+        powers = (spend / self.typical) ** self.power
+        return np.where(values < 0, (1 - self.zeros) * self._powers.density(powers) * self.power * powers / spend, 0)
+
+
+def mean_of_root(shape: float, power: float) -> float:
+    """The mean of X^(1/power), where X has a gamma distribution with mean 1."""
+    return math.exp(math.lgamma(shape + 1 / power) - math.lgamma(shape) - math.log(shape) / power)

@@ -1,0 +1,110 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import scenarios
+from scenarios.examples.complete_journey import weekly_panel
+from scenarios.inputs.document import read
+from tests.logs import BECOME, STAY, spend_log, table_of
+from tests.models import small
+
+
+def test_from_a_log_of_spend_to_a_scenario_a_comparison_and_a_send_list(cli, tmp_path):
+    targeted, spend = spend_log(0, customers=600, periods=40, zeros=0.1)
+    table_of(targeted, spend).to_csv(tmp_path / "log.csv", index=False)
+    assert cli("fit", "log.csv", "--out", "fit")[1].startswith("Supported")
+    record = json.loads((tmp_path / "fit/fit.json").read_text(encoding="utf-8"))
+    assert (record["verdict"], record["warnings"]) == ("supported", [])
+    assert read(tmp_path / "fit/scenario.toml") == record["scenario"]
+    for row, truth in zip(record["parameters"], (BECOME, STAY), strict=False):
+        assert row["low"] < truth < row["high"] < row["low"] + 0.08
+    assert record["lead_over_cooldown"]["survives"]
+    assert (tmp_path / "fit/report.html").read_text(encoding="utf-8").count("<img") == 4
+
+    simulated = scenarios.run(tmp_path / "fit/scenario.toml", policies=["lazy"]).summary.exact_cost[0]
+    assert simulated * 0.05 == pytest.approx(-spend[~targeted].mean(), rel=0.03)
+
+    assert cli("recommend", "fit/scenario.toml", "log.csv", "--out", "send.csv")[::2] == (0, "")
+    sent = pd.read_csv(tmp_path / "send.csv", dtype={"customer": str})
+    assert sent.customer[0] == "00000"
+    # Light shoppers, who spend a tenth as much and often nothing, must not be taken for Alerted ones.
+    light = np.median(spend, axis=1) < np.median(spend)
+    assert sent.p_alerted[light].mean() == pytest.approx(sent.p_alerted[~light].mean(), abs=0.04)
+    assert sent.p_alerted.mean() == pytest.approx(0.25, abs=0.03)
+
+
+def test_a_doubtful_verdict_and_its_warnings_follow_the_scenario_everywhere(cli, tmp_path):
+    table = table_of(*spend_log(0, "alike", customers=200, periods=30, confounded=True))
+    table.assign(offer=table.offer.where(table.index % 7 > 0, "")).to_csv(tmp_path / "log.csv", index=False)
+    code, out, error = cli("fit", "log.csv", "--out", "fit")
+    assert (code, "Not established" in out, "smallest reaction" in out.replace("\n", " ")) == (0, True, True)
+    assert "Targeting follows earlier spend" in error
+    assert list(read(tmp_path / "fit/scenario.toml")["offers"]) == ["generic", "none", "targeted"]
+    for command in (["run", "fit/scenario.toml", "--set", "periods=5"], ["recommend", "fit/scenario.toml", "log.csv"]):
+        code, _, error = cli(*command)
+        assert (code, "“not established”" in error, "Only randomised offers" in error) == (0, True, True)
+    assert "not established" in (tmp_path / "outputs/scenario/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("has_signal", [False, True])
+def test_a_simulated_runs_log_gives_its_scenario_back(tmp_path, has_signal):
+    signals = {"generic": [[0.3, 0.7, 0]] * 2, "targeted": [[0.7, 0.3, 0], [0.1, 0.5, 0.4]]}
+    scenario = small(policies=[{"use": "cooldown", "wait": 1}], output={"log": "cooldown"})
+    scenario["segments"] = [{"consumers": 1000, "become_alerted": 0.1, "stay_alerted": 0.7}]
+    for name, signal in signals.items() if has_signal else ():
+        scenario["offers"][name] |= {"signal": signal, "responses": ["click", "ignore", "opt out"]}
+    scenarios.run(scenario, out=tmp_path, report=False)
+    fit = scenarios.fit(tmp_path / "log.csv")
+    (segment,), offers = fit.scenario["segments"], fit.scenario["offers"]
+    assert fit.verdict == "supported"
+    assert (segment["become_alerted"], segment["stay_alerted"]) == pytest.approx((0.1, 0.7), abs=0.03)
+    if has_signal:
+        order = [offers["targeted"]["responses"].index(name) for name in ("click", "ignore", "opt out")]
+        np.testing.assert_allclose(np.array(offers["targeted"]["signal"])[:, order], signals["targeted"], atol=0.03)
+        assert "guessed from their names" in fit.warnings[-1]
+    else:
+        assert offers == {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t[t.customer < "00010"], "needs 50 customers with 5 or more periods (it has 10)"),
+        (lambda t: t.assign(offer="targeted"), "nothing to compare them with"),
+        (lambda t: t.assign(offer=t.offer.str[0]), "Name that one with --targeted"),
+        (lambda t: t.assign(spend=5), "needs a spend that varies"),
+        (lambda t: t.assign(cost=5), "Say which to fit with --outcome"),
+        (lambda t: t.assign(segment=t.period % 2), "row 3, column segment: '0' is not this customer's earlier segment"),
+        (lambda t: t.assign(period=t.period * 10**6), "past the limit"),
+        (lambda t: t.rename(columns={"spend": "response"}).assign(response=t.offer), "as in --value"),
+        (lambda t: t.rename(columns={"customer": "client"}), "no column 'customer' among ['client', 'period'"),
+    ],
+)
+def test_a_log_that_cannot_be_fitted_is_refused_with_what_is_missing(cli, tmp_path, change, message):
+    change(table_of(*spend_log(0, customers=60, periods=10))).to_csv(tmp_path / "log.csv", index=False)
+    code, _, error = cli("fit", "log.csv")
+    assert code == 2
+    assert message in error
+    assert not (tmp_path / "outputs").exists()
+
+
+def test_the_public_log_example_builds_a_full_weekly_panel():
+    day = pd.Timestamp("2017-01-01") + pd.to_timedelta([0, 3, 15, 7, 20], unit="D")
+    bought = pd.DataFrame({"household_id": [1, 1, 2], "transaction_timestamp": day[:3], "sales_value": [2.0, 3, 4]})
+    campaigns = pd.DataFrame({"campaign_id": [5, 6], "household_id": [1, 1]})
+    kinds = {
+        "campaign_id": [5, 6],
+        "campaign_type": ["Type A", "Type B"],
+        "start_date": day[[3, 0]],
+        "end_date": day[[3, 4]],
+    }
+    panel = weekly_panel(bought, campaigns, pd.DataFrame(kinds))
+    assert len(panel) == 104
+    assert panel[["offer", "spend"]][:4].values.tolist() == [
+        ["generic", 5],
+        ["targeted", 0],
+        ["generic", 0],
+        ["none", 0],
+    ]
