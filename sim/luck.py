@@ -14,7 +14,7 @@ _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined
-def _scramble(bits: np.uint64) -> np.uint64:
+def scramble(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -22,13 +22,13 @@ def _scramble(bits: np.uint64) -> np.uint64:
 
 @inlined
 def period_key(key: int, period: int) -> np.uint64:
-    return _scramble(np.uint64(key) + np.uint64(period) * _STRIDE)
+    return scramble(np.uint64(key) + np.uint64(period) * _STRIDE)
 
 
 @inlined
 def uniform(key: np.uint64, consumer: np.uint64) -> float:
     """A number strictly between 0 and 1, so that chances of 0 and 1 are exact and quantiles finite."""
-    bits = _scramble(key + consumer * _STRIDE) >> np.uint64(12)
+    bits = scramble(key + consumer * _STRIDE) >> np.uint64(12)
     return (np.float64(np.int64(bits)) + 0.5) * 2.0**-52
 
 

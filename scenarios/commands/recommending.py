@@ -23,7 +23,7 @@ from sim.retailer.policy import Policy
 
 notices = logging.getLogger("couponsim")
 
-_BLOCK = 48_000
+_BLOCK = 16_000
 
 
 def recommend(

@@ -27,7 +27,7 @@ class History:
     cost: Floats
     signal: Integers
     last_seen: Integers  # by customer; -1 if never
-    zero_odds: Floats | None  # for spend: how much likelier than usual a period without any is, as odds
+    zero_odds: tuple[Floats, Floats] | None  # as a Panel has them, relative to the whole log's
 
 
 def history(rows: Rows, menu: Menu) -> History:
@@ -44,11 +44,13 @@ def history(rows: Rows, menu: Menu) -> History:
             problem = "the scenario's offers are judged by their cost, and this log has only responses."
             raise InputError(f"{problem} Add a column `cost`, or give the offers a `signal`.", source=rows.table.source)
         cost = rows.amount_grid(usable[0], grid.shape)
-        np.multiply(cost, -1 if usable[0] == "spend" else 1, out=cost)
-        cost[is_missing | np.array([bool(one.signal) for one in menu.offers])[offer]] = np.nan
+        cost[is_missing] = np.nan
+        for number in (number for number, one in enumerate(menu.offers) if one.signal):
+            cost[offer == number] = np.nan
         if is_spend and usable[0] == "spend":
             cost, odds = _for_an_average_customer(offer, cost, menu)
         else:
+            cost *= -1 if usable[0] == "spend" else 1
             _warn_of_impossible_costs(offer, cost, menu)
     return History(offer, cost, signal, last_seen, odds)
 
@@ -87,18 +89,17 @@ def _signals(rows: Rows, menu: Menu, number_of: list[int], grid: Codes) -> Integ
     return signal_of[grid, rows.response_grid(response, number_of, grid)]
 
 
-def _for_an_average_customer(offer: Codes, cost: Floats, menu: Menu) -> tuple[Floats, Floats | None]:
+def _for_an_average_customer(offer: Codes, spend: Floats, menu: Menu) -> tuple[Floats, tuple[Floats, Floats] | None]:
     """A fitted scenario describes the average customer, so a light shopper must not be read as an Alerted one."""
     logs = np.array([[one.mean_log for one in each.costs if isinstance(one, Spend)] for each in menu.offers])
     # A customer's level is best told by offers whose spend the state does not move.
     trust = 1 / (1 + (np.ptp(logs, axis=1) / 0.15) ** 2)
-    np.negative(cost, out=cost)
-    panel = Panel(offer, cost, np.zeros(len(offer), dtype=int), len(menu), 1, menu.first_targeted)
-    adjusted, _ = levels.adjusted(panel, logs[:, 0][offer], trust[offer])
+    panel = Panel(offer, spend, np.zeros(len(offer), dtype=int), len(menu), 1, menu.first_targeted)
+    adjusted, _ = levels.adjusted(panel, logs[:, 0].copy(), trust)
     odds = adjusted.zero_odds
     if odds is not None:
-        none = (adjusted.value == 0).sum() / panel.seen.sum()
-        odds *= (1 - none + 1e-9) / none
+        none = np.count_nonzero(adjusted.value == 0) / np.count_nonzero(panel.seen)
+        odds = odds[0], odds[1] * (1 - none + 1e-9) / none
     return np.negative(adjusted.value, out=adjusted.value), odds
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from scenarios.tables.numbers import numbers
 from scenarios.tables.periods import Calendar, periods
-from scenarios.tables.reader import ReadOptions, Table, plain, read_table
+from scenarios.tables.reader import ReadOptions, Table, plain, read_table, renumbered
 from scenarios.wording import counted
 from sim.arrays import Codes, Floats, Integers, kernel
 from sim.errors import InputError, check_choice
@@ -67,7 +67,7 @@ class Rows:
         offers = list(dict.fromkeys(names))
         advance(1)
         number = {name: n for n, name in enumerate(offers)}
-        offer = np.array([number[name] for name in names], dtype=np.int32)[offer]
+        offer = renumbered(offer, np.array([number[name] for name in names], dtype=np.int32))
         return cls(table, customer, customers, period, calendar, offer, offers)
 
     @property
@@ -93,7 +93,7 @@ class Rows:
 
     def amount_grid(self, column: str, shape: tuple[int, ...]) -> Floats:
         grid = np.full(shape, np.nan)
-        _add_up(self.customer, self.period, numbers(self.table, column), grid)
+        _add_up(self.customer, self.period, *numbers(self.table, column), grid)
         return grid
 
     def responses(self) -> tuple[Integers, list[str]]:
@@ -134,11 +134,11 @@ def _most_personal(customer: Integers, period: Integers, offer: Integers, number
 
 
 @kernel
-def _add_up(customer: Integers, period: Integers, amount: Floats, grid: Floats) -> None:
+def _add_up(customer: Integers, period: Integers, code: Integers, amounts: Floats, grid: Floats) -> None:
     for row in range(customer.size):
-        before = grid[customer[row], period[row]]
-        if amount[row] == amount[row]:
-            grid[customer[row], period[row]] = amount[row] + (before if before == before else 0)
+        before, amount = grid[customer[row], period[row]], amounts[code[row]]
+        if amount == amount:
+            grid[customer[row], period[row]] = amount + (before if before == before else 0)
 
 
 @kernel

@@ -11,7 +11,7 @@ from policies.catalogue.myopic import Greedy
 from policies.trackers.evidence import Evidence
 from scenarios.logs.history import History
 from scenarios.logs.matching import NOT_IN_LOG, Group
-from sim.arrays import Codes, Floats, Integers
+from sim.arrays import Codes, Floats, Integers, kernel
 from sim.experiment.design import Experiment
 from sim.luck import Luck
 from sim.market import caps
@@ -78,6 +78,7 @@ def _replay(experiment: Experiment, policy: Policy, group: Group, history: Histo
     own = [np.ascontiguousarray(grid[group.in_log].T) for grid in (history.offer, history.cost, history.signal)]
     for grid, blank in zip(own, (0, np.nan, UNKNOWN), strict=True):
         grid[:, is_absent] = blank
+    odds = None if history.zero_odds is None else np.outer(history.zero_odds[1], history.zero_odds[0][group.in_log])
     for period in range(now + 1):
         for event, times in scares:
             # The times of random scares are a simulation's own, and mean nothing for real customers.
@@ -88,8 +89,8 @@ def _replay(experiment: Experiment, policy: Policy, group: Group, history: Histo
         if keeps_count:
             retailer.choose(period, scratch)
         feedback = Feedback(*(grid[period] for grid in own)) if period < len(own[0]) else silence
-        if history.zero_odds is not None and period < len(own[0]):
-            feedback = _with_own_zeros(feedback, group, history.zero_odds[group.in_log, period])
+        if odds is not None and period < len(own[0]):
+            feedback = _with_own_zeros(feedback, group, odds[period])
         retailer.observe(feedback)
     return retailer
 
@@ -97,10 +98,18 @@ def _replay(experiment: Experiment, policy: Policy, group: Group, history: Histo
 def _with_own_zeros(feedback: Feedback, group: Group, odds: Floats) -> Feedback:
     """Reads a period with no spend by how usual that is for this customer, and not for the average one."""
     menu = group.cohort.menu
-    usual = np.array([[cost.atoms.get(0, 0) for cost in offer.costs] for offer in menu.offers])[feedback.offer].T
+    usual = np.array([[cost.atoms.get(0, 0) for cost in offer.costs] for offer in menu.offers], dtype=float)
     likelihood = Evidence(menu, odds.size).likelihood(feedback)
-    weighed = np.where(np.isnan(feedback.cost), 1, likelihood / (1 - usual + usual * odds))
-    return Feedback(feedback.offer, feedback.cost, feedback.signal, likelihood=weighed)
+    _reweigh(usual, feedback.offer, feedback.cost, odds, likelihood)
+    return Feedback(feedback.offer, feedback.cost, feedback.signal, likelihood=likelihood)
+
+
+@kernel
+def _reweigh(usual: Floats, offer: Codes, cost: Floats, odds: Floats, likelihood: Floats) -> None:
+    for state in range(len(likelihood)):
+        for i in range(offer.size):
+            if cost[i] == cost[i]:
+                likelihood[state, i] /= 1 + usual[offer[i], state] * (odds[i] - 1)
 
 
 def _reasons(label: str, chosen: Codes, sent: Codes, belief: Floats, threshold: Floats, absence: Integers) -> list[str]:

@@ -37,7 +37,7 @@ def _evidence(findings: Findings) -> Section:
         "lasting": ("Does it last, and beat a model with no memory?", gained(judged.over_memoryless)),
         "harmful": (
             "Is it large enough to matter?",
-            findings.reaction(max(judged.reaction, 0)) + " beyond other offers",
+            f"{findings.reaction(max(judged.reaction, 0))} beyond other offers, by a cautious measure",
         ),
     }
     rows = [[question, "yes" if judged.checks[name] else "no", found] for name, (question, found) in questions.items()]
@@ -156,6 +156,12 @@ def _lead(findings: Findings) -> Section:
     ]
     if not findings.fitted.verdict.is_supported:
         text.append("It is a lead within a model that the log does not establish, so do not count on it.")
+
+    if not findings.leads.any():
+        same = (
+            f"With this model the optimal policy makes the same offers as a cool-down of {lead.wait}. It gains nothing."
+        )
+        return Section("Is the optimal policy worth it?", [same])
 
     def draw(axes: Axes) -> None:
         sns.histplot(x=findings.leads, color=_SOURCES["the log"], bins=12, ax=axes)

@@ -24,13 +24,18 @@ def check_target(path: Path) -> None:
     if path.suffix.lower() not in (".csv", ".xlsx", ".parquet"):
         raise InputError(f"{shown(path.name)} is not a table's name. End it with .csv, .xlsx or .parquet.", "--out")
     try:
-        if path.exists():
-            read_table(path, [["customer"], ["p_alerted"], ["offer"], ["reason"]], [], ReadOptions(encoding="latin-1"))
+        if path.exists() and not _starts_as_ours(path):
+            read_table(path, [["p_alerted"], ["reason"]], [], ReadOptions(encoding="utf-8"))
         path.parent.mkdir(parents=True, exist_ok=True)
     except InputError:
         raise InputError("it is there, and is not a send list. Give another name.", source=str(path)) from None
     except OSError as error:
         raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
+
+
+def _starts_as_ours(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.readline(100) == b"customer,p_alerted,offer,reason\n"
 
 
 def write(table: pd.DataFrame, path: Path) -> None:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -28,6 +27,11 @@ def _defused(texts: Any) -> Any:
     return pc.if_else(pc.is_in(texts, risky), pc.replace_substring_regex(texts, "^", "'", max_replacements=1), texts)
 
 
+def _arrow(column: Any) -> Any:
+    array = column if isinstance(column, pa.Array) else pa.array(column, from_pandas=True)
+    return array.cast(pa.string()) if pa.types.is_large_string(array.type) else array
+
+
 class CsvWriter:
     """Writes a table in parts. Numbers keep every digit, and NaN is an empty cell."""
 
@@ -35,7 +39,7 @@ class CsvWriter:
         self._file, self._has_headings = file, False
 
     def write(self, columns: Mapping[str, Any]) -> None:
-        arrays = [c if isinstance(c, pa.Array) else pa.array(np.asarray(c), from_pandas=True) for c in columns.values()]
+        arrays = [_arrow(column) for column in columns.values()]
         arrays = [_defused(array) if pa.types.is_string(array.type) else array for array in arrays]
         if not self._has_headings:
             headings = _defused(pa.array(list(columns))).to_pylist()

@@ -72,7 +72,8 @@ class ConsumerTable:
 
 
 def _probabilities(table: Table, column: str) -> Floats:
-    values = numbers(table, column, at_most_one=True)
+    codes, distinct = numbers(table, column, at_most_one=True)
+    values = distinct[codes]
     wrong = ~((values >= 0) & (values <= 1))
     if wrong.any():
         mend = "Use a number from 0 to 1, or a percentage with its sign, as in 20%."

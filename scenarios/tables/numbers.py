@@ -5,13 +5,14 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from scenarios.tables.reader import NATIVE, Table
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 from sim.errors import shown
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
@@ -67,28 +68,35 @@ def _parse(text: str) -> _Written | float | None:
     return _Written(parts[2], sign, int((parts[3] or "e0")[1:]) - 2 * bool(parts[4]), currency)
 
 
-def numbers(table: Table, column: str, *, at_most_one: bool = False) -> Floats:
-    """A column's numbers, NaN where a cell is empty. `at_most_one` says that none can be in the thousands."""
-    values = _plain_numbers(table, column)
-    if values is None:
-        values = _written_numbers(table, column, at_most_one)
-    if (np.abs(values) > 1e15).any():
-        table.refuse(column, int(np.argmax(np.abs(values) > 1e15)), "is too large. Check the value.")
-    return values
+def numbers(table: Table, column: str, *, at_most_one: bool = False) -> tuple[Integers, Floats]:
+    """Each row's place among some numbers, and those, with NaN for an empty cell.
 
-
-def _plain_numbers(table: Table, column: str) -> Floats | None:
+    `at_most_one` says that none can be in the thousands.
+    """
     cells = table.columns[column]
-    if pa.types.is_string(cells.type):
-        if table.options.decimal == "comma":
+    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+        codes: Integers = np.arange(len(cells), dtype=np.int32)
+        values = np.asarray(pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+    else:
+        codes, texts = table.distinct(column)
+        plain = _plain_numbers(table, texts)
+        values = _written_numbers(table, column, at_most_one) if plain is None else plain
+    if (too_large := np.abs(values) > 1e15).any():
+        table.refuse(column, int(np.argmax(too_large[codes])), "is too large. Check the value.")
+    return codes, values
+
+
+def _plain_numbers(table: Table, texts: Any) -> Floats | None:
+    """The quick way, for numbers as a program writes them."""
+    if table.options.decimal == "comma":
+        return None
+    if not table.point_is_decimal and table.options.decimal is None:
+        unclear = pc.match_substring_regex(texts[:1000], f"^{_COULD_BE_THOUSANDS}$")
+        if not pc.any(pc.and_not(pc.match_substring(texts[:1000], "."), unclear)).as_py():
             return None
-        if not table.point_is_decimal and table.options.decimal is None:
-            top = cells[:1000]
-            unclear = pc.match_substring_regex(top, f"^{_COULD_BE_THOUSANDS}$")
-            if not pc.any(pc.and_not(pc.match_substring(top, "."), unclear)).as_py():
-                return None
     try:
-        return np.asarray(pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+        filled = pc.if_else(pc.equal(texts, ""), None, texts)
+        return np.asarray(pc.cast(filled, pa.float64()).to_numpy(zero_copy_only=False))
     except pa.ArrowInvalid:
         return None
 
@@ -119,4 +127,4 @@ def _written_numbers(table: Table, column: str, at_most_one: bool) -> Floats:
         parsed[number] = one.value(mark or ".")
         if parsed[number] is None:
             refuse(number, f"is not a number where the decimal mark is {shown(mark)}. Write all rows one way.")
-    return np.array(parsed, dtype=float)[codes]
+    return np.array(parsed, dtype=float)

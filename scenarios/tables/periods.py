@@ -7,11 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
-from scenarios.tables.reader import NATIVE, Table
+from scenarios.tables.reader import NATIVE, Table, renumbered
 from sim.arrays import Integers
 from sim.errors import InputError, check_choice, shown
 
@@ -60,11 +59,11 @@ def periods(table: Table, every: str | None, usual: str | None = None) -> tuple[
     """`every` is asked for, and `usual` is only used if the column has dates."""
     if every or usual:
         check_choice(every or usual, EVERY, "length of period", "--every")
-    cells = table.columns["period"]
-    if pa.types.is_string(cells.type) and pc.any(pc.match_substring(cells[:1000], ":")).as_py():
-        # Without their times of day, millions of time stamps are a few hundred dates.
-        table = replace(table, columns={"period": pc.replace_substring_regex(cells, _TIME, "")})
     codes, distinct = table.distinct("period")
+    # Without their times of day, millions of time stamps are a few hundred dates.
+    dates = pc.dictionary_encode(pc.replace_substring_regex(distinct, _TIME, ""))
+    if len(dates.dictionary) < len(distinct):
+        codes, distinct = renumbered(codes, dates.indices.to_numpy()), dates.dictionary
     texts = [_tidy(text) for text in distinct.to_pylist()]
 
     def refuse(number: int, problem: str) -> None:
@@ -80,10 +79,10 @@ def periods(table: Table, every: str | None, usual: str | None = None) -> tuple[
     if days is None:
         if every is not None:
             raise InputError("it groups dates, and this log numbers its periods. Leave it out.", "--every")
-        return (np.array(numbers) - min(numbers)).astype(np.int32)[codes], Calendar(min(numbers))
+        return renumbered(codes, (np.array(numbers) - min(numbers)).astype(np.int32)), Calendar(min(numbers))
     calendar = Calendar(0, every or usual or _evident_length(days))
     counts = np.array([calendar.count(day) for day in days])
-    return (counts - counts.min()).astype(np.int32)[codes], replace(calendar, first=int(counts.min()))
+    return renumbered(codes, (counts - counts.min()).astype(np.int32)), replace(calendar, first=int(counts.min()))
 
 
 def _tidy(text: str) -> str:

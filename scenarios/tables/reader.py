@@ -20,7 +20,7 @@ from sim.errors import InputError, check_choice, located, shown, suggest
 if TYPE_CHECKING:
     import pandas as pd
 
-LARGEST_FILE = 2 * 2**30
+LARGEST_FILE = 2000 * 2**20  # Arrow counts a column's bytes in 31 bits
 HEADINGS_WITHIN = 50  # rows
 # Marks a spreadsheet's own number among cells of text, so that its point is never taken for a separator.
 NATIVE = "\ue000"
@@ -114,6 +114,8 @@ class Table:
     def distinct(self, column: str) -> tuple[Integers, Any]:
         """Each row's place in the column's distinct texts, and those. Parsing them is parsing all rows."""
         cells = self.columns[column]
+        if pa.types.is_dictionary(cells.type):
+            return cells.indices.to_numpy(), cells.dictionary
         if not pa.types.is_string(cells.type):
             cells = pc.cast(cells, pa.string())
         encoded = pc.dictionary_encode(pc.fill_null(cells, ""))
@@ -134,12 +136,12 @@ class Table:
         elif pc.any(empty).as_py():
             self.refuse(column, np.argmax(empty.to_numpy(zero_copy_only=False)[codes]), "needs a value.")
         if fold:
-            spellings, counts, usual = texts.to_pylist(), np.bincount(codes), dict[str, str]()
+            spellings, counts, usual = texts.to_pylist(), tally(codes, len(texts)), dict[str, str]()
             for number in sorted(range(len(spellings)), key=lambda n: (-counts[n], spellings[n])):
                 usual.setdefault(plain(spellings[number]), unicodedata.normalize("NFC", spellings[number]))
             texts = pa.array([usual[plain(spelling)] for spelling in spellings])
         labels = pc.unique(texts).sort()
-        return pc.index_in(texts, labels).to_numpy()[codes], labels.to_numpy(zero_copy_only=False)
+        return renumbered(codes, pc.index_in(texts, labels).to_numpy()), labels.to_numpy(zero_copy_only=False)
 
 
 def read_table(
@@ -169,6 +171,17 @@ def read_table(
         if not table.rows.size:
             raise InputError("it has headings and no rows. Add the rows.")
         return table
+
+
+def renumbered(codes: Integers, new: NDArray[Any]) -> NDArray[Any]:
+    """`new[codes]`. NumPy would first copy every code into a wider integer."""
+    if new.dtype == codes.dtype and (new == np.arange(new.size)).all():
+        return codes
+    return np.asarray(pa.array(new).take(pa.array(codes)))
+
+
+def tally(codes: Integers, kinds: int) -> Integers:
+    return np.asarray(sum(np.bincount(codes[at : at + 2**16], minlength=kinds) for at in range(0, codes.size, 2**16)))
 
 
 def check_length(rows: int) -> None:

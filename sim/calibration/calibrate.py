@@ -74,7 +74,7 @@ def prepare(
         odds = (
             np.zeros(1)
             if panel.zero_odds is None
-            else np.quantile(panel.zero_odds[panel.seen], np.arange(0.01, 1, 0.02))
+            else np.quantile(np.outer(*panel.zero_odds)[panel.seen], np.arange(0.01, 1, 0.02))
         )
         outcome = ZeroOrGamma(0.5, odds, money)
     elif costs is not None:

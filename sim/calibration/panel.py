@@ -18,7 +18,8 @@ class Panel:
     offers: int
     segments: int
     first_targeted: int
-    zero_odds: Floats | None = None  # for spend: the odds of none, from the customer and the period alone
+    # For spend: the odds of none in a cell are its customer's number times its period's.
+    zero_odds: tuple[Floats, Floats] | None = None
 
     @cached_property
     def seen(self) -> Flags:
@@ -43,5 +44,5 @@ class Panel:
         return int(self.offer.shape[1])
 
     def take(self, rows: Integers) -> "Panel":
-        odds = None if self.zero_odds is None else self.zero_odds[rows]
+        odds = self.zero_odds and (self.zero_odds[0][rows], self.zero_odds[1])
         return replace(self, offer=self.offer[rows], value=self.value[rows], segment=self.segment[rows], zero_odds=odds)

@@ -70,7 +70,9 @@ def test_the_spend_distribution_of_a_scenario_is_the_one_that_was_fitted():
     spend = Spend(outcome.baskets(parameters)[0, 0], 7, 0.5, outcome.zero_shares(parameters)[0, 0])
     reference, values, out = stats.gengamma(7, 0.5, scale=3 / 49), np.array([[0.5, 3, 20]]), np.empty((1, 3, 1))
     outcome.log_likelihood(
-        Panel(np.zeros((1, 3), np.uint8), values, np.zeros(1, int), 1, 1, 0, 0 * values + 0.25), parameters, out
+        Panel(np.zeros((1, 3), np.uint8), values, np.zeros(1, int), 1, 1, 0, (np.ones(1), np.full(3, 0.25))),
+        parameters,
+        out,
     )
     np.testing.assert_allclose([np.exp(out.ravel()), spend.density(-values[0])], [0.8 * reference.pdf(values[0])] * 2)
     np.testing.assert_allclose(spend.quantile(spend.cdf(-values[0])), -values[0], rtol=1e-6)

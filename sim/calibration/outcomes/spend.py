@@ -34,7 +34,7 @@ class ZeroOrGamma(Outcome):
         """Spend to the power, its logarithm, and the odds of no spend, which are 0 if there never is none."""
         if panel not in self._cache:
             logs = self.power * np.log(np.where(panel.value > 0, panel.value, 1))
-            odds = np.zeros_like(logs) if panel.zero_odds is None else panel.zero_odds
+            odds = np.zeros_like(logs) if panel.zero_odds is None else np.outer(*panel.zero_odds)
             self._cache[panel] = np.where(panel.value > 0, np.exp(logs), panel.value), logs, odds
         return self._cache[panel]
 
