@@ -3,11 +3,13 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 _LONGEST_SHOWN = 80
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
 class InputError(ValueError):
@@ -122,7 +124,7 @@ def check_rows(matrix: Any, key: str) -> tuple[tuple[float, ...], ...]:
 def check_unique(names: Iterable[str], key: str) -> None:
     seen = set()
     for name in names:
-        if not isinstance(name, str) or not name.strip() or len(name) > 200:
+        if not isinstance(name, str) or not name.strip() or len(name) > 200 or _UNSTORABLE.search(name):
             raise InputError(f"{shown(name)} is not a name. Use text of 1 to 200 characters.", key)
         if name in seen:
             raise InputError(f"the name {shown(name)} is used twice. Give each its own name.", key)

@@ -59,8 +59,8 @@ def create(path: Path, content: bytes) -> None:
 def to_utf8(content: bytes, source: str, encoding: str | None = None, *, mend: str = "") -> bytes:
     """Text in UTF-8 without a byte-order mark. A code page that has to be guessed is warned of."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if marked is None and encoding is None and b"\0" in content[:1000]:
-        marked = "utf-16-le" if content[1:1000:2].count(0) > content[:1000:2].count(0) else "utf-16-be"
+    if marked is None and encoding is None and content[:100].count(0) > len(content[:100]) // 5:
+        marked = "utf-16-le" if content[1:100:2].count(0) > content[:100:2].count(0) else "utf-16-be"
     if marked is None and encoding is None:
         if content.isascii():
             return content
@@ -84,12 +84,19 @@ def _guess_code_page(content: bytes, first_odd: int, source: str, mend: str) -> 
     start = content.rfind(b"\n", 0, first_odd) + 1
     lines = content[start : start + 2**20].splitlines()[:20_000]
     odd = b"\n".join(line for line in lines if not line.isascii())
-    guess = "cp1252"
+    guess, line = "cp1252", "line " + str(content.count(b"\n", 0, first_odd) + 1)
+    as_utf8 = content[: start + 2**20].decode(errors="replace")
+    if sum(not character.isascii() for character in as_utf8) > 2 * as_utf8.count("\ufffd"):
+        problem = (
+            f"{shown(lines[0].decode(errors='replace'))} has a damaged character in a file that is otherwise UTF-8."
+        )
+        raise InputError(f"{problem} Type that character again.", line, source)
     if not _reads_as_western(odd):
         best = from_bytes(odd, cp_isolation=_CODE_PAGES).best()
-        if best is None:
-            line = content.count(b"\n", 0, first_odd) + 1
-            raise InputError(f"this is not UTF-8, nor a code page that can be told. {mend}", f"line {line}", source)
+        # On a few short names the detector is often wrong, and wrong identifiers must not pass.
+        if best is None or best.coherence < 0.3 or sum(byte > 127 for byte in odd) < 200:
+            likely = f" It may be {best.encoding}." if best else ""
+            raise InputError(f"this is not UTF-8, and its code page cannot be told.{likely} {mend}", line, source)
         guess = best.encoding
     example = shown(lines[0].decode(guess, "replace"))
     log.warning("%s is not UTF-8, and was read as %s, as in %s. If that is wrong: %s", source, guess, example, mend)

@@ -1,6 +1,5 @@
 """From a log's rows to a panel that can be fitted, or a refusal that says what the log lacks."""
 
-import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,13 +9,11 @@ import numpy as np
 from scenarios.logs.reading import NO_OFFER, NO_ROW, OUTCOMES, Rows
 from scenarios.tables.periods import Calendar
 from scenarios.tables.reader import plain
-from scenarios.wording import counted, listed
+from scenarios.wording import listed
 from sim import limits
 from sim.arrays import Floats
 from sim.calibration.panel import Panel
 from sim.errors import InputError, check_choice, check_number, located, shown, suggest
-
-log = logging.getLogger("couponsim")
 
 FEWEST_CUSTOMERS, FEWEST_PERIODS, FEWEST_OUTCOMES, FEWEST_IN_A_SEGMENT = 50, 5, 200, 20
 MOST_CELLS = 30_000_000
@@ -57,12 +54,6 @@ def prepare(rows: Rows, outcome: str | None, targeted: Sequence[str], costs: Map
             value = np.where(codes < 0, np.nan, codes)
         else:
             value = rows.amount_grid(kind, grid.shape)
-        if blank := int((np.isnan(value) & (grid != NO_ROW)).sum()):
-            log.info(
-                "%s no %s. The offer counts, and the outcome is taken as unknown.",
-                counted(blank, "row has", "rows have"),
-                kind,
-            )
         segment, segments = rows.segments() or (np.zeros(rows.customers.size, dtype=int), ["all"])
         panel = Panel(grid * (grid != NO_ROW), value, segment.astype(int), len(offers), len(segments), first_targeted)
         _check_thickness(panel, kind, offers, segments)

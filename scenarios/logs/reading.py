@@ -92,14 +92,18 @@ class Rows:
         return grid
 
     def amount_grid(self, column: str, shape: tuple[int, ...]) -> Floats:
-        grid = np.full(shape, np.nan)
-        _add_up(self.customer, self.period, *numbers(self.table, column), grid)
+        grid, (codes, amounts) = np.full(shape, np.nan), numbers(self.table, column)
+        _add_up(self.customer, self.period, codes, amounts, grid)
+        if np.isnan(amounts).any():
+            _note_unknown(int(np.isnan(amounts)[codes].sum()), column)
         return grid
 
     def responses(self) -> tuple[Integers, list[str]]:
         """Each row's response, or -1 if it has none, and their names from the commonest to the rarest."""
         codes, labels = self.table.labels("response", fold=True, blank="")
         order = [n for n in np.argsort(-np.bincount(codes), kind="stable") if labels[n]]
+        if not all(labels):
+            _note_unknown(int((codes == 0).sum()), "response")
         rank = np.full(labels.size, -1, dtype=np.int32)
         rank[order] = np.arange(len(order))
         return rank[codes], [labels[n] for n in order]
@@ -120,6 +124,10 @@ class Rows:
         mend = "Give each customer one segment, or remove the column."
         self.refuse_first("segment", own[self.customer] != codes, f"is not this customer's earlier segment. {mend}")
         return own, list(names)
+
+
+def _note_unknown(rows: int, column: str) -> None:
+    log.info("%s no %s. The offer counts, and that outcome is unknown.", counted(rows, "row has", "rows have"), column)
 
 
 @kernel

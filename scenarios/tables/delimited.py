@@ -29,7 +29,10 @@ def read_delimited(content: bytes, source: str, wanted: Wanted, options: ReadOpt
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     content = content.rstrip(b"\x1a")
     if b"\0" in content:
-        raise InputError("this is not a text file. Give a CSV, TSV, xlsx or Parquet file.")
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise InputError(
+            "it has a NUL byte, so this is damaged or not text. Give CSV, TSV, xlsx or Parquet.", f"line {line}"
+        )
     top = [line[:100_000].decode(errors="ignore") for line in itertools.islice(io.BytesIO(content), HEADINGS_WITHIN)]
     split = {mark: [next(_reader([line], mark), []) for line in top] for mark in _SEPARATORS}
     for separator, rows in split.items():

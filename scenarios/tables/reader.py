@@ -125,7 +125,7 @@ class Table:
     def labels(self, column: str, *, fold: bool = False, blank: str | None = None) -> tuple[Integers, NDArray[Any]]:
         """Each row's place in the sorted, trimmed labels, and those.
 
-        With `fold`, labels that differ only in letter case or spacing are one, in its commonest spelling.
+        Labels that look the same are one, in its commonest spelling; with `fold`, whatever their case and spacing.
         An empty cell is refused, unless `blank` says what it means.
         """
         codes, texts = self.distinct(column)
@@ -135,11 +135,14 @@ class Table:
             texts = pc.if_else(empty, blank, texts)
         elif pc.any(empty).as_py():
             self.refuse(column, np.argmax(empty.to_numpy(zero_copy_only=False)[codes]), "needs a value.")
-        if fold:
+        if fold or not pc.all(pc.string_is_ascii(texts)).as_py():
             spellings, counts, usual = texts.to_pylist(), tally(codes, len(texts)), dict[str, str]()
-            for number in sorted(range(len(spellings)), key=lambda n: (-counts[n], spellings[n])):
-                usual.setdefault(plain(spellings[number]), unicodedata.normalize("NFC", spellings[number]))
-            texts = pa.array([usual[plain(spelling)] for spelling in spellings])
+            keys = [
+                plain(text) if fold else unicodedata.normalize("NFC", text).replace("\xa0", " ") for text in spellings
+            ]
+            for number in sorted(range(len(keys)), key=lambda n: (-counts[n], spellings[n])):
+                usual.setdefault(keys[number], spellings[number])
+            texts = pa.array([usual[key] for key in keys])
         labels = pc.unique(texts).sort()
         return renumbered(codes, pc.index_in(texts, labels).to_numpy()), labels.to_numpy(zero_copy_only=False)
 

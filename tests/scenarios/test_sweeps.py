@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 
 import pandas as pd
 import pytest
@@ -64,3 +65,18 @@ def test_a_bad_sweep_is_refused_before_any_work(cli, tmp_path, sweep, message):
 def test_every_bundled_scenario_runs(name):
     summary = scenarios.run(name, settings={"segments.*.consumers": 30, "periods": 15, "replications": 2}).summary
     assert (summary.cost_low <= summary.cost_high).all()
+
+
+def test_finished_points_do_not_pile_up_in_memory():
+    def peak(points):
+        scenario = small(
+            periods=4, policies=["optimal"], sweep={"seed": list(range(points))}, output={"consumers": False}
+        )
+        tracemalloc.start()
+        scenarios.run(scenario, settings={"segments.calm.consumers": 50_000})
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return peak
+
+    peak(1)
+    assert peak(12) < 1.2 * peak(2)

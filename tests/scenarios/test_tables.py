@@ -85,6 +85,7 @@ VARIANTS = {
     "months": dated("2024-12", "Jan 2025", "02/2025"),
     "serial numbers": dated("45719", "45726", "45733"),
     "numbered": dated("Week 9", "10.0", "11"),
+    "two spellings of an accent": CLEAN + "Zoë,2025-03-10,targeted,0\nZoe\u0308,2025-03-10,targeted,0\n",
     "xlsx": workbook("log"),
     "parquet": pd.read_csv(io.StringIO(CLEAN), dtype={"customer": "category"}, parse_dates=["period"]).to_parquet(),
 }
@@ -117,9 +118,11 @@ def test_a_variant_reads_as_the_clean_file_does(tmp_path, name):
         (CLEAN + "Total,,,1232.25\n", "row 5, column period: the empty cell", None),
         (CLEAN.replace("offer", "offer,Offer"), "two columns are headed", None),
         (b"", "it is empty", None),
+        (CLEAN.replace("007", "ÄÖÜ").encode() + b"\xff", "line 5.*damaged character", None),
+        (CLEAN.replace("Zo", "Z\0"), "line 4: it has a NUL byte", None),
         (b"PK\x03\x04 and no more", "not a sound xlsx file", None),
     ],
-    ids=range(16),
+    ids=range(18),
 )
 def test_what_is_unclear_is_named_with_its_row_and_the_option_that_settles_it(tmp_path, content, message, option):
     with pytest.raises(InputError, match=message):
@@ -137,8 +140,10 @@ def test_options_settle_dates_and_decimals(tmp_path):
 
 def test_a_guessed_code_page_is_said_and_can_be_named(tmp_path, caplog):
     content = CLEAN.replace("Zoë", "Людмила Петровна Иванова").encode("cp1251")
-    assert read(tmp_path, content)[0][1] == "Людмила Петровна Иванова"
-    assert "was read as cp1251" in caplog.text
+    with pytest.raises(InputError, match=r"line 4.*code page cannot be told.*`encoding`"):
+        read(tmp_path, content)
+    read(tmp_path, CLEAN.encode("cp1252"))
+    assert "was read as cp1252" in caplog.text
     assert read(tmp_path, CLEAN.replace("Zoë", "Dvořák").encode("cp1250"), encoding="cp1250")[0][1] == "Dvořák"
 
 

@@ -162,3 +162,15 @@ def test_every_start_is_a_posterior():
     for guess in search.guesses(panel_of(*spend_log(0, customers=50)), Gaussian(0, 1), 3, 6):
         assert guess.min() >= 0
         np.testing.assert_allclose(guess.sum(axis=-1), 1)
+
+
+def test_state_labels_do_not_swap_with_the_start():
+    panel = panel_of(*spend_log(0, customers=100))
+    panel, model, _ = calibrate.prepare(panel, "spend", 2, False, None)
+    posterior = model.expect(panel).posterior
+    starts = [
+        search.from_posterior(model.structure, panel, np.ascontiguousarray(posterior[..., ::way])) for way in (1, -1)
+    ]
+    first, second = (search.calmest_first(search.best_of([start], panel), panel).parameters for start in starts)
+    np.testing.assert_allclose(first.chains, second.chains, atol=0.005)
+    assert first.chains[0, 0, 0, 1] < 0.2
