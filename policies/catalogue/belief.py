@@ -31,7 +31,8 @@ class BeliefPolicy(Policy):
         return None
 
     def start(self, known: Knowledge) -> None:
-        self.tracker, self.rule = self.make_tracker(known), self.make_rule(known)
+        self.tracker = self.make_tracker(known)
+        self.rule = self.make_rule(known)
         self._uncapped_rule = None
         if 0 < len(known.menu.caps) < len(known.menu) - 1:
             prohibitive = known.mean_cost.copy()

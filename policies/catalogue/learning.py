@@ -5,22 +5,22 @@ from functools import lru_cache
 
 import numpy as np
 
+from policies.catalogue.belief import BeliefPolicy
+from policies.rules.base import Rule
 from policies.solvers import exploration
 from policies.solvers.point_based.controller import Controller
 from policies.solvers.point_based.problem import Problem
 from policies.solvers.representatives import representatives
-from policies.trackers.types import TypeTracker
+from policies.trackers.types import Group, TypeTracker
 from sim.arrays import Floats, Integers
-from sim.consumers.cohort import alerted_part
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
 from sim.errors import InputError, check_count
-from sim.retailer.knowledge import Feedback, Knowledge
-from sim.retailer.policy import Policy
+from sim.retailer.knowledge import Knowledge
 
 
 @dataclass(eq=False, kw_only=True)
-class Learning(Policy):
+class Learning(BeliefPolicy):
     """Learns each consumer's chain as it goes.
 
     The distribution of chains in the population, or with `knows` in each segment, is stood for by `types`
@@ -31,8 +31,6 @@ class Learning(Policy):
     types: int = 24
     points: int = 400
 
-    blockwise = True
-
     def __post_init__(self) -> None:
         check_count(self.types, "types", 1, 256)
         check_count(self.points, "points", 10, 10_000)
@@ -42,29 +40,31 @@ class Learning(Policy):
             problem = "with 'individual' there is nothing to learn. Use 'segment' or 'population', or the policy"
             raise InputError(f"{problem} 'optimal'.", "knows")
 
-    def start(self, known: Knowledge) -> None:
+    def make_tracker(self, known: Knowledge) -> TypeTracker:
         spans = known.segment_slices() if self.knows == "segment" else [(None, slice(0, known.size))]
-        groups, self._policies = [], []
+        groups = []
         for segment, rows in spans:
             types = representatives(known.population.before_averaging, segment, self.types)
-            chains = np.ascontiguousarray(types.chains.swapaxes(0, 1))
             prior = (types.initial * types.share[:, None]).ravel()
-            groups.append((rows, chains, prior))
-            self._policies.append(_solve(known.menu, chains.tobytes(), prior.tobytes(), known.discount, self.points))
-        self.tracker = TypeTracker(known, groups)
+            groups.append(Group(rows, np.ascontiguousarray(types.chains.swapaxes(0, 1)), prior))
+        return TypeTracker(known, groups)
 
-    def choose(self, period: int) -> Integers:
-        pairs = zip(self._policies, self.tracker.joints, strict=True)
+    def make_rule(self, known: Knowledge) -> Rule:
+        assert isinstance(self.tracker, TypeTracker)
+        models = [(group.chains.tobytes(), group.prior.tobytes()) for group in self.tracker.groups]
+        return _JointRule(self.tracker, [_solve(known.menu, *model, known.discount, self.points) for model in models])
+
+
+@dataclass
+class _JointRule(Rule):
+    """Decides on the belief about type and state together, of which the usual belief is only a sum."""
+
+    tracker: TypeTracker
+    policies: list[Controller]
+
+    def choose(self, belief: Floats) -> Integers:
+        pairs = zip(self.policies, self.tracker.joints, strict=True)
         return np.concatenate([policy.choose(joint) for policy, joint in pairs])
-
-    def observe(self, feedback: Feedback) -> None:
-        self.tracker.observe(feedback)
-
-    def announce(self, chance: Floats, state: int) -> None:
-        self.tracker.announce(chance, state)
-
-    def p_alerted(self) -> Floats:
-        return alerted_part(self.tracker.belief)
 
 
 @lru_cache(maxsize=64)

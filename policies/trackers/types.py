@@ -1,6 +1,7 @@
 """The posterior of a consumer's chain and state together, where the chain is one of a few types."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +11,32 @@ from policies.trackers.evidence import Evidence
 from sim.arrays import Codes, Floats, kernel
 from sim.retailer.knowledge import Feedback, Knowledge
 
-Group = tuple[slice, Floats, Floats]  # rows; chains, offer × type × state × next state; and the prior
+
+class Group(NamedTuple):
+    """Consumers who share a prior."""
+
+    rows: slice
+    chains: Floats  # offer × type × state × next state
+    prior: Floats  # over (type, state)
 
 
 class TypeTracker(Tracker):
-    """`joints` holds a consumer × (type, state) array for each group of consumers who share a prior."""
+    """`joints` holds a consumer × (type, state) array for each group."""
 
     def __init__(self, known: Knowledge, groups: Sequence[Group]) -> None:
         super().__init__(known)
-        self._evidence, self._groups = Evidence(known.menu, known.size), groups
+        self._evidence, self.groups = Evidence(known.menu, known.size), groups
         self.joints = [np.tile(prior, (rows.stop - rows.start, 1)) for rows, _, prior in groups]
         self._publish()
 
     def observe(self, feedback: Feedback) -> None:
         likelihood = self._evidence.likelihood(feedback)
-        for (rows, chains, _), joint in zip(self._groups, self.joints, strict=True):
+        for (rows, chains, _), joint in zip(self.groups, self.joints, strict=True):
             _update(chains, likelihood, feedback.offer, rows.start, joint)
         self._publish()
 
     def announce(self, chance: Floats, state: int) -> None:
-        for (rows, _, _), joint in zip(self._groups, self.joints, strict=True):
+        for (rows, _, _), joint in zip(self.groups, self.joints, strict=True):
             by_state = joint.reshape(len(joint), -1, self.known.states)
             thrown = by_state[..., :state] * chance[rows, None, None]
             by_state[..., :state] -= thrown
@@ -37,7 +44,7 @@ class TypeTracker(Tracker):
         self._publish()
 
     def _publish(self) -> None:
-        for (rows, _, _), joint in zip(self._groups, self.joints, strict=True):
+        for (rows, _, _), joint in zip(self.groups, self.joints, strict=True):
             _sum_over_types(joint, rows.start, self.belief)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from policies.catalogue.belief import BeliefPolicy
-from policies.catalogue.learning import Learning
 from policies.catalogue.myopic import Greedy
 from policies.trackers.evidence import Evidence
 from scenarios.logs.history import History
@@ -69,7 +68,7 @@ def _replay(experiment: Experiment, policy: Policy, group: Group, history: Histo
     cohort, population, seed = group.cohort, group.population, experiment.population.seed
     retailer = GuardedPolicy(policy, Knowledge.of(cohort, population, experiment.discount, now + 1))
     # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.
-    keeps_count = type(policy).choose not in (BeliefPolicy.choose, Learning.choose)
+    keeps_count = type(policy).choose is not BeliefPolicy.choose
     scares = [(event, set(event.times(now + 1, seed, 0, n))) for n, event in enumerate(experiment.events)]
     is_absent, scratch = group.in_log == NOT_IN_LOG, np.empty(cohort.size, dtype=np.uint8)
     silence = Feedback(

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import matplotlib
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -96,6 +97,11 @@ def name_ticks(axis: Any, values: Sequence[Any], offset: float = 0) -> None:
     names = [label(f"{value:.4g}" if isinstance(value, float) else value, 18) for value in values[::step]]
     slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len("  ".join(names)) > 55 else {"rotation": 0}
     axis.set_ticks([n + offset for n in range(0, len(values), step)], names, **slant)
+
+
+def curves(axes: Axes, table: pd.DataFrame, x: str, y: str, hue: str, palette: Mapping[Any, Any], **style: Any) -> None:
+    """A line through the rows of each `hue`, as they are."""
+    sns.lineplot(table, x=x, y=y, hue=hue, palette=dict(palette), estimator=None, legend=False, ax=axes, **style)
 
 
 def in_percent(axis: Any) -> None:

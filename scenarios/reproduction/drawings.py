@@ -4,7 +4,6 @@ from functools import partial
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -97,7 +96,7 @@ def sections(evidence: Evidence) -> list[Section]:
 def _thresholds(table: pd.DataFrame, along: str, by: str, axes: Axes) -> None:
     table = table.assign(curve=[f"{_SYMBOLS[by]} = {value:g}" for value in table[by]])
     palette = drawing.colours(table.curve)
-    sns.lineplot(table, x=along, y="threshold", hue="curve", palette=palette, estimator=None, legend=False, ax=axes)
+    drawing.curves(axes, table, along, "threshold", "curve", palette)
     axes.set(xlabel=f"{_SYMBOLS[along]} ({along})", ylabel="threshold τ")
     drawing.legend(axes, palette)
 
@@ -110,18 +109,7 @@ def _costs(table: pd.DataFrame, baseline: str | None, axes: Axes) -> None:
         )
     palette = drawing.colours(table.policy)
     dashes = dict(zip(palette, _DASHES, strict=False))
-    sns.lineplot(
-        table,
-        x="period",
-        y="cost",
-        hue="policy",
-        style="policy",
-        palette=palette,
-        dashes=dashes,
-        estimator=None,
-        legend=False,
-        ax=axes,
-    )
+    drawing.curves(axes, table, "period", "cost", "policy", palette, style="policy", dashes=dashes)
     axes.set_ylabel("discounted cost" if baseline is None else "extra discounted cost")
     keys = [(Line2D([], [], color=palette[name], dashes=dashes[name] or (1, 0)), name) for name in palette]
     drawing.legend(axes, {}, keys)
@@ -132,17 +120,7 @@ def _dependence(table: pd.DataFrame, axes: Axes) -> None:
     table = table.assign(curve=[f"C_HA = {cost}" for cost in table.alerted_cost])
     palette = drawing.colours(table.curve)
     axes.axhline(0.5, color=drawing.GREY, linewidth=1)
-    sns.lineplot(
-        table,
-        x="generic_cost",
-        y="threshold",
-        hue="curve",
-        style="transitions",
-        palette=palette,
-        estimator=None,
-        legend=False,
-        ax=axes,
-    )
+    drawing.curves(axes, table, "generic_cost", "threshold", "curve", palette, style="transitions")
     axes.set(xlabel="C_L (generic_cost)", ylabel="threshold τ")
     keys = [
         (Line2D([], [], color=drawing.INK), "independent"),

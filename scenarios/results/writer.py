@@ -131,4 +131,6 @@ def _write_run(study: Study, folder: Path) -> None:
         "has_consumers": study.wanted.consumers,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
     }
-    (folder / "run.json").write_text(json.dumps(run, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+    (folder / "run.json").write_text(
+        json.dumps(run, indent=2, ensure_ascii=False) + "\n", encoding="utf-8", errors="backslashreplace"
+    )

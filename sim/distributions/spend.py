@@ -24,8 +24,8 @@ class Spend(Distribution):
 
     def __post_init__(self) -> None:
         check_positive(self.basket, "basket")
-        check_number(self.shape, "shape", 0.01, 1e9)
         check_number(self.power, "power", 0.01, 10)
+        check_number(self.shape, "shape", max(0.01, 1e-4 / self.power**2), 1e9)  # or the mean overflows
         check_number(self.zeros, "zeros", 0, 0.999999)
 
     @property

@@ -1,6 +1,9 @@
 """The compiled steps of a period. None has a branch that would stop it from being vectorised."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel, summing_kernel
 from sim.luck import period_key, uniform
@@ -33,7 +36,8 @@ def draw_states(chances: Floats, luck: Floats, out: Codes) -> None:
 
 
 @kernel
-def look_up_costs(table: Floats, offer: Codes, state: Codes, out: Floats) -> None:
+def look_up(table: NDArray[Any], offer: Codes, state: Codes, out: NDArray[Any]) -> None:
+    """`table[offer, state]`. Choosing among four values vectorises, and indexing does not."""
     if table.size == 4:
         generic_normal, generic_alerted, normal, alerted = table[0, 0], table[0, 1], table[1, 0], table[1, 1]
         for i in range(out.size):
@@ -43,21 +47,6 @@ def look_up_costs(table: Floats, offer: Codes, state: Codes, out: Floats) -> Non
     else:
         for i in range(out.size):
             out[i] = table[offer[i], state[i]]
-
-
-@kernel
-def number_cells(offer: Codes, state: Codes, cell_of: Codes, out: Codes) -> None:
-    """Which cost distribution each consumer draws from."""
-    if cell_of.size == 4:
-        generic_normal, generic_alerted = cell_of[0, 0], cell_of[0, 1]
-        normal, alerted = cell_of[1, 0], cell_of[1, 1]
-        for i in range(out.size):
-            generic = generic_alerted if state[i] else generic_normal
-            targeted = alerted if state[i] else normal
-            out[i] = targeted if offer[i] else generic
-    else:
-        for i in range(out.size):
-            out[i] = cell_of[offer[i], state[i]]
 
 
 @kernel

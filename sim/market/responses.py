@@ -31,10 +31,10 @@ class Responses:
 
     def draw_costs(self, period: int) -> Floats:
         if self._menu.has_fixed_costs:
-            kernels.look_up_costs(self._menu.mean_cost, self._offer, self._state, self.cost)
+            kernels.look_up(self._menu.mean_cost, self._offer, self._state, self.cost)
         else:
             self._cost_luck.draw(self._keys, period, self._luck)
-            kernels.number_cells(self._offer, self._state, self._cell_of, self._cells)
+            kernels.look_up(self._cell_of, self._offer, self._state, self._cells)
             for cell, distribution in enumerate(self._distributions):
                 distribution.draw_where(self._cells, cell, self._luck, self.cost)
         return self.cost

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -52,9 +51,7 @@ def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
     periods = periods[periods.period.isin(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round())]
     palette = {policy: run.colours[policy] for policy in periods.policy.unique()}
     style: dict[str, Any] = {"marker": "o" if count < 4 else None, "linewidth": 1.8 if measure == "cost" else 1.3}
-    sns.lineplot(
-        periods, x="period", y=measure, hue="policy", palette=palette, estimator=None, legend=False, ax=axes, **style
-    )
+    drawing.curves(axes, periods, "period", measure, "policy", palette, **style)
     if measure == "cost":
         for policy, own in periods.groupby("policy"):
             axes.fill_between(own.period, own.cost_low, own.cost_high, color=palette[policy], alpha=0.25, lw=0)

@@ -1,0 +1,94 @@
+"""What users' programs and stored files rely on."""
+
+import importlib
+import inspect
+import re
+import shutil
+import zipfile
+
+import pandas as pd
+import pytest
+import typer
+from hatchling.builders.wheel import WheelBuilder
+
+import scenarios
+from scenarios.cli.app import app
+from scenarios.inputs.document import read
+from sim import InputError
+from tests.models import ROOT
+
+STORED = ROOT / "tests/data/format-1"
+DOCS = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+
+
+def surface():
+    """A line for each exported name, each argument with its place and default, each documented member, each flag."""
+    taught = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
+
+    def arguments(name, function):
+        for place, one in enumerate(inspect.signature(function).parameters.values()):
+            default = "" if one.default is one.empty else f" = {one.default!r}"
+            yield f"{name}({'keyword' if one.kind is one.KEYWORD_ONLY else place}: {one.name}{default})"
+
+    for package in map(importlib.import_module, ("sim", "policies", "scenarios")):
+        for name in package.__all__:
+            value, full = getattr(package, name), f"{package.__name__}.{name}"
+            yield full
+            if name not in ("Knowledge", "Feedback", "Consumer", "Retailer"):  # users get these, and do not make them
+                yield from arguments(full, value)
+            members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
+            for member in sorted(taught & members):
+                yield f"{full}.{member}"
+                if inspect.isfunction(method := getattr(value, member, None)):
+                    yield from arguments(f"{full}.{member}", method)
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"couponsim {name} {flag}" for one in command.params for flag in (*one.opts, *one.secondary_opts))
+        yield f"couponsim {name}"
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert sorted(surface()) == (ROOT / "tests/data/public-surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def test_the_docs_teach_every_exported_name_and_flag():
+    for line in surface():
+        if name := re.fullmatch(r"\w+\.(\w+)|couponsim \w+ (--[\w-]+)", line):
+            assert re.search(rf"[`.]{name[1] or name[2]}\b", DOCS), line
+
+
+def test_a_format_1_result_folder_opens_whole_and_repeats():
+    stored, again = scenarios.Results(STORED / "results"), scenarios.run(STORED / "results/run.json")
+    for name in ("summary", "segments", "periods", "leads", "consumers", "thresholds", "journeys"):
+        old = getattr(stored, name)
+        assert len(old)
+        pd.testing.assert_frame_equal(old, getattr(again, name)[old.columns], rtol=1e-6, atol=1e-7)
+
+
+def test_a_format_1_scenario_runs_as_it_did():
+    first = scenarios.run(STORED / "scenario.toml", settings={"seed": 4}).summary
+    stored = scenarios.Results(STORED / "results").summary
+    pd.testing.assert_frame_equal(stored, first[stored.columns], rtol=1e-6, atol=1e-7)
+
+
+def test_a_format_1_fitted_model_loads():
+    (solved,) = scenarios.solve(STORED / "fitted.toml")
+    assert solved.threshold == pytest.approx(0.414, abs=1e-3)
+    assert read(STORED / "fitted.toml")["fit"]["verdict"] == "supported"
+
+
+def test_a_later_format_is_refused_and_not_misread(tmp_path):
+    shutil.copytree(STORED / "results", tmp_path / "later")
+    (tmp_path / "later/run.json").write_text(
+        (STORED / "results/run.json").read_text().replace('"format": 1', '"format": 2')
+    )
+    for opening in (scenarios.Results, scenarios.run):
+        with pytest.raises(InputError, match="Upgrade couponsim"):
+            opening(tmp_path / "later")
+
+
+def test_the_wheel_holds_every_file_of_the_three_packages(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        packed = {name for name in archive.namelist() if "dist-info" not in name}
+    files = (path for package in ("sim", "policies", "scenarios") for path in (ROOT / package).rglob("*"))
+    assert packed == {p.relative_to(ROOT).as_posix() for p in files if p.is_file() and "__pycache__" not in p.parts}
