@@ -19,6 +19,9 @@ from tests.models import ROOT
 
 STORED = ROOT / "tests/data/format-1"
 DOCS = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+# Internal members that only share a name with something that the docs teach.
+NAMESAKES = {"Chain.check", "Scare.check", "Segment.check", "Offer.costs", "Feedback.state"}
+NAMESAKES |= {"Knowledge.population", "Population.customers"}
 
 
 def surface():
@@ -37,7 +40,7 @@ def surface():
             if name not in ("Knowledge", "Feedback", "Consumer", "Retailer"):  # users get these, and do not make them
                 yield from arguments(full, value)
             members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
-            for member in sorted(taught & members):
+            for member in sorted(member for member in taught & members if f"{name}.{member}" not in NAMESAKES):
                 yield f"{full}.{member}"
                 if inspect.isfunction(method := getattr(value, member, None)):
                     yield from arguments(f"{full}.{member}", method)

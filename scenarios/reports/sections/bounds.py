@@ -29,7 +29,7 @@ def section(run: Run) -> Section | None:
         text.append(f"This model has no exact solution, so “{row.policy}” is solved between two bounds.")
         if getattr(row, "optimal_low", None) is not None:
             between = span(row.optimal_low, row.optimal_high, run.places + 2)
-            text[-1] += f" The least possible cost is from {between}, and it costs at most {gap} more than that."
+            text[-1] += f" The least expected cost is from {between}, and its own is at most {gap} above the least."
         else:
             text[-1] += (
                 " It is solved for a few representative chains in each segment, and follows each consumer's own "

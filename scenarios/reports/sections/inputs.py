@@ -1,6 +1,7 @@
 """What went in, in words."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -101,7 +102,10 @@ def _behaviour(segment: Segment, menu: Menu) -> str:
 
 
 def _described(policy: Policy) -> str:
-    options = {key: value for key, value in as_entry(policy).items() if key not in ("use", "name", "knows")}
+    # A solver's settings mean nothing to a reader, unless someone changed them.
+    usual = {one.name: one.default for one in fields(policy) if one.kw_only}
+    entry = as_entry(policy).items()
+    options = {key: value for key, value in entry if key not in ("use", "name", "knows") and usual.get(key) != value}
     summary = (type(policy).__doc__ or "").strip().partition("\n")[0].replace("`", "")
     is_generated = summary.startswith(f"{type(policy).__name__}(")  # a dataclass with no docstring
     parts = ["" if is_generated else summary, _KNOWS.get(policy.knows, ""), options and f"With {_words(options)}."]

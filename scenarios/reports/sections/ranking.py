@@ -20,6 +20,10 @@ def section(run: Run) -> Section:
         f"Saving is how much less than “{run.baseline}” a policy costs. A violation is a targeted offer to "
         "someone who minds; it and “targeted” are shares of all offers sent."
     ]
+    if (ranked.cost < 0).any():
+        text[0] += " A negative cost is revenue."
+    if len(states := run.experiment.population.states) > 2:
+        text[0] += f" Every state but “{states[0]}” counts as Alerted."
     if run.best != run.baseline:
         total = ranked.set_index("policy").saving[run.best] * size
         whole = amount(total, 0 if abs(total) >= 1000 else run.places)
