@@ -4,7 +4,9 @@ import itertools
 import logging
 import os
 import pickle
+import signal
 import sys
+import threading
 import types
 import uuid
 import warnings
@@ -43,15 +45,16 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Client]:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             stack.enter_context(mock.patch.dict(os.environ))  # Dask sets its workers' variables in this process
             stack.enter_context(_main_hidden())
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-            )
+            with _deaf_to_ctrl_c():
+                cluster = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
             yield stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))
             return
         try:
@@ -60,6 +63,19 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Client]:
             mend = "Start one with `dask scheduler`, and give the address it prints, such as tcp://127.0.0.1:8786."
             raise InputError(f"no scheduler answers at {shown(scheduler)}. {mend}", "--scheduler") from error
         yield stack.enter_context(client)
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Processes started meanwhile stay so. This one then stops them in good order, with no tracebacks."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    usual = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 @contextmanager

@@ -66,8 +66,9 @@ def comparison(results: "Results", *, has_report: bool) -> None:
 
     say(results.run["scenario"]["name"])
     say()
-    table(*verdicts.overview(results))
-    say()
+    for grid in (verdicts.overview(results), *verdicts.trade_tables(results)):
+        table(*grid)
+        say()
     paragraph(verdicts.answer(results))
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")

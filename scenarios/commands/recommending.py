@@ -53,7 +53,7 @@ def recommend(
     for caution in fit_cautions(checked.document):
         notices.warning(caution)
     with meter.progress("Reading", 4, show=progress) as advance:
-        rows = Rows.read(log, reading or ReadOptions(), every, advance, usual=fitted.every if fitted else None)
+        rows = Rows.read(log, reading or ReadOptions(), every, advance, fitted)
         past = history(rows, experiment.population.menu)
         groups = list(matching.groups(rows, chosen.view(experiment.population), _BLOCK if chosen.blockwise else 2**40))
     calendar, after_last = rows.calendar, past.offer.shape[1]

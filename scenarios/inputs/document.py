@@ -95,6 +95,9 @@ def parse_setting(setting: str, flag: str) -> tuple[str, Any]:
     try:
         return key.strip(), tomllib.loads(f"value = {value}")["value"]
     except (ValueError, RecursionError):
+        if value.strip().startswith(("[", "{")):
+            problem = f"{shown(value)} is not a valid list or table. Put names in quotes, as in ['optimal', 'lazy']."
+            raise InputError(problem, f"{flag} {key.strip()}") from None
         return key.strip(), value.strip()
 
 

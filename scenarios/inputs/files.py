@@ -99,7 +99,7 @@ def _guess_code_page(content: bytes, first_odd: int, source: str, mend: str) -> 
             raise InputError(f"this is not UTF-8, and its code page cannot be told.{likely} {mend}", line, source)
         guess = best.encoding
     example = shown(lines[0].decode(guess, "replace"))
-    log.warning("%s is not UTF-8, and was read as %s, as in %s. If that is wrong: %s", source, guess, example, mend)
+    log.warning("%s is not UTF-8, and was read as %s, as in %s. Check that. %s", source, guess, example, mend)
     return guess
 
 

@@ -29,8 +29,10 @@ class Catalogue:
     def __init__(self, plugins: Iterable[Plugin] = ()) -> None:
         self.classes = dict(BUILT_IN)
         self.sources: list[str] = []
+        self.plugins: list[list[type[Policy]]] = []  # the classes that each brought
         for plugin in [plugins] if isinstance(plugins, str | Path | type) else plugins:
             found = self._load(Path(plugin)) if isinstance(plugin, str | Path) else [plugin]
+            self.plugins += [found] if found else []
             for kind in found:
                 name = _checked(kind, "plugins").usual_name()
                 if self.classes.setdefault(name, kind) is not kind:

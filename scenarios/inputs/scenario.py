@@ -1,5 +1,6 @@
 """A checked scenario: one experiment for each point of its sweep."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from sim import limits
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
-from sim.errors import InputError, check_choice, located
+from sim.errors import InputError, check_choice, located, shown
 from sim.experiment.design import Experiment
 from sim.market.events import Scare
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from scenarios.tables.consumers import ConsumerTable
 
 Source = str | Path | Mapping[str, Any]
+
+log = logging.getLogger("couponsim")
 
 MOST_PIECES = 1_000_000
 
@@ -89,16 +92,21 @@ class Scenario:
 
     def check(self) -> Workload:
         """Refuse any point that is not valid, and size up the work."""
-        workload = Workload()
+        workload, used = Workload(), set[type]()
         for point in range(self.sweep.points):
             experiment = self.experiment(point)
             workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
+            used.update(map(type, experiment.policies))
             workload.consumer_rows += experiment.population.size * len(experiment.policies)
             workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
             workload.total_pieces += len(workload.pieces[-1])
             if workload.total_pieces > MOST_PIECES:
                 problem = f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
                 raise InputError(problem, "sweep", self.source)
+        for plugin in self.catalogue.plugins:
+            if used.isdisjoint(plugin):
+                name = shown(plugin[-1].usual_name())
+                log.warning("The plug-in %s is loaded and not run. Add that name to the scenario's `policies`.", name)
         if (label := self.keys().output.log) is not None:
             with located("output.log", source=self.source):
                 self._check_log(label)

@@ -74,6 +74,7 @@ class FitKeys(Keys):
     verdict: Literal["supported", "not established"]
     outcome: str | None = None
     every: str | None = None
+    headings: dict[str, str] = {}
     warnings: list[str] = []
 
 

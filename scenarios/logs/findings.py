@@ -115,13 +115,13 @@ class Findings:
     def scenario(self) -> Document:
         policies = ["optimal", {"use": "cooldown", "wait": self.lead.wait}, "greedy", "always", "lazy"]
         about = {"verdict": self.verdict, "outcome": self.prepared.kind, "warnings": self.warnings}
-        every = {"every": self.prepared.calendar.every} if self.prepared.calendar.every else {}
+        reading = {"every": self.prepared.calendar.every, "headings": dict(self.prepared.headings)}
         model = model_keys(self.prepared, self.fitted, self.fitted.model.parameters)
         return {
             "name": f"Fitted to {self.name}"[:200],
             "discount": self.discount,
             "policies": policies,
-            "fit": about | every,
+            "fit": about | {key: value for key, value in reading.items() if value},
             **model,
         }
 

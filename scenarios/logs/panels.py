@@ -33,6 +33,7 @@ class Prepared:
     costs_are_guessed: bool
     calendar: Calendar
     rows: int
+    headings: Mapping[str, str]
 
 
 def prepare(rows: Rows, outcome: str | None, targeted: Sequence[str], costs: Mapping[str, float]) -> Prepared:
@@ -68,6 +69,7 @@ def prepare(rows: Rows, outcome: str | None, targeted: Sequence[str], costs: Map
         bool(responses and not costs),
         rows.calendar,
         rows.period.size,
+        rows.table.options.headings,
     )
 
 

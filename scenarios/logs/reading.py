@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scenarios.inputs.schema import FitKeys
 from scenarios.tables.numbers import numbers
 from scenarios.tables.periods import Calendar, periods
 from scenarios.tables.reader import ReadOptions, Table, plain, read_table, renumbered
@@ -46,12 +47,13 @@ class Rows:
         options: ReadOptions,
         every: str | None,
         advance: Callable[[int], None],
-        usual: str | None = None,
+        fitted: FitKeys | None = None,
     ) -> "Rows":
-        """Dates are grouped by `every`, or else by `usual`, or as they suggest. Calls `advance` three times."""
+        """What is not asked for is read as the log that was `fitted` was. Calls `advance` three times."""
         for name in options.headings:
             check_choice(name, COLUMNS, "column", "headings")
-        table = read_table(origin, [["customer"], ["period"], ["offer"], OUTCOMES], ["segment"], options)
+        usual, remembered = (fitted.every, fitted.headings) if fitted else (None, {})
+        table = read_table(origin, [["customer"], ["period"], ["offer"], OUTCOMES], ["segment"], options, remembered)
         advance(1)
         customer, customers = table.labels("customer")
         advance(1)

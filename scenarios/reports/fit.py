@@ -29,7 +29,7 @@ def _evidence(findings: Findings) -> Section:
     judged = findings.fitted.verdict
 
     def gained(gain: tests.Gain | None) -> str:
-        return "no false offers could be made" if gain is None else f"gains {amount(gain.gain, 0)} ± {gain.error:,.0f}"
+        return "no false offers could be made" if gain is None else f"gains {amount(gain.gain, 1)} ± {gain.error:,.1f}"
 
     questions = {
         "specific": ("Does it beat a state that moves all offers alike?", gained(judged.over_alike)),
@@ -53,7 +53,7 @@ def _evidence(findings: Findings) -> Section:
     ]
     if not judged.is_supported:
         notes.append(
-            "The smallest reaction was found by planting ever weaker ones in this very log, with customers becoming "
+            "What the log could have shown was tested by planting reactions in this very log, with customers becoming "
             f"Alerted with chance {tests.TRIAL_BECOME} and staying so with chance {tests.TRIAL_STAY}."
         )
     caption = "What a targeted reaction gains with the real offers, and with false ones. Bars are two standard errors."

@@ -156,3 +156,22 @@ def overview(results: Results) -> Grid:
     if not results.swept:
         return ranking_table(results.summary)
     return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)
+
+
+def trade_tables(results: Results) -> list[Grid]:
+    """For a short sweep: each policy's saving and violations at every point."""
+    summary, digits = results.summary, places(results.summary)
+    policies = [
+        name for name, own in summary.groupby("policy", sort=False) if own[["saving", "violation_rate"]].any(axis=None)
+    ]
+    if not results.swept or len(results.leads) > _MOST_POINTS_LISTED or not 0 < len(policies) <= 4:
+        return []
+    rows = []
+    for point, own in summary.groupby(results.swept, sort=False):
+        table = own.set_index("policy").reindex(policies)
+        pairs = zip(table.saving, table.violation_rate, strict=True)
+        rows.append(
+            [*map(cell, point), *(text for saving, rate in pairs for text in (amount(saving, digits), percent(rate)))]
+        )
+    headings = [f"{policy!s} {measure}" for policy in policies for measure in ("saving", "violations")]
+    return [([*results.swept, *headings], rows, len(results.swept))]

@@ -23,7 +23,7 @@ _SEPARATORS = ",;\t|"
 
 
 def read_delimited(content: bytes, source: str, wanted: Wanted, options: ReadOptions) -> Table:
-    mend = "Name the code page with the option `encoding`, or save the file as UTF-8."
+    mend = "To be sure, save it as UTF-8, or name the code page with --encoding (`encoding` in a scenario)."
     content = to_utf8(content, source, options.encoding, mend=mend)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -122,7 +122,7 @@ def _written_numbers(table: Table, column: str, at_most_one: bool) -> Floats:
             if at_most_one or (table.point_is_decimal and "." in one.digits):
                 mark = one.digits[-4]
             else:
-                mend = "Say which the decimal mark is with the option `decimal`: point or comma."
+                mend = "Say which with --decimal point or --decimal comma (`decimal` in a scenario)."
                 refuse(number, f"could have decimals or be in the thousands. {mend}")
         parsed[number] = one.value(mark or ".")
         if parsed[number] is None:

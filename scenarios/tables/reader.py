@@ -57,12 +57,16 @@ class Wanted:
     required: Sequence[Sequence[str]]
     optional: Sequence[str]
     headings: Mapping[str, str]
+    remembered: Mapping[str, str]  # headings to use if they happen to be there
 
     def positions(self, row: Sequence[object]) -> dict[str, int]:
         cells = [plain(cell) for cell in row]
         names = [*(name for group in self.required for name in group), *self.optional]
         taken = {plain(heading) for heading in self.headings.values()}
         sought = {n: plain(self.headings.get(n, n)) for n in names if n in self.headings or n not in taken}
+        for name, heading in self.remembered.items():
+            if name in sought and name not in self.headings and plain(heading) in cells:
+                sought[name] = plain(heading)
         return {name: cells.index(heading) for name, heading in sought.items() if heading in cells}
 
     def missing(self, row: Sequence[object]) -> list[Sequence[str]]:
@@ -86,12 +90,12 @@ class Wanted:
         if not any(filled):
             return InputError("it is empty. Save the table with its headings and rows.")
         row = max(filled, key=lambda row: (-len(self.missing(row)), len(row)))
-        group = self.missing(row)[0]
-        sought = " or ".join(shown(self.headings.get(name, name)) for name in group)
-        close = suggest(self.headings.get(group[0], group[0]), row)
-        mend = f"Rename the column{f', or name it with --{group[0]}' if len(self.required[-1]) > 1 else ''}."
+        groups = [[self.headings.get(name, name) for name in group] for group in self.missing(row)]
+        sought = ", and no column ".join(" or ".join(map(shown, group)) for group in groups)
+        close = suggest(groups[0][0], row)
+        flags = f", or give its heading with a flag such as --{self.missing(row)[0][0]}" * (len(self.required[-1]) > 1)
         hint = f"{close} " if close.startswith("Did") else ""
-        return InputError(f"there is no column {sought} among {shown(row)}. {hint}{mend}")
+        return InputError(f"there is no column {sought} among {shown(row)}. {hint}Rename each{flags}.")
 
 
 @dataclass(frozen=True)
@@ -152,12 +156,13 @@ def read_table(
     required: Sequence[Sequence[str]],
     optional: Sequence[str],
     options: ReadOptions,
+    remembered: Mapping[str, str] | None = None,
 ) -> Table:
     """A file's format is told by its content, since files are often misnamed."""
     from scenarios.tables import delimited, workbooks
 
     wanted, source = (
-        Wanted(required, optional, options.headings),
+        Wanted(required, optional, options.headings, remembered or {}),
         str(origin) if isinstance(origin, str | Path) else "the table",
     )
     with located(source=source):

@@ -85,7 +85,9 @@ def read_xlsx(content: bytes, source: str, wanted: Wanted, options: ReadOptions)
         if not fitting:
             raise wanted.refusal([row for top in tops.values() for row in top])
         if len(fitting) > 1:
-            raise InputError(f"the sheets {shown(list(fitting))} all have these columns. Name one with `sheet`.")
+            raise InputError(
+                f"the sheets {shown(list(fitting))} all fit. Name one with --sheet (`sheet` in a scenario)."
+            )
         ((title, above),) = fitting.items()
         positions = wanted.columns(tops[title][above])
         cells: dict[str, list[str]] = {name: [] for name in positions}

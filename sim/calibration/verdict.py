@@ -66,7 +66,9 @@ class _Contest:
     """The specific model against the alike one, on one log."""
 
     def __init__(self, panel: Panel, specific: Structure, starts: int, near: "_Contest | None" = None) -> None:
-        self.panel, self.halves = panel, [panel.take(np.arange(first, panel.customers, 2)) for first in (0, 1)]
+        # By lot within each segment, so that both halves know every segment whatever the log's order.
+        order = np.lexsort((np.random.default_rng(0).random(panel.customers), panel.segment))
+        self.panel, self.halves = panel, [panel.take(order[first::2]) for first in (0, 1)]
         self.specific: list[Model] = []
         self.alike: list[Model] = []
         alike = replace(specific, ties=0 * specific.ties)

@@ -108,10 +108,12 @@ def describe_fault(error: BaseException) -> str:
     """An exception in a user's code, with the line of that code which led to it."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
     where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{where}"
+    return f"{type(error).__name__}: {error}{where.replace('<dynamic-code>', 'the plug-in')}"
 
 
 def _is_users(filename: str) -> bool:
     ours = [Path(__file__).parents[2] / package for package in ("sim", "policies", "scenarios")]
     libraries = [Path(np.__file__).parents[1], Path(traceback.__file__).parent]
-    return not filename.startswith("<") and not any(map(Path(filename).is_relative_to, ours + libraries))
+    if filename.startswith("<"):
+        return filename == "<dynamic-code>"  # what cloudpickle calls a plug-in that was sent to a worker
+    return not any(map(Path(filename).is_relative_to, ours + libraries))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -62,7 +63,13 @@ class Lab(ExitStack):
     def start(self, *command, folder="", stderr=subprocess.DEVNULL):
         environment = os.environ | {"DAWDLE": str(self.flag)}
         process = subprocess.Popen(
-            command, cwd=self.folder / folder, env=environment, stdout=subprocess.DEVNULL, stderr=stderr, text=True
+            command,
+            cwd=self.folder / folder,
+            env=environment,
+            stdout=subprocess.DEVNULL,
+            stderr=stderr,
+            text=True,
+            start_new_session=True,
         )
         self.enter_context(process)
         self.callback(process.kill)
@@ -143,6 +150,16 @@ assert alone.equals(spread) and len(alone) == 4
     lab.flag.unlink()
     assert lab.finish(run) == []
     assert listening == {"127.0.0.1"}
+
+
+def test_ctrl_c_stops_local_workers_without_a_traceback(lab):
+    lab.flag.touch()
+    run = lab.run("stopped", "--workers", "2")
+    worker = psutil.Process(lab.dawdler())
+    os.killpg(run.pid, signal.SIGINT)
+    lines = [line for line in run.communicate(timeout=60)[1].splitlines() if not line.startswith("Simulating")]
+    assert (run.returncode, [line[:8] for line in lines]) == (130, ["Stopped."])
+    wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_a_scheduler_that_does_not_answer_is_refused_by_name(cli, tmp_path, monkeypatch):

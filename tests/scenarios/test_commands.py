@@ -50,6 +50,10 @@ def test_a_plugin_file_is_listed_and_takes_options(cli, tmp_path):
     plugin = EXAMPLES / "own_policy.py"
     assert re.search(r"loyalty .*invented.*\n(.*\n)*  back-off +Doubles", cli("list", "--plugin", plugin)[1])
     scenario = saved(tmp_path, small(policies=[{"use": "back-off", "first_pause": 2}, "lazy"]))
+    assert (
+        "'back-off' is loaded and not run"
+        in cli("run", saved(tmp_path, small(), "other.toml"), "--plugin", plugin, "--no-report")[2]
+    )
     assert "add --plugin FILE.py" in cli("run", scenario)[2]
     assert "“back-off” is the best" in cli("run", scenario, "--plugin", plugin, "--no-report")[1]
 

@@ -96,3 +96,9 @@ def test_what_cannot_be_recommended_is_refused(cli, tmp_path, row, flags, messag
     code, _, error = cli("recommend", "loyalty", "log.csv", *flags)
     assert code == 2
     assert message in error
+
+
+def test_the_headings_that_fit_was_given_are_remembered_and_not_required():
+    scenario = small(segments=ONE, fit={"verdict": "supported", "headings": {"customer": "Card no.", "period": "Week"}})
+    log = log_of(("a", 1, "targeted", 12)).rename(columns={"customer": "card no."})
+    assert scenarios.recommend(scenario, log).p_alerted.tolist() == [0.7]

@@ -18,6 +18,7 @@ REFUSALS = [
     ("baseline=lasy", ["baseline", "'lasy'", "Did you mean 'lazy'?"]),
     ('policies=["optimul"]', ["policies", "'optimul'", "Did you mean 'optimal'?"]),
     ('policies=["lazy","lazy"]', ["'lazy' is used twice"]),
+    ("policies=[optimal,lazy]", ["--set policies", "Put names in quotes"]),
     ("policies=[]", ["policies: there are 0"]),
     ("policies=lazy", ["policies: 'lazy' is not a list"]),
     ('policies=["threshold"]', ["policies.threshold.threshold: this is missing"]),

@@ -174,3 +174,9 @@ def test_state_labels_do_not_swap_with_the_start():
     first, second = (search.calmest_first(search.best_of([start], panel), panel).parameters for start in starts)
     np.testing.assert_allclose(first.chains, second.chains, atol=0.005)
     assert first.chains[0, 0, 0, 1] < 0.2
+
+
+def test_segments_that_alternate_by_customer_do_not_hide_a_reaction():
+    raw = panel_of(*spend_log(3, customers=300, periods=30), segment=np.arange(300) % 2)
+    panel, specific, history = calibrate.prepare(raw, "spend", 2, None, None)
+    assert verdict.judge(panel, specific.structure, history, find_smallest=False).is_supported

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
+from scenarios.results import verdicts
 from scenarios.wording import cell
 
 _MOST_MARKS = 25
@@ -33,7 +34,7 @@ def trade_section(run: Run) -> Section:
     if len(run.varied) == 1:
         caption += f" The labels give {run.varied[0]}."
     picture = drawing.picture("saving-against-violations", caption, partial(_trade, run))
-    return Section("Saving against violations", [text], pictures=[picture])
+    return Section("Saving against violations", [text], verdicts.trade_tables(run.results), [picture])
 
 
 def _curves(run: Run, key: str, measure: str, axes: Axes) -> None:
@@ -78,9 +79,12 @@ def _label_dots(run: Run, axes: Axes) -> None:
     taken: list[Any] = []
     for row in summary.index[summary.policy == moving]:
         if all((places.loc[row] - other).abs().max() > 0.07 for other in taken):
+            is_rising = not taken or places.saving[row] > taken[-1].saving
             taken.append(places.loc[row])
             text, spot = (
                 drawing.label(cell(summary[run.varied[0]][row]), 12),
                 (summary.violation_rate[row], summary.saving[row]),
             )
-            axes.annotate(text, spot, (6, -10), textcoords="offset points", fontsize=8)
+            axes.annotate(
+                text, spot, (0, 6), textcoords="offset points", ha="right" if is_rising else "left", fontsize=8
+            )
