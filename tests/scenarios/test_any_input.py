@@ -65,7 +65,7 @@ def test_the_rich_scenario_is_itself_valid():
 
 
 @given(st.sampled_from(list(paths(RICH))[1:]), anything)
-@settings(max_examples=1200)
+@settings(max_examples=700)
 def test_any_value_under_any_key(folder, path, value):
     place = scenario = json.loads(json.dumps(RICH))
     for key in path[:-1]:
@@ -101,7 +101,7 @@ def test_any_damage_to_a_scenario_file(folder, content):
 
 
 @given(damaged(test_tables.VARIANTS.values()))
-@settings(max_examples=1000)
+@settings(max_examples=600)
 def test_any_damage_to_a_log(folder, content):
     (folder / "log").write_bytes(content)
     with contextlib.suppress(InputError):

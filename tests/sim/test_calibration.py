@@ -31,6 +31,7 @@ def fitted(raw, kind="spend", states=2, costs=None):
     return calibrate.finish(raw, panel, specific)
 
 
+@pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning:hmmlearn")
 def test_with_one_offer_the_likelihood_and_an_iteration_are_hmmlearns():
     rng = np.random.default_rng(0)
     values, lengths = rng.normal(rng.integers(0, 3, (200, 30)) * 3, 1), rng.integers(1, 31, 200)
