@@ -85,9 +85,11 @@ def indexer(
     flipping = np.flatnonzero(cohort.stay_alerted < cohort.become_alerted)
     ladder = Ladder(cohort.take(flipping), population, discount, effort) if flipping.size else None
 
+    latest = np.full((2, cohort.size), np.nan)
+
     def index(belief: Floats) -> Floats:
         assert free.thresholds is not None
-        indices = whittle.closed_form(belief[1], *model, free.thresholds)
+        indices = whittle.closed_form(belief[1], *model, free.thresholds, latest)
         if ladder is not None:
             indices[flipping] = ladder.index(np.ascontiguousarray(belief[:, flipping]))
         return indices

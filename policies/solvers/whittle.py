@@ -7,19 +7,30 @@ from sim.arrays import Floats, inlined, kernel
 
 @kernel
 def closed_form(
-    belief: Floats, become: Floats, stay: Floats, gain: float, loss: float, discount: float, threshold: Floats
+    belief: Floats,
+    become: Floats,
+    stay: Floats,
+    gain: float,
+    loss: float,
+    discount: float,
+    threshold: Floats,
+    latest: Floats,
 ) -> Floats:
     """For Theorem 1's model. Beliefs above `threshold` are not applying for the offer, and get 0.
 
     At its own index a belief p is the threshold. That fixes the policy, whose costs are linear in the charge.
+    `latest` keeps each consumer's last belief and index, since those who wait for a place stay at one belief.
     """
     out = np.empty(belief.size)
     for i in range(belief.size):
-        saving = gain - belief[i] * (gain + loss)
         # Outside the chain's range, what happens next does not depend on this offer.
-        out[i] = saving if belief[i] <= threshold[i] else 0.0
-    for row in np.flatnonzero((belief <= threshold) & (become < belief) & (belief < stay)):
-        out[row] = _within_range(belief[row], become[row], stay[row], gain, loss, discount)
+        out[i] = gain - belief[i] * (gain + loss) if belief[i] <= threshold[i] else 0.0
+    for i in range(belief.size):
+        p = belief[i]
+        if (p <= threshold[i]) & (become[i] < p) & (p < stay[i]):
+            if p != latest[0, i]:
+                latest[0, i], latest[1, i] = p, _within_range(p, become[i], stay[i], gain, loss, discount)
+            out[i] = latest[1, i]
     return out
 
 

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from sim.arrays import Codes, Floats, Integers, kernel
+from sim.distributions.tabulated import standard_normal
 
 # A value with a probability of its own outweighs any density, so it counts as a very narrow spike.
 SPIKE = 2.0**500
@@ -61,9 +63,9 @@ class Distribution(ABC):
 
     # A period runs the next two. A family may replace them with kernels that give the same numbers.
 
-    def draw_where(self, cells: Codes, cell: int, luck: Floats, out: Floats) -> None:
+    def draw_where(self, cells: Codes, cell: int, luck: "Draws", out: Floats) -> None:
         """Draw into `out` wherever `cells` equals `cell`."""
-        rows, own = _gather(cells, cell, luck)
+        rows, own = _gather(cells, cell, luck.uniform)
         _scatter(rows, self.quantile(own), out)
 
     def likelihood_where(self, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
@@ -73,6 +75,24 @@ class Distribution(ABC):
         for value, chance in self.atoms.items():
             likelihood[seen == value] = chance * SPIKE
         _scatter(rows, likelihood, out)
+
+
+class Draws:
+    """One period's luck, in the forms that families start from."""
+
+    def __init__(self, uniform: Floats) -> None:
+        self.uniform = uniform
+
+    @cached_property
+    def normal(self) -> Floats:
+        return standard_normal()(self.uniform)
+
+
+@kernel
+def scale_where(cells: Codes, cell: int, values: Floats, scale: float, shift: float, out: Floats) -> None:
+    for i in range(out.size):
+        scaled, before = shift + scale * values[i], out[i]
+        out[i] = scaled if cells[i] == cell else before
 
 
 @kernel

@@ -1,14 +1,12 @@
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy import special
 
-from sim.arrays import Floats, kernel
-from sim.distributions.base import Distribution
-from sim.distributions.tabulated import tabulated
+from sim.arrays import Codes, Floats, kernel
+from sim.distributions.base import Distribution, Draws, scale_where
+from sim.distributions.tabulated import standard_normal
 from sim.errors import check_number, check_positive
 
 
@@ -32,10 +30,7 @@ class Normal(Distribution):
         return -math.inf, math.inf
 
     def quantile(self, luck: Floats) -> Floats:
-        values = _standard_quantile()(luck)
-        values *= self.sd
-        values += self.centre
-        return values
+        return self.centre + self.sd * standard_normal()(luck)
 
     def cdf(self, values: Floats) -> Floats:
         return special.ndtr((values - self.centre) / self.sd)
@@ -44,10 +39,11 @@ class Normal(Distribution):
         log_density = _log_density(values, float(self.centre), float(self.sd))
         return np.exp(log_density, out=log_density)
 
+    def draw_where(self, cells: Codes, cell: int, luck: Draws, out: Floats) -> None:
+        scale_where(cells, cell, luck.normal, float(self.sd), float(self.centre), out)
 
-@cache
-def _standard_quantile() -> Callable[[Floats], Floats]:
-    return tabulated(special.ndtri)
+    def likelihood_where(self, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
+        scale_where(cells, cell, self.density(values), 1.0, 0.0, out)
 
 
 @kernel

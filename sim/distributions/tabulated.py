@@ -1,8 +1,10 @@
 """Quantile functions that are too slow to call for every consumer in every period, as splines."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
+from scipy import special
 
 from sim.arrays import Floats, Integers, kernel
 
@@ -26,6 +28,11 @@ def tabulated(quantile: Callable[[Floats], Floats]) -> Callable[[Floats], Floats
     return fast
 
 
+@cache
+def standard_normal() -> Callable[[Floats], Floats]:
+    return tabulated(special.ndtri)
+
+
 @kernel
 def _evaluate(cubics: Floats, luck: Floats) -> tuple[Floats, Integers]:
     values, tails, count = np.empty(luck.size), np.empty(luck.size + 1, np.int64), 0
@@ -35,6 +42,7 @@ def _evaluate(cubics: Floats, luck: Floats) -> tuple[Floats, Integers]:
         n = np.uint32(position)
         x = position - n
         values[i] = ((cubics[n, 0] * x + cubics[n, 1]) * x + cubics[n, 2]) * x + cubics[n, 3]
-        tails[count] = i
-        count += inner != luck[i]
+    for i in range(luck.size):
+        if abs(luck[i] - 0.5) > 0.5 - _TAIL:
+            tails[count], count = i, count + 1
     return values, tails[:count]

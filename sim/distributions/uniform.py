@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.arrays import Codes, Floats, kernel
-from sim.distributions.base import Distribution
+from sim.distributions.base import Distribution, Draws, scale_where
 from sim.errors import InputError, check_number
 
 
@@ -43,21 +43,14 @@ class Uniform(Distribution):
             return super().density(values)
         return ((self.low <= values) & (values <= self.high)) / (self.high - self.low)
 
-    def draw_where(self, cells: Codes, cell: int, luck: Floats, out: Floats) -> None:
-        _draw(float(self.low), float(self.high), cells, cell, luck, out)
+    def draw_where(self, cells: Codes, cell: int, luck: Draws, out: Floats) -> None:
+        scale_where(cells, cell, luck.uniform, float(self.high - self.low), float(self.low), out)
 
     def likelihood_where(self, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
         if self.span:
             _likelihood(float(self.low), float(self.high), cells, cell, values, out)
         else:
             super().likelihood_where(cells, cell, values, out)
-
-
-@kernel
-def _draw(low: float, high: float, cells: Codes, cell: int, luck: Floats, out: Floats) -> None:
-    for i in range(out.size):
-        drawn, before = low + (high - low) * luck[i], out[i]
-        out[i] = drawn if cells[i] == cell else before
 
 
 @kernel

@@ -24,6 +24,11 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
         return np.full(truth.size, np.nan)
     if not restarts:
         return _cost_of_schedule(truth, retailer)
+    weights = known.discount ** np.arange(known.periods + 1)
+    # Measured from the first offer's cost, waiting is usually free.
+    level = truth.mean_cost[0, 0]
+    if restarts == {0} and (truth.mean_cost[0] == level).all():
+        return np.full(truth.size, level * weights[:-1].sum())
     is_restart = np.array([offer in restarts for offer in range(len(truth.menu))])
     waits = np.empty((1 + len(restarts) * truth.states, truth.size), np.int32)
     offers = np.zeros(waits.shape, np.uint8)
@@ -32,9 +37,6 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
     for plan, (offer, state) in enumerate(((o, s) for o in sorted(restarts) for s in range(truth.states)), 1):
         retailer.observe(_typical_feedback(truth, offer, state, retailer))
         _read_plan(retailer, waiting, is_restart, waits[plan], offers[plan])
-    weights = known.discount ** np.arange(known.periods + 1)
-    # Measured from the first offer's cost, waiting is usually free.
-    level = truth.mean_cost[0, 0]
     model = (truth.initial, truth.chains, truth.chain_of, truth.mean_cost - level)
     extra = _renewal_cost((0,) * truth.states, *model, weights, is_restart, waits, offers)
     cost: Floats = level * weights[:-1].sum() + extra

@@ -4,6 +4,7 @@ import numpy as np
 
 from sim.arrays import Codes, Floats, read_only
 from sim.consumers.cohort import Cohort
+from sim.distributions.base import Draws
 from sim.luck import Luck
 from sim.market import kernels
 from sim.retailer.knowledge import UNKNOWN, Feedback
@@ -33,10 +34,10 @@ class Responses:
         if self._menu.has_fixed_costs:
             kernels.look_up(self._menu.mean_cost, self._offer, self._state, self.cost)
         else:
-            self._cost_luck.draw(self._keys, period, self._luck)
+            luck = Draws(self._cost_luck.draw(self._keys, period, self._luck))
             kernels.look_up(self._cell_of, self._offer, self._state, self._cells)
             for cell, distribution in enumerate(self._distributions):
-                distribution.draw_where(self._cells, cell, self._luck, self.cost)
+                distribution.draw_where(self._cells, cell, luck, self.cost)
         return self.cost
 
     def report(self, period: int) -> Feedback:

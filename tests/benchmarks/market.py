@@ -71,7 +71,7 @@ def figures():
     detail = f"{solving:.3f} s against {period:.2f} s"
     yield Figure("A million thresholds against one Mesa period", period / solving, "×", "≥ 1", detail)
 
-    one, ten = map(min, zip(*([first_run(MILLION), first_run(10 * MILLION)] for _ in range(3)), strict=True))
+    one, ten = map(min, zip(*([first_run(MILLION), first_run(10 * MILLION)] for _ in range(5)), strict=True))
     yield Figure("Time for ten times the consumers", ten / one, "×", "≤ 11", f"{ten:.2f} s against {one:.2f} s")
     code = "from tests.benchmarks.market import *; whole_run(loyalty(10 * MILLION))"
     yield Figure("Memory for ten million consumers", peak_gigabytes(code), " GB", "≤ 2")

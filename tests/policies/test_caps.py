@@ -51,7 +51,9 @@ def test_the_lowest_beliefs_are_served_first_and_ties_go_by_lot():
 @given(st.floats(0, 0.4), st.floats(0.4, 0.97), st.floats(0, 1), st.sampled_from([0.5, 0.9, 0.95]))
 @settings(max_examples=60)
 def test_the_closed_form_index_is_that_of_a_subsidy_search(a, s, p, discount):
-    (index,) = whittle.closed_form(np.array([p]), np.array([a]), np.array([s]), 2, 9, discount, np.ones(1))
+    (index,) = whittle.closed_form(
+        np.array([p]), np.array([a]), np.array([s]), 2, 9, discount, np.ones(1), np.full((2, 1), np.nan)
+    )
     assert index == pytest.approx(brute_force_index(a, s, p, discount), abs=1e-8)
 
 
