@@ -30,7 +30,7 @@ SECONDS_TO_ANSWER = 3
 _BATCH_WORK, _TASK_OVERHEAD = 50_000_000, 1_000_000
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
-    # Dask has freed memory returned at once, and a worker then spends a third of its time claiming it again.
+    # Dask has freed memory returned at once, and a worker then loses time claiming it again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
