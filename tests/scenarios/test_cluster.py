@@ -70,6 +70,8 @@ class Lab(ExitStack):
             stderr=stderr,
             text=True,
             start_new_session=True,
+            # Tests started in the background ignore Ctrl-C, and their children would inherit that.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         self.enter_context(process)
         self.callback(process.kill)
