@@ -26,7 +26,7 @@ def export(
     settings: Mapping[str, Any] | None = None,
 ) -> str:
     """The file's text, which is also written to `out` if that is given and not there yet."""
-    checked = Scenario(scenario, {**(settings or {}), "sweep": {}})
+    checked = Scenario.unswept(scenario, settings)
     keys = checked.keys()
     with checked.at(0):
         horizon(keys.discount, 1)

@@ -44,7 +44,7 @@ def recommend(
     `policy` defaults to the scenario's first. `at` is the period to send in, by default the one after the
     log's last. `out` is a .csv, .xlsx or .parquet file to write as well.
     """
-    checked = Scenario(scenario, {**(settings or {}), "sweep": {}}, plugins)
+    checked = Scenario.unswept(scenario, settings, plugins)
     experiment, fitted = checked.experiment(), checked.keys().fit
     with checked.at(0):
         chosen = _policy(checked, experiment, policy)

@@ -17,7 +17,7 @@ def solve(
     Where there is no exact solver, the search stops at a relative `gap` between the bounds, or at `points` beliefs.
     """
     effort = Effort(gap, points)
-    checked = Scenario(scenario, {**(settings or {}), "sweep": {}})
+    checked = Scenario.unswept(scenario, settings)
     keys = checked.keys()
     with checked.at(0):
         return solution.solve(checked.population(keys), keys.discount, effort)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from scenarios.inputs import document, schema, values
 from scenarios.inputs.document import Document
@@ -55,6 +55,11 @@ class Scenario:
             self.sweep = Sweep({key: listed for key, listed in swept.items() if key not in settings})
         self.catalogue = Catalogue(plugins)
         self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
+
+    @classmethod
+    def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
+        """The scenario at its keys' own values, with any sweep left aside."""
+        return cls(source, {**(settings or {}), "sweep": {}}, plugins)
 
     @property
     def name(self) -> str:
