@@ -2,6 +2,7 @@
 VENV ?= .venv
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 
 .PHONY: demo test lint bench
@@ -27,7 +28,7 @@ $(BIN)/python:
 	$(if $(PYTHON),,$(error couponsim needs Python 3.11 or later. Install it, or name it with PYTHON=))
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.has-%: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	@echo "Installing into $(VENV); the first time takes a minute or two."
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.$(if $(filter base,$*),,[$*])'
+	$(BIN)/python -m pip install --quiet --constraint $(CONSTRAINTS) --editable '.$(if $(filter base,$*),,[$*])'
 	@touch $@

@@ -18,7 +18,7 @@ from sim.consumers.offers import Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
 from sim.errors import InputError, check_list, check_number, check_probability, shown
-from sim.horizon import horizon
+from sim.horizon import check_discount
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def kappa(costs: Sequence[float]) -> float:
 def corollaries(become_alerted: float, stay_alerted: float, costs: Sequence[float], discount: float) -> Corollaries:
     """Corollaries 1 and 2, for a chain that ignores the offer."""
     lambda1 = kappa(costs)
-    horizon(discount, 1)
+    check_discount(discount)
     if check_probability(become_alerted, "become_alerted") > check_probability(stay_alerted, "stay_alerted"):
         raise InputError("the corollaries need stay_alerted ≥ become_alerted. Use optimal_threshold.")
     gain, loss = costs[0] - costs[1], costs[2] - costs[0]
@@ -84,7 +84,7 @@ def optimal_threshold(
     `after_targeted` is the chain after a targeted offer, if it differs.
     """
     generic, normal, alerted = _three(costs)
-    horizon(discount, 1)
+    check_discount(discount)
     given = np.broadcast_arrays(become_alerted, stay_alerted, *(after_targeted or ()))
     columns = [column.astype(float).ravel() for column in given]
     after = {"targeted": Chain(*columns[2:])} if after_targeted else {}  # type: ignore[arg-type]

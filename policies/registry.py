@@ -1,15 +1,15 @@
 """The built-in policies by name. A new one is a class in catalogue/ and a line here."""
 
-from policies.catalogue import estimators, habits, learning, myopic, optimal
+from policies.catalogue import baselines, estimators, learning, myopic, optimal
 from sim.retailer.policy import Policy
 
 _POLICIES: list[type[Policy]] = [
     optimal.Optimal,
     myopic.Greedy,
-    habits.Lazy,
-    habits.Always,
+    baselines.Lazy,
+    baselines.Always,
     myopic.Threshold,
-    habits.Cooldown,
+    baselines.Cooldown,
     estimators.MapState,
     estimators.BayesMean,
     estimators.BayesMap,

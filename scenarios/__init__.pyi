@@ -7,5 +7,5 @@ from .commands.solving import solve as solve
 from .commands.starting import init as init
 from .commands.starting import list_policies as list_policies
 from .commands.starting import list_scenarios as list_scenarios
-from .results.results import Results as Results
-from .tables.reader import ReadOptions as ReadOptions
+from .files.table import ReadOptions as ReadOptions
+from .studies.results import Results as Results

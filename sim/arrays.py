@@ -3,12 +3,15 @@
 Every per-consumer array has the consumer as its last axis, so that kernels run along contiguous memory.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from sim.kernel_cache import KernelCache
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -22,10 +25,10 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(cache=True, **options)(function))
-        except RuntimeError:  # no folder is writable, so compile anew in each process
-            return cast(Function, numba.njit(**options)(function))
+        dispatcher = numba.njit(**options)(function)
+        with contextlib.suppress(RuntimeError):  # no folder is writable, so compile anew in each process
+            dispatcher._cache = KernelCache(function)
+        return cast(Function, dispatcher)
 
     return compiled
 

@@ -1,19 +1,24 @@
-"""Errors that a user can mend, and the checks that raise them."""
+"""Errors that a user can hint, and the checks that raise them."""
 
 import difflib
+import logging
 import math
 import numbers
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+
+from sim import limits
+
+log = logging.getLogger("couponsim")
 
 _LONGEST_SHOWN = 80
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or row, the value and the mend."""
+    """Bad input. The message names the file, the key or row, the value, and what to do."""
 
     def __init__(self, problem: str, key: str = "", source: str = "") -> None:
         super().__init__(problem, key, source)
@@ -53,7 +58,7 @@ def shown(value: object) -> str:
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
-    """The mend for a misspelt word."""
+    """The hint for a misspelt word."""
     spellings = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(str(word)[:200].casefold(), spellings, n=1)
     if close:
@@ -68,8 +73,8 @@ def check_choice(value: object, choices: Iterable[str], kind: str, key: str = ""
         raise InputError(f"there is no {kind} {shown(value)}. {suggest(value, known)}", key)
 
 
-def check_number(value: Any, key: str = "", low: float = -1e15, high: float = 1e15) -> float:
-    """`value` as a float. The default range keeps sums of squared costs far from overflow."""
+def check_number(value: Any, key: str = "", low: float = -limits.COST, high: float = limits.COST) -> float:
+    """`value` as a float."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value != value:
         raise InputError(f"{shown(value)} is not a number. Write one such as 0.5, without quotes.", key)
     if not low <= value <= high:  # type: ignore[operator]
@@ -77,7 +82,7 @@ def check_number(value: Any, key: str = "", low: float = -1e15, high: float = 1e
     return float(value)
 
 
-def check_positive(value: Any, key: str = "", high: float = 1e15) -> float:
+def check_positive(value: Any, key: str = "", high: float = limits.COST) -> float:
     if check_number(value, key) <= 0:
         raise InputError(f"{shown(value)} is not positive. Use a number above 0.", key)
     return check_number(value, key, 1e-12, high)
@@ -105,11 +110,20 @@ def check_list(value: Any, key: str = "") -> list[Any]:
 
 
 def check_shares(values: Any, key: str = "") -> tuple[float, ...]:
-    """Probabilities that sum to one, with what rounding to a few digits left over spread among them."""
+    """Probabilities that sum to one, with what rounding left over spread among them."""
     shares = [check_probability(value, key) for value in check_list(values, key)]
     total = math.fsum(shares)
     if abs(total - 1) > 1e-5:
-        raise InputError(f"{shown(shares)} sums to {total:.6g}. Make it sum to 1.", key)
+        # Each may be off by half of its last decimal. With one decimal, a slip is likelier than rounding.
+        decimals = next((n for n in range(2, 6) if all(round(share, n) == share for share in shares)), 6)
+        if abs(total - 1) > (sum(map(bool, shares)) / 2 - 0.01) * 10**-decimals:
+            raise InputError(f"{shown(shares)} sums to {total:.6g}. Make it sum to 1.", key)
+        log.warning("%s sums to %.6g. That is taken for rounding, and rescaled to sum to 1.", shown(shares), total)
+    return rescaled(shares)
+
+
+def rescaled(shares: Sequence[float]) -> tuple[float, ...]:
+    total = math.fsum(shares)
     return tuple(shares if abs(total - 1) < 1e-14 else (share / total for share in shares))
 
 

@@ -3,11 +3,13 @@
 CONSUMERS = 1_000_000_000
 CONSUMERS_IN_ONE_MARKET = 50_000_000
 PERIODS = 200_000
+PLANNED_PERIODS = 5_000  # of a plan for exactly the run, whose work can grow with their square
 REPLICATIONS = 100_000
 SEGMENTS = 1_000
 STATES = 12
 OFFERS = 8
 SIGNALS = 32
 COST_VALUES = 1_000
+COST = 1e15  # keeps sums of squared costs far from overflow
 SEED = 2**63 - 1
 TABLE_ROWS = 50_000_000

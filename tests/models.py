@@ -8,6 +8,7 @@ import tomli_w
 
 from sim import Chain, Market, Offer, Population, Segment, Uniform
 from sim.experiment.exact import exact_cost
+from sim.horizon import Horizon
 
 ROOT = Path(__file__).parents[1]
 CASES = {case["name"]: case for case in json.loads((ROOT / "tests/data/solved-cases.json").read_text())["cases"]}
@@ -56,17 +57,21 @@ def small(**keys):
     } | keys
 
 
+def endless(discount):
+    return Horizon.of_run(discount).endless
+
+
 def saved(folder, scenario, name="study.toml"):
     (folder / name).write_text(tomli_w.dumps(scenario), encoding="utf-8")
     return folder / name
 
 
 def finished(population, policy, discount=0.9, periods=40, **options):
-    market = Market(population, policy, discount, periods, **{"agents": False} | options)
+    market = Market(population, policy, discount, periods, **options)
     market.run()
     return market
 
 
 def exact_costs(population, policy, discount=0.9, periods=40):
-    market = Market(population, policy, discount, periods, agents=False)
+    market = Market(population, policy, discount, periods)
     return np.concatenate([exact_cost(block.cohort, block.retailer.known, policy) for block in market.blocks])

@@ -1,7 +1,10 @@
-"""Slow and plain ways to the same answers. They share no code with the product, but for random numbers."""
+"""Slow and plain ways to the same answers. They share no code with the product, but for drawing."""
+
+from functools import cache
 
 import numpy as np
 
+from sim import Feedback
 from sim.luck import Luck
 
 
@@ -61,33 +64,90 @@ def pick(chances, luck):
     return 0
 
 
-def plain_loop(population, decide, discount, periods):
-    """Each consumer's cost, targeted offers and violations, with an exact Bayesian belief.
+def plain_loop(population, decide, discount, periods, scares=(), retailer=None):
+    """Each consumer's cost, targeted offers and violations; and by period, the offers and the exact Bayesian beliefs.
 
-    `decide(row, belief)` gives the offer.
+    `decide(row, belief)` gives the offer. Or else a started policy is the `retailer`, and is told all that happens.
     """
-    cohort, totals = population.draw(), []
-    luck = {
-        purpose: [Luck(population.seed, 0, purpose).draw(cohort.key, t) for t in range(periods)]
-        for purpose in ("initial", "cost", "signal", "move")
-    }
-    for i in range(cohort.size):
-        belief, total, targeted, violations = cohort.initial[:, i], 0.0, 0, 0
-        state = pick(belief, luck["initial"][0][i])
-        for t in range(periods):
-            number = decide(i, belief)
-            offer, chain = cohort.menu[number], cohort.transition(number)[..., i]
-            cost = offer.costs[state].quantile(np.array([luck["cost"][t][i]]))
-            total += discount**t * cost[0]
-            targeted, violations = targeted + (number > 0), violations + (number > 0 and state > 0)
+    people = [population.select(range(row, row + 1)).draw() for row in range(population.size)]
+    keys, everyone = np.concatenate([one.key for one in people]), range(population.size)
+    names, states = population.menu.names, len(population.states)
+
+    def luck(purpose, period=0):
+        return Luck(population.seed, 0, purpose).draw(keys, period)
+
+    belief = [one.initial[:, 0].copy() for one in people]
+    state = [pick(own, number) for own, number in zip(belief, luck("initial"), strict=True)]
+    totals, offers, beliefs = np.zeros((population.size, 3)), [], []
+    for t in range(periods):
+        for number, scare in enumerate(one for one in scares if one.at == t):
+            into = population.states.index(scare.state) if scare.state else states - 1
+            homes = [population.segments[one.segment[0]].name for one in people]
+            chance = np.array([scare.alert * (scare.segments is None or home in scare.segments) for home in homes])
+            for i, lot in enumerate(luck(f"scare {number}", t)):
+                state[i] = max(state[i], into) if lot < chance[i] else state[i]
+                for calmer in range(into if scare.announced else 0):
+                    belief[i][into] += belief[i][calmer] * chance[i]
+                    belief[i][calmer] *= 1 - chance[i]
+            if scare.announced and retailer:
+                retailer.announce(chance, into)
+        beliefs.append([1 - own[0] for own in belief])
+        sent = np.array([decide(i, belief[i]) for i in everyone] if retailer is None else retailer.choose(t))
+        sent = sent * (len(names) - 1) if sent.dtype == bool else sent.astype(int)
+        _keep_caps(sent, population.menu.offers, retailer, luck("cap", t))
+        offers.append(sent)
+        seen, signals, told = np.full(len(people), np.nan), np.full(len(people), -1), np.full(len(people), -1)
+        draws = zip(luck("cost", t), luck("signal", t), luck("move", t), strict=True)
+        for i, (for_cost, for_signal, for_move) in enumerate(draws):
+            offer, chain = people[i].menu[sent[i]], people[i].transition(sent[i])[..., 0]
+            cost = offer.costs[state[i]].quantile(np.array([for_cost]))
+            totals[i] += discount**t * cost[0], sent[i] > 0, sent[i] > 0 and state[i] > 0
+            told[i] = state[i] if sent[i] else -1
             if offer.signal:
-                likelihood = np.array(offer.signal)[:, pick(offer.signal[state], luck["signal"][t][i])]
+                signals[i] = pick(offer.signal[state[i]], for_signal)
+                likelihood = np.array(offer.signal)[:, signals[i]]
             else:
-                likelihood = np.array([one.atoms.get(cost[0], 0) or one.density(cost)[0] for one in offer.costs])
-            belief = (belief * likelihood / (belief @ likelihood)) @ chain
-            state = pick(chain[state], luck["move"][t][i])
-        totals.append((total, targeted, violations))
-    return np.array(totals)
+                seen[i] = cost[0]
+                likelihood = np.array([one.atoms.get(cost[0], 0) for one in offer.costs], dtype=float)
+                likelihood = likelihood if likelihood.any() else np.array([one.density(cost)[0] for one in offer.costs])
+            # After a scare that was not announced, a response may be one that the belief rules out.
+            posterior = belief[i] * likelihood if belief[i] @ likelihood > 0 else likelihood
+            belief[i], state[i] = posterior / posterior.sum() @ chain, pick(chain[state[i]], for_move)
+        if retailer:
+            told = told.astype(np.int8) if retailer.is_told_state else None
+            retailer.observe(Feedback(sent.astype(np.uint8), seen, signals.astype(np.int8), told))
+    return totals, np.array(offers), np.array(beliefs)
+
+
+def _keep_caps(sent, offers, retailer, lots):
+    for number, offer in enumerate(offers):
+        if offer.cap is None:
+            continue
+        ranks, second = retailer.priority(), retailer.second_choice()
+        applicants = [i for i in range(sent.size) if sent[i] == number]
+        applicants.sort(key=lambda i: (0 if ranks is None else ranks[i], lots[i]), reverse=True)
+        for i in applicants[int(offer.cap * sent.size + 1e-9) :]:
+            sent[i] = 0 if second is None or offers[second[i]].cap is not None else second[i]
+
+
+def backward_induction(initial, chains, cost, signals, discount, periods):
+    """The least expected cost of a run, over every offer and every signal in every period.
+
+    `signals` has a state × signal matrix for each offer. Chances are not rescaled, so costs come out weighted.
+    """
+
+    @cache
+    def least(left, chances):
+        if not left or not any(chances):
+            return 0.0
+        weights = np.array(chances)
+        return min(
+            weights @ own
+            + discount * sum(least(left - 1, tuple((weights * column) @ chain)) for column in np.transpose(matrix))
+            for own, chain, matrix in zip(cost, chains, signals, strict=True)
+        )
+
+    return least(periods, tuple(initial))
 
 
 def expected_cost_by_tree(initial, chains, cost, discount, periods, decide, believed=None):

@@ -5,23 +5,46 @@ import inspect
 import re
 import shutil
 import zipfile
+from functools import cache
 
 import pandas as pd
 import pytest
 import typer
 from hatchling.builders.wheel import WheelBuilder
 
+import couponsim
 import scenarios
+from policies.solution import Solution
 from scenarios.cli.app import app
+from scenarios.commands.fitting import Fit
+from scenarios.commands.reproducing import Reproduction
 from scenarios.inputs.document import read
 from sim import InputError
-from tests.models import ROOT
+from tests.models import ROOT, one_segment
 
 STORED = ROOT / "tests/data/format-1"
 DOCS = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
 # Internal members that only share a name with something that the docs teach.
 NAMESAKES = {"Chain.check", "Scare.check", "Segment.check", "Offer.costs", "Feedback.state"}
 NAMESAKES |= {"Knowledge.population", "Population.customers"}
+
+
+@cache
+def made():
+    """An object of each class that has members beyond its own body, or that a function returns."""
+    market = couponsim.Market(one_segment(), couponsim.Optimal(), 0.9)
+    policy = market.blocks[0].retailer.policy
+    lazy = couponsim.Lazy()
+    couponsim.Policy.start(lazy, policy.known)
+    return {
+        "sim.Market": market,
+        "sim.Population": market.population,
+        "sim.Policy": lazy,
+        "sim.Knowledge": policy.known,
+        "sim.Retailer": market.retailer,
+        "policies.Tracker": policy.tracker,
+        "scenarios.Results": couponsim.Results(STORED / "results"),
+    }
 
 
 def surface():
@@ -40,10 +63,14 @@ def surface():
             if name not in ("Knowledge", "Feedback", "Consumer", "Retailer"):  # users get these, and do not make them
                 yield from arguments(full, value)
             members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
+            members |= set(vars(made()[full])) if full in made() else set()
             for member in sorted(member for member in taught & members if f"{name}.{member}" not in NAMESAKES):
                 yield f"{full}.{member}"
                 if inspect.isfunction(method := getattr(value, member, None)):
                     yield from arguments(f"{full}.{member}", method)
+    for function, returned in {"fit": Fit, "solve": Solution, "paper": Reproduction}.items():
+        members = {*vars(returned), *returned.__annotations__}
+        yield from (f"scenarios.{function}().{member}" for member in members if not member.startswith("_"))
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"couponsim {name} {flag}" for one in command.params for flag in (*one.opts, *one.secondary_opts))
         yield f"couponsim {name}"
@@ -51,6 +78,12 @@ def surface():
 
 def test_the_public_surface_is_the_pinned_one():
     assert sorted(surface()) == (ROOT / "tests/data/public-surface.txt").read_text(encoding="utf-8").splitlines()
+
+
+def test_couponsim_exports_every_name_of_the_three_packages():
+    packages = [importlib.import_module(name) for name in ("sim", "policies", "scenarios")]
+    names = [(name, getattr(package, name)) for package in packages for name in package.__all__]
+    assert [(name, getattr(couponsim, name)) for name in couponsim.__all__] == sorted(names)
 
 
 def test_the_docs_teach_every_exported_name_and_flag():
@@ -89,9 +122,9 @@ def test_a_later_format_is_refused_and_not_misread(tmp_path):
             opening(tmp_path / "later")
 
 
-def test_the_wheel_holds_every_file_of_the_three_packages(tmp_path):
+def test_the_wheel_holds_every_file_of_the_packages(tmp_path):
     (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if "dist-info" not in name}
-    files = (path for package in ("sim", "policies", "scenarios") for path in (ROOT / package).rglob("*"))
+    files = (path for package in ("couponsim", "sim", "policies", "scenarios") for path in (ROOT / package).rglob("*"))
     assert packed == {p.relative_to(ROOT).as_posix() for p in files if p.is_file() and "__pycache__" not in p.parts}

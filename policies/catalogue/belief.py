@@ -7,18 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.rules.base import Rule
+from policies.rules.revealing import CountdownRule
 from policies.trackers.base import Tracker
 from policies.trackers.bayes import BayesFilter
 from sim.arrays import Floats
-from sim.consumers.cohort import alerted_part
+from sim.consumers.cohort import Cohort, alerted_part
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
+from sim.retailer.promises import Restarts, is_kept, maker_of
 
 
 class BeliefPolicy(Policy):
     """Write `make_rule`, and `make_tracker` for another tracker than the Bayes filter."""
 
     blockwise = True
+    _chosen_period = 0
 
     def make_tracker(self, known: Knowledge) -> Tracker:
         return BayesFilter(known)
@@ -26,8 +29,8 @@ class BeliefPolicy(Policy):
     @abstractmethod
     def make_rule(self, known: Knowledge) -> Rule: ...
 
-    def _make_rule_for(self, known: Knowledge, cost: Floats) -> Rule | None:
-        """The rule for other mean costs, if this policy weighs costs at all."""
+    def _rule_at_other_costs(self, cohort: Cohort) -> Rule | None:
+        """The rule for the same consumers repriced, if this policy weighs costs at all."""
         return None
 
     def start(self, known: Knowledge) -> None:
@@ -36,14 +39,15 @@ class BeliefPolicy(Policy):
         self._uncapped_rule = None
         if 0 < len(known.menu.caps) < len(known.menu) - 1:
             prohibitive = known.mean_cost.copy()
-            prohibitive[list(known.menu.caps)] += np.ptp(prohibitive) / (1 - known.discount) + 1
-            self._uncapped_rule = self._make_rule_for(known, prohibitive)
+            prohibitive[list(known.menu.caps)] += np.ptp(prohibitive) * known.model.horizon.endless.total_weight + 1
+            self._uncapped_rule = self._rule_at_other_costs(known.cohort.repriced(prohibitive))
 
     def second_choice(self) -> NDArray[Any] | None:
-        return self._uncapped_rule.choose(self.tracker.belief) if self._uncapped_rule else None
+        return self._uncapped_rule.choose_in(self._chosen_period, self.tracker.belief) if self._uncapped_rule else None
 
     def choose(self, period: int) -> NDArray[Any]:
-        return self.rule.choose(self.tracker.belief)
+        self._chosen_period = period
+        return self.rule.choose_in(period, self.tracker.belief)
 
     def observe(self, feedback: Feedback) -> None:
         self.tracker.observe(feedback)
@@ -57,7 +61,9 @@ class BeliefPolicy(Policy):
     def thresholds(self) -> Floats | None:
         return self.rule.thresholds
 
-    def restarts_after(self) -> frozenset[int] | None:
-        # A subclass that chooses or observes in its own way may remember more than the belief.
-        own_way = type(self).choose is not BeliefPolicy.choose or type(self).observe is not BeliefPolicy.observe
-        return None if own_way else self.tracker.restarts_after()
+    def promised_restarts(self) -> Restarts | None:
+        if not is_kept(maker_of("restarts_after", self.tracker), self.tracker, "observe", "likelihood"):
+            return None
+        offers = self.tracker.restarts_after()
+        waits = self.rule.solution.waits if isinstance(self.rule, CountdownRule) else None
+        return None if offers is None else Restarts(offers, waits)

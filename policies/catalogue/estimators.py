@@ -42,7 +42,7 @@ class Estimator(BeliefPolicy):
 
     def make_rule(self, known: Knowledge) -> Rule:
         if isinstance(self.threshold, str):
-            return heuristic.heuristic_rule(known, known.discount, self.threshold)
+            return heuristic.heuristic_rule(known.cohort, known.model.horizon.endless.discount, self.threshold)
         return ThresholdRule(known, self.threshold)
 
 

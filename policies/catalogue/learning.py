@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from policies.solvers import exploration
 from policies.solvers.point_based.controller import Controller
 from policies.solvers.point_based.problem import Problem
 from policies.solvers.representatives import representatives
-from policies.trackers.types import Group, TypeTracker
+from policies.trackers.types import SharedPrior, TypeTracker
 from sim.arrays import Floats, Integers
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
@@ -23,8 +24,8 @@ from sim.retailer.knowledge import Knowledge
 class Learning(BeliefPolicy):
     """Learns each consumer's chain as it goes.
 
-    The distribution of chains in the population, or with `knows` in each segment, is stood for by `types`
-    chains. The policy is solved at `points` beliefs about the type and the state.
+    It takes each chain to be one of `types` typical ones, which are found in the population or, with `knows`, in
+    the consumer's segment. The policy is solved at `points` beliefs about the type and the state.
     """
 
     knows: str = "population"
@@ -41,18 +42,18 @@ class Learning(BeliefPolicy):
             raise InputError(f"{problem} 'optimal'.", "knows")
 
     def make_tracker(self, known: Knowledge) -> TypeTracker:
-        spans = known.segment_slices() if self.knows == "segment" else [(None, slice(0, known.size))]
         groups = []
-        for segment, rows in spans:
-            types = representatives(known.population.before_averaging, segment, self.types)
-            prior = (types.initial * types.share[:, None]).ravel()
-            groups.append(Group(rows, np.ascontiguousarray(types.chains.swapaxes(0, 1)), prior))
+        for prior, members in groupby(known.cohort.segment_slices(), key=lambda one: known.model.priors[one[0]]):
+            spans, types = [rows for _, rows in members], representatives(*prior, self.types)
+            chains, chances = np.ascontiguousarray(types.chains.swapaxes(0, 1)), types.initial * types.share[:, None]
+            groups.append(SharedPrior(slice(spans[0].start, spans[-1].stop), chains, chances.ravel()))
         return TypeTracker(known, groups)
 
     def make_rule(self, known: Knowledge) -> Rule:
         assert isinstance(self.tracker, TypeTracker)
         models = [(group.chains.tobytes(), group.prior.tobytes()) for group in self.tracker.groups]
-        return _JointRule(self.tracker, [_solve(known.menu, *model, known.discount, self.points) for model in models])
+        discount = known.model.horizon.endless.discount
+        return _JointRule(self.tracker, [_solve(known.menu, *model, discount, self.points) for model in models])
 
 
 @dataclass
@@ -70,5 +71,5 @@ class _JointRule(Rule):
 @lru_cache(maxsize=64)
 def _solve(menu: Menu, chains: bytes, prior: bytes, discount: float, points: int) -> Controller:
     offers, states = menu.mean_cost.shape
-    problem = Problem.of(menu, menu.mean_cost, np.frombuffer(chains).reshape(offers, -1, states, states), discount)
+    problem = Problem.of(menu, np.frombuffer(chains).reshape(offers, -1, states, states), discount)
     return exploration.solve(problem, np.frombuffer(prior).copy(), points)

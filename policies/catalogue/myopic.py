@@ -6,7 +6,7 @@ from policies.catalogue.belief import BeliefPolicy
 from policies.rules.base import Rule
 from policies.rules.greedy import greedy_rule
 from policies.rules.threshold import ThresholdRule
-from sim.arrays import Floats
+from sim.consumers.cohort import Cohort
 from sim.errors import check_probability
 from sim.retailer.knowledge import Knowledge
 
@@ -15,10 +15,10 @@ class Greedy(BeliefPolicy):
     """Least expected cost in this period."""
 
     def make_rule(self, known: Knowledge) -> Rule:
-        return greedy_rule(known, known.mean_cost)
+        return greedy_rule(known.cohort)
 
-    def _make_rule_for(self, known: Knowledge, cost: Floats) -> Rule:
-        return greedy_rule(known, cost)
+    def _rule_at_other_costs(self, cohort: Cohort) -> Rule:
+        return greedy_rule(cohort)
 
 
 @dataclass(eq=False)

@@ -4,20 +4,26 @@ from dataclasses import dataclass
 
 from policies.catalogue.belief import BeliefPolicy
 from policies.rules.base import Rule
-from policies.rules.index import indexer
+from policies.rules.index import Index
 from policies.rules.optimal import Effort, optimal_rule
-from policies.solvers.structure import has_exact_solution
+from sim import limits
 from sim.arrays import Floats
+from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
-from sim.errors import InputError, check_count
+from sim.errors import InputError, check_choice, check_count
+from sim.horizon import Horizon
 from sim.retailer.knowledge import Knowledge
+from sim.retailer.model import RetailerModel
 
 
 @dataclass(eq=False, kw_only=True)
 class Optimal(BeliefPolicy):
     """Least expected discounted cost; where it is approximate, it says by how much at most.
 
-    The options matter only where there is no exact solver. `gap`, `points` and `representatives` are those of
+    With `horizon` "endless" it plans as if the run never ended, and with "run" for exactly the run's periods.
+    A discount of 1 implies "run".
+
+    The other options matter only where there is no exact solver. `gap`, `points` and `representatives` are those of
     Effort. `audit` is the number of consumers on whom the loss from representatives is measured, or 0.
     """
 
@@ -25,37 +31,38 @@ class Optimal(BeliefPolicy):
     points: int | None = Effort.points
     representatives: int = Effort.representatives
     audit: int = 16
+    horizon: str = "endless"
 
     def __post_init__(self) -> None:
         check_count(self.audit, "audit", 0, 500)
-        _ = self._effort
+        check_choice(self.horizon, ("endless", "run"), "horizon", "horizon")
+        _ = self.effort
 
     @property
-    def _effort(self) -> Effort:
+    def effort(self) -> Effort:
         return Effort(self.gap, self.points, self.representatives)
 
+    def planned_horizon(self, run: Horizon) -> Horizon:
+        """The horizon that it plans for in this `run`."""
+        if self.horizon != "run" and run.discount < 1:
+            return run.endless
+        if run.periods > limits.PLANNED_PERIODS:
+            problem = f"a plan for the run can cover {limits.PLANNED_PERIODS:,} periods, and this has {run.periods:,}."
+            raise InputError(f"{problem} Set fewer `periods`, or use a discount below 1 and 'endless'.", "horizon")
+        return run
+
+    def bytes_per_consumer(self, model: RetailerModel) -> int:
+        population = model.population
+        if self.planned_horizon(model.horizon).is_endless or all(one.is_uniform for one in population.segments):
+            return 0
+        # In each period, an advantage and a plan for each offer and state.
+        return 16 * model.horizon.periods * population.menu.mean_cost.size
+
     def make_rule(self, known: Knowledge) -> Rule:
-        return optimal_rule(known, known.population, known.discount, self._effort)
+        return optimal_rule(known.cohort, known.population, self.planned_horizon(known.model.horizon), self.effort)
 
-    def _make_rule_for(self, known: Knowledge, cost: Floats) -> Rule:
-        return optimal_rule(known, known.population, known.discount, self._effort, cost)
-
-    def appraise(self, population: Population, discount: float) -> dict[str, float]:
-        if self.view(population) is not population:  # bounds on a mistaken model bound nothing real
-            return {}
-        if population.menu.caps:
-            from policies.appraisal.caps import lagrangian
-
-            return lagrangian(population, discount, self._effort) if len(population.menu.caps) == 1 else {}
-        if all(has_exact_solution(menu, population) for menu in set(population.menus)):
-            return {}
-        from policies.appraisal import approximation
-
-        found = approximation.bounds(population, discount, self._effort)
-        if "optimal_low" in found or min(self.audit, population.size) < 2:
-            return found
-        own = Optimal(gap=self.gap, points=self.points or 100)
-        return found | approximation.representation_loss(population, discount, self, own, self.audit)
+    def _rule_at_other_costs(self, cohort: Cohort) -> Rule:
+        return Optimal.make_rule(self, Knowledge(self.known.model, cohort))
 
 
 class Whittle(Optimal):
@@ -68,15 +75,7 @@ class Whittle(Optimal):
     def start(self, known: Knowledge) -> None:
         super().start(known)
         if known.menu.caps:
-            self._index = indexer(known, known.population, known.discount, self._effort, self.rule)
+            self._index = Index(known.cohort, known.population, known.model.horizon.endless, self.effort)
 
     def priority(self) -> Floats:
-        return self._index(self.tracker.belief)
-
-    def appraise(self, population: Population, discount: float) -> dict[str, float]:
-        from policies.appraisal.caps import not_indexable_share
-
-        found = super().appraise(population, discount)
-        if population.menu.caps:
-            found["not_indexable_share"] = not_indexable_share(self.view(population), discount, self._effort)
-        return found
+        return self._index.at(self.tracker.belief)

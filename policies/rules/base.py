@@ -17,3 +17,7 @@ class Rule(ABC):
     @abstractmethod
     def choose(self, belief: Floats) -> NDArray[Any]:
         """Offers, as `Policy.choose` returns them, for beliefs that are state × consumer."""
+
+    def choose_in(self, period: int, belief: Floats) -> NDArray[Any]:
+        """The same in a given period. Only a plan for a run that ends heeds it, and its `choose` is for period 0."""
+        return self.choose(belief)

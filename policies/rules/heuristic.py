@@ -17,7 +17,7 @@ KINDS = ("mean", "max", "min", "robust", *EXTREMES)
 
 def cost_ranges(menu: Menu) -> Floats:
     """(lowest, highest) × offer × state."""
-    supports = np.array([[cost.support for cost in offer.costs] for offer in menu.offers], dtype=float)
+    supports = np.array([[cost.support for cost in costs] for costs in menu.costs], dtype=float)
     return np.moveaxis(supports, -1, 0)
 
 
@@ -27,15 +27,15 @@ def heuristic_rule(cohort: Cohort, discount: float, kind: str) -> Rule:
     low, high = cost_ranges(cohort.menu)
     # The total cost grows with each cost, so the worst case of "robust" is the corner of "max".
     if kind in ("max", "robust"):
-        return revealing_rule(cohort, discount, high)
+        return revealing_rule(cohort.repriced(high), discount)
     if kind == "min":
         low[1:, 0] = high[1:, 0]
-        return revealing_rule(cohort, discount, low)
+        return revealing_rule(cohort.repriced(low), discount)
     # τ is monotone in each cost, so its extremes lie at corners of the box of costs.
     thresholds = []
     for generic, normal, alerted in itertools.product((low, high), repeat=3):
         corner = np.array([generic[0], [normal[1, 0], alerted[1, 1]]])
-        thresholds.append(_reach(cohort, revealing_rule(cohort, discount, corner)))
+        thresholds.append(_reach(cohort, revealing_rule(cohort.repriced(corner), discount)))
     extreme = np.max(thresholds, axis=0) if kind == "highest" else np.min(thresholds, axis=0)
     return ThresholdRule(cohort, np.where(extreme < 0, np.nan, extreme))
 

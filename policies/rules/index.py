@@ -1,11 +1,9 @@
 """Whittle indices for a cohort: in closed form where there is one, and otherwise from a ladder of charges."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from policies.rules.base import Rule
 from policies.rules.optimal import Effort, optimal_rule
 from policies.solvers import theorem, waiting, whittle
 from policies.solvers.structure import has_exact_solution
@@ -13,15 +11,16 @@ from sim.arrays import Flags, Floats
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
+from sim.horizon import Horizon
 
 EXACT_RUNGS, POINT_BASED_RUNGS = 48, 12
 
 
-def charged(menu: Menu, charge: float) -> Floats:
-    """The mean costs, with a charge on the capped offer."""
-    cost = menu.mean_cost.copy()
-    cost[next(iter(menu.caps))] += charge
-    return cost
+def charged(cohort: Cohort, charge: float) -> Cohort:
+    """The same consumers, with a charge on the capped offer."""
+    cost = cohort.mean_cost.copy()
+    cost[next(iter(cohort.menu.caps))] += charge
+    return cohort.repriced(cost)
 
 
 def highest_charge(population: Population, menu: Menu, discount: float) -> float:
@@ -31,7 +30,7 @@ def highest_charge(population: Population, menu: Menu, discount: float) -> float
     charge = float(max((menu.mean_cost[0] - menu.mean_cost[offer]).max(), np.ptp(menu.mean_cost) / 100, 1e-9)) * 1.001
 
     def is_wanted(sample: Cohort) -> bool:
-        solved = waiting.solve(sample, discount, charged(menu, charge), first_reveals=not menu[0].is_blind)
+        solved = waiting.solve(charged(sample, charge), discount, first_reveals=not menu[0].is_blind)
         plans = (solved.plan(np.repeat(sure[:, None], sample.size, axis=1)) for sure in np.eye(sample.states))
         return any((sent == offer).any() for _, _, sent in plans)
 
@@ -41,14 +40,14 @@ def highest_charge(population: Population, menu: Menu, discount: float) -> float
 
 
 class Ladder:
-    """The optimal rules at evenly spaced charges, from 0 up."""
+    """The optimal rules for an endless `horizon` at evenly spaced charges, from 0 up."""
 
-    def __init__(self, cohort: Cohort, population: Population, discount: float, effort: Effort) -> None:
+    def __init__(self, cohort: Cohort, population: Population, horizon: Horizon, effort: Effort) -> None:
         menu = cohort.menu
         rungs = EXACT_RUNGS if has_exact_solution(menu, population) else POINT_BASED_RUNGS
         rough = replace(effort, gap=max(effort.gap, 1e-4), points=effort.points or 40)
-        self.charges = np.linspace(0, highest_charge(population, menu, discount), rungs)
-        self.rules = [optimal_rule(cohort, population, discount, rough, charged(menu, c)) for c in self.charges]
+        self.charges = np.linspace(0, highest_charge(population, menu, horizon.discount), rungs)
+        self.rules = [optimal_rule(charged(cohort, c), population, horizon, rough) for c in self.charges]
         self._offer, self._last = next(iter(menu.caps)), len(menu) - 1
         self._thresholds = None
         if all(rule.is_threshold for rule in self.rules):
@@ -68,30 +67,35 @@ class Ladder:
         return np.asarray((self.sends(belief).sum(axis=0) - 1 + 0.999 * belief[0]) * self.charges[1])
 
 
-def has_closed_form(menu: Menu, population: Population) -> bool:
-    """Theorem 1's costs, and chains that ignore the offer. Those with λ_AA < λ_NA are dealt with apart."""
-    ignores_offer = not any(segment.after for segment in population.segments)
-    return ignores_offer and theorem.covers(menu.mean_cost) and menu[0].is_blind and menu[1].reveals
+def has_closed_form(cohort: Cohort, population: Population) -> Flags:
+    """For whom: Theorem 1's costs, λ_AA ≥ λ_NA, and a population whose chains ignore the offer."""
+    menu, segments = cohort.menu, [n for n, segment in enumerate(population.segments) if segment.after]
+    ignores_offer = not any(population.sample(n, 64).draw().depends_on_offer.any() for n in segments)
+    if not (ignores_offer and theorem.covers(menu.mean_cost) and menu[0].is_blind and menu[1].reveals):
+        return np.zeros(cohort.size, dtype=bool)
+    return np.asarray((cohort.become_alerted <= cohort.stay_alerted) & ~cohort.depends_on_offer)
 
 
-def indexer(
-    cohort: Cohort, population: Population, discount: float, effort: Effort, free: Rule
-) -> Callable[[Floats], Floats]:
-    """From beliefs to indices. `free` is the optimal rule with no charge."""
-    if not has_closed_form(cohort.menu, population):
-        return Ladder(cohort, population, discount, effort).index
-    (generic, _), (normal, alerted) = cohort.mean_cost
-    model = (cohort.become_alerted, cohort.stay_alerted, generic - normal, alerted - generic, discount)
-    flipping = np.flatnonzero(cohort.stay_alerted < cohort.become_alerted)
-    ladder = Ladder(cohort.take(flipping), population, discount, effort) if flipping.size else None
+class Index:
+    """From beliefs to Whittle indices, for an endless `horizon`."""
 
-    latest = np.full((2, cohort.size), np.nan)
+    def __init__(self, cohort: Cohort, population: Population, horizon: Horizon, effort: Effort) -> None:
+        self._cohort, self._discount = cohort, horizon.discount
+        self._on_ladder = np.flatnonzero(~has_closed_form(cohort, population))
+        self._ladder = (
+            Ladder(cohort.take(self._on_ladder), population, horizon, effort) if self._on_ladder.size else None
+        )
+        is_needed = self._on_ladder.size < cohort.size
+        self._thresholds = optimal_rule(cohort, population, horizon, effort).thresholds if is_needed else None
+        self._latest = np.full((2, cohort.size), np.nan)
 
-    def index(belief: Floats) -> Floats:
-        assert free.thresholds is not None
-        indices = whittle.closed_form(belief[1], *model, free.thresholds, latest)
-        if ladder is not None:
-            indices[flipping] = ladder.index(np.ascontiguousarray(belief[:, flipping]))
+    def at(self, belief: Floats) -> Floats:
+        cohort = self._cohort
+        indices: Floats = np.empty(cohort.size)
+        if self._thresholds is not None:
+            (generic, _), (normal, alerted) = cohort.mean_cost
+            model = (cohort.become_alerted, cohort.stay_alerted, generic - normal, alerted - generic, self._discount)
+            indices = whittle.closed_form(belief[1], *model, self._thresholds, self._latest)
+        if self._ladder is not None:
+            indices[self._on_ladder] = self._ladder.index(np.take(belief, self._on_ladder, axis=1))
         return indices
-
-    return index

@@ -1,15 +1,16 @@
 """The optimal rule for any model: exact where that is possible, and otherwise point-based."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from policies.rules.base import Rule
-from policies.rules.revealing import revealing_rule
+from policies.rules.revealing import CountdownRule, revealing_rule
 from policies.rules.threshold import ThresholdRule
 from policies.rules.vectors import VectorRule
-from policies.solvers.point_based import search
+from policies.solvers import countdown, waiting
+from policies.solvers.point_based import backwards, search
 from policies.solvers.representatives import Representatives, representatives
 from policies.solvers.structure import has_exact_solution
 from sim.arrays import Floats
@@ -17,6 +18,7 @@ from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
 from sim.errors import check_count, check_number
+from sim.horizon import Horizon
 
 _POINTS, _FEWEST_POINTS = 500, 60
 
@@ -40,44 +42,50 @@ class Effort:
             check_count(self.points, "points", 1, 5000)
 
 
-def optimal_rule(
-    cohort: Cohort, population: Population, discount: float, effort: Effort, cost: Floats | None = None
-) -> Rule:
-    """For `cohort`, which is drawn from `population`. `cost`, offer × state, replaces its mean costs."""
-    cost = cohort.mean_cost if cost is None else cost
+def optimal_rule(cohort: Cohort, population: Population, horizon: Horizon, effort: Effort) -> Rule:
+    """For `cohort`, which is drawn from `population` and may since have been repriced."""
     if has_exact_solution(cohort.menu, population):
-        return revealing_rule(cohort, discount, cost)
+        return revealing_rule(cohort, horizon.discount) if horizon.is_endless else CountdownRule(cohort, horizon)
     policies, policy_of = list[search.Bounded](), np.empty(cohort.size, np.int64)
     for segment, rows in cohort.segment_slices():
-        chosen, solved = solve_segment(population, segment, discount, effort, cost)
+        chosen, solved = solve_segment(population, segment, cohort.menu, horizon, effort)
         policy_of[rows] = len(policies) + chosen.nearest(cohort, rows)
         policies += solved
-    if cost.shape == (2, 2):
+    if cohort.mean_cost.shape == (2, 2) and horizon.is_endless:
         shapes = [search.intervals(policy.controller) for policy in policies]
         if all(offers in ([0], [1], [1, 0]) for _, offers in shapes):
             thresholds = [edges[0] if edges else 1 if offers[0] else np.nan for edges, offers in shapes]
             return ThresholdRule(cohort, np.array(thresholds, dtype=float)[policy_of])
-    return VectorRule([policy.controller[:2] for policy in policies], policy_of)
+    sets = [controller[:2] for policy in policies for controller in policy.controllers]
+    return VectorRule(sets, policy_of * len(policies[0].controllers), by_period=not horizon.is_endless)
+
+
+def revealed_cost(cohort: Cohort, horizon: Horizon, *, first_reveals: bool = False) -> Floats:
+    """Each consumer's least expected cost if every offer but the first reveals the state, or with that too."""
+    if horizon.is_endless:
+        return waiting.solve(cohort, horizon.discount, first_reveals=first_reveals).plan(cohort.initial)[0]
+    return countdown.solve(cohort, horizon, first_reveals=first_reveals).cost
 
 
 def solve_segment(
-    population: Population, segment: int, discount: float, effort: Effort, cost: Floats | None = None
+    population: Population, segment: int, menu: Menu, horizon: Horizon, effort: Effort
 ) -> tuple[Representatives, list[search.Bounded]]:
-    chosen, menu = representatives(population, segment, effort.representatives), population.menus[segment]
+    chosen = representatives(population, segment, effort.representatives)
     points = effort.points or max(_POINTS // len(chosen.share), _FEWEST_POINTS)
-    costs = (menu.mean_cost if cost is None else cost).tobytes()
+    # However long the run is, an endless plan is the same.
+    horizon = replace(horizon, periods=1) if horizon.is_endless else horizon
     solved = [
-        _solve(menu, costs, chains.tobytes(), initial.tobytes(), discount, effort.gap, points)
+        _solve(menu, chains.tobytes(), initial.tobytes(), horizon, effort.gap, points)
         for chains, initial in zip(chosen.chains, chosen.initial, strict=True)
     ]
     return chosen, solved
 
 
 @lru_cache(maxsize=2048)
-def _solve(
-    menu: Menu, cost: bytes, chains: bytes, initial: bytes, discount: float, gap: float, points: int
-) -> search.Bounded:
+def _solve(menu: Menu, chains: bytes, initial: bytes, horizon: Horizon, gap: float, points: int) -> search.Bounded:
     """Every block, piece and replication asks for the same solutions. Bytes, because arrays are no keys."""
     offers, states = menu.mean_cost.shape
-    model = np.frombuffer(cost).reshape(offers, states), np.frombuffer(chains).reshape(offers, states, states)
-    return search.solve(menu, *model, discount, np.frombuffer(initial), gap, points)
+    by_offer, start = np.frombuffer(chains).reshape(offers, states, states), np.frombuffer(initial)
+    if horizon.is_endless:
+        return search.solve(menu, by_offer, horizon.discount, start, gap, points)
+    return backwards.solve(menu, by_offer, horizon, start, gap, points)

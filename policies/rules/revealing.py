@@ -4,29 +4,41 @@ import numpy as np
 
 from policies.rules.base import Rule
 from policies.rules.threshold import ThresholdRule
-from policies.solvers import theorem, waiting
+from policies.solvers import countdown, theorem, waiting
 from sim.arrays import Codes, Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort
+from sim.horizon import Horizon
 
 
-def revealing_rule(cohort: Cohort, discount: float, mean_cost: Floats | None = None) -> Rule:
-    """Each consumer's exact rule. `mean_cost`, offer × state, replaces the cohort's costs."""
-    cost = cohort.mean_cost if mean_cost is None else mean_cost
+def revealing_rule(cohort: Cohort, discount: float) -> Rule:
+    """Each consumer's exact rule."""
+    cost = cohort.mean_cost
     if cost.shape != (2, 2):
-        return WaitingRule(waiting.solve(cohort, discount, cost))
+        return WaitingRule(waiting.solve(cohort, discount))
     if not theorem.covers(cost) or cohort.menu[0].reveals:
-        floor, threshold = waiting.solve(cohort, discount, cost).band()
+        floor, threshold = waiting.solve(cohort, discount).band()
         return ThresholdRule(cohort, threshold, floor)
     become, stay = cohort.become_alerted, cohort.stay_alerted
     threshold = theorem.thresholds(become, stay, cost[0, 0] - cost[1, 0], cost[1, 1] - cost[0, 0], discount)
-    outside = stay < become
-    if len(cohort.chains) > 1:
-        outside |= (cohort.transition(0)[:, 1] != cohort.transition(1)[:, 1]).any(axis=0)
+    outside = (stay < become) | cohort.depends_on_offer
     if not outside.any():
         return ThresholdRule(cohort, threshold)
     rows, floor = np.flatnonzero(outside), np.zeros(cohort.size)
-    floor[rows], threshold[rows] = waiting.solve(cohort.take(rows), discount, cost).band()
+    floor[rows], threshold[rows] = waiting.solve(cohort.take(rows), discount).band()
     return ThresholdRule(cohort, threshold, floor)
+
+
+class CountdownRule(Rule):
+    """Each consumer's exact rule for a run that ends."""
+
+    def __init__(self, cohort: Cohort, horizon: Horizon) -> None:
+        self.solution = countdown.solve(cohort, horizon)
+
+    def choose(self, belief: Floats) -> Codes:
+        return self.choose_in(0, belief)
+
+    def choose_in(self, period: int, belief: Floats) -> Codes:
+        return self.solution.choose(period, belief)
 
 
 class WaitingRule(Rule):

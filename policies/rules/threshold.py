@@ -5,6 +5,7 @@ import numpy as np
 from policies.rules.base import Rule
 from sim.arrays import Flags, Floats, kernel
 from sim.consumers.cohort import Cohort, alerted_part
+from sim.retailer.knowledge import Knowledge
 
 
 class ThresholdRule(Rule):
@@ -13,7 +14,7 @@ class ThresholdRule(Rule):
     With `floor`, the belief must also be at least that. NaN means never.
     """
 
-    def __init__(self, known: Cohort, threshold: float | Floats, floor: Floats | None = None) -> None:
+    def __init__(self, known: Knowledge | Cohort, threshold: float | Floats, floor: Floats | None = None) -> None:
         self._threshold = np.full(known.size, threshold, dtype=float)
         self._floor = floor if floor is not None and (floor > 0).any() else None
         self._targeted = np.empty(known.size, dtype=bool)

@@ -18,7 +18,6 @@ class Representatives(NamedTuple):
     chains: Floats  # × offer × state × next state
     initial: Floats  # × state
     share: Floats
-    is_everyone: bool  # each sampled consumer has exactly one of these chains
 
     def nearest(self, cohort: Cohort, rows: slice) -> Integers:
         from scipy.spatial.distance import cdist
@@ -29,7 +28,7 @@ class Representatives(NamedTuple):
 
 def chains_by_offer(cohort: Cohort, rows: slice = slice(None)) -> Floats:
     """Consumer × offer × state × next state."""
-    return np.moveaxis(cohort.chains[..., rows][cohort.chain_of], -1, 0)
+    return np.moveaxis(np.array([cohort.transition(offer)[..., rows] for offer in range(len(cohort.menu))]), -1, 0)
 
 
 def _features(chains: Floats) -> Floats:
@@ -52,5 +51,4 @@ def representatives(population: Population, segment: int | None, most: int) -> R
         np.array([chains[rows].mean(axis=0) if len(distinct) > most else chains[rows[0]] for rows in members]),
         np.array([sample.initial[:, rows].mean(axis=1) for rows in members]),
         np.array([rows.size / sample.size for rows in members]),
-        is_everyone=len(distinct) <= most,
     )

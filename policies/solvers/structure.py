@@ -26,7 +26,7 @@ def has_exact_solution(menu: Menu, population: Population) -> bool:
         return False
     if len(set(kind)) in (1, len(kind)):
         return True
-    for number in (number for number, own in enumerate(population.menus) if own == menu):
+    for number in (number for number, own in enumerate(population.menus) if own.offers == menu.offers):
         chains = population.sample(number, 8).draw().chains
         into_kinds = np.stack([chains[:, :, kind == one].sum(axis=2) for one in set(kind)], axis=2)
         if not np.allclose(into_kinds, into_kinds[:, kind], rtol=0, atol=1e-12):

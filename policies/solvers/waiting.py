@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.arrays import Floats, Integers, inlined, kernel
-from sim.consumers.cohort import Cohort
+from sim.consumers.cohort import Cohort, chain_after
 
 NEVER = -1
 _PRECISION = 1e-15
@@ -40,17 +40,15 @@ class WaitingSolution:
         return _bands(self.generic, self.advantage, self.discount)
 
 
-def solve(
-    cohort: Cohort, discount: float, mean_cost: Floats | None = None, *, first_reveals: bool = False
-) -> WaitingSolution:
-    """Takes every offer but the first to reveal the state, and the first too if it does or `first_reveals`.
-
-    `mean_cost`, offer × state, replaces the cohort's costs.
-    """
-    cost = cohort.mean_cost if mean_cost is None else mean_cost
-    offers = np.arange(0 if first_reveals or cohort.menu[0].reveals else 1, len(cohort.menu))
-    lazy_cost, advantage = _solve(cohort.chains, cohort.chain_of, cost, offers, float(discount))
+def solve(cohort: Cohort, discount: float, *, first_reveals: bool = False) -> WaitingSolution:
+    """Takes every offer but the first to reveal the state, and the first too if it does or `first_reveals`."""
+    offers = telling_offers(cohort, first_reveals)
+    lazy_cost, advantage = _solve(cohort.chains, cohort.mean_cost, offers, float(discount))
     return WaitingSolution(float(discount), cohort.transition(), offers, lazy_cost, advantage)
+
+
+def telling_offers(cohort: Cohort, first_reveals: bool) -> Integers:
+    return np.arange(0 if first_reveals or cohort.menu[0].reveals else 1, len(cohort.menu))
 
 
 @inlined
@@ -138,9 +136,7 @@ def best_plans(
 
 
 @kernel
-def _solve(
-    chains: Floats, chain_of: Integers, cost: Floats, offers: Integers, discount: float
-) -> tuple[Floats, Floats]:
+def _solve(chains: Floats, cost: Floats, offers: Integers, discount: float) -> tuple[Floats, Floats]:
     states, size, restarts = chains.shape[1], chains.shape[-1], offers.size * chains.shape[1]
     lazy_costs, advantages = np.empty((states, size)), np.empty((offers.size, states, size))
     generic, system, lazy = np.empty((states, states)), np.empty((states, states)), np.empty(states)
@@ -149,24 +145,24 @@ def _solve(
     plans, vectors = np.empty((2, restarts), np.int64), np.empty((offers.size, states))
     matrix = np.empty((restarts, restarts))
     for i in range(size):
-        copy_consumer(chains[chain_of[0]], i, generic)
-        level = cost[0, 0]
+        copy_consumer(chains[0], i, generic)
+        base = cost[0, 0]
         for k in range(states):
-            lazy[k] = cost[0, k] - level
+            lazy[k] = cost[0, k] - base
             for to in range(states):
                 system[k, to] = (k == to) - discount * generic[k, to]
         eliminate(system, lazy)
         for restart in range(restarts):
             offer, state = offers[restart // states], restart % states
-            once[restart] = cost[offer, state] - level - lazy[state]
+            once[restart] = cost[offer, state] - base - lazy[state]
             for to in range(states):
-                beliefs[restart, to] = chains[chain_of[offer], state, to, i]
+                beliefs[restart, to] = chains[chain_after(offer, chains), state, to, i]
                 once[restart] += discount * beliefs[restart, to] * lazy[to]
         _iterate(generic, beliefs, once, discount, advantage, vectors, gain, plans, matrix, scratch)
         for restart in range(restarts):
             advantages[restart // states, restart % states, i] = advantage[restart]
         for k in range(states):
-            lazy_costs[k, i] = lazy[k] + level / (1 - discount)
+            lazy_costs[k, i] = lazy[k] + base / (1 - discount)
     return lazy_costs, advantages
 
 

@@ -36,6 +36,18 @@ def closed_form(
 
 @inlined
 def _within_range(p: float, a: float, s: float, gain: float, loss: float, discount: float) -> float:
+    """The index at a belief p between a = λ_NA and s = λ_AA, with gain = C_L − C_HN and loss = C_HA − C_L.
+
+    Under the threshold p, each belief is worth S − λU over never targeting at a charge λ, where S is the discounted
+    saving and U the discounted number of targeted offers. With q the first belief at or below p after a bad
+    response, n the wait for it, and 1 / (1 − β(1 − a)) the discounted length of a `spell` of good responses:
+
+        S(s) = βⁿ (gain − q (gain + loss) + β ((1 − q) S(a) + q S(s))),
+        S(a) = spell (gain − a (gain + loss) + β a S(s)),
+
+    and the same for U with 1 in place of each saving. The index is the λ at which sending at p is worth what
+    sending at T(p) one period later is: the ratio of the differences in S and in U.
+    """
     spread, spell, following = gain + loss, 1 / (1 - discount * (1 - a)), a + (s - a) * p
     # After a bad response the belief falls until it reaches p, if it ever does.
     again, weight = s, 1.0 if following < p - 1e-12 else 0.0

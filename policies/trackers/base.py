@@ -22,5 +22,8 @@ class Tracker(ABC):
         self.belief[state] += thrown.sum(axis=0)
 
     def restarts_after(self) -> frozenset[int] | None:
-        """As `Policy.restarts_after`."""
+        """The offers whose response alone fixes the belief from then on, if no other response matters.
+
+        It is a promise about this class's own way of observing, and lapses in a subclass that has another.
+        """
         return None

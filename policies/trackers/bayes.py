@@ -3,8 +3,9 @@
 import numpy as np
 
 from policies.trackers.base import Tracker
-from policies.trackers.evidence import Evidence, revealing_offers
-from sim.arrays import Codes, Floats, Integers, inlined, kernel
+from policies.trackers.likelihoods import Likelihoods, revealing_offers
+from sim.arrays import Codes, Floats, inlined, kernel
+from sim.consumers.cohort import chain_after
 from sim.retailer.knowledge import Feedback, Knowledge
 
 
@@ -17,23 +18,23 @@ class BayesFilter(Tracker):
     def __init__(self, known: Knowledge) -> None:
         super().__init__(known)
         menu = known.menu
-        self._evidence = Evidence(menu, known.size)
+        self._likelihoods = Likelihoods(menu, known.size)
         self._is_simple = menu.mean_cost.shape == (2, 2)
         # The paper's basic model needs no likelihoods, and is the one that is run on millions.
-        plain = self._is_simple and menu.has_fixed_costs and not menu.has_signals and menu[0].is_blind
-        self._telling_costs = menu.mean_cost[1] if plain and menu[1].reveals else None
+        plain = self._is_simple and not menu.has_signals and menu[0].is_blind and menu[1].reveals
+        self._telling_costs = menu.fixed_responses[1] if plain and menu.fixed_responses is not None else None
 
     def likelihood(self, feedback: Feedback) -> Floats:
-        return self._evidence.likelihood(feedback)
+        return self._likelihoods.of(feedback)
 
     def observe(self, feedback: Feedback) -> None:
-        chains, chain_of = self.known.chains, self.known.chain_of
+        chains = self.known.cohort.chains
         if self._telling_costs is not None and feedback.state is None:
             _restart_two_states(self._telling_costs, feedback.cost, feedback.offer, chains, self.belief)
         elif self._is_simple:
             _update_two_states(self.likelihood(feedback), feedback.offer, chains, self.belief)
         else:
-            _update(self.likelihood(feedback), feedback.offer, chains, chain_of, self.belief)
+            _update(self.likelihood(feedback), feedback.offer, chains, self.belief)
 
     def restarts_after(self) -> frozenset[int] | None:
         return revealing_offers(self.known.menu)
@@ -41,7 +42,7 @@ class BayesFilter(Tracker):
 
 @inlined
 def _move_two_states(posterior: float, targeted: bool, chains: Floats, i: int, belief: Floats) -> None:
-    last = len(chains) - 1  # the targeted offer's chain, which may also be the first's
+    last = chain_after(1, chains)
     a, s = chains[0, 0, 1, i], chains[0, 1, 1, i]
     a_after, s_after = chains[last, 0, 1, i], chains[last, 1, 1, i]
     alerted = (1 - posterior) * (a_after if targeted else a) + posterior * (s_after if targeted else s)
@@ -68,11 +69,11 @@ def _update_two_states(likelihood: Floats, offer: Codes, chains: Floats, belief:
 
 
 @kernel
-def _update(likelihood: Floats, offer: Codes, chains: Floats, chain_of: Integers, belief: Floats) -> None:
+def _update(likelihood: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
     states = len(belief)
     posterior = np.empty(states)
     for i in range(offer.size):
-        total, chain = 0.0, chain_of[offer[i]]
+        total, chain = 0.0, chain_after(offer[i], chains)
         for k in range(states):
             posterior[k] = belief[k, i] * likelihood[k, i]
             total += posterior[k]

@@ -7,8 +7,9 @@ shrinks in every period: whatever was seen, q narrows to the stationary belief, 
 import numpy as np
 
 from policies.trackers.base import Tracker
-from policies.trackers.evidence import Evidence
-from sim.arrays import Codes, Floats, Integers, kernel
+from policies.trackers.likelihoods import Likelihoods
+from sim.arrays import Codes, Floats, kernel
+from sim.consumers.cohort import chain_after
 from sim.distributions import Distribution
 from sim.retailer.knowledge import Feedback, Knowledge
 
@@ -21,7 +22,7 @@ class DensityTracker(Tracker):
 
     def __init__(self, known: Knowledge, prior: Distribution, *, mode: bool) -> None:
         super().__init__(known)
-        self._evidence, self._mode = Evidence(known.menu, known.size), mode
+        self._likelihoods, self._mode = Likelihoods(known.menu, known.size), mode
         self._nodes, weights = _grid(prior, mode)
         self._weights = np.tile(weights, (known.size, 1))
         self._offset, self._slope = np.zeros(known.size), np.ones(known.size)
@@ -32,10 +33,9 @@ class DensityTracker(Tracker):
 
     def observe(self, feedback: Feedback) -> None:
         _update(
-            self._evidence.likelihood(feedback),
+            self._likelihoods.of(feedback),
             feedback.offer,
-            self.known.chains,
-            self.known.chain_of,
+            self.known.cohort.chains,
             self._nodes,
             self._mode,
             self._weights,
@@ -84,7 +84,6 @@ def _update(
     likelihood: Floats,
     offer: Codes,
     chains: Floats,
-    chain_of: Integers,
     nodes: Floats,
     mode: bool,
     weights: Floats,
@@ -105,6 +104,7 @@ def _update(
                 for node in range(nodes.size):
                     weights[i, node] = weighed[node] / total
                 estimates[0, i], estimates[1, i] = _estimate(nodes, weights[i], mode)
-        a, s = chains[chain_of[offer[i]], 0, 1, i], chains[chain_of[offer[i]], 1, 1, i]
+        chain = chain_after(offer[i], chains)
+        a, s = chains[chain, 0, 1, i], chains[chain, 1, 1, i]
         offset[i] = a + (s - a) * offset[i]  # (64)
         slope[i] = (s - a) * slope[i] if abs(slope[i]) > 1e-100 else 0.0

@@ -19,6 +19,9 @@ class MapStateTracker(BayesFilter):
         _keep_likeliest(self._is_telling, feedback.offer, feedback.cost, feedback.signal, self.belief, likelihood)
         return likelihood
 
+    def restarts_after(self) -> frozenset[int] | None:
+        return super().restarts_after()  # where a response reveals the state, that state is the likeliest
+
 
 class ToldTracker(BayesFilter):
     """Is told the state after each targeted offer. For a policy that `is_told_state`."""

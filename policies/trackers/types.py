@@ -7,12 +7,12 @@ import numpy as np
 
 from policies.solvers.point_based.problem import successor
 from policies.trackers.base import Tracker
-from policies.trackers.evidence import Evidence
+from policies.trackers.likelihoods import Likelihoods
 from sim.arrays import Codes, Floats, kernel
 from sim.retailer.knowledge import Feedback, Knowledge
 
 
-class Group(NamedTuple):
+class SharedPrior(NamedTuple):
     """Consumers who share a prior."""
 
     rows: slice
@@ -23,14 +23,14 @@ class Group(NamedTuple):
 class TypeTracker(Tracker):
     """`joints` holds a consumer × (type, state) array for each group."""
 
-    def __init__(self, known: Knowledge, groups: Sequence[Group]) -> None:
+    def __init__(self, known: Knowledge, groups: Sequence[SharedPrior]) -> None:
         super().__init__(known)
-        self._evidence, self.groups = Evidence(known.menu, known.size), groups
+        self._likelihoods, self.groups = Likelihoods(known.menu, known.size), groups
         self.joints = [np.tile(prior, (rows.stop - rows.start, 1)) for rows, _, prior in groups]
         self._publish()
 
     def observe(self, feedback: Feedback) -> None:
-        likelihood = self._evidence.likelihood(feedback)
+        likelihood = self._likelihoods.of(feedback)
         for (rows, chains, _), joint in zip(self.groups, self.joints, strict=True):
             _update(chains, likelihood, feedback.offer, rows.start, joint)
         self._publish()

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import logging
 import sys
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
@@ -16,15 +17,28 @@ if TYPE_CHECKING:
     from policies.solution import Solution
     from scenarios.commands.fitting import Fit
     from scenarios.commands.reproducing import Reproduction
-    from scenarios.results.results import Results
+    from scenarios.studies.results import Results
 
 _MOST_ROWS = 40
+_PLAINER = dict(zip("“”Łł×…", '""Llx.', strict=True)) | {"κ": "kappa", "λ": "lambda", "τ": "tau", "≤": "<=", "≥": ">="}
 
 
 def say(text: str = "", file: TextIO | None = None) -> None:
     file = file or sys.stdout
+    print(_showable(text, file), file=file, flush=True)
+
+
+def _showable(text: str, file: TextIO) -> str:
+    """What the file's encoding lacks loses its accent, or else is written as an escape that keeps names apart."""
     encoding = file.encoding or "utf-8"
-    print(wording.printable(text).encode(encoding, "replace").decode(encoding), file=file, flush=True)
+
+    def showable(character: str) -> str:
+        for form in (character, unicodedata.normalize("NFKD", character)[0], _PLAINER.get(character, character)):
+            if form.encode(encoding, "ignore"):
+                return form
+        return character.encode("ascii", "backslashreplace").decode()
+
+    return "".join(map(showable, wording.printable(text)))
 
 
 def complain(text: str) -> None:
@@ -45,10 +59,9 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: 
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for number, heading in enumerate(headings):
         justify = "left" if number < text_columns else "right"
-        grid.add_column(Text(wording.printable(heading)), justify=justify, overflow="fold")  # type: ignore[arg-type]
-    encoding = sys.stdout.encoding or "utf-8"
+        grid.add_column(Text(_showable(heading, sys.stdout)), justify=justify, overflow="fold")  # type: ignore[arg-type]
     for row in rows[:_MOST_ROWS]:
-        grid.add_row(*(Text(wording.printable(cell).encode(encoding, "replace").decode(encoding)) for cell in row))
+        grid.add_row(*(Text(_showable(cell, sys.stdout)) for cell in row))
     Console(width=None if sys.stdout.isatty() else 400).print(grid)
     if len(rows) > _MOST_ROWS:
         say(f"and {len(rows) - _MOST_ROWS:,} more rows")
@@ -62,7 +75,7 @@ def paragraph(text: str) -> None:
 
 
 def comparison(results: "Results", *, has_report: bool) -> None:
-    from scenarios.results import verdicts
+    from scenarios.studies import verdicts
 
     say(results.run["scenario"]["name"])
     say()

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from policies.solvers.point_based.channels import channels
-from scenarios.inputs.files import create
+from scenarios.files.content import create, user_path
 from scenarios.inputs.scenario import Scenario, Source
 from sim.consumers.cohort import Cohort
 from sim.errors import InputError, check_choice, shown
-from sim.horizon import horizon
+from sim.horizon import Horizon
 
 
 def export(
@@ -27,18 +27,17 @@ def export(
 ) -> str:
     """The file's text, which is also written to `out` if that is given and not there yet."""
     checked = Scenario.unswept(scenario, settings)
-    keys = checked.keys()
+    keys, horizon = checked.keys(), checked.planned_horizon()
     with checked.at(0):
-        horizon(keys.discount, 1)
-        means = checked.population(keys).as_known("segment")
+        means = checked.population(keys).averaged("segment")
         names = [one.name for one in means.segments]
         if segment is None and len(names) > 1:
             raise InputError(f"a file holds one chain. Name one of {shown(names)}.", "--segment")
         check_choice(segment or names[0], names, "segment", "--segment")
     cohort = means.sample(names.index(segment or names[0]), 1).draw()
-    text = "\n".join(_lines(cohort, means.states, keys.discount)) + "\n"
+    text = "\n".join(_lines(cohort, means.states, horizon)) + "\n"
     if out is not None:
-        create(Path(out), text.encode())
+        create(user_path(out), text.encode())
     return text
 
 
@@ -47,7 +46,7 @@ def _number(value: Any) -> str:
     return np.format_float_positional(float(value) + 0.0, trim="0")
 
 
-def _lines(cohort: Cohort, state_names: tuple[str, ...], discount: float) -> Iterator[str]:
+def _lines(cohort: Cohort, state_names: tuple[str, ...], horizon: Horizon) -> Iterator[str]:
     coarse = [channels(offer)[0] for offer in cohort.menu.offers]
     signals = max(matrix.shape[1] for matrix in coarse)
     hidden = [(state, signal) for state in range(cohort.states) for signal in range(signals)]
@@ -56,7 +55,9 @@ def _lines(cohort: Cohort, state_names: tuple[str, ...], discount: float) -> Ite
     for number, sent in enumerate(cohort.menu.offers):
         is_binned = channels(sent)[0] is not channels(sent)[1]
         yield f"# a{number}: {sent.name!a}{', with its costs binned, which can only raise the cost' * is_binned}"
-    yield f"discount: {_number(discount)}"
+    if not horizon.is_endless:
+        yield f"# The format has no horizon. Give it to the solver, as in pomdp-solve -horizon {horizon.periods}."
+    yield f"discount: {_number(horizon.discount)}"
     yield "values: reward"
     yield "states: " + " ".join(f"s{state}_{signal}" for state, signal in hidden)
     yield "actions: " + " ".join(f"a{offer}" for offer in range(len(coarse)))

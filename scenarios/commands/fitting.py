@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from scenarios.batch import progress as meter
+from scenarios import progress as meter
+from scenarios.files.folder import Folder
+from scenarios.files.table import ReadOptions
 from scenarios.inputs.writing import to_toml
-from scenarios.logs import panels
 from scenarios.logs.reading import Rows
-from scenarios.results.folder import Folder
-from scenarios.tables.reader import ReadOptions
+from scenarios.retail import panels
 from sim.calibration import calibrate
 from sim.errors import check_choice, check_count
-from sim.horizon import horizon
+from sim.horizon import Horizon, check_discount
 
 if TYPE_CHECKING:
-    from scenarios.logs.findings import Findings
+    from scenarios.retail.findings import Findings
 
 MOST_STATES = 6
 _CHAINS = {"auto": None, "same": False, "by-offer": True}
@@ -60,17 +60,17 @@ def fit(
     """
     check_count(states, "--states", 2, MOST_STATES)
     check_choice(chains, _CHAINS, "choice of chains", "--chains")
-    horizon(discount)
+    Horizon.of_run(check_discount(discount))
     with meter.progress("Fitting", 3 + calibrate.STEPS + 2, show=progress) as advance:
         rows = Rows.read(log, reading or ReadOptions(), every, advance)
         prepared = panels.prepare(rows, outcome, [targeted] if isinstance(targeted, str) else targeted, values or {})
         del rows
 
-        from scenarios.logs.findings import Findings
-        from scenarios.logs.fitted import lead_over_cooldown
+        from scenarios.retail.findings import Findings
+        from scenarios.retail.fitted import lead_over_cooldown
 
         files = ["scenario.toml", "fit.json", "report.html"]
-        with nullcontext() if out is None else Folder(Path(out), "fit", files) as folder:
+        with nullcontext() if out is None else Folder(out, "fit", files) as folder:
             fitted = calibrate.calibrate(
                 prepared.panel, prepared.kind, states, _CHAINS[chains], prepared.costs, advance
             )

@@ -2,23 +2,29 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from scenarios.batch import progress as meter
+from policies.catalogue.optimal import Optimal
+from scenarios import progress as meter
+from scenarios.files.content import user_path
+from scenarios.files.table import ReadOptions
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
-from scenarios.logs import matching, replay
-from scenarios.logs.history import history
+from scenarios.logs.periods import Calendar
 from scenarios.logs.reading import Rows
-from scenarios.results import send_list
-from scenarios.results.verdicts import fit_cautions
-from scenarios.tables.reader import ReadOptions
+from scenarios.retail import matching, send_list
+from scenarios.retail.history import history
+from scenarios.retail.replay import Replay
 from sim import limits
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
+from sim.horizon import Horizon
+from sim.market.splitting import may_split
+from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
 
 notices = logging.getLogger("couponsim")
@@ -49,27 +55,46 @@ def recommend(
     with checked.at(0):
         chosen = _policy(checked, experiment, policy)
     if out is not None:
-        send_list.check_target(Path(out))
-    for caution in fit_cautions(checked.document):
+        send_list.check_target(user_path(out))
+    for caution in fitted.cautions if fitted else ():
         notices.warning(caution)
     with meter.progress("Reading", 4, show=progress) as advance:
-        rows = Rows.read(log, reading or ReadOptions(), every, advance, fitted)
-        past = history(rows, experiment.population.menu)
-        groups = list(matching.groups(rows, chosen.view(experiment.population), _BLOCK if chosen.blockwise else 2**40))
-    calendar, after_last = rows.calendar, past.offer.shape[1]
+        remembered = (fitted.every, fitted.headings) if fitted else ()
+        rows = Rows.read(log, reading or ReadOptions(), every, advance, *remembered)
+        panel, last_seen = history(rows, experiment.population.menu)
+        calendar, now = rows.calendar, _now(at, rows.calendar, panel.periods)
+        with checked.at(0):
+            model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
+        model, in_log = matching.model_of_log(rows, model)
     del rows
-    now = after_last if at is None else calendar.find(str(at))
-    if not after_last <= now <= after_last + limits.PERIODS // 20:
-        raise InputError(
-            f"{shown(at)} is not soon after the log, which ends with {calendar.name(after_last - 1)}.", "--at"
-        )
-    with meter.progress("Recommending", sum(group.cohort.size for group in groups), show=progress) as advance:
-        table = replay.next_offers(experiment, chosen, groups, past, now, advance)
+    is_split = in_log.size > _BLOCK and may_split(chosen, experiment.population, experiment.horizon)
+    with meter.progress("Recommending", in_log.size, show=progress) as advance:
+        replay = Replay(model, in_log, panel, last_seen, experiment.events, now)
+        table = replay.send_list(chosen, _BLOCK if is_split else in_log.size, advance)
     table = table.sort_values("customer", ignore_index=True)
     table.attrs = {"period": calendar.name(now), "policy": chosen.label}
     if out is not None:
-        send_list.write(table, Path(out))
+        send_list.write(table, user_path(out))
     return table
+
+
+def _now(at: str | int | None, calendar: Calendar, after_last: int) -> int:
+    """The period to send in, counted from the log's first."""
+    now = after_last if at is None else calendar.find(str(at))
+    if not after_last <= now <= after_last + limits.PERIODS // 20:
+        problem = f"{shown(at)} is not soon after the log, which ends with {calendar.name(after_last - 1)}."
+        raise InputError(problem, "--at")
+    return now
+
+
+def _horizon(policy: Policy, experiment: Experiment, calendar: Calendar, now: int) -> Horizon:
+    """The scenario's, as in a run. If the log has outlasted that, it is stretched to hold the period `now`."""
+    run = experiment.horizon
+    if now >= run.periods and isinstance(policy, Optimal) and not policy.planned_horizon(run).is_endless:
+        problem = f"the plan for these {run.periods:,} ends with {calendar.name(run.periods - 1)}."
+        hint = f"For {calendar.name(now)}, set it to the whole campaign's length, counted from the log's first period."
+        raise InputError(f"{problem} {hint}", "periods")
+    return replace(run, periods=max(run.periods, now + 1))
 
 
 def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | None) -> Policy:
@@ -84,5 +109,5 @@ def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | N
     with located("--policy"):
         if policy.is_told_state:
             raise InputError(f"{shown(policy.label)} must be told the true states, and no log has them. Use 'optimal'.")
-        policy.check(policy.view(experiment.population))
+        call_policy(policy, policy.check, policy.model_of(experiment.population, experiment.horizon).population)
     return policy

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from scenarios.batch import progress as meter
+from scenarios import progress as meter
+from scenarios.files.folder import Folder
+from scenarios.files.spreadsheet import write_csv
 from scenarios.reports.page import Section, write_page
 from scenarios.reproduction import claims, data, drawings
-from scenarios.results.folder import Folder
-from scenarios.results.spreadsheet import write_csv
 
 
 @dataclass(frozen=True)
@@ -28,18 +28,18 @@ class Reproduction:
 def paper(*, out: str | Path | None = None, progress: bool = False) -> Reproduction:
     """With `out`, write report.html, claims.csv, and each figure with its data."""
     with (
-        nullcontext() if out is None else Folder(Path(out), "paper", ["report.html", "claims.csv"]) as folder,
+        nullcontext() if out is None else Folder(out, "paper", ["report.html", "claims.csv"]) as folder,
         meter.progress("Reproducing", len(data.SIMULATED) + 1, show=progress) as advance,
     ):
-        evidence = data.gather(advance)
-        reproduction = Reproduction(claims.check(evidence), evidence.figures)
+        computed = data.gather(advance)
+        reproduction = Reproduction(claims.check(computed), computed.figures)
         if folder is not None:
-            _write(reproduction, evidence, folder.staging)
+            _write(reproduction, computed, folder.staging)
             folder.publish()
     return reproduction
 
 
-def _write(reproduction: Reproduction, evidence: data.Evidence, folder: Path) -> None:
+def _write(reproduction: Reproduction, computed: data.PaperData, folder: Path) -> None:
     rows = [
         [place, "holds" if holds else "does not hold", statement, ours]
         for place, statement, ours, holds in reproduction.claims.itertuples(index=False)
@@ -50,7 +50,7 @@ def _write(reproduction: Reproduction, evidence: data.Evidence, folder: Path) ->
         "“holds” if no model that was tried contradicts it, which is evidence and not proof."
     )
     table = Section("The claims", [text], [(["place", "verdict", "the paper", "we find"], rows, 4)])
-    write_page(folder, "The paper, reproduced", reproduction.answer, [table, *drawings.sections(evidence)])
+    write_page(folder, "The paper, reproduced", reproduction.answer, [table, *drawings.sections(computed)])
     write_csv(folder / "claims.csv", reproduction.claims)
     for number, figure in reproduction.figures.items():
         write_csv(folder / "figures" / f"figure-{number}.csv", figure)

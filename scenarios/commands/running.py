@@ -1,18 +1,24 @@
 """`run`: compare policies on a population."""
 
-import tempfile
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scenarios.files.content import user_path
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from sim.errors import InputError, check_count
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
-    from scenarios.results.results import Results
+    from scenarios.studies.results import Results
+    from scenarios.studies.runner import Runner
+    from scenarios.studies.study import Study
 
+log = logging.getLogger("couponsim")
+
+_MAIN_FILES = ("summary.csv", "segments.csv", "periods.csv", "leads.csv", "run.json", "report.html")
 MOST_LOCAL_WORKERS = 256
 
 
@@ -31,7 +37,7 @@ def run(
 ) -> "Results":
     """Run a scenario: a TOML file, a bundled scenario's name, a run.json, or a dictionary of its keys.
 
-    With `out`, the result files and the report go into that folder; without it nothing stays on disk.
+    With `out`, the result files and the report go into that folder; without it nothing is written.
     `settings` change keys, as `--set` does. `policies` replaces the scenario's list, and may hold Policy
     objects. `consumers` is a table to use in place of all segments: its path, or a segment's keys with
     `file`. `plugins` are Policy classes, or Python files that define them, for the scenario to name.
@@ -46,15 +52,33 @@ def run(
     # Every point is checked before Mesa is imported, so a refusal is quick.
     workload = checked.check()
 
-    from scenarios.batch.runner import Runner
-    from scenarios.batch.study import Study
+    from scenarios.studies.runner import Runner
+    from scenarios.studies.study import Study
+    from scenarios.studies.verdicts import cautions
 
     study, runner = Study(checked, workload), Runner(workers, scheduler, progress)
-    if out is not None:
-        return runner.run(study, Path(out), report=report)
-    with tempfile.TemporaryDirectory(prefix="couponsim-") as folder:
-        results = runner.run(study, Path(folder), report=False)
-        results._detach()
+    results = runner.run(study) if out is None else _run_into(out, study, runner, report=report)
+    for caution in cautions(results):
+        log.warning(caution)
+    return results
+
+
+def _run_into(out: str | Path, study: "Study", runner: "Runner", *, report: bool) -> "Results":
+    from scenarios.files.folder import Folder
+    from scenarios.studies.pickling import fingerprint
+    from scenarios.studies.store import Store
+
+    with Folder(out, "run", _MAIN_FILES) as folder:
+        store = Store(folder.work, fingerprint(study))
+        results = runner.run(study, store, folder.staging)
+        if report:
+            from scenarios.reports.context import Run
+            from scenarios.reports.run import write_report
+
+            write_report(Run(results, study.scenario, study.experiment()), folder.staging)
+        folder.publish()
+        store.clear()
+        results.move_to(folder.path)
     return results
 
 
@@ -64,5 +88,5 @@ def _replacements(policies: Sequence[Any] | None, consumers: str | Path | Mappin
         replacements["policies"] = policies
     if consumers is not None:
         entry = dict(consumers) if isinstance(consumers, Mapping) else {"file": consumers}
-        replacements["segments"] = [entry | {"file": str(Path(entry.get("file", "")).absolute())}]
+        replacements["segments"] = [entry | {"file": str(user_path(entry.get("file", "")).absolute())}]
     return replacements

@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Iterable
 from pathlib import Path
 
+from scenarios.files.content import create, user_path
 from scenarios.inputs import document
-from scenarios.inputs.files import create
 from scenarios.inputs.plugins import Catalogue, Plugin
 from sim.errors import InputError
 
@@ -31,6 +31,6 @@ def list_policies(plugins: Iterable[Plugin] = ()) -> dict[str, str]:
 
 def init(name: str | Path = "scenario") -> Path:
     """Write a commented scenario file to edit, and return its path. A bundled name copies that one."""
-    path = Path(name if str(name).lower().endswith(".toml") else f"{name}.toml")
+    path = user_path(name if str(name).lower().endswith(".toml") else f"{name}.toml")
     create(path, document.bundled().get(str(name), _TEMPLATE).read_bytes())
     return path

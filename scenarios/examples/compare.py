@@ -1,11 +1,11 @@
 """Compare policies from Python, and work on the results with pandas."""
 
-import scenarios
-from policies import Cooldown, Lazy, Optimal
+import couponsim
+from couponsim import Cooldown, Lazy, Optimal
 
 
 def main() -> None:
-    results = scenarios.run(
+    results = couponsim.run(
         "loyalty",
         settings={"segments.wary.stay_alerted": 0.85},
         policies=[Optimal(), Optimal(name="by segment", knows="segment"), Cooldown(wait=8), Lazy()],

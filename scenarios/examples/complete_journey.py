@@ -6,7 +6,7 @@ Type A campaigns pick coupons from purchase history, so they are targeted. Types
 
 import pandas as pd
 
-import scenarios
+import couponsim
 
 WEEKS = 52
 
@@ -34,7 +34,7 @@ def main() -> None:
 
     names = ["transactions", "campaigns", "campaign_descriptions"]
     data = get_data(names)
-    fit = scenarios.fit(weekly_panel(*(data[name] for name in names)), out="outputs/complete-journey", progress=True)
+    fit = couponsim.fit(weekly_panel(*(data[name] for name in names)), out="outputs/complete-journey", progress=True)
     print(fit.answer, *fit.warnings, "Report: outputs/complete-journey/report.html", sep="\n")
 
 

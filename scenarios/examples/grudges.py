@@ -2,8 +2,7 @@
 
 import mesa
 
-from policies import Optimal
-from sim import Chain, Consumer, Market, Offer, Population, Segment
+from couponsim import Chain, Consumer, Market, Offer, Optimal, Population, Segment
 
 
 class Grudging(Consumer):

@@ -4,8 +4,7 @@ from collections.abc import Generator
 
 import simpy
 
-from policies import Cooldown, Optimal
-from sim import Chain, Market, Offer, Population, Segment
+from couponsim import Chain, Cooldown, Market, Offer, Optimal, Population, Segment
 
 
 def newspaper(market: Market, stories: list[int]) -> Generator[simpy.Event, None, None]:

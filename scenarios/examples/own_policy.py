@@ -2,8 +2,8 @@
 
 import numpy as np
 
-import scenarios
-from sim import Feedback, Knowledge, Policy
+import couponsim
+from couponsim import Feedback, Knowledge, Policy
 
 
 class BackOff(Policy):
@@ -27,5 +27,5 @@ class BackOff(Policy):
 
 
 if __name__ == "__main__":
-    results = scenarios.run("loyalty", policies=["optimal", BackOff(first_pause=6), "lazy"])
+    results = couponsim.run("loyalty", policies=["optimal", BackOff(first_pause=6), "lazy"])
     print(results.summary[["policy", "cost", "saving", "violation_rate"]].round(3))

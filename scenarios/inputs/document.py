@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from scenarios.inputs.files import read_bytes, to_utf8
+from scenarios.files.content import read_bytes, to_utf8, user_path
 from sim.errors import InputError, located, shown, suggest
 
 Document = dict[str, Any]
@@ -25,7 +25,7 @@ def bundled() -> dict[str, Path]:
 
 def find(scenario: str | Path) -> Path:
     """A user's file wins over a bundled scenario of the same name."""
-    path = Path(scenario)
+    path = user_path(scenario)
     try:
         if path.is_file():
             return path

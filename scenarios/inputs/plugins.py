@@ -11,11 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from policies.registry import BUILT_IN
+from scenarios.files.content import read_bytes, to_utf8, user_path
 from scenarios.inputs import schema, values
-from scenarios.inputs.files import read_bytes, to_utf8
 from sim.errors import InputError, PolicyError, check_choice, located, shown, suggest
 from sim.retailer.guard import describe_fault
 from sim.retailer.policy import Policy
+from sim.source import is_ours
 
 Plugin = str | Path | type[Policy]
 
@@ -31,7 +32,7 @@ class Catalogue:
         self.sources: list[str] = []
         self.plugins: list[list[type[Policy]]] = []  # the classes that each brought
         for plugin in [plugins] if isinstance(plugins, str | Path | type) else plugins:
-            found = self._load(Path(plugin)) if isinstance(plugin, str | Path) else [plugin]
+            found = self._load(user_path(plugin)) if isinstance(plugin, str | Path) else [plugin]
             self.plugins += [found] if found else []
             for kind in found:
                 name = _checked(kind, "plugins").usual_name()
@@ -57,7 +58,7 @@ class Catalogue:
         defined = [kind for kind in vars(module).values() if getattr(kind, "__module__", "") == module.__name__]
         kinds = [kind for kind in defined if isinstance(kind, type) and issubclass(kind, Policy)]
         if not kinds:
-            raise InputError("it defines no policy. Write a subclass of sim.Policy in it.", source=str(path))
+            raise InputError("it defines no policy. Write a subclass of couponsim.Policy in it.", source=str(path))
         return kinds
 
     def names(self) -> list[str]:
@@ -66,9 +67,9 @@ class Catalogue:
     def __getitem__(self, name: str) -> type[Policy]:
         if name not in self.classes:
             if name not in _installed():
-                mend = suggest(name, self.names())
-                own = "" if mend.startswith("Did") else " For a policy of your own, add --plugin FILE.py."
-                raise InputError(f"there is no policy {shown(name)}. {mend}{own}")
+                hint = suggest(name, self.names())
+                own = "" if hint.startswith("Did") else " For a policy of your own, add --plugin FILE.py."
+                raise InputError(f"there is no policy {shown(name)}. {hint}{own}")
             try:
                 loaded = _installed()[name].load()
             except Exception as error:
@@ -92,7 +93,7 @@ class Catalogue:
             policy.knows = table.get("knows", policy.knows)
             if "assumes" in table:
                 with located("assumes"):
-                    policy.assumes = values.assumptions(schema.parse(schema.AssumesKeys, table["assumes"]))
+                    policy.assumes = values.assumptions(schema.parse(schema.PolicyAssumesKeys, table["assumes"]))
         return policy
 
 
@@ -103,7 +104,7 @@ def _installed() -> dict[str, EntryPoint]:
 
 def _checked(kind: Any, key: str) -> type[Policy]:
     if not (isinstance(kind, type) and issubclass(kind, Policy)):
-        raise InputError(f"{shown(kind)} is not a policy class. Give a subclass of sim.Policy.", key)
+        raise InputError(f"{shown(kind)} is not a policy class. Give a subclass of couponsim.Policy.", key)
     return kind
 
 
@@ -129,12 +130,14 @@ def _construct(kind: type[Policy], options: dict[str, Any]) -> Policy:
     except InputError:
         raise
     except Exception as error:
+        if is_ours(kind):
+            raise
         raise PolicyError(f"making it raised {describe_fault(error)}") from error
 
 
 def as_entry(entry: Any) -> Any:
     """An entry of `policies` as run.json records it, even if it was given as an object."""
     if not isinstance(entry, Policy):
-        return values.spelt(entry)
+        return values.to_plain(entry)
     options = {name: getattr(entry, name, None) for name in [*_parameters(type(entry)), *_COMMON_OPTIONS[2:]]}
-    return values.spelt({"use": entry.usual_name(), **options, "name": entry.label})
+    return values.to_plain({"use": entry.usual_name(), **options, "name": entry.label})

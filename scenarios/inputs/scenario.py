@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from policies.catalogue.optimal import Optimal
+from scenarios.files.content import user_path
 from scenarios.inputs import document, schema, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import Catalogue, Plugin, as_entry
@@ -17,10 +19,12 @@ from sim.consumers.population import Population
 from sim.consumers.segments import Segment
 from sim.errors import InputError, check_choice, located, shown
 from sim.experiment.design import Experiment
+from sim.horizon import Horizon
 from sim.market.events import Scare
+from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
-    from scenarios.tables.consumers import ConsumerTable
+    from scenarios.inputs.consumers import ConsumerTable
 
 Source = str | Path | Mapping[str, Any]
 
@@ -55,6 +59,7 @@ class Scenario:
             self.sweep = Sweep({key: listed for key, listed in swept.items() if key not in settings})
         self.catalogue = Catalogue(plugins)
         self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
+        self._said: set[str] = set()
 
     @classmethod
     def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
@@ -67,10 +72,19 @@ class Scenario:
 
     @contextmanager
     def at(self, point: int) -> Iterator[None]:
-        """Name the file and the sweep point in any InputError raised inside."""
+        """Name the file and the sweep point in any InputError raised inside, and give no notice twice."""
         where = f"sweep point {self.sweep.describe(point)}" if self.sweep.values else ""
-        with located(source=", ".join(filter(None, [self.source, where]))):
-            yield
+        log.addFilter(self._is_news)
+        try:
+            with located(source=", ".join(filter(None, [self.source, where]))):
+                yield
+        finally:
+            log.removeFilter(self._is_news)
+
+    def _is_news(self, record: logging.LogRecord) -> bool:
+        is_news = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return is_news
 
     def keys(self, point: int = 0) -> schema.ScenarioKeys:
         with self.at(point):
@@ -94,6 +108,15 @@ class Scenario:
                 events=events,
                 baseline=keys.baseline,
             )
+
+    def planned_horizon(self) -> Horizon:
+        """The run's own horizon if any of the scenario's policies plans for it, and otherwise an endless one."""
+        keys = self.keys()
+        entries = (vars(one) if isinstance(one, Policy) else one for one in keys.policies)
+        with self.at(0):
+            if keys.discount == 1 or any(isinstance(one, dict) and one.get("horizon") == "run" for one in entries):
+                return Optimal(horizon="run").planned_horizon(Horizon.of_run(keys.discount, keys.periods))
+            return Horizon.of_run(keys.discount, 1).endless
 
     def check(self) -> Workload:
         """Refuse any point that is not valid, and size up the work."""
@@ -150,18 +173,18 @@ class Scenario:
 
     def table(self, entry: schema.SegmentKeys) -> "ConsumerTable":
         """A segment's consumer table, read once however many points use it."""
-        from scenarios.tables.consumers import ConsumerTable
-        from scenarios.tables.reader import ReadOptions
+        from scenarios.files.table import ReadOptions
+        from scenarios.inputs.consumers import ConsumerTable
 
         key = (entry.file, entry.encoding, entry.decimal, entry.sheet)
         if key not in self.tables:
-            path = (self.path.parent if self.path else Path()) / str(entry.file)
+            path = (self.path.parent if self.path else Path()) / user_path(str(entry.file))
             options = ReadOptions(encoding=entry.encoding, decimal=entry.decimal, sheet=entry.sheet)
             self.tables[key] = ConsumerTable.read(path, options)
         return self.tables[key]
 
     def resolved(self) -> tuple[Document, dict[str, "ConsumerTable"]]:
-        """The scenario with its defaults spelt out, and its tables under the names that it now gives them."""
+        """The scenario with its defaults written out, and its tables under the names that it now gives them."""
         keys, experiment = self.keys(), self.experiment()
         defaults = {"name": self.name, "seed": keys.seed, "states": keys.states, "policies": keys.policies}
         if not self.sweep.values:
@@ -169,7 +192,7 @@ class Scenario:
             defaults["baseline"] = experiment.labels[experiment.baseline]
         resolved: Document = defaults | self.document | {"sweep": self.sweep.values or None}
         resolved["policies"] = [as_entry(entry) for entry in resolved["policies"]]
-        resolved = values.spelt(resolved)
+        resolved = values.to_plain(resolved)
         names = {key: f"inputs/consumers-{number}.parquet" for number, key in enumerate(self.tables, 1)}
         renamed = {key[0]: name for key, name in names.items()}
         for entry in resolved.get("segments", []):

@@ -7,6 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from scenarios.inputs.document import DEFAULT_POLICIES, Document, entry_name
 from sim.errors import InputError, shown, suggest
 
+NOT_ESTABLISHED = "not established"
+
 
 class Keys(BaseModel):
     model_config = ConfigDict(strict=True, frozen=True)
@@ -16,11 +18,11 @@ class Keys(BaseModel):
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         for key, value in table.items() if isinstance(table, dict) else ():
             if key in ScenarioKeys.model_fields and key not in cls.model_fields:
-                mend = "It belongs at the top of the file, above the first [heading]."
-                raise InputError(f"this key (set to {shown(value)}) is not known here. {mend}", key)
+                hint = "It belongs at the top of the file, above the first [heading]."
+                raise InputError(f"this key (set to {shown(value)}) is not known here. {hint}", key)
             if key not in cls.model_fields:
-                mend = suggest(key, cls.model_fields)
-                raise InputError(f"this key (set to {shown(value)}) is not known. {mend}", str(key))
+                hint = suggest(key, cls.model_fields)
+                raise InputError(f"this key (set to {shown(value)}) is not known. {hint}", str(key))
         return table
 
 
@@ -35,6 +37,10 @@ class AssumesKeys(ChainKeys):
     initial: Any = None
     after: dict[str, ChainKeys] = {}
     costs: dict[str, Any] = {}
+
+
+class PolicyAssumesKeys(AssumesKeys):
+    worth: dict[str, Any] = {}
 
 
 class SegmentKeys(AssumesKeys):
@@ -66,7 +72,7 @@ class EventKeys(Keys):
 class OutputKeys(Keys):
     consumers: bool | None = None
     exact_cost: bool = True
-    agents: bool | None = None
+    agents: bool | None = None  # of format 1; it never changed a result
     log: str | None = None
 
 
@@ -76,6 +82,15 @@ class FitKeys(Keys):
     every: str | None = None
     headings: dict[str, str] = {}
     warnings: list[str] = []
+
+    @property
+    def cautions(self) -> list[str]:
+        """What `fit` said of the log behind a scenario, for every later use to repeat."""
+        doubt = (
+            f"This scenario's verdict is “{NOT_ESTABLISHED}”: its log shows no lasting reaction to targeted offers. "
+            "Its states may be ordinary good and bad spells, so do not count on any saving."
+        )
+        return [doubt] * (self.verdict == NOT_ESTABLISHED) + self.warnings
 
 
 class ScenarioKeys(Keys):

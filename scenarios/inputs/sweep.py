@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.inputs.values import spelt
+from scenarios.inputs.values import to_plain
 from sim.errors import InputError, check_choice, check_count, check_number, located, shown
 
 MOST_POINTS = 10_000
@@ -76,7 +76,7 @@ def _values(listed: Any) -> list[Any]:
 
 
 def _cells(values: list[Any]) -> list[Any]:
-    plain = spelt(values)
+    plain = to_plain(values)
     if all(type(value) is int and abs(value) < 2**63 for value in plain):
         return list(plain)
     if all(type(value) is float or (type(value) is int and abs(value) < 2**63) for value in plain):

@@ -37,7 +37,7 @@ def distribution(value: Any) -> Any:
 
 
 def cost(value: Any) -> Any:
-    return [distribution(each) for each in value] if isinstance(value, list) else distribution(value)
+    return [distribution(one) for one in value] if isinstance(value, list) else distribution(value)
 
 
 def chain(keys: ChainKeys) -> Chain:
@@ -52,33 +52,39 @@ def chain(keys: ChainKeys) -> Chain:
 
 def assumptions(keys: AssumesKeys) -> Assumptions:
     """The parameters that a segment states, or that a policy assumes."""
-    after, costs = {}, {}
+    after = {}
     for offer, chain_keys in keys.after.items():
         with located(f"after.{offer}"):
             after[offer] = chain(chain_keys)
-    for offer, value in keys.costs.items():
-        with located(f"costs.{offer}"):
+    costs, worth = (_costs(getattr(keys, key, {}), key) for key in ("costs", "worth"))
+    return Assumptions(chain(keys), after, keys.initial, costs, worth)
+
+
+def _costs(table: Mapping[str, Any], key: str) -> dict[str, Any]:
+    costs = {}
+    for offer, value in table.items():
+        with located(f"{key}.{offer}"):
             costs[offer] = cost(value)
-    return Assumptions(chain(keys), after, keys.initial, costs)
+    return costs
 
 
-def spelt(value: Any) -> Any:
+def to_plain(value: Any) -> Any:
     """A value as a scenario file would have it, in types that JSON and TOML can hold."""
     if isinstance(value, Fixed):
-        return spelt(value.low)
+        return to_plain(value.low)
     if isinstance(value, Distribution) and not isinstance(value, Discrete):
         for family, kind in FAMILIES.items():
             if type(value) is kind:
-                return {family: spelt(astuple(value))}  # type: ignore[call-overload]
+                return {family: to_plain(astuple(value))}  # type: ignore[call-overload]
     if isinstance(value, Assumptions):
-        parts = {"after": value.after or None, "initial": value.initial, "costs": value.costs or None}
-        return spelt(value.chain) | spelt(parts)
+        parts = {"initial": value.initial} | {key: getattr(value, key) or None for key in ("after", "costs", "worth")}
+        return to_plain(value.chain) | to_plain(parts)
     if is_dataclass(value) and not isinstance(value, type):
-        return spelt({field.name: getattr(value, field.name) for field in fields(value)})
+        return to_plain({field.name: getattr(value, field.name) for field in fields(value)})
     if isinstance(value, Mapping):
-        return {str(key): spelt(item) for key, item in value.items() if item is not None}
+        return {str(key): to_plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [spelt(item) for item in value]
+        return [to_plain(item) for item in value]
     return value if isinstance(value, str | int | float) else repr(value)

@@ -1,1 +1,1 @@
-"""Offer logs: reading them into arrays, writing them from a run, and replaying them through a policy."""
+"""From a retailer's exports to one panel of customers and periods."""

@@ -1,7 +1,7 @@
 """An offer log as customer × period arrays. No row is dropped, and rows that are merged are counted."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from scenarios.inputs.schema import FitKeys
-from scenarios.tables.numbers import numbers
-from scenarios.tables.periods import Calendar, periods
-from scenarios.tables.reader import ReadOptions, Table, plain, read_table, renumbered
+from scenarios.files.numbers import numbers
+from scenarios.files.reader import read_table
+from scenarios.files.table import ReadOptions, Table, plain, renumbered
+from scenarios.logs.periods import Calendar, periods
 from scenarios.wording import counted
 from sim.arrays import Codes, Floats, Integers, kernel
 from sim.errors import InputError, check_choice
@@ -47,12 +47,12 @@ class Rows:
         options: ReadOptions,
         every: str | None,
         advance: Callable[[int], None],
-        fitted: FitKeys | None = None,
+        usual: str | None = None,
+        remembered: Mapping[str, str] | None = None,
     ) -> "Rows":
-        """What is not asked for is read as the log that was `fitted` was. Calls `advance` three times."""
+        """`usual` and `remembered` are the `every` and the headings to fall back on. Calls `advance` three times."""
         for name in options.headings:
             check_choice(name, COLUMNS, "column", "headings")
-        usual, remembered = (fitted.every, fitted.headings) if fitted else (None, {})
         table = read_table(origin, [["customer"], ["period"], ["offer"], OUTCOMES], ["segment"], options, remembered)
         advance(1)
         customer, customers = table.labels("customer")
@@ -62,8 +62,8 @@ class Rows:
             log.info("Dates are grouped by %s. For another length, use --every.", calendar.every)
         if customers.size * (int(period.max()) + 1) > MOST_CELLS or period.max() >= 100_000:
             span = f"{counted(customers.size, 'customer')} from {calendar.name(0)} to {calendar.name(period.max())}"
-            mend = "Check the first and last period, group dates with --every, or cut the log."
-            raise InputError(f"{span} are past the limit of {MOST_CELLS:,} cells. {mend}", source=table.source)
+            hint = "Check the first and last period, group dates with --every, or cut the log."
+            raise InputError(f"{span} are past the limit of {MOST_CELLS:,} cells. {hint}", source=table.source)
         offer, labels = table.labels("offer", fold=True, blank=NO_OFFER)
         names = [NO_OFFER if plain(label) in _MEANS_NO_OFFER else label for label in labels]
         offers = list(dict.fromkeys(names))
@@ -123,8 +123,8 @@ class Rows:
         codes, names = self.table.labels("segment", fold=True)
         own = np.empty(self.customers.size, dtype=codes.dtype)
         own[self.customer[::-1]] = codes[::-1]
-        mend = "Give each customer one segment, or remove the column."
-        self.refuse_first("segment", own[self.customer] != codes, f"is not this customer's earlier segment. {mend}")
+        hint = "Give each customer one segment, or remove the column."
+        self.refuse_first("segment", own[self.customer] != codes, f"is not this customer's earlier segment. {hint}")
         return own, list(names)
 
 

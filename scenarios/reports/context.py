@@ -6,8 +6,8 @@ from typing import Any
 
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports import drawing
-from scenarios.results import verdicts
-from scenarios.results.results import Results
+from scenarios.studies import verdicts
+from scenarios.studies.results import Results
 from sim.experiment.design import Experiment
 
 MOST_SEGMENTS_SHOWN = 12

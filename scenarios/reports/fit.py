@@ -9,9 +9,9 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from scenarios.logs.findings import CAUSE, Findings
 from scenarios.reports import drawing
 from scenarios.reports.page import Section, write_page
+from scenarios.retail.findings import CAUSE, Findings
 from scenarios.wording import amount, counted, decimals, span
 from sim.arrays import Floats
 from sim.calibration import diagnostics

@@ -19,7 +19,7 @@ from scenarios.reports.sections import (
     triangle,
     winners,
 )
-from scenarios.results import verdicts
+from scenarios.studies import verdicts
 
 # Each gives None where it has nothing to say.
 SECTIONS: list[Callable[[Run], Section | None]] = [

@@ -12,15 +12,16 @@ from matplotlib.patches import Patch
 from policies.solution import best_offers
 from scenarios.reports import drawing
 from sim.consumers.population import Population
+from sim.horizon import Horizon
 
 _STEPS = 200
 _CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(3) / 2]])
 
 
-def regions(population: Population, segment: int, discount: float) -> pd.DataFrame:
+def regions(population: Population, segment: int, horizon: Horizon) -> pd.DataFrame:
     """A row for each belief on a grid: the chance of each state, and the best offer to the mean chain."""
     grid = np.array([(_STEPS - b - c, b, c) for b in range(_STEPS + 1) for c in range(_STEPS + 1 - b)]) / _STEPS
-    offers = best_offers(population, segment, discount, grid.T)
+    offers = best_offers(population, segment, horizon, grid.T)
     table = pd.DataFrame(grid, columns=[f"p_{state}" for state in population.states])
     return table.assign(offer=np.array(population.menu.names)[offers])
 

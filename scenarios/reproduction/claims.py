@@ -1,5 +1,6 @@
 """The paper's claims, each put to a calculation. No verdict is written down here."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,7 +9,11 @@ import pandas as pd
 
 from policies.basic_model import corollaries, kappa, optimal_threshold
 from policies.solvers import waiting
-from scenarios.reproduction.data import FIGURE_8_AFTER, FIGURE_8_CHAIN, Evidence
+from scenarios.inputs.scenario import Scenario
+from scenarios.reproduction.data import FIGURE_8_AFTER, FIGURE_8_CHAIN, PaperData
+from scenarios.studies.results import Results
+from scenarios.studies.runner import Runner
+from scenarios.studies.study import Study
 from sim.arrays import Floats
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Offer
@@ -51,17 +56,17 @@ class _Models:
         return np.array([cost for cost, _, _ in plans]), np.array([wait == 0 for _, wait, _ in plans]) * 1.0
 
 
-def check(evidence: Evidence) -> pd.DataFrame:
+def check(computed: PaperData) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     models = [_Models(rng) for _ in range(SETTINGS)]
     groups = [
-        _trends(evidence),
+        _trends(computed),
         _structure(models),
         _corollaries(models),
-        _dependence(evidence),
-        _figure_3(evidence),
-        _figure_9(evidence),
-        _figure_10(evidence),
+        _dependence(computed),
+        _figure_3(computed),
+        _figure_9(computed),
+        _figure_10(computed),
     ]
     return pd.DataFrame([claim for group in groups for claim in group]).astype({"holds": bool})
 
@@ -77,8 +82,8 @@ def _trend(place: str, statement: str, steps: Floats) -> Claim:
     return Claim(place, statement, ours, up > 0 and down == 0)
 
 
-def _trends(evidence: Evidence) -> Iterator[Claim]:
-    figures = evidence.figures
+def _trends(computed: PaperData) -> Iterator[Claim]:
+    figures = computed.figures
     by_stay = _steps(figures["4a"], "stay_alerted", "become_alerted")
     yield _trend("I-A 2(a)", "τ rises as an Alerted consumer stays so for longer.", by_stay)
     by_become = _steps(figures["4a"], "become_alerted", "stay_alerted")
@@ -133,8 +138,8 @@ def _corollaries(models: list[_Models]) -> Iterator[Claim]:
     yield Claim("Corollary 2, bound", "For λ_NA < λ2, τ is at most (42).", ours, not over)
 
 
-def _dependence(evidence: Evidence) -> Iterator[Claim]:
-    grid: Any = evidence.figures["8"].pivot(index=["generic_cost", "alerted_cost"], columns="transitions")
+def _dependence(computed: PaperData) -> Iterator[Claim]:
+    grid: Any = computed.figures["8"].pivot(index=["generic_cost", "alerted_cost"], columns="transitions")
     gap = grid.threshold.independent - grid.threshold.dependent.fillna(-1)
     lower, higher = int((gap > ROUNDING).sum()), int((gap < -ROUNDING).sum())
     ours = f"At {len(gap)} pairs of costs it is lower at {lower}, and higher at {higher}."
@@ -167,16 +172,16 @@ def _listing(values: "pd.Series[float]", form: str) -> str:
     return ", ".join(f"{name} {value:{form}}" for name, value in values.items())
 
 
-def _figure_3(evidence: Evidence) -> Iterator[Claim]:
-    cost = evidence.runs["3"].summary.set_index("policy").exact_cost
+def _figure_3(computed: PaperData) -> Iterator[Claim]:
+    cost = computed.runs["3"].summary.set_index("policy").exact_cost
     beats = cost["optimal"] < min(cost["greedy"], cost["lazy"])
     yield Claim(
         "Fig. 3", "The threshold policy beats greedy and lazy.", f"Exact costs: {_listing(cost, '.4f')}.", beats
     )
 
 
-def _figure_9(evidence: Evidence) -> Iterator[Claim]:
-    results = evidence.runs["9"]
+def _figure_9(computed: PaperData) -> Iterator[Claim]:
+    results = computed.runs["9"]
     cost = results.summary.set_index("policy").exact_cost
     ours = f"Exact costs: {_listing(cost[['mean', 'max', 'min']], '.2f')}."
     yield Claim(
@@ -185,13 +190,7 @@ def _figure_9(evidence: Evidence) -> Iterator[Claim]:
         ours,
         cost["mean"] < min(cost["max"], cost["min"]),
     )
-    ours = f"Exact costs: {_listing(cost[['robust', 'max']], '.2f')}. The two are the same threshold."
-    yield Claim(
-        "Fig. 9, robust",
-        "The robust threshold costs about what the max one does.",
-        ours,
-        abs(cost["robust"] / cost["max"] - 1) < 0.01,
-    )
+    yield _robust(results)
     assert results.journeys is not None
     tau = results.journeys.groupby("policy", sort=False).threshold.first()
     bounded = tau["min"] <= tau["lowest"] + ROUNDING and tau["highest"] <= tau["max"] + ROUNDING
@@ -204,8 +203,31 @@ def _figure_9(evidence: Evidence) -> Iterator[Claim]:
     )
 
 
-def _figure_10(evidence: Evidence) -> Iterator[Claim]:
-    results = evidence.runs["10"]
+def _robust(results: Results) -> Claim:
+    """Seeks the max-min threshold as the paper defines it, on a grid of costs, and runs that in place of ours."""
+    keys = results.run["scenario"]
+    experiment = Scenario(keys, {"segments.all.consumers": 1}).experiment()
+    cohort, discount = experiment.population.draw(), experiment.discount
+    ranges = [cost.support for cost in (cohort.menu[0].costs[0], *cohort.menu[1].costs)]
+
+    def least_cost(costs: tuple[float, ...]) -> float:
+        repriced = cohort.repriced(np.array([[costs[0], costs[0]], costs[1:]]))
+        return float(waiting.solve(repriced, discount).plan(cohort.initial)[0][0])
+
+    worst = max(itertools.product(*(np.linspace(*ends, 7).tolist() for ends in ranges)), key=least_cost)
+    tau = optimal_threshold(cohort.become_alerted[0], cohort.stay_alerted[0], worst, discount)
+    found = Scenario(keys, {"segments.all.consumers": 1, "policies.robust.threshold": tau})
+    cost = Runner().run(Study(found, found.check())).summary.set_index("policy").exact_cost
+    ours = (
+        f"Of 343 sets of feasible costs, the worst is {', '.join(f'{one:g}' for one in worst)}, with τ = {tau:.4f}. "
+        f"Exact costs: {_listing(cost[['robust', 'max']], '.2f')}."
+    )
+    statement = "The robust threshold costs about what the max one does."
+    return Claim("Fig. 9, robust", statement, ours, abs(cost["robust"] / cost["max"] - 1) < 0.01)
+
+
+def _figure_10(computed: PaperData) -> Iterator[Claim]:
+    results = computed.runs["10"]
     summary = results.summary.set_index("policy")
     yardstick = summary.exact_cost["informed"]
     extra = -summary.saving / yardstick

@@ -8,14 +8,17 @@ import numpy as np
 import pandas as pd
 
 from policies.basic_model import optimal_threshold
-from scenarios.commands.running import run
 from scenarios.inputs.document import bundled
+from scenarios.inputs.scenario import Scenario
 from scenarios.reports import triangle
-from scenarios.results.results import Results
+from scenarios.studies.results import Results
+from scenarios.studies.runner import Runner
+from scenarios.studies.study import Study
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
+from sim.horizon import Horizon
 
 SIMULATED = ("3", "9", "10")
 FIGURE_8_CHAIN, FIGURE_8_AFTER = (0.2, 0.8), (0.5, 0.9)
@@ -30,16 +33,17 @@ _BECOME, _DISCOUNTS = np.arange(101) / 200, np.arange(1, 100) / 100
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PaperData:
     figures: dict[str, pd.DataFrame]
     runs: dict[str, Results]
 
 
-def gather(advance: Callable[[int], None]) -> Evidence:
+def gather(advance: Callable[[int], None]) -> PaperData:
     """`advance` is called once for each simulated figure."""
     runs = {}
     for figure in SIMULATED:
-        runs[figure] = run(bundled()[f"paper-figure-{figure}"], settings={"output.consumers": False})
+        scenario = Scenario(bundled()[f"paper-figure-{figure}"], {"output.consumers": False})
+        runs[figure] = Runner().run(Study(scenario, scenario.check()))
         advance(1)
     over_time = {
         name: results.periods[["policy", "period", "cost", "cost_low", "cost_high"]] for name, results in runs.items()
@@ -51,12 +55,12 @@ def gather(advance: Callable[[int], None]) -> Evidence:
         "5a": _thresholds(stay_alerted=[0.5, 0.7, 0.9], discount=_DISCOUNTS),
         "5b": _thresholds(become_alerted=[0.05, 0.1, 0.15, 0.2], discount=_DISCOUNTS),
         "6": _thresholds(generic_cost=[3, 5, 7, 9], discount=_DISCOUNTS, stay_alerted=[0.9]),
-        "7": triangle.regions(FIGURE_7, 0, 0.9),
+        "7": triangle.regions(FIGURE_7, 0, Horizon.of_run(0.9).endless),
         "8": _dependence(),
         "9": over_time["9"],
         "10": over_time["10"],
     }
-    return Evidence(figures, runs)
+    return PaperData(figures, runs)
 
 
 def _thresholds(**varied: Any) -> pd.DataFrame:

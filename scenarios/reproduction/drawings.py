@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from scenarios.reports import drawing, triangle
 from scenarios.reports.page import Picture, Section
-from scenarios.reproduction.data import FIGURE_7, Evidence
-from scenarios.results import verdicts
+from scenarios.reproduction.data import FIGURE_7, PaperData
+from scenarios.studies import verdicts
 
 _SYMBOLS = {
     "become_alerted": "λ_NA",
@@ -22,15 +22,15 @@ _SYMBOLS = {
 _DASHES: list[Any] = ["", (4, 2), (1, 1.5), (5, 1.5, 1, 1.5), (2, 2), (7, 2), (3, 1, 1, 1)]
 
 
-def sections(evidence: Evidence) -> list[Section]:
-    data = evidence.figures
+def sections(computed: PaperData) -> list[Section]:
+    data = computed.figures
 
     def threshold(figure: str, along: str, by: str, caption: str) -> Picture:
         draw = partial(_thresholds, data[figure], along, by)
         return drawing.picture(f"figure-{figure}", f"Figure {figure}. {caption}", draw)
 
     def simulated(figure: str, title: str, text: str) -> Section:
-        results = evidence.runs[figure]
+        results = computed.runs[figure]
         baseline = results.run["scenario"]["baseline"]
         pictures = [
             drawing.picture(

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sim.arrays import Floats, Integers
-from sim.calibration import levels, placebos, search, verdict
+from sim.calibration import placebos, search, spending_levels, verdict
 from sim.calibration.em import Model, Parameters, Structure
 from sim.calibration.outcomes.base import Outcome
 from sim.calibration.outcomes.categorical import Categorical
 from sim.calibration.outcomes.gaussian import Gaussian
-from sim.calibration.outcomes.spend import ZeroOrGamma
+from sim.calibration.outcomes.spend import SpendFamily
 from sim.calibration.panel import Panel
 from sim.calibration.verdict import Verdict
 
@@ -70,13 +70,13 @@ def prepare(
     """The panel to fit, a first fit with a reaction specific to targeted offers, and the outcomes' history."""
     outcome: Outcome
     if kind == "spend":
-        panel, money = levels.adjusted(raw)
+        panel, money = spending_levels.adjusted(raw)
         odds = (
             np.zeros(1)
             if panel.zero_odds is None
             else np.quantile(np.outer(*panel.zero_odds)[panel.seen], np.arange(0.01, 1, 0.02))
         )
-        outcome = ZeroOrGamma(0.5, odds, money)
+        outcome = SpendFamily(0.5, odds, money)
     elif costs is not None:
         panel, outcome = raw, Categorical(costs)
     else:
@@ -102,9 +102,9 @@ def _is_worth(richer: Model, plainer: Model, extra_parameters: int, panel: Panel
 def _best_power(model: Model, panel: Panel) -> Model:
     """The shape of spend's tail matters: the wrong one passes some of it off as a state."""
     outcome = model.structure.outcome
-    if not isinstance(outcome, ZeroOrGamma):
+    if not isinstance(outcome, SpendFamily):
         return model
-    shapes = [replace(model.structure, outcome=ZeroOrGamma(power, outcome.odds, outcome.money)) for power in _POWERS]
+    shapes = [replace(model.structure, outcome=SpendFamily(power, outcome.odds, outcome.money)) for power in _POWERS]
     return search.best_of([search.recast(model, shape, panel) for shape in shapes], panel)
 
 
@@ -118,7 +118,7 @@ def finish(raw: Panel, panel: Panel, specific: Model) -> tuple[Panel, Model]:
     harm = np.abs(outcome.harm(search.calmest_first(model, panel).parameters.outcomes)[: panel.first_targeted]).max()
     if harm < 2 * outcome.least_reaction or not _is_worth(model, plainer, (states - 1) * (outcome.width - 1), panel):
         model = plainer
-    if isinstance(outcome, ZeroOrGamma):
+    if isinstance(outcome, SpendFamily):
         panel, model = _with_fitted_levels(raw, panel, model)
     elif isinstance(outcome, Gaussian):
         panel, model = _with_own_shapes(panel, model, outcome)
@@ -129,13 +129,13 @@ def _with_fitted_levels(raw: Panel, panel: Panel, model: Model) -> tuple[Panel, 
     """A customer who was often Alerted is not a lighter spender, so levels and states are fitted in turn."""
     for number in range(4):
         outcome = model.structure.outcome
-        assert isinstance(outcome, ZeroOrGamma)
+        assert isinstance(outcome, SpendFamily)
         expected = (model.expect(panel).posterior * outcome.mean_logs(model.parameters.outcomes)[panel.offer]).sum(-1)
-        panel, money = levels.adjusted(raw, expected)
+        panel, money = spending_levels.adjusted(raw, expected)
         model = Model(
-            replace(model.structure, outcome=ZeroOrGamma(outcome.power, outcome.odds, money)), model.parameters
+            replace(model.structure, outcome=SpendFamily(outcome.power, outcome.odds, money)), model.parameters
         )
-        panel = levels.redrawn(panel, model)
+        panel = spending_levels.redrawn(panel, model)
         model = _best_power(model, panel) if number == 1 else search.best_of([model], panel)
     return panel, model
 

@@ -59,13 +59,15 @@ class Model:
     log_likelihood: float = -math.inf
 
     def expect(self, panel: Panel) -> Expectation:
-        each = (0,) * self.structure.states
-        cells = np.empty((*panel.offer.shape, len(each)))
+        one_per_state = (0,) * self.structure.states
+        cells = np.empty((*panel.offer.shape, len(one_per_state)))
         self.structure.outcome.log_likelihood(panel, self.parameters.outcomes, cells)
-        log_likelihood = _rescale(each, cells)
+        log_likelihood = _rescale(one_per_state, cells)
         np.exp(cells, out=cells)
         chains = (self.parameters.initial, self.parameters.chains)
-        counts = _forward_backward(each, panel.offer, panel.segment, panel.spans, *chains, cells, log_likelihood)
+        counts = _forward_backward(
+            one_per_state, panel.offer, panel.segment, panel.spans, *chains, cells, log_likelihood
+        )
         return Expectation(log_likelihood, cells, *counts)
 
     def step(self, panel: Panel) -> tuple[float, "Model"]:
@@ -104,27 +106,32 @@ class Model:
 def maximise(structure: Structure, panel: Panel, expected: Expectation, outcomes: Floats) -> Parameters:
     starts, moves = expected.starts + _PRIOR_COUNT, expected.moves + _PRIOR_COUNT / panel.offers
     pooled = moves.sum(axis=1, keepdims=True)
-    # A rare offer's chain leans on the pooled one.
-    moves = moves + pooled / pooled.sum(axis=-1, keepdims=True) if structure.chain_by_offer else pooled + 0 * moves
+    if structure.chain_by_offer:
+        # One made-up move along the pooled chain, on which a rare offer's chain then leans.
+        moves = moves + pooled / pooled.sum(axis=-1, keepdims=True)
+    else:
+        moves = np.broadcast_to(pooled, moves.shape)  # every offer gets the pooled counts
     if not structure.memory:
-        moves = moves.sum(axis=2, keepdims=True) + 0 * moves
-    log_initial, log_chains = (np.log(counts / counts.sum(axis=-1, keepdims=True)) for counts in (starts, moves))
+        moves = np.broadcast_to(moves.sum(axis=2, keepdims=True), moves.shape)  # and every state the same row
+    log_initial, log_chains = (
+        np.log(counts / counts.sum(axis=-1, keepdims=True), order="C") for counts in (starts, moves)
+    )
     return Parameters(
         log_initial, log_chains, structure.outcome.update(panel, expected.posterior, outcomes, structure.ties)
     )
 
 
 @kernel
-def _rescale(each: tuple[int, ...], cells: Floats) -> Floats:
+def _rescale(one_per_state: tuple[int, ...], cells: Floats) -> Floats:
     """Takes out each period's highest log-likelihood, and returns their sums. No state is left at exactly 0."""
     sums = np.zeros(len(cells))
     for i in range(cells.shape[0]):
         total = 0.0
         for t in range(cells.shape[1]):
             highest = cells[i, t, 0]
-            for k in range(1, len(each)):
+            for k in range(1, len(one_per_state)):
                 highest = max(highest, cells[i, t, k])
-            for k in range(len(each)):
+            for k in range(len(one_per_state)):
                 cells[i, t, k] = max(cells[i, t, k] - highest, -200.0)
             total += highest
         sums[i] = total
@@ -133,7 +140,7 @@ def _rescale(each: tuple[int, ...], cells: Floats) -> Floats:
 
 @kernel
 def _forward_backward(
-    each: tuple[int, ...],
+    one_per_state: tuple[int, ...],
     offer: Codes,
     segment: Integers,
     spans: Integers,
@@ -146,7 +153,7 @@ def _forward_backward(
 
     A tuple's length is known when it is compiled, which lets the loops over states unroll.
     """
-    states, periods = len(each), offer.shape[1]
+    states, periods = len(one_per_state), offer.shape[1]
     starts, moves = np.zeros(initial.shape), np.zeros(chains.shape)
     filtered, predicted = np.empty((periods, states)), np.empty((periods + 1, states))
     for i in range(len(offer)):

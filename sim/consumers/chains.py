@@ -53,9 +53,9 @@ class Chain:
             if value is not None and states != 2:
                 raise InputError(f"it fits only two states, and there are {states}. Use `transition`.", key)
             if value is None and whole and self.transition is None:
-                mend = "Give become_alerted and stay_alerted, or a transition matrix."
+                hint = "Give become_alerted and stay_alerted, or a transition matrix."
                 missing = key if states == 2 else "transition"
-                raise InputError(f"this is missing. {mend if states == 2 else 'Give the matrix.'}", missing)
+                raise InputError(f"this is missing. {hint if states == 2 else 'Give the matrix.'}", missing)
             if isinstance(value, np.ndarray) and value.shape != (consumers,):
                 raise InputError(f"{value.size} values do not fit {consumers} consumers.", key)
 

@@ -1,25 +1,34 @@
 """Consumers as columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from sim.arrays import Floats, Integers, Keys
+from sim.arrays import Flags, Floats, Integers, Keys, inlined, read_only
 from sim.consumers.offers import Menu
+
+_COLUMNS = ("key", "segment", "initial", "chains")
 
 
 @dataclass(frozen=True, eq=False)
 class Cohort:
-    """Drawn consumers who share their costs. The last axis of each column is the consumer."""
+    """Drawn consumers who share their costs. The last axis of each column is the consumer, and none can be changed."""
 
     menu: Menu
     key: Keys  # what each consumer's random numbers are keyed by
     segment: Integers
     initial: Floats  # state × consumer
-    chains: Floats  # chain × state × next state × consumer
-    chain_of: Integers  # by offer: offers that share a chain share its memory
+    chains: Floats  # offer × state × next state × consumer; the first axis has length 1 if one chain serves all
+
+    def __post_init__(self) -> None:
+        for name in _COLUMNS:
+            object.__setattr__(self, name, read_only(getattr(self, name)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copied array is writable, so a copy goes through the constructor again."""
+        return Cohort, (self.menu, *(getattr(self, name) for name in _COLUMNS))
 
     @property
     def size(self) -> int:
@@ -36,7 +45,7 @@ class Cohort:
 
     def transition(self, offer: int = 0) -> Floats:
         """The chain after `offer`: state × next state × consumer."""
-        chain: Floats = self.chains[self.chain_of[offer]]
+        chain: Floats = self.chains[offer if len(self.chains) > 1 else 0]
         return chain
 
     @property
@@ -46,8 +55,13 @@ class Cohort:
 
     @property
     def stay_alerted(self) -> Floats:
-        """The chance of not returning to Normal from the first Alerted level, after the first offer."""
+        """The chance of not returning to Normal from the first Alerted state, after the first offer."""
         return alerted_part(self.transition()[1])
+
+    @property
+    def depends_on_offer(self) -> Flags:
+        """Whose chains differ between offers by more than rounding."""
+        return np.asarray((np.abs(self.chains[1:] - self.chains[0]) > 1e-15).any(axis=(0, 1, 2)))
 
     def segment_slices(self) -> list[tuple[int, slice]]:
         """Each segment that is present, and where its consumers stand."""
@@ -55,11 +69,16 @@ class Cohort:
         return [(int(self.segment[start]), slice(start, stop)) for start, stop in pairwise(edges)]
 
     def take(self, rows: Integers) -> "Cohort":
-        columns: dict[str, Any] = {name: np.take(getattr(self, name), rows, axis=-1) for name in _COLUMNS}
-        return Cohort(self.menu, chain_of=self.chain_of, **columns)
+        return Cohort(self.menu, *(np.take(getattr(self, name), rows, axis=-1) for name in _COLUMNS))
+
+    def repriced(self, mean_cost: Floats) -> "Cohort":
+        return replace(self, menu=self.menu.repriced(mean_cost))
 
 
-_COLUMNS = ("key", "segment", "initial", "chains")
+@inlined
+def chain_after(offer: int, chains: Floats) -> int:
+    """For kernels: where in a cohort's `chains` that of `offer` stands."""
+    return min(offer, len(chains) - 1)
 
 
 def alerted_part(distribution: Floats) -> Floats:

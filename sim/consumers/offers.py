@@ -1,6 +1,6 @@
 """Offers: what each costs in each state, and what its response tells the retailer."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -11,9 +11,16 @@ import numpy as np
 from sim import limits
 from sim.arrays import Floats
 from sim.distributions import Distribution, Fixed
-from sim.errors import InputError, check_probability, check_rows, check_unique, located, shown
+from sim.errors import InputError, check_choice, check_probability, check_rows, check_unique, located, shown
 
 Cost = float | Distribution | Sequence[float | Distribution]
+
+
+def _as_distribution(cost: float | Distribution) -> Distribution:
+    """A cost that never varies is Fixed however it was written, so that equal costs compare as equal."""
+    if isinstance(cost, Distribution):
+        return Fixed(cost.support[0]) if cost.is_fixed else cost
+    return Fixed(cost)
 
 
 @dataclass(frozen=True)
@@ -37,8 +44,7 @@ class Offer:
     def __post_init__(self) -> None:
         costs: Any = self.cost if isinstance(self.cost, list | tuple | np.ndarray) else [self.cost]
         with located("cost"):
-            spelt_out = tuple(cost if isinstance(cost, Distribution) else Fixed(cost) for cost in costs)
-        object.__setattr__(self, "cost", spelt_out)
+            object.__setattr__(self, "cost", tuple(map(_as_distribution, costs)))
         if self.cap is not None:
             check_probability(self.cap, "cap")
         if self.signal is not None:
@@ -83,8 +89,10 @@ class Offer:
 
     def looks_alike(self, state: int, other: int) -> bool:
         """Whether the two states respond in exactly the same way."""
-        responses = self.signal or self.costs
-        return responses[state] == responses[other]
+        if self.signal is not None:
+            return self.signal[state] == self.signal[other]
+        one, another = self.costs[state], self.costs[other]
+        return one == another or (not (one.span or another.span) and one.atoms == another.atoms)
 
     @cached_property
     def is_blind(self) -> bool:
@@ -96,12 +104,23 @@ class Offer:
         """Whether the response always tells the state."""
         return not any(self.confuses(*pair) for pair in combinations(range(len(self.costs)), 2))
 
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the response says something about the state, and leaves it in doubt."""
+        return not (self.reveals or self.is_blind)
+
 
 @dataclass(frozen=True)
 class Menu:
-    """The offers open to a group of consumers, with that group's costs. The first is the safe one."""
+    """The offers open to a group of consumers. The first is the safe one.
+
+    What is observed and what it is worth are kept apart. The `offers` say how responses look, and so move
+    beliefs. `costs` says what each offer is worth in each state, and so moves decisions. The two agree until
+    the menu is `repriced`.
+    """
 
     offers: tuple[Offer, ...]
+    worth: tuple[tuple[Distribution, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.offers) <= limits.OFFERS:
@@ -139,14 +158,38 @@ class Menu:
         """The caps that can bind, by offer."""
         return {n: o.cap for n, o in enumerate(self.offers) if o.cap is not None and o.cap < 1}
 
+    @property
+    def costs(self) -> tuple[tuple[Distribution, ...], ...]:
+        """Offer × state."""
+        return self.worth or tuple(offer.costs for offer in self.offers)
+
     @cached_property
     def mean_cost(self) -> Floats:
         """Offer × state."""
-        return np.array([[cost.mean for cost in offer.costs] for offer in self.offers], dtype=float)
+        return np.array([[cost.mean for cost in costs] for costs in self.costs], dtype=float)
+
+    def repriced(self, mean_cost: Floats) -> "Menu":
+        """The same responses, with other costs to decide by: offer × state."""
+        rows = np.clip(mean_cost, -limits.COST, limits.COST).tolist()
+        return Menu(self.offers, tuple(tuple(map(Fixed, row)) for row in rows))
+
+    def with_costs(self, costs: Mapping[str, Cost], key: str) -> "Menu":
+        """The menu in which the named offers have other costs. An error names them as the table `key`."""
+        offers = dict(zip(self.names, self.offers, strict=True))
+        for name, cost in costs.items():
+            check_choice(name, offers, "offer", key)
+            try:
+                offers[name] = replace(offers[name], cost=cost).for_states(len(self.offers[0].costs))
+            except InputError as error:
+                raise InputError(error.problem, f"{key}.{name}") from None
+        return Menu(tuple(offers.values())) if costs else self
 
     @cached_property
-    def has_fixed_costs(self) -> bool:
-        return all(cost.is_fixed for offer in self.offers for cost in offer.costs)
+    def fixed_responses(self) -> Floats | None:
+        """The cost that is observed for each offer and state, if none varies."""
+        costs = [offer.costs for offer in self.offers]
+        is_fixed = all(cost.is_fixed for row in costs for cost in row)
+        return np.array([[cost.mean for cost in row] for row in costs], dtype=float) if is_fixed else None
 
     @cached_property
     def has_signals(self) -> bool:

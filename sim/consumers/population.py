@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -15,10 +15,8 @@ from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
 from sim.consumers.segments import Assumptions, Segment
-from sim.errors import InputError, check_choice, check_count, check_unique, located
+from sim.errors import InputError, check_count, check_unique, located
 from sim.luck import Luck
-
-KNOWS = ("individual", "segment", "population")
 
 # A key is the segment's number and then the consumer's, so one more consumer changes nobody else.
 _MEMBER_BITS = 40
@@ -54,7 +52,7 @@ class Population:
         for segment in segments:
             with located(f"segments.{segment.name}"):
                 segment.check(self.menu, len(states))
-                menus.append(segment.own_menu(self.menu, len(states)))
+                menus.append(self.menu.with_costs(segment.costs, "costs"))
         self.menus = tuple(menus)
         self.starts = np.cumsum([0, *(segment.consumers for segment in segments)])
         if self.starts[-1] > limits.CONSUMERS:
@@ -62,7 +60,7 @@ class Population:
             raise InputError(problem, "segments")
         self._rows: range | Integers = range(self.starts[-1])
         self._fresh_luck = False
-        self._before_averaging: Population | None = None
+        self._chains = len(self.menu) if any(segment.after for segment in segments) else 1
 
     @property
     def size(self) -> int:
@@ -81,12 +79,6 @@ class Population:
         """Where these consumers stand in the whole population."""
         rows = self._rows[part]
         return np.arange(rows.start, rows.stop, rows.step) if isinstance(rows, range) else rows
-
-    @cached_property
-    def _chain_of(self) -> Integers:
-        own = np.array([any(name in segment.after for segment in self.segments) for name in self.menu.names])
-        numbers: Integers = np.cumsum(own) * own
-        return numbers - 1 if own.all() else numbers
 
     def segment_slices(self, part: slice = slice(None)) -> Iterator[tuple[int, slice]]:
         """Each segment that has consumers in `part`, and where in `part` they stand."""
@@ -112,7 +104,7 @@ class Population:
         """The columns of the consumers in `part`, who must share their costs."""
         rows, states = self.rows(part), len(self.states)
         key, numbers = np.empty(rows.size, np.uint64), np.empty(rows.size, np.int16)
-        chains = np.empty((self._chain_of.max() + 1, states, states, rows.size))
+        chains = np.empty((self._chains, states, states, rows.size))
         initial = np.empty((states, rows.size))
         for number, span in self.segment_slices(part):
             segment, members = self.segments[number], rows[span] - self.starts[number]
@@ -121,12 +113,12 @@ class Population:
             self._fill_chains(segment, chains[..., span], members, key[span])
             given = segment.initial_columns
             if given is None:
-                initial[:, span] = stationary(chains[self._chain_of[0], ..., span])
+                initial[:, span] = stationary(chains[0, ..., span])
             else:
                 initial[:, span] = given if given.shape[1] == 1 else given[:, members]
         if self._fresh_luck:
             key = np.arange(self.size, dtype=np.uint64)[part] + np.uint64(_FRESH_KEYS)
-        return Cohort(self.menus[numbers[0]], key, numbers, initial, chains, self._chain_of)
+        return Cohort(self.menus[numbers[0]], key, numbers, initial, chains)
 
     def _fill_chains(
         self, segment: Segment, out: Floats, members: Integers | None = None, keys: Keys | None = None
@@ -140,8 +132,7 @@ class Population:
         segment.chain.fill(out[0], members, None if keys is None else partial(roll, ""))
         out[1:] = out[0]
         for offer, chain in segment.after.items():
-            slot = self._chain_of[self.menu.names.index(offer)]
-            chain.fill(out[slot], members, None if keys is None else partial(roll, offer))
+            chain.fill(out[self.menu.names.index(offer)], members, None if keys is None else partial(roll, offer))
 
     def customers(self) -> NDArray[np.object_]:
         """Identifiers: a table's own, or the segment's name and a number from 1."""
@@ -154,50 +145,55 @@ class Population:
                 labels[span] = np.asarray(segment.customers, dtype=object)[members]
         return labels
 
-    def as_known(self, knows: str = "individual", assumes: Assumptions | None = None) -> "Population":
-        """The same consumers as a retailer sees them who `knows` only so much, or `assumes` wrongly."""
-        check_choice(knows, KNOWS, "level of knowledge", "knows")
-        known = self
-        if assumes is not None:
-            try:
-                known = known.with_segments([segment.assuming(assumes) for segment in self.segments])
-            except InputError as error:
-                key = error.key.removeprefix(f"segments.{self.segments[0].name}.")
-                raise InputError(error.problem, f"assumes.{key}") from None
-        if knows == "individual":
-            return known
-        if knows == "segment":
-            averaged = known.with_segments([known._averaged(segment, [segment]) for segment in known.segments])
-        else:
-            pooled = known._averaged(known.segments[0], known.segments)
-            averaged = known.with_segments(
-                [replace(one, chain=pooled.chain, after=pooled.after, initial=pooled.initial) for one in known.segments]
-            )
-        averaged._before_averaging = known
-        return averaged
+    def assuming(self, assumed: Assumptions) -> "Population":
+        """The same consumers, with the chains and costs that a retailer wrongly takes them to have."""
+        try:
+            return self.with_segments([segment.assuming(assumed) for segment in self.segments])
+        except InputError as error:
+            key = error.key.removeprefix(f"segments.{self.segments[0].name}.")
+            raise InputError(error.problem, f"assumes.{key}") from None
 
-    @property
-    def before_averaging(self) -> "Population":
-        """Where only groups' means are known: the population whose distribution of chains gave them."""
-        return self._before_averaging or self
+    def averaged(self, by: str) -> "Population":
+        """The same consumers, each with the mean chain of their "segment" or of the whole "population"."""
+        if by == "segment":
+            segments = [self._averaged(segment, [segment]) for segment in self.segments]
+        else:
+            pooled = self._averaged(self.segments[0], self.segments)
+            segments = [
+                replace(one, chain=pooled.chain, after=pooled.after, initial=pooled.initial) for one in self.segments
+            ]
+        return self.with_segments(segments).with_menus(self.menus)
 
     def with_segments(self, segments: Sequence[Segment]) -> "Population":
         other = Population(segments, self.menu.offers, self.states, self.seed)
         return other.select(self._rows, fresh_luck=self._fresh_luck)
 
+    def with_menus(self, menus: Sequence[Menu]) -> "Population":
+        """The same consumers, with another menu for each segment."""
+        other = copy.copy(self)
+        other.menus = tuple(menus)
+        return other
+
+    def extended(self, segments: Sequence[Segment], menus: Sequence[Menu]) -> "Population":
+        """The whole population and, after it, more consumers. Their segments may repeat the names of earlier ones."""
+        other = self.with_menus([*self.menus, *menus])
+        other.segments = (*self.segments, *segments)
+        other.starts = np.cumsum([0, *(segment.consumers for segment in other.segments)])
+        return other.select(range(other.starts[-1]))
+
     def _averaged(self, segment: Segment, group: Sequence[Segment]) -> Segment:
         """`segment` with the mean chains and the mean initial distribution of `group`."""
         states, sizes = len(self.states), [member.consumers for member in group]
-        chains = np.empty((self._chain_of.max() + 1, states, states, len(group)))
+        chains = np.empty((self._chains, states, states, len(group)))
         initial = np.empty((states, len(group)))
         for n, member in enumerate(group):
             self._fill_chains(member, chains[..., n : n + 1])
             given = member.initial_columns
-            own = stationary(chains[self._chain_of[0], ..., n : n + 1]) if given is None else given
+            own = stationary(chains[0, ..., n : n + 1]) if given is None else given
             initial[:, n] = own.mean(axis=1)
         weights = np.array(sizes) / sum(sizes)
         means = [Chain(transition=mean.tolist()) for mean in np.clip(chains @ weights, 0, 1)]
-        after = {name: means[slot] for name, slot in zip(self.menu.names, self._chain_of, strict=True) if slot}
+        after = dict(zip(self.menu.names[1:], means[1:], strict=False))
         stated = any(member.initial is not None for member in group)
         start = np.clip(initial @ weights, 0, 1).tolist() if stated else None
         return replace(segment, chain=means[0], after=after, initial=start)

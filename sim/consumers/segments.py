@@ -11,17 +11,21 @@ from sim import limits
 from sim.arrays import Floats, Keys
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Cost, Menu
-from sim.errors import InputError, check_choice, check_count, check_shares, located
+from sim.errors import InputError, check_choice, check_count, check_shares, located, rescaled
 
 
 @dataclass(frozen=True, eq=False)
 class Assumptions:
-    """What a retailer believes in place of the truth. The fields mean what a segment's do."""
+    """What a retailer believes in place of the truth. All fields but `worth` mean what a segment's do.
+
+    `worth` gives costs to decide by, and never changes how a response is read.
+    """
 
     chain: Chain = field(default_factory=Chain)
     after: Mapping[str, Chain] = field(default_factory=dict)
     initial: Sequence[float] | None = None
     costs: Mapping[str, Cost] = field(default_factory=dict)
+    worth: Mapping[str, Cost] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +82,7 @@ class Segment:
         if self.initial is None:
             return None
         columns = np.asarray(self.initial, dtype=float)
-        return columns if columns.ndim == 2 else np.array(check_shares(self.initial))[:, None]
-
-    def own_menu(self, menu: Menu, states: int) -> Menu:
-        """The offers with this segment's costs."""
-        offers = dict(zip(menu.names, menu.offers, strict=True))
-        for name, cost in self.costs.items():
-            check_choice(name, offers, "offer", "costs")
-            try:
-                offers[name] = replace(offers[name], cost=cost).for_states(states)
-            except InputError as error:
-                raise InputError(error.problem, f"costs.{name}") from None
-        return Menu(tuple(offers.values())) if self.costs else menu
+        return columns if columns.ndim == 2 else np.array(rescaled(columns.tolist()))[:, None]
 
     def assuming(self, assumed: Assumptions) -> "Segment":
         changed = {name: self.after.get(name, Chain()).revised(new) for name, new in assumed.after.items()}

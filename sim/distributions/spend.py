@@ -36,7 +36,7 @@ class Spend(Distribution):
     @property
     def mean_log(self) -> float:
         """The mean logarithm of a basket."""
-        return math.log(self.typical) + float(special.digamma(self.shape) - math.log(self.shape)) / self.power
+        return math.log(self.typical) + mean_log_of_root(self.shape, self.power)
 
     @property
     def _powers(self) -> Gamma:
@@ -71,3 +71,8 @@ class Spend(Distribution):
 def mean_of_root(shape: float, power: float) -> float:
     """The mean of X^(1/power), where X has a gamma distribution with mean 1."""
     return math.exp(math.lgamma(shape + 1 / power) - math.lgamma(shape) - math.log(shape) / power)
+
+
+def mean_log_of_root(shape: float, power: float) -> float:
+    """The mean of its logarithm."""
+    return float(special.digamma(shape) - math.log(shape)) / power

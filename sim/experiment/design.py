@@ -8,13 +8,15 @@ from functools import cached_property
 from sim import limits
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_count, check_unique, located
-from sim.horizon import horizon
+from sim.horizon import Horizon
 from sim.market.events import Scare
+from sim.market.splitting import may_split
 from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
 
 # Pieces depend on the experiment alone, never on the workers, so sums are always taken in the same order.
 PIECE_CONSUMERS = 2**18
+_PIECE_BYTES, _MARKET_BYTES = 2**28, 2**33  # for what a policy needs beyond the usual
 PIECE_REPLICATIONS = 32
 COUPLED_REPLICATIONS = 8
 _SCARES_TO_SEE, _MOST_BY_DEFAULT = 40, 400
@@ -48,14 +50,18 @@ class Experiment:
         baseline: str | None = None,
     ) -> None:
         self.population, self.policies, self.events = population, tuple(policies), tuple(events)
-        self.periods, self.discount = horizon(discount, periods), float(discount)
+        self.horizon = Horizon.of_run(discount, periods)
+        self.periods, self.discount = self.horizon.periods, self.horizon.discount
         if not 1 <= len(policies) <= MOST_POLICIES:
             raise InputError(f"there are {len(policies)}. List from 1 to {MOST_POLICIES}.", "policies")
         self.labels = [policy.label for policy in policies]
         check_unique(self.labels, "policies")
+        self._bytes_per_consumer = 1
         for policy in policies:
             with located(f"policies.{policy.label}"):
-                call_policy(policy, policy.check, call_policy(policy, policy.view, population))
+                model = call_policy(policy, policy.model_of, population, self.horizon)
+                call_policy(policy, policy.check, model.population)
+                self._bytes_per_consumer = max(self._bytes_per_consumer, policy.bytes_per_consumer(model))
         for number, event in enumerate(events):
             with located(f"events.{number}"):
                 event.check(population)
@@ -65,16 +71,17 @@ class Experiment:
         if replications is None:
             replications = self._usual_replications()
         self.replications = check_count(replications, "replications", 1, limits.REPLICATIONS)
-        if not self._divides and population.size > limits.CONSUMERS_IN_ONE_MARKET:
+        most = min(limits.CONSUMERS_IN_ONE_MARKET, _MARKET_BYTES // self._bytes_per_consumer)
+        if population.size > most and not self._divides:
             problem = f"{population.size:,} consumers are too many for a cap, or for a policy that is not"
-            raise InputError(f"{problem} blockwise. Use at most {limits.CONSUMERS_IN_ONE_MARKET:,}.", "segments")
+            raise InputError(f"{problem} blockwise. Use at most {most:,}.", "segments")
         if (work := self.work(Piece(range(population.size), range(self.replications)))) > MOST_WORK:
             problem = f"consumers × periods × replications × policies comes to {work:.1e}, which would take weeks."
             raise InputError(f"{problem} Bring it under {MOST_WORK:.0e}.")
 
     def _usual_replications(self) -> int:
         """A few skewed replications give too narrow an interval, so random scares get enough to strike often."""
-        weighty_periods = min(self.periods, 1 / (1 - self.discount))
+        weighty_periods = min(self.periods, self.horizon.endless.total_weight)
         needed = [math.ceil(_SCARES_TO_SEE * event.every / weighty_periods) for event in self.events if event.every]
         return min(max([COUPLED_REPLICATIONS, *needed]), _MOST_BY_DEFAULT) if self.is_coupled else 1
 
@@ -90,9 +97,9 @@ class Experiment:
         strikes = any(event.alert > 0 and (event.at or 0) < self.periods for event in self.events)
         return not (strikes or self.population.menu.caps)
 
-    @property
+    @cached_property
     def _divides(self) -> bool:
-        return not self.population.menu.caps and all(policy.blockwise for policy in self.policies)
+        return not self.population.menu.caps and all(may_split(p, self.population, self.horizon) for p in self.policies)
 
     def work(self, piece: Piece) -> int:
         """A piece's size in consumer-periods."""
@@ -100,8 +107,8 @@ class Experiment:
 
     def pieces(self) -> list[Piece]:
         """By rows, and within the same rows by replication."""
-        size = self.population.size
-        rows = PIECE_CONSUMERS if self._divides else size
+        size, most = self.population.size, min(PIECE_CONSUMERS, _PIECE_BYTES // self._bytes_per_consumer)
+        rows = most if size > most and self._divides else size
         together = 1 if self.is_coupled else min(max(PIECE_CONSUMERS // size, 1), PIECE_REPLICATIONS)
         return [
             Piece(range(row, min(row + rows, size)), range(first, min(first + together, self.replications)))

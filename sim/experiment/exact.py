@@ -6,92 +6,89 @@ itself, so its ties and wrong assumptions count as they do in the simulation. Ex
 own horizon then follows from a renewal equation under the true chains.
 """
 
+import logging
+
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, Integers, inlined, kernel
-from sim.consumers.cohort import Cohort
+from sim.arrays import Flags, Floats, Integers, inlined, kernel
+from sim.consumers.cohort import Cohort, chain_after
 from sim.consumers.offers import Menu
+from sim.driver import Driver
+from sim.errors import shown
+from sim.experiment import probes
+from sim.market.block import Block
 from sim.retailer.guard import GuardedPolicy
-from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
+from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy
+from sim.retailer.promises import Waits, is_kept, maker_of
+from sim.source import is_ours
+
+log = logging.getLogger("couponsim")
 
 
 def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
     """NaN where there is no exact method. Caps and events are not allowed for."""
+    unknown = np.full(truth.size, np.nan)
+    maker = maker_of("promised_restarts", policy)
+    if maker is Policy or not is_kept(maker, policy, "choose", "observe"):
+        return unknown
     retailer = GuardedPolicy(policy, known)
-    restarts = retailer.call(retailer.policy.restarts_after)
+    restarts = retailer.call(retailer.policy.promised_restarts)
     if restarts is None or not _is_read_one_way(truth.menu, known.menu):
-        return np.full(truth.size, np.nan)
-    if not restarts:
-        return _cost_of_schedule(truth, retailer)
+        return unknown
+    if not restarts.offers:
+        return probes.cost_of_schedule(truth, retailer)
     weights = known.discount ** np.arange(known.periods + 1)
     # Measured from the first offer's cost, waiting is usually free.
-    level = truth.mean_cost[0, 0]
-    if restarts == {0} and (truth.mean_cost[0] == level).all():
-        return np.full(truth.size, level * weights[:-1].sum())
-    is_restart = np.array([offer in restarts for offer in range(len(truth.menu))])
-    waits = np.empty((1 + len(restarts) * truth.states, truth.size), np.int32)
-    offers = np.zeros(waits.shape, np.uint8)
-    waiting = _typical_feedback(truth, 0, 0, retailer)
-    _read_plan(retailer, waiting, is_restart, waits[0], offers[0])
-    for plan, (offer, state) in enumerate(((o, s) for o in sorted(restarts) for s in range(truth.states)), 1):
-        retailer.observe(_typical_feedback(truth, offer, state, retailer))
-        _read_plan(retailer, waiting, is_restart, waits[plan], offers[plan])
-    model = (truth.initial, truth.chains, truth.chain_of, truth.mean_cost - level)
-    extra = _renewal_cost((0,) * truth.states, *model, weights, is_restart, waits, offers)
-    cost: Floats = level * weights[:-1].sum() + extra
+    base = truth.mean_cost[0, 0]
+    if restarts.offers == {0} and (truth.mean_cost[0] == base).all() and is_ours(type(policy)):
+        return np.full(truth.size, base * weights[:-1].sum())
+    is_restart = np.array([offer in restarts.offers for offer in range(len(truth.menu))])
+    waits = restarts.waits or probes.read_waits(truth, retailer, restarts.offers)
+    if not is_ours(type(policy)) and not _keeps_to(waits, is_restart, truth, GuardedPolicy(policy, known)):
+        problem = "depends on more than its latest telling response, so it has no exact cost."
+        log.warning("The policy %s %s", shown(policy.label), problem)
+        return unknown
+    model = (truth.initial, truth.chains, truth.mean_cost - base)
+    cost: Floats = base * weights[:-1].sum() + _renewal_cost((0,) * truth.states, *model, weights, is_restart, *waits)
     return cost
 
 
-def _is_read_one_way(true: Menu, assumed: Menu) -> bool:
+def _is_read_one_way(true: Menu, believed: Menu) -> bool:
     """A response that the retailer's model does not expect must still point to one state, and always the same."""
-    if true == assumed:
-        return True
-    if not true.has_fixed_costs or true.has_signals:
-        return False
-    for costs, offer in zip(true.mean_cost, assumed.offers, strict=True):
+    for real, offer in zip(true.offers, believed.offers, strict=True):
+        if real == offer:
+            continue
+        if not all(cost.is_fixed for cost in real.costs):
+            return False
+        costs = np.array([[cost.mean] for cost in real.costs])
         low, high = np.array([cost.support for cost in offer.costs]).T
-        distances = np.sort(np.maximum(np.maximum(low - costs[:, None], costs[:, None] - high), 0), axis=1)
+        distances = np.sort(np.maximum(np.maximum(low - costs, costs - high), 0), axis=1)
         if not offer.is_blind and (distances[:, 0] == distances[:, 1]).any():
             return False
     return True
 
 
-def _typical_feedback(truth: Cohort, offer: int, state: int, retailer: GuardedPolicy) -> Feedback:
-    sent, size = truth.menu[offer], truth.size
-    # An irrational quantile, so that a continuous cost does not land on a value that another state owns.
-    cost = np.nan if sent.signal else sent.costs[state].quantile(np.array([1 / np.sqrt(5)]))[0]
-    signal = np.argmax(sent.signal[state]) if sent.signal else UNKNOWN
-    told = np.full(size, state if offer >= truth.menu.first_targeted else UNKNOWN, np.int8)
-    return Feedback(
-        np.full(size, offer, np.uint8),
-        np.full(size, cost),
-        np.full(size, signal, np.int8),
-        told if retailer.policy.is_told_state else None,
-    )
-
-
-def _read_plan(retailer: GuardedPolicy, waiting: Feedback, is_restart: Flags, wait: Integers, offer: Codes) -> None:
-    """How long the policy waits from where it stands, and what it sends then."""
-    never, chosen, first_restarts = retailer.known.periods, np.empty_like(offer), bool(is_restart[0])
-    wait[:] = never
-    for period in range(never):
-        retailer.choose(period, chosen)
-        if not _note_offers(period, chosen, first_restarts, wait, offer):
-            break
-        retailer.observe(waiting)
+def _keeps_to(waits: Waits, is_restart: Flags, truth: Cohort, retailer: GuardedPolicy) -> bool:
+    """Whether, in a simulated run, the policy makes exactly the offers that its plans say."""
+    periods, first_plan = retailer.known.periods, _first_plans(is_restart, truth.states)
+    block = Block(slice(0, truth.size), truth, retailer, np.zeros((periods, 4)))
+    driver = Driver([block], keeps_caps=False)
+    due, offer = waits.wait[-1, 0, waits.column], waits.offer[-1, 0, waits.column]
+    for period in range(periods):
+        state, is_due = block.state.copy(), due == period
+        driver.run(until=period + 1)
+        if (block.offer != offer * is_due).any() or not is_restart[block.offer[is_due]].all():
+            return False
+        plan = (min(periods - period - 1, len(waits.wait) - 1), (first_plan[offer] + state) * is_due, waits.column)
+        due, offer = np.where(is_due, period + 1 + waits.wait[plan], due), np.where(is_due, waits.offer[plan], offer)
+    return True
 
 
 @kernel
-def _note_offers(period: int, chosen: Codes, first_restarts: bool, wait: Integers, offer: Codes) -> bool:
-    """Returns whether anyone is still waiting."""
-    now, anyone = np.int32(period), False
-    for i in range(chosen.size):
-        until, noted, sent = wait[i], offer[i], chosen[i]
-        ends = (until > now) & (first_restarts | (sent != 0))
-        wait[i], offer[i] = (now if ends else until), (sent if ends else noted)
-        anyone |= (until > now) & (not ends)
-    return anyone
+def _first_plans(is_restart: Flags, states: int) -> Integers:
+    """By restarting offer: the plan that follows it in the first state."""
+    return 1 + states * (np.cumsum(is_restart) - 1)
 
 
 @kernel
@@ -99,45 +96,59 @@ def _renewal_cost(
     one_per_state: tuple[int, ...],
     initial: Floats,
     chains: Floats,
-    chain_of: Integers,
     cost: Floats,
     weights: Floats,
     is_restart: Flags,
     waits: Integers,
-    offers: Codes,
+    offers: Integers,
+    column: Integers,
 ) -> Floats:
-    """A tuple's length is known when it is compiled, which lets the loops over states unroll."""
-    states, (plans, size), periods = len(one_per_state), waits.shape, weights.size - 1
-    restarts, first_plan = np.flatnonzero(is_restart), 1 + states * (np.cumsum(is_restart) - 1)
-    waiting_is_free = not cost[0].any()
-    out, chances, moved = np.empty(size), np.empty(states), np.empty(states)
-    idle = np.zeros((plans, periods + 1))  # the cost of a plan's first n waiting periods
+    """With n periods left, a plan that waits w and then sends j is worth
+
+        W_n = (the cost of w waiting periods) + Σ_k P(state k after them) × β^w × (C_jk + β W'_{n − w − 1}),
+
+    where W' is the plan that follows j in state k. A tuple's length is known when it is compiled, which lets the
+    loops over states unroll.
+    """
+    states, (times, plans, _), periods = len(one_per_state), waits.shape, weights.size - 1
+    restarts, first_plan = np.flatnonzero(is_restart), _first_plans(is_restart, states)
+    waiting_is_free, out = not cost[0].any(), np.empty(column.size)
+    chances = np.empty((plans, periods + 1, states))  # of each state, after a plan's first n waiting periods
+    idle = np.zeros((plans, periods + 1))  # the cost of those periods
     whole, leads_to = np.empty(plans), np.empty((plans, states))  # a plan's cost, and its discounted outcomes
-    worth = np.zeros((periods + 1, plans))  # a plan's cost with all that follows, by periods left
-    for i in range(size):
-        if i and _same_as_previous(i, initial, chains, waits, offers):
+    worth = np.zeros((periods + 1, plans))  # W
+    for i in range(column.size):
+        own = column[i]
+        if i and _same_as_previous(i, initial, chains, waits, offers, column):
             out[i] = out[i - 1]
             continue
         for plan in range(plans):
-            wait, chain = waits[plan, i], chain_of[restarts[(plan - 1) // states]] if plan else 0
+            chain, longest = chain_after(restarts[(plan - 1) // states], chains) if plan else 0, 0
             for k in range(states):
-                chances[k] = chains[chain, (plan - 1) % states, k, i] if plan else initial[k, i]
-            for n in range(0 if waiting_is_free and wait == periods else wait):
+                chances[plan, 0, k] = chains[chain, (plan - 1) % states, k, i] if plan else initial[k, i]
+            for time in range(times):
+                wait = waits[time, plan, own]
+                longest = max(longest, 0 if waiting_is_free and wait == periods else wait)
+            for n in range(longest):
                 idle[plan, n + 1] = idle[plan, n]
                 for k in range(states):
-                    idle[plan, n + 1] += weights[n] * chances[k] * cost[0, k]
-                    moved[k] = 0
+                    idle[plan, n + 1] += weights[n] * chances[plan, n, k] * cost[0, k]
+                    moved = 0.0
                     for origin in range(states):
-                        moved[k] += chances[origin] * chains[chain_of[0], origin, k, i]
-                for k in range(states):
-                    chances[k] = moved[k]
-            whole[plan] = idle[plan, wait]
-            for k in range(states):
-                whole[plan] += weights[wait] * chances[k] * cost[offers[plan, i], k]
-                leads_to[plan, k] = weights[min(wait + 1, periods)] * chances[k]
-        for left in range(periods if waits[0, i] == periods else 1, periods + 1):
+                        moved += chances[plan, n, origin] * chains[0, origin, k, i]
+                    chances[plan, n + 1, k] = moved
+        first_left = periods if waits[times - 1, 0, own] == periods else 1
+        for left in range(first_left, periods + 1):
+            time = min(left, times - 1)
+            if time or left == first_left:
+                for plan in range(plans):
+                    wait, offer = waits[time, plan, own], offers[time, plan, own]
+                    whole[plan] = idle[plan, wait]
+                    for k in range(states):
+                        whole[plan] += weights[wait] * chances[plan, wait, k] * cost[offer, k]
+                        leads_to[plan, k] = weights[min(wait + 1, periods)] * chances[plan, wait, k]
             for plan in range(0 if left == periods else 1, plans):
-                then, first = left - waits[plan, i] - 1, first_plan[offers[plan, i]]
+                then, first = left - waits[time, plan, own] - 1, first_plan[offers[time, plan, own]]
                 value = idle[plan, left]
                 if then >= 0:
                     value = whole[plan]
@@ -149,26 +160,16 @@ def _renewal_cost(
 
 
 @inlined
-def _same_as_previous(i: int, initial: Floats, chains: Floats, waits: Integers, offers: Codes) -> bool:
-    same = True
-    for plan in range(len(waits)):
-        same &= waits[plan, i] == waits[plan, i - 1] and offers[plan, i] == offers[plan, i - 1]
+def _same_as_previous(
+    i: int, initial: Floats, chains: Floats, waits: Integers, offers: Integers, column: Integers
+) -> bool:
+    own, previous = column[i], column[i - 1]
+    same = own == previous or len(waits) == 1
+    for plan in range(waits.shape[1]):
+        same &= waits[0, plan, own] == waits[0, plan, previous] and offers[0, plan, own] == offers[0, plan, previous]
     for k in range(len(initial)):
         same &= initial[k, i] == initial[k, i - 1]
         for chain in range(len(chains)):
             for to in range(len(initial)):
                 same &= chains[chain, k, to, i] == chains[chain, k, to, i - 1]
     return same
-
-
-def _cost_of_schedule(truth: Cohort, retailer: GuardedPolicy) -> Floats:
-    """The cost of a policy that heeds no response, and so follows a fixed schedule."""
-    known, everyone = retailer.known, np.arange(truth.size)
-    total, chances, offer = np.zeros(truth.size), truth.initial, np.zeros(truth.size, np.uint8)
-    silence = Feedback(offer, np.full(truth.size, np.nan), np.full(truth.size, UNKNOWN, np.int8))
-    for period in range(known.periods):
-        retailer.choose(period, offer)
-        total += known.discount**period * np.einsum("ki,ik->i", chances, truth.mean_cost[offer])
-        chances = np.einsum("ki,ikj->ji", chances, truth.chains[truth.chain_of[offer], :, :, everyone])
-        retailer.observe(silence)
-    return total

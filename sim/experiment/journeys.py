@@ -1,17 +1,19 @@
 """A few consumers followed period by period, through their Mesa agents."""
 
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import simpy
 
 from sim.arrays import Floats, Integers
 from sim.consumers.population import spread_over
 from sim.experiment.design import Experiment
-from sim.market.events import Process
 
 if TYPE_CHECKING:
     from sim.market.model import Market
+
+Process = Generator[simpy.Event, None, None]
 
 CONSUMERS = 6
 PERIODS = 60
@@ -21,8 +23,8 @@ STEP = ("state", "belief", "threshold", "offer")
 def rows(experiment: Experiment) -> Integers:
     """Whom to follow: consumers from the first segments in turn, picked before anything is known of them."""
     starts = experiment.population.starts[: CONSUMERS + 1]
-    each = CONSUMERS // (len(starts) - 1)
-    return np.unique([spread_over(starts[n], starts[n + 1], each) for n in range(len(starts) - 1)])
+    per_segment = CONSUMERS // (len(starts) - 1)
+    return np.unique([spread_over(starts[n], starts[n + 1], per_segment) for n in range(len(starts) - 1)])
 
 
 def rows_within(experiment: Experiment, piece: range) -> list[int]:

@@ -9,7 +9,6 @@ from sim.arrays import Floats
 from sim.experiment import journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
-from sim.market.events import Process
 from sim.market.model import Market
 
 # What is measured for each consumer. All but the last are summed by segment.
@@ -20,13 +19,12 @@ _CONSUMER_PERIODS_IN_A_TICK = 10**8
 
 
 @dataclass(frozen=True)
-class Wanted:
+class Extras:
     """The optional parts of a measurement."""
 
     exact_cost: bool = True
     consumers: bool = False
     journeys: bool = False
-    agents: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,20 +33,20 @@ class Tally:
 
     segments: Floats  # × segment × measure
     scatter: Floats  # × policy × segment: the sum of squares about the mean, of `contrasts`
-    periods: Floats  # × period × ledger column
+    periods: Floats  # × period × the columns of a market's period totals
     thresholds: Floats  # × segment × bin; the last bin holds those without one. First replication only.
     consumers: Floats  # × measure × consumer, if wanted
-    journeys: Floats  # × consumer × period × step, if wanted. First replication only.
+    journeys: Floats  # × consumer × period × step, if extras. First replication only.
 
 
-def measure(experiment: Experiment, piece: Piece, wanted: Wanted, tick: Callable[[int], None]) -> Tally:
+def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable[[int], None]) -> Tally:
     """`tick` is told of the consumer-periods done, as they are."""
     population = experiment.population.select(piece.rows)
     policies, segments = len(experiment.policies), len(population.segments)
     is_first = piece.replications.start == 0
-    followed = journeys.rows_within(experiment, piece.rows) if wanted.journeys and is_first else []
+    followed = journeys.rows_within(experiment, piece.rows) if extras.journeys and is_first else []
     values = np.zeros((policies, 5, population.size))
-    ledgers = np.zeros((policies, experiment.periods, 4))
+    period_totals = np.zeros((policies, experiment.periods, 4))
     paths = np.empty((policies, len(followed), min(experiment.periods, journeys.PERIODS), len(journeys.STEP)))
     for number, policy in enumerate(experiment.policies):
         for replication in piece.replications:
@@ -59,26 +57,24 @@ def measure(experiment: Experiment, piece: Piece, wanted: Wanted, tick: Callable
                 experiment.periods,
                 replication=replication,
                 events=experiment.events,
-                agents=None if wanted.agents and replication == 0 else False,
             )
             if replication == 0 and followed:
                 market.env.process(journeys.follow(market, followed, paths[number]))
-            market.env.process(_ticking(market, tick))
-            market.run_model()
-            ledgers[number] += market.ledger
-            _add_totals(market, values[number], wanted.exact_cost and experiment.is_undisturbed)
+            _run(market, tick)
+            period_totals[number] += market.period_totals
+            _add_totals(market, values[number], extras.exact_cost and experiment.is_undisturbed)
             market.release()
 
     sums, scatter = np.zeros((policies, segments, THRESHOLD)), np.zeros((policies, policies, segments))
-    thresholds = np.zeros((policies, segments, THRESHOLD_BINS + 1 if wanted.journeys else 0))
+    thresholds = np.zeros((policies, segments, THRESHOLD_BINS + 1 if extras.journeys else 0))
     for segment, span in population.segment_slices():
         sums[:, segment] = values[:, :THRESHOLD, span].sum(axis=-1)
         for number, contrast in enumerate(contrasts(values[:, COST, span])):
             scatter[number, :, segment] = contrast.var(axis=-1) * contrast.shape[-1]
-        if is_first and wanted.journeys:
-            thresholds[:, segment] = [_histogram(each) for each in values[:, THRESHOLD, span]]
-    kept = values if wanted.consumers else np.empty((policies, 5, 0))
-    return Tally(sums, scatter, ledgers, thresholds, kept, paths)
+        if is_first and extras.journeys:
+            thresholds[:, segment] = [_histogram(own) for own in values[:, THRESHOLD, span]]
+    kept = values if extras.consumers else np.empty((policies, 5, 0))
+    return Tally(sums, scatter, period_totals, thresholds, kept, paths)
 
 
 def contrasts(costs: Floats) -> Iterator[Floats]:
@@ -89,12 +85,12 @@ def contrasts(costs: Floats) -> Iterator[Floats]:
         yield contrast
 
 
-def _ticking(market: Market, tick: Callable[[int], None]) -> Process:
+def _run(market: Market, tick: Callable[[int], None]) -> None:
+    """On the bare clock, since a piece that Ctrl-C cuts short is dropped, and need not be left fit to go on."""
     stride = max(_CONSUMER_PERIODS_IN_A_TICK // market.population.size, 1)
-    while market.period < market.periods:
-        periods = min(stride, market.periods - market.period)
-        yield market.env.timeout(market.period + periods - 0.25 - market.env.now)
-        tick(periods * market.population.size)
+    for start in range(0, market.periods, stride):
+        market.env.run_to(min(start + stride, market.periods))
+        tick((market.period - start) * market.population.size)
 
 
 def _add_totals(market: Market, values: Floats, exactly: bool) -> None:

@@ -11,12 +11,12 @@ from sim.arrays import Floats
 from sim.experiment import journeys, measure
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally
-from sim.experiment.twins import LuckVariance
+from sim.experiment.paired_variance import PairedVariance
 from sim.market import kernels
 
 Columns = dict[str, NDArray[Any]]
 
-# With fewer differing twins than this, luck is too rare for the sample to have measured it.
+# With fewer differing pairs than this, luck is too rare for the sample to have measured it.
 FEWEST_DIFFERING_PAIRS = 20
 # No interval is narrower than the rounding of a long sum.
 ROUNDING = 1e-12
@@ -25,7 +25,7 @@ ROUNDING = 1e-12
 class Statistics:
     """Takes in tallies in the order of `experiment.pieces()`, and gives the columns of the result tables."""
 
-    def __init__(self, experiment: Experiment, luck: LuckVariance) -> None:
+    def __init__(self, experiment: Experiment, luck: PairedVariance) -> None:
         self._experiment, self._luck = experiment, luck
         self._sizes = np.diff(experiment.population.starts)
         # Coupled consumers make each replication one sample. Otherwise all go into the same sum.
@@ -33,7 +33,7 @@ class Statistics:
         self._segments = np.zeros((samples, len(experiment.policies), len(self._sizes), 4))
         self._scatter = np.zeros_like(luck.segments)
         self._costs = np.zeros((samples, len(experiment.policies), experiment.periods))
-        self._ledger = np.zeros((len(experiment.policies), experiment.periods, 4))
+        self._period_totals = np.zeros((len(experiment.policies), experiment.periods, 4))
         self._thresholds: Floats | int = 0
         self._journeys: list[Floats] = []
 
@@ -42,15 +42,16 @@ class Statistics:
         self._segments[sample] += tally.segments
         self._costs[sample] += tally.periods[..., kernels.COST]
         self._scatter += tally.scatter
-        self._ledger += tally.periods
+        self._period_totals += tally.periods
         self._thresholds = self._thresholds + tally.thresholds
         self._journeys.append(tally.journeys)
 
-    def summary(self, appraisals: Sequence[Mapping[str, float]]) -> Columns:
+    def summary(self, bounds: Sequence[Mapping[str, float]]) -> Columns:
+        """`bounds` has further columns for each policy."""
         sums, size = self._segments.sum(axis=2, keepdims=True), self._sizes.sum(keepdims=True)
         columns = self._labels(1) | self._means(sums, size, self._luck_variance().sum(axis=-1, keepdims=True))
-        for name in dict.fromkeys(name for appraisal in appraisals for name in appraisal):
-            columns.setdefault(name, np.array([appraisal.get(name, np.nan) for appraisal in appraisals]))
+        for name in dict.fromkeys(name for own in bounds for name in own):
+            columns.setdefault(name, np.array([own.get(name, np.nan) for own in bounds]))
         return columns
 
     def segments(self) -> Columns:
@@ -74,7 +75,7 @@ class Statistics:
 
     def periods(self) -> Columns:
         experiment, size = self._experiment, self._sizes.sum()
-        means = self._ledger / (size * experiment.replications)
+        means = self._period_totals / (size * experiment.replications)
         stand_in = (self._luck_variance() - self._luck.segments * self._sizes).sum(axis=-1).diagonal()
         variance = (self._luck.periods + stand_in[:, None] / size**2.0) / experiment.replications
         columns = {
@@ -110,10 +111,10 @@ class Statistics:
             "offer": np.array(population.menu.names, dtype=object)[offer.astype(int)],
         }
 
-    def _labels(self, rows: int, **each: NDArray[Any]) -> Columns:
+    def _labels(self, rows: int, **labels: NDArray[Any]) -> Columns:
         """The leading columns of a table with `rows` rows for each policy."""
         policies = np.array(self._experiment.labels, dtype=object)
-        return {"policy": np.repeat(policies, rows)} | {k: np.tile(v, len(policies)) for k, v in each.items()}
+        return {"policy": np.repeat(policies, rows)} | {k: np.tile(v, len(policies)) for k, v in labels.items()}
 
     def _luck_variance(self) -> Floats:
         """The variance of each segment's total, for each of the `contrasts`, in one replication."""

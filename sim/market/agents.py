@@ -1,47 +1,47 @@
 """The market's Mesa agents. They hold no data of their own: each attribute is a view on a column."""
 
-import itertools
-import weakref
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import mesa
-import numpy as np
 
 from sim.arrays import Floats
 from sim.consumers.cohort import alerted_part
-from sim.errors import check_count
+from sim.errors import InputError, check_count
 from sim.luck import Luck
-from sim.market import caps
 from sim.market.block import Block
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
     from sim.market.model import Market
 
-
-class _Counters(weakref.WeakKeyDictionary[Any, Iterator[int]]):
-    def __getitem__(self, model: Any) -> Iterator[int]:
-        return self.setdefault(model, itertools.count(1))
+log = logging.getLogger("couponsim")
 
 
-class _MarketAgent(mesa.Agent):  # type: ignore[misc]
-    model: "Market"
-
-    # Mesa 3.3 numbers agents through a table that would keep every finished model alive.
-    _ids = _Counters()
-
-
-class Consumer(_MarketAgent):
+class Consumer(mesa.Agent):  # type: ignore[misc]
     """One consumer. A subclass may override `respond` or `move`, and is then called in every period."""
 
-    def __init__(self, model: "Market", block: Block, row: int) -> None:
+    model: "Market"
+
+    def __init__(self, model: "Market", block: Block | None = None, row: int = 0) -> None:
+        if not isinstance(block, Block):
+            problem = "a market makes its own consumers, one for each member of its population."
+            raise InputError(f"{problem} Add them to a segment, and name their class with Market(consumer=...).")
+        self._block, self.row, self.is_removed = block, row, False
+        self.reserved_id = Retailer.reserved_id + 1 + block.rows.start + row
         super().__init__(model)
-        self._block, self.row = block, row
         if type(self).respond is not Consumer.respond:
-            block.responders.append(self)
+            block.responders[row] = self
         if type(self).move is not Consumer.move:
-            block.movers.append(self)
+            block.movers[row] = self
+
+    def remove(self) -> None:
+        """Leave the market: get no more offers and cost nothing more. What it has cost so far still counts."""
+        if not self.is_removed:
+            self.is_removed = True
+            self._block.remove(self.row)
+        super().remove()
 
     def respond(self, offer: int) -> float:
         """The cost imposed for `offer` in the present state."""
@@ -120,20 +120,16 @@ class Consumer(_MarketAgent):
         return float(self._block.retailer.remembered(method)[self.row])
 
 
-class Retailer(_MarketAgent):
-    """Sends the offers that its policy chooses, within any cap."""
+class Retailer(mesa.Agent):  # type: ignore[misc]
+    """The one who sends the offers. `policy` is the one that the market was given; each block works on a copy."""
 
-    def __init__(self, model: "Market", policy: Policy, blocks: list[Block]) -> None:
+    reserved_id = 1
+
+    def __init__(self, model: "Market", policy: Policy) -> None:
         super().__init__(model)
-        self.policy, self._blocks = policy, blocks
-        self._caps = model.population.menu.caps
-        self._lots = Luck(model.population.seed, model.replication, "cap")
+        self.policy = policy
 
-    def send_offers(self, period: int) -> None:
-        for block in self._blocks:
-            block.choose(period)
-        if self._caps:
-            offers = np.concatenate([block.offer for block in self._blocks])
-            caps.enforce(self._caps, offers, [block.retailer for block in self._blocks], self._lots, period)
-            for block in self._blocks:
-                block.offer[:] = offers[block.rows]
+    def remove(self) -> None:
+        if self.model.running:
+            log.warning("A removed retailer goes on sending offers. To stop the market, set `running` to False.")
+        super().remove()

@@ -1,74 +1,101 @@
-"""A block of consumers small enough to stay in the processor's cache, and the steps of its period."""
+"""A block of simulated consumers, small enough to stay in the processor's cache."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
 from sim.arrays import Floats
 from sim.consumers.cohort import Cohort
-from sim.errors import InputError, check_count, check_number
+from sim.consumers.population import Population
+from sim.driver import Feed
+from sim.errors import check_count, check_number
 from sim.luck import Luck
 from sim.market import kernels
 from sim.market.responses import Responses
 from sim.retailer.guard import GuardedPolicy
-from sim.retailer.knowledge import Knowledge
+from sim.retailer.knowledge import Feedback, Knowledge
+from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
 
-if TYPE_CHECKING:
-    from sim.market.agents import Consumer
+
+class OwnWays(Protocol):
+    """A consumer who responds or moves in a way of their own."""
+
+    def respond(self, offer: int) -> float: ...
+
+    def move(self, offer: int) -> int: ...
 
 
-class Block:
-    """Consumers' columns, with the copy of the policy that serves them."""
+class Block(Feed):
+    """The columns of the consumers in `rows`. Each period's sums are added to its row of `period_totals`."""
 
-    def __init__(self, rows: slice, cohort: Cohort, known: Knowledge, policy: Policy) -> None:
-        self.rows, self.cohort = rows, cohort
-        self.retailer = GuardedPolicy(policy, known)
-        self.state, self.offer = np.zeros(cohort.size, np.uint8), np.zeros(cohort.size, np.uint8)
-        self.total = np.zeros(cohort.size)
-        self.counts = np.zeros((2, cohort.size), np.int32)
-        self.targeted, self.violations = self.counts
-        # Agents whose class overrides `respond` or `move`.
-        self.responders: list[Consumer] = []
-        self.movers: list[Consumer] = []
+    def __init__(self, rows: slice, cohort: Cohort, retailer: GuardedPolicy, period_totals: Floats) -> None:
+        super().__init__(retailer)
+        self.rows, self.cohort, self._period_totals = rows, cohort, period_totals
+        self.state, self.total = np.zeros(cohort.size, np.uint8), np.zeros(cohort.size)
+        self.targeted, self.violations = np.zeros(cohort.size, np.int32), np.zeros(cohort.size, np.int32)
+        self.responders: dict[int, OwnWays] = {}  # by row
+        self.movers: dict[int, OwnWays] = {}
+        self.removed: list[int] = []  # the rows of those who have left the market
+        self.is_moving = False
 
-        run = (known.population.seed, known.replication)
-        self.responses = Responses(cohort, self.offer, self.state, *run, tells_state=policy.is_told_state)
-        self._move_key = Luck(*run, "move").key
-        two_chains = cohort.states == 2 and len(set(cohort.chain_of[:-1])) == 1
-        self._move = kernels.move_two_states if two_chains else kernels.move
+        known = retailer.known
+        run = (known.population.seed, known.model.replication)
+        self.responses = Responses(cohort, self.offer, self.state, *run, tells_state=retailer.policy.is_told_state)
+        self._discount, self._move_key = known.discount, Luck(*run, "move").key
+        self._is_two_by_two = cohort.states == 2 and len(cohort.chains) <= 2
         kernels.draw_states(cohort.initial, Luck(*run, "initial").draw(cohort.key), self.state)
 
+    @classmethod
+    def of(
+        cls, truth: Population, model: RetailerModel, policy: Policy, most: int, period_totals: Floats
+    ) -> Iterator["Block"]:
+        """The whole population in blocks of at most `most`, each with a started copy of the policy."""
+        for rows in model.blocks(most):
+            cohort = truth.draw(rows)
+            believed = cohort if model.population is truth else model.population.draw(rows)
+            yield cls(rows, cohort, GuardedPolicy(policy, Knowledge(model, believed)), period_totals)
+
+    def remove(self, row: int) -> None:
+        """From now on this consumer gets no offer, costs nothing and is not seen."""
+        self.removed.append(row)
+        self.responders.pop(row, None)
+        self.movers.pop(row, None)
+
     def choose(self, period: int) -> None:
-        self.retailer.choose(period, self.offer)
+        super().choose(period)
+        if self.removed:
+            self.offer[self.removed] = 0
 
-    def trade(self, period: int, weight: float, ledger: Floats) -> None:
-        """The rest of a period, once offers are chosen and capped."""
-        cohort, offer, state = self.cohort, self.offer, self.state
-        # 1. Each consumer imposes a cost that depends on the offer and on the state now.
+    def respond(self, period: int) -> None:
         cost = self.responses.draw_costs(period)
-        for agent in self.responders:
-            cost[agent.row] = _checked_cost(agent, agent.respond(int(offer[agent.row])))
-        kernels.book(weight, cohort.menu.first_targeted, offer, state, cost, self.total, self.counts, ledger)
-        # 2. The retailer sees the feedback.
-        self.retailer.observe(self.responses.report(period))
-        # 3. The states move.
-        if not self.movers:
-            self._move(self._move_key, period, cohort.key, cohort.chains, cohort.chain_of, offer, state)
-            return
-        self.next_state = moved = state.copy()
-        self._move(self._move_key, period, cohort.key, cohort.chains, cohort.chain_of, offer, moved)
-        for agent in self.movers:
-            moved[agent.row] = _checked_state(agent, agent.move(int(offer[agent.row])), cohort.states)
-        state[:] = moved
+        for row, agent in list(self.responders.items()):
+            own = agent.respond(int(self.offer[row]))
+            cost[row] = check_number(own, f"{type(agent).__name__}.respond()")
+        if self.removed:
+            cost[self.removed], self.state[self.removed] = 0, 0
+        weight, first_targeted = self._discount**period, self.cohort.menu.first_targeted
+        totals = (self.total, self.targeted, self.violations, self._period_totals[period])
+        kernels.accumulate(weight, first_targeted, self.offer, self.state, cost, *totals)
 
+    def feedback(self, period: int) -> Feedback:
+        return self.responses.report(period, self.removed)
 
-def _checked_cost(agent: "Consumer", cost: float) -> float:
-    try:
-        return check_number(cost)
-    except InputError as error:
-        raise InputError(error.problem, f"{type(agent).__name__}.respond()") from None
+    def move(self, period: int) -> None:
+        # Agents who move in their own way must all see the states as they were.
+        self.next_state = self.state.copy() if self.movers else self.state
+        move = kernels.move_two_states if self._is_two_by_two else kernels.move
+        move(self._move_key, period, self.cohort.key, self.cohort.chains, self.offer, self.next_state)
+        if self.movers:
+            self._move_agents()
 
-
-def _checked_state(agent: "Consumer", state: int, states: int) -> int:
-    return check_count(state, f"{type(agent).__name__}.move()", 0, states - 1)
+    def _move_agents(self) -> None:
+        self.is_moving = True
+        try:
+            for row, agent in list(self.movers.items()):
+                own, key = agent.move(int(self.offer[row])), f"{type(agent).__name__}.move()"
+                self.next_state[row] = check_count(own, key, 0, self.cohort.states - 1)
+        finally:
+            self.is_moving = False
+        self.state[:] = self.next_state

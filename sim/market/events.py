@@ -1,22 +1,15 @@
-"""Things that happen to a market from outside, as SimPy processes."""
+"""Things that happen to a market from outside."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-import simpy
 
 from sim import limits
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_count, check_number, check_probability
 from sim.luck import Luck
-
-if TYPE_CHECKING:
-    from sim.market.model import Market
-
-Process = Generator[simpy.Event, None, None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,8 +57,3 @@ class Scare:
             return [self.at] if self.at is not None and self.at < periods else []
         luck = Luck(seed, replication, f"event {number}/time").draw(np.arange(periods, dtype=np.uint64))
         return np.flatnonzero(luck < 1 / self.every).tolist()
-
-    def process(self, market: "Market", number: int) -> Process:
-        for period in self.times(market.periods, market.population.seed, market.replication, number):
-            yield market.env.timeout(period - market.env.now)
-            market.scare(self.alert, announced=self.announced, segments=self.segments, state=self.state)

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel, summing_kernel
+from sim.consumers.cohort import chain_after
 from sim.luck import period_key, uniform
 
 # Sums are taken over runs of this many consumers, in order, so block size cannot change their rounding.
 RUN = 960
 
-# The columns of a market's ledger, which has a row for each period.
+# The columns of a market's period totals, which have a row for each period.
 COST, COST_SQUARED, ALERTED, TARGETED = range(4)
 
 
@@ -63,31 +64,26 @@ def draw_signals(
 
 
 @kernel
-def move_two_states(
-    key: int, period: int, consumers: Keys, chains: Floats, chain_of: Integers, offer: Codes, state: Codes
-) -> None:
-    """`move`, for two states and at most two chains: the last offer's, and all the others'."""
-    start, last = period_key(key, period), chain_of.size - 1
-    become, stay = chains[chain_of[0], 0, 1], chains[chain_of[0], 1, 1]
-    if chains.shape[0] == 1:
+def move_two_states(key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes) -> None:
+    """`move`, for two states and either one chain or two offers."""
+    start, become, stay = period_key(key, period), chains[0, 0, 1], chains[0, 1, 1]
+    if len(chains) == 1:
         for i in range(state.size):
             from_normal, from_alerted = become[i], stay[i]
             state[i] = uniform(start, consumers[i]) < (from_alerted if state[i] else from_normal)
         return
-    become_after, stay_after = chains[chain_of[last], 0, 1], chains[chain_of[last], 1, 1]
+    become_after, stay_after = chains[1, 0, 1], chains[1, 1, 1]
     for i in range(state.size):
         a, s, a_after, s_after = become[i], stay[i], become_after[i], stay_after[i]
         usual, after = (s if state[i] else a), (s_after if state[i] else a_after)
-        state[i] = uniform(start, consumers[i]) < (after if offer[i] == last else usual)
+        state[i] = uniform(start, consumers[i]) < (after if offer[i] else usual)
 
 
 @kernel
-def move(
-    key: int, period: int, consumers: Keys, chains: Floats, chain_of: Integers, offer: Codes, state: Codes
-) -> None:
+def move(key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes) -> None:
     start = period_key(key, period)
     for i in range(state.size):
-        state[i] = _pick(chains[chain_of[offer[i]], state[i], :, i], uniform(start, consumers[i]))
+        state[i] = _pick(chains[chain_after(offer[i], chains), state[i], :, i], uniform(start, consumers[i]))
 
 
 @summing_kernel
@@ -100,30 +96,30 @@ def _sum_run(total: Floats) -> tuple[float, float]:
 
 
 @kernel
-def book(
+def accumulate(
     weight: float,
     first_targeted: int,
     offer: Codes,
     state: Codes,
     cost: Floats,
     total: Floats,
-    counts: Integers,
-    ledger: Floats,
+    targeted: Integers,
+    violations: Integers,
+    period_totals: Floats,
 ) -> None:
-    """Add a period to each consumer's totals, and their sums to its row of the ledger."""
-    targeted, violations, first = counts[0], counts[1], np.uint8(first_targeted)
-    alerted_now, targeted_now = np.int32(0), np.int32(0)
+    """Add a period to each consumer's totals, and their sums to `period_totals`."""
+    first, alerted_now, targeted_now = np.uint8(first_targeted), np.int32(0), np.int32(0)
     for i in range(total.size):
         is_targeted, is_alerted = offer[i] >= first, state[i] != 0
         targeted[i] += is_targeted
         violations[i] += is_targeted & is_alerted
         alerted_now, targeted_now = np.int32(alerted_now + is_alerted), np.int32(targeted_now + is_targeted)
-    ledger[ALERTED] += alerted_now
-    ledger[TARGETED] += targeted_now
+    period_totals[ALERTED] += alerted_now
+    period_totals[TARGETED] += targeted_now
     for start in range(0, total.size, RUN):
         totals, costs = total[start : start + RUN], cost[start : start + RUN]
         for i in range(totals.size):
             totals[i] += weight * costs[i]
         run_cost, run_squared = _sum_run(totals)
-        ledger[COST] += run_cost
-        ledger[COST_SQUARED] += run_squared
+        period_totals[COST] += run_cost
+        period_totals[COST_SQUARED] += run_squared

@@ -2,44 +2,51 @@
 
 import bisect
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import mesa
 import numpy as np
 import pandas as pd
-import simpy
+from mesa.agent import AgentSet
 from numpy.typing import NDArray
 
 from sim import limits
 from sim.consumers.population import Population
+from sim.driver import Driver
 from sim.errors import InputError, check_choice, check_count
-from sim.horizon import horizon
+from sim.horizon import Horizon
 from sim.luck import Luck
 from sim.market import kernels
 from sim.market.agents import Consumer, Retailer
 from sim.market.block import Block
-from sim.market.events import Process, Scare
-from sim.retailer.knowledge import Knowledge
+from sim.market.clock import cannot_copy, ctrl_c_held
+from sim.market.events import Scare
+from sim.market.mesa_model import ClockedModel
+from sim.market.splitting import may_split
 from sim.retailer.policy import Policy
+from sim.source import is_ours
 
 BLOCK_SIZE = 48_000
-# An agent object costs about 5 µs and 400 bytes, so larger markets build theirs on request.
-MOST_AGENTS_BY_DEFAULT = 50_000
+# An agent object costs about 5 µs and 400 bytes, so a larger market builds them all only if it is told to.
+MOST_AGENTS_BY_DEFAULT = 1_000_000
+# In periods. It bounds the wait for Ctrl-C, and is long enough for the cache to pay.
+LONGEST_LEAP = 64
 
 
-class Market(mesa.Model):  # type: ignore[misc]
-    """A population of consumers meets a retailer, period by period.
+class Market(ClockedModel):
+    """A population of consumers meets a retailer, period by period. The steps of a period are in `sim.driver`.
 
     Period t trades at time t + ½ on `env`, so a SimPy process that wakes at time t acts before it.
     `consumer` is a Consumer subclass for everyone, or one for each of some segments, by name.
-    `agents` says whether to build an agent for every consumer; it changes no result, nor does
-    `block_size`. `replication` gives the same consumers new luck.
+    `agents` says whether to build an agent for every consumer; by default that waits until Mesa asks for them.
+    It changes no result, nor does `block_size`. `replication` gives the same consumers new luck.
+    `planned_for` is the population that the policy is set up for, where that is not the true one.
     """
 
-    running: bool
     population: Population
+    _block_type = Block
+    _lacks_agents = False
 
     def __init__(
         self,
@@ -53,46 +60,143 @@ class Market(mesa.Model):  # type: ignore[misc]
         consumer: type[Consumer] | Mapping[str, type[Consumer]] = Consumer,
         agents: bool | None = None,
         block_size: int = BLOCK_SIZE,
+        planned_for: Population | None = None,
     ) -> None:
-        super().__init__(rng=np.random.default_rng([population.seed, replication]))
-        check_count(population.size, "consumers in one market", 1, limits.CONSUMERS_IN_ONE_MARKET)
+        size = check_count(population.size, "consumers in one market", 1, limits.CONSUMERS_IN_ONE_MARKET)
+        super().__init__(np.random.default_rng([population.seed, replication]), reserved_ids=1 + size)
+        horizon, kinds = Horizon.of_run(discount, periods), _kinds_by_segment(consumer, population)
         self.population, self.replication = population, replication
-        self.periods, self.discount = horizon(discount, periods), float(discount)
-        self.period = 0
-        self.ledger = np.zeros((self.periods, 4))
-        self.blocks = self._make_blocks(policy, check_count(block_size, "block_size", 1, limits.CONSUMERS))
-        self.retailer = Retailer(self, policy, self.blocks)
-        self._consumers: dict[int, Consumer] = {}
-        self._build_agents(consumer, population.size <= MOST_AGENTS_BY_DEFAULT if agents is None else agents)
+        self.periods, self.discount = horizon.periods, horizon.discount
+        self.period_totals = np.zeros((self.periods, 4))
+
+        model = policy.model_of(population, horizon, replication, planned_for)
+        policy.check(model.population)
+        # Agents of the user's own may look at each other, so they stay together and go through each period in step.
+        has_own_agents = any(kind is not Consumer for kind in kinds)
+        most = math.ceil(check_count(block_size, "block_size", 1, limits.CONSUMERS) / kernels.RUN) * kernels.RUN
+        if size > most and (has_own_agents or not may_split(policy, population, horizon)):
+            most = size
+        self.blocks = list(self._block_type.of(population, model, policy, most, self.period_totals))
+        is_apart = policy.blockwise and not (has_own_agents or population.menu.caps)
+        self._leaps = is_apart and (size > most or is_ours(type(policy)))
+        self._drivers = [Driver([block]) for block in self.blocks] if self._leaps else [Driver(self.blocks)]
+
         self._scares: Counter[int] = Counter()
-        self.env = simpy.Environment()
-        self.env.process(self._trading())
+        self._next_trade = self.env.call_at(0.5, self._trade)
         for number, event in enumerate(events):
             event.check(population)
-            self.env.process(event.process(self, number))
+            self._expect(event, deque(event.times(self.periods, population.seed, replication, number)))
 
-    def _make_blocks(self, policy: Policy, block_size: int) -> list[Block]:
-        truth, believed = self.population, policy.view(self.population)
-        policy.check(believed)
-        most = math.ceil(block_size / kernels.RUN) * kernels.RUN if policy.blockwise else truth.size
-        blocks = []
-        for rows in truth.blocks(most, by_segment=not (truth.shares_costs and believed.shares_costs)):
-            cohort = truth.draw(rows)
-            seen = cohort if believed is truth else believed.draw(rows)
-            known = Knowledge.of(seen, believed, self.discount, self.periods, self.replication)
-            blocks.append(Block(rows, cohort, known, policy))
-        return blocks
+        self.retailer = Retailer(self, policy)
+        self._consumers: dict[int, Consumer] = {}
+        self._may_build_all = size <= MOST_AGENTS_BY_DEFAULT if agents is None else agents
+        self._build_agents(kinds, everyone=bool(agents))
+        self._lacks_agents = len(self._consumers) < size
 
-    def _build_agents(self, kinds: type[Consumer] | Mapping[str, type[Consumer]], everyone: bool) -> None:
-        names = [segment.name for segment in self.population.segments]
-        kinds = kinds if isinstance(kinds, Mapping) else dict.fromkeys(names, kinds)
-        for name in kinds:
-            check_choice(name, names, "segment", "consumer")
+    # Running.
+
+    def step(self) -> None:
+        """Advance one period, whether or not the market is `running`."""
+        if self.period >= self.periods:
+            raise InputError(f"the market has run all its {self.periods} periods. Give it more `periods`.")
+        self.env.run_to(self.period + 1)
+
+    def run(self) -> pd.DataFrame:
+        """Advance to the end, or to the end of the period in which something clears `running`. Returns `history`.
+
+        After such a stop, an exception or Ctrl-C, calling it again goes on from there.
+        """
+        self.running = self.period < self.periods
+        self.run_model()
+        return self.history()
+
+    def run_model(self) -> None:
+        """As Mesa's: step while `running`. Steps in which nothing else happens are taken in one leap."""
+        is_watched = self._has_own_step or any(getattr(self, "subscribers", {}).values())
+        while self.running:
+            until = min(self.period + LONGEST_LEAP, self.periods)
+            if self._leaps and not is_watched:
+                until = math.floor(min(until, self.env.next_event(but=self._next_trade)))
+                if until > self.period:
+                    with ctrl_c_held():
+                        self.env.run_to(until)
+                    continue
+            self.step()
+
+    def _trade(self) -> None:
+        """Run the period that is due and, in a leap, all that follow before the next SimPy event.
+
+        A leap lets each block run many periods while it is in the cache. It leaves `env.now` behind, so it is
+        taken only where no code runs that could read the clock or schedule an event.
+        """
+        until = self.steps = self.period + 1
+        if self._leaps:
+            until = max(math.ceil(min(self.env.peek() - 0.5, self.periods)), until)
+        try:
+            for driver in self._drivers:
+                driver.run(until)
+        finally:
+            self.period = self.steps = min(driver.period for driver in self._drivers)
+            self.running = self.running and self.period < self.periods
+            if self.period < self.periods:
+                self._next_trade = self.env.call_at(self.period + 0.5, self._trade)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self._next_trade.processed and self.period < self.periods:
+            raise cannot_copy("it is in the middle of a period. Copy it between two.")
+        return super().__getstate__()
+
+    # Scares.
+
+    def _expect(self, scare: Scare, times: deque[int]) -> None:
+        if times:
+            self.env.call_at(times.popleft(), self._strike, scare, times)
+
+    def _strike(self, scare: Scare, later: deque[int]) -> None:
+        self._expect(scare, later)
+        self.scare(scare.alert, announced=scare.announced, segments=scare.segments, state=scare.state)
+
+    def scare(
+        self, alert: float, *, announced: bool = True, segments: Sequence[str] | None = None, state: str | None = None
+    ) -> None:
+        """Throw consumers into a state now, as a Scare with these arguments would."""
+        scare = Scare(alert=alert, at=0, announced=announced, segments=segments, state=state)
+        scare.check(self.population)
+        if any(block.is_moving for block in self.blocks):  # the states are about to be replaced, so it follows that
+            self._expect(scare, deque([self.period]))
+            return
+        chances, target = scare.chances(self.population), scare.target(self.population)
+        luck = Luck(self.population.seed, self.replication, f"scare {self._scares[self.period]}")
+        self._scares[self.period] += 1
+        for block in self.blocks:
+            chance = chances[block.cohort.segment]
+            # A scare calms no one who is in a worse state already.
+            block.state[(luck.draw(block.cohort.key, self.period) < chance) & (block.state < target)] = target
+            if announced:
+                block.retailer.announce(chance, target)
+
+    # Agents.
+
+    def _build_agents(self, kinds: Sequence[type[Consumer]], *, everyone: bool) -> None:
         for number, span in self.population.segment_slices():
-            kind = kinds.get(names[number], Consumer)
+            kind = kinds[number]
+            if kind.step is not Consumer.step and not self._has_own_step:
+                self._warn_once(
+                    f"The market does not call {kind.__name__}.step(). Override `respond` or `move`, which it calls "
+                    'in each period, or call `market.consumers.do("step")` yourself.'
+                )
             if everyone or kind is not Consumer:
                 for row in range(span.start, span.stop):
                     self._add_agent(kind, row)
+
+    def _build_missing_agents(self) -> None:
+        if self._lacks_agents and self._may_build_all:
+            _ = self.consumers
+        elif self._lacks_agents:
+            self._warn_once(
+                "Mesa's lists of agents, and so any DataCollector, hold only the consumers whose agents were built. "
+                "For all of them, give the market agents=True."
+            )
 
     def _add_agent(self, kind: type[Consumer], row: int) -> None:
         block = self.blocks[bisect.bisect(self.blocks, row, key=lambda block: block.rows.start) - 1]
@@ -106,85 +210,18 @@ class Market(mesa.Model):  # type: ignore[misc]
 
     @property
     def consumers(self) -> Any:
-        """Every consumer, as a Mesa AgentSet."""
-        from mesa.agent import AgentSet
+        """Every consumer who has not been removed, as a Mesa AgentSet."""
+        self._lacks_agents, everyone = False, map(self.consumer, range(self.population.size))
+        return AgentSet([one for one in everyone if not one.is_removed], random=self.random)
 
-        return AgentSet([self.consumer(row) for row in range(self.population.size)], random=self.random)
-
-    def step(self) -> None:
-        """Advance one period."""
-        self._advance_to(self.period + 1)
-
-    def run(self) -> pd.DataFrame:
-        """Advance to the last period, and return `history`."""
-        self.run_model()
-        return self.history()
-
-    def run_model(self) -> None:
-        if type(self).step is not Market.step:
-            super().run_model()
-        else:
-            self._advance_to(self.periods)
-
-    def _advance_to(self, period: int) -> None:
-        if self.period >= self.periods:
-            raise InputError(f"the market has run all its {self.periods} periods. Give it more `periods`.")
-        try:
-            self.env.run(until=period)
-        except Exception as error:
-            # SimPy re-raises a copy of what a process raised, which hides that process's own cause.
-            if isinstance(error.__cause__, type(error)):
-                raise error.__cause__ from error.__cause__.__cause__
-            raise
-
-    def _trading(self) -> Process:
-        while self.running:
-            yield self.env.timeout(self.period + 0.5 - self.env.now)
-            quiet_until = math.ceil(min(self.env.peek() - 0.5, self.periods))
-            self._trade(range(self.period, max(quiet_until, self.period + 1)))
-            self.steps = self.period
-            self.running = self.running and self.period < self.periods
-
-    def _trade(self, periods: range) -> None:
-        """Run periods in which no other SimPy event is due."""
-        if self.population.menu.caps or any(block.responders or block.movers for block in self.blocks):
-            for self.period in periods:
-                self.retailer.send_offers(self.period)
-                for block in self.blocks:
-                    self._trade_block(block, self.period)
-        else:
-            # Consumers do not meet, so each block runs all the periods while it is in the cache.
-            for block in self.blocks:
-                for period in periods:
-                    block.choose(period)
-                    self._trade_block(block, period)
-        self.period = periods.stop
-
-    def _trade_block(self, block: Block, period: int) -> None:
-        block.trade(period, self.discount**period, self.ledger[period])
-
-    def scare(
-        self, alert: float, *, announced: bool = True, segments: Sequence[str] | None = None, state: str | None = None
-    ) -> None:
-        """Throw consumers into a state now, as a Scare with these arguments would."""
-        scare = Scare(alert=alert, at=0, segments=segments, state=state)
-        scare.check(self.population)
-        chances, target = scare.chances(self.population), scare.target(self.population)
-        luck = Luck(self.population.seed, self.replication, f"scare {self._scares[self.period]}")
-        self._scares[self.period] += 1
-        for block in self.blocks:
-            chance = chances[block.cohort.segment]
-            # A scare calms no one who is in a worse state already.
-            block.state[(luck.draw(block.cohort.key, self.period) < chance) & (block.state < target)] = target
-            if announced:
-                block.retailer.announce(chance, target)
+    # Results.
 
     def column(self, of: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
         return np.concatenate([of(block) for block in self.blocks], axis=-1)
 
     def history(self) -> pd.DataFrame:
         """For each period so far: the mean and spread of cumulative discounted cost, and two shares."""
-        means = self.ledger[: self.period].T / self.population.size
+        means = self.period_totals[: self.period].T / self.population.size
         cost = means[kernels.COST]
         columns = {
             "period": np.arange(self.period),
@@ -208,6 +245,16 @@ class Market(mesa.Model):  # type: ignore[misc]
 
     def release(self) -> None:
         """Free the columns now. Mesa's reference cycles would hold them until the next full collection."""
-        self._consumers.clear()
+        self.running = self._lacks_agents = False
         self.remove_all_agents()
-        self.blocks.clear()
+        self._consumers, self.blocks, self._drivers = {}, [], []
+
+
+def _kinds_by_segment(
+    consumer: type[Consumer] | Mapping[str, type[Consumer]], population: Population
+) -> list[type[Consumer]]:
+    names = [segment.name for segment in population.segments]
+    kinds = consumer if isinstance(consumer, Mapping) else dict.fromkeys(names, consumer)
+    for name in kinds:
+        check_choice(name, names, "segment", "consumer")
+    return [kinds.get(name, Consumer) for name in names]

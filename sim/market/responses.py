@@ -1,5 +1,7 @@
 """How a cohort responds to its offers: the costs it imposes, and what the retailer sees of them."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sim.arrays import Codes, Floats, read_only
@@ -22,17 +24,25 @@ class Responses:
         self._seen = np.zeros(cohort.size) if self._menu.has_signals else self.cost
         self._signal = np.full(cohort.size, UNKNOWN, dtype=np.int8)
         self._told = self._signal.copy() if tells_state else None
-        told = None if self._told is None else read_only(self._told)
-        self.feedback = Feedback(read_only(offer), read_only(self._seen), read_only(self._signal), told)
         # Pages are claimed on first use, so these cost nothing where costs are fixed.
         self._luck, self._cells = np.empty(cohort.size), np.empty(cohort.size, np.uint8)
-        self._distributions = list(dict.fromkeys(c for each in self._menu.offers for c in each.costs))
-        cells = [[self._distributions.index(cost) for cost in each.costs] for each in self._menu.offers]
+        self._distributions = list(dict.fromkeys(cost for costs in self._menu.costs for cost in costs))
+        cells = [[self._distributions.index(cost) for cost in costs] for costs in self._menu.costs]
         self._cell_of = np.array(cells, dtype=np.uint8)
 
+    @cached_property
+    def feedback(self) -> Feedback:
+        """Views that follow this object's arrays, and through which a policy cannot change them."""
+        told = None if self._told is None else read_only(self._told)
+        return Feedback(read_only(self._offer), read_only(self._seen), read_only(self._signal), told)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copied view would no longer follow its array."""
+        return {name: value for name, value in vars(self).items() if name != "feedback"}
+
     def draw_costs(self, period: int) -> Floats:
-        if self._menu.has_fixed_costs:
-            kernels.look_up(self._menu.mean_cost, self._offer, self._state, self.cost)
+        if self._menu.fixed_responses is not None:
+            kernels.look_up(self._menu.fixed_responses, self._offer, self._state, self.cost)
         else:
             luck = Draws(self._cost_luck.draw(self._keys, period, self._luck))
             kernels.look_up(self._cell_of, self._offer, self._state, self._cells)
@@ -40,7 +50,8 @@ class Responses:
                 distribution.draw_where(self._cells, cell, luck, self.cost)
         return self.cost
 
-    def report(self, period: int) -> Feedback:
+    def report(self, period: int, silent: list[int]) -> Feedback:
+        """The feedback on the costs that were drawn last. Nothing is seen of the consumers in the rows `silent`."""
         if self._menu.has_signals:
             luck = self._signal_luck.draw(self._keys, period, self._luck)
             chances = self._menu.signal_chances
@@ -48,4 +59,6 @@ class Responses:
         if self._told is not None:
             np.multiply(self._state + 1, self._offer >= self._menu.first_targeted, out=self._told.view(np.uint8))
             self._told -= 1
+        if silent:
+            self._seen[silent], self._signal[silent] = np.nan, UNKNOWN
         return self.feedback

@@ -14,6 +14,7 @@ from sim.arrays import Codes, Floats
 from sim.errors import InputError, PolicyError, shown
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
+from sim.source import FOLDERS, is_ours
 
 Result = TypeVar("Result")
 
@@ -24,11 +25,14 @@ def call_policy(policy: Policy, method: Callable[..., Result], *arguments: Any) 
     except (InputError, MemoryError):
         raise
     except (Exception, SystemExit) as error:
+        if is_ours(type(policy)):
+            raise
         raise _fault(policy, f"{method.__name__}() raised {describe_fault(error)}") from error
 
 
-def _fault(policy: Policy, problem: str) -> PolicyError:
-    return PolicyError(f"policy {shown(policy.label)}: {problem}")
+def _fault(policy: Policy, problem: str) -> Exception:
+    """A user's policy is bad input. A built-in one is our fault, and must not pass for theirs."""
+    return (RuntimeError if is_ours(type(policy)) else PolicyError)(f"policy {shown(policy.label)}: {problem}")
 
 
 class GuardedPolicy:
@@ -45,7 +49,7 @@ class GuardedPolicy:
     def call(self, method: Callable[..., Result], *arguments: Any) -> Result:
         return call_policy(self.policy, method, *arguments)
 
-    def _fault(self, problem: str) -> PolicyError:
+    def _fault(self, problem: str) -> Exception:
         return _fault(self.policy, problem)
 
     def choose(self, period: int, out: Codes) -> None:
@@ -99,8 +103,8 @@ class GuardedPolicy:
             column = np.asarray(None)
         if column.shape != (self.known.size,):
             found = f"shape {column.shape}" if column.ndim else shown(values)
-            mend = f"Return one value for each consumer: shape ({self.known.size},)."
-            raise self._fault(f"{method}() returned {found}. {mend}")
+            hint = f"Return one value for each consumer: shape ({self.known.size},)."
+            raise self._fault(f"{method}() returned {found}. {hint}")
         return column
 
 
@@ -112,8 +116,7 @@ def describe_fault(error: BaseException) -> str:
 
 
 def _is_users(filename: str) -> bool:
-    ours = [Path(__file__).parents[2] / package for package in ("sim", "policies", "scenarios")]
     libraries = [Path(np.__file__).parents[1], Path(traceback.__file__).parent]
     if filename.startswith("<"):
         return filename == "<dynamic-code>"  # what cloudpickle calls a plug-in that was sent to a worker
-    return not any(map(Path(filename).is_relative_to, ours + libraries))
+    return not any(map(Path(filename).is_relative_to, [*FOLDERS, *libraries]))

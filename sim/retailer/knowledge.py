@@ -1,37 +1,82 @@
 """What a policy is told: before the first period, and after each."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from sim.arrays import Codes, Floats, Integers, read_only
+from sim.arrays import Codes, Floats, Integers
 from sim.consumers.cohort import Cohort
+from sim.consumers.offers import Menu
 from sim.consumers.population import Population
 from sim.luck import Luck
+from sim.retailer.model import RetailerModel
 
 UNKNOWN = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Knowledge(Cohort):
-    """A cohort as the retailer believes it to be, after `knows` and `assumes`. It holds no states."""
+class Knowledge:
+    """What a policy knows of the consumers whom it serves, after `knows` and `assumes`. It holds no states."""
 
-    discount: float
-    periods: int
-    population: Population  # everyone, as the retailer believes them to be
-    replication: int
+    model: RetailerModel
+    cohort: Cohort  # those consumers, as drawn from the model's population
 
-    @classmethod
-    def of(
-        cls, cohort: Cohort, population: Population, discount: float, periods: int, replication: int = 0
-    ) -> "Knowledge":
-        columns = {k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in vars(cohort).items()}
-        run = {"discount": discount, "periods": periods, "population": population, "replication": replication}
-        return cls(**columns, **run)  # type: ignore[arg-type]
+    @property
+    def size(self) -> int:
+        return self.cohort.size
+
+    @property
+    def states(self) -> int:
+        return self.cohort.states
+
+    @property
+    def discount(self) -> float:
+        return self.model.horizon.discount
+
+    @property
+    def periods(self) -> int:
+        return self.model.horizon.periods
+
+    @property
+    def population(self) -> Population:
+        """Everyone, and not only these consumers."""
+        return self.model.population
+
+    @property
+    def menu(self) -> Menu:
+        return self.cohort.menu
+
+    @property
+    def mean_cost(self) -> Floats:
+        """Offer × state."""
+        return self.cohort.mean_cost
+
+    @cached_property
+    def segment(self) -> Integers:
+        """Each consumer's segment, counted from 0 in the scenario's order."""
+        return self.model.segment_numbers[self.cohort.segment]
+
+    @property
+    def initial(self) -> Floats:
+        """State × consumer."""
+        return self.cohort.initial
+
+    @property
+    def become_alerted(self) -> Floats:
+        return self.cohort.become_alerted
+
+    @property
+    def stay_alerted(self) -> Floats:
+        return self.cohort.stay_alerted
+
+    def transition(self, offer: int = 0) -> Floats:
+        """The chain after `offer`: state × next state × consumer."""
+        return self.cohort.transition(offer)
 
     def luck(self, period: int, purpose: str = "") -> Floats:
         """A uniform number for each consumer, for policies that choose at random."""
-        return Luck(self.population.seed, self.replication, f"policy/{purpose}").draw(self.key, period)
+        return Luck(self.population.seed, self.model.replication, f"policy/{purpose}").draw(self.cohort.key, period)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +88,8 @@ class Feedback:
     signal: Integers  # UNKNOWN where there is none
     state: Integers | None = None  # only for a policy that `is_told_state`; UNKNOWN if not targeted
     likelihood: Floats | None = None  # state × consumer, where a log says more than the costs alone
+
+    @classmethod
+    def of_silence(cls, offer: Codes) -> "Feedback":
+        """A period in which no response was seen."""
+        return cls(offer, np.full(offer.size, np.nan), np.full(offer.size, UNKNOWN, np.int8))

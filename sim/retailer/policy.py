@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from numpy.typing import NDArray
@@ -10,7 +10,10 @@ from numpy.typing import NDArray
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
+from sim.horizon import Horizon
 from sim.retailer.knowledge import Feedback, Knowledge
+from sim.retailer.model import RetailerModel
+from sim.retailer.promises import Restarts
 
 
 @dataclass(kw_only=True, eq=False)
@@ -40,9 +43,12 @@ class Policy(ABC):
     def label(self) -> str:
         return vars(self).get("name") or self.usual_name()
 
-    def view(self, population: Population) -> Population:
-        """The population as this retailer believes it to be."""
-        return population.as_known(self.knows, self.assumes)
+    def model_of(
+        self, truth: Population, horizon: Horizon, replication: int = 0, planned_for: Population | None = None
+    ) -> RetailerModel:
+        """What a retailer with this policy takes the world to be. It starts from `planned_for`, or else the `truth`."""
+        model = RetailerModel.of(planned_for or truth, self.knows, self.assumes, horizon, replication)
+        return model if truth.shares_costs else replace(model, has_one_menu=False)
 
     def check(self, population: Population) -> None:  # noqa: B027
         """Raise InputError, before any work starts, if the policy does not fit the believed model."""
@@ -78,13 +84,13 @@ class Policy(ABC):
         """The belief up to which each consumer is targeted, NaN where no single number says it."""
         return None
 
-    def appraise(self, population: Population, discount: float) -> dict[str, float]:
-        """Further columns for the summary, such as bounds. Called once, on a policy not yet started."""
-        return {}
+    def bytes_per_consumer(self, model: RetailerModel) -> int:
+        """The memory that it needs beyond a few numbers, so that a study can be cut into pieces that fit."""
+        return 0
 
-    def restarts_after(self) -> frozenset[int] | None:
-        """The offers whose response alone fixes what the policy does from then on.
+    def promised_restarts(self) -> Restarts | None:
+        """A promise that lets `exact_cost` be calculated.
 
-        Giving them promises that no other response matters, and lets `exact_cost` be calculated.
+        It lapses in a subclass with a `choose` or an `observe` of its own. Outside couponsim it is also tried out.
         """
         return None

@@ -32,7 +32,7 @@ class Case:
         self.best = self.solve(500)
 
     def solve(self, points):
-        return search.solve(self.menu, self.model[1], self.model[0], self.discount, self.belief, 1e-6, points)
+        return search.solve(self.menu, self.model[0], self.discount, self.belief, 1e-6, points)
 
     def ours(self, points):
         return self.solve(points).controller[:2]

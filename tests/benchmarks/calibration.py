@@ -5,7 +5,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from scenarios.logs.fitted import margin_of
+from scenarios.retail.fitted import margin_of
 from sim.calibration import calibrate, verdict
 from tests.benchmarks.harness import Figure
 from tests.logs import BECOME, STAY, panel_of, spend_log

@@ -9,8 +9,8 @@ import pandas as pd
 from hmmlearn.hmm import GaussianHMM
 
 import scenarios
+from scenarios.files.spreadsheet import write_csv
 from scenarios.inputs.writing import to_toml
-from scenarios.results.spreadsheet import write_csv
 from sim.calibration.panel import Panel
 from tests.benchmarks.harness import Figure, fastest, peak_gigabytes
 from tests.logs import hidden_states, spend_log, table_of

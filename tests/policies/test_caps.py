@@ -6,9 +6,11 @@ from scipy import optimize
 
 import scenarios
 from policies import Always, Cooldown, Greedy, Learning, MapState, Optimal, Whittle
+from policies.bounds.summary import bounds_of
 from policies.solvers import whittle
 from sim import Chain, InputError, Market, Normal, Offer, Policy
-from sim.market.caps import places
+from sim.horizon import Horizon
+from sim.retailer.caps import places
 from tests import oracles
 from tests.models import finished, mixed, one_segment, saved, small, three_levels
 
@@ -74,7 +76,7 @@ def test_the_ladders_index_is_within_a_rung_of_a_subsidy_search(chain, after, p)
 )
 def test_whittle_serves_other_models_and_respects_their_bound(population):
     market = finished(population, Whittle(), 0.8, 62)
-    bound, cost = Whittle().appraise(population, 0.8)["lagrangian_bound"], market.totals().cost
+    bound, cost = bounds_of(Whittle(), population, Horizon.of_run(0.8))["lagrangian_bound"], market.totals().cost
     assert market.history().targeted_share.max() == pytest.approx(0.3)
     assert cost.mean() == pytest.approx(bound, abs=3 * cost.sem())
 
@@ -91,7 +93,7 @@ def test_whittle_is_within_three_thousandths_of_the_bound_on_the_loyalty_scenari
 
 
 def test_the_worth_of_a_point_is_the_change_in_the_bound():
-    tight, looser = (Optimal().appraise(mixed(900, offers=capped(cap)), 0.9) for cap in (0.3, 0.31))
+    tight, looser = (bounds_of(Optimal(), mixed(900, offers=capped(cap)), Horizon.of_run(0.9)) for cap in (0.3, 0.31))
     assert tight["cap_point_value"] == pytest.approx(tight["lagrangian_bound"] - looser["lagrangian_bound"])
     assert tight["cap_point_value"] > 0.05
 
@@ -132,5 +134,8 @@ def test_whittle_needs_one_capped_offer():
 def test_those_refused_get_the_best_uncapped_offer():
     offers = [Offer("generic", 3), Offer("middle", [1.1, 12.1]), Offer("targeted", [1, 12], cap=0.1)]
     population = one_segment(0.05, 0.7, offers=offers, consumers=4000)
-    cost, bound = finished(population, Whittle(), periods=130).totals().cost, Optimal().appraise(population, 0.9)
+    cost, bound = (
+        finished(population, Whittle(), periods=130).totals().cost,
+        bounds_of(Optimal(), population, Horizon.of_run(0.9)),
+    )
     assert cost.mean() == pytest.approx(bound["lagrangian_bound"], abs=3 * cost.sem())

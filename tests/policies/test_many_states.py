@@ -9,7 +9,7 @@ from policies.solution import solve
 from policies.solvers import waiting
 from sim import Assumptions, Chain, Offer, Population, Segment
 from tests import oracles
-from tests.models import exact_costs, finished
+from tests.models import endless, exact_costs, finished
 
 seeds, sizes = st.integers(0, 10**6), st.integers(2, 5)
 discounts = st.sampled_from([0.3, 0.8, 0.9])
@@ -75,7 +75,7 @@ def test_splitting_a_state_into_two_equal_ones_changes_nothing(seed, states, dis
     whole = population_of(chains, cost, beliefs[0])
     split = population_of(chains[:, twice][:, :, twice] * shares, cost[:, twice], beliefs[0][twice] * shares)
 
-    (before,), (after,) = solve(whole, discount), solve(split, discount)
+    (before,), (after,) = solve(whole, endless(discount)), solve(split, endless(discount))
     assert (after.cost, after.offer) == (pytest.approx(before.cost, abs=1e-9), before.offer)
     runs = [finished(population, Optimal(), discount).history() for population in (whole, split)]
     np.testing.assert_allclose(runs[0].cost, runs[1].cost)
@@ -90,5 +90,5 @@ def test_solve_says_the_policy_in_words(cli):
 
 def test_equal_states_under_a_telling_generic_offer_cost_what_the_merged_model_does():
     chain = np.array([[0.9, 0.05, 0.05], [0.3, 0.4, 0.3], [0.3, 0.2, 0.5]])
-    (solved,) = solve(population_of([chain, chain], [[3, 5, 5], [1, 12, 12]], [0.75, 0.125, 0.125]), 0.9)
+    (solved,) = solve(population_of([chain, chain], [[3, 5, 5], [1, 12, 12]], [0.75, 0.125, 0.125]), endless(0.9))
     assert (solved.cost, solved.offer) == (pytest.approx(27.575, abs=1e-5), "generic")

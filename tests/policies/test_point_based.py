@@ -8,7 +8,7 @@ from policies.rules.optimal import Effort, _solve
 from policies.solution import solve
 from policies.solvers.point_based.channels import channels
 from sim import Discrete, Gamma, Normal, Offer, Uniform
-from tests.models import finished, mixed, one_segment, small
+from tests.models import endless, finished, mixed, one_segment, small
 
 NOISY = [Offer("generic", 3), Offer("targeted", [Normal(1, 4), Normal(12, 6)])]
 
@@ -22,7 +22,7 @@ def test_the_bounds_hold_the_optimum_under_continuous_costs():
     for _ in range(90):
         targeting = 1 + 11 * grid + 0.8 * (chance * np.interp(after, grid, value)).sum(axis=1)
         value = np.minimum(targeting, 3 + 0.8 * np.interp(0.05 + 0.75 * grid, grid, value))
-    (solved,) = solve(one_segment(0.05, 0.8, offers=NOISY), 0.8)
+    (solved,) = solve(one_segment(0.05, 0.8, offers=NOISY), endless(0.8))
     assert solved.cost_low < np.interp(0.2, grid, value) < solved.cost_high < solved.cost_low * 1.0005
 
 
@@ -45,10 +45,10 @@ def test_coarse_signals_can_be_made_from_sharp_ones(costs):
 
 def test_a_work_limit_stops_it_early_with_wider_bounds_and_the_result_repeats():
     population = one_segment(0.05, 0.8, offers=NOISY)
-    (rough,), (fine,) = (solve(population, 0.9, Effort(points=points)) for points in (12, 100))
+    (rough,), (fine,) = (solve(population, endless(0.9), Effort(points=points)) for points in (12, 100))
     assert rough.cost_low < fine.cost_low - 0.01 < fine.cost_high <= rough.cost_high
     _solve.cache_clear()
-    assert solve(population, 0.9, Effort(points=100)) == [fine]
+    assert solve(population, endless(0.9), Effort(points=100)) == [fine]
 
 
 def test_under_heavy_noise_optimal_beats_the_papers_threshold():

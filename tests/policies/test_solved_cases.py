@@ -28,7 +28,7 @@ def test_the_point_based_bounds_never_contradict_sarsop_and_the_policy_is_as_goo
     for bounds in case["bounds"]:
         cohort = Scenario(case_scenario(case, bounds["belief"])).experiment().population.draw()
         chains = np.array([offer["transition"] for offer in case["offers"]])
-        solved = search.solve(cohort.menu, cohort.mean_cost, chains, case["discount"], cohort.initial[:, 0], 1e-6, 300)
+        solved = search.solve(cohort.menu, chains, case["discount"], cohort.initial[:, 0], 1e-6, 300)
         assert solved.low <= bounds["upper"] + 1e-8
         assert bounds["lower"] - 1e-8 <= solved.high <= bounds["upper"] * 1.0001
         assert solved.high - solved.low < 1e-4 * solved.high

@@ -13,6 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from scenarios.studies import cluster
+from sim.source import source_digest
 from tests.models import saved, small
 
 COUPONSIM = Path(sys.executable).with_name("couponsim")
@@ -89,12 +91,12 @@ class Lab(ExitStack):
     def dawdler(self):
         return int(wait_for(lambda: next(self.folder.glob("dawdle.*"), None)).suffix[1:])
 
-    def cluster(self):
+    def cluster(self, workers=2):
         dask, local = (sys.executable, "-m", "dask"), ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
         self.start(*dask, "scheduler", *local, "--no-dashboard", "--port", "0", "--scheduler-file", "scheduler.json")
         file = self.folder / "scheduler.json"
         address = json.loads(wait_for(lambda: file.exists() and file.read_text().endswith("}") and file.read_text()))
-        for _ in range(2):
+        for _ in range(workers):
             self.start(*dask, "worker", address["address"], *local, "--no-dashboard", "--no-nanny", "--nthreads", "1")
         return address["address"]
 
@@ -128,6 +130,20 @@ def test_the_tables_are_identical_however_the_study_is_run(lab):
     lab.flag.unlink()
     assert lab.finish(lab.run("resumed", "--scheduler", address)) == ["Resuming: 4 of 6 pieces are finished."]
     assert tables(lab.folder / "resumed") == expected
+
+
+def test_the_loss_of_the_last_worker_is_said(lab):
+    address = lab.cluster(workers=1)
+    lab.flag.touch()
+    run = lab.run("orphaned", "--scheduler", address)
+    psutil.Process(lab.dawdler()).kill()
+    assert any("The last worker has gone. Waiting for one" in line for line in run.stderr)
+
+
+def test_a_worker_on_another_python_is_refused_before_it_unpickles_anything():
+    pieces, error = cluster._perform(b"not a pickle", "study", ("3.2", source_digest()), [])
+    assert pieces == []
+    assert f"a worker has Python 3.{sys.version_info.minor}, and this machine 3.2" in str(error)
 
 
 def test_a_script_with_no_main_guard_runs_its_own_policy_on_local_workers(lab):
@@ -165,7 +181,7 @@ def test_ctrl_c_stops_local_workers_without_a_traceback(lab):
 
 
 def test_a_scheduler_that_does_not_answer_is_refused_by_name(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("scenarios.batch.cluster.SECONDS_TO_ANSWER", 0.3)
+    monkeypatch.setattr("scenarios.studies.cluster.SECONDS_TO_ANSWER", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

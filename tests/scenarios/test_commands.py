@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from scenarios.batch import progress
+from scenarios import progress
 from scenarios.inputs import plugins
 from tests.models import ROOT, saved, small
 

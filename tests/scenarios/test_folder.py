@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import scenarios
-from scenarios.results.folder import Folder
+from scenarios.files.folder import Folder
 from sim import InputError, Policy
 from tests.models import small
 

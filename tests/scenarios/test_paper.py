@@ -20,6 +20,7 @@ def test_the_paper_is_redrawn_and_judged(reproduced):
         *("I-A 2(b)", "Text on Fig. 4a", "Corollary 1, carried to IV", "Corollary 2, bound", "Appendix D"),
         *("Section V", "Section V, C_HA", "Fig. 10, bayes-map", "Fig. 10, bayes-mean"),
     }
+    assert "the worst is 10, 5.8, 20, with τ = 0.4894" in claims.set_index("place").ours["Fig. 9, robust"]
     at_a_tenth = reproduction.figures["4a"].query("become_alerted == 0.1").threshold
     assert at_a_tenth.tolist() == pytest.approx([0.2348, 0.3006, 0.4103], abs=5e-5)
 

@@ -61,6 +61,13 @@ def test_beliefs_allow_for_the_time_since_a_customer_was_last_seen():
         scenarios.recommend(small(segments=ONE), log, at=5)
 
 
+def test_a_plan_for_the_run_is_not_asked_for_offers_after_its_end():
+    log = log_of(("a", 5, "targeted", 1), ("a", 7, "targeted", 1))
+    assert scenarios.recommend(small(segments=ONE, periods=3), log).offer[0] == "targeted"
+    with pytest.raises(InputError, match=r"periods: the plan for these 3 ends with period 7. For period 8, set it"):
+        scenarios.recommend(small(segments=ONE, periods=3, discount=1), log)
+
+
 def test_a_cap_is_kept_and_given_as_the_reason():
     log = log_of(*((name, 1, "targeted" if name < "c" else "generic", 1) for name in "abcd"))
     sent = scenarios.recommend(small(segments=ONE), log, settings={"offers.targeted.cap": 0.5})

@@ -8,7 +8,9 @@ from tests.models import saved, small
 REFUSALS = [
     ("discont=0.9", ["discont", "0.9", "Did you mean 'discount'?"]),
     ("discount=95", ["discount: 95", "0.95"]),
-    ("discount=1", ["discount: 1", "from 0 to 0.99999"]),
+    ("discount=1.01", ["discount: 1.01", "from 0 to 0.99999"]),
+    ("policies.optimal.horizon=short", ["policies.optimal.horizon", "'endless', 'run'"]),
+    ("policies.optimal.assumes.worth.targetted=7", ["policies.optimal.assumes.worth", "Did you mean 'targeted'?"]),
     ("discount=nan", ["discount: nan is not a number"]),
     ("discount=high", ["discount: 'high' is not a number"]),
     ("periods=0", ["periods: 0", "from 1 to 200,000"]),

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from scenarios.batch.store import Store
-from scenarios.batch.study import Study
+from scenarios.studies.store import Store
+from scenarios.studies.study import Study
 from tests.models import saved, small
 
 PLUGIN = """

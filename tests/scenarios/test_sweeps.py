@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 
 import scenarios
+from scenarios.inputs.scenario import Scenario
+from sim.retailer.guard import GuardedPolicy
+from sim.retailer.knowledge import Knowledge
+from tests import oracles
 from tests.models import saved, small
 
 SWEEP = {
@@ -62,9 +66,34 @@ def test_a_bad_sweep_is_refused_before_any_work(cli, tmp_path, sweep, message):
 
 
 @pytest.mark.parametrize("name", scenarios.list_scenarios())
-def test_every_bundled_scenario_runs(name):
-    summary = scenarios.run(name, settings={"segments.*.consumers": 30, "periods": 15, "replications": 2}).summary
-    assert (summary.cost_low <= summary.cost_high).all()
+def test_every_bundled_scenario_costs_what_a_plain_loop_says(name):
+    settings = {"segments.*.consumers": 20, "periods": 42, "replications": 1}
+    scenario, summary = Scenario(name, settings), scenarios.run(name, settings=settings).summary
+    one = scenario.experiment(scenario.sweep.points - 1)
+    for policy, row in zip(one.policies, summary.tail(len(one.policies)).itertuples(), strict=True):
+        model = policy.model_of(one.population, one.horizon)
+        retailer = GuardedPolicy(policy, Knowledge(model, model.population.draw())).policy
+        totals, _, _ = oracles.plain_loop(one.population, None, one.discount, one.periods, one.events, retailer)
+        assert [row.cost, 42 * row.targeted_share, 42 * row.violation_rate] == pytest.approx(totals.mean(axis=0))
+
+
+@pytest.mark.parametrize(
+    ("name", "order"),
+    [
+        ("capped", ["whittle", "optimal", "cooldown", "lazy"]),
+        ("data-breach", ["optimal", "greedy", "cooldown", "lazy"]),
+        ("three-levels", ["optimal", "by segment", "lazy"]),
+        ("three-tiers", ["optimal", "greedy", "lazy", "always"]),
+        ("threshold-trade-off", ["optimal", "threshold"]),
+        ("value-of-knowledge", ["individual", "segment", "population"]),
+        ("wrong-parameters", ["optimal", "cooldown", "mistaken"]),
+    ],
+)
+def test_a_bundled_scenario_shows_what_it_is_there_to_show(name, order):
+    settings = {"segments.*.consumers": 1500, "periods": 100, "replications": 1, "output.consumers": False}
+    summary = scenarios.run(name, settings=settings).summary
+    cost = summary.exact_cost.fillna(summary.cost).groupby(summary.policy).mean()
+    assert (cost[order].diff().dropna() > 0.01).all(), cost
 
 
 def test_finished_points_do_not_pile_up_in_memory():

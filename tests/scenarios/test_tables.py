@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from scenarios import ReadOptions
+from scenarios.inputs.consumers import ConsumerTable
 from scenarios.logs.reading import Rows
-from scenarios.tables.consumers import ConsumerTable
 from sim import InputError
 
 CLEAN = """customer,period,offer,spend

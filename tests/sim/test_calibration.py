@@ -10,7 +10,7 @@ from sim import Spend
 from sim.calibration import calibrate, placebos, search, verdict
 from sim.calibration.em import Model, Parameters, Structure
 from sim.calibration.outcomes.gaussian import Gaussian
-from sim.calibration.outcomes.spend import ZeroOrGamma
+from sim.calibration.outcomes.spend import SpendFamily
 from sim.calibration.panel import Panel
 from tests.logs import BECOME, STAY, hidden_states, panel_of, spend_log
 
@@ -67,7 +67,7 @@ def test_offers_and_gaps_enter_the_likelihood_as_a_sum_over_all_paths_says():
 
 
 def test_the_spend_distribution_of_a_scenario_is_the_one_that_was_fitted():
-    outcome, parameters = ZeroOrGamma(0.5, np.array([0.25])), np.log([[[3.0, 7.0, 1.0]]])
+    outcome, parameters = SpendFamily(0.5, np.array([0.25])), np.log([[[3.0, 7.0, 1.0]]])
     spend = Spend(outcome.baskets(parameters)[0, 0], 7, 0.5, outcome.zero_shares(parameters)[0, 0])
     reference, values, out = stats.gengamma(7, 0.5, scale=3 / 49), np.array([[0.5, 3, 20]]), np.empty((1, 3, 1))
     outcome.log_likelihood(

@@ -78,7 +78,7 @@ def test_there_is_no_exact_cost_without_an_exact_method():
     assert np.isnan(exact_costs(one_segment(), Own())).all()
     assert np.isnan(exact_costs(noisy, Greedy())).all()
     assert np.isnan(exact_costs(noisy, Cooldown())).all()
-    midway = Threshold(0.2, assumes=Assumptions(costs={"targeted": [1, 23]}))
+    midway = Threshold(0.2, assumes=Assumptions(costs={"targeted": [Uniform(0, 2), Uniform(22, 24)]}))
     assert np.isnan(exact_costs(one_segment(), midway)).all()
     hidden = [Offer("g", 3), Offer("m", 4, targeted=False), Offer("t", [1, 12], signal=[[1], [1]])]
     assert np.isnan(exact_costs(one_segment(offers=hidden), Informed())).all()

@@ -31,7 +31,7 @@ def test_kernels_agree_with_a_plain_loop_consumer_by_consumer(name):
     rules = {Threshold(0.31): lambda i, b: last * (1 - b[0] <= 0.31), Greedy(): lambda i, b: (cost @ b).argmin()}
     for policy, decide in rules.items():
         totals = finished(population, policy, periods=25).totals()[["cost", "targeted", "violations"]]
-        expected = oracles.plain_loop(population, decide, 0.9, 25)
+        expected, _, _ = oracles.plain_loop(population, decide, 0.9, 25)
         assert 0 < expected[:, 1].mean() < 25
         np.testing.assert_allclose(totals, expected, rtol=1e-12)
 
@@ -43,7 +43,7 @@ def test_optimal_gives_each_consumer_their_own_threshold():
         oracles.two_state_optimum(a, s, (3, 1, 12), 0.9, longest=300)
         for a, s in zip(cohort.become_alerted, cohort.stay_alerted, strict=True)
     ]
-    expected = oracles.plain_loop(population, lambda i, b: int(np.less(*optima[i](b[1]))), 0.9, 25)
+    expected, _, _ = oracles.plain_loop(population, lambda i, b: int(np.less(*optima[i](b[1]))), 0.9, 25)
     np.testing.assert_allclose(finished(population, Optimal(), periods=25).totals().cost, expected[:, 0], rtol=1e-12)
 
 
@@ -184,7 +184,7 @@ def test_a_policy_can_neither_see_states_nor_change_the_world():
 
         def observe(self, feedback):
             assert feedback.state is None
-            self.known.chains[:] = 0
+            self.known.transition()[:] = 0
 
     with pytest.raises(InputError, match="read-only"):
         finished(mixed(30), Meddling())

@@ -50,14 +50,14 @@ def test_stationary_distribution(chain, expected):
 
 
 def test_knows_gives_the_groups_mean_chain():
-    by_segment, pooled = mixed().as_known("segment").draw(), mixed().as_known("population").draw()
+    by_segment, pooled = mixed().averaged("segment").draw(), mixed().averaged("population").draw()
     np.testing.assert_allclose(by_segment.become_alerted[[0, -1]], [0.045, 0.14])
     np.testing.assert_allclose(pooled.stay_alerted, (2 * 0.6 + 0.84) / 3)
 
 
 def test_assumes_replaces_only_what_it_names():
     truth = mixed(after={"targeted": Chain(stay_alerted=0.99)})
-    believed = truth.as_known(assumes=Assumptions(Chain(become_alerted=0.5))).draw()
+    believed = truth.assuming(Assumptions(Chain(become_alerted=0.5))).draw()
     assert (believed.become_alerted == 0.5).all()
     np.testing.assert_array_equal(believed.stay_alerted, truth.draw().stay_alerted)
     assert believed.transition(1)[:, 1, -1].tolist() == [0.5, 0.99]

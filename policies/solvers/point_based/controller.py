@@ -44,6 +44,13 @@ def improve(problem: Problem, old: Controller, beliefs: Floats, precision: float
     return Controller(*_improve(problem, *old, beliefs, precision))
 
 
+def one_period_earlier(problem: Problem, later: Controller, beliefs: Floats) -> Controller:
+    """Each belief's best plan for one period, followed by the nodes of `later`, which its links refer to."""
+    vectors, plans = _back_up(problem, later.vectors, beliefs)
+    first, _ = _distinct(plans)
+    return Controller(vectors[first], plans[first, 0], plans[first, 1:])
+
+
 @kernel
 def _improve(
     problem: Problem, old: Floats, old_offers: Integers, old_following: Integers, beliefs: Floats, precision: float

@@ -21,10 +21,15 @@ class Moves(NamedTuple):
     among: Integers  # × state: the chosen beliefs that it is a mixture of
     weight: Floats  # × state
 
+    @classmethod
+    def of(cls, problem: Problem, beliefs: Floats, lower: Floats) -> "Moves":
+        """With the mixtures that are best, given the bounds `lower` at the beliefs. Any would give a true bound."""
+        return cls(*_moves(problem.chains, problem.signals, problem.first_signal, beliefs, lower))
+
 
 def tighten(problem: Problem, beliefs: Floats, lower: Floats, precision: float) -> tuple[Moves, Floats, Integers]:
     """The best mixtures given `lower`, then new lower bounds at the beliefs, and the offers that attain them."""
-    moves = Moves(*_moves(problem.chains, problem.signals, problem.first_signal, beliefs, lower))
+    moves = Moves.of(problem, beliefs, lower)
     immediate = np.ascontiguousarray((beliefs[:, None] * problem.cost).sum(axis=-1))
     flow = moves.chance[..., None] * moves.weight
     return moves, *_iterate(problem.discount, immediate, problem.first_signal, moves.among, flow, lower, precision)

@@ -19,9 +19,9 @@ class Problem(NamedTuple):
     first_signal: Integers  # by offer, and then their number
 
     @classmethod
-    def of(cls, menu: Menu, cost: Floats, chains: Floats, discount: float, *, sharp: bool = False) -> "Problem":
+    def of(cls, menu: Menu, chains: Floats, discount: float, *, sharp: bool = False) -> "Problem":
         matrices, types = [channels(offer)[sharp].T for offer in menu.offers], chains.shape[1]
-        arrays = (np.tile(cost, types), chains, np.tile(np.concatenate(matrices), types))
+        arrays = (np.tile(menu.mean_cost, types), chains, np.tile(np.concatenate(matrices), types))
         counts = np.cumsum([0, *map(len, matrices)])
         return cls(float(discount), *(np.array(array, dtype=float, order="C") for array in arrays), counts)  # type: ignore[call-arg]
 

@@ -23,22 +23,27 @@ _MOST_ROUNDS, _PATIENCE = 100, 10
 class Bounded:
     """A policy that costs at most `high` from the initial belief, where none costs less than `low`."""
 
-    controller: Controller
+    controllers: tuple[Controller, ...]  # one for each period of a run, or one for all
     low: float
     high: float
+    beliefs: Floats  # those that it was solved at
+
+    @property
+    def controller(self) -> Controller:
+        """That of the first period."""
+        return self.controllers[0]
 
 
-def solve(
-    menu: Menu, cost: Floats, chains: Floats, discount: float, initial: Floats, gap: float, points: int
-) -> Bounded:
+def solve(menu: Menu, chains: Floats, discount: float, initial: Floats, gap: float, points: int) -> Bounded:
     """Stops when the bounds differ by `gap` as a share of the cost, at `points` beliefs, or once they stop closing.
 
-    `cost` is offer × state, and `chains` is offer × state × next state.
+    `chains` is offer × state × next state.
     """
+    cost = menu.mean_cost
     states, spread = len(initial), float(np.ptp(cost))
     is_binned = any(channels(offer)[0] is not channels(offer)[1] for offer in menu.offers)
-    coarse = Problem.of(menu, cost, chains[:, None], discount)
-    sharp = Problem.of(menu, cost, chains[:, None], discount, sharp=True) if is_binned else coarse
+    coarse = Problem.of(menu, chains[:, None], discount)
+    sharp = Problem.of(menu, chains[:, None], discount, sharp=True) if is_binned else coarse
     others = _EIGHTHS if states == 2 else np.full((1, states), 1 / states)
     beliefs = np.vstack([np.eye(states), initial, others])
     weights = np.where(np.arange(len(beliefs)) == states, 1, _ELSEWHERE)
@@ -61,14 +66,16 @@ def solve(
         if is_close or is_stuck or len(beliefs) >= points:
             break
         room = min(max(len(beliefs) // 2, 8), points - len(beliefs))
-        added, guess = (each[:room] for each in _worst_served(sharp, moves, beliefs, weights, lower, policy, hopeful))
+        added, guess = (
+            column[:room] for column in _worst_served(sharp, moves, beliefs, weights, lower, policy, hopeful)
+        )
         beliefs = np.vstack([beliefs, switches, added])
         weights = np.concatenate([weights, np.full(len(switches), _ELSEWHERE), np.zeros(len(added))])
         # These only steer the choice of mixtures. The next sweeps turn them into bounds.
         lower = np.concatenate([lower, policy.cost(switches) - error, guess])
     policy = controller.improve(coarse, policy, beliefs, 1e-12 * spread / (1 - discount))
     high = float(policy.cost(beliefs[states : states + 1])[0])
-    return Bounded(policy, min(low, high), high)
+    return Bounded((policy,), min(low, high), high, beliefs)
 
 
 def _worst_served(
@@ -94,6 +101,8 @@ def _worst_served(
     score = often[often > 0] * loss
     order = np.argsort(-score, kind="stable")
     order = order[(distance[order] > 1e-9) & (score[order] > 0)]
+    # A cell is the set of chosen beliefs that a next belief is a mixture of. Σ (r + 1)⁷ × (its r-th lowest number)
+    # hashes that set, so that only the worst served belief of each cell is added. A collision only delays one.
     cells = np.sort(among[order], axis=1) @ np.arange(1, among.shape[1] + 1) ** 7
     _, first, cell_of = np.unique(cells, return_index=True, return_inverse=True)
     totals = np.bincount(cell_of, score[order])

@@ -1,7 +1,10 @@
 """How far from the best a policy can be, where it is approximate or under a cap."""
 
+import math
+from functools import partial
 from typing import Any
 
+from policies.catalogue.optimal import Optimal
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.wording import amount, decimals, percent, span
@@ -13,13 +16,20 @@ def _having(run: Run, column: str) -> list[Any]:
     return list(summary.dropna(subset=column).itertuples()) if column in summary else []
 
 
-def _has_faded(run: Run) -> bool:
-    """Whether the run's costs can be held against bounds, which are for an endless run with no scares."""
+def _caveat(run: Run, rows: list[Any]) -> list[str]:
+    """Why the run's costs cannot be held against the bounds of these policies, if they cannot."""
     experiment = run.experiment
-    return not experiment.events and experiment.discount**experiment.periods <= 100 * NEGLIGIBLE_WEIGHT
+    has_faded = experiment.discount**experiment.periods <= 100 * NEGLIGIBLE_WEIGHT
+    if not has_faded and any(_is_endless(run, row) for row in rows):
+        return ["These bounds are for an endless run with no scares, so this run's costs need not respect them."]
+    if experiment.events:
+        return ["These bounds are for a run with no scares, so this run's costs need not respect them."]
+    return []
 
 
-_NOT_COMPARABLE = "These bounds are for an endless run with no scares, so this run's costs need not respect them."
+def _is_endless(run: Run, row: Any) -> bool:
+    policy = run.experiment.policies[run.experiment.labels.index(row.policy)]
+    return not isinstance(policy, Optimal) or policy.planned_horizon(run.experiment.horizon).is_endless
 
 
 def section(run: Run) -> Section | None:
@@ -27,7 +37,7 @@ def section(run: Run) -> Section | None:
     for row in _having(run, "optimal_gap"):
         gap = amount(row.optimal_gap, min(decimals([row.optimal_gap]) - 2, 8) if row.optimal_gap < 0.1 else 2)
         text.append(f"This model has no exact solution, so “{row.policy}” is solved between two bounds.")
-        if getattr(row, "optimal_low", None) is not None:
+        if not math.isnan(getattr(row, "optimal_low", math.nan)):
             between = span(row.optimal_low, row.optimal_high, run.places + 2)
             text[-1] += f" The least expected cost is from {between}, and its own is at most {gap} above the least."
         else:
@@ -42,14 +52,18 @@ def section(run: Run) -> Section | None:
             f"On a sample of consumers, “{row.policy}” cost {loss} more than solving each one's own chain "
             f"(95% interval {interval}). More `representatives` narrow that."
         )
-    return Section("How close to the best", text, notes=[_NOT_COMPARABLE] * (not _has_faded(run))) if text else None
+    return Section("How close to the best", text, notes=_caveat(run, _having(run, "optimal_gap"))) if text else None
 
 
 def cap_section(run: Run) -> Section | None:
     rows = _having(run, "lagrangian_bound")
     if not rows:
         return None
-    menu, size, found = run.experiment.population.menu, run.experiment.population.size, rows[0]
+    menu, size, found = (
+        run.experiment.population.menu,
+        run.experiment.population.size,
+        min(rows, key=partial(_is_endless, run)),
+    )
     ((offer, cap),) = menu.caps.items()
     worth = found.cap_point_value
     text = [
@@ -59,8 +73,8 @@ def cap_section(run: Run) -> Section | None:
         f"One more point of cap, to {percent(cap + 0.01)}, lowers that bound by {amount(worth, run.places + 1)} per "
         f"consumer, or {amount(worth * size, 0 if worth * size > 100 else 2)} over all of them.",
     ]
-    if not _has_faded(run):
-        return Section("The cap", text, notes=[_NOT_COMPARABLE])
+    if caveat := _caveat(run, [found]):
+        return Section("The cap", text, notes=caveat)
     ranked: list[Any] = list(run.results.summary.sort_values("cost").itertuples())
     above = [
         [

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.inputs.plugins import as_entry
-from scenarios.inputs.values import spelt
+from scenarios.inputs.values import to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.wording import listed, percent
@@ -56,7 +56,7 @@ def _words(value: Any) -> str:
     if isinstance(value, Uniform):
         return f"{value.low:g}" if value.is_fixed else f"anywhere from {value.low:g} to {value.high:g}"
     if isinstance(value, Distribution):
-        return f"{value.mean:.4g} on average ({_words(spelt(value))[:120]})"
+        return f"{value.mean:.4g} on average ({_words(to_plain(value))[:120]})"
     if isinstance(value, np.ndarray):
         return f"from {value.min():.3g} to {value.max():.3g}, as the table says"
     if isinstance(value, dict):

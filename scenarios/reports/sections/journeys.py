@@ -28,13 +28,13 @@ def section(run: Run) -> Section | None:
     population, pictures = run.experiment.population, []
     for number, (customer, steps) in enumerate(table[table.policy == policy].groupby("customer", sort=False), 1):
         steps = steps.assign(
-            level=[population.states.index(state) for state in steps.state],
+            alert_state=[population.states.index(state) for state in steps.state],
             tier=[population.menu.names.index(offer) for offer in steps.offer],
         )
         targeted = steps.tier >= population.menu.first_targeted
         caption = (
             f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
-            f"{counted(len(steps), 'period')}, {(targeted & (steps.level > 0)).sum()} of them while Alerted."
+            f"{counted(len(steps), 'period')}, {(targeted & (steps.alert_state > 0)).sum()} of them while Alerted."
         )
         pictures.append(drawing.picture(f"journey-{number}", caption, partial(_journey, run, steps), 2.5))
     text = (
@@ -47,9 +47,9 @@ def section(run: Run) -> Section | None:
 def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
     population = run.experiment.population
     keys: list[tuple[object, str]] = []
-    for level, state in list(enumerate(population.states))[1:]:
-        shade = {"color": drawing.ALERT, "alpha": 0.1 + 0.3 * (level - 0.7) / (len(population.states) - 1), "lw": 0}
-        runs = (steps.level != steps.level.shift()).cumsum()[steps.level == level]
+    for number, state in list(enumerate(population.states))[1:]:
+        shade = {"color": drawing.ALERT, "alpha": 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1), "lw": 0}
+        runs = (steps.alert_state != steps.alert_state.shift()).cumsum()[steps.alert_state == number]
         for _, periods in steps.period.groupby(runs):
             axes.axvspan(periods.min() - 0.5, periods.max() + 0.5, **shade)  # type: ignore[arg-type]
         keys.append((Patch(**shade), drawing.label(state, 14)))  # type: ignore[arg-type]

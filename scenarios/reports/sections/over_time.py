@@ -33,7 +33,9 @@ def section(run: Run) -> Section:
         drawing.picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))
         for measure, caption in captions.items()
     ]
-    text = ["The curves flatten because each period counts for less than the one before."]
+    text = ["The curves flatten because each period counts for less than the one before."] * (
+        run.experiment.discount < 1
+    )
     if scare_periods(run):
         shown = " in the first replication" if any(event.every for event in run.experiment.events) else ""
         text.append(f"Dotted lines mark the privacy scares{shown}.")

@@ -13,10 +13,12 @@ def section(run: Run) -> Section | None:
     population, pictures = run.experiment.population, []
     if len(population.states) != 3:
         return None
+    horizon = run.scenario.planned_horizon()
+    when = "" if horizon.is_endless else ", in the first period"
     for number, segment in enumerate(population.segments[:_MOST_PICTURES]):
-        table = triangle.regions(population, number, run.experiment.discount)
+        table = triangle.regions(population, number, horizon)
         draw = partial(triangle.draw, table, population.states, population.menu.names)
-        caption = f"The optimal offer to the average customer of “{segment.name}”."
+        caption = f"The optimal offer to the average customer of “{segment.name}”{when}."
         pictures.append(drawing.picture(f"triangle-{number + 1}", caption, draw))
     text = (
         "Each point of the triangle is a belief. At a corner the retailer is sure of that state, "

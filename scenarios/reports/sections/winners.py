@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.results import verdicts
+from scenarios.studies import verdicts
 from scenarios.wording import cell, listed
 
 _MOST_MAPS = 6

@@ -59,23 +59,25 @@ class Gaussian(Outcome):
 
 
 @kernel
-def _log_likelihood(each: tuple[int, ...], offer: Codes, value: Floats, mean: Floats, sd: Floats, out: Floats) -> None:
+def _log_likelihood(
+    one_per_state: tuple[int, ...], offer: Codes, value: Floats, mean: Floats, sd: Floats, out: Floats
+) -> None:
     height, per_sd = -np.log(sd * math.sqrt(2 * math.pi)), 1 / sd
     for i in range(offer.shape[0]):
         for t in range(offer.shape[1]):
             o, y = offer[i, t], value[i, t]
-            for k in range(len(each)):
+            for k in range(len(one_per_state)):
                 out[i, t, k] = height[o, k] - 0.5 * ((y - mean[o, k]) * per_sd[o, k]) ** 2 if y == y else 0.0
 
 
 @kernel
-def _moments(each: tuple[int, ...], offer: Codes, value: Floats, mean: Floats, posterior: Floats) -> Floats:
+def _moments(one_per_state: tuple[int, ...], offer: Codes, value: Floats, mean: Floats, posterior: Floats) -> Floats:
     sums = np.zeros((3, *mean.shape))
     for i in range(offer.shape[0]):
         for t in range(offer.shape[1]):
             o, y = offer[i, t], value[i, t]
             if y == y:
-                for k in range(len(each)):
+                for k in range(len(one_per_state)):
                     weight, error = posterior[i, t, k], y - mean[o, k]
                     sums[0, o, k] += weight
                     sums[1, o, k] += weight * error

@@ -9,13 +9,13 @@ from scipy import special
 from sim.arrays import Codes, Flags, Floats, Integers, kernel
 from sim.calibration.outcomes.base import Outcome, tied_step
 from sim.calibration.panel import Panel
-from sim.distributions.spend import mean_of_root
+from sim.distributions.spend import mean_log_of_root, mean_of_root
 
 SIZE, SHAPE, ZEROS = range(3)
 
 
-class ZeroOrGamma(Outcome):
-    """No spend has a chance of its own. Otherwise spend to the `power` has a gamma distribution.
+class SpendFamily(Outcome):
+    """Fits a `Spend` distribution to each offer and state.
 
     Parameters are the logs of: the typical basket; the gamma's shape, one for each offer; and the factor on
     the panel's odds of no spend. A reaction is the share of spend that it cuts.
@@ -45,8 +45,10 @@ class ZeroOrGamma(Outcome):
         _log_likelihood((0,) * out.shape[-1], panel.offer, *self._transformed(panel), terms, out)
 
     def update(self, panel: Panel, posterior: Floats, parameters: Floats, ties: Integers) -> Floats:
-        factor, each = np.exp(parameters[..., ZEROS]), (0,) * posterior.shape[-1]
-        weight, total, logs, surplus, variance = _sums(each, panel.offer, *self._transformed(panel), factor, posterior)
+        factor, one_per_state = np.exp(parameters[..., ZEROS]), (0,) * posterior.shape[-1]
+        weight, total, logs, surplus, variance = _sums(
+            one_per_state, panel.offer, *self._transformed(panel), factor, posterior
+        )
         shape, size = np.exp(parameters[..., SHAPE]), self.power * parameters[..., SIZE]
         weight, total = weight + 1e-9, total + 1e-9 * np.exp(size)
         for _ in range(2):
@@ -68,8 +70,8 @@ class ZeroOrGamma(Outcome):
         return np.asarray((odds / (1 + odds)).mean(axis=-1))
 
     def mean_logs(self, parameters: Floats) -> Floats:
-        shape = np.exp(parameters[..., SHAPE])
-        return np.asarray(parameters[..., SIZE] + (special.digamma(shape) - np.log(shape)) / self.power)
+        roots = np.vectorize(mean_log_of_root)(np.exp(parameters[..., SHAPE]), self.power)
+        return np.asarray(parameters[..., SIZE] + roots)
 
     def mean_cost(self, parameters: Floats) -> Floats:
         return -self.baskets(parameters) * (1 - self.zero_shares(parameters))
@@ -101,13 +103,13 @@ def _shape_for(misfit: Floats) -> Floats:
 
 @kernel
 def _log_likelihood(
-    each: tuple[int, ...], offer: Codes, powers: Floats, logs: Floats, odds: Floats, terms: Floats, out: Floats
+    one_per_state: tuple[int, ...], offer: Codes, powers: Floats, logs: Floats, odds: Floats, terms: Floats, out: Floats
 ) -> None:
     height, on_log, on_power, log_factor, factor = terms[0], terms[1], terms[2], terms[3], np.exp(terms[3])
     for i in range(offer.shape[0]):
         for t in range(offer.shape[1]):
             o, x, own = offer[i, t], powers[i, t], odds[i, t]
-            for k in range(len(each)):
+            for k in range(len(one_per_state)):
                 # A zero leaves out the log of its own odds, which is the same in every model.
                 value = height[o, k] + on_log[o, k] * logs[i, t] - on_power[o, k] * x if x > 0 else log_factor[o, k]
                 if own > 0:
@@ -117,13 +119,19 @@ def _log_likelihood(
 
 @kernel
 def _sums(
-    each: tuple[int, ...], offer: Codes, powers: Floats, logs: Floats, odds: Floats, factor: Floats, posterior: Floats
+    one_per_state: tuple[int, ...],
+    offer: Codes,
+    powers: Floats,
+    logs: Floats,
+    odds: Floats,
+    factor: Floats,
+    posterior: Floats,
 ) -> Floats:
     sums = np.zeros((5, *factor.shape))
     for i in range(offer.shape[0]):
         for t in range(offer.shape[1]):
             o, x = offer[i, t], powers[i, t]
-            for k in range(len(each) if x == x else 0):
+            for k in range(len(one_per_state) if x == x else 0):
                 weight = posterior[i, t, k]
                 if x > 0:
                     sums[0, o, k] += weight

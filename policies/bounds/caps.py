@@ -1,0 +1,68 @@
+"""Under a cap: the Lagrangian lower bound, the worth of a higher cap, and whether an index exists.
+
+Charge λ for the capped offer, drop the cap, and refund the charge on all the places that the cap allows.
+A policy that keeps the cap pays no more under those terms, so for any λ ≥ 0 their optimum is a lower bound.
+"""
+
+import numpy as np
+from scipy import optimize
+
+from policies.rules import index
+from policies.rules.optimal import Effort, revealed_cost, solve_segment
+from policies.solvers.structure import has_exact_solution
+from sim.consumers.population import Population
+from sim.horizon import Horizon
+
+_SAMPLE, _BLOCK = 2000, 100_000
+ONE_POINT = 0.01
+
+
+def lagrangian(population: Population, horizon: Horizon, effort: Effort) -> dict[str, float]:
+    """The charge is sought on a sample, and the bound then worked out on everyone."""
+    (cap,) = population.menu.caps.values()
+    sample = population.sample(None, _SAMPLE)
+    top = max(index.highest_charge(population, menu, horizon.endless.discount) for menu in set(population.menus))
+
+    def bound(crowd: Population, share: float, charge: float) -> float:
+        return _charged_cost(crowd, horizon, effort, charge) - charge * share * horizon.total_weight
+
+    def best(share: float) -> tuple[float, float]:
+        found = optimize.minimize_scalar(
+            lambda charge: -bound(sample, share, charge), bounds=(0, top), options={"xatol": top * 1e-4}
+        )
+        return max((-float(found.fun), float(found.x)), (bound(sample, share, 0), 0))
+
+    (at_cap, charge), (one_more, _) = best(cap), best(cap + ONE_POINT)
+    return {"lagrangian_bound": bound(population, cap, charge), "cap_point_value": max(at_cap - one_more, 0)}
+
+
+def _charged_cost(crowd: Population, horizon: Horizon, effort: Effort, charge: float) -> float:
+    """A lower bound on the mean optimal cost with no cap."""
+    total = 0.0
+    for rows in crowd.blocks(_BLOCK if horizon.is_endless else _BLOCK // horizon.periods + 1000, by_segment=True):
+        cohort = index.charged(crowd.draw(rows), charge)
+        number = int(cohort.segment[0])
+        if crowd.segments[number].is_uniform and not has_exact_solution(cohort.menu, crowd):
+            rough = Effort(max(effort.gap, 1e-4), effort.points or 100)
+            total += cohort.size * solve_segment(crowd, number, cohort.menu, horizon, rough)[1][0].low
+        else:
+            # Exact if offers reveal the state. If they do not, being told it could only help.
+            total += revealed_cost(cohort, horizon, first_reveals=not cohort.menu[0].is_blind).sum()
+    return total / crowd.size
+
+
+def not_indexable_share(population: Population, horizon: Horizon, effort: Effort) -> float:
+    """The share of sampled consumers with a belief at which a higher charge makes the offer worth sending again."""
+    sample, states = population.sample(None, 200), len(population.states)
+    beliefs = np.vstack([np.eye(states), np.random.default_rng(0).dirichlet(np.full(states, 0.7), 200)])
+    failing = 0
+    for rows in sample.blocks(sample.size, by_segment=True):
+        cohort = sample.draw(rows)
+        if index.has_closed_form(cohort, population).all():
+            continue  # the closed form falls with the belief, which is what indexable means
+        ladder, returns = index.Ladder(cohort, population, horizon, effort), np.zeros(cohort.size, dtype=bool)
+        for belief in beliefs:
+            sends = ladder.sends(np.repeat(belief[:, None], cohort.size, axis=1))
+            returns |= (sends[1:] & ~sends[:-1]).any(axis=0)
+        failing += int(returns.sum())
+    return failing / sample.size

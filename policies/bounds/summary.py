@@ -1,0 +1,40 @@
+"""The columns that `optimal` and `whittle` add to a summary."""
+
+from typing import TypeGuard
+
+from policies.bounds import approximation, caps
+from policies.catalogue.optimal import Optimal, Whittle
+from policies.solvers.structure import has_exact_solution
+from sim.consumers.population import Population
+from sim.horizon import Horizon
+from sim.retailer.policy import Policy
+from sim.retailer.promises import is_kept
+
+
+def is_optimal(policy: Policy) -> TypeGuard[Optimal]:
+    """Whether it decides as `optimal` does. Bounds on that say nothing of a subclass that has its own ways."""
+    return isinstance(policy, Optimal) and is_kept(Optimal, policy, "make_rule", "make_tracker", "choose", "observe")
+
+
+def bounds_of(policy: Policy, population: Population, run: Horizon) -> dict[str, float]:
+    """Empty for any other policy. All are for the horizon that the policy plans for, with no scares."""
+    if not is_optimal(policy):
+        return {}
+    # Bounds on a mistaken model bound nothing real.
+    believed = policy.model_of(population, run).population
+    found = _on_cost(policy, population, policy.planned_horizon(run)) if believed is population else {}
+    if isinstance(policy, Whittle) and population.menu.caps:
+        found["not_indexable_share"] = caps.not_indexable_share(believed, run.endless, policy.effort)
+    return found
+
+
+def _on_cost(policy: Optimal, population: Population, horizon: Horizon) -> dict[str, float]:
+    if population.menu.caps:
+        return caps.lagrangian(population, horizon, policy.effort) if len(population.menu.caps) == 1 else {}
+    if all(has_exact_solution(menu, population) for menu in set(population.menus)):
+        return {}
+    found = approximation.bounds(population, horizon, policy.effort)
+    if "optimal_low" in found or min(policy.audit, population.size) < 2:
+        return found
+    own = Optimal(gap=policy.gap, points=policy.points or 100, horizon=policy.horizon)
+    return found | approximation.representation_loss(population, horizon, policy, own, policy.audit)

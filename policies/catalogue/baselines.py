@@ -1,0 +1,97 @@
+"""Policies that need no belief to choose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from policies.trackers.bayes import BayesFilter
+from policies.trackers.likelihoods import Likelihoods
+from sim import limits
+from sim.arrays import Flags, Floats
+from sim.consumers.cohort import alerted_part
+from sim.errors import check_count
+from sim.retailer.knowledge import Feedback, Knowledge
+from sim.retailer.policy import Policy
+from sim.retailer.promises import Restarts
+
+
+class Lazy(Policy):
+    """Only the first offer."""
+
+    blockwise = True
+
+    def start(self, known: Knowledge) -> None:
+        self._nobody = np.zeros(known.size, dtype=bool)
+
+    def choose(self, period: int) -> Flags:
+        return self._nobody
+
+    def promised_restarts(self) -> Restarts | None:
+        return Restarts(frozenset({0}))
+
+
+class _Baseline(Policy):
+    """Keeps a belief only under a cap, to serve the lowest beliefs first."""
+
+    blockwise = True
+
+    def start(self, known: Knowledge) -> None:
+        self._tracker = BayesFilter(known) if known.menu.caps else None
+
+    def observe(self, feedback: Feedback) -> None:
+        if self._tracker:
+            self._tracker.observe(feedback)
+
+    def announce(self, chance: Floats, state: int) -> None:
+        if self._tracker:
+            self._tracker.announce(chance, state)
+
+    def p_alerted(self) -> Floats | None:
+        return alerted_part(self._tracker.belief) if self._tracker else None
+
+
+class Always(_Baseline):
+    """Only the last offer."""
+
+    def start(self, known: Knowledge) -> None:
+        super().start(known)
+        self._everybody = np.ones(known.size, dtype=bool)
+
+    def choose(self, period: int) -> Flags:
+        return self._everybody
+
+    def promised_restarts(self) -> Restarts | None:
+        return Restarts(frozenset({len(self.known.menu) - 1}))
+
+
+@dataclass(eq=False)
+class Cooldown(_Baseline):
+    """Targets, and after a bad response sends `wait` generic offers.
+
+    A response is bad if it is likelier from an Alerted consumer than from a Normal one.
+    """
+
+    wait: int = 4
+
+    def __post_init__(self) -> None:
+        check_count(self.wait, "wait", 0, limits.PERIODS)
+
+    def start(self, known: Knowledge) -> None:
+        super().start(known)
+        self._likelihoods = Likelihoods(known.menu, known.size)
+        self._left = np.zeros(known.size, dtype=np.int32)
+
+    def choose(self, period: int) -> Flags:
+        return np.less_equal(self._left, 0)
+
+    def observe(self, feedback: Feedback) -> None:
+        super().observe(feedback)
+        likelihood = self._likelihoods.of(feedback)
+        targeted = feedback.offer >= self.known.menu.first_targeted
+        bad = targeted & (likelihood[1:] > likelihood[0]).any(axis=0)
+        self._left = (self._left - 1) * ~targeted + bad * np.int32(self.wait)
+
+    def promised_restarts(self) -> Restarts | None:
+        last = self.known.menu[-1]
+        certain = last.reveals or (all(cost.is_fixed for cost in last.costs) and not last.signal)
+        return Restarts(frozenset({len(self.known.menu) - 1})) if certain else None

@@ -1,1 +1,0 @@
-"""Running a study: its tasks, where they run, and the pieces they leave on disk."""

@@ -1,1 +1,0 @@
-"""Result tables, and the folder that holds them."""

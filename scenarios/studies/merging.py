@@ -1,0 +1,120 @@
+"""Adds up a study's pieces, in a fixed order, to its result tables."""
+
+import json
+import platform
+from collections.abc import Iterator
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from scenarios.files.spreadsheet import arrow_table
+from scenarios.inputs.document import FORMAT
+from scenarios.studies.results import TABLE_FILES, Results
+from scenarios.studies.simulated_log import write_log
+from scenarios.studies.study import Study, TaskResult
+from scenarios.studies.tables import GrowingTable
+from sim.arrays import Floats
+from sim.experiment import measure
+from sim.experiment.design import Experiment
+from sim.experiment.statistics import Statistics
+
+_PACKAGES = ("couponsim", "mesa", "simpy", "numba", "numpy", "scipy", "pandas")
+
+
+def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> Results:
+    """`results` are those of the study's tasks, in order. With `folder`, all result files but the report go there."""
+    losses: dict[str, float] = {}
+    with ExitStack() as files:
+        tables = {
+            name: files.enter_context(GrowingTable(folder and folder / file, can_be_long=name in Results.LONG))
+            for name, file in TABLE_FILES.items()
+        }
+        for point in range(study.points):
+            first = next(results)
+            cells = study.scenario.sweep.cells(point)
+            for name, part in _parts(study, point, first, results):
+                for key, cell in reversed(cells.items()):
+                    part = part.add_column(0, key, pa.repeat(cell, part.num_rows))
+                tables[name].add(part)
+            for label, loss in zip(study.experiment(point).labels, first.losses_to_the_end, strict=True):
+                losses[label] = max(loss, losses.get(label, 0))
+        held = {name: table.finish() for name, table in tables.items()}
+    record = _record(study, {label: loss for label, loss in losses.items() if loss})
+    if folder is not None:
+        _write_inputs(study, record, folder)
+    return Results.of(json.loads(record), held, folder)
+
+
+def _parts(study: Study, point: int, first: TaskResult, later: Iterator[TaskResult]) -> Iterator[tuple[str, Any]]:
+    """One sweep point's rows, each with the name of its table."""
+    assert first.luck is not None
+    experiment = study.experiment(point)
+    statistics, sums = Statistics(experiment, first.luck), first.tally.consumers
+    for number, piece in enumerate(study.pieces(point)):
+        tally = next(later).tally if number else first.tally
+        statistics.add(piece, tally)
+        sums = tally.consumers + (sums if piece.replications.start else 0)
+        if study.extras.consumers and piece.replications.stop == experiment.replications:
+            yield from (("consumers", part) for part in _consumers(experiment, piece.rows, sums))
+    columns = {
+        "summary": statistics.summary(first.bounds),
+        "segments": statistics.segments(),
+        "leads": statistics.lead(),
+        "periods": statistics.periods(),
+    }
+    if study.extras.journeys:
+        columns |= {"thresholds": statistics.thresholds(), "journeys": statistics.journeys()}
+    yield from ((name, arrow_table(own)) for name, own in columns.items())
+
+
+def _consumers(experiment: Experiment, rows: range, sums: Floats) -> Iterator[Any]:
+    """A table for each policy."""
+    population = experiment.population.select(rows)
+    cohorts = [population.draw(span) for _, span in population.segment_slices()]
+    names = pa.array([segment.name for segment in population.segments])
+    who = {
+        "customer": pa.array(population.customers(), pa.string()),
+        "segment": names.take(np.concatenate([cohort.segment for cohort in cohorts])),
+        "become_alerted": np.concatenate([cohort.become_alerted for cohort in cohorts]),
+        "stay_alerted": np.concatenate([cohort.stay_alerted for cohort in cohorts]),
+        "initial_alerted": np.concatenate([cohort.initial[1:].sum(axis=0) for cohort in cohorts]),
+    }
+    for label, values in zip(experiment.labels, sums, strict=True):
+        measured = {
+            "threshold": values[measure.THRESHOLD],
+            "cost": values[measure.COST] / experiment.replications,
+            "exact_cost": values[measure.EXACT],
+            "targeted": values[measure.TARGETED] / experiment.replications,
+            "violations": values[measure.VIOLATIONS] / experiment.replications,
+        }
+        yield pa.table({"policy": pa.repeat(label, len(rows))} | who | measured)
+
+
+def _record(study: Study, losses: dict[str, float]) -> str:
+    """The text of run.json."""
+    scenario, _ = study.scenario.resolved()
+    run = {
+        "format": FORMAT,
+        "scenario": scenario,
+        "seed": scenario["seed"],
+        "has_consumers": study.extras.consumers,
+        "losses_to_the_end": losses,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+    }
+    return json.dumps(run, indent=2, ensure_ascii=False) + "\n"
+
+
+def _write_inputs(study: Study, record: str, folder: Path) -> None:
+    """What repeats the run, and the offer log if one is wanted."""
+    (folder / "run.json").write_text(record, encoding="utf-8", errors="backslashreplace")
+    for name, table in study.scenario.resolved()[1].items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        table.save(folder / name)
+    if (label := study.scenario.keys().output.log) is not None:
+        experiment = study.experiment()
+        with study.scenario.at(0):
+            write_log(experiment, label, folder / "log.csv")

@@ -1,0 +1,95 @@
+"""The tables of a finished run."""
+
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from scenarios.files.content import read_bytes, user_path
+from scenarios.files.spreadsheet import read_csv
+from scenarios.inputs.document import check_format
+from scenarios.inputs.sweep import Sweep
+from sim.errors import InputError, located
+
+TABLE_FILES = {name: f"{name}.csv" for name in ("summary", "segments", "periods", "leads", "thresholds", "journeys")}
+TABLE_FILES["consumers"] = "consumers.parquet"
+
+_TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer"], str)
+_TYPES |= {"period": int, "consumers": int}
+_LARGE = 4 * 2**20
+
+
+class Results:
+    """A run's tables as DataFrames, from its result folder. Long ones are read when they are first used."""
+
+    LONG = ("periods", "consumers")
+
+    run: dict[str, Any]
+    folder: Path | None
+    summary: pd.DataFrame
+    segments: pd.DataFrame
+    leads: pd.DataFrame
+    thresholds: pd.DataFrame | None
+    journeys: pd.DataFrame | None
+
+    def __init__(self, folder: str | Path) -> None:
+        self.move_to(user_path(folder))
+        with located(source=str(self._home / "run.json")):
+            try:
+                self.run = dict(json.loads(self._stamp))
+            except (ValueError, TypeError):
+                raise InputError("this is not the run.json of a result folder.") from None
+            check_format(self.run)
+        self.summary, self.segments, self.leads = map(self._read, ("summary", "segments", "leads"))
+        self.thresholds, self.journeys = (None if self.swept else self._read(one) for one in ("thresholds", "journeys"))
+        if self._path("periods").stat().st_size < _LARGE:
+            _ = self.periods
+
+    @classmethod
+    def of(cls, run: dict[str, Any], tables: Mapping[str, pd.DataFrame | None], folder: Path | None) -> Self:
+        """From tables in memory. A long one that is None is read from `folder`, if it was written."""
+        results = cls.__new__(cls)
+        results.run, results.folder = run, None
+        vars(results).update({name: one for name, one in tables.items() if one is not None or name not in cls.LONG})
+        if folder is not None:
+            results.move_to(folder)
+        return results
+
+    def move_to(self, folder: Path) -> None:
+        """Take note that the files now lie in `folder`."""
+        self.folder, self._home = folder, folder.absolute()
+        self._stamp = read_bytes(folder / "run.json", 2**26)
+
+    @property
+    def swept(self) -> list[str]:
+        return list(self.run["scenario"].get("sweep", {}))
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        return self._read("periods")
+
+    @cached_property
+    def consumers(self) -> pd.DataFrame | None:
+        """None if per-consumer output was switched off."""
+        if not self.run["has_consumers"]:
+            return None
+        with self._path("consumers").open("rb") as file:
+            return pd.read_parquet(file)
+
+    def _path(self, table: str) -> Path:
+        path = self._home / TABLE_FILES[table]
+        if read_bytes(self._home / "run.json", 2**26) != self._stamp:
+            raise InputError("a later run has replaced these results. Open them again.", source=str(self.folder))
+        if not path.is_file():
+            raise InputError(f"{path.name} is missing. Repeat the run from its run.json.", source=str(self.folder))
+        return path
+
+    def _read(self, table: str) -> pd.DataFrame:
+        sweep = Sweep(self.run["scenario"].get("sweep", {}))
+        return read_csv(self._path(table), _TYPES | {key: type(cell) for key, cell in sweep.cells(0).items()})
+
+    def __repr__(self) -> str:
+        return repr(self.summary)

@@ -1,0 +1,106 @@
+"""A study: a checked scenario, cut into tasks that can run anywhere and in any order."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from policies.bounds.short_run import loss_to_the_end
+from policies.bounds.summary import bounds_of
+from scenarios.inputs.scenario import Scenario, Workload
+from sim.errors import shown
+from sim.experiment.design import Experiment, Piece
+from sim.experiment.measure import Extras, Tally, measure
+from sim.experiment.paired_variance import PairedVariance, paired_variance
+
+log = logging.getLogger("couponsim")
+
+# consumers.parquet takes about 40 bytes a row. Past this it is written only on request.
+MOST_CONSUMER_ROWS_BY_DEFAULT = 20_000_000
+
+
+class Task(NamedTuple):
+    point: int
+    piece: int
+
+
+@dataclass(frozen=True)
+class TaskResult:
+    """What a task finds. A point's first task also does what is needed once for the whole point."""
+
+    tally: Tally
+    luck: PairedVariance | None = None
+    bounds: list[dict[str, float]] = field(default_factory=list)  # by policy, as are the next
+    losses_to_the_end: list[float] = field(default_factory=list)
+
+
+class Study:
+    def __init__(self, scenario: Scenario, workload: Workload) -> None:
+        self.scenario, self.points = scenario, scenario.sweep.points
+        self._latest: tuple[int, Experiment, list[Piece]] | None = None
+        self.work = {Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)}
+        rows = workload.consumer_rows
+        if workload.lacks_intervals:
+            log.warning("A cap or a random event couples the consumers, so intervals need replications > 1.")
+        _warn_of_absorbed_starts(self.experiment())
+        output, is_single = scenario.keys().output, not scenario.sweep.values
+        if output.consumers is None and rows > MOST_CONSUMER_ROWS_BY_DEFAULT:
+            log.warning("consumers.parquet would have %s rows. Set output.consumers to have it.", f"{rows:,}")
+        self.extras = Extras(
+            exact_cost=output.exact_cost,
+            consumers=rows <= MOST_CONSUMER_ROWS_BY_DEFAULT if output.consumers is None else output.consumers,
+            journeys=is_single,
+        )
+
+    def _point(self, point: int) -> tuple[int, Experiment, list[Piece]]:
+        """Points are rebuilt when needed, so memory does not grow with their number."""
+        latest = self._latest
+        if latest is None or latest[0] != point:
+            experiment = self.scenario.experiment(point)
+            latest = self._latest = (point, experiment, experiment.pieces())
+        return latest
+
+    def experiment(self, point: int = 0) -> Experiment:
+        return self._point(point)[1]
+
+    def pieces(self, point: int) -> list[Piece]:
+        return self._point(point)[2]
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker needs no list of the tasks."""
+        return vars(self) | {"work": {}, "_latest": None}
+
+    def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> TaskResult:
+        _, experiment, pieces = self._point(task.point)
+        try:
+            with self.scenario.at(task.point):
+                tally = measure(experiment, pieces[task.piece], self.extras, tick)
+                if task.piece:
+                    return TaskResult(tally)
+                bounds = [
+                    bounds_of(policy, experiment.population, experiment.horizon) for policy in experiment.policies
+                ]
+                losses = [loss_to_the_end(policy, experiment) for policy in experiment.policies]
+                return TaskResult(tally, paired_variance(experiment), bounds, losses)
+        except (MemoryError, OSError) as error:
+            raise PieceError.of(self, task, error) from error
+
+
+def _warn_of_absorbed_starts(experiment: Experiment) -> None:
+    population = experiment.population
+    for number, segment in enumerate(population.segments):
+        if segment.initial is None and (start := population.sample(number, 8).draw().initial)[0].max() < 1e-9:
+            state = shown(population.states[start[:, 0].argmax()])
+            log.warning(
+                "Everyone in %s starts as %s, where the chain ends up. Set `initial`.", shown(segment.name), state
+            )
+
+
+class PieceError(OSError):
+    """A piece failed through the machine's fault: a lost worker, say, or too little memory."""
+
+    @classmethod
+    def of(cls, study: Study, task: Task, cause: Exception) -> "PieceError":
+        rows, point = study.pieces(task.point)[task.piece].rows, study.scenario.sweep.describe(task.point)
+        where = f"consumers {rows.start + 1:,} to {rows.stop:,}{f' at sweep point {point}' if point else ''}"
+        return cls(f"the piece for {where} failed with {type(cause).__name__}: {str(cause).rstrip('.')}")

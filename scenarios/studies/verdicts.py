@@ -1,0 +1,175 @@
+"""What the results come to, in a sentence and in a table."""
+
+import math
+import shlex
+from typing import Any
+
+import pandas as pd
+
+from scenarios.inputs.schema import FitKeys
+from scenarios.studies.results import Results
+from scenarios.wording import amount, cell, counted, decimals, listed, percent, span
+
+Grid = tuple[list[str], list[list[str]], int]  # headings, rows, and how many columns are text
+
+_MOST_POINTS_LISTED = 25
+
+
+def answer(results: Results) -> str:
+    return _sweep_answer(results) if results.swept else _single_answer(results)
+
+
+def cautions(results: Results) -> list[str]:
+    """What a reader must know before trusting the answer."""
+    scenario, shares = results.run["scenario"], results.summary.get("not_indexable_share")
+    found = FitKeys(**scenario["fit"]).cautions if "fit" in scenario else []
+    for policy, loss in results.run.get("losses_to_the_end", {}).items():
+        setting = shlex.quote(f"policies.{policy}.horizon=run")
+        size = f"{'up to' if results.swept else 'about'} {amount(loss, places(results.summary))} per consumer"
+        found.append(
+            f"“{policy}” plans as if the run never ended, and the run is so short that this costs it {size}. "
+            f'To plan for the run\'s own periods, give it horizon = "run", as in --set {setting}.'
+        )
+    gaps = results.summary.get("optimal_gap")
+    if gaps is not None and (widest := (gaps / results.summary.cost.abs().max()).max()) > 0.02:
+        found.append(f"The bounds on the optimal cost are {percent(widest)} apart. Give the policy more `points`.")
+    if shares is None or not shares.max() > 0:
+        return found
+    policy = results.summary.policy[int(shares.argmax())]
+    return [
+        *found,
+        f"The model is not indexable for {percent(shares.max())} of sampled consumers: at some beliefs, a higher "
+        f"charge makes the capped offer worth sending again. For them “{policy}” is only a heuristic.",
+    ]
+
+
+def places(summary: pd.DataFrame) -> int:
+    """Decimals enough for the costs, and to tell the ends of the widest interval of a saving apart."""
+    widest = (summary.saving_high - summary.saving_low).max() if "saving_high" in summary else 0
+    usual = decimals(summary.cost)
+    return min(max(usual, decimals([widest]) - 2), usual + 2) if widest > 1e-9 else usual
+
+
+def _single_answer(results: Results) -> str:
+    summary, digits = results.summary.set_index("policy"), places(results.summary)
+    lead: Any = results.leads.iloc[0]
+    best: Any = summary.loc[lead.policy]
+    baseline = results.run["scenario"]["baseline"]
+    if lead.policy == lead.runner_up:
+        cost = f"{amount(best.cost, digits)} per consumer{_interval(best.cost_low, best.cost_high, digits)}"
+        return f"“{lead.policy}” costs {cost}. Add a policy to compare it with."
+    if lead.policy == baseline:
+        opening = f"No policy beats the baseline “{baseline}”, at {amount(best.cost, digits)} per consumer."
+    else:
+        usual = abs(best.cost + best.saving)
+        share = f", or {percent(best.saving / usual)}" if usual > abs(best.saving) / 10 else ""
+        saving = f"{amount(best.saving, digits)} per consumer{share}"
+        how_sure = _interval(best.saving_low, best.saving_high, digits)
+        opening = f"“{lead.policy}” is the best policy: it saves {saving}, against “{baseline}”{how_sure}."
+        opening = opening if share else opening.replace("consumer, against", "consumer against")
+    if math.isnan(lead.lead_low):
+        return f"{opening} One replication cannot say how sure that is."
+    if lead.lead_high == 0:
+        return f"{opening} “{lead.runner_up}” costs exactly the same."
+    if lead.lead_low <= 0:
+        return f"{opening} Its lead over “{lead.runner_up}” is within the noise."
+    if lead.runner_up == baseline:
+        return opening
+    return f"{opening} Its lead of {amount(lead.lead, digits)} over “{lead.runner_up}” is beyond the noise."
+
+
+def _interval(low: float, high: float, digits: int) -> str:
+    return "" if math.isnan(low) else f" (95% interval {span(low, high, digits)})"
+
+
+def _sweep_answer(results: Results) -> str:
+    leads = results.leads
+    wins = leads.policy.value_counts()
+    points = counted(len(leads), "point")
+    if len(wins) == 1:
+        opening = f"“{wins.index[0]}” is the cheapest policy at all {points} of the sweep."
+    else:
+        shares = listed([f"“{policy}” at {count:,}" for policy, count in wins.items()])
+        opening = f"Of the sweep's {points}, the cheapest policy is {shares}."
+    unclear = int((~(leads.lead_low > 0)).sum())
+    if not unclear:
+        return f"{opening} Every lead is beyond the noise."
+    return f"{opening} At {counted(unclear, 'point')} the lead is a tie or within the noise."
+
+
+def ranking_table(summary: pd.DataFrame) -> Grid:
+    digits = places(summary)
+    headings = ["policy", "cost", "95% interval", "exact", "saving", "95% interval", "targeted", "violations"]
+    records: list[Any] = list(summary.sort_values("cost", kind="stable").itertuples())
+    rows = [
+        [
+            row.policy,
+            amount(row.cost, digits),
+            span(row.cost_low, row.cost_high, digits),
+            amount(row.exact_cost, digits),
+            amount(row.saving, digits),
+            span(row.saving_low, row.saving_high, digits) if row.saving_low or row.saving_high else "",
+            percent(row.targeted_share),
+            percent(row.violation_rate),
+        ]
+        for row in records
+    ]
+    filled = [number for number in range(len(headings)) if any(row[number] for row in rows)]
+    return [headings[n] for n in filled], [[row[n] for n in filled] for row in rows], 1
+
+
+def lead_table(results: Results) -> Grid:
+    digits = places(results.summary)
+    leads = results.leads.merge(results.summary, on=[*results.swept, "policy"])
+    rows = [
+        [
+            *(cell(row[key]) for key in results.swept),
+            row["policy"],
+            row["runner_up"],
+            amount(row["cost"], digits),
+            amount(row["lead"], digits),
+            span(row["lead_low"], row["lead_high"], digits),
+        ]
+        for row in leads.to_dict("records")
+    ]
+    return ([*results.swept, "cheapest", "runner-up", "cost", "lead", "95% interval"], rows, len(results.swept) + 2)
+
+
+def wins_table(results: Results) -> Grid:
+    leads, digits = results.leads, places(results.summary)
+    rows = [
+        [
+            str(policy),
+            f"{(leads.policy == policy).sum():,}",
+            f"{((leads.policy == policy) & (leads.lead_low > 0)).sum():,}",
+            span(own.cost.min(), own.cost.max(), digits),
+            span(own.saving.min(), own.saving.max(), digits),
+        ]
+        for policy, own in results.summary.groupby("policy", sort=False)
+    ]
+    return ["policy", "points won", "beyond the noise", "range of cost", "range of saving"], rows, 1
+
+
+def overview(results: Results) -> Grid:
+    if not results.swept:
+        return ranking_table(results.summary)
+    return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)
+
+
+def trade_tables(results: Results) -> list[Grid]:
+    """For a short sweep: each policy's saving and violations at every point."""
+    summary, digits = results.summary, places(results.summary)
+    policies = [
+        name for name, own in summary.groupby("policy", sort=False) if own[["saving", "violation_rate"]].any(axis=None)
+    ]
+    if not results.swept or len(results.leads) > _MOST_POINTS_LISTED or not 0 < len(policies) <= 4:
+        return []
+    rows = []
+    for point, own in summary.groupby(results.swept, sort=False):
+        table = own.set_index("policy").reindex(policies)
+        pairs = zip(table.saving, table.violation_rate, strict=True)
+        rows.append(
+            [*map(cell, point), *(text for saving, rate in pairs for text in (amount(saving, digits), percent(rate)))]
+        )
+    headings = [f"{policy!s} {measure}" for policy in policies for measure in ("saving", "violations")]
+    return [([*results.swept, *headings], rows, len(results.swept))]

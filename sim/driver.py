@@ -1,0 +1,62 @@
+"""The steps of a period. Every policy is taken through them here, whether a market, a log or a probe feeds it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from sim.retailer import caps
+from sim.retailer.guard import GuardedPolicy
+from sim.retailer.knowledge import Feedback
+
+
+class Feed(ABC):
+    """Some consumers, the copy of the policy that serves them, and where their responses come from."""
+
+    def __init__(self, retailer: GuardedPolicy) -> None:
+        self.retailer = retailer
+        self.offer = np.zeros(retailer.known.size, np.uint8)
+
+    def choose(self, period: int) -> None:
+        self.retailer.choose(period, self.offer)
+
+    def respond(self, period: int) -> None:  # noqa: B027
+        """Settle what this period's offers cost."""
+
+    @abstractmethod
+    def feedback(self, period: int) -> Feedback:
+        """What the retailer gets to see of that."""
+
+    def observe(self, period: int) -> None:
+        self.retailer.observe(self.feedback(period))
+
+    def move(self, period: int) -> None:  # noqa: B027
+        """Let the hidden states move on, where there are any."""
+
+
+class Driver:
+    """Takes `feeds` through the same periods together. Scares happen between its periods.
+
+    If a step raises, the driver stays at that step, and takes it again when it is next run.
+    """
+
+    def __init__(self, feeds: Sequence[Feed], period: int = 0, *, keeps_caps: bool = True) -> None:
+        keep_caps = partial(caps.enforce, [feed.retailer for feed in feeds], [feed.offer for feed in feeds])
+        is_capped = keeps_caps and bool(feeds[0].retailer.known.menu.caps)
+        self.period, self._steps_done = period, 0
+        self._steps: list[Callable[[int], None]] = [
+            *(feed.choose for feed in feeds),  # 1. The retailer picks an offer for each consumer.
+            *([keep_caps] if is_capped else []),  # 2. Those whom a cap has no place for get another.
+            *(feed.respond for feed in feeds),  # 3. Each imposes a cost, by the offer and by the state now.
+            *(feed.observe for feed in feeds),  # 4. The retailer sees the feedback, and updates its beliefs.
+            *(feed.move for feed in feeds),  # 5. The states move along their chains.
+        ]
+
+    def run(self, until: int) -> None:
+        """Run every period before `until` that has not been run."""
+        while self.period < until:
+            for step in self._steps[self._steps_done :]:
+                step(self.period)
+                self._steps_done += 1
+            self.period, self._steps_done = self.period + 1, 0

@@ -1,0 +1,97 @@
+"""Feeds that find out what a policy does, without simulating anyone."""
+
+import numpy as np
+
+from sim.arrays import Codes, Floats, Integers, kernel
+from sim.consumers.cohort import Cohort
+from sim.driver import Driver, Feed
+from sim.retailer.guard import GuardedPolicy
+from sim.retailer.knowledge import UNKNOWN, Feedback
+from sim.retailer.promises import Waits
+
+
+def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int]) -> Waits:
+    """The plans of a policy that restarts after the offers `restarts`, and that has not yet made any offer."""
+    periods, starts = retailer.known.periods, [(o, state) for o in sorted(restarts) for state in range(truth.states)]
+    wait = np.full((1, 1 + len(starts), truth.size), periods, np.int32)
+    offer, waiting = np.zeros(wait.shape, np.uint8), _typical_feedback(truth, retailer, 0, 0)
+    for plan, start in enumerate([None, *starts]):
+        if start is not None:
+            retailer.observe(_typical_feedback(truth, retailer, *start))
+        probe = _WaitProbe(retailer, waiting, 0 in restarts, wait[0, plan], offer[0, plan])
+        driver = Driver([probe], keeps_caps=False)
+        while probe.is_anyone_waiting and driver.period < periods:
+            driver.run(until=driver.period + 1)
+    return Waits(wait, offer, np.arange(truth.size))
+
+
+def _typical_feedback(truth: Cohort, retailer: GuardedPolicy, offer: int, state: int) -> Feedback:
+    sent, size = truth.menu[offer], truth.size
+    # An irrational quantile, so that a continuous cost does not land on a value that another state owns.
+    cost = np.nan if sent.signal else sent.costs[state].quantile(np.array([1 / np.sqrt(5)]))[0]
+    signal = np.argmax(sent.signal[state]) if sent.signal else UNKNOWN
+    told = np.full(size, state if offer >= truth.menu.first_targeted else UNKNOWN, np.int8)
+    return Feedback(
+        np.full(size, offer, np.uint8),
+        np.full(size, cost),
+        np.full(size, signal, np.int8),
+        told if retailer.policy.is_told_state else None,
+    )
+
+
+class _WaitProbe(Feed):
+    """Answers as if everyone had got the first offer. Notes when each consumer's first restart comes, and by what."""
+
+    def __init__(
+        self, retailer: GuardedPolicy, waiting: Feedback, first_restarts: bool, wait: Integers, offer: Codes
+    ) -> None:
+        super().__init__(retailer)
+        self._waiting, self._first_restarts, self._noted = waiting, first_restarts, (wait, offer)
+        self.is_anyone_waiting = True
+
+    def respond(self, period: int) -> None:
+        self.is_anyone_waiting = _note_offers(period, self.offer, self._first_restarts, *self._noted)
+
+    def feedback(self, period: int) -> Feedback:
+        return self._waiting
+
+
+@kernel
+def _note_offers(period: int, chosen: Codes, first_restarts: bool, wait: Integers, offer: Codes) -> bool:
+    """Returns whether anyone is still waiting."""
+    now, anyone = np.int32(period), False
+    for i in range(chosen.size):
+        until, noted, sent = wait[i], offer[i], chosen[i]
+        ends = (until > now) & (first_restarts | (sent != 0))
+        wait[i], offer[i] = (now if ends else until), (sent if ends else noted)
+        anyone |= (until > now) & (not ends)
+    return anyone
+
+
+def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy) -> Floats:
+    """The expected cost of a policy that heeds no response, and so follows a fixed schedule."""
+    probe = _ScheduleProbe(retailer, truth)
+    Driver([probe], keeps_caps=False).run(until=retailer.known.periods)
+    return probe.total
+
+
+class _ScheduleProbe(Feed):
+    """Never responds, and follows the distribution of each consumer's state in place of the state."""
+
+    def __init__(self, retailer: GuardedPolicy, truth: Cohort) -> None:
+        super().__init__(retailer)
+        self._truth, self._silence = truth, Feedback.of_silence(self.offer)
+        self._chances, self.total = truth.initial, np.zeros(truth.size)
+
+    def respond(self, period: int) -> None:
+        expected = np.einsum("ki,ik->i", self._chances, self._truth.mean_cost[self.offer])
+        self.total += self.retailer.known.discount**period * expected
+
+    def feedback(self, period: int) -> Feedback:
+        return self._silence
+
+    def move(self, period: int) -> None:
+        moved = [
+            np.einsum("ki,kji->ji", self._chances, self._truth.transition(n)) for n in range(len(self._truth.menu))
+        ]
+        self._chances = np.choose(self.offer, moved)

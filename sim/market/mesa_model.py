@@ -1,0 +1,138 @@
+"""A Mesa model that runs on a SimPy clock and builds its agents late, alike on Mesa 3.3 and 3.5."""
+
+import inspect
+import logging
+import math
+from typing import Any
+
+import mesa
+import numpy as np
+from simpy.events import URGENT
+
+from sim.market.clock import Clock, check_follows_a_copy, ctrl_c_held
+from sim.retailer.promises import maker_of
+from sim.source import is_ours
+
+log = logging.getLogger("couponsim")
+
+
+class ClockedModel(mesa.Model):  # type: ignore[misc]
+    """Mesa's `time` is SimPy's `env.now`, and `steps` counts the periods that have begun to trade.
+
+    The first `reserved_ids` values of `unique_id` are kept for agents that bring their own `reserved_id`.
+    """
+
+    running: bool
+    steps: int
+    time: float
+
+    def __init__(self, rng: np.random.Generator, reserved_ids: int) -> None:
+        super().__init__(rng=rng)
+        self.period, self.time, self.env = 0, 0.0, Clock(self._tick)
+        self._last_id = reserved_ids
+        self._warned: set[str] = set()
+        self._collections: dict[int, tuple[int, float]] = {}  # by DataCollector: `steps` and `time` at its last
+        # Mesa has wrapped `step` in one that drives its own clock.
+        self.step, self._has_own_step = self._counted_step, not is_ours(maker_of("step", self))
+        if hasattr(self, "_event_list"):
+            self._default_schedule.stop()
+            self._event_list.add_event = self._add_mesa_event
+
+    def _tick(self, now: float) -> None:
+        self.steps, self.time = self.period, float(now)
+
+    def _counted_step(self, *arguments: Any, **keywords: Any) -> None:
+        """A subclass's own `step` begins with the clocks one ahead, as in any Mesa model."""
+        with ctrl_c_held():
+            try:
+                if self._has_own_step:
+                    self.steps += 1
+                    self.time = float(self.steps)
+                self._user_step(*arguments, **keywords)
+            except BaseException:
+                self._tick(self.env.now)
+                raise
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning(message)
+
+    # Mesa 3.5 has a list of events of its own, for `schedule_event`. The SimPy clock rings for each of them.
+
+    def _add_mesa_event(self, event: Any) -> None:
+        type(self._event_list).add_event(self._event_list, event)
+        # Mesa takes an event at time t to be the end of step t, so it comes before SimPy's own at t.
+        self.env.call_at(event.time, self._run_mesa_event, event, priority=URGENT - 100 + event.priority)
+
+    def _run_mesa_event(self, event: Any) -> None:
+        if not event.CANCELED:
+            self._event_list.pop_event().execute()
+
+    def _advance_time(self, until: float) -> None:
+        """What Mesa 3.5's `run_for` and `run_until` call."""
+        for _ in range(math.floor(until) - self.period):
+            self.step()
+        if until > self.env.now:
+            with ctrl_c_held():
+                self.env.run_to(until)
+
+    def __getstate__(self) -> dict[str, Any]:
+        self.env.check_can_be_copied()
+        events = getattr(self, "_event_list", None)
+        callbacks = [event.fn() for event in events.peek_ahead(len(events))] if events else []
+        callbacks += [generator.function() for generator in getattr(self, "_event_generators", ())]
+        for callback in filter(None, callbacks):
+            check_follows_a_copy(callback)
+        return dict(vars(self))
+
+    # Agents.
+
+    def register_agent(self, agent: Any) -> None:
+        super().register_agent(agent)
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3's counters would keep every model alive
+        if hasattr(agent, "reserved_id"):
+            agent.unique_id = agent.reserved_id
+        else:
+            agent.unique_id = self._last_id = self._last_id + 1
+
+    def _build_missing_agents(self) -> None:
+        """Called before Mesa lists the agents."""
+
+    @property
+    def agents(self) -> Any:
+        self._before_listing()
+        return super().agents
+
+    @property
+    def agent_types(self) -> Any:
+        self._before_listing()
+        return super().agent_types
+
+    @property
+    def agents_by_type(self) -> Any:
+        self._before_listing()
+        return super().agents_by_type
+
+    def _before_listing(self) -> None:
+        self._build_missing_agents()
+        # Mesa tells a model nothing of its collectors, so the only way to meet one is to see who is asking.
+        asking = inspect.currentframe().f_back.f_back  # type: ignore[union-attr]
+        if asking and "datacollection" in asking.f_code.co_filename:
+            self._warn_of_lost_rows(asking.f_locals["self"])
+
+    def _warn_of_lost_rows(self, collector: Any) -> None:
+        steps, time = self._collections.get(id(collector), (-1, -1.0))
+        self._collections[id(collector)] = self.steps, self.time
+        if steps == self.steps and time != self.time and not hasattr(self, "_event_list"):
+            self._warn_once(
+                "A DataCollector has collected twice between two periods. This version of Mesa keeps one set of "
+                "agents' rows for each step, so the earlier ones are lost. Collect once, or use two collectors."
+            )
+        present, named = self._agents_by_type, collector.agenttype_reporters
+        for parent, kind in ((parent, kind) for parent in named if parent in present for kind in present):
+            if kind not in named and issubclass(kind, parent):
+                self._warn_once(
+                    f"A DataCollector that reports on {parent.__name__} leaves out its subclass {kind.__name__}. "
+                    "Name both in `agenttype_reporters`."
+                )

@@ -1,0 +1,89 @@
+"""The retailer's model of the world, which is built in one way for a run and for a log."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.arrays import Integers
+from sim.consumers.offers import Menu
+from sim.consumers.population import Population
+from sim.consumers.segments import Assumptions
+from sim.errors import check_choice
+from sim.horizon import Horizon
+
+KNOWS = ("individual", "segment", "population")
+
+
+class Prior(NamedTuple):
+    """What a consumer's chain may be, to a retailer who has to learn it: that of anyone in this group."""
+
+    population: Population
+    segment: int | None  # None for the whole population
+
+
+@dataclass(frozen=True, eq=False)
+class RetailerModel:
+    """What a retailer takes to be true before it has seen any response."""
+
+    population: Population  # every consumer's chain and costs, as the retailer believes them to be
+    priors: tuple[Prior, ...]  # by segment of `population`
+    horizon: Horizon
+    replication: int
+    has_one_menu: bool  # whether all segments share their costs, both in truth and as believed
+
+    @classmethod
+    def of(
+        cls, truth: Population, knows: str, assumes: Assumptions | None, horizon: Horizon, replication: int = 0
+    ) -> "RetailerModel":
+        """The model of a retailer who `knows` only so much of the `truth`, or `assumes` something else."""
+        check_choice(knows, KNOWS, "level of knowledge", "knows")
+        assumed = truth
+        if assumes is not None:
+            assumed = truth.assuming(assumes)
+            pairs = zip(truth.menus, assumed.menus, strict=True)
+            assumed = assumed.with_menus([_believed_menu(true, menu, assumes) for true, menu in pairs])
+        believed = assumed if knows == "individual" else assumed.averaged(knows)
+        priors = tuple(Prior(assumed, None if knows == "population" else n) for n in range(len(truth.segments)))
+        return cls(believed, priors, horizon, replication, believed.shares_costs)
+
+    def with_strangers(self, strangers: Mapping[int | None, NDArray[np.object_]]) -> "RetailerModel":
+        """The model with further customers, given by name for each segment, who get its mean chain.
+
+        Those under None have no known segment. They get the whole population's mean chain, and for costs and
+        scares they count as members of the largest segment.
+        """
+        population, segments, menus, priors = self.population, [], [], []
+        means = {by: population.averaged(by) for by in KNOWS[1:]}
+        for segment, names in strangers.items():
+            home = int(np.diff(population.starts).argmax()) if segment is None else segment
+            mean = means["population" if segment is None else "segment"].segments[home]
+            segments.append(replace(mean, consumers=names.size, customers=names))
+            menus.append(population.menus[home])
+            priors.append(self.priors[home]._replace(segment=None) if segment is None else self.priors[home])
+        return replace(self, population=population.extended(segments, menus), priors=(*self.priors, *priors))
+
+    @cached_property
+    def segment_numbers(self) -> Integers:
+        """For each segment of `population`, strangers' too: its place among the scenario's segments."""
+        first: dict[str, int] = {}
+        return np.array([first.setdefault(one.name, n) for n, one in enumerate(self.population.segments)], np.int16)
+
+    def blocks(self, most: int) -> list[slice]:
+        """The parts of the population that each get a copy of the policy: at most `most`, who share their costs."""
+        return self.population.blocks(most, by_segment=not self.has_one_menu)
+
+
+def _believed_menu(true: Menu, assumed: Menu, assumes: Assumptions) -> Menu:
+    """Assumed costs are always decided by. Responses are read by them only where that calls for a model of noise.
+
+    That is so if the true response is noisy, or the assumed cost varies. Otherwise the response speaks for itself.
+    """
+    offers = tuple(
+        own if real.signal is None and (real.is_noisy or not all(cost.is_fixed for cost in own.costs)) else real
+        for real, own in zip(true.offers, assumed.offers, strict=True)
+    )
+    return Menu(offers, assumed.with_costs(assumes.worth, "assumes.worth").costs)

@@ -1,0 +1,38 @@
+"""What a policy may promise about itself, and when a subclass is no longer held to its parent's word."""
+
+from typing import NamedTuple
+
+from sim.arrays import Integers
+
+
+class Waits(NamedTuple):
+    """A restarting policy as a table. A plan is to send the first offer `wait` times, and then `offer`.
+
+    Plan 0 is followed from the start. The others follow each restarting offer in each state, in that order.
+    Both tables are periods left × plan × column; the first axis has length 1 if plans do not change with time.
+    A wait as long as the run means never.
+    """
+
+    wait: Integers
+    offer: Integers
+    column: Integers  # by consumer; consumers who are alike may share one
+
+
+class Restarts(NamedTuple):
+    """The promise that the latest response to one of `offers` fixes all that the policy does until the next.
+
+    A policy that also heeds the period must give its `waits`. Any other is probed for them.
+    """
+
+    offers: frozenset[int]
+    waits: Waits | None = None
+
+
+def maker_of(promise: str, holder: object) -> type:
+    """The class that wrote the attribute `promise`, among those of `holder`."""
+    return next(kind for kind in type(holder).__mro__ if promise in vars(kind))
+
+
+def is_kept(maker: type, holder: object, *methods: str) -> bool:
+    """Whether `holder` still has the `methods` of the class that made a promise about them."""
+    return all(getattr(type(holder), name, None) is getattr(maker, name, None) for name in methods)
