@@ -53,7 +53,8 @@ class Horizon:
 def check_discount(discount: float) -> float:
     """A discount that suits an endless horizon."""
     if not 0 <= check_number(discount, "discount") <= HIGHEST_DISCOUNT:
-        problem = f"{shown(discount)} is not a discount factor. Use a number from 0 to {HIGHEST_DISCOUNT}"
+        fault = "does not suit a horizon that has no end" if discount == 1 else "is not a discount factor"
+        problem = f"{shown(discount)} {fault}. Use a number from 0 to {HIGHEST_DISCOUNT}"
         raise InputError(f"{problem}, such as 0.95 if next period's cost counts 5% less.", "discount")
     return float(discount)
 

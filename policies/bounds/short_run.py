@@ -6,7 +6,6 @@ import numpy as np
 
 from policies.bounds.summary import is_optimal
 from policies.catalogue.baselines import Lazy
-from sim import limits
 from sim.arrays import Floats
 from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
@@ -14,7 +13,8 @@ from sim.experiment.exact import exact_cost
 from sim.market.model import Market
 from sim.retailer.policy import Policy
 
-_SAMPLE = 1024
+# Planning takes time in proportion to consumers × periods², so a longer run is tried on fewer, and a long one on none.
+_MOST_CONSUMERS, _MOST_WORK, _MOST_PERIODS = 1024, 16_000_000, 500
 _ROUGH_POINTS, _ROUGH_REPRESENTATIVES = 40, 4
 # A loss is noticeable above these shares: of what a plan for the run saves over never targeting, and of its cost.
 _OF_SAVING, _OF_COST = 0.02, 0.001
@@ -27,16 +27,17 @@ def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:
     """
     run = experiment.horizon
     # The plans differ only in what they make of periods after the end, which weigh at most this.
-    is_short = run.discount**run.periods > _OF_SAVING and run.periods <= limits.PLANNED_PERIODS
+    is_short = run.discount**run.periods > _OF_SAVING and run.periods <= _MOST_PERIODS
     if not (is_short and is_optimal(policy) and policy.planned_horizon(run).is_endless):
         return 0
     planned = copy.copy(policy)
     planned.horizon, planned.points = "run", min(policy.points or _ROUGH_POINTS, _ROUGH_POINTS)
     planned.representatives = min(policy.representatives, _ROUGH_REPRESENTATIVES)
-    sample = experiment.population.select(spread_over(0, experiment.population.size, _SAMPLE), fresh_luck=True)
+    size = min(_MOST_CONSUMERS, _MOST_WORK // run.periods**2)
+    sample = experiment.population.select(spread_over(0, experiment.population.size, size), fresh_luck=True)
     (endless, is_exact), (ending, _), (lazy, _) = (_costs(one, sample, experiment) for one in (policy, planned, Lazy()))
     losses = endless - ending
-    noise = 0 if is_exact else 3 * losses.std() / np.sqrt(_SAMPLE)
+    noise = 0 if is_exact else 3 * losses.std() / np.sqrt(size)
     bar = max(_OF_SAVING * abs(lazy.mean() - ending.mean()), _OF_COST * abs(ending.mean()), noise, 1e-12)
     return float(losses.mean()) if losses.mean() > bar else 0
 

@@ -13,7 +13,8 @@ from sim.retailer.promises import is_kept
 
 def is_optimal(policy: Policy) -> TypeGuard[Optimal]:
     """Whether it decides as `optimal` does. Bounds on that say nothing of a subclass that has its own ways."""
-    return isinstance(policy, Optimal) and is_kept(Optimal, policy, "make_rule", "make_tracker", "choose", "observe")
+    ours, deciding = Whittle if isinstance(policy, Whittle) else Optimal, ("make_rule", "make_tracker", "choose")
+    return isinstance(policy, Optimal) and is_kept(ours, policy, "start", *deciding, "observe")
 
 
 def bounds_of(policy: Policy, population: Population, run: Horizon) -> dict[str, float]:

@@ -14,6 +14,7 @@ from sim.errors import InputError, check_choice, check_count
 from sim.horizon import Horizon
 from sim.retailer.knowledge import Knowledge
 from sim.retailer.model import RetailerModel
+from sim.source import is_ours
 
 
 @dataclass(eq=False, kw_only=True)
@@ -35,7 +36,8 @@ class Optimal(BeliefPolicy):
 
     def __post_init__(self) -> None:
         check_count(self.audit, "audit", 0, 500)
-        check_choice(self.horizon, ("endless", "run"), "horizon", "horizon")
+        if isinstance(self.horizon, str) or is_ours(type(self)):  # a subclass may have its own use for the name
+            check_choice(self.horizon, ("endless", "run"), "horizon", "horizon")
         _ = self.effort
 
     @property

@@ -1,5 +1,6 @@
 """`solve`: the optimal policy of each segment, without simulating."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,10 @@ from policies import solution
 from policies.rules.optimal import Effort
 from policies.solution import Solution
 from scenarios.inputs.scenario import Scenario, Source
+
+log = logging.getLogger("couponsim")
+
+_WEIGHT_WORTH_A_WORD = 0.02  # the share of an endless cost that falls after the run
 
 
 def solve(
@@ -20,5 +25,8 @@ def solve(
     effort = Effort(gap, points)
     checked = Scenario.unswept(scenario, settings)
     keys, horizon = checked.keys(), checked.planned_horizon()
+    if horizon.is_endless and keys.periods and keys.discount**keys.periods > _WEIGHT_WORTH_A_WORD:
+        advice = 'For those alone, give `optimal` the option horizon = "run".'
+        log.info("This is for a run with no end, not for the scenario's %d periods. %s", keys.periods, advice)
     with checked.at(0):
         return solution.solve(checked.population(keys), horizon, effort)

@@ -19,6 +19,7 @@ from sim.errors import InputError
 log = logging.getLogger("couponsim")
 
 WORK = ".couponsim"
+_SECONDS_TO_COPY = 60
 
 
 class Folder:
@@ -103,7 +104,9 @@ class Folder:
         if not path.is_file():
             return False
         if isinstance(recorded, int):  # format 1 recorded sizes, and wrote its record after the files
-            is_same = path.stat().st_size == recorded and path.stat().st_mtime <= self._record.stat().st_mtime
+            # Copying a folder shuffles those times. A scenario is there to be edited, and gets no benefit of the doubt.
+            latest = self._record.stat().st_mtime + (0 if path.suffix == ".toml" else _SECONDS_TO_COPY)
+            is_same = path.stat().st_size == recorded and path.stat().st_mtime <= latest
             return not is_same and _checksum(path) != coming
         return _checksum(path) not in (recorded, coming)
 

@@ -34,7 +34,8 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
         return unknown
     retailer = GuardedPolicy(policy, known)
     restarts = retailer.call(retailer.policy.promised_restarts)
-    if restarts is None or not _is_read_one_way(truth.menu, known.menu):
+    # A policy's own table of waits is by the state that it reads, where a probed one is by the true state.
+    if restarts is None or not _is_read_one_way(truth.menu, known.menu, rightly=restarts.waits is not None):
         return unknown
     if not restarts.offers:
         return probes.cost_of_schedule(truth, retailer)
@@ -54,8 +55,11 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
     return cost
 
 
-def _is_read_one_way(true: Menu, believed: Menu) -> bool:
-    """A response that the retailer's model does not expect must still point to one state, and always the same."""
+def _is_read_one_way(true: Menu, believed: Menu, *, rightly: bool) -> bool:
+    """A response that the retailer's model does not expect must still point to one state, and always the same.
+
+    With `rightly`, that must be the true state.
+    """
     for real, offer in zip(true.offers, believed.offers, strict=True):
         if real == offer:
             continue
@@ -63,8 +67,10 @@ def _is_read_one_way(true: Menu, believed: Menu) -> bool:
             return False
         costs = np.array([[cost.mean] for cost in real.costs])
         low, high = np.array([cost.support for cost in offer.costs]).T
-        distances = np.sort(np.maximum(np.maximum(low - costs, costs - high), 0), axis=1)
-        if not offer.is_blind and (distances[:, 0] == distances[:, 1]).any():
+        distances = np.maximum(np.maximum(low - costs, costs - high), 0)
+        nearest = distances == distances.min(axis=1, keepdims=True)
+        is_clear = (nearest.sum(axis=1) == 1).all() and (not rightly or nearest.diagonal().all())
+        if not (offer.is_blind or is_clear):
             return False
     return True
 

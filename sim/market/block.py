@@ -38,6 +38,7 @@ class Block(Feed):
         self.responders: dict[int, OwnWays] = {}  # by row
         self.movers: dict[int, OwnWays] = {}
         self.removed: list[int] = []  # the rows of those who have left the market
+        self._absent: list[int] = []  # those of them who had left when this period's offers went out
         self.is_moving = False
 
         known = retailer.known
@@ -58,7 +59,7 @@ class Block(Feed):
             yield cls(rows, cohort, GuardedPolicy(policy, Knowledge(model, believed)), period_totals)
 
     def remove(self, row: int) -> None:
-        """From now on this consumer gets no offer, costs nothing and is not seen."""
+        """This consumer gets no more offers, and so costs nothing more and is not seen. An offer sent still counts."""
         self.removed.append(row)
         self.responders.pop(row, None)
         self.movers.pop(row, None)
@@ -66,23 +67,26 @@ class Block(Feed):
     def choose(self, period: int) -> None:
         super().choose(period)
         if self.removed:
-            self.offer[self.removed] = 0
+            self._absent = list(self.removed)
+            self.offer[self._absent] = 0
 
     def respond(self, period: int) -> None:
         cost = self.responses.draw_costs(period)
         for row, agent in list(self.responders.items()):
             own = agent.respond(int(self.offer[row]))
             cost[row] = check_number(own, f"{type(agent).__name__}.respond()")
-        if self.removed:
-            cost[self.removed], self.state[self.removed] = 0, 0
+        if self._absent:
+            cost[self._absent], self.state[self._absent] = 0, 0
         weight, first_targeted = self._discount**period, self.cohort.menu.first_targeted
         totals = (self.total, self.targeted, self.violations, self._period_totals[period])
         kernels.accumulate(weight, first_targeted, self.offer, self.state, cost, *totals)
 
     def feedback(self, period: int) -> Feedback:
-        return self.responses.report(period, self.removed)
+        return self.responses.report(period, self._absent)
 
     def move(self, period: int) -> None:
+        if self._absent:
+            self.responses.cost[self._absent] = 0  # the feedback's "not seen" may have been written over it
         # Agents who move in their own way must all see the states as they were.
         self.next_state = self.state.copy() if self.movers else self.state
         move = kernels.move_two_states if self._is_two_by_two else kernels.move

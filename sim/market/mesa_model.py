@@ -16,6 +16,10 @@ from sim.source import is_ours
 log = logging.getLogger("couponsim")
 
 
+class _Time(float):
+    """A `time` that the clock has set. Mesa 3.3 has no such attribute, so a subclass may be keeping its own."""
+
+
 class ClockedModel(mesa.Model):  # type: ignore[misc]
     """Mesa's `time` is SimPy's `env.now`, and `steps` counts the periods that have begun to trade.
 
@@ -28,10 +32,10 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
 
     def __init__(self, rng: np.random.Generator, reserved_ids: int) -> None:
         super().__init__(rng=rng)
-        self.period, self.time, self.env = 0, 0.0, Clock(self._tick)
+        self.period, self.time, self.env = 0, _Time(), Clock(self._tick)
         self._last_id = reserved_ids
         self._warned: set[str] = set()
-        self._collections: dict[int, tuple[int, float]] = {}  # by DataCollector: `steps` and `time` at its last
+        self._collected: dict[int, tuple[float, object]] = {}  # by DataCollector: its latest rows by type, and when
         # Mesa has wrapped `step` in one that drives its own clock.
         self.step, self._has_own_step = self._counted_step, not is_ours(maker_of("step", self))
         if hasattr(self, "_event_list"):
@@ -39,15 +43,19 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
             self._event_list.add_event = self._add_mesa_event
 
     def _tick(self, now: float) -> None:
-        self.steps, self.time = self.period, float(now)
+        self._set_clocks(self.period, now)
+
+    def _set_clocks(self, steps: int, time: float) -> None:
+        self.steps = steps
+        if isinstance(self.time, _Time) or hasattr(self, "_event_list"):
+            self.time = _Time(time)
 
     def _counted_step(self, *arguments: Any, **keywords: Any) -> None:
         """A subclass's own `step` begins with the clocks one ahead, as in any Mesa model."""
         with ctrl_c_held():
             try:
                 if self._has_own_step:
-                    self.steps += 1
-                    self.time = float(self.steps)
+                    self._set_clocks(self.steps + 1, self.steps + 1)
                 self._user_step(*arguments, **keywords)
             except BaseException:
                 self._tick(self.env.now)
@@ -89,6 +97,8 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
     # Agents.
 
     def register_agent(self, agent: Any) -> None:
+        if not hasattr(agent, "reserved_id"):
+            self._build_missing_agents()  # they come first in Mesa's lists
         super().register_agent(agent)
         getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3's counters would keep every model alive
         if hasattr(agent, "reserved_id"):
@@ -96,8 +106,13 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
         else:
             agent.unique_id = self._last_id = self._last_id + 1
 
-    def _build_missing_agents(self) -> None:
-        """Called before Mesa lists the agents."""
+    def remove_all_agents(self) -> None:
+        self._before_listing()
+        super().remove_all_agents()
+
+    def _build_missing_agents(self) -> bool:
+        """Returns whether all are there now."""
+        return True
 
     @property
     def agents(self) -> Any:
@@ -115,19 +130,27 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
         return super().agents_by_type
 
     def _before_listing(self) -> None:
-        self._build_missing_agents()
+        if not self._build_missing_agents():
+            self._warn_once(
+                "Mesa's lists of agents, and so any DataCollector, hold only the consumers whose agents were built. "
+                "For all of them, give the market agents=True."
+            )
         # Mesa tells a model nothing of its collectors, so the only way to meet one is to see who is asking.
         asking = inspect.currentframe().f_back.f_back  # type: ignore[union-attr]
         if asking and "datacollection" in asking.f_code.co_filename:
-            self._warn_of_lost_rows(asking.f_locals["self"])
+            self._warn_of_lost_rows(asking.f_locals["self"], by_type=asking.f_code.co_name != "_record_agents")
 
-    def _warn_of_lost_rows(self, collector: Any) -> None:
-        steps, time = self._collections.get(id(collector), (-1, -1.0))
-        self._collections[id(collector)] = self.steps, self.time
-        if steps == self.steps and time != self.time and not hasattr(self, "_event_list"):
+    def _warn_of_lost_rows(self, collector: Any, *, by_type: bool) -> None:
+        now = self.time if hasattr(self, "_event_list") else self.steps
+        is_again = now in collector._agent_records
+        if by_type:  # the collector has already put an empty set of rows in place of any earlier one
+            rows = collector._agenttype_records.get(now)
+            then, earlier = self._collected.get(id(collector), (None, None))
+            self._collected[id(collector)], is_again = (now, rows), then == now and earlier is not rows
+        if is_again:
             self._warn_once(
-                "A DataCollector has collected twice between two periods. This version of Mesa keeps one set of "
-                "agents' rows for each step, so the earlier ones are lost. Collect once, or use two collectors."
+                "A DataCollector has collected twice in one of Mesa's steps. Mesa keeps one set of agents' rows for "
+                "each, so the earlier ones are lost. Collect once, or use two collectors."
             )
         present, named = self._agents_by_type, collector.agenttype_reporters
         for parent, kind in ((parent, kind) for parent in named if parent in present for kind in present):

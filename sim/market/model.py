@@ -90,7 +90,7 @@ class Market(ClockedModel):
         self.retailer = Retailer(self, policy)
         self._consumers: dict[int, Consumer] = {}
         self._may_build_all = size <= MOST_AGENTS_BY_DEFAULT if agents is None else agents
-        self._build_agents(kinds, everyone=bool(agents))
+        self._build_agents(kinds, everyone=self._may_build_all and (bool(agents) or has_own_agents))
         self._lacks_agents = len(self._consumers) < size
 
     # Running.
@@ -127,10 +127,10 @@ class Market(ClockedModel):
         """Run the period that is due and, in a leap, all that follow before the next SimPy event.
 
         A leap lets each block run many periods while it is in the cache. It leaves `env.now` behind, so it is
-        taken only where no code runs that could read the clock or schedule an event.
+        taken only where nothing runs but a `blockwise` policy, which promises to look at its own consumers alone.
         """
         until = self.steps = self.period + 1
-        if self._leaps:
+        if self._leaps and self.env.peek() < math.inf:
             until = max(math.ceil(min(self.env.peek() - 0.5, self.periods)), until)
         try:
             for driver in self._drivers:
@@ -189,14 +189,10 @@ class Market(ClockedModel):
                 for row in range(span.start, span.stop):
                     self._add_agent(kind, row)
 
-    def _build_missing_agents(self) -> None:
+    def _build_missing_agents(self) -> bool:
         if self._lacks_agents and self._may_build_all:
             _ = self.consumers
-        elif self._lacks_agents:
-            self._warn_once(
-                "Mesa's lists of agents, and so any DataCollector, hold only the consumers whose agents were built. "
-                "For all of them, give the market agents=True."
-            )
+        return not self._lacks_agents
 
     def _add_agent(self, kind: type[Consumer], row: int) -> None:
         block = self.blocks[bisect.bisect(self.blocks, row, key=lambda block: block.rows.start) - 1]
@@ -204,6 +200,7 @@ class Market(ClockedModel):
 
     def consumer(self, row: int) -> Consumer:
         """The agent of one consumer, built now if it was not before."""
+        self._build_missing_agents()  # all at once, so that Mesa lists them in order
         if check_count(row, "row", 0, self.population.size - 1) not in self._consumers:
             self._add_agent(Consumer, row)
         return self._consumers[row]

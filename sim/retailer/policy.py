@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
+from sim.errors import InputError
 from sim.horizon import Horizon
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
@@ -47,6 +48,11 @@ class Policy(ABC):
         self, truth: Population, horizon: Horizon, replication: int = 0, planned_for: Population | None = None
     ) -> RetailerModel:
         """What a retailer with this policy takes the world to be. It starts from `planned_for`, or else the `truth`."""
+        if planned_for is not None and _shape(planned_for) != _shape(truth):
+            problem = (
+                "it must have as many states and offers as the market's population, and segments of the same sizes."
+            )
+            raise InputError(problem, "planned_for")
         model = RetailerModel.of(planned_for or truth, self.knows, self.assumes, horizon, replication)
         return model if truth.shares_costs else replace(model, has_one_menu=False)
 
@@ -94,3 +100,7 @@ class Policy(ABC):
         It lapses in a subclass with a `choose` or an `observe` of its own. Outside couponsim it is also tried out.
         """
         return None
+
+
+def _shape(population: Population) -> tuple[object, ...]:
+    return population.starts.tolist(), population.menu.mean_cost.shape

@@ -1,5 +1,7 @@
 """Plans for a run that ends."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -138,7 +140,7 @@ def test_under_noise_and_under_a_cap_the_bounds_are_for_the_run():
     assert 0 < row.optimal_gap < 0.002 * row.cost
     assert row.cost == pytest.approx(row.optimal_high, abs=1.7 * (row.cost_high - row.cost))
     for row in couponsim.run(scenario, settings=changes | {"offers.targeted.cap": 0.4}).summary.itertuples():
-        assert row.cost_high + 0.02 > row.lagrangian_bound > row.cost - 0.1
+        assert row.cost_high + 0.02 > row.lagrangian_bound > 0.96 * row.cost  # one charge for all periods is not tight
 
 
 def test_a_discount_of_one_needs_periods_and_not_too_many(cli, tmp_path):
@@ -146,7 +148,7 @@ def test_a_discount_of_one_needs_periods_and_not_too_many(cli, tmp_path):
         assert "Set `periods`" in cli(command, "loyalty", "--set", "discount=1")[2]
         assert "can cover 5,000 periods" in cli(command, "loyalty", "--set", "discount=1", "--set", "periods=5001")[2]
     assert "-horizon 3.\ndiscount: 1.0" in couponsim.export(SHORT, settings={"discount": 1})
-    with pytest.raises(InputError, match="not a discount factor"):
+    with pytest.raises(InputError, match="horizon that has no end"):
         couponsim.optimal_threshold(0.1, 0.7, (3, 1, 12), 1)
 
 
@@ -165,3 +167,26 @@ def test_a_large_population_with_a_plan_for_the_run_is_cut_into_smaller_pieces()
     assert 2**26 < each * len(experiment.pieces()[0].rows) < 2**29
     alike = Population([Segment("all", 10**5, Chain(0.1, 0.7))], OFFERS)
     assert len(Market(alike, Optimal(), 1, 500).blocks[0].retailer.policy.rule.solution.advantage) == 1
+
+
+@pytest.mark.parametrize("assumed", [[1, {"uniform": [25, 35]}], [{"uniform": [-11, 13]}, {"uniform": [14, 16]}]])
+def test_a_plan_for_the_run_that_misreads_responses_claims_no_exact_cost(assumed):
+    policies = [{"use": "optimal", "horizon": "run", "assumes": {"costs": {"targeted": assumed}}}]
+    assert couponsim.run(SHORT | {"periods": 20, "policies": policies}).summary.exact_cost.isna().all()
+
+
+def test_solve_says_when_it_leaves_the_periods_aside(caplog):
+    caplog.set_level("INFO")
+    couponsim.solve(SHORT | {"periods": 2000})
+    assert not caplog.text
+    couponsim.solve(SHORT)
+    assert "not for the scenario's 3 periods" in caplog.text
+
+
+def test_a_subclass_may_have_a_horizon_of_its_own():
+    @dataclass(eq=False, kw_only=True)
+    class Own(Optimal):
+        horizon: int = 10
+
+    own, plain = (Market(one_segment(0.1, 0.7), policy, 0.9, 5).run() for policy in (Own(), Optimal()))
+    assert own.equals(plain)

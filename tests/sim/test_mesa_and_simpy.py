@@ -365,3 +365,68 @@ def test_a_policy_that_only_inherits_blockwise_and_compares_consumers_is_not_spl
     assert markets[0].run().equals(markets[1].run())
     assert_same(*markets)
     assert len(Market(mixed(3000), type("Renamed", (Optimal,), {})(), 0.9, 1, block_size=1).blocks) == 4
+
+
+def test_a_consumer_who_leaves_on_an_offer_still_counts_for_it():
+    class Leaver(Consumer):
+        def respond(self, offer):
+            if self.alerted:
+                self.remove()
+            return self.last_cost
+
+    model = Market(one_segment(0.3, 0.7, consumers=20), Always(), 1, 30, consumer=Leaver)
+    everyone = list(model.consumers)
+    model.run()
+    totals = model.totals()
+    assert totals.violations.tolist() == [1] * 20
+    assert totals.cost.tolist() == (totals.targeted - 1 + 12).tolist()
+    assert {one.last_cost for one in everyone} == {0}
+
+
+@pytest.mark.parametrize("agents", [None, True])
+def test_agents_that_are_built_late_come_in_the_same_order_and_can_all_be_removed(agents):
+    (model := market(4, agents=agents)).consumer(2)
+    assert [agent.unique_id for agent in model.agents] == [1, 2, 3, 4, 5]
+    mesa.Agent(model := market(4, agents=agents))
+    assert [agent.unique_id for agent in model.agents] == [1, 2, 3, 4, 5, 6]
+    (model := market(4, agents=agents)).step()
+    model.remove_all_agents()
+    assert (model.run().cost.nunique(), len(model.agents)) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "reporters", [{"agent_reporters": {"id": "unique_id"}}, {"agenttype_reporters": {Consumer: {"cost": "cost"}}}]
+)
+def test_collecting_twice_at_one_time_is_pointed_out(caplog, reporters):
+    model, collector = market(5), mesa.DataCollector(**reporters)
+    collector.collect(model)
+    model.step()
+    collector.collect(model)
+    assert not caplog.text
+    model.scare(0.5)
+    collector.collect(model)
+    assert "collected twice" in caplog.text
+
+
+def test_simpy_alone_can_drive_the_market():
+    (model := market()).env.step()
+    assert model.period == 1
+    model.env.run()
+    assert (model.period, model.env.now) == (20, 19.5)
+
+
+@pytest.mark.skipif(hasattr(mesa.Model, "schedule_event"), reason="Mesa 3.5 has a time of its own")
+def test_a_subclass_may_keep_its_own_time():
+    class Own(Market):
+        def step(self):
+            super().step()
+            self.time += 7
+
+    (model := market(kind=Own)).time = 0
+    model.run()
+    assert model.time == 140
+
+
+def test_a_population_to_plan_for_must_match():
+    with pytest.raises(InputError, match="segments of the same sizes"):
+        market(8, planned_for=one_segment(0.1, 0.7, consumers=5))

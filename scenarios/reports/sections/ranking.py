@@ -16,7 +16,7 @@ from scenarios.wording import amount, counted
 def section(run: Run) -> Section:
     ranked, size = run.results.summary.sort_values("cost", kind="stable"), run.experiment.population.size
     text = [
-        "Cost is what one consumer costs over the whole run, with later periods discounted; lower is better. "
+        "Cost is what one consumer costs over the whole run, after any discounting; lower is better. "
         f"Saving is how much less than “{run.baseline}” a policy costs. A violation is a targeted offer to "
         "someone who minds; it and “targeted” are shares of all offers sent."
     ]

@@ -29,7 +29,7 @@ def section(run: Run) -> Section:
         caption += f" Here {held}." if held else ""
         pictures.append(drawing.picture(f"best-policy-{number}", caption, partial(_map, run, shown, *pair), 3.8))
     text = (
-        "Cost is what one consumer costs over the whole run, with later periods discounted. The lead is how much "
+        "Cost is what one consumer costs over the whole run, after any discounting. The lead is how much "
         "more the runner-up costs, for the same consumers with the same luck."
     )
     note = "leads.csv has the winner and its lead at every point."
