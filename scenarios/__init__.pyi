@@ -1,3 +1,4 @@
+from .commands.checking import check as check
 from .commands.exporting import export as export
 from .commands.fitting import fit as fit
 from .commands.recommending import recommend as recommend
@@ -7,5 +8,5 @@ from .commands.solving import solve as solve
 from .commands.starting import init as init
 from .commands.starting import list_policies as list_policies
 from .commands.starting import list_scenarios as list_scenarios
-from .files.table import ReadOptions as ReadOptions
+from .files.options import ReadOptions as ReadOptions
 from .studies.results import Results as Results

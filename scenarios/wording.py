@@ -3,6 +3,9 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from typing import SupportsInt
+
+from sim.errors import shown
 
 # Control characters, those that reverse the direction of text, and those that XML cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -35,9 +38,16 @@ def cell(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
+def counted(count: SupportsInt, one: str, many: str = "") -> str:
+    return f"{int(count):,} {one if count == 1 else many or one + 's'}"
 
 
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def some_of(names: Sequence[str], most: int = 4) -> str:
+    """Quoted. Of a long list, the first few and the last."""
+    if len(names) <= most + 1:
+        return listed([shown(name) for name in names])
+    return f"{', '.join(map(shown, [*names[: most - 1], names[-1]]))} and {len(names) - most:,} more"

@@ -67,10 +67,11 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     return f"Choose from {', '.join(listed[:20])}{', …' if len(listed) > 20 else ''}."
 
 
-def check_choice(value: object, choices: Iterable[str], kind: str, key: str = "") -> None:
+def check_choice(value: object, choices: Iterable[str], kind: str, key: str = "") -> str:
     known = list(choices)
     if value not in known:
         raise InputError(f"there is no {kind} {shown(value)}. {suggest(value, known)}", key)
+    return str(value)
 
 
 def check_number(value: Any, key: str = "", low: float = -limits.COST, high: float = limits.COST) -> float:

@@ -12,4 +12,4 @@ SIGNALS = 32
 COST_VALUES = 1_000
 COST = 1e15  # keeps sums of squared costs far from overflow
 SEED = 2**63 - 1
-TABLE_ROWS = 50_000_000
+TABLE_ROWS = 200_000_000

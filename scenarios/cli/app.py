@@ -86,6 +86,7 @@ def solve(
     display.solutions(solve(scenario, settings=parsed(settings), gap=gap, points=points), as_json=as_json)
 
 
+app.command()(logs.check)
 app.command()(logs.fit)
 app.command()(logs.recommend)
 

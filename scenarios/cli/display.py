@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from policies.solution import Solution
+    from scenarios.commands.checking import Check
     from scenarios.commands.fitting import Fit
     from scenarios.commands.reproducing import Reproduction
     from scenarios.studies.results import Results
@@ -114,6 +115,26 @@ def solutions(solved: Sequence["Solution"], *, as_json: bool) -> None:
             say(f"  Corollary 2: λ1 = {said.lambda1:.6f} and λ2 = {said.lambda2:.6f}; the threshold is {form}.")
 
 
+def check(checked: "Check", path: Path | None) -> None:
+    import textwrap
+
+    count = len(checked.warnings)
+    suspect = f"{wording.counted(count, 'warning')}, above." if count else "Nothing."
+    for topic, lines in (checked.summary | {"Suspect": [suspect]}).items():
+        wrapped = [
+            part
+            for line in lines
+            for part in textwrap.wrap(
+                wording.printable(line), 108, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+            )
+        ]
+        for number, line in enumerate(wrapped):
+            say(f"{'' if number else topic:11}{line}")
+    if path is not None:
+        say()
+        say(f"Log as read: {path}")
+
+
 def fit(fitted: "Fit", folder: Path) -> None:
     paragraph(fitted.answer)
     if fitted.verdict == "supported":
@@ -130,7 +151,8 @@ def fit(fitted: "Fit", folder: Path) -> None:
         table(["parameter", "segment", "offer", "estimate", "95% interval"], rows, 3)
     say()
     for warning in fitted.warnings:
-        complain(f"Warning: {warning}")
+        if warning not in fitted.details["reading"]["warnings"]:  # those were shown as the log was read
+            complain(f"Warning: {warning}")
     say(f"Scenario: {folder / 'scenario.toml'}")
     say(f"Report: {folder / 'report.html'}")
 

@@ -6,65 +6,50 @@ from typing import Annotated, Any
 import typer
 
 from scenarios.cli import display
-from scenarios.cli.options import (
-    Dates,
-    Decimal,
-    Encoding,
-    Every,
-    Heading,
-    Log,
-    Plugins,
-    ScenarioName,
-    Settings,
-    Sheet,
-    given,
-    parsed,
-)
+from scenarios.cli.options import Plugins, ScenarioName, Settings, parsed
+from scenarios.cli.reading import Log, with_reading_flags
 
 
+def _name(log: list[Path]) -> str:
+    first = log[0] if log[0].name not in ("", "..") else log[0].resolve()
+    return Path(first.name.removesuffix(".gz").removesuffix(".zip")).stem
+
+
+@with_reading_flags
+def check(
+    log: Log,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the log as it was read. Or .xlsx or .parquet.")
+    ] = None,
+    **reading: Any,
+) -> None:
+    """Show how an offer log is read, and anything suspect in it."""
+    import scenarios
+
+    display.check(scenarios.check(log, out=out, progress=True, **reading), out)
+
+
+@with_reading_flags
 def fit(
     log: Log,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/LOG-fit.")] = None,
     states: Annotated[int, typer.Option(metavar="N", help="The number of hidden states.")] = 2,
     chains: Annotated[str, typer.Option(metavar="auto|same|by-offer", help="Whether offers move the state.")] = "auto",
     discount: Annotated[float, typer.Option(metavar="FACTOR", help="The scenario's discount per period.")] = 0.95,
-    outcome: Annotated[str | None, typer.Option(metavar="cost|spend|response", help="If the log has several.")] = None,
-    targeted: Annotated[list[str] | None, typer.Option(metavar="OFFER", help="An offer that is targeted.")] = None,
     value: Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")] = None,
-    every: Every = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    customer: Heading = None,
-    period: Heading = None,
-    offer: Heading = None,
-    cost: Heading = None,
-    spend: Heading = None,
-    response: Heading = None,
-    segment: Heading = None,
+    **reading: Any,
 ) -> None:
     """Fit a scenario to an offer log, and judge whether the log supports it."""
     import scenarios
 
-    headings = given(
-        customer=customer, period=period, offer=offer, cost=cost, spend=spend, response=response, segment=segment
-    )
-    reading = scenarios.ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet, dates=dates, headings=headings)
-    out = out or Path("outputs", f"{log.stem}-fit")
-    model: dict[str, Any] = {
-        "states": states,
-        "chains": chains,
-        "discount": discount,
-        "outcome": outcome,
-        "targeted": targeted or (),
-    }
+    out, values = out or Path("outputs", f"{_name(log)}-fit"), parsed(value, "--value")
     fitted = scenarios.fit(
-        log, out=out, values=parsed(value, "--value"), every=every, reading=reading, progress=True, **model
+        log, out=out, states=states, chains=chains, discount=discount, values=values, progress=True, **reading
     )
     display.fit(fitted, out)
 
 
+@with_reading_flags
 def recommend(
     scenario: ScenarioName,
     log: Log,
@@ -77,27 +62,12 @@ def recommend(
     ] = None,
     settings: Settings = None,
     plugins: Plugins = None,
-    every: Every = None,
-    dates: Dates = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    customer: Heading = None,
-    period: Heading = None,
-    offer: Heading = None,
-    cost: Heading = None,
-    spend: Heading = None,
-    response: Heading = None,
-    segment: Heading = None,
+    **reading: Any,
 ) -> None:
     """Write the next send list, from a scenario and an offer log."""
     import scenarios
 
-    headings = given(
-        customer=customer, period=period, offer=offer, cost=cost, spend=spend, response=response, segment=segment
-    )
-    reading = scenarios.ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet, dates=dates, headings=headings)
-    out = out or Path("outputs", f"{log.stem}-send.csv")
+    out = out or Path("outputs", f"{_name(log)}-send.csv")
     table = scenarios.recommend(
         scenario,
         log,
@@ -106,8 +76,7 @@ def recommend(
         at=at,
         settings=parsed(settings),
         plugins=plugins or (),
-        every=every,
-        reading=reading,
         progress=True,
+        **reading,
     )
     display.send_list(table, out)

@@ -15,10 +15,6 @@ Settings = Annotated[
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A Python file that defines policies.")
 ]
-Log = Annotated[Path, typer.Argument(metavar="LOG", help="The offer log: CSV, TSV, xlsx or Parquet.")]
-Heading = Annotated[str | None, typer.Option(metavar="HEADING", help="The log's own heading for this column.")]
-Every = Annotated[str | None, typer.Option(metavar="day|week|month", help="How to group dates into periods.")]
-Dates = Annotated[str | None, typer.Option(metavar="day-first|month-first", help="How to read 03/04/2025.")]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's code page, such as cp1250.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The table's decimal mark.")]
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of an xlsx table.")]

@@ -11,9 +11,11 @@ import pandas as pd
 
 from scenarios import progress as meter
 from scenarios.files.folder import Folder
-from scenarios.files.table import ReadOptions
+from scenarios.files.options import ReadOptions
+from scenarios.files.reader import Origins, as_origins
 from scenarios.inputs.writing import to_toml
-from scenarios.logs.reading import Rows
+from scenarios.logs import reading as logs
+from scenarios.logs.options import LogOptions
 from scenarios.retail import panels
 from sim.calibration import calibrate
 from sim.errors import check_choice, check_count
@@ -39,7 +41,7 @@ class Fit:
 
 
 def fit(
-    log: str | Path | pd.DataFrame,
+    log: Origins,
     *,
     out: str | Path | None = None,
     states: int = 2,
@@ -48,23 +50,40 @@ def fit(
     outcome: str | None = None,
     targeted: Sequence[str] = (),
     values: Mapping[str, float] | None = None,
-    every: str | None = None,
+    purchases: Origins | None = None,
+    every: str | int | None = None,
+    week_starts: str | None = None,
+    missing: str | None = None,
+    exclude: Origins | None = None,
+    opt_out: Sequence[str] = (),
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> Fit:
     """With `out`, write scenario.toml, fit.json and report.html there.
 
-    `chains` is "same" for all offers, "by-offer", or "auto" to let the log decide. `outcome` picks among the
-    columns cost, spend and response. `targeted` names the targeted offers if their names do not say so, and
-    `values` gives responses their costs. `every` groups dates by "day", "week" or "month".
+    `chains` is "same" for all offers, "by-offer", or "auto" to let the log decide. `values` gives responses their
+    costs. The log is read as `check` says, and the scenario remembers how.
     """
     check_count(states, "--states", 2, MOST_STATES)
     check_choice(chains, _CHAINS, "choice of chains", "--chains")
     Horizon.of_run(check_discount(discount))
-    with meter.progress("Fitting", 3 + calibrate.STEPS + 2, show=progress) as advance:
-        rows = Rows.read(log, reading or ReadOptions(), every, advance)
-        prepared = panels.prepare(rows, outcome, [targeted] if isinstance(targeted, str) else targeted, values or {})
-        del rows
+    options = LogOptions.of(
+        every=every,
+        week_starts=week_starts,
+        missing=missing,
+        outcome=outcome,
+        targeted=targeted,
+        opt_out=opt_out,
+        exclude=exclude,
+        reading=reading,
+    )
+    with meter.progress("Fitting", logs.STEPS + calibrate.STEPS + 2, show=progress) as advance:
+        read = logs.read_log(log, purchases, options, advance=advance)
+        try:
+            prepared = panels.prepare(read, values or {})
+        finally:  # the notes may well explain a refusal
+            read.notes.publish()
+        del read
 
         from scenarios.retail.findings import Findings
         from scenarios.retail.fitted import lead_over_cooldown
@@ -74,7 +93,8 @@ def fit(
             fitted = calibrate.calibrate(
                 prepared.panel, prepared.kind, states, _CHAINS[chains], prepared.costs, advance
             )
-            name = "the log" if isinstance(log, pd.DataFrame) else Path(log).name
+            first = as_origins(log)[0]
+            name = "the log" if isinstance(first, pd.DataFrame) else Path(first).name
             findings = Findings(name, prepared, fitted, discount, *lead_over_cooldown(prepared, fitted, discount))
             advance(1)
             if folder is not None:

@@ -1,22 +1,27 @@
 """`recommend`: from a scenario and an offer log to the next send list."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from policies.catalogue.optimal import Optimal
 from scenarios import progress as meter
 from scenarios.files.content import user_path
-from scenarios.files.table import ReadOptions
+from scenarios.files.options import ReadOptions
+from scenarios.files.reader import Origins, as_origins
+from scenarios.files.writing import check_target, write_table
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
-from scenarios.logs.periods import Calendar
-from scenarios.logs.reading import Rows
-from scenarios.retail import matching, send_list
+from scenarios.logs import reading as logs
+from scenarios.logs.calendar import Calendar
+from scenarios.logs.options import LogOptions
+from scenarios.retail import matching
 from scenarios.retail.history import history
 from scenarios.retail.replay import Replay
 from sim import limits
@@ -34,39 +39,60 @@ _BLOCK = 16_000
 
 def recommend(
     scenario: Source,
-    log: str | Path | pd.DataFrame,
+    log: Origins,
     *,
     out: str | Path | None = None,
     policy: str | Policy | None = None,
     at: str | int | None = None,
     settings: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
-    every: str | None = None,
+    purchases: Origins | None = None,
+    outcome: str | None = None,
+    targeted: Sequence[str] = (),
+    every: str | int | None = None,
+    week_starts: str | None = None,
+    missing: str | None = None,
+    exclude: Origins | None = None,
+    opt_out: Sequence[str] = (),
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
     """A row for each customer: `customer`, `p_alerted`, `offer` and `reason`.
 
     `policy` defaults to the scenario's first. `at` is the period to send in, by default the one after the
-    log's last. `out` is a .csv, .xlsx or .parquet file to write as well.
+    log's last. `out` is a .csv, .xlsx or .parquet file to write as well. The log is read as `check` says, and
+    where these keywords are silent, as the scenario's own log was.
     """
     checked = Scenario.unswept(scenario, settings, plugins)
     experiment, fitted = checked.experiment(), checked.keys().fit
     with checked.at(0):
         chosen = _policy(checked, experiment, policy)
+        with located("fit"):
+            usual = LogOptions.from_keys(fitted.model_dump() if fitted else {})
+    options = LogOptions.of(
+        every=every,
+        week_starts=week_starts,
+        missing=missing,
+        outcome=outcome,
+        targeted=targeted,
+        opt_out=opt_out,
+        exclude=exclude,
+        reading=reading,
+    )
     if out is not None:
-        send_list.check_target(user_path(out))
+        inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
+        check_target(user_path(out), "a send list", ["customer", "p_alerted", "offer", "reason"], inputs)
     for caution in fitted.cautions if fitted else ():
         notices.warning(caution)
-    with meter.progress("Reading", 4, show=progress) as advance:
-        remembered = (fitted.every, fitted.headings) if fitted else ()
-        rows = Rows.read(log, reading or ReadOptions(), every, advance, *remembered)
-        panel, last_seen = history(rows, experiment.population.menu)
-        calendar, now = rows.calendar, _now(at, rows.calendar, panel.periods)
+    with meter.progress("Reading", logs.STEPS + 1, show=progress) as advance:
+        read = logs.read_log(log, purchases, options, usual, experiment.population.menu, advance)
+        read.notes.publish()
+        panel, last_seen = history(read, experiment.population.menu)
+        calendar, now = read.calendar, _now(at, read)
         with checked.at(0):
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
-        model, in_log = matching.model_of_log(rows, model)
-    del rows
+        model, in_log = matching.model_of_log(read, model)
+    del read
     is_split = in_log.size > _BLOCK and may_split(chosen, experiment.population, experiment.horizon)
     with meter.progress("Recommending", in_log.size, show=progress) as advance:
         replay = Replay(model, in_log, panel, last_seen, experiment.events, now)
@@ -74,13 +100,19 @@ def recommend(
     table = table.sort_values("customer", ignore_index=True)
     table.attrs = {"period": calendar.name(now), "policy": chosen.label}
     if out is not None:
-        send_list.write(table, user_path(out))
+        write_table([pa.Table.from_pandas(table, preserve_index=False)], user_path(out))
     return table
 
 
-def _now(at: str | int | None, calendar: Calendar, after_last: int) -> int:
-    """The period to send in, counted from the log's first."""
-    now = after_last if at is None else calendar.find(str(at))
+def _now(at: str | int | None, log: logs.OfferLog) -> int:
+    """The period to send in, counted from the log's first. A day after the last send means the next one."""
+    calendar, after_last = log.calendar, log.periods
+    if at is None:
+        return after_last
+    time = calendar.time_of(str(at))
+    now = int(calendar.count(np.array(time)))
+    if now == after_last - 1 and time > max(log.last_send, calendar.starting_with(now).first):
+        now = after_last
     if not after_last <= now <= after_last + limits.PERIODS // 20:
         problem = f"{shown(at)} is not soon after the log, which ends with {calendar.name(after_last - 1)}."
         raise InputError(problem, "--at")

@@ -1,7 +1,6 @@
 """A result folder: locked while in use, and changed only once everything new is ready."""
 
 import contextlib
-import itertools
 import json
 import logging
 import os
@@ -13,7 +12,7 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from scenarios.files.content import user_path, write_atomically
+from scenarios.files.content import unused_name, user_path, write_atomically
 from sim.errors import InputError
 
 log = logging.getLogger("couponsim")
@@ -81,7 +80,7 @@ class Folder:
         edited = {name for name, mark in old.items() if self._is_edited(self.path / name, mark, new.get(name))}
         write_atomically(self._record, json.dumps(new | old | dict.fromkeys(edited, "edited")).encode())
         displaced, moves = self.staging / WORK, list[tuple[Path, Path]]()
-        kept = {name: _unused_name(self.path / name) for name in edited & new.keys()}
+        kept = {name: unused_name(self.path / name, "edited") for name in edited & new.keys()}
         displaced.mkdir()
         try:
             for number, name in enumerate(old | new):
@@ -104,8 +103,8 @@ class Folder:
         if not path.is_file():
             return False
         if isinstance(recorded, int):  # format 1 recorded sizes, and wrote its record after the files
-            # Copying a folder shuffles those times. A scenario is there to be edited, and gets no benefit of the doubt.
-            latest = self._record.stat().st_mtime + (0 if path.suffix == ".toml" else _SECONDS_TO_COPY)
+            # Copying a folder shuffles those times. Only a figure, which nobody edits to the same size, gets leeway.
+            latest = self._record.stat().st_mtime + (_SECONDS_TO_COPY if path.suffix == ".svg" else 0)
             is_same = path.stat().st_size == recorded and path.stat().st_mtime <= latest
             return not is_same and _checksum(path) != coming
         return _checksum(path) not in (recorded, coming)
@@ -117,8 +116,3 @@ def _checksum(path: Path) -> str:
         while block := file.read(2**20):
             checksum = zlib.crc32(block, checksum)
     return f"{checksum:08x}"
-
-
-def _unused_name(path: Path) -> Path:
-    names = (path.with_stem(f"{path.stem}.edited-{number}") for number in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(name))

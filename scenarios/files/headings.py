@@ -1,45 +1,100 @@
 """Finds the wanted columns among a table's headings."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from scenarios.files.table import plain
+from scenarios.files.labels import plain
+from scenarios.wording import listed
 from sim.errors import InputError, shown, suggest
 
+HEADINGS_WITHIN = 50  # rows
+# How a column was found, surest first. Usual headings follow, a number for each list of them.
+NAMED, REMEMBERED, BY_ITS_NAME, USUAL = range(4)
 
-@dataclass(frozen=True)
-class Wanted:
+_A_PERIOD = re.compile(
+    r"(w|wk|week|p|period|month)?_?\d[\d_/.:tqw]*|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*"
+)
+
+
+class Found(NamedTuple):
+    position: int
+    heading: str
+    how: int
+
+
+class UnclearColumnError(InputError):
+    """Several headings could be the wanted column."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnSearch:
     """The columns to look for. Of each group in `required`, at least one must be there."""
 
     required: Sequence[Sequence[str]]
-    optional: Sequence[str]
-    headings: Mapping[str, str]
-    remembered: Mapping[str, str]  # headings to use if they happen to be there
+    optional: Sequence[str] = ()
+    amounts: Sequence[str] = ()  # those that hold numbers
+    named: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by the user; the first that is there counts
+    remembered: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    usual: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)  # lists of headings, likeliest first
+    needs_named: bool = True  # false if another table may be the one that has a named column
+    has_flags: bool = False  # whether a flag can name a heading
+    lone: str | None = None  # what the only column of a table with no known heading is
 
-    def positions(self, row: Sequence[object]) -> dict[str, int]:
-        cells = [plain(cell) for cell in row]
-        names = [*(name for group in self.required for name in group), *self.optional]
-        taken = {plain(heading) for heading in self.headings.values()}
-        sought = {n: plain(self.headings.get(n, n)) for n in names if n in self.headings or n not in taken}
-        for name, heading in self.remembered.items():
-            if name in sought and name not in self.headings and plain(heading) in cells:
-                sought[name] = plain(heading)
-        return {name: cells.index(heading) for name, heading in sought.items() if heading in cells}
+    @property
+    def names(self) -> list[str]:
+        return [*(name for group in self.required for name in group), *self.optional]
+
+    def _candidates(self, row: Sequence[object]) -> dict[str, list[Found]]:
+        """For each column, the headings that fit it best. A heading that is surely one column's is no other's."""
+        cells, found = [plain(cell) for cell in row], dict[str, list[Found]]()
+        for how in range(USUAL + max(map(len, self.usual.values()), default=0)):
+            taken = {cells[own[0].position] for own in found.values() if len(own) == 1}
+            for name in self.names:
+                if name in found or (how > NAMED and self.needs_named and name in self.named):
+                    continue
+                if how < USUAL:
+                    sought = (self.named.get(name, ()), self.remembered.get(name, ()), [name])[how]
+                    fitting = [cell for cell in map(plain, sought) if cell in cells and cell not in taken][:1]
+                else:
+                    lists = self.usual.get(name, ())
+                    usual = lists[how - USUAL] if how - USUAL < len(lists) else ()
+                    fitting = [one for one in dict.fromkeys(cells) if re.sub(r"[\W_]", "", one) in usual]
+                if own := [
+                    Found(n := cells.index(cell), str(row[n]).strip(), how) for cell in fitting if cell not in taken
+                ]:
+                    found[name] = own
+        return found
 
     def missing(self, row: Sequence[object]) -> list[Sequence[str]]:
-        found = self.positions(row)
-        groups = [*self.required, *([name] for name in self.headings if [name] not in self.required)]
-        return [group for group in groups if not any(name in found for name in group)]
+        found = self._candidates(row)
+        named = [[name] for name in self.named if self.needs_named and [name] not in self.required]
+        return [group for group in (*self.required, *named) if not any(name in found for name in group)]
 
     def heading_row(self, rows: Iterable[Sequence[object]]) -> int | None:
         return next((number for number, row in enumerate(rows) if not self.missing(row)), None)
 
-    def columns(self, row: Sequence[object]) -> dict[str, int]:
-        cells, positions = [plain(cell) for cell in row], self.positions(row)
-        for position in positions.values():
-            if cells.count(cells[position]) > 1:
-                raise InputError(f"two columns are headed {shown(row[position])}. Rename or remove one.")
-        return positions
+    def columns(self, row: Sequence[object]) -> dict[str, Found]:
+        """Refuses headings that lack a column, or that leave a needed one in doubt."""
+        if self.missing(row):
+            raise self.refusal([row])
+        cells, candidates = [plain(cell) for cell in row], self._candidates(row)
+        for group in self.required:
+            own = [candidates[name] for name in group if name in candidates]
+            name = next((name for name in group if len(candidates.get(name, ())) > 1), None)
+            if name and min(found[0].how for found in own) >= USUAL:
+                headings = listed([shown(found.heading) for found in candidates[name]])
+                raise UnclearColumnError(f"{headings} could each be the column `{name}`. Say which with --{name}.")
+        columns = {name: own[0] for name, own in candidates.items() if len(own) == 1 or name in self.optional}
+        for found in columns.values():
+            if cells.count(cells[found.position]) > 1:
+                raise InputError(f"two columns are headed {shown(found.heading)}. Rename or remove one.")
+        return columns
+
+    def is_bare(self, rows: Sequence[Sequence[str]]) -> bool:
+        """Whether these are the top of a single column that has no heading, where that will do."""
+        return self.lone is not None and not any(cell.strip() for row in rows for cell in row[1:])
 
     def refusal(self, rows: Sequence[Sequence[object]]) -> InputError:
         """Say what the row that looks most like the headings lacks."""
@@ -47,9 +102,18 @@ class Wanted:
         if not any(filled):
             return InputError("it is empty. Save the table with its headings and rows.")
         row = max(filled, key=lambda row: (-len(self.missing(row)), len(row)))
-        groups = [[self.headings.get(name, name) for name in group] for group in self.missing(row)]
+        missing, periods = self.missing(row), [cell for cell in row if _A_PERIOD.fullmatch(plain(cell))]
+        if ["period"] in missing and ["customer"] not in missing and len(periods) >= 3:
+            return InputError(
+                f"it has a column for each period, such as {shown(periods[0])}. A log needs a row for each customer "
+                "and period, with the offer and what followed. Unpivot it, as pandas' melt does, and add the offers."
+            )
+        groups = [[heading for name in group for heading in self.named.get(name, [name])] for group in missing]
         sought = ", and no column ".join(" or ".join(map(shown, group)) for group in groups)
         close = suggest(groups[0][0], row)
-        flags = f", or give its heading with a flag such as --{self.missing(row)[0][0]}" * (len(self.required[-1]) > 1)
         hint = f"{close} " if close.startswith("Did") else ""
-        return InputError(f"there is no column {sought} among {shown(row)}. {hint}Rename each{flags}.")
+        flags = f", or give its heading with a flag such as --{missing[0][0]}" * self.has_flags
+        other = " If the purchases are in another table, add --purchases." * (
+            "spend" in missing[0] and "offer" in self.usual
+        )
+        return InputError(f"there is no column {sought} among {shown(row)}. {hint}Rename each{flags}.{other}")

@@ -5,20 +5,19 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from scenarios.files.table import NATIVE, Table
+from scenarios.files.columns import COULD_BE_THOUSANDS, slices
+from scenarios.files.labels import NATIVE
+from scenarios.files.table import Table
+from sim import limits
 from sim.arrays import Floats, Integers
 from sim.errors import shown
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "<na>", "\\n"}
 _CODES = r"USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.|[A-Z]{0,2}\$"
 _DIGITS = re.compile(r"([+-]?)([0-9.,]*[0-9][.,]?)([eE][+-]?[0-9]{1,3})?(%?)(-?)")
-_COULD_BE_THOUSANDS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -33,7 +32,7 @@ class _Written:
     def decimal_mark(self) -> str | None:
         """What these digits alone show the decimal mark to be: "" if they do not care, None if unclear."""
         marks = re.findall("[.,]", self.digits)
-        if re.fullmatch(_COULD_BE_THOUSANDS, self.digits):
+        if re.fullmatch(COULD_BE_THOUSANDS, self.digits):
             return None
         if marks and marks.count(marks[-1]) > 1:
             return "," if marks[-1] == "." else "."
@@ -68,47 +67,35 @@ def _parse(text: str) -> _Written | float | None:
     return _Written(parts[2], sign, int((parts[3] or "e0")[1:]) - 2 * bool(parts[4]), currency)
 
 
-def numbers(table: Table, column: str, *, at_most_one: bool = False) -> tuple[Integers, Floats]:
-    """Each row's place among some numbers, and those, with NaN for an empty cell.
+def numbers(table: Table, column: str, *, at_most_one: bool = False) -> Floats:
+    """By row, with NaN for an empty cell.
 
     `at_most_one` says that none can be in the thousands.
     """
-    cells = table.columns[column]
-    if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
-        codes: Integers = np.arange(len(cells), dtype=np.int32)
-        values = np.asarray(pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
-    else:
-        codes, texts = table.distinct(column)
-        plain = _plain_numbers(table, texts)
-        values = _written_numbers(table, column, at_most_one) if plain is None else plain
-    if (too_large := np.abs(values) > 1e15).any():
-        table.refuse(column, int(np.argmax(too_large[codes])), "is too large. Check the value.")
-    return codes, values
+    own = table.amounts[column]
+    if own.is_written is not None:
+        is_used = np.zeros(len(own.texts), dtype=bool)
+        for rows in slices(table.size):
+            is_used[own.values[rows][own.is_written[rows]].astype(int)] = True
+        written = np.full(is_used.size, np.nan)
+        written[is_used] = _written_numbers(table, column, np.flatnonzero(is_used), at_most_one)
+        for rows in slices(table.size):
+            values, is_written = own.values[rows], own.is_written[rows]
+            values[is_written], is_written[:] = written[values[is_written].astype(int)], False
+    for rows in slices(table.size):
+        if (too_large := np.abs(own.values[rows]) > limits.COST).any():
+            table.refuse(column, rows.start + np.argmax(too_large), "is too large. Check the value.")
+    return own.values
 
 
-def _plain_numbers(table: Table, texts: Any) -> Floats | None:
-    """The quick way, for numbers as a program writes them."""
-    if table.options.decimal == "comma":
-        return None
-    if not table.point_is_decimal and table.options.decimal is None:
-        unclear = pc.match_substring_regex(texts[:1000], f"^{_COULD_BE_THOUSANDS}$")
-        if not pc.any(pc.and_not(pc.match_substring(texts[:1000], "."), unclear)).as_py():
-            return None
-    try:
-        filled = pc.if_else(pc.equal(texts, ""), None, texts)
-        return np.asarray(pc.cast(filled, pa.float64()).to_numpy(zero_copy_only=False))
-    except pa.ArrowInvalid:
-        return None
-
-
-def _written_numbers(table: Table, column: str, at_most_one: bool) -> Floats:
-    codes, texts = table.distinct(column)
-    cells = texts.to_pylist()
+def _written_numbers(table: Table, column: str, codes: Integers, at_most_one: bool) -> Floats:
+    own = table.amounts[column]
+    cells = own.texts.take(codes).to_pylist()
     parsed = [_parse(text) for text in cells]
     written = {number: one for number, one in enumerate(parsed) if isinstance(one, _Written)}
 
     def refuse(number: int, problem: str) -> None:
-        table.refuse(column, int(np.argmax(codes == number)), problem)
+        table.refuse(column, np.argmax(own.is_written & (own.values == codes[number])), problem)
 
     if None in parsed:
         refuse(parsed.index(None), "is not a number. Correct it, or remove the row.")
@@ -116,10 +103,12 @@ def _written_numbers(table: Table, column: str, at_most_one: bool) -> Floats:
     for number in priced:
         if written[number].currency != written[priced[0]].currency:
             refuse(number, f"is in another currency than {shown(cells[priced[0]])}. Convert all to one.")
-    mark = _MARKS.get(table.options.decimal or "") or next(filter(None, (w.decimal_mark for w in written.values())), "")
+    mark = _MARKS.get(table.options.decimal or "", "." if own.has_points else "")
+    mark = mark or next(filter(None, (one.decimal_mark for one in written.values())), "")
+    mark = mark or _MARKS.get(table.usual.decimal or "", "")
     for number, one in written.items():
         if not mark and one.decimal_mark is None:
-            if at_most_one or (table.point_is_decimal and "." in one.digits):
+            if at_most_one or (own.point_is_decimal and "." in one.digits):
                 mark = one.digits[-4]
             else:
                 hint = "Say which with --decimal point or --decimal comma (`decimal` in a scenario)."

@@ -1,114 +1,126 @@
-"""The columns of a user's table, whatever file they came from."""
+"""The columns of a user's table, whatever files they came from."""
 
-import re
+import bisect
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from sim import limits
-from sim.arrays import Integers
-from sim.errors import InputError, check_choice, shown
-
-LARGEST_FILE = 2000 * 2**20  # Arrow counts a column's bytes in 31 bits
-HEADINGS_WITHIN = 50  # rows
-# Marks a spreadsheet's own number among cells of text, so that its point is never taken for a separator.
-NATIVE = "\ue000"
-_PADDING = " \t\r\n\xa0\u2007\u2009\u202f\u200b\ufeff\u3000" + NATIVE
+from scenarios.files.columns import AmountColumn, TextColumn, look_up, tally
+from scenarios.files.headings import Found
+from scenarios.files.labels import PADDING, plain
+from scenarios.files.options import ReadOptions
+from sim.arrays import Flags, Integers
+from sim.errors import InputError, shown
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """Settles what a file leaves open. `headings` maps a column's usual name to the file's own heading."""
+class Stretch(NamedTuple):
+    """Where some of a table's rows came from."""
 
-    encoding: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    dates: str | None = None
-    headings: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        if self.decimal is not None:
-            check_choice(self.decimal, ("point", "comma"), "decimal mark", "decimal")
-        if self.dates is not None:
-            check_choice(self.dates, ("day-first", "month-first"), "order of dates", "dates")
-
-
-def plain(heading: object) -> str:
-    """A heading or label without its letter case, stray spaces and choice of word separator."""
-    text = unicodedata.normalize("NFKC", str(heading)).strip(_PADDING).casefold()
-    return re.sub(r"[\s_-]+", "_", text)
+    start: int  # the first one's index in the table as it was read
+    source: str
+    rows: range | Integers  # their numbers as a spreadsheet shows them
 
 
 @dataclass(frozen=True)
 class Table:
-    """The wanted columns as Arrow arrays, without the empty rows."""
+    """The wanted columns, without the empty rows. `usual` settles what `options` and the table both leave open."""
 
     source: str
-    columns: dict[str, Any]
-    rows: Integers  # each row's number as a spreadsheet shows it
+    size: int
+    texts: Mapping[str, TextColumn]
+    amounts: Mapping[str, AmountColumn]
+    found: Mapping[str, Found]
     options: ReadOptions
-    point_is_decimal: bool = True  # false in files that may come from where 1.234 is a thousand and more
+    usual: ReadOptions
+    stretches: Sequence[Stretch]
+    sheets: Sequence[str] = ()
+    taken_out: Sequence[Integers] = ()  # each time that rows were taken out, their indices then
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.found
+
+    def without(self, rows: Flags) -> "Table":
+        if not rows.any():
+            return self
+        kept = ~rows
+        return replace(
+            self,
+            size=int(np.count_nonzero(kept)),
+            texts={name: column.take(kept) for name, column in self.texts.items()},
+            amounts={name: column.take(kept) for name, column in self.amounts.items()},
+            taken_out=[*self.taken_out, np.flatnonzero(rows)],
+        )
+
+    def without_columns(self, *names: str) -> "Table":
+        texts, amounts, found = (
+            {name: one for name, one in own.items() if name not in names}
+            for own in (self.texts, self.amounts, self.found)
+        )
+        return replace(self, texts=texts, amounts=amounts, found=found)  # type: ignore[arg-type]
+
+    def matches(self, column: str, pattern: str) -> Flags:
+        """By distinct text: whether a regular expression is found in it, whatever the case."""
+        return np.asarray(pc.match_substring_regex(self.trimmed(column), pattern, ignore_case=True))
+
+    def place(self, index: int | np.integer[Any]) -> tuple[str, str]:
+        """The file and the row of an index."""
+        for gone in reversed(self.taken_out):
+            index = index + np.searchsorted(gone - np.arange(gone.size), index, side="right")
+        stretch = self.stretches[bisect.bisect(self.stretches, index, key=lambda one: one.start) - 1]
+        return stretch.source, f"row {stretch.rows[int(index) - stretch.start]}"
+
+    def where(self, index: int | np.integer[Any]) -> str:
+        return ", ".join(self.place(index))
+
+    def cell(self, column: str, index: int | np.integer[Any]) -> str:
+        """As a message quotes it."""
+        value = (self.texts.get(column) or self.amounts[column]).text(int(index)).strip(PADDING)
+        return "the empty cell" if value == "" else shown(value)
 
     def refuse(self, column: str, index: int | np.integer[Any], problem: str) -> NoReturn:
-        value = self.columns[column][int(index)].as_py()
-        value = value.strip(_PADDING) if isinstance(value, str) else value
-        what = "the empty cell" if value in (None, "") else shown(value)
-        heading = self.options.headings.get(column, column)
-        raise InputError(f"{what} {problem}", f"row {self.rows[index]}, column {heading}", self.source)
+        source, row = self.place(index)
+        key = f"{row}, column {self.found[column].heading or column}"
+        raise InputError(f"{self.cell(column, index)} {problem}", key, source)
 
-    def distinct(self, column: str) -> tuple[Integers, Any]:
-        """Each row's place in the column's distinct texts, and those. Parsing them is parsing all rows."""
-        cells = self.columns[column]
-        if pa.types.is_dictionary(cells.type):
-            return cells.indices.to_numpy(), cells.dictionary
-        if not pa.types.is_string(cells.type):
-            cells = pc.cast(cells, pa.string())
-        encoded = pc.dictionary_encode(pc.fill_null(cells, ""))
-        encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
-        return encoded.indices.to_numpy(), encoded.dictionary
+    def refuse_text(self, column: str, is_wrong: Any, problem: str) -> None:
+        """Refuse the first row with a text that `is_wrong`, if there is one. Flags are by distinct text."""
+        if np.any(is_wrong):
+            self.refuse(column, np.argmax(self.rows_with(column, is_wrong)), problem)
 
-    def labels(self, column: str, *, fold: bool = False, blank: str | None = None) -> tuple[Integers, NDArray[Any]]:
-        """Each row's place in the sorted, trimmed labels, and those.
+    def rows_with(self, column: str, flags: Any) -> Flags:
+        """From flags by distinct text to flags by row."""
+        if not np.any(flags):
+            return np.zeros(self.size, dtype=bool)
+        return np.asarray(look_up(np.asarray(flags), self.texts[column].codes))
 
-        Labels that look the same are one, in its commonest spelling; with `fold`, whatever their case and spacing.
-        An empty cell is refused, unless `blank` says what it means.
-        """
-        codes, texts = self.distinct(column)
-        texts = pc.utf8_trim(texts, _PADDING)
-        empty = pc.equal(texts, "")
-        if blank is not None:
-            texts = pc.if_else(empty, blank, texts)
-        elif pc.any(empty).as_py():
-            self.refuse(column, np.argmax(empty.to_numpy(zero_copy_only=False)[codes]), "needs a value.")
-        if fold or not pc.all(pc.string_is_ascii(texts)).as_py():
-            spellings, counts, usual = texts.to_pylist(), tally(codes, len(texts)), dict[str, str]()
-            keys = [
-                plain(text) if fold else unicodedata.normalize("NFC", text).replace("\xa0", " ") for text in spellings
-            ]
-            for number in sorted(range(len(keys)), key=lambda n: (-counts[n], spellings[n])):
-                usual.setdefault(keys[number], spellings[number])
-            texts = pa.array([usual[key] for key in keys])
+    def trimmed(self, column: str) -> Any:
+        """The distinct texts without stray spaces. Parsing them is parsing all rows."""
+        return pc.utf8_trim(self.texts[column].texts, PADDING)
+
+    def spellings(self, column: str, *, fold: bool = False) -> Any:
+        """By distinct text: the commonest of those that look the same; with `fold`, whatever their case and spacing."""
+        texts = self.trimmed(column)
+        if not fold and pc.all(pc.string_is_ascii(texts)).as_py():
+            return texts
+        spellings, counts = texts.to_pylist(), tally(self.texts[column].codes, len(texts))
+        keys = [plain(text) if fold else look_of(text) for text in spellings]
+        usual: dict[str, str] = {}
+        for number in sorted(range(len(keys)), key=lambda n: (-counts[n], spellings[n])):
+            usual.setdefault(keys[number], spellings[number])
+        return pa.array([usual[key] for key in keys], pa.string())
+
+    def labels(self, column: str, *, fold: bool = False) -> tuple[Integers, list[str]]:
+        """Each distinct text's place among the sorted `spellings`, and those. An empty cell is the label ""."""
+        texts = self.spellings(column, fold=fold)
         labels = pc.unique(texts).sort()
-        return renumbered(codes, pc.index_in(texts, labels).to_numpy()), labels.to_numpy(zero_copy_only=False)
+        return pc.index_in(texts, labels).to_numpy(), labels.to_pylist()
 
 
-def renumbered(codes: Integers, new: NDArray[Any]) -> NDArray[Any]:
-    """`new[codes]`. NumPy would first copy every code into a wider integer."""
-    if new.dtype == codes.dtype and (new == np.arange(new.size)).all():
-        return codes
-    return np.asarray(pa.array(new).take(pa.array(codes)))
-
-
-def tally(codes: Integers, kinds: int) -> Integers:
-    return np.asarray(sum(np.bincount(codes[at : at + 2**16], minlength=kinds) for at in range(0, codes.size, 2**16)))
-
-
-def check_length(rows: int) -> None:
-    if rows > limits.TABLE_ROWS:
-        raise InputError(f"{rows:,} rows are too many. Use at most {limits.TABLE_ROWS:,}.")
+def look_of(text: str) -> str:
+    """The same for texts that look the same."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ")

@@ -1,111 +1,105 @@
-"""Tables whose cells have types: xlsx, Parquet and DataFrames."""
+"""xlsx workbooks."""
 
 import datetime
-import io
 import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet
 
-from scenarios.files.headings import Wanted
-from scenarios.files.table import HEADINGS_WITHIN, LARGEST_FILE, NATIVE, ReadOptions, Table, check_length
+from scenarios.files.batch import Batch, Request, check_length
+from scenarios.files.containers import MOST_BYTES_AT_ONCE, Part, as_damaged
+from scenarios.files.headings import HEADINGS_WITHIN, USUAL, ColumnSearch, Found
+from scenarios.files.labels import NATIVE
+from scenarios.files.options import as_list
 from sim.errors import InputError, check_choice, shown
 
-
-@contextmanager
-def _as_input(kind: str) -> Iterator[None]:
-    """The libraries raise a dozen kinds of exception on a damaged file, and warn of styles they skip."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(f"it is not a sound {kind} file ({shown(str(error))}). Save it again.") from None
+_DIGITS_KEPT = 15  # by a spreadsheet, of any number
 
 
-def _check_unpacked(size: int) -> None:
-    if size > LARGEST_FILE:
-        raise InputError(f"it unpacks to over {LARGEST_FILE // 2**20:,} MB, which is the limit.")
-
-
-def read_parquet(content: bytes, source: str, wanted: Wanted, options: ReadOptions) -> Table:
-    with _as_input("Parquet"):
-        file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
-        headings, about = file.schema_arrow.names, file.metadata
-        if wanted.missing(headings):
-            raise wanted.refusal([headings])
-        check_length(about.num_rows)
-        _check_unpacked(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
-        positions = wanted.columns(headings)
-        table = file.read([headings[position] for position in positions.values()])
-        columns = {name: _plain_type(table[headings[position]]) for name, position in positions.items()}
-    return Table(source, columns, np.arange(1, table.num_rows + 1, dtype=np.int32), options)
-
-
-def read_frame(frame: Any, source: str, wanted: Wanted, options: ReadOptions) -> Table:
-    headings = list(frame.columns)
-    if wanted.missing(headings):
-        raise wanted.refusal([headings])
-    columns = {}
-    for name, position in wanted.columns(headings).items():
-        column = frame.iloc[:, position]
-        columns[name] = _plain_type(pa.array(column.astype("string") if column.dtype == object else column))
-    return Table(source, columns, np.arange(1, len(frame) + 1), options)
-
-
-def _plain_type(column: Any) -> Any:
-    """Numbers as they are, and everything else as text."""
-    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-        return column
-    if pa.types.is_timestamp(column.type):
-        column = pc.cast(pc.local_timestamp(column) if column.type.tz else column, pa.timestamp("s"), safe=False)
-    return pc.cast(column, pa.string())
-
-
-def read_xlsx(content: bytes, source: str, wanted: Wanted, options: ReadOptions) -> Table:
+def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
     import openpyxl
 
-    with _as_input("xlsx"):
-        _check_unpacked(sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()))
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    with as_damaged("xlsx"), warnings.catch_warnings(action="ignore"):  # it warns of the styles that it skips
+        archive, search = zipfile.ZipFile(part.file), request.search
+        request.allowance.check(size := sum(member.file_size for member in archive.infolist()), MOST_BYTES_AT_ONCE)
+        request.allowance.spend(size)
+        book = openpyxl.load_workbook(part.file, read_only=True, data_only=True)
         sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
-        if options.sheet is not None:
-            check_choice(options.sheet, sheets, "sheet", "sheet")
-            sheets = {options.sheet: sheets[options.sheet]}
-        tops = {title: list(itertools.islice(_rows(sheet), HEADINGS_WITHIN)) for title, sheet in sheets.items()}
-        fitting = {title: n for title, top in tops.items() if (n := wanted.heading_row(top)) is not None}
-        if not fitting:
-            raise wanted.refusal([row for top in tops.values() for row in top])
-        if len(fitting) > 1:
-            raise InputError(
-                f"the sheets {shown(list(fitting))} all fit. Name one with --sheet (`sheet` in a scenario)."
-            )
-        ((title, above),) = fitting.items()
-        positions = wanted.columns(tops[title][above])
-        cells: dict[str, list[str]] = {name: [] for name in positions}
-        numbers = []
-        for number, row in itertools.islice(enumerate(_rows(sheets[title]), 1), above + 1, None):
-            check_length(number)
-            if any(cell.strip() for cell in row):
-                numbers.append(number)
-                for name, position in positions.items():
-                    cells[name].append(row[position] if position < len(row) else "")
-    columns = {name: pa.array(texts, pa.string()) for name, texts in cells.items()}
-    return Table(source, columns, np.array(numbers), options, point_is_decimal=False)
+        tops = {
+            title: [list(map(_text, row)) for row in _rows(sheet, HEADINGS_WITHIN)] for title, sheet in sheets.items()
+        }
+        batches = []
+        for title, above in _chosen(tops, request).items():
+            content = archive.read(sheets[title]._worksheet_path)
+            found = search.columns(tops[title][above - 1]) if above else {str(search.lone): Found(0, "", USUAL)}
+            if re.search(rb"<(\w+:)?f[ >]", content):
+                formulas = openpyxl.load_workbook(part.file, read_only=True)[title]
+                is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+                _refuse_uncalculated(sheets[title], formulas, above, found, is_stale=is_stale)
+            width = len(tops[title][above - 1]) if above else 1
+            rows = [[*map(_text, row[:width]), *[""] * (width - len(row))] for row in _rows(sheets[title])]
+            _fill_merged(rows, content, {one.position for name, one in found.items() if name not in search.amounts})
+            numbers = [number for number, row in enumerate(rows, 1) if number > above and any(map(str.strip, row))]
+            cells = [pa.array([rows[number - 1][n] for number in numbers], pa.string()) for n in range(width)]
+            source = f"{part.name}, sheet {title}" if len(sheets) > 1 else part.name
+            batches.append(Batch(source, found, cells, np.array(numbers), point_is_decimal=False, sheet=title))
+    yield from batches
 
 
-def _rows(sheet: Any) -> Iterator[list[str]]:
+def _chosen(tops: Mapping[str, list[list[str]]], request: Request) -> dict[str, int]:
+    """The sheets to read, each with its number of rows up to and with the headings."""
+    search, named = request.search, as_list(request.options.sheet)
+    fitting = {title: above for title, top in tops.items() if (above := _rows_above(top, search)) is not None}
+    for names in (named, as_list(request.usual.sheet)):
+        if chosen := {title: fitting[title] for title in names if title in fitting}:
+            return chosen
+    if not fitting:
+        raise search.refusal([row for title in set(named) & set(tops) or tops for row in tops[title]])
+    if len(fitting) > 1:
+        for title in named:
+            check_choice(title, tops, "sheet", "sheet")
+        hint = "Name one with --sheet (`sheet` in a scenario), or give --sheet for each to read them together."
+        raise InputError(f"the sheets {shown(list(fitting))} all fit. {hint}")
+    return fitting
+
+
+def _rows_above(top: list[list[str]], search: ColumnSearch) -> int | None:
+    if (number := search.heading_row(top)) is not None:
+        return number + 1
+    return 0 if search.is_bare(top) and any(map(any, top)) else None
+
+
+def _rows(sheet: Any, most: int | None = None) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table short
-    return ([_text(cell) for cell in row] for row in sheet.iter_rows())
+    for number, row in enumerate(itertools.islice(sheet.iter_rows(), most), 1):
+        check_length(number)
+        yield row
+
+
+def _refuse_uncalculated(values: Any, formulas: Any, above: int, found: Mapping[str, Found], *, is_stale: bool) -> None:
+    """Programs that write formulas leave their results empty or, in a workbook that they mark as stale, zero."""
+    positions = [one.position for one in found.values()]
+    for results, row in itertools.islice(zip(_rows(values), _rows(formulas), strict=True), above, None):
+        for result, cell in ((results[n], row[n]) for n in positions if n < len(row) and row[n].data_type == "f"):
+            if (result.value is None and result.data_type != "str") or (is_stale and result.value == 0):
+                problem = f"the formula {shown(getattr(cell.value, 'text', cell.value))} has never been calculated."
+                hint = "Open the workbook in a spreadsheet program, and save it."
+                raise InputError(f"{problem} {hint}", f"sheet {values.title}, cell {cell.coordinate}")
+
+
+def _fill_merged(rows: list[list[str]], content: bytes, positions: set[int]) -> None:
+    """A label that is merged down several rows stands in each. An amount does not, or it would count several times."""
+    from openpyxl.utils import range_boundaries
+
+    for cells in re.findall(rb'<(?:\w+:)?mergeCell [^>]*ref="([^"]+)"', content):
+        column, top, _, bottom = (edge or 1 for edge in range_boundaries(cells.decode()))
+        for row in rows[top:bottom] if column - 1 in positions else ():
+            row[column - 1] = rows[top - 1][column - 1]
 
 
 def _text(cell: Any) -> str:
@@ -114,6 +108,8 @@ def _text(cell: Any) -> str:
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
+    if abs(value) >= 10**_DIGITS_KEPT:
+        return f"{NATIVE}{value:.{_DIGITS_KEPT - 1}e}"
     if value != int(value):
         return f"{NATIVE}{value!r}"
     # A format such as 00000 is how a spreadsheet keeps an identifier's leading zeros.

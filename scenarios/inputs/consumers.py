@@ -8,16 +8,24 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from scenarios.files.headings import ColumnSearch
+from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.numbers import numbers
-from scenarios.files.reader import read_table
-from scenarios.files.table import ReadOptions, Table
+from scenarios.files.options import ReadOptions
+from scenarios.files.reader import check_filled, check_sheets, read_table
+from scenarios.files.table import Table
 from sim import limits
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 from sim.consumers.chains import Chain
 from sim.consumers.segments import Assumptions, Segment
 from sim.errors import InputError
 
-_REQUIRED = [["customer"], ["become_alerted"], ["stay_alerted"]]
+_CHANCES = ("become_alerted", "stay_alerted", "initial_alerted")
+_COLUMNS = ColumnSearch(
+    required=[["customer"], ["become_alerted"], ["stay_alerted"]],
+    optional=["segment", "initial_alerted"],
+    amounts=_CHANCES,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,19 +36,20 @@ class ConsumerTable:
 
     @classmethod
     def read(cls, path: Path, options: ReadOptions) -> "ConsumerTable":
-        table = read_table(path, _REQUIRED, ["segment", "initial_alerted"], options)
-        customer, customers = table.labels("customer")
+        table = check_filled(read_table(path, _COLUMNS, options))
+        check_sheets([table], options)
+        refuse_damaged(table)
+        customer, customers = _labels(table, "customer")
         if len(customers) < customer.size:
             repeat = int(np.argmax(pd.Series(customer).duplicated()))
-            first = table.rows[np.argmax(customer == customer[repeat])]
-            table.refuse("customer", repeat, f"is also in row {first}. Keep one row for each customer.")
-        columns = {"customer": customers[customer]}
-        for name in ("become_alerted", "stay_alerted", "initial_alerted"):
-            if name in table.columns:
-                columns[name] = _probabilities(table, name)
+            _, first = table.place(np.argmax(customer == customer[repeat]))
+            table.refuse("customer", repeat, f"is also in {first}. Keep one row for each customer.")
+        columns = {"customer": customers[customer]} | {
+            one: _probabilities(table, one) for one in _CHANCES if one in table
+        }
         segment = np.zeros_like(customer)
-        if "segment" in table.columns:
-            segment, names = table.labels("segment", fold=True)
+        if "segment" in table:
+            segment, names = _labels(table, "segment", fold=True)
             if len(names) > limits.SEGMENTS:
                 problem = f"{len(names):,} segments are too many. Use at most {limits.SEGMENTS:,}."
                 raise InputError(problem, "column segment", table.source)
@@ -72,9 +81,15 @@ class ConsumerTable:
         path.write_bytes(pd.DataFrame(self.columns).to_parquet(index=False))
 
 
+def _labels(table: Table, column: str, *, fold: bool = False) -> tuple[Integers, NDArray[Any]]:
+    """Each row's place among the sorted labels, and those."""
+    place, labels = table.labels(column, fold=fold)
+    table.refuse_text(column, np.array([not label for label in labels])[place], "needs a value.")
+    return place[table.texts[column].codes], np.array(labels, dtype=object)
+
+
 def _probabilities(table: Table, column: str) -> Floats:
-    codes, distinct = numbers(table, column, at_most_one=True)
-    values = distinct[codes]
+    values = numbers(table, column, at_most_one=True)
     wrong = ~((values >= 0) & (values <= 1))
     if wrong.any():
         hint = "Use a number from 0 to 1, or a percentage with its sign, as in 20%."

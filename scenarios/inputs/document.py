@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from scenarios.files.content import read_bytes, to_utf8, user_path
+from scenarios.files.content import read_bytes, user_path
+from scenarios.files.encodings import to_utf8
 from sim.errors import InputError, located, shown, suggest
 
 Document = dict[str, Any]

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from policies.registry import BUILT_IN
-from scenarios.files.content import read_bytes, to_utf8, user_path
+from scenarios.files.content import read_bytes, user_path
+from scenarios.files.encodings import to_utf8
 from scenarios.inputs import schema, values
 from sim.errors import InputError, PolicyError, check_choice, located, shown, suggest
 from sim.retailer.guard import describe_fault

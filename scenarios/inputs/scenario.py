@@ -173,7 +173,7 @@ class Scenario:
 
     def table(self, entry: schema.SegmentKeys) -> "ConsumerTable":
         """A segment's consumer table, read once however many points use it."""
-        from scenarios.files.table import ReadOptions
+        from scenarios.files.options import ReadOptions
         from scenarios.inputs.consumers import ConsumerTable
 
         key = (entry.file, entry.encoding, entry.decimal, entry.sheet)

@@ -79,8 +79,17 @@ class OutputKeys(Keys):
 class FitKeys(Keys):
     verdict: Literal["supported", "not established"]
     outcome: str | None = None
-    every: str | None = None
-    headings: dict[str, str] = {}
+    every: str | int | None = None
+    week_starts: str | None = None
+    missing: str | None = None
+    targeted: list[str] = []
+    opt_out: list[str] = []
+    exclude: list[str] = []
+    headings: dict[str, str | list[str]] = {}
+    dates: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | list[str] | None = None
     warnings: list[str] = []
 
     @property

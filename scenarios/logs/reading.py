@@ -1,167 +1,159 @@
-"""An offer log as customer × period arrays. No row is dropped, and rows that are merged are counted."""
+"""From a retailer's exports to customer × period arrays. Every guess, and every row left out, goes into the notes."""
 
-import logging
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from scenarios.files.numbers import numbers
-from scenarios.files.reader import read_table
-from scenarios.files.table import ReadOptions, Table, plain, renumbered
-from scenarios.logs.periods import Calendar, periods
-from scenarios.wording import counted
-from sim.arrays import Codes, Floats, Integers, kernel
-from sim.errors import InputError, check_choice
+from scenarios.files.headings import Found
+from scenarios.files.reader import Origins
+from scenarios.logs import opt_outs
+from scenarios.logs.calendar import Calendar
+from scenarios.logs.cells import Cells
+from scenarios.logs.customers import number_customers
+from scenarios.logs.entries import dated
+from scenarios.logs.exports import Exports
+from scenarios.logs.extent import Extent, find_extent
+from scenarios.logs.grids import Grids
+from scenarios.logs.notes import Notes
+from scenarios.logs.offers import find_offers
+from scenarios.logs.options import AMOUNTS, LogOptions
+from scenarios.logs.rhythm import find_calendar
+from scenarios.logs.segments import Segments, find_segments
+from scenarios.wording import counted, percent
+from sim.arrays import Codes, Flags, Floats, Integers
+from sim.consumers.offers import Menu
+from sim.errors import InputError, shown
 
-log = logging.getLogger("couponsim")
+MOST_CELLS, MOST_PERIODS = 150_000_000, 100_000
+STEPS = 3
+_DOMINANT_SHARE, _DOMINANT_RATIO = 0.1, 20  # of all amounts, and to the middling customer
 
-OUTCOMES = ("cost", "spend", "response")
-COLUMNS = ("customer", "period", "offer", *OUTCOMES, "segment")
-MOST_CELLS = 150_000_000
-NO_OFFER = "none"
-NO_ROW = 255  # in place of an offer
-_MEANS_NO_OFFER = {"", "none", "no_offer", "nothing", "na", "n/a", "null", "_"}
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    rows: int
+    columns: dict[str, Found]
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """A log's rows, with customers, periods and offers numbered."""
-
-    table: Table
-    customer: Integers
-    customers: NDArray[Any]
-    period: Integers
+class OfferLog:
+    sources: list[Source]
+    customers: NDArray[Any]  # sorted
     calendar: Calendar
-    offer: Integers
+    last_send: int  # a day or a number, as the calendar's `first` is
     offers: list[str]
-
-    @classmethod
-    def read(
-        cls,
-        origin: str | Path | pd.DataFrame,
-        options: ReadOptions,
-        every: str | None,
-        advance: Callable[[int], None],
-        usual: str | None = None,
-        remembered: Mapping[str, str] | None = None,
-    ) -> "Rows":
-        """`usual` and `remembered` are the `every` and the headings to fall back on. Calls `advance` three times."""
-        for name in options.headings:
-            check_choice(name, COLUMNS, "column", "headings")
-        table = read_table(origin, [["customer"], ["period"], ["offer"], OUTCOMES], ["segment"], options, remembered)
-        advance(1)
-        customer, customers = table.labels("customer")
-        advance(1)
-        period, calendar = periods(table, every, usual)
-        if every is None and usual is None and calendar.every is not None:
-            log.info("Dates are grouped by %s. For another length, use --every.", calendar.every)
-        if customers.size * (int(period.max()) + 1) > MOST_CELLS or period.max() >= 100_000:
-            span = f"{counted(customers.size, 'customer')} from {calendar.name(0)} to {calendar.name(period.max())}"
-            hint = "Check the first and last period, group dates with --every, or cut the log."
-            raise InputError(f"{span} are past the limit of {MOST_CELLS:,} cells. {hint}", source=table.source)
-        offer, labels = table.labels("offer", fold=True, blank=NO_OFFER)
-        names = [NO_OFFER if plain(label) in _MEANS_NO_OFFER else label for label in labels]
-        offers = list(dict.fromkeys(names))
-        advance(1)
-        number = {name: n for n, name in enumerate(offers)}
-        offer = renumbered(offer, np.array([number[name] for name in names], dtype=np.int32))
-        return cls(table, customer, customers, period, calendar, offer, offers)
+    first_targeted: int
+    offer: Codes  # customer × period with NO_ROW for none, as are `amount` and `response`
+    outcome: str
+    amount: Floats | None  # NaN where it is unknown
+    response: Integers | None  # a place among `responses`, or -1
+    responses: list[str]
+    segments: Segments | None
+    has_opted_out: Flags
+    exclusions: Any  # identifiers, as an Arrow array
+    options: LogOptions  # those that read such a log in the same way again
+    notes: Notes
 
     @property
-    def outcomes(self) -> list[str]:
-        """Those that the file has. One that was named by its heading settles the choice."""
-        present = [name for name in OUTCOMES if name in self.table.columns]
-        return [name for name in present if name in self.table.options.headings] or present
-
-    def refuse_first(self, column: str, wrong: NDArray[np.bool_], problem: str) -> None:
-        if wrong.any():
-            self.table.refuse(column, int(np.argmax(wrong)), problem)
-
-    def offer_grid(self, number_of: Sequence[int]) -> Codes:
-        """The most personal offer in each cell, where `number_of` ranks this log's offers."""
-        grid = np.full((self.customers.size, int(self.period.max()) + 1), NO_ROW, dtype=np.uint8)
-        merged = _most_personal(self.customer, self.period, self.offer, np.array(number_of, dtype=np.uint8), grid)
-        if merged:
-            log.info(
-                "%s share a customer and period with another. Amounts are added, and the most personal offer counts.",
-                counted(merged, "row"),
-            )
-        return grid
-
-    def amount_grid(self, column: str, shape: tuple[int, ...]) -> Floats:
-        grid, (codes, amounts) = np.full(shape, np.nan), numbers(self.table, column)
-        _add_up(self.customer, self.period, codes, amounts, grid)
-        if np.isnan(amounts).any():
-            _note_unknown(int(np.isnan(amounts)[codes].sum()), column)
-        return grid
-
-    def responses(self) -> tuple[Integers, list[str]]:
-        """Each row's response, or -1 if it has none, and their names from the commonest to the rarest."""
-        codes, labels = self.table.labels("response", fold=True, blank="")
-        order = [n for n in np.argsort(-np.bincount(codes), kind="stable") if labels[n]]
-        if not all(labels):
-            _note_unknown(int((codes == 0).sum()), "response")
-        rank = np.full(labels.size, -1, dtype=np.int32)
-        rank[order] = np.arange(len(order))
-        return rank[codes], [labels[n] for n in order]
-
-    def response_grid(self, response: Integers, number_of: Sequence[int], offers: Codes) -> Integers:
-        """Of several responses to the offer that counts, the rarest: an opt-out outweighs a click."""
-        grid = np.full(offers.shape, -1, dtype=np.int16)
-        _rarest(self.customer, self.period, self.offer, np.array(number_of, dtype=np.uint8), offers, response, grid)
-        return grid
-
-    def segments(self) -> tuple[Integers, list[str]] | None:
-        """Each customer's segment, and their names."""
-        if "segment" not in self.table.columns:
-            return None
-        codes, names = self.table.labels("segment", fold=True)
-        own = np.empty(self.customers.size, dtype=codes.dtype)
-        own[self.customer[::-1]] = codes[::-1]
-        hint = "Give each customer one segment, or remove the column."
-        self.refuse_first("segment", own[self.customer] != codes, f"is not this customer's earlier segment. {hint}")
-        return own, list(names)
+    def periods(self) -> int:
+        return int(self.offer.shape[1])
 
 
-def _note_unknown(rows: int, column: str) -> None:
-    log.info("%s no %s. The offer counts, and that outcome is unknown.", counted(rows, "row has", "rows have"), column)
+def read_log(
+    log: Origins,
+    purchases: Origins | None,
+    given: LogOptions,
+    usual: LogOptions | None = None,
+    menu: Menu | None = None,
+    advance: Callable[[int], None] = lambda steps: None,
+) -> OfferLog:
+    """`usual` settles what `given` leaves open. With a `menu`, the offers are its own. Calls `advance` STEPS times."""
+    usual, notes = usual or LogOptions(), Notes()
+    exports = Exports.read(log, purchases, given, usual, _wanted_outcomes(menu), notes)
+    tables, outcome, is_apart = exports.tables, exports.outcome, len(exports.tables) == 2
+    advance(1)
+
+    customers, places = number_customers(tables, notes)
+    has_opted_out = opt_outs.unsubscribed(tables, places, len(customers), given.opt_out or usual.opt_out, notes)
+    exclusions = opt_outs.read_exclusions(tables[0], given, usual, notes)
+    entries = dated(tables, places, given.every or usual.every, notes)
+    del exports, tables
+    sends = entries[0]
+    calendar = find_calendar(sends.table, sends.times, given, usual, notes, apart=is_apart)
+    extent = find_extent(calendar, sends, entries[1] if is_apart else None, notes)
+    _check_size(len(customers), extent, sends.table.source)
+    missing = given.missing or usual.missing or ("zero" if is_apart else None)
+    offers = find_offers(sends.table, given, usual, menu, notes, has_gaps=is_apart or missing == "zero")
+    advance(1)
+
+    names = customers.to_numpy(zero_copy_only=False)
+    grids = Grids(
+        sends, names.size, extent, notes, follows_sends=is_apart and not (given.week_starts or usual.week_starts)
+    )
+    cells = Cells(entries, grids, extent, offers, names, missing, notes)
+    amount = cells.amounts(outcome) if outcome in AMOUNTS else None
+    needs_responses = outcome == "response" or (menu is not None and menu.has_signals)
+    response, responses = cells.responses(menu, given.opt_out or usual.opt_out) if needs_responses else (None, [])
+    offer, offers = cells.offers(is_menu=menu is not None)
+    if amount is not None:
+        _warn_of_a_dominant_customer(amount, names, outcome, notes)
+    with_segments = next((own for own in entries if "segment" in own.table), None)
+    advance(1)
+    return OfferLog(
+        sources=[Source(own.table.source, own.table.size, dict(own.table.found)) for own in entries],
+        customers=names,
+        calendar=extent.calendar,
+        last_send=int(sends.times.values.max()),
+        offers=offers.names,
+        first_targeted=offers.first_targeted,
+        offer=offer,
+        outcome=outcome,
+        amount=amount,
+        response=response,
+        responses=responses,
+        segments=find_segments(with_segments, customers, notes) if with_segments else None,
+        has_opted_out=has_opted_out,
+        exclusions=exclusions,
+        options=replace(
+            given,
+            every=calendar.every if calendar.is_dated or calendar.step != 1 else given.every,
+            outcome=outcome,
+            targeted=offers.patterns,
+        ),
+        notes=notes,
+    )
 
 
-@kernel
-def _most_personal(customer: Integers, period: Integers, offer: Integers, number_of: Codes, grid: Codes) -> int:
-    merged = 0
-    for row in range(customer.size):
-        before, number = grid[customer[row], period[row]], number_of[offer[row]]
-        merged += before != NO_ROW and number != NO_ROW
-        if before == NO_ROW or before < number < NO_ROW:
-            grid[customer[row], period[row]] = number
-    return merged
+def _wanted_outcomes(menu: Menu | None) -> tuple[str, ...]:
+    if menu is None:
+        return ()
+    if all(offer.signal for offer in menu.offers):
+        return ("response",)
+    return ("spend", "cost") if menu.is_of_spend else AMOUNTS
 
 
-@kernel
-def _add_up(customer: Integers, period: Integers, code: Integers, amounts: Floats, grid: Floats) -> None:
-    for row in range(customer.size):
-        before, amount = grid[customer[row], period[row]], amounts[code[row]]
-        if amount == amount:
-            grid[customer[row], period[row]] = amount + (before if before == before else 0)
+def _check_size(customers: int, extent: Extent, source: str) -> None:
+    if customers * extent.periods > MOST_CELLS or extent.periods > MOST_PERIODS:
+        span = (
+            f"{counted(customers, 'customer')} from {extent.calendar.name(0)} to "
+            f"{extent.calendar.name(extent.periods - 1)}"
+        )
+        hint = "Check the first and last period, group dates with --every, or cut the log."
+        raise InputError(
+            f"{span} are past the limit of {MOST_CELLS:,} cells and {MOST_PERIODS:,} periods. {hint}", source=source
+        )
 
 
-@kernel
-def _rarest(
-    customer: Integers,
-    period: Integers,
-    offer: Integers,
-    number_of: Codes,
-    offers: Codes,
-    response: Integers,
-    grid: Integers,
-) -> None:
-    for row in range(customer.size):
-        i, t = customer[row], period[row]
-        if number_of[offer[row]] == offers[i, t]:
-            grid[i, t] = max(grid[i, t], response[row])
+def _warn_of_a_dominant_customer(amount: Floats, customers: NDArray[Any], outcome: str, notes: Notes) -> None:
+    blocks = np.array_split(amount, amount.size // 2**20 + 1)
+    totals = np.concatenate([np.fmax(np.abs(block), 0).sum(axis=1) for block in blocks])
+    top = int(totals.argmax())
+    if totals[top] > _DOMINANT_SHARE * totals.sum() and totals[top] > _DOMINANT_RATIO * np.median(totals[totals > 0]):
+        notes.warn(
+            f"Customer {shown(customers[top])} has {percent(totals[top] / totals.sum())} of all {outcome}, and so "
+            "dominates every mean. If that is a wholesaler, a till's shared account or a slip, remove those rows."
+        )

@@ -175,7 +175,7 @@ def _lead(findings: Findings) -> Section:
 def _log(findings: Findings) -> Section:
     prepared, panel = findings.prepared, findings.prepared.panel
     first, last = (prepared.calendar.name(period) for period in (0, panel.periods - 1))
-    text = [f"{counted(prepared.rows, 'row')} on {counted(panel.customers, 'customer')}, from {first} to {last}."]
+    text = [f"{counted(prepared.rows, 'row')} on {counted(prepared.customers, 'customer')}, from {first} to {last}."]
     if findings.fitted.customers_tested < panel.customers:
         text.append(f"The parameters use them all, and the tests {findings.fitted.customers_tested:,} drawn at random.")
     rows, means = (
@@ -187,4 +187,4 @@ def _log(findings: Findings) -> Section:
         rows.append([offer, "yes" if number >= panel.first_targeted else "no", f"{own.size:,}", amount(own.mean())])
     headings = ["offer", "targeted", "outcomes", "mean spend" if prepared.kind == "spend" else "mean cost"]
     note = "A period with no row counts as unknown, not as zero. If it means no spend, add those rows."
-    return Section("The log", text, [(headings, rows, 2)], notes=[note])
+    return Section("The log", text, [(headings, rows, 2)], notes=[note, *(text for _, text in prepared.notes.notices)])

@@ -66,6 +66,11 @@ class Findings:
 
     @cached_property
     def warnings(self) -> list[str]:
+        return self.prepared.notes.warnings + self._lasting_warnings
+
+    @cached_property
+    def _lasting_warnings(self) -> list[str]:
+        """Those that hold for the fitted model, whatever log it is later used with."""
         prepared, dependence, found = self.prepared, self.fitted.dependence_on_past, []
         if dependence:
             better = "spent more" if prepared.kind == "spend" else "responded better"
@@ -80,7 +85,7 @@ class Findings:
                 [f"“{name}” {cost:g}" for name, cost in zip(prepared.responses, prepared.costs, strict=True)]
             )
             found.append(f"The responses' costs are guessed from their names: {guessed}. Give real ones with --value.")
-        if prepared.kind == "spend" and (refunds := int((prepared.panel.value < 0).sum())):
+        if refunds := prepared.refunds:
             found.append(f"Refunds exceed spend in {refunds:,} customer-periods. Those count as periods with no spend.")
         return found
 
@@ -114,14 +119,13 @@ class Findings:
 
     def scenario(self) -> Document:
         policies = ["optimal", {"use": "cooldown", "wait": self.lead.wait}, "greedy", "always", "lazy"]
-        about = {"verdict": self.verdict, "outcome": self.prepared.kind, "warnings": self.warnings}
-        reading = {"every": self.prepared.calendar.every, "headings": dict(self.prepared.headings)}
+        about = {"verdict": self.verdict, "outcome": self.prepared.kind, "warnings": self._lasting_warnings}
         model = model_keys(self.prepared, self.fitted, self.fitted.model.parameters)
         return {
             "name": f"Fitted to {self.name}"[:200],
             "discount": self.discount,
             "policies": policies,
-            "fit": about | {key: value for key, value in reading.items() if value},
+            "fit": about | self.prepared.options.as_keys(),
             **model,
         }
 
@@ -136,7 +140,12 @@ class Findings:
             "note": CAUSE,
             "outcome": self.prepared.kind,
             "rows": self.prepared.rows,
-            "customers": panel.customers,
+            "reading": {
+                "notices": [text for _, text in self.prepared.notes.notices],
+                "warnings": self.prepared.notes.warnings,
+            },
+            "customers": self.prepared.customers,
+            "customers_fitted": panel.customers,
             "customers_tested": self.fitted.customers_tested,
             "periods": panel.periods,
             "checks": judged.checks,

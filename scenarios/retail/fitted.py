@@ -52,7 +52,7 @@ def model_keys(prepared: Prepared, fitted: Calibration, parameters: Parameters) 
             offers[name]["targeted"] = False
     segments = []
     for name, size, initial, chains in zip(
-        prepared.segments, np.bincount(panel.segment).tolist(), parameters.initial, parameters.chains, strict=True
+        prepared.segments, prepared.sizes.tolist(), parameters.initial, parameters.chains, strict=True
     ):
         segments.append({"name": name, "consumers": size, "initial": _shares(initial), **_chain(chains[0])})
         if structure.chain_by_offer:
@@ -111,7 +111,7 @@ def lead_over_cooldown(prepared: Prepared, fitted: Calibration, discount: float)
     def world(parameters: Parameters) -> Population:
         keys = model_keys(prepared, fitted, parameters)
         for segment in keys["segments"]:
-            segment["consumers"] = max(round(_SIMULATED * segment["consumers"] / prepared.panel.customers), 1)
+            segment["consumers"] = max(round(_SIMULATED * segment["consumers"] / prepared.customers), 1)
         scenario = Scenario({"discount": discount, **keys})
         return scenario.population(scenario.keys())
 

@@ -5,79 +5,65 @@ from dataclasses import replace
 
 import numpy as np
 
-from scenarios.files.table import plain
-from scenarios.logs.reading import NO_OFFER, NO_ROW, Rows
-from scenarios.wording import counted
+from scenarios.files.labels import plain
+from scenarios.logs.cells import NO_RESPONSE, NO_ROW
+from scenarios.logs.reading import OfferLog
 from sim.arrays import Codes, Floats, Integers
 from sim.calibration import spending_levels
 from sim.calibration.panel import Panel
 from sim.consumers.offers import Menu
 from sim.distributions import Spend
-from sim.errors import InputError, shown, suggest
+from sim.errors import InputError, shown
 from sim.retailer.knowledge import UNKNOWN
 
-log = logging.getLogger("couponsim")
+notices = logging.getLogger("couponsim")
+
+_SOUNDS_SILENT = ("no_response", "none", "nothing", "ignore", "ignored")
 
 
-def history(rows: Rows, menu: Menu) -> tuple[Panel, Integers]:
-    """A panel of signals for the offers that have them and of costs for the others, and each customer's last period."""
-    number_of = [_offer_number(rows, menu, name) for name in rows.offers]
-    grid = rows.offer_grid(number_of)
-    is_missing = grid == NO_ROW
-    last_seen = np.where(is_missing.all(axis=1), -1, grid.shape[1] - 1 - is_missing[:, ::-1].argmin(axis=1))
-    is_spend = all(isinstance(cost, Spend) for offer in menu.offers for cost in offer.costs)
-    usable = [name for name in (("spend", "cost") if is_spend else ("cost", "spend")) if name in rows.table.columns]
-    if not usable and not all(offer.signal or offer.is_blind for offer in menu.offers):
+def history(log: OfferLog, menu: Menu) -> tuple[Panel, Integers]:
+    """A panel of signals for the offers that have them and of costs for the others, and each customer's last period.
+
+    The panel takes over the log's amounts.
+    """
+    is_missing, source = log.offer == NO_ROW, log.sources[-1].name
+    last_seen = np.where(is_missing.all(axis=1), -1, log.periods - 1 - is_missing[:, ::-1].argmin(axis=1))
+    if log.amount is None and not all(offer.signal or offer.is_blind for offer in menu.offers):
         problem = "the scenario's offers are judged by their cost, and this log has only responses."
-        raise InputError(f"{problem} Add a column `cost`, or give the offers a `signal`.", source=rows.table.source)
+        raise InputError(f"{problem} Add a column `cost`, or give the offers a `signal`.", source=source)
+    if log.response is None and any(one.signal and not one.is_blind for one in menu.offers):
+        problem = "the scenario's offers are judged by their signals, and this log has no column `response`."
+        raise InputError(f"{problem} Add it, or name it with --response.", source=source)
     has_signal = np.array([bool(offer.signal) for offer in menu.offers])
-    column = usable[0] if usable and not has_signal.all() else None
-    value = np.full(grid.shape, np.nan) if column is None else rows.amount_grid(column, grid.shape)
-    panel = Panel(grid * ~is_missing, value, np.zeros(len(grid), dtype=int), len(menu), 1, menu.first_targeted)
-    value[(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing] = np.nan
-    if is_spend and column == "spend":
+    value = np.full(log.offer.shape, np.nan) if log.amount is None else log.amount
+    panel = Panel(log.offer * ~is_missing, value, np.zeros(len(value), dtype=int), len(menu), 1, menu.first_targeted)
+    np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)
+    if log.outcome == "spend" and menu.is_of_spend:
         panel = _for_an_average_customer(panel, menu)
-    elif column is not None:
-        value *= -1 if column == "spend" else 1
+    elif log.amount is not None:
+        value *= -1 if log.outcome == "spend" else 1
         _warn_of_impossible_costs(panel.offer, value, menu)
-    if has_signal.any():
-        signal = _signals(rows, menu, number_of, grid)
-        panel.value[signal != UNKNOWN] = signal[signal != UNKNOWN]
+    if log.response is not None:
+        signal = _signals(log, menu)[log.offer, log.response]
+        np.copyto(panel.value, signal, where=signal != UNKNOWN)
     return panel, last_seen
 
 
-def _offer_number(rows: Rows, menu: Menu, name: str) -> int:
-    names = [plain(one) for one in menu.names]
-    if name in menu.names or plain(name) in names:
-        return menu.names.index(name) if name in menu.names else names.index(plain(name))
-    is_it = rows.offer == rows.offers.index(name)
-    if name != NO_OFFER:
-        rows.refuse_first("offer", is_it, f"is not an offer of the scenario. {suggest(name, menu.names)}")
-    if "no_offer" in names:
-        return names.index("no_offer")
-    log.info(
-        "%s no offer. The scenario has none such, so only time passes there.",
-        counted(is_it.sum(), "row has", "rows have"),
-    )
-    return NO_ROW
-
-
-def _signals(rows: Rows, menu: Menu, number_of: list[int], grid: Codes) -> Integers:
-    if "response" not in rows.table.columns:
-        if not any(one.signal and not one.is_blind for one in menu.offers):
-            return np.full(grid.shape, UNKNOWN, np.int8)
-        problem = "the scenario's offers are judged by their signals, and this log has no column `response`."
-        raise InputError(f"{problem} Add it, or name it with --response.", source=rows.table.source)
-    response, labels = rows.responses()
-    signal_of = np.full((NO_ROW + 1, len(labels) + 1), UNKNOWN, dtype=np.int8)  # the last column is for no response
+def _signals(log: OfferLog, menu: Menu) -> Integers:
+    """Offer × response. The last column is for an unknown response."""
+    signal_of = np.full((NO_ROW + 1, len(log.responses) + 1), UNKNOWN, dtype=np.int8)
     for number, offer in enumerate(menu.offers):
         known = {plain(name): signal for signal, name in enumerate(offer.response_names)}
-        signal_of[number, :-1] = [known.get(plain(label), UNKNOWN) for label in labels]
-        if offer.signal and not offer.is_blind:
-            is_wrong = (np.array(number_of)[rows.offer] == number) & (response >= 0) & (signal_of[number, response] < 0)
-            hint = f"Its `responses` are {shown(offer.response_names)}."
-            rows.refuse_first("response", is_wrong, f"is not a response to {shown(offer.name)}. {hint}")
-    return signal_of[grid, rows.response_grid(response, number_of, grid)]
+        silence = next((known[name] for name in _SOUNDS_SILENT if name in known), UNKNOWN)
+        signal_of[number, :-1] = [
+            known.get(plain(name), silence if name == NO_RESPONSE else UNKNOWN) for name in log.responses
+        ]
+        if offer.signal and not offer.is_blind and NO_RESPONSE in log.responses and silence == UNKNOWN:
+            problem = f"None of the `responses` to {shown(offer.name)} is called {shown(NO_RESPONSE)}"
+            notices.warning(
+                "%s, so periods without one tell nothing. Give that name to the one that means it.", problem
+            )
+    return signal_of
 
 
 def _for_an_average_customer(panel: Panel, menu: Menu) -> Panel:
@@ -104,7 +90,7 @@ def _warn_of_impossible_costs(offer: Codes, cost: Floats, menu: Menu) -> None:
     reach = (high - low)[offer] / 2
     outside = telling & ((cost < low[offer] - reach) | (cost > high[offer] + reach))
     if outside.sum() > 0.2 * telling.sum():
-        log.warning(
+        notices.warning(
             "%.0f%% of the log's costs lie far outside what the scenario allows, and count as its nearest state. "
             "Check units and signs: spend counts as a negative cost.",
             100 * outside.sum() / telling.sum(),

@@ -9,42 +9,68 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from scenarios.files.table import plain
-from scenarios.logs.reading import Rows
+from scenarios.files.labels import plain
+from scenarios.logs.opt_outs import is_excluded
+from scenarios.logs.reading import OfferLog
+from scenarios.logs.segments import NO_SEGMENT
 from scenarios.wording import counted
-from sim.arrays import Integers
+from sim.arrays import Flags, Integers
 from sim.consumers.population import Population
-from sim.errors import suggest
+from sim.errors import InputError, shown, suggest
 from sim.retailer.model import RetailerModel
 
-log = logging.getLogger("couponsim")
+notices = logging.getLogger("couponsim")
 
 NOT_IN_LOG = -1
 
 
-def model_of_log(rows: Rows, model: RetailerModel) -> tuple[RetailerModel, Integers]:
+def model_of_log(log: OfferLog, model: RetailerModel) -> tuple[RetailerModel, Integers]:
     """The model of the customers to send to, and each one's number in the log or NOT_IN_LOG.
 
-    The scenario's own customers come first, in its order, and then the others by segment.
+    The scenario's own customers come first, in its order, and then the others by segment. Whoever has
+    opted out or is excluded is not among them, so that caps are shares of those who remain.
     """
     believed = model.population
-    position = _positions(rows.customers, believed)
+    position = _positions(log.customers, believed)
     # A table's customers exist whether or not the log has met them.
     tables = [
         np.arange(*believed.starts[n : n + 2]) for n, one in enumerate(believed.segments) if one.customers is not None
     ]
     if (strangers := np.flatnonzero(position < 0)).size:
         if tables:
-            log.warning(
+            notices.warning(
                 "%s of the log are not in the table, and get a mean chain.", counted(strangers.size, "customer")
             )
-        groups = _by_segment(rows, believed, strangers)
-        model = model.with_strangers({segment: rows.customers[own] for segment, own in groups.items()})
+        groups = _by_segment(log, believed, strangers)
+        model = model.with_strangers({segment: log.customers[own] for segment, own in groups.items()})
         position[np.concatenate(list(groups.values()))] = believed.size + np.arange(strangers.size)
     listed = np.unique(np.concatenate([position, *tables]))
     in_log = np.full(listed.size, NOT_IN_LOG)
     in_log[np.searchsorted(listed, position)] = np.arange(position.size)
-    return replace(model, population=model.population.select(listed)), in_log
+    remains = _remaining(log, model.population.select(listed), in_log)
+    return replace(model, population=model.population.select(listed[remains])), in_log[remains]
+
+
+def _remaining(log: OfferLog, listed: Population, in_log: Integers) -> Flags:
+    is_out = log.has_opted_out[in_log] & (in_log != NOT_IN_LOG)
+    if len(log.exclusions):
+        excluded = is_excluded(pa.array(listed.customers(), pa.string()), log.exclusions)
+        if excluded.any():
+            notices.info(
+                "%s excluded, and not on the send list.", counted(int(excluded.sum()), "customer is", "customers are")
+            )
+        else:
+            example = shown(log.exclusions[0].as_py())
+            notices.warning(
+                "None of the customers to exclude, such as %s, is in the log. Check that the identifiers match.",
+                example,
+            )
+        is_out |= excluded
+    if is_out.all():
+        raise InputError(
+            "every customer has opted out or is excluded, so there is nobody to send to. Check --exclude and --opt-out."
+        )
+    return np.asarray(~is_out)
 
 
 def _positions(customers: NDArray[Any], population: Population) -> Integers:
@@ -64,19 +90,27 @@ def _positions(customers: NDArray[Any], population: Population) -> Integers:
     return position
 
 
-def _by_segment(rows: Rows, believed: Population, strangers: Integers) -> dict[int | None, Integers]:
-    """All are under None if the log does not say."""
-    names = [segment.name for segment in believed.segments]
-    stated = rows.segments() if len(names) > 1 else None
-    if stated is None:
+def _by_segment(log: OfferLog, believed: Population, strangers: Integers) -> dict[int | None, Integers]:
+    """Those of whom the log does not say are under None."""
+    names, stated = [segment.name for segment in believed.segments], log.segments
+    if len(names) == 1 or stated is None:
         if len(names) > 1:
-            log.warning("The log has no column `segment`, so customers get the whole population's mean chain.")
+            notices.warning("The log has no column `segment`, so customers get the whole population's mean chain.")
         return {None: strangers}
-    codes, labels = stated
-    numbers = {plain(name): number for number, name in enumerate(names)}
-    segment = np.array([numbers.get(plain(label), -1) for label in labels])[codes]
-    if (segment[strangers] < 0).any():
-        unknown = strangers[np.argmax(segment[strangers] < 0)]
-        hint = suggest(labels[codes[unknown]], names)
-        rows.refuse_first("segment", rows.customer == unknown, f"is not a segment of the scenario. {hint}")
-    return {int(number): strangers[segment[strangers] == number] for number in np.unique(segment[strangers])}
+    numbers, groups = {plain(name): number for number, name in enumerate(names)}, dict[int | None, Integers]()
+    own = stated.of_customer[strangers]
+    for code in np.unique(own[own != NO_SEGMENT]):
+        if plain(label := stated.names[code]) not in numbers:
+            place, labels = stated.table.labels("segment", fold=True)
+            stated.table.refuse_text(
+                "segment", place == labels.index(label), f"is not a segment of the scenario. {suggest(label, names)}"
+            )
+        groups[numbers[plain(label)]] = strangers[own == code]
+    groups = {number: groups[number] for number in range(len(names)) if number in groups}
+    if (without := strangers[own == NO_SEGMENT]).size:
+        notices.info(
+            "%s no segment, and so the whole population's mean chain.",
+            counted(without.size, "customer has", "customers have"),
+        )
+        groups[None] = without
+    return groups

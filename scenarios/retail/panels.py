@@ -1,105 +1,135 @@
-"""From a log's rows to a panel that can be fitted, or a refusal that says what the log lacks."""
+"""From a log to a panel that can be fitted, or a refusal that says what the log lacks."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from scenarios.files.table import plain
-from scenarios.logs.periods import Calendar
-from scenarios.logs.reading import NO_OFFER, NO_ROW, OUTCOMES, Rows
-from scenarios.wording import listed
+from scenarios.files.labels import plain
+from scenarios.logs.calendar import Calendar
+from scenarios.logs.cells import NO_ROW
+from scenarios.logs.notes import Notes
+from scenarios.logs.options import LogOptions
+from scenarios.logs.reading import OfferLog
+from scenarios.logs.segments import NO_SEGMENT
+from scenarios.wording import counted, listed, some_of
 from sim import limits
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 from sim.calibration.panel import Panel
-from sim.errors import InputError, check_choice, check_number, located, shown, suggest
+from sim.errors import InputError, check_number, located, shown, suggest
 
 FEWEST_CUSTOMERS, FEWEST_PERIODS, FEWEST_OUTCOMES, FEWEST_IN_A_SEGMENT = 50, 5, 200, 20
-MOST_CELLS = 30_000_000
-_SOUNDS_TARGETED = re.compile(r"^(?!(un|non|not|no)_?(target|person)).*(target|personal)|^hp$")
+CELLS_TO_FIT = 2_500_000  # past this, more customers add minutes and gigabytes, and narrow no interval that matters
+_SAMPLED_IN_A_SEGMENT = 500  # at least
 _SOUNDS_GOOD = re.compile(r"^(click|redee|redemp|purchas|b(uy|ought)|order|conver|accept|open|good|yes$|true$|1$)")
 _SOUNDS_BAD = re.compile(r"^(opt(ed)?_?out|unsub|complain|spam|churn|reject|bad)")
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    panel: Panel
+    panel: Panel  # of a long log, a sample
     kind: str
     offers: list[str]
     segments: list[str]
+    sizes: Integers  # of the segments, in the whole log
     responses: list[str]
     costs: Floats | None  # by response
     costs_are_guessed: bool
     calendar: Calendar
     rows: int
-    headings: Mapping[str, str]
+    refunds: int  # the cells with spend below zero
+    options: LogOptions
+    notes: Notes
+
+    @property
+    def customers(self) -> int:
+        return int(self.sizes.sum())
 
 
-def prepare(rows: Rows, outcome: str | None, targeted: Sequence[str], costs: Mapping[str, float]) -> Prepared:
-    with located(source=rows.table.source):
-        kind = _kind(rows, outcome)
-        offers, first_targeted = _ranked_offers(rows, targeted)
-        if (cells := rows.customers.size * (int(rows.period.max()) + 1)) > MOST_CELLS:
-            problem = f"{cells:,} customer-periods are more than the {MOST_CELLS:,} that can be fitted."
-            raise InputError(f"{problem} Fit a sample of the customers.")
-        number_of = [offers.index(name) for name in rows.offers]
-        grid, responses = rows.offer_grid(number_of), list[str]()
-        if kind == "response":
-            response, responses = rows.responses()
-            if len(responses) > limits.SIGNALS:
-                raise InputError(
-                    f"{len(responses):,} kinds of response are too many. Merge them into {limits.SIGNALS}."
-                )
-            codes = rows.response_grid(response, number_of, grid)
-            value = np.where(codes < 0, np.nan, codes)
-        else:
-            value = rows.amount_grid(kind, grid.shape)
-        segment, segments = rows.segments() or (np.zeros(rows.customers.size, dtype=int), ["all"])
-        panel = Panel(grid * (grid != NO_ROW), value, segment.astype(int), len(offers), len(segments), first_targeted)
-        _check_thickness(panel, kind, offers, segments)
-    by_response = _response_costs(responses, costs)
+def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
+    with located(source=log.sources[0].name):
+        _check_offers(log)
+        if len(log.responses) > limits.SIGNALS:
+            raise InputError(
+                f"{len(log.responses):,} kinds of response are too many. Merge them into {limits.SIGNALS}."
+            )
+        segment, segments = _segments(log)
+        rows = _sample(segment, log.periods, log.notes)
+        offer, value = log.offer[rows], log.amount[rows] if log.amount is not None else _as_values(log, rows)
+        panel = Panel(
+            offer * (offer != NO_ROW), value, segment[rows], len(log.offers), len(segments), log.first_targeted
+        )
+        _check_thickness(panel, log.outcome, log.offers, segments)
+    if log.outcome == "spend" and _is_entered_by_buying(panel):
+        log.notes.say(
+            "Outcomes",
+            "Every customer's first period has a purchase, which is how they entered the log. The fit starts after it.",
+        )
+        panel = panel.without_first_outcomes()
     return Prepared(
-        panel,
-        kind,
-        offers,
-        segments,
-        responses,
-        by_response,
-        bool(responses and not costs),
-        rows.calendar,
-        rows.period.size,
-        rows.table.options.headings,
+        panel=panel,
+        kind=log.outcome,
+        offers=log.offers,
+        segments=segments,
+        sizes=np.bincount(segment),
+        responses=log.responses,
+        costs=_response_costs(log.responses, costs),
+        costs_are_guessed=bool(log.responses and not costs),
+        calendar=log.calendar,
+        rows=sum(source.rows for source in log.sources),
+        refunds=int(np.count_nonzero(log.amount < 0)) if log.amount is not None and log.outcome == "spend" else 0,
+        options=log.options,
+        notes=log.notes,
     )
 
 
-def _kind(rows: Rows, outcome: str | None) -> str:
-    if outcome is not None:
-        check_choice(outcome, OUTCOMES, "outcome", "--outcome")
-        check_choice(outcome, (name for name in OUTCOMES if name in rows.table.columns), "column", "--outcome")
-    elif len(rows.outcomes) > 1:
-        raise InputError(f"it has the columns {listed(rows.outcomes)}. Say which to fit with --outcome.")
-    return outcome or rows.outcomes[0]
+def _as_values(log: OfferLog, rows: Integers) -> Floats:
+    assert log.response is not None
+    return np.where(log.response[rows] < 0, np.nan, log.response[rows])
 
 
-def _ranked_offers(rows: Rows, targeted: Sequence[str]) -> tuple[list[str], int]:
-    """Untargeted offers first, with a real one before none, and within each kind the commoner first."""
-    if len(rows.offers) > limits.OFFERS:
-        problem = f"it has {len(rows.offers):,} offers, such as {shown(rows.offers[:4])}."
-        raise InputError(f"{problem} Group them into at most {limits.OFFERS} kinds, such as generic and targeted.")
-    for name in targeted:
-        if plain(name) not in map(plain, rows.offers):
-            raise InputError(f"there is no offer {shown(name)}. {suggest(name, rows.offers)}", "--targeted")
-    named = [plain(name) for name in targeted]
-    flags = [plain(name) in named if named else bool(_SOUNDS_TARGETED.search(plain(name))) for name in rows.offers]
-    if len(flags) == 1 or all(flags):
-        problem = f"its only offers are {shown(rows.offers)}, so there is nothing to compare them with."
+def _is_entered_by_buying(panel: Panel) -> bool:
+    first = panel.value[np.arange(panel.customers), panel.spans[:, 0]]
+    zeros = np.count_nonzero(panel.value == 0) / np.count_nonzero(panel.seen)
+    return bool(zeros > 0.05 and not (first == 0).any() and (1 - zeros) ** panel.customers < 1e-6)
+
+
+def _check_offers(log: OfferLog) -> None:
+    if log.first_targeted == len(log.offers) and (len(log.offers) > 1 or log.options.targeted):
+        which = "its campaigns" if log.options.targeted else f"the offers {some_of(log.offers, limits.OFFERS)}"
+        raise InputError(
+            f"none of {which} sounds targeted. Name those that are with --targeted, as in --targeted '*personal*'."
+        )
+    if len(log.offers) == 1 or not log.first_targeted:
+        problem = f"its only offers are {shown(log.offers)}, so there is nothing to compare them with."
         raise InputError(f"{problem} Add the periods with the other kind of offer, or with none.")
-    if not any(flags):
-        raise InputError(f"none of the offers {shown(rows.offers)} sounds targeted. Name that one with --targeted.")
-    counts = np.bincount(rows.offer)
-    order = sorted(range(len(flags)), key=lambda n: (flags[n], rows.offers[n] == NO_OFFER, -counts[n]))
-    return [rows.offers[n] for n in order], flags.count(False)
+
+
+def _segments(log: OfferLog) -> tuple[Integers, list[str]]:
+    if not (log.segments and log.segments.names):
+        return np.zeros(log.customers.size, dtype=int), ["all"]
+    segment, names = log.segments.of_customer, log.segments.names
+    if (is_without := segment == NO_SEGMENT).any():
+        largest = int(np.bincount(segment[~is_without]).argmax())
+        who = counted(int(is_without.sum()), "customer has", "customers have")
+        log.notes.say("Customers", f"{who} no segment. They count for the largest, {shown(names[largest])}.")
+        segment = np.where(is_without, largest, segment)
+    return segment, names
+
+
+def _sample(segment: Integers, periods: int, notes: Notes) -> Integers:
+    """The same share of each segment, and more of a small one."""
+    share, rng = CELLS_TO_FIT / (segment.size * periods), np.random.default_rng(0)
+    if share >= 1:
+        return np.arange(segment.size)
+    members = np.split(np.argsort(segment, kind="stable"), np.bincount(segment).cumsum()[:-1])
+    least = min(_SAMPLED_IN_A_SEGMENT, max(CELLS_TO_FIT // periods // len(members), 3 * FEWEST_IN_A_SEGMENT))
+    rows = np.sort(np.concatenate([rng.permutation(own)[: max(round(share * own.size), least)] for own in members]))
+    notes.say(
+        "Customers", f"The fit is estimated from a random sample of {rows.size:,} of the {segment.size:,} customers."
+    )
+    return rows
 
 
 def _check_thickness(panel: Panel, kind: str, offers: list[str], segments: list[str]) -> None:

@@ -43,6 +43,12 @@ class Panel:
     def periods(self) -> int:
         return int(self.offer.shape[1])
 
+    def without_first_outcomes(self) -> "Panel":
+        """For a log that customers enter by buying. Their first period then says nothing of how often they do."""
+        value = self.value.copy()
+        value[np.arange(self.customers), self.spans[:, 0]] = np.nan
+        return replace(self, value=value)
+
     def take(self, rows: Integers) -> "Panel":
         odds = self.zero_odds and (self.zero_odds[0][rows], self.zero_odds[1])
         return replace(self, offer=self.offer[rows], value=self.value[rows], segment=self.segment[rows], zero_odds=odds)

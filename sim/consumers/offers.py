@@ -10,7 +10,7 @@ import numpy as np
 
 from sim import limits
 from sim.arrays import Floats
-from sim.distributions import Distribution, Fixed
+from sim.distributions import Distribution, Fixed, Spend
 from sim.errors import InputError, check_choice, check_probability, check_rows, check_unique, located, shown
 
 Cost = float | Distribution | Sequence[float | Distribution]
@@ -190,6 +190,10 @@ class Menu:
         costs = [offer.costs for offer in self.offers]
         is_fixed = all(cost.is_fixed for row in costs for cost in row)
         return np.array([[cost.mean for cost in row] for row in costs], dtype=float) if is_fixed else None
+
+    @cached_property
+    def is_of_spend(self) -> bool:
+        return all(isinstance(cost, Spend) for offer in self.offers for cost in offer.costs)
 
     @cached_property
     def has_signals(self) -> bool:

@@ -11,7 +11,9 @@ import pytest
 
 from scenarios import ReadOptions
 from scenarios.inputs.consumers import ConsumerTable
-from scenarios.logs.reading import Rows
+from scenarios.logs.cells import NO_ROW
+from scenarios.logs.options import LogOptions
+from scenarios.logs.reading import read_log
 from sim import InputError
 
 CLEAN = """customer,period,offer,spend
@@ -28,12 +30,9 @@ EXPECTED = (
 
 def read(tmp_path, content, every=None, **options):
     (tmp_path / "log").write_bytes(content.encode() if isinstance(content, str) else content)
-    rows = Rows.read(tmp_path / "log", ReadOptions(**options), every, lambda steps: None)
-    names = sorted(name.lower() for name in rows.offers)
-    grid = rows.offer_grid([names.index(name.lower()) for name in rows.offers])
-    offers = [[names[offer] if offer < len(names) else None for offer in row] for row in grid]
-    amounts = rows.amount_grid("spend", grid.shape)
-    return list(rows.customers), offers, np.where(np.isnan(amounts), None, amounts).tolist()
+    log = read_log(tmp_path / "log", None, LogOptions.of(every=every, reading=ReadOptions(**options)))
+    offers = [[None if offer == NO_ROW else log.offers[offer].lower() for offer in row] for row in log.offer]
+    return list(log.customers), offers, np.where(np.isnan(log.amount), None, log.amount).tolist()
 
 
 def dated(*days):
@@ -114,13 +113,12 @@ def test_a_variant_reads_as_the_clean_file_does(tmp_path, name):
         (CLEAN.replace("1234.5", "$5").replace("-2.25", "€5"), "row 4.*another currency", None),
         (CLEAN.replace("1234.5", '"1,5"'), "row 4.*decimal mark is ','", None),
         (CLEAN.replace("1234.5", "lots"), "row 2, column spend: 'lots' is not a number", None),
-        (CLEAN + ",2025-03-03,generic,5\n", "row 5, column customer: the empty cell", None),
-        (CLEAN + "Total,,,1232.25\n", "row 5, column period: the empty cell", None),
+        (CLEAN + "Zoë,,generic,12\n", "row 5, column period: the empty cell", None),
         (CLEAN.replace("offer", "offer,Offer"), "two columns are headed", None),
         (b"", "it is empty", None),
         (CLEAN.replace("007", "ÄÖÜ").encode() + b"\xff", "line 5.*damaged character", None),
         (CLEAN.replace("Zo", "Z\0"), "line 4: it has a NUL byte", None),
-        (b"PK\x03\x04 and no more", "not a sound xlsx file", None),
+        (b"PK\x03\x04 and no more", "not a sound xlsx or zip file", None),
     ],
     ids=range(18),
 )

@@ -1,0 +1,159 @@
+"""A long column in little memory: its distinct texts and a small number for each row, or its amounts."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from sim.arrays import Flags, Floats, Integers
+
+COULD_BE_THOUSANDS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+ROWS_AT_ONCE = 2**20  # NumPy widens what it indexes by, so long columns are worked through in slices
+
+
+def slices(rows: int) -> list[slice]:
+    return [slice(start, start + ROWS_AT_ONCE) for start in range(0, rows, ROWS_AT_ONCE)]
+
+
+def look_up(table: Any, codes: Integers) -> Any:
+    """`table[codes]`."""
+    return np.concatenate([table[:0], *(table[codes[rows]] for rows in slices(codes.size))])
+
+
+def tally(codes: Integers, kinds: int) -> Integers:
+    counts = np.zeros(kinds, dtype=np.int64)
+    for rows in slices(codes.size):
+        counts += np.bincount(codes[rows], minlength=kinds)
+    return counts
+
+
+@dataclass(frozen=True)
+class TextColumn:
+    codes: Integers  # by row: its place among `texts`
+    texts: Any  # Arrow strings, in the order in which they first come
+
+    def text(self, row: int) -> str:
+        return str(self.texts[int(self.codes[row])].as_py())
+
+    def take(self, rows: Flags) -> "TextColumn":
+        """Texts that no row has any more are dropped too."""
+        codes = self.codes[rows]
+        is_used = tally(codes, len(self.texts)) > 0
+        if is_used.all():
+            return TextColumn(codes, self.texts)
+        return TextColumn(look_up((np.cumsum(is_used) - 1).astype(codes.dtype), codes), self.texts.filter(is_used))
+
+
+@dataclass(frozen=True)
+class AmountColumn:
+    """Numbers as programs write them are in `values`. The rest wait as text until the whole column has been seen."""
+
+    values: Floats  # by row; where `is_written`, a place among `texts`
+    is_written: Flags | None
+    texts: Any
+    has_points: bool  # whether any of the values was written with a decimal point
+    point_is_decimal: bool
+
+    def text(self, row: int) -> str:
+        is_written = self.is_written is not None and self.is_written[row]
+        value = float(self.values[row])
+        return str(self.texts[int(value)].as_py()) if is_written else "" if np.isnan(value) else f"{value:.15g}"
+
+    def is_blank(self, rows: Integers) -> Flags:
+        values = self.values[rows]
+        if self.is_written is not None and (is_written := self.is_written[rows]).any():
+            is_empty = np.asarray(pc.equal(pc.utf8_trim_whitespace(self.texts), ""))
+            values[is_written] = np.where(is_empty[values[is_written].astype(int)], np.nan, 0)
+        return np.asarray(np.isnan(values))
+
+    def take(self, rows: Flags) -> "AmountColumn":
+        is_written = None if self.is_written is None else self.is_written[rows]
+        return replace(self, values=self.values[rows], is_written=is_written)
+
+
+def as_text(cells: Any) -> Any:
+    """A whole float is written out, unless it is too large to have kept every digit."""
+    if pa.types.is_floating(cells.type):
+        values = cells.to_numpy(zero_copy_only=False)
+        is_whole = (np.abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1)) & (values == np.floor(values))
+        whole, texts = pa.array(np.where(is_whole, values, 0).astype(np.int64)), pc.cast(cells, pa.string())
+        if (rounded := ~is_whole & (values == np.floor(values)) & np.isfinite(values)).any():
+            texts = pc.replace_with_mask(texts, rounded, pa.array([f"{value:e}" for value in values[rounded]]))
+        cells = pc.if_else(np.isnan(values), "", pc.if_else(is_whole, pc.cast(whole, pa.string()), texts))
+    return pc.fill_null(cells if pa.types.is_string(cells.type) else pc.cast(cells, pa.string()), "")
+
+
+class TextBuilder:
+    """Numbers the distinct texts of a column as its batches come."""
+
+    def __init__(self) -> None:
+        self.texts, self._codes = pa.array([], pa.string()), list[Integers]()
+
+    def number(self, batches: list[Any]) -> list[Integers]:
+        """Each batch's codes. Arrow numbers texts as it meets them, so with the known ones first they keep theirs."""
+        # Values that are not text are written out only once each.
+        own = [None if pa.types.is_string(cells.type) else pc.dictionary_encode(cells, "encode") for cells in batches]
+        texts = [
+            as_text(cells if first is None else first.dictionary) for cells, first in zip(batches, own, strict=True)
+        ]
+        encoded = pc.dictionary_encode(pa.chunked_array([self.texts, *texts], pa.string()))
+        known, self.texts = len(self.texts), encoded.chunk(0).dictionary if encoded.num_chunks else self.texts
+        kind = np.uint8 if len(self.texts) <= 2**8 else np.uint16 if len(self.texts) <= 2**16 else np.int32
+        codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices for chunk in encoded.chunks)])[known:].astype(
+            kind
+        )
+        parts = np.split(codes, np.cumsum([len(one) for one in texts])[:-1])
+        return [part if first is None else part[first.indices] for part, first in zip(parts, own, strict=True)]
+
+    def add(self, batches: list[Any]) -> list[Integers]:
+        self._codes += (codes := self.number(batches))
+        return codes
+
+    def column(self) -> TextColumn:
+        codes, self._codes = self._codes, []
+        return TextColumn(np.concatenate([np.zeros(0, np.uint8), *codes]), self.texts)
+
+
+class AmountBuilder:
+    def __init__(self, decimal: str | None) -> None:
+        self._decimal, self._written = decimal, TextBuilder()
+        self._parts: list[tuple[Any, bool]] = []  # values, and whether they are places among the written texts
+        self._has_points, self._point_is_decimal = False, True
+
+    def add(self, batches: list[tuple[Any, bool]]) -> None:
+        """Each batch comes with whether a point in it is surely a decimal point."""
+        plain = [self._plain(*batch) for batch in batches]
+        written = [cells for (cells, _), values in zip(batches, plain, strict=True) if values is None]
+        codes = iter(self._written.number(written) if written else ())
+        self._parts += [(next(codes), True) if values is None else (values, False) for values in plain]
+
+    def _plain(self, cells: Any, point_is_decimal: bool) -> Floats | None:
+        """The quick way, for numbers as a program writes them."""
+        self._point_is_decimal &= point_is_decimal
+        if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type):
+            return np.asarray(pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False))
+        texts = as_text(cells)
+        if self._decimal == "comma":
+            return None
+        if not (point_is_decimal or self._decimal or self._has_points):
+            unclear = pc.match_substring_regex(texts[:1000], f"^{COULD_BE_THOUSANDS}$")
+            if not pc.any(pc.and_not(pc.match_substring(texts[:1000], "."), unclear)).as_py():
+                return None
+        try:
+            is_empty = pc.equal(pc.binary_length(texts), 0)
+            values = pc.cast(pc.if_else(is_empty, None, texts) if pc.any(is_empty).as_py() else texts, pa.float64())
+        except pa.ArrowInvalid:
+            return None
+        self._has_points = self._has_points or bool(pc.any(pc.match_substring(texts, ".")).as_py())
+        return np.asarray(values.to_numpy(zero_copy_only=False))
+
+    def column(self) -> AmountColumn:
+        sizes, flags = [values.size for values, _ in self._parts], [is_written for _, is_written in self._parts]
+        values, end = np.empty(sum(sizes)), sum(sizes)
+        while self._parts:  # each part is let go as soon as it is copied
+            part, _ = self._parts.pop()
+            values[end - part.size : end], end = part, end - part.size
+        is_written = np.repeat(flags, sizes) if any(flags) else None
+        return AmountColumn(values, is_written, self._written.texts, self._has_points, self._point_is_decimal)

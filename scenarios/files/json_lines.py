@@ -1,0 +1,52 @@
+"""JSON Lines: a flat object on each line."""
+
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from scenarios.files.batch import Batch, Request, check_length
+from scenarios.files.containers import Part
+from scenarios.files.labels import NATIVE
+from sim.errors import InputError, shown
+
+# Numbers stay as they were written, so that a long identifier keeps its digits.
+_DECODER = json.JSONDecoder(parse_int=str, parse_float=lambda text: NATIVE + text.lower(), parse_constant=str)
+
+
+def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> Iterator[Batch]:
+    """The headings are the keys that occur in the first few megabytes. A key that a line lacks is an empty cell."""
+    headings, above = list[str](), 0
+    for block in blocks:
+        lines = block.decode().split("\n")[:-1]
+        numbers = [number for number, line in enumerate(lines, above + 1) if line.strip()]
+        rows = [part.constants | _object(lines[number - above - 1], number) for number in numbers]
+        check_length(above := above + len(lines))
+        headings = headings or list(dict.fromkeys(key for row in rows for key in row))
+        found = request.search.columns(headings)
+        for heading in (headings[one.position] for one in found.values()):
+            for number, row in zip(numbers, rows, strict=True):
+                if isinstance(row.get(heading), dict | list):
+                    raise InputError(f"{shown(heading)} is nested. Give a single value.", f"line {number}")
+        try:
+            cells = [pa.array([_text(row.get(heading)) for row in rows], pa.string()) for heading in headings]
+        except UnicodeError:
+            raise InputError("it has an escape that is only half of a character. Save it again.") from None
+        yield Batch(part.name, found, cells, np.array(numbers))
+
+
+def _object(line: str, number: int) -> dict[str, Any]:
+    try:
+        value = _DECODER.decode(line.strip())
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, dict):
+        problem = f"{shown(line.strip())} is not a whole JSON object. Save one on each line, as JSON Lines has it."
+        raise InputError(problem, f"line {number}")
+    return value
+
+
+def _text(value: Any) -> str:
+    return "" if value is None else str(value)

@@ -1,0 +1,31 @@
+"""What the user can say about a file."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sim.errors import check_choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Settles what a file leaves open.
+
+    `sheet` names one sheet of a workbook or several. `headings` maps a column's usual name to the file's own
+    heading or, where the sends and the purchases differ in it, to a list of both.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | Sequence[str] | None = None
+    dates: str | None = None
+    headings: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            check_choice(self.decimal, ("point", "comma"), "decimal mark", "decimal")
+        if self.dates is not None:
+            check_choice(self.dates, ("day-first", "month-first"), "order of dates", "dates")
+
+
+def as_list(names: str | Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())

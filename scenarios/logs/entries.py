@@ -1,0 +1,64 @@
+"""A table's rows, each with its customer and its time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow.compute as pc
+
+from scenarios.files.columns import TextColumn, tally
+from scenarios.files.table import Table
+from scenarios.logs.dates import Times, read_times
+from scenarios.logs.notes import Notes
+from scenarios.logs.strays import without_strays
+from sim.arrays import Integers
+
+NO_END = np.iinfo(np.int32).min
+
+
+@dataclass(frozen=True)
+class Entries:
+    """`times` and `ends` are by distinct text, and so is `customers`, which has their places in the log."""
+
+    table: Table
+    customers: Integers
+    times: Times
+    ends: Integers | None = None
+
+    def customer(self, rows: slice) -> Integers:
+        return self.customers[self.table.texts["customer"].codes[rows]].astype(np.int64)
+
+    def per_row(self, column: str, by_text: Integers, rows: slice) -> Integers:
+        return by_text[self.table.texts[column].codes[rows]]
+
+    def rows_by_time(self) -> Integers:
+        return tally(self.table.texts["period"].codes, self.times.values.size)
+
+
+def dated(tables: list[Table], places: list[Integers], every: str | None, notes: Notes) -> list[Entries]:
+    """Rows with a stray date are left out, and so the entries may lack some of the customers in `places`."""
+    sends, columns = tables[0], [(table, "period") for table in tables]
+    is_open = sends.matches("end", r"^(|na|n/a|nat|null|none|-)$") if "end" in sends else np.ones(1, dtype=bool)
+    if not is_open.all():
+        own = sends.texts["end"]
+        filled = TextColumn(own.codes, pc.if_else(is_open, own.texts[int(is_open.argmin())], own.texts))
+        columns.append((replace(sends, texts={**sends.texts, "end": filled}), "end"))
+    times, entries = read_times(columns, every, notes), []
+    for table, place, written in zip(tables, places, times, strict=False):
+        kept, kept_times = without_strays(table, written, notes)
+        ends = np.where(is_open, NO_END, times[-1].values) if table is sends and not is_open.all() else None
+        entries.append(
+            Entries(
+                kept,
+                _still(table, kept, "customer", place),
+                kept_times,
+                None if ends is None else _still(table, kept, "end", ends),
+            )
+        )
+    return entries
+
+
+def _still(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
+    """Without the texts that were dropped with their rows."""
+    if after is before:
+        return by_text
+    return by_text[np.flatnonzero(pc.is_in(before.texts[column].texts, after.texts[column].texts))]

@@ -1,0 +1,145 @@
+"""Puts a log's rows into customer × period cells."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from scenarios.files.columns import slices, tally
+from scenarios.files.numbers import numbers
+from scenarios.logs.entries import NO_END, Entries
+from scenarios.logs.extent import Extent
+from scenarios.logs.notes import Notes
+from scenarios.wording import counted
+from sim.arrays import Codes, Flags, Floats, Integers
+
+# What was sent in a cell. The offer numbered n is FIRST_OFFER + n, so the largest is the most personal.
+NOTHING, BLANK, FIRST_OFFER = range(3)
+_NO_SEND = np.iinfo(np.uint16).max
+
+
+class Grids:
+    """With `follows_sends`, a period opens for each customer on the day of their own send."""
+
+    def __init__(self, sends: Entries, customers: int, extent: Extent, notes: Notes, *, follows_sends: bool) -> None:
+        self._sends, self._calendar, self._notes = sends, extent.calendar, notes
+        self._shape, self._follows_sends = (customers, extent.periods), follows_sends and sends.ends is None
+
+    def _cells(self, entries: Entries) -> Iterator[tuple[slice, Flags | slice, Integers]]:
+        """Some rows, which of them fall in the log, and those rows' cells in a flat grid."""
+        periods, times = self._shape[1], entries.times.values
+        period_of, offset_of = self._calendar.count(times), self._calendar.offset(times)
+        are_all_inside = period_of.min() >= 0 and period_of.max() < periods
+        opens = None if entries is self._sends else self._opening_days
+        for rows in slices(entries.table.size):
+            first, period = entries.customer(rows) * periods, entries.per_row("period", period_of, rows)
+            if opens is not None:
+                own = opens[first + period.clip(0, periods - 1)]
+                period -= (entries.per_row("period", offset_of, rows) < own) & (own != _NO_SEND) & (period < periods)
+            inside = slice(None) if are_all_inside and opens is None else (period >= 0) & (period < periods)
+            yield rows, inside, (first + period)[inside]
+
+    @cached_property
+    def _opening_days(self) -> Integers | None:
+        """By cell, how far into the period its first send went out. None if all went out at the start."""
+        offset_of = self._calendar.offset(self._sends.times.values).clip(max=_NO_SEND - 1).astype(np.uint16)
+        if not (self._follows_sends and offset_of.any()):
+            return None
+        self._notes.say(
+            "Calendar",
+            "Sends go out on different days. A purchase before a customer's send counts for their period before.",
+        )
+        opens = np.full(np.prod(self._shape), _NO_SEND, dtype=np.uint16)
+        for rows, _, cells in self._cells(self._sends):
+            np.minimum.at(opens, cells, self._sends.per_row("period", offset_of, rows))
+        return opens
+
+    def sent(self, rank_of_text: Codes) -> Codes:
+        grid, sends, last_of = np.zeros(np.prod(self._shape), dtype=np.uint8), self._sends, self._last_periods()
+        for rows, _, cells in self._cells(sends):
+            rank = sends.per_row("offer", rank_of_text, rows)
+            np.maximum.at(grid, cells, rank)
+            if last_of is not None:
+                left = sends.per_row("end", last_of, rows) - cells % self._shape[1]
+                while (goes_on := left > 0).any():
+                    cells, rank, left = cells[goes_on] + 1, rank[goes_on], left[goes_on] - 1
+                    np.maximum.at(grid, cells, rank)
+        if last_of is None and (merged := sends.table.size - np.count_nonzero(grid)):
+            added = "Amounts are added, and the" if sends.table.amounts else "The"
+            self._notes.say(
+                "Offers",
+                f"{counted(merged, 'row shares', 'rows share')} a customer and period with another. "
+                f"{added} most personal offer counts.",
+            )
+        return grid.reshape(self._shape)
+
+    def _last_periods(self) -> Integers | None:
+        """By distinct text of the column `end`."""
+        sends, ends, is_one_day = self._sends, self._sends.ends, False
+        if ends is None:
+            return None
+        for rows in slices(sends.table.size):
+            start, end = sends.per_row("period", sends.times.values, rows), sends.per_row("end", ends, rows)
+            if (is_wrong := (end < start) & (end != NO_END)).any():
+                sends.table.refuse("end", rows.start + np.argmax(is_wrong), "is before the send's start. Correct it.")
+            is_one_day |= bool((end == start).any())
+        is_given = ends != NO_END
+        is_exclusive = (
+            self._calendar.is_dated
+            and self._calendar.step != 1
+            and not (is_one_day or sends.times.length or self._calendar.offset(ends[is_given]).any())
+        )
+        rule = (
+            "up to its end, which is always the first day of the next"
+            if is_exclusive
+            else "that it touches, from its start to its end"
+        )
+        self._notes.say(
+            "Calendar", f"A send counts in every period {rule}.{' One with no end counts once.' * (not is_given.all())}"
+        )
+        return np.where(is_given, self._calendar.count(ends.clip(0) - is_exclusive).clip(max=self._shape[1] - 1), -1)
+
+    def amounts(self, entries: Entries, column: str) -> tuple[Floats, Flags, Flags]:
+        """Each cell's sum, whether it has any amount, and whether it has any row."""
+        values, size = numbers(entries.table, column), np.prod(self._shape)
+        total, has_amount, blank_cells = np.zeros(size), np.zeros(size, dtype=bool), list[Integers]()
+        placed = 0
+        for rows, inside, cells in self._cells(entries):
+            amounts, placed = values[rows][inside], placed + cells.size
+            if (is_blank := np.isnan(amounts)).any():
+                blank_cells.append(cells[is_blank].astype(np.int32))
+                cells, amounts = cells[~is_blank], amounts[~is_blank]
+            np.add.at(total, cells, amounts)
+            has_amount[cells] = True
+        has_row = has_amount.copy() if blank_cells else has_amount
+        for cells in blank_cells:
+            has_row[cells] = True
+        self._say_left_out(entries, placed)
+        return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
+
+    def responses(self, entries: Entries, sent: Codes, rank_of_text: Codes) -> tuple[Integers, list[str], Flags]:
+        """Each cell's response or -1, their names from the commonest to the rarest, and whether a cell has any row.
+
+        Of several responses to the offer that counts, the rarest is taken: an opt-out outweighs a click.
+        """
+        label_of, labels = entries.table.labels("response", fold=True)
+        counts = np.bincount(label_of, tally(entries.table.texts["response"].codes, label_of.size))
+        order = [n for n in np.argsort(-counts, kind="stable") if labels[n]]
+        number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
+        number[order] = np.arange(len(order))
+        grid, placed = np.full(sent.size, -2, dtype=number.dtype), 0
+        for rows, inside, cells in self._cells(entries):
+            response, placed = entries.per_row("response", number[label_of], rows)[inside], placed + cells.size
+            if entries is self._sends:
+                response[entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]] = -1
+            np.maximum.at(grid, cells, response)
+        self._say_left_out(entries, placed)
+        has_row = (grid > -2).reshape(self._shape)
+        return np.maximum(grid, -1, out=grid).reshape(self._shape), [labels[n] for n in order], has_row
+
+    def _say_left_out(self, entries: Entries, placed: int) -> None:
+        if outside := entries.table.size - placed:
+            where = (
+                "before the first send or after the last send's period, in a period that the export has only part of"
+            )
+            self._notes.say("Left out", f"{entries.table.source}: left out {counted(outside, 'row')} {where}.")

@@ -1,0 +1,80 @@
+"""The rows of an export that are no customer's: totals, footers, repeated headings and guests."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from scenarios.files.identifiers import refuse_damaged
+from scenarios.files.labels import PADDING
+from scenarios.files.table import Table
+from scenarios.logs.notes import Notes
+from scenarios.wording import counted
+from sim.arrays import Flags
+from sim.errors import InputError
+
+_TOTAL = r"(grand |sub-? ?)?totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|totale|suma|razem|all|overall|average"
+_GUEST = r"|-+|\(?((guest|anonymous|walk[- _]?in|unknown)( checkout| customer| user)?|no customer|blank|not set)\)?"
+_NULL = r"n/a|nan|null|none|<na>|\\n"
+
+
+def without_leftovers(table: Table, notes: Notes) -> Table:
+    is_odd = table.matches("customer", rf"^({_TOTAL}|{_GUEST}|{_NULL}|na):?$")
+    if is_odd.any() or table.matches("period", rf"^\D*$|\b({_TOTAL})\b").any():
+        for kind, find in (("repeated heading", _headings), ("total or footer", _totals), ("guest", _guests)):
+            if (rows := find(table)).any():
+                count, (source, first) = int(np.count_nonzero(rows)), table.place(np.argmax(rows))
+                if kind == "guest":
+                    _check_guests(table, count, int(np.argmax(rows)))
+                what = counted(count, *_WORDS[kind])
+                notes.say(
+                    "Left out", f"{source}: left out {what} ({first if count == 1 else f'the first is {first}'})."
+                )
+                table = table.without(rows)
+    if not table.size:
+        raise InputError("none of its rows has a customer. Check that column.", source=table.source)
+    refuse_damaged(table)
+    return table
+
+
+_WORDS = {
+    "repeated heading": ("row that repeats the headings", "rows that repeat the headings"),
+    "total or footer": ("row with a total or a footer", "rows with totals or footers"),
+    "guest": ("row of a guest, with no customer", "rows of guests, with no customer"),
+}
+
+
+def _rows(table: Table, column: str, pattern: str) -> Flags:
+    return table.rows_with(column, table.matches(column, pattern))
+
+
+def _headings(table: Table) -> Flags:
+    def is_heading(column: str) -> Flags:
+        heading = table.found[column].heading.strip(PADDING).lower()
+        return table.rows_with(column, np.asarray(pc.equal(pc.utf8_lower(table.trimmed(column)), heading)))
+
+    return is_heading("customer") & is_heading("period")
+
+
+def _totals(table: Table) -> Flags:
+    """A footer is a line of text that has neither a period, nor an offer, nor an amount."""
+    has_no_offer = _rows(table, "offer", rf"^({_TOTAL})?:?$") if "offer" in table else True
+    totals = _rows(table, "period", rf"\b({_TOTAL})\b") | (_rows(table, "customer", rf"^({_TOTAL}):?$") & has_no_offer)
+    if (undated := np.flatnonzero(_rows(table, "period", "^$"))).size:
+        is_nobody = _rows(table, "customer", rf"^$|\b({_TOTAL})\b")[undated]
+        is_bare = (has_no_offer | totals)[undated]
+        for column in table.amounts.values():
+            is_bare &= column.is_blank(undated)
+        totals[undated[is_nobody | is_bare]] = True
+    return totals
+
+
+def _guests(table: Table) -> Flags:
+    """Among names, "NA" may be someone's initials."""
+    are_numbers = table.matches("customer", r"\d|@").mean() >= 0.5
+    return _rows(table, "customer", rf"^({_GUEST}|{_NULL}{'|na' * bool(are_numbers)})$")
+
+
+def _check_guests(table: Table, count: int, first: int) -> None:
+    """Most purchases may be those of guests, but offers are sent to someone."""
+    if "offer" in table and 2 * count > table.size:
+        cause = "If each customer is named only in their first row, as in a pivot table, repeat them in every row."
+        table.refuse("customer", first, f"is no customer, and so it is in most rows. {cause}")

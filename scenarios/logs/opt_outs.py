@@ -1,0 +1,127 @@
+"""Who must not be on a send list: those who unsubscribed in the log, and those in a table of exclusions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from scenarios.files.headings import ColumnSearch
+from scenarios.files.identifiers import refuse_damaged
+from scenarios.files.options import ReadOptions, as_list
+from scenarios.files.reader import Origin, read_table
+from scenarios.files.table import Table
+from scenarios.logs import headings
+from scenarios.logs.customers import loosely
+from scenarios.logs.notes import Notes
+from scenarios.logs.offers import fits
+from scenarios.logs.options import LogOptions
+from scenarios.wording import counted, listed, some_of
+from sim.arrays import Flags, Integers
+from sim.errors import InputError, shown
+
+_SOUNDS_LIKE_LEAVING = (
+    *("*unsub*", "*opt out*", "*optout*", "*opted out*", "*optedout*", "*complain*", "*spam*", "abuse*"),
+    *("stop", "do not contact", "do not email", "do not mail"),
+)
+_SAYS_OTHERWISE = ("no *", "not *", "non *", "never *", "did not *")
+_MEANS_NO = r"^(|0|0\.0|false|f|no|n|na|n/a|nan|nat|null|none|-|\\n|subscribed|nein|falsch|non|faux)$"
+NOBODY = "none"
+
+
+def means_opting_out(response: str, patterns: Sequence[str]) -> bool:
+    if patterns:
+        return list(patterns) != [NOBODY] and any(fits(response, one) for one in patterns)
+    sounds_so, says_otherwise = (
+        any(fits(response, one) for one in own) for own in (_SOUNDS_LIKE_LEAVING, _SAYS_OTHERWISE)
+    )
+    return sounds_so and not says_otherwise
+
+
+def unsubscribed(
+    tables: Sequence[Table], places: Sequence[Integers], customers: int, patterns: Sequence[str], notes: Notes
+) -> Flags:
+    """By customer. `places` are those of each table's distinct customers."""
+    has_left, reasons, responses = np.zeros(customers, dtype=bool), list[str](), list[str]()
+    if list(patterns) == [NOBODY]:
+        return has_left
+    for table, place in zip(tables, places, strict=True):
+        is_leaving: dict[str, Flags] = {}
+        if "response" in table:
+            label_of, labels = table.labels("response", fold=True)
+            responses += filter(None, labels)
+            is_leaving["response"] = np.array([means_opting_out(label, patterns) for label in labels])[label_of]
+        if "unsubscribed" in table:
+            is_leaving["unsubscribed"] = ~table.matches("unsubscribed", _MEANS_NO)
+            reasons += [f"the column {shown(table.found['unsubscribed'].heading)}"] * bool(
+                is_leaving["unsubscribed"].any()
+            )
+        for column, flags in is_leaving.items():
+            has_left[place[table.texts["customer"].codes[table.rows_with(column, flags)]]] = True
+    responses = list(dict.fromkeys(responses))
+    if leaving := [name for name in responses if means_opting_out(name, patterns)]:
+        reasons.append(f"the response{'s' * (len(leaving) > 1)} {some_of(leaving, 8)}")
+    for pattern in (one for one in patterns if not any(fits(name, one) for name in responses)):
+        notes.warn(
+            f"No response is {shown(pattern)}, which --opt-out names. The log has {some_of(responses, 8) or 'none'}."
+        )
+    if has_left.any():
+        count = counted(int(has_left.sum()), "customer has", "customers have")
+        text = f"{count} opted out, going by {listed(list(dict.fromkeys(reasons)))}, and will not be on a send list."
+        notes.say("Customers", f"{text} To name other responses, or none, use --opt-out.")
+    elif responses and not patterns:
+        notes.say(
+            "Customers",
+            f"None of the responses {some_of(responses, 8)} is taken for an opt-out. Name any with --opt-out.",
+        )
+    return has_left
+
+
+def read_exclusions(log: Table, given: LogOptions, usual: LogOptions, notes: Notes) -> Any:
+    """The identifiers in the tables of exclusions, as an Arrow array."""
+    own = [_read_one(origin, log, notes, is_remembered=not given.exclude) for origin in given.exclude or usual.exclude]
+    return pc.unique(pa.concat_arrays([pa.array([], pa.string()), *own]))
+
+
+def _read_one(origin: Origin, log: Table, notes: Notes, *, is_remembered: bool) -> Any:
+    share_of_addresses = float(log.matches("customer", "@").mean())
+    search = ColumnSearch(
+        required=[["customer"]],
+        remembered={"customer": [log.found["customer"].heading, *as_list(log.options.headings.get("customer"))]},
+        usual={"customer": [*headings.of_customers(by_email=share_of_addresses > 0.5), ["id"]]},
+        lone="customer",
+    )
+    try:
+        table = read_table(
+            origin, search, ReadOptions(), ReadOptions(encoding=log.options.encoding or log.usual.encoding)
+        )
+    except InputError as error:
+        if not is_remembered:
+            raise
+        advice = (
+            "The scenario remembers this table of exclusions. Give today's with --exclude, or take it out of [fit]."
+        )
+        raise InputError(f"{error} {advice}") from None
+    refuse_damaged(table)
+    identifiers = table.spellings("customer").filter(table.matches("customer", "."))
+    if len(identifiers) and (share_of_addresses, bool(table.matches("customer", "@").any())) in (
+        (0.0, True),
+        (1.0, False),
+    ):
+        problem = (
+            f"is not of the same kind as the log's customers, such as {log.cell('customer', 0)}, "
+            "so nobody would be excluded."
+        )
+        table.refuse("customer", table.size - 1, f"{problem} Give a table with the log's identifiers.")
+    if heading := table.found["customer"].heading:
+        notes.say("Columns", f"{table.source}: took {shown(heading)} as the customers to exclude.")
+    return identifiers
+
+
+def is_excluded(customers: Any, exclusions: Any) -> Flags:
+    """An offer too few does less harm than one too many, so an entry that matches nobody exactly is matched loosely."""
+    own, entries = (pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")) for texts in (customers, exclusions))
+    unmatched = entries.filter(pc.invert(pc.is_in(entries, own)))
+    is_out = pc.is_in(own, entries)
+    return np.asarray(pc.or_(is_out, pc.is_in(loosely(own), loosely(unmatched))) if len(unmatched) else is_out)
