@@ -1,9 +1,11 @@
 """A long column in little memory: its distinct texts and a small number for each row, or its amounts."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -85,14 +87,39 @@ def as_text(cells: Any) -> Any:
     return pc.fill_null(cells if pa.types.is_string(cells.type) else pc.cast(cells, pa.string()), "")
 
 
+def _as_integers(cells: Any) -> Integers | None:
+    """If all are whole numbers that are written in just one way: with no sign, space or leading zero."""
+    if cells.null_count or not (pa.types.is_integer(cells.type) or pa.types.is_string(cells.type)):
+        return None
+    try:
+        pc.cast(cells[:1], pa.int64())  # a cast that fails goes on to the end, and slowly
+        if pa.types.is_string(cells.type) and pc.any(pc.not_equal(cells.filter(pc.less(cells, "1")), "0")).as_py():
+            return None
+        return np.asarray(pc.cast(cells, pa.int64()))
+    except pa.ArrowInvalid:
+        return None
+
+
 class TextBuilder:
-    """Numbers the distinct texts of a column as its batches come."""
+    """Numbers the distinct texts of a column as its batches come.
+
+    Arrow and pandas number values as they meet them, so with the known ones first those keep their numbers.
+    """
 
     def __init__(self) -> None:
         self.texts, self._codes = pa.array([], pa.string()), list[Integers]()
+        self._integers: Integers | None = np.zeros(0, np.int64)  # the texts, as long as all are whole numbers
 
     def number(self, batches: list[Any]) -> list[Integers]:
-        """Each batch's codes. Arrow numbers texts as it meets them, so with the known ones first they keep theirs."""
+        """Each batch's codes."""
+        if self._integers is not None:
+            integers = list(itertools.takewhile(lambda one: one is not None, map(_as_integers, batches)))
+            if len(integers) == len(batches):  # several times as quick
+                codes, self._integers = pd.factorize(np.concatenate([self._integers, *integers]))
+                known = len(self.texts)
+                self.texts = pa.concat_arrays([self.texts, pc.cast(self._integers[known:], pa.string())])
+                return self._split(codes[known:], batches)
+            self._integers = None
         # Values that are not text are written out only once each.
         own = [None if pa.types.is_string(cells.type) else pc.dictionary_encode(cells, "encode") for cells in batches]
         texts = [
@@ -100,12 +127,13 @@ class TextBuilder:
         ]
         encoded = pc.dictionary_encode(pa.chunked_array([self.texts, *texts], pa.string()))
         known, self.texts = len(self.texts), encoded.chunk(0).dictionary if encoded.num_chunks else self.texts
-        kind = np.uint8 if len(self.texts) <= 2**8 else np.uint16 if len(self.texts) <= 2**16 else np.int32
-        codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices for chunk in encoded.chunks)])[known:].astype(
-            kind
-        )
-        parts = np.split(codes, np.cumsum([len(one) for one in texts])[:-1])
+        codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices for chunk in encoded.chunks)])
+        parts = self._split(codes[known:], texts)
         return [part if first is None else part[first.indices] for part, first in zip(parts, own, strict=True)]
+
+    def _split(self, codes: Integers, batches: list[Any]) -> list[Integers]:
+        kind = np.uint8 if len(self.texts) <= 2**8 else np.uint16 if len(self.texts) <= 2**16 else np.int32
+        return np.split(codes.astype(kind), np.cumsum([len(one) for one in batches])[:-1])
 
     def add(self, batches: list[Any]) -> list[Integers]:
         self._codes += (codes := self.number(batches))

@@ -56,14 +56,14 @@ def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> It
 
 def _read_quickly(block: bytes, separator: str, width: int) -> tuple[list[Any], int] | None:
     """Arrow's reader, for rows that all have their cells and whose quotes are as the standard has them."""
-    if b'"' in block and (block.count(b'"') % 2 or f'{separator} "'.encode() in block):
+    if (has_quotes := b'"' in block) and (block.count(b'"') % 2 or f'{separator} "'.encode() in block):
         return None
     names = [str(number) for number in range(width)]
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=True),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=has_quotes),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:

@@ -40,6 +40,7 @@ class ColumnSearch:
     usual: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)  # lists of headings, likeliest first
     needs_named: bool = True  # false if another table may be the one that has a named column
     has_flags: bool = False  # whether a flag can name a heading
+    kind: str = "the table"  # what messages call a DataFrame, which has no file's name
     lone: str | None = None  # what the only column of a table with no known heading is
 
     @property

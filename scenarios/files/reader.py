@@ -30,8 +30,8 @@ def as_origins(origins: Origins | None) -> list[Origin]:
     return [origins] if isinstance(origins, str | Path | pd.DataFrame) else list(origins or ())
 
 
-def name_of(origins: Origins) -> str:
-    first, *others = ("the table" if isinstance(one, pd.DataFrame) else str(one) for one in as_origins(origins))
+def name_of(origins: Origins, search: ColumnSearch) -> str:
+    first, *others = (search.kind if isinstance(one, pd.DataFrame) else str(one) for one in as_origins(origins))
     return f"{first} and {len(others)} more" if others else first
 
 
@@ -74,13 +74,15 @@ def read_table(
             stretches.append(Stretch(size, batch.source, batch.rows))
             sheets.update({} if batch.sheet is None else {batch.sheet: None})
             size += len(batch.rows)
-        with located(source=name_of(origins)):
+        with located(source=name_of(origins, request.search)):
             check_length(size)
     columns = (
         {name: one.column() for name, one in texts.items()},
         {name: one.column() for name, one in amounts.items()},
     )
-    return Table(name_of(origins), size, *columns, found, options, request.usual, stretches, list(sheets))
+    return Table(
+        name_of(origins, request.search), size, *columns, found, options, request.usual, stretches, list(sheets)
+    )
 
 
 def check_filled(table: Table) -> Table:
@@ -102,11 +104,12 @@ def _batches(origins: list[Origin], request: Request) -> Iterator[Batch]:
     paths = [user_path(one) for one in origins if not isinstance(one, pd.DataFrame)]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError(
-            "a file is given twice, and its rows would count twice. Give each once.", source=name_of(origins)
+            "a file is given twice, and its rows would count twice. Give each once.",
+            source=name_of(origins, request.search),
         )
     for frame in (one for one in origins if isinstance(one, pd.DataFrame)):
-        with located(source="the table"):
-            yield from typed.read_frame(frame, "the table", request)
+        with located(source=request.search.kind):
+            yield from typed.read_frame(frame, request.search.kind, request)
     is_one_of_many = len(origins) > 1 or any(path.is_dir() for path in paths)
     for part in containers.parts(paths, request.allowance):
         if part.start or not is_one_of_many:  # Spark leaves empty parts

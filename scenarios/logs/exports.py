@@ -30,13 +30,17 @@ _ONE_TABLE = ColumnSearch(
     usual=headings.OF_ONE_TABLE,
 )
 _SENDS = ColumnSearch(
-    required=[["customer"], ["period"], ["offer"]], optional=["end", "response", *_EITHER], usual=headings.OF_SENDS
+    required=[["customer"], ["period"], ["offer"]],
+    optional=["end", "response", *_EITHER],
+    usual=headings.OF_SENDS,
+    kind="the sends",
 )
 _PURCHASES = ColumnSearch(
     required=[["customer"], ["period"], ["spend", "cost", "price", "response"]],
     optional=["quantity", *_EITHER],
     amounts=[*AMOUNTS, "price", "quantity"],
     usual=headings.OF_PURCHASES,
+    kind="the purchases",
 )
 
 

@@ -90,6 +90,7 @@ def _read_one(origin: Origin, log: Table, notes: Notes, *, is_remembered: bool) 
         required=[["customer"]],
         remembered={"customer": [log.found["customer"].heading, *as_list(log.options.headings.get("customer"))]},
         usual={"customer": [*headings.of_customers(by_email=share_of_addresses > 0.5), ["id"]]},
+        kind="the exclusions",
         lone="customer",
     )
     try:

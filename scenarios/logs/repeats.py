@@ -16,7 +16,7 @@ from scenarios.logs.notes import Notes
 from scenarios.wording import counted
 from sim.arrays import Integers
 
-_MOST_BYTES = 2**24
+_MOST_BYTES = 2**23
 _FEWEST_ORDERS = 5
 
 

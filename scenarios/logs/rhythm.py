@@ -116,7 +116,7 @@ class _Rhythm:
         return "week"
 
     def calendar(self, every: str) -> Calendar:
-        """Of the days on which periods could start, the one that gives each period its sends, in the fewest periods."""
+        """Periods start on the day that keeps each wave of sends together, and gives each period its own."""
         first = Calendar(int(self.times[0]), every, self.written.are_days)
         if not first.is_dated or first.step == 1:
             return first
@@ -132,9 +132,11 @@ class _Rhythm:
         elif first.step:
             return first
 
-        def untidiness(calendar: Calendar) -> tuple[float, int, int]:
+        def untidiness(calendar: Calendar) -> tuple[int, float, int, int]:
             on_first_day = rows[calendar.offset(self.written.values) == 0].sum()
-            return self.empty_share(calendar), int(np.ptp(calendar.count(self.times))), -int(on_first_day)
+            periods, length = calendar.count(self.times), calendar.starting_with(1).first - calendar.first
+            waves_cut = np.count_nonzero((np.diff(periods) > 0) & (4 * np.diff(self.times) <= length))
+            return int(waves_cut), self.empty_share(calendar), int(np.ptp(periods)), -int(on_first_day)
 
         return min((Calendar(int(start), every) for start in starts), key=untidiness)
 

@@ -44,7 +44,7 @@ def _source(source: Source, outcome: str) -> str:
     sure = {
         name: one
         for name, one in source.columns.items()
-        if one.how < USUAL and (name == outcome or name not in ("cost", "spend"))
+        if one.how < USUAL and (name == outcome or name not in ("cost", "spend", "price", "quantity"))
     }
     columns = [
         name if plain(one.heading) == name else f"{shown(one.heading)} as the {name}" for name, one in sure.items()

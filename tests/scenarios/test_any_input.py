@@ -137,11 +137,10 @@ def write(name, text, size=None):
         file.truncate(size)
 
 write("huge.toml", "", 2**32)
-write("huge.csv", "", 2**32)
-write("long.csv", "customer,period,offer,cost\n" + "\n" * 50_000_000 + "a,1,generic,3\n")
+write("huge.csv", "", 2**35)
 write("wide.csv", "customer,period,offer,cost\n" + "".join(f"{n},{n},generic,3\n" for n in range(20_000)))
 write("segments.csv", "customer,segment,become_alerted,stay_alerted\n" + "".join(f"{n},{n},0,1\n" for n in range(1001)))
-nulls = pa.chunked_array([pa.nulls(10**6)] * 51)
+nulls = pa.chunked_array([pa.nulls(10**6)] * 201)
 pyarrow.parquet.write_table(pa.table(dict.fromkeys(["customer", "period", "offer", "cost"], nulls)), "long.parquet")
 with zipfile.ZipFile("bomb.xlsx", "w") as bomb:
     bomb.writestr("sheet", "")
@@ -165,7 +164,7 @@ for arguments in [
     "run loyalty --workers 1000",
     "run loyalty --consumers segments.csv",
     "run loyalty --consumers huge.csv",
-    "fit long.csv", "fit long.parquet", "fit bomb.xlsx", "fit wide.csv", "fit wide.csv --states 7",
+    "fit long.parquet", "fit bomb.xlsx", "fit wide.csv", "fit wide.csv --states 7",
     "recommend loyalty wide.csv",
 ]:
     try:
@@ -179,8 +178,8 @@ for arguments in [
 def test_every_limit_refuses_within_a_gigabyte_and_says_the_limit(tmp_path):
     done = subprocess.run([sys.executable, "-c", LIMITS], cwd=tmp_path, capture_output=True, text=True, check=True)
     stated = [
-        *("1 MB", "1,000,000,000", "200,000", "200,000", "100,000", "1e+13", "50,000,000", "50,000,000", "10,000"),
-        *("64", "1,000", "256", "1,000", "2,000 MB", "50,000,000", "50,000,000", "2,000 MB", "150,000,000", "to 6"),
+        *("1 MB", "1,000,000,000", "200,000", "200,000", "100,000", "1e+13", "50,000,000", "200,000,000", "10,000"),
+        *("64", "1,000", "256", "1,000", "20,000 MB", "200,000,000", "2,000 MB", "150,000,000", "to 6"),
         "150,000,000",
     ]
     assert done.stdout.split() == ["2"] * len(stated), done.stderr

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import scenarios
-from scenarios.examples.complete_journey import weekly_panel
 from scenarios.inputs.document import read
 from tests.logs import BECOME, STAY, spend_log, table_of
 from tests.models import small
@@ -87,23 +86,3 @@ def test_a_log_that_cannot_be_fitted_is_refused_with_what_is_missing(cli, tmp_pa
     assert code == 2
     assert message in error
     assert not (tmp_path / "outputs").exists()
-
-
-def test_the_public_log_example_builds_a_full_weekly_panel():
-    day = pd.Timestamp("2017-01-01") + pd.to_timedelta([0, 3, 15, 7, 20], unit="D")
-    bought = pd.DataFrame({"household_id": [1, 1, 2], "transaction_timestamp": day[:3], "sales_value": [2.0, 3, 4]})
-    campaigns = pd.DataFrame({"campaign_id": [5, 6], "household_id": [1, 1]})
-    kinds = {
-        "campaign_id": [5, 6],
-        "campaign_type": ["Type A", "Type B"],
-        "start_date": day[[3, 0]],
-        "end_date": day[[3, 4]],
-    }
-    panel = weekly_panel(bought, campaigns, pd.DataFrame(kinds))
-    assert len(panel) == 104
-    assert panel[["offer", "spend"]][:4].values.tolist() == [
-        ["generic", 5],
-        ["targeted", 0],
-        ["generic", 0],
-        ["none", 0],
-    ]

@@ -1,0 +1,294 @@
+"""A retailer's exports give the clean log's result, or a message that names the cause."""
+
+import gzip
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+import couponsim
+from couponsim import InputError, ReadOptions
+from scenarios.files import columns, containers, lines, reader
+from tests import exports
+from tests.exports import SHOP, as_read, random_panel, saved_as, shop_log, taken_apart
+
+LOG = shop_log()
+WEEK = (LOG.period - LOG.period[0]).dt.days // 7
+SENDS, ORDERS = LOG.drop(columns="spend"), LOG.drop(columns="offer").assign(period=LOG.period + pd.Timedelta(days=2))
+
+
+def same(table, expected):
+    pd.testing.assert_frame_equal(table, expected.reset_index(drop=True), check_dtype=False, atol=1e-9, rtol=0)
+
+
+def said(checked):
+    return " ".join([*(line for own in checked.summary.values() for line in own), *checked.warnings])
+
+
+def pick(choices):
+    return st.sampled_from(list(choices))
+
+
+@settings(max_examples=120, phases=[Phase.generate])
+@given(
+    st.integers(0, 10**6),
+    pick(exports.RHYTHMS),
+    pick(exports.IDENTIFIERS),
+    pick(exports.HEADINGS),
+    pick(["", "spans", "late_sends"]),
+    st.tuples(pick(exports.DATES), pick(exports.DATES)),
+    st.tuples(pick(exports.CONTAINERS), pick(exports.CONTAINERS)),
+)
+def test_a_panel_that_is_taken_apart_comes_back(seed, rhythm, identifier, headings, shape, dates, containers):
+    rng = np.random.default_rng(seed)
+    panel = random_panel(rng, rhythm, identifier)
+    sends, orders = taken_apart(panel, rng, **({shape: True} if shape else {}))
+    sends = sends.assign(**{name: exports.DATES[dates[0]](sends[name]) for name in {"sent", "end"} & set(sends)})
+    orders = orders.assign(bought=exports.DATES[dates[1]](orders.bought))
+    names = dict(zip(["customer", "sent", "offer", "bought", "spend"], headings, strict=True))
+    with tempfile.TemporaryDirectory() as folder:
+        log, purchases = (
+            saved_as(table.rename(columns=names), container, Path(folder, name))
+            for table, container, name in zip((sends, orders), containers, ("sends", "orders"), strict=True)
+        )
+        checked = couponsim.check(log, purchases=purchases, out=Path(folder, "log.csv"))
+        same(checked.table, as_read(panel))
+        same(couponsim.check(Path(folder, "log.csv"), every=rhythm).table, as_read(panel))
+
+
+def test_a_table_that_is_read_in_many_small_pieces_gives_the_same_panel(tmp_path, monkeypatch):
+    for module, name, value in (
+        (lines, "BLOCK_BYTES", 300),
+        (reader, "BYTES_AT_ONCE", 500),
+        (columns, "ROWS_AT_ONCE", 37),
+    ):
+        monkeypatch.setattr(module, name, value)
+    rng = np.random.default_rng(0)
+    panel = random_panel(rng, identifier="1{:03}", customers=300)
+    sends, orders = taken_apart(panel, rng, late_sends=True)
+    orders = orders.rename(columns={"bought": "date"})
+    log, purchases = saved_as(sends, "untidy csv", tmp_path / "a"), saved_as(orders, "gzip", tmp_path / "b")
+    same(couponsim.check(log, purchases=purchases).table, as_read(panel))
+
+
+def with_row(table=LOG, **cells):
+    return pd.concat([table.astype({"period": str}), pd.DataFrame([cells])], ignore_index=True)
+
+
+def fiscal(week):
+    return np.where(week < 8, 202546 + week, 202601 + week - 8)
+
+
+# The table, the keywords, and words that must be said.
+SAME_OFFERS = {
+    "a named column": (
+        LOG.rename(columns={"spend": "Revenue"}).assign(Cost=0.3),
+        {"reading": ReadOptions(headings={"spend": "Revenue"})},
+        "",
+    ),
+    "usual headings": (
+        LOG.set_axis(["customer_id", "date", "campaign", "revenue"], axis=1),
+        {},
+        "'revenue' as the spend",
+    ),
+    "year and week": (LOG.assign(period=[f"2026-{n + 1:02}" for n in WEEK]), {"every": "week"}, ""),
+    "fiscal week 53": (LOG.assign(period=fiscal(WEEK)), {}, "fiscal"),
+    "a fiscal year without one": (LOG.assign(period=np.where(WEEK < 5, 202648 + WEEK, 202696 + WEEK)), {}, "fiscal"),
+    "day numbers": (LOG.assign(period=1 + 7 * WEEK), {"every": 7}, ""),
+    "fortnights": (LOG.assign(period=LOG.period + pd.to_timedelta(7 * WEEK, "D")), {}, "by fortnight"),
+    "quarters": (LOG.assign(period=[f"{2023 + n // 4}Q{n % 4 + 1}" for n in WEEK]), {}, "by quarter"),
+    "ranges": (LOG.assign(period=LOG.period.dt.to_period("W").astype(str)), {}, ""),
+    "periods in the index": (LOG.assign(period=LOG.period.dt.to_period("W")).set_index(["customer", "period"]), {}, ""),
+    "a mistyped year": (
+        with_row(customer="13000", period="2062-01-02", offer="generic", spend=5),
+        {},
+        "row 81: '2062-01-02' is a stray",
+    ),
+    "float identifiers": (LOG.astype({"customer": float}), {}, ""),
+    "a total": (with_row(customer="Total", spend=4000), {}, "1 row with a total or a footer (row 81)"),
+    "a guest": (with_row(period="2026-02-02", offer="generic", spend=9), {}, "1 row of a guest"),
+    "stacked": (pd.concat([SENDS, ORDERS]), {}, "80 rows are purchases"),
+    "campaigns": (
+        LOG.assign(offer=LOG.offer.replace("generic", "non-targeted") + WEEK.astype(str)),
+        {"targeted": "*targeted*"},
+        "as the offer 'generic': 'non-targeted0'",
+    ),
+    "line items": (
+        SENDS,
+        {"purchases": ORDERS.assign(Quantity=4, UnitPrice=ORDERS.spend / 4).drop(columns="spend")},
+        "UnitPrice × Quantity",
+    ),
+    "two identifiers": (
+        SENDS.rename(columns={"customer": "customer_id"}).assign(email="a@b.c"),
+        {"purchases": ORDERS},
+        "'customer_id' as the customer",
+    ),
+    "orders that run on": (
+        SENDS,
+        {"purchases": with_row(ORDERS, customer="13001", period="2026-02-09", spend=3)},
+        "left out 1 row",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SAME_OFFERS)
+def test_an_export_gives_the_clean_logs_send_list_and_says_how(name, caplog):
+    caplog.set_level("INFO")
+    table, keywords, words = SAME_OFFERS[name]
+    sent = couponsim.recommend(SHOP, table, **keywords)
+    assert words in caplog.text
+    assert list(sent.offer) == ["targeted", "generic"] * 4
+    same(sent, couponsim.recommend(SHOP, LOG))
+
+
+REFUSED = {
+    "turn of the year.*--every 1": (LOG.assign(period=(WEEK + 48) % 52 + 1), {}),
+    "'Dec 01' is ambiguous": (LOG.assign(period=LOG.period.dt.strftime("%b %d")), {}),
+    "row 1, column customer: '7.41099E.12' has been turned": (LOG.assign(customer="7.41099E+12"), {}),
+    "lost their last digits": (LOG.assign(customer="9876543210" + LOG.customer + "000"), {}),
+    "by a spreadsheet or a float": (LOG.assign(customer=1e17 + 64 * LOG.customer.astype(int)), {}),
+    "a column for each period": (
+        LOG.astype({"period": str}).pivot(index="customer", columns="period", values="spend"),
+        {},
+    ),
+    "could each be the column `customer`. Say which with --customer": (
+        LOG.rename(columns={"customer": "user_id"}).assign(email="a@b.c"),
+        {},
+    ),
+    "add --purchases": (SENDS, {}),
+    "'013000' and '13000'": (SENDS, {"purchases": ORDERS.assign(customer="0" + ORDERS.customer)}),
+    "Export both for the same time": (
+        SENDS,
+        {"purchases": ORDERS.assign(period=ORDERS.period - pd.Timedelta(days=700))},
+    ),
+    "Give dates in both": (SENDS.assign(period=fiscal(WEEK)), {"purchases": ORDERS}),
+    "is before the send's start": (SENDS.assign(end=SENDS.period - pd.Timedelta(days=1)), {"purchases": ORDERS}),
+    "'Net' is not the heading": (SENDS, {"purchases": ORDERS, "reading": ReadOptions(headings={"spend": "Net"})}),
+    "as in a pivot table": (LOG.assign(customer=LOG.customer.mask(WEEK > 0)), {}),
+    "there is no offer 'pick.'": (LOG, {"targeted": "pick*"}),
+    "not of the same kind": (LOG, {"exclude": pd.DataFrame({"email": ["a@b.c"]})}),
+    "nobody to send to": (LOG, {"exclude": LOG}),
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_what_cannot_be_settled_is_refused_with_its_cause(message):
+    table, keywords = REFUSED[message]
+    with pytest.raises(InputError, match=message):
+        couponsim.recommend(SHOP, table, **keywords)
+
+
+BIG = shop_log(customers=40)
+SUSPECT = {
+    "8 rows are exact duplicates; row 81 repeats row 10": (pd.concat([LOG, LOG[WEEK == 9]]), {}),
+    "'013000' and '13000'": (LOG.assign(customer=np.where(WEEK == 3, "0", "") + LOG.customer), {}),
+    "'U13000@x.org' counts as 'u13000@x.org'": (
+        LOG.assign(customer=np.where(WEEK == 3, "U", "u") + LOG.customer + "@x.org"),
+        {},
+    ),
+    "Most periods are empty": (LOG.assign(period=1 + 7 * WEEK), {}),
+    "Customer '13007' has 99.9% of all spend": (
+        LOG.assign(spend=LOG.spend * np.where(LOG.customer == "13007", 10**4, 1)),
+        {},
+    ),
+    "--missing zero": (LOG[LOG.index % 7 > 0], {}),
+    "give --spend 'Revenue'": (LOG.rename(columns={"spend": "Revenue"}).assign(Cost=0.3), {}),
+    "the order's total on each of its lines": (SENDS, {"purchases": pd.concat([ORDERS.assign(item=n) for n in "ab"])}),
+    "do not cover the week of 2026-02-02": (
+        BIG.drop(columns="spend"),
+        {"purchases": BIG[BIG.period < "2026-02"].drop(columns="offer")},
+    ),
+}
+
+
+@pytest.mark.parametrize("words", SUSPECT)
+def test_check_and_recommend_give_the_same_warning(words, caplog):
+    table, keywords = SUSPECT[words]
+    warning = couponsim.check(table, **keywords).warnings[0]
+    assert words in warning
+    caplog.clear()
+    couponsim.recommend(SHOP, table, **keywords)
+    assert warning in caplog.messages
+
+
+def test_a_week_that_the_purchases_cover_in_part_is_unknown_and_not_low():
+    orders = pd.concat([BIG.assign(period=BIG.period + pd.Timedelta(days=day)) for day in (1, 5)]).drop(columns="offer")
+    table = couponsim.check(BIG.drop(columns="spend"), purchases=orders[orders.period < "2026-02-05"]).table
+    assert table.spend.isna().tolist() == (BIG.period == "2026-02-02").tolist()
+
+
+def test_missing_says_what_a_period_with_no_purchase_is():
+    def spend(table, **keywords):
+        return couponsim.check(table, **keywords).table.set_index(["customer", "period"]).spend
+
+    cell, gap = ("13000", "2025-12-08"), LOG.index != 1
+    assert spend(SENDS, purchases=ORDERS[gap])[cell] == spend(LOG[gap], missing="zero")[cell] == 0
+    assert np.isnan(spend(SENDS, purchases=ORDERS[gap], missing="unknown")[cell])
+    assert cell not in spend(LOG[gap])
+
+
+def test_a_blank_never_outranks_an_offer():
+    table = couponsim.check(pd.concat([LOG, LOG.assign(offer="", spend=1)])).table
+    assert (list(table.offer), list(table.spend)) == (list(LOG.offer), pytest.approx(list(LOG.spend + 1)))
+
+
+def test_week_starts_overrides_the_day_of_the_sends():
+    table = couponsim.check(SENDS, purchases=ORDERS, week_starts="Sun").table
+    assert (table.period[0], list(table.spend)) == ("2025-11-30", list(LOG.spend))
+
+
+def test_workbooks_with_several_sheets_merged_cells_errors_and_formulas(tmp_path):
+    def saved(change):
+        book = openpyxl.Workbook()
+        for title, half in (("2025", LOG[:40]), ("2026", LOG[40:])):
+            sheet = book.create_sheet(title)
+            for row in [list(LOG), *half.to_numpy().tolist()]:
+                sheet.append(row)
+        change(sheet)
+        book.save(tmp_path / "log.xlsx")
+        return couponsim.check(tmp_path / "log.xlsx", reading=ReadOptions(sheet=["2025", "2026"])).table
+
+    same(saved(lambda sheet: sheet.merge_cells("A2:A11")), couponsim.check(LOG).table)
+    for cell, value, message in (
+        ("C3", '=LOWER("A")', "cell C3.*never been calculated"),
+        ("C3", "#REF!", "row 3.*error"),
+        ("A3", "#N/A", "row 3.*error"),
+    ):
+        with pytest.raises(InputError, match=message):
+            saved(lambda sheet, cell=cell, value=value: sheet.__setitem__(cell, value))
+
+
+def test_the_limit_on_size_holds_for_what_an_archive_unpacks_to(tmp_path, monkeypatch):
+    monkeypatch.setattr(containers, "MOST_BYTES", 2**20)
+    text = "customer,period,offer,spend\n" + "a,1,generic,5\n" * 50_000
+    (tmp_path / "log.gz").write_bytes(gzip.compress(2 * text.encode()))
+    with zipfile.ZipFile(tmp_path / "log.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.csv", text)
+        archive.writestr("b.csv", text)
+    for name in ("log.gz", "log.zip"):
+        with pytest.raises(InputError, match="1 MB"):
+            couponsim.check(tmp_path / name)
+
+
+def test_check_shows_one_screen_and_loses_no_file(cli, tmp_path):
+    LOG.to_csv(tmp_path / "log.csv", index=False)
+    (tmp_path / "out.csv").write_text(earlier := "customer,period,offer,spend\nmine,1,a,2\n")
+    code, output, _ = cli("check", "log.csv", "--out", "out.csv")
+    assert (code, len(output.splitlines()) < 24) == (0, True)
+    for words in ("80 rows", "10 periods", "Targeted: 'targeted'", "8 customers", "no zero spend at all", "No gaps"):
+        assert words in output
+    assert (tmp_path / "out.previous-1.csv").read_text() == earlier
+    assert "among the files that are read" in cli("check", "log.csv", "--out", "log.csv")[2]
+
+
+def test_the_latest_segment_counts():
+    tiers = np.where((LOG.customer == "13001") & (WEEK > 6), "gold", "silver")
+    checked = couponsim.check(LOG.assign(segment=tiers)[::-1])
+    assert list(checked.table.segment) == ["silver"] * 10 + ["gold"] * 10 + ["silver"] * 60
+    assert "1 customer changes segment, such as '13001'" in said(checked)
