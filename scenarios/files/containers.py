@@ -77,6 +77,10 @@ def _tables_among(names: list[Any], source: str) -> list[Any]:
     if not 0 < len(visible) - len(others) <= _MOST_PARTS:
         problem = f"it holds {len(visible) - len(others):,} tables. Give from 1 to {_MOST_PARTS:,}."
         raise InputError(problem, source=source)
+    if hidden := [
+        str(one) for one in names if one.name.startswith("_") and one.suffix and not one.name.startswith("_SUCCESS")
+    ]:
+        log.info("%s: names that start with _ are left out: %s.", source, shown(hidden))
     if others:
         log.info("%s: these are not tables, and are left out: %s.", source, shown([str(name) for name in others]))
     return [name for name in visible if name not in others]

@@ -41,6 +41,7 @@ class ColumnSearch:
     needs_named: bool = True  # false if another table may be the one that has a named column
     has_flags: bool = False  # whether a flag can name a heading
     kind: str = "the table"  # what messages call a DataFrame, which has no file's name
+    advice: str = ""  # for when a column is missing
     lone: str | None = None  # what the only column of a table with no known heading is
 
     @property
@@ -114,7 +115,6 @@ class ColumnSearch:
         close = suggest(groups[0][0], row)
         hint = f"{close} " if close.startswith("Did") else ""
         flags = f", or give its heading with a flag such as --{missing[0][0]}" * self.has_flags
-        other = " If the purchases are in another table, add --purchases." * (
-            "spend" in missing[0] and "offer" in self.usual
+        return InputError(
+            f"there is no column {sought} among {shown(row)}. {hint}Rename each{flags}. {self.advice}".strip()
         )
-        return InputError(f"there is no column {sought} among {shown(row)}. {hint}Rename each{flags}.{other}")

@@ -1,6 +1,7 @@
 """Reads one table from files of any format, or from DataFrames."""
 
 import itertools
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -27,7 +28,15 @@ _FIRST_BYTES = 2**24
 
 
 def as_origins(origins: Origins | None) -> list[Origin]:
-    return [origins] if isinstance(origins, str | Path | pd.DataFrame) else list(origins or ())
+    if isinstance(origins, pd.Series):
+        return [origins.to_frame()]
+    listed: list[Any] = (
+        [] if origins is None else list(origins) if isinstance(origins, list | tuple | Iterator) else [origins]
+    )
+    for one in listed:
+        if not isinstance(one, str | os.PathLike | pd.DataFrame):
+            raise InputError(f"{shown(one)} is not a table. Give a path or a DataFrame, or a list of them.")
+    return listed
 
 
 def name_of(origins: Origins, search: ColumnSearch) -> str:

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import logging
 import re
 import warnings
 import zipfile
@@ -17,6 +18,8 @@ from scenarios.files.headings import HEADINGS_WITHIN, USUAL, ColumnSearch, Found
 from scenarios.files.labels import NATIVE
 from scenarios.files.options import as_list
 from sim.errors import InputError, check_choice, shown
+
+log = logging.getLogger("couponsim")
 
 _DIGITS_KEPT = 15  # by a spreadsheet, of any number
 
@@ -34,7 +37,13 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
             title: [list(map(_text, row)) for row in _rows(sheet, HEADINGS_WITHIN)] for title, sheet in sheets.items()
         }
         batches = []
-        for title, above in _chosen(tops, request).items():
+        chosen = _chosen(tops, request)
+        if not request.options.sheet and (
+            others := [title for title, top in tops.items() if title not in chosen and any(map(any, top))]
+        ):
+            level = logging.WARNING if search.lone else logging.INFO
+            log.log(level, "%s: read only %s, and not the sheets %s.", part.name, shown(list(chosen)), shown(others))
+        for title, above in chosen.items():
             content = archive.read(sheets[title]._worksheet_path)
             found = search.columns(tops[title][above - 1]) if above else {str(search.lone): Found(0, "", USUAL)}
             if re.search(rb"<(\w+:)?f[ >]", content):
@@ -60,7 +69,7 @@ def _chosen(tops: Mapping[str, list[list[str]]], request: Request) -> dict[str, 
             return chosen
     if not fitting:
         raise search.refusal([row for title in set(named) & set(tops) or tops for row in tops[title]])
-    if len(fitting) > 1:
+    if len(fitting) > 1 and not search.lone:  # lists of one column are simply put together
         for title in named:
             check_choice(title, tops, "sheet", "sheet")
         hint = "Name one with --sheet (`sheet` in a scenario), or give --sheet for each to read them together."

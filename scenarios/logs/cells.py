@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.files.columns import slices
+from scenarios.files.identifiers import refuse_errors
 from scenarios.files.labels import plain
 from scenarios.logs import gaps
 from scenarios.logs.entries import Entries
@@ -46,15 +47,13 @@ class Cells:
     def amounts(self, outcome: str) -> Floats:
         is_apart = len(self._entries) == 2
         amount, is_known, has_row = self._grids.amounts(self._entries[-1], outcome)
-        blanks = int(np.count_nonzero(has_row) - np.count_nonzero(is_known))
         if self._missing == "zero":
             is_zero = self._silences(has_row)
             if not is_apart:
-                if outcome == "spend" and not blanks and is_zero.any() and not (is_known & (amount <= 0)).any():
+                if outcome == "spend" and is_zero.any() and not (has_row & (amount <= 0)).any():
                     gaps.draw_offers(self._sent, is_zero, self._customers, self._extent.calendar, self._notes)
-                is_zero, blanks = is_zero | has_row, 0  # as a join of sends with purchases leaves them
+                is_zero |= has_row  # blank amounts, as a join of sends with purchases leaves them
             is_known = is_known | is_zero
-        self._say_unknown(blanks, outcome)
         np.copyto(amount, np.nan, where=~self._covered(is_known))
         if self._missing is None and outcome == "spend":
             gaps.warn_of_no_zeros(amount, self._sent, self._notes)
@@ -64,6 +63,7 @@ class Cells:
         entries = next((own for own in reversed(self._entries) if "response" in own.table), None)
         if entries is None:
             return None, []
+        refuse_errors(entries.table, "response")
         if menu is not None:
             self._check_responses(entries, menu, opt_out)
         response, names, has_row = self._grids.responses(entries, self._sent, self._rank_of_text)
@@ -73,7 +73,9 @@ class Cells:
             self._notes.say("Outcomes", f"A period with no response counts as the response {shown(NO_RESPONSE)}.")
             names += [NO_RESPONSE] * (NO_RESPONSE not in names)
             response[is_silent] = names.index(NO_RESPONSE)
-        self._say_unknown(int((has_row & (response < 0)).sum()), "response")
+        if blanks := np.count_nonzero(has_row & (response < 0)):
+            which = counted(blanks, "period of a customer has", "periods of customers have")
+            self._notes.say("Outcomes", f"{which} an empty response. The offer counts, and that outcome is unknown.")
         response[~self._covered(response >= 0)] = -1
         return response, names
 
@@ -83,15 +85,10 @@ class Cells:
 
     def _covered(self, is_known: Flags) -> Flags:
         """Only those that the purchases cover. Each of them is now a period of the log, with or without a send."""
-        start, stop, _ = self._extent.covered.indices(self._extent.periods)
-        is_known[:, :start] = is_known[:, stop:] = False
+        is_known[:, ~self._extent.covered] = False
+        is_known[self._grids.cut_short(self._entries[-1]), -1] = False
         np.maximum(self._sent, is_known.view(np.uint8) * np.uint8(BLANK), out=self._sent)
         return is_known
-
-    def _say_unknown(self, cells: int, outcome: str) -> None:
-        if cells:
-            which = counted(cells, "period of a customer has a row with", "periods of customers have rows with")
-            self._notes.say("Outcomes", f"{which} no {outcome}. The offer counts, and that outcome is unknown.")
 
     def _check_responses(self, entries: Entries, menu: Menu, opt_out: Sequence[str]) -> None:
         """Whoever opts out gets no offer anyway, so the scenario need not know that response."""

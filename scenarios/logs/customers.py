@@ -39,6 +39,11 @@ def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[I
     return customers, places
 
 
+def as_mailed(identifiers: Any) -> Any:
+    """Mail goes to one person whatever the case of the address."""
+    return pc.if_else(pc.match_substring(identifiers, "@"), pc.utf8_lower(identifiers), identifiers)
+
+
 def loosely(identifiers: Any) -> Any:
     """The same for identifiers that only a careless export would tell apart."""
     return pc.replace_substring_regex(pc.utf8_lower(identifiers), r"^['0]+|\.0+$|\s", "")
@@ -54,8 +59,8 @@ def _identifiers(table: Table, notes: Notes) -> Any:
 
 
 def _one_case_for_each_address(spellings: Any, tables: Sequence[Table], notes: Notes) -> Any:
-    """Mail goes to one person whatever the case. The spelling that the sends use most often stands for all."""
-    keys = pc.dictionary_encode(pc.if_else(pc.match_substring(spellings, "@"), pc.utf8_lower(spellings), spellings))
+    """The spelling that the sends use most often stands for all."""
+    keys = pc.dictionary_encode(as_mailed(spellings))
     if not (merged := len(pc.unique(spellings)) - len(keys.dictionary)):
         return spellings
     column, key = tables[0].texts["customer"], keys.indices.to_numpy()

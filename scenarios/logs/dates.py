@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,6 +27,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. 年] ?(\d\d?)(?:[-/. 月] ?(\d\d?))?[.
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)\.?")
 _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/.](\d{4})")
 _MONTH_AND_TWO_DIGITS = re.compile(r"([a-z]{3,9})[- ]'?(\d\d)")  # Apr-25, as spreadsheets show a month
+_A_MONTH = re.compile(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}|[a-z]{3,9}[- ]'?\d\d(\d\d)?")
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d)(?:/| - | to )(\d{4}-\d\d-\d\d)")
 _YEAR = r"(?P<year>(?:fy ?)?\d{4}|fy ?\d\d)"
 _WEEK, _QUARTER = r"(?:w|wk|fw|kw|week) ?(?P<number>\d\d?)", r"q(?P<number>[1-4])"
@@ -34,6 +35,7 @@ _YEAR_AND_NUMBER = re.compile(r"(?P<year>19\d\d|20\d\d|2100)(?:[-/. _]|(?=\d\d$)
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30).toordinal(), datetime.date(1970, 1, 1).toordinal()
 _SECONDS_IN_A_DAY = 86_400
 _SPREADSHEET_DAYS, _UNIX_SECONDS = range(30_001, 70_000), range(5 * 10**8, 5 * 10**9)
+SHORTEST_DAYS = {"week": 7, "month": 28, "quarter": 89}
 
 Refuse = Callable[[int, str], NoReturn]
 Weeks = list[tuple[int, int]]  # years and the weeks' numbers in them
@@ -46,6 +48,10 @@ class Times:
     values: Integers
     are_days: bool = True
     length: str | None = None
+
+    def at_their_middles(self) -> "Times":
+        """A total for a week or a month belongs to the send whose period holds the most of it."""
+        return replace(self, values=self.values + SHORTEST_DAYS[self.length] // 2) if self.length else self
 
 
 def without_time_of_day(cells: Any) -> Any:
@@ -157,7 +163,15 @@ def _times(texts: list[str], table: Table, column: str, notes: Notes) -> Times:
         refuse(next(n for n, match in enumerate(matches) if match), "is a number among dates. Use one kind.")
     if all(_YEAR_AND_NUMBER.fullmatch(text) for text in texts):
         notes.say("Calendar", f"{shown(texts[0])} is read as a month. If it is a week, give --every week.")
-    return Times(np.array(days), length="quarter" if all(_in_a_year(text, _QUARTER) for text in texts) else None)
+    if all(_in_a_year(text, _QUARTER) for text in texts):
+        return Times(np.array(days), length="quarter")
+    if all(_A_MONTH.fullmatch(text) for text in texts):
+        return Times(np.array(days), length="month")
+    ranges = [_RANGE.fullmatch(text) for text in texts]
+    are_weeks = all(
+        one and one[2] == str(datetime.date.fromordinal(day + 6)) for one, day in zip(ranges, days, strict=True)
+    )
+    return Times(np.array(days), length="week" if are_weeks else None)
 
 
 def _ticks_in_a_day(number: float) -> int | None:
@@ -191,7 +205,7 @@ def _from_numbers(numbers: list[int], table: Table, notes: Notes, refuse: Refuse
                 return Times(np.array(numbers), are_days=False)
             refuse(place, f"is not a date, as others such as {middle} are. Correct it, or remove the row.")
         days.append(day.toordinal())
-    return Times(np.array(days))
+    return Times(np.array(days), length="month" if 190001 <= middle <= 210012 else None)
 
 
 def _check_months_have_years(texts: list[str], refuse: Refuse) -> None:

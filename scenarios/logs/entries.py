@@ -1,16 +1,22 @@
 """A table's rows, each with its customer and its time."""
 
+import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from scenarios.files.columns import TextColumn, tally
+from scenarios.files.labels import plain
 from scenarios.files.table import Table
 from scenarios.logs.dates import Times, read_times
 from scenarios.logs.notes import Notes
 from scenarios.logs.strays import without_strays
+from scenarios.wording import counted, some_of
 from sim.arrays import Integers
+from sim.errors import shown
 
 NO_END = np.iinfo(np.int32).min
 
@@ -27,7 +33,7 @@ class Entries:
     def customer(self, rows: slice) -> Integers:
         return self.customers[self.table.texts["customer"].codes[rows]].astype(np.int64)
 
-    def per_row(self, column: str, by_text: Integers, rows: slice) -> Integers:
+    def per_row(self, column: str, by_text: NDArray[Any], rows: slice) -> NDArray[Any]:
         return by_text[self.table.texts[column].codes[rows]]
 
     def rows_by_time(self) -> Integers:
@@ -45,6 +51,8 @@ def dated(tables: list[Table], places: list[Integers], every: str | None, notes:
     times, entries = read_times(columns, every, notes), []
     for table, place, written in zip(tables, places, times, strict=False):
         kept, kept_times = without_strays(table, written, notes)
+        if table is not sends:
+            kept_times = kept_times.at_their_middles()
         ends = np.where(is_open, NO_END, times[-1].values) if table is sends and not is_open.all() else None
         entries.append(
             Entries(
@@ -55,6 +63,22 @@ def dated(tables: list[Table], places: list[Integers], every: str | None, notes:
             )
         )
     return entries
+
+
+def without_other_events(sends: Table, place: Integers, notes: Notes) -> tuple[Table, Integers]:
+    """A mailer's stream of events has a row for each open and click too. Returns the customers' places as well."""
+    if "response" not in sends or not re.search("event|action|activity", plain(sends.found["response"].heading)):
+        return sends, place
+    is_send = sends.matches("response", r"^(e?-?mail[ _])?(sent|send|delivered|delivery|received)([ _]e?-?mail)?$")
+    if not is_send.any() or is_send.all():
+        return sends, place
+    kept, heading = sends.without(sends.rows_with("response", ~is_send)), shown(sends.found["response"].heading)
+    others = some_of(sends.trimmed("response").filter(~is_send).to_pylist())
+    notes.say(
+        "Left out",
+        f"{sends.source}: left out {counted(sends.size - kept.size, 'row')} whose {heading} is no send: {others}.",
+    )
+    return kept, _still(sends, kept, "customer", place)
 
 
 def _still(before: Table, after: Table, column: str, by_text: Integers) -> Integers:

@@ -17,23 +17,26 @@ from scenarios.logs import headings
 from scenarios.logs.dates import without_time_of_day
 from scenarios.logs.leftovers import without_leftovers
 from scenarios.logs.notes import Notes
+from scenarios.logs.opt_outs import OPT_OUT_COLUMNS
 from scenarios.logs.options import AMOUNTS, OUTCOMES, LogOptions
 from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
-_EITHER = ["segment", "unsubscribed"]
+_EITHER = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],
     optional=_EITHER,
     amounts=AMOUNTS,
     usual=headings.OF_ONE_TABLE,
+    advice="If sends and purchases are two tables, give the sends and add --purchases.",
 )
 _SENDS = ColumnSearch(
     required=[["customer"], ["period"], ["offer"]],
     optional=["end", "response", *_EITHER],
     usual=headings.OF_SENDS,
     kind="the sends",
+    advice="The sends come first, and the purchases after --purchases.",
 )
 _PURCHASES = ColumnSearch(
     required=[["customer"], ["period"], ["spend", "cost", "price", "response"]],
@@ -69,7 +72,7 @@ class Exports:
         tables = reader.both(log, bought) if bought else [reader.table(log, _ONE_TABLE)]
         check_sheets(tables, given.reading)
         _check_named(tables, given.reading)
-        tables[-1] = _priced(tables[-1])
+        tables[-1] = _priced(tables[-1], notes)
         outcome = _outcome(tables, given, usual, wanted, notes)
         for table in tables:
             _say_guesses(table, outcome, notes)
@@ -100,8 +103,8 @@ class _Reader:
         table = check_filled(read_table(origins, own, self.options, self.usual, shorten=shorten, watch=sample.add))
         spellings, table = table.texts["customer"].texts, without_leftovers(table, self.notes)
         sample.warn_of_repeats(table, spellings, self.notes)
-        for column in {"offer", "response", "segment"} & table.texts.keys():
-            refuse_errors(table, column)
+        if "offer" in table:
+            refuse_errors(table, "offer")
         return table
 
     def both(self, log: Origins, purchases: Origins) -> list[Table]:
@@ -124,7 +127,7 @@ def _check_named(tables: Sequence[Table], options: ReadOptions) -> None:
             raise InputError(f"{shown(heading)} is not the heading of this column in {where}. Check it.", f"--{name}")
 
 
-def _priced(table: Table) -> Table:
+def _priced(table: Table, notes: Notes) -> Table:
     """Line items that have no amount of their own."""
     if "price" not in table or "spend" in table or ("cost" in table and table.found["cost"].how == NAMED):
         return table
@@ -132,6 +135,11 @@ def _priced(table: Table) -> Table:
     if "quantity" in table:
         spend *= numbers(table, "quantity")
         heading += f" × {table.found['quantity'].heading}"
+    else:
+        notes.warn(
+            f"{table.source} has no column of quantities, so each row's spend is its {shown(heading)}. If it has one, "
+            "head it quantity."
+        )
     amounts = {"spend": AmountColumn(spend, None, None, has_points=True, point_is_decimal=True)}
     found = {name: one for name, one in table.found.items() if name not in table.amounts}
     return replace(table, amounts=amounts, found=found | {"spend": Found(-1, heading, USUAL)})

@@ -35,12 +35,12 @@ _BOUGHT = [*_joined("order ordered purchase purchased transaction invoice sale s
 # For each column, lists of headings from the likeliest down. Two from one list leave the column in doubt.
 _EITHER = {
     "response": [["reaction", "result", "outcome", "event", "eventtype", "action", "engagement"]],
+    "status": [_joined("email mail subscription subscriber marketing consent send delivery", "status")],
     "unsubscribed": [
-        [
-            *_joined("unsubscribe unsubscribed optout optedout", "at on date flag"),
-            *("unsubscribe", "unsub", "isunsubscribed", "optout", "optedout", "donotcontact", "donotemail"),
-        ]
+        [*_joined("unsubscribe unsubscribed", "at on date flag"), "unsubscribe", "unsub", "isunsubscribed"]
     ],
+    "opted_out": [[*_joined("optout optedout", "at on date flag"), "optout", "isoptedout", "emailoptout"]],
+    "do_not_contact": [["donotemail", "donotmail", "dnc", "suppressed"]],
 }
 _OFFER = [
     _joined("offer campaign coupon promo promotion", "type kind"),
@@ -65,7 +65,9 @@ _SPEND = [
 ]
 _PRICES = {
     "price": [["unitprice", "itemprice", "lineitemprice", "priceeach"]],
-    "quantity": [["qty", "units", "lineitemquantity", "quantityordered"]],
+    "quantity": [
+        ["qty", "units", "lineitemquantity", *_joined("quantity qty units", "ordered sold bought"), "itemquantity"]
+    ],
 }
 
 OF_ONE_TABLE = _EITHER | {"period": [[*_SENT, *_BOUGHT, *_ANY_TIME], _PERIODS], "offer": _OFFER, "spend": _SPEND}
@@ -73,7 +75,6 @@ OF_SENDS = _EITHER | {
     "period": [_SENT, _STARTED, _ANY_TIME, _PERIODS],
     "end": [[*_joined("end ends campaignend", _WHEN), "campaignend", "validto", "validuntil", "until"]],
     "offer": _OFFER,
-    "response": [[*_EITHER["response"][0], "status"]],
 }
 OF_PURCHASES = (
     _EITHER | _PRICES | {"period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS], "spend": _SPEND}

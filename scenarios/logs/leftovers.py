@@ -13,11 +13,12 @@ from sim.errors import InputError
 
 _TOTAL = r"(grand |sub-? ?)?totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|totale|suma|razem|all|overall|average"
 _GUEST = r"|-+|\(?((guest|anonymous|walk[- _]?in|unknown)( checkout| customer| user)?|no customer|blank|not set)\)?"
+_FOOTER = r"^(exported|generated|created|printed|downloaded|report|page|as of)\b[^@]*$|^(sub-?)?totals? | totals?:?$"
 _NULL = r"n/a|nan|null|none|<na>|\\n"
 
 
 def without_leftovers(table: Table, notes: Notes) -> Table:
-    is_odd = table.matches("customer", rf"^({_TOTAL}|{_GUEST}|{_NULL}|na):?$")
+    is_odd = table.matches("customer", rf"^({_TOTAL}|{_GUEST}|{_NULL}|na|-1):?$|{_FOOTER}")
     if is_odd.any() or table.matches("period", rf"^\D*$|\b({_TOTAL})\b").any():
         for kind, find in (("repeated heading", _headings), ("total or footer", _totals), ("guest", _guests)):
             if (rows := find(table)).any():
@@ -57,20 +58,27 @@ def _headings(table: Table) -> Flags:
 def _totals(table: Table) -> Flags:
     """A footer is a line of text that has neither a period, nor an offer, nor an amount."""
     has_no_offer = _rows(table, "offer", rf"^({_TOTAL})?:?$") if "offer" in table else True
-    totals = _rows(table, "period", rf"\b({_TOTAL})\b") | (_rows(table, "customer", rf"^({_TOTAL}):?$") & has_no_offer)
+    is_label = _rows(table, "customer", rf"^({_TOTAL}):?$" + f"|{_FOOTER}" * _has_codes(table))
+    totals = _rows(table, "period", rf"\b({_TOTAL})\b") | (is_label & has_no_offer)
     if (undated := np.flatnonzero(_rows(table, "period", "^$"))).size:
         is_nobody = _rows(table, "customer", rf"^$|\b({_TOTAL})\b")[undated]
         is_bare = (has_no_offer | totals)[undated]
+        for name in table.texts.keys() - {"customer", "period", "offer"}:  # an undated opt-out is no footer
+            is_bare &= _rows(table, name, "^$")[undated]
         for column in table.amounts.values():
             is_bare &= column.is_blank(undated)
         totals[undated[is_nobody | is_bare]] = True
     return totals
 
 
+def _has_codes(table: Table) -> bool:
+    """Whether customers go by numbers or addresses. Among names, "NA" and "Total Wine" may be customers."""
+    return bool(table.matches("customer", r"\d|@").mean() >= 0.5)
+
+
 def _guests(table: Table) -> Flags:
-    """Among names, "NA" may be someone's initials."""
-    are_numbers = table.matches("customer", r"\d|@").mean() >= 0.5
-    return _rows(table, "customer", rf"^({_GUEST}|{_NULL}{'|na' * bool(are_numbers)})$")
+    is_minus_one_odd = table.matches("customer", r"^-\d").sum() == 1
+    return _rows(table, "customer", rf"^({_GUEST}|{_NULL}{'|na' * _has_codes(table)}{'|-1' * bool(is_minus_one_odd)})$")
 
 
 def _check_guests(table: Table, count: int, first: int) -> None:

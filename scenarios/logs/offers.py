@@ -22,7 +22,7 @@ NO_OFFER, GENERIC, TARGETED = "none", "generic", "targeted"
 SOUNDS_TARGETED = ("*target*", "*personal*", "hp")
 _MEANS_NO_OFFER = {"", "none", "no_offer", "nothing", "na", "n/a", "null", "nan", "_"}
 _IS_HELD_OUT = re.compile(r"hold_?out|control(_group)?|no_send|not_sent")
-_IS_NEGATED = re.compile(r"(?<![a-z])(un|non|not|no|im|de|without|never)[\W_]*(target|person)")
+_NOT = r"(?<![a-z])(un|non|not|no|im|de|without|never)[\W_]*"
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ def find_offers(
     """The offers are the `menu`'s, or else the log's own. `has_gaps` says that some periods may have no offer."""
     place, labels = sends.labels("offer", fold=True)
     campaigns = [label for label in labels if plain(label) not in _MEANS_NO_OFFER]
+    if not campaigns and given.targeted:
+        sends.refuse("offer", 0, "is no offer, and nor is any other in this column. Name the right one with --offer.")
     for pattern in given.targeted:
         if not any(_is_targeted(name, [pattern]) for name in campaigns):
             raise InputError(
@@ -78,9 +80,13 @@ def find_offers(
 
 
 def _is_targeted(name: str, patterns: Sequence[str]) -> bool:
-    """Whatever wildcards make of it, "non-targeted" is not, unless the pattern itself says so."""
-    is_negated = _IS_NEGATED.search(plain(name))
-    return any(fits(name, one) and (not is_negated or _IS_NEGATED.search(plain(one))) for one in patterns)
+    """Whatever wildcards make of them, "non-targeted" and "not picked" are not, unless the pattern itself says so."""
+
+    def is_negated(pattern: str) -> bool:
+        negation = f"{_NOT}({'|'.join(['target', 'person', *re.findall('[a-z]{3,}', plain(pattern))[:1]])})"
+        return bool(re.search(negation, plain(name)) and not re.search(negation, plain(pattern)))
+
+    return any(fits(name, one) and not is_negated(one) for one in patterns)
 
 
 def _folded(campaign: str, patterns: Sequence[str]) -> str:

@@ -26,7 +26,12 @@ _SOUNDS_LIKE_LEAVING = (
     *("stop", "do not contact", "do not email", "do not mail"),
 )
 _SAYS_OTHERWISE = ("no *", "not *", "non *", "never *", "did not *")
-_MEANS_NO = r"^(|0|0\.0|false|f|no|n|na|n/a|nan|nat|null|none|-|\\n|subscribed|nein|falsch|non|faux)$"
+_MEANS_NO = (
+    r"^(|0+([.,]0+)?|0000-.*|false|f|no|n|na|n/a|nan|nat|null|none|-|\\n|subscribed|active|nein|nee|falsch|non|faux)$"
+)
+_A_DATE = r"[1-9]\d{4,}.*|.*(19|20)\d\d.*|\d+/\d+/\d+.*"
+_MEANS_YES = rf"^(-?1([.,]0+)?|true|t|yes|y|x|ja|j|oui|si|sí|wahr|vrai|unsub.*|opt(ed)?.?out|{_A_DATE})$"
+OPT_OUT_COLUMNS = ("unsubscribed", "opted_out", "do_not_contact")
 NOBODY = "none"
 
 
@@ -48,15 +53,15 @@ def unsubscribed(
         return has_left
     for table, place in zip(tables, places, strict=True):
         is_leaving: dict[str, Flags] = {}
-        if "response" in table:
-            label_of, labels = table.labels("response", fold=True)
-            responses += filter(None, labels)
-            is_leaving["response"] = np.array([means_opting_out(label, patterns) for label in labels])[label_of]
-        if "unsubscribed" in table:
-            is_leaving["unsubscribed"] = ~table.matches("unsubscribed", _MEANS_NO)
-            reasons += [f"the column {shown(table.found['unsubscribed'].heading)}"] * bool(
-                is_leaving["unsubscribed"].any()
-            )
+        for column in (name for name in ("response", "status") if name in table):
+            label_of, labels = table.labels(column, fold=True)
+            is_leaving[column] = (flags := np.array([means_opting_out(label, patterns) for label in labels]))[label_of]
+            responses += [
+                label for label, flag in zip(labels, flags, strict=True) if flag or (label and column == "response")
+            ]
+        for column in (name for name in OPT_OUT_COLUMNS if name in table):
+            is_leaving[column] = _says_yes(table, column, notes)
+            reasons += [f"the column {shown(table.found[column].heading)}"] * bool(is_leaving[column].any())
         for column, flags in is_leaving.items():
             has_left[place[table.texts["customer"].codes[table.rows_with(column, flags)]]] = True
     responses = list(dict.fromkeys(responses))
@@ -78,8 +83,25 @@ def unsubscribed(
     return has_left
 
 
+def _says_yes(table: Table, column: str, notes: Notes) -> Flags:
+    """By distinct text. A date says when."""
+    is_no = table.matches(column, _MEANS_NO)
+    is_yes = table.matches(column, _MEANS_YES) & ~is_no & ~table.matches(column, "://")
+    if (is_unclear := ~is_yes & ~is_no).any():
+        row, heading = np.argmax(table.rows_with(column, is_unclear)), shown(table.found[column].heading)
+        notes.warn(
+            f"{table.where(row)}: {table.cell(column, row)} under {heading} is neither yes, no nor a date. "
+            "It is not taken for an opt-out."
+        )
+    return is_yes
+
+
 def read_exclusions(log: Table, given: LogOptions, usual: LogOptions, notes: Notes) -> Any:
     """The identifiers in the tables of exclusions, as an Arrow array."""
+    if dropped := given.exclude and [one for one in usual.exclude if one not in given.as_keys().get("exclude", ())]:
+        notes.warn(
+            f"--exclude takes the place of {dropped[0]}, which the scenario remembers. To keep that out too, give both."
+        )
     own = [_read_one(origin, log, notes, is_remembered=not given.exclude) for origin in given.exclude or usual.exclude]
     return pc.unique(pa.concat_arrays([pa.array([], pa.string()), *own]))
 
@@ -91,6 +113,7 @@ def _read_one(origin: Origin, log: Table, notes: Notes, *, is_remembered: bool) 
         remembered={"customer": [log.found["customer"].heading, *as_list(log.options.headings.get("customer"))]},
         usual={"customer": [*headings.of_customers(by_email=share_of_addresses > 0.5), ["id"]]},
         kind="the exclusions",
+        advice="Or keep only that column.",
         lone="customer",
     )
     try:
@@ -106,6 +129,9 @@ def _read_one(origin: Origin, log: Table, notes: Notes, *, is_remembered: bool) 
         raise InputError(f"{error} {advice}") from None
     refuse_damaged(table)
     identifiers = table.spellings("customer").filter(table.matches("customer", "."))
+    identifiers = pc.replace_substring_regex(identifiers, r"^.*<(\S+@\S+)>$|^mailto:(.*)$", r"\1\2")
+    if not len(identifiers):
+        notes.warn(f"{table.source} names no customer, so it excludes nobody.")
     if len(identifiers) and (share_of_addresses, bool(table.matches("customer", "@").any())) in (
         (0.0, True),
         (1.0, False),
@@ -126,3 +152,14 @@ def is_excluded(customers: Any, exclusions: Any) -> Flags:
     unmatched = entries.filter(pc.invert(pc.is_in(entries, own)))
     is_out = pc.is_in(own, entries)
     return np.asarray(pc.or_(is_out, pc.is_in(loosely(own), loosely(unmatched))) if len(unmatched) else is_out)
+
+
+def describe_exclusions(customers: Any, exclusions: Any) -> tuple[Flags, str]:
+    """Who is excluded, and a sentence on that and on the entries that match nobody."""
+    excluded = is_excluded(customers, exclusions)
+    unmatched = exclusions.filter(~is_excluded(exclusions, customers.filter(excluded)))
+    text = f"{counted(excluded.sum(), 'customer is', 'customers are')} excluded from the send list."
+    if len(unmatched):
+        entries = counted(len(unmatched), "entry", "entries")
+        text += f" {entries} to exclude, such as {shown(unmatched[0].as_py())}, matched nobody."
+    return excluded, text

@@ -13,7 +13,7 @@ from scenarios.logs import opt_outs
 from scenarios.logs.calendar import Calendar
 from scenarios.logs.cells import Cells
 from scenarios.logs.customers import number_customers
-from scenarios.logs.entries import dated
+from scenarios.logs.entries import dated, without_other_events
 from scenarios.logs.exports import Exports
 from scenarios.logs.extent import Extent, find_extent
 from scenarios.logs.grids import Grids
@@ -80,6 +80,8 @@ def read_log(
     customers, places = number_customers(tables, notes)
     has_opted_out = opt_outs.unsubscribed(tables, places, len(customers), given.opt_out or usual.opt_out, notes)
     exclusions = opt_outs.read_exclusions(tables[0], given, usual, notes)
+    if is_apart and outcome in tables[1]:
+        tables[0], places[0] = without_other_events(tables[0], places[0], notes)
     entries = dated(tables, places, given.every or usual.every, notes)
     del exports, tables
     sends = entries[0]
@@ -91,9 +93,8 @@ def read_log(
     advance(1)
 
     names = customers.to_numpy(zero_copy_only=False)
-    grids = Grids(
-        sends, names.size, extent, notes, follows_sends=is_apart and not (given.week_starts or usual.week_starts)
-    )
+    follows_sends = is_apart and not (given.week_starts or usual.week_starts or entries[1].times.length)
+    grids = Grids(sends, names.size, extent, notes, follows_sends=follows_sends)
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
     amount = cells.amounts(outcome) if outcome in AMOUNTS else None
     needs_responses = outcome == "response" or (menu is not None and menu.has_signals)

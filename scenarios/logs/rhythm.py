@@ -94,10 +94,12 @@ class _Rhythm:
         is_regular = self.times.size >= _FEWEST_DATES
         if not self.written.are_days:
             return str(self.common_gap if self.apart and is_regular else 1)
-        if self.written.length:
-            return "fortnight" if self.common_gap == 14 and is_regular else self.written.length
+        if self.written.length in ("week", "quarter"):
+            return "fortnight" if self.common_gap == 14 and is_regular else str(self.written.length)
         months, days = months_and_days(self.times)
-        if self.times.size > 1 and (np.ptp(days) == 0 or (months_and_days(self.times + 1)[1] == 1).all()):
+        if self.written.length or (
+            self.times.size > 1 and (np.ptp(days) == 0 or (months_and_days(self.times + 1)[1] == 1).all())
+        ):
             return "quarter" if is_regular and np.gcd.reduce(np.diff(months)) == 3 else "month"
         if not is_regular:
             return "week"

@@ -36,6 +36,8 @@ def _late(times: Integers, rows: Integers) -> Flags:
     if gaps.size > 1:
         is_few = (beyond <= max(2, np.median(rows) / 2)) & (20 * beyond <= total)
         is_ages = (gaps > _AGES) & (np.arange(gaps.size, 0, -1) <= 3) & (2 * beyond < total)
-        is_break = (gaps > max(_USUAL_GAPS * np.sort(gaps)[(gaps.size - 1) // 2], _SHORTEST_GAP)) & (is_few | is_ages)
+        is_break = (gaps > max(_USUAL_GAPS * np.quantile(gaps, 0.8, method="lower"), _SHORTEST_GAP)) & (
+            is_few | is_ages
+        )
         is_late[1:] = np.logical_or.accumulate(is_break)
     return is_late

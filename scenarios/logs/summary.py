@@ -12,7 +12,7 @@ from scenarios.files.labels import plain
 from scenarios.logs.cells import NO_ROW
 from scenarios.logs.gaps import since_first_appearance
 from scenarios.logs.notes import Topic
-from scenarios.logs.opt_outs import is_excluded
+from scenarios.logs.opt_outs import describe_exclusions
 from scenarios.logs.reading import OfferLog, Source
 from scenarios.wording import amount, counted, listed, percent, some_of
 from sim.errors import shown
@@ -58,8 +58,7 @@ def _customers(log: OfferLog) -> list[str]:
     if log.segments and log.segments.names:
         lines.append(f"{counted(len(log.segments.names), 'segment')}: {some_of(log.segments.names, 8)}.")
     if len(log.exclusions):
-        matched = int(is_excluded(pa.array(log.customers, pa.string()), log.exclusions).sum())
-        lines.append(f"{matched:,} of them are among the {len(log.exclusions):,} to exclude.")
+        lines.append(describe_exclusions(pa.array(log.customers, pa.string()), log.exclusions)[1])
     return lines
 
 

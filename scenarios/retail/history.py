@@ -30,7 +30,7 @@ def history(log: OfferLog, menu: Menu) -> tuple[Panel, Integers]:
     last_seen = np.where(is_missing.all(axis=1), -1, log.periods - 1 - is_missing[:, ::-1].argmin(axis=1))
     if log.amount is None and not all(offer.signal or offer.is_blind for offer in menu.offers):
         problem = "the scenario's offers are judged by their cost, and this log has only responses."
-        raise InputError(f"{problem} Add a column `cost`, or give the offers a `signal`.", source=source)
+        raise InputError(f"{problem} Add a column `cost` or --purchases, or give the offers a `signal`.", source=source)
     if log.response is None and any(one.signal and not one.is_blind for one in menu.offers):
         problem = "the scenario's offers are judged by their signals, and this log has no column `response`."
         raise InputError(f"{problem} Add it, or name it with --response.", source=source)

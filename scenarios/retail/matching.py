@@ -10,13 +10,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from scenarios.files.labels import plain
-from scenarios.logs.opt_outs import is_excluded
+from scenarios.logs.customers import as_mailed
+from scenarios.logs.opt_outs import describe_exclusions, is_excluded
 from scenarios.logs.reading import OfferLog
 from scenarios.logs.segments import NO_SEGMENT
 from scenarios.wording import counted
 from sim.arrays import Flags, Integers
 from sim.consumers.population import Population
-from sim.errors import InputError, shown, suggest
+from sim.errors import InputError, suggest
 from sim.retailer.model import RetailerModel
 
 notices = logging.getLogger("couponsim")
@@ -53,18 +54,12 @@ def model_of_log(log: OfferLog, model: RetailerModel) -> tuple[RetailerModel, In
 
 def _remaining(log: OfferLog, listed: Population, in_log: Integers) -> Flags:
     is_out = log.has_opted_out[in_log] & (in_log != NOT_IN_LOG)
+    names = pa.array(listed.customers(), pa.string()) if len(log.exclusions) or is_out.any() else None
+    if is_out.any():  # under any spelling that a consumer table has
+        is_out |= is_excluded(names, pa.array(log.customers[log.has_opted_out], pa.string()))
     if len(log.exclusions):
-        excluded = is_excluded(pa.array(listed.customers(), pa.string()), log.exclusions)
-        if excluded.any():
-            notices.info(
-                "%s excluded, and not on the send list.", counted(int(excluded.sum()), "customer is", "customers are")
-            )
-        else:
-            example = shown(log.exclusions[0].as_py())
-            notices.warning(
-                "None of the customers to exclude, such as %s, is in the log. Check that the identifiers match.",
-                example,
-            )
+        excluded, text = describe_exclusions(names, log.exclusions)
+        notices.log(logging.INFO if excluded.any() else logging.WARNING, "%s", text)
         is_out |= excluded
     if is_out.all():
         raise InputError(
@@ -85,7 +80,8 @@ def _positions(customers: NDArray[Any], population: Population) -> Integers:
     position[is_member] = (population.starts[number] + member)[is_member]
     for start, segment in zip(population.starts, population.segments, strict=False):
         if segment.customers is not None:
-            index = pc.fill_null(pc.index_in(labels, pa.array(segment.customers, pa.string())), -1).to_numpy()
+            own = pa.array(segment.customers, pa.string())
+            index = pc.coalesce(pc.index_in(labels, own), pc.index_in(as_mailed(labels), as_mailed(own)), -1).to_numpy()
             position[index >= 0] = start + index[index >= 0]
     return position
 

@@ -51,10 +51,8 @@ def _command(*arguments):
 
 
 def _against_pandas(name, scenario, logs):
-    reading = (
-        "import pandas; [pandas.read_csv(path).size for path in "
-        f"{[str(one) for one in logs if isinstance(one, Path)]!r}]"
-    )
+    paths = [str(one) for one in logs if isinstance(one, Path)]
+    reading = f"import pandas; [pandas.read_csv(path).size for path in {paths!r}]"
     recommend = ("recommend", scenario, *logs, "--out", scenario.with_name("send.csv"))
     ours, theirs = fastest(lambda: _command(*recommend), lambda: peak_gigabytes(reading), rounds=2)
     return Figure(

@@ -85,6 +85,15 @@ def fiscal(week):
     return np.where(week < 8, 202546 + week, 202601 + week - 8)
 
 
+def on_own_days(table):
+    return table.assign(period=table.period + pd.to_timedelta(3 * table.customer.isin(["13002", "13004"]), "D"))
+
+
+def late_span():
+    sends = SENDS.assign(period=SENDS.period + pd.to_timedelta(2 * (SENDS.index == 2), "D"))
+    return sends.assign(end=sends.period + pd.Timedelta(days=6))
+
+
 # The table, the keywords, and words that must be said.
 SAME_OFFERS = {
     "a named column": (
@@ -113,6 +122,38 @@ SAME_OFFERS = {
     "float identifiers": (LOG.astype({"customer": float}), {}, ""),
     "a total": (with_row(customer="Total", spend=4000), {}, "1 row with a total or a footer (row 81)"),
     "a guest": (with_row(period="2026-02-02", offer="generic", spend=9), {}, "1 row of a guest"),
+    "a dated footer": (with_row(customer="Exported on", period="2026-02-09"), {}, "1 row with a total or a footer"),
+    "a late refund": (
+        SENDS,
+        {"purchases": with_row(ORDERS, customer="13001", period="2026-02-25", spend=-3)},
+        "(the first is row 81)",
+    ),
+    "weekly totals": (
+        SENDS.assign(period=SENDS.period + pd.Timedelta(days=1)),
+        {"purchases": ORDERS.assign(period=ORDERS.period.dt.strftime("%G-W%V"))},
+        "",
+    ),
+    "days of their own": (
+        on_own_days(SENDS),
+        {"purchases": on_own_days(ORDERS.assign(period=ORDERS.period + pd.Timedelta(days=3)))},
+        "different days",
+    ),
+    "events": (
+        pd.concat([SENDS.assign(event="sent"), SENDS.assign(event="open", period=SENDS.period + pd.Timedelta(days=8))]),
+        {"purchases": ORDERS},
+        "80 rows whose 'event' is no send",
+    ),
+    "a span that is late": (late_span(), {"purchases": ORDERS}, "every period that it touches"),
+    "not picked": (
+        LOG.assign(offer=LOG.offer.map({"generic": "Not Picked", "targeted": "Picked"})),
+        {"targeted": "*picked*"},
+        "",
+    ),
+    "links to unsubscribe": (
+        LOG.assign(unsubscribe="https://shop.example/2026", result="#N/A"),
+        {},
+        "neither yes, no nor a date",
+    ),
     "stacked": (pd.concat([SENDS, ORDERS]), {}, "80 rows are purchases"),
     "campaigns": (
         LOG.assign(offer=LOG.offer.replace("generic", "non-targeted") + WEEK.astype(str)),
@@ -168,6 +209,8 @@ REFUSED = {
         {"purchases": ORDERS.assign(period=ORDERS.period - pd.Timedelta(days=700))},
     ),
     "Give dates in both": (SENDS.assign(period=fiscal(WEEK)), {"purchases": ORDERS}),
+    "is a whole month": (SENDS, {"purchases": ORDERS.assign(period=ORDERS.period.dt.strftime("%Y-%m"))}),
+    "row 81, column period: the empty cell": (with_row(customer="13001", response="unsubscribed"), {}),
     "is before the send's start": (SENDS.assign(end=SENDS.period - pd.Timedelta(days=1)), {"purchases": ORDERS}),
     "'Net' is not the heading": (SENDS, {"purchases": ORDERS, "reading": ReadOptions(headings={"spend": "Net"})}),
     "as in a pivot table": (LOG.assign(customer=LOG.customer.mask(WEEK > 0)), {}),
@@ -198,6 +241,11 @@ SUSPECT = {
         {},
     ),
     "--missing zero": (LOG[LOG.index % 7 > 0], {}),
+    "Nobody bought anything in the week of 2026-01-05": (
+        BIG.drop(columns="spend"),
+        {"purchases": BIG[BIG.period != "2026-01-05"].drop(columns="offer")},
+    ),
+    "no column of quantities": (SENDS, {"purchases": ORDERS.rename(columns={"spend": "unit_price"})}),
     "give --spend 'Revenue'": (LOG.rename(columns={"spend": "Revenue"}).assign(Cost=0.3), {}),
     "the order's total on each of its lines": (SENDS, {"purchases": pd.concat([ORDERS.assign(item=n) for n in "ab"])}),
     "do not cover the week of 2026-02-02": (

@@ -35,6 +35,9 @@ def test_an_opt_out_counts_wherever_it_stands():
     assert left_out(log.assign(period=log.period.mask(log.index == 3, pd.Timestamp("1970-01-01")))) == {"13000"}
     assert left_out(log.drop(columns="spend"), purchases=LOG[["customer", "period", "spend"]]) == {"13000"}
     assert left_out(LOG.assign(unsubscribed_at=LOG.period.where(LOG.index == 79))) == {"13007"}
+    assert left_out(
+        LOG.assign(opt_out=LOG.index == 0, DNC=LOG.index == 10, status=responding(r25="spam").response)
+    ) == {"13000", "13001", "13002"}
 
 
 @pytest.mark.parametrize(
@@ -56,3 +59,12 @@ def test_a_consumer_tables_customers_are_excluded_even_if_the_log_lacks_them(tmp
     scenario = SHOP | {"segments": [{"file": str(tmp_path / "all.csv")}]}
     sent = couponsim.recommend(scenario, LOG, exclude=pd.DataFrame({"id": ["gone"]}))
     assert set(sent.customer) == EVERYONE | {"new"}
+
+
+def test_an_opt_out_holds_under_a_consumer_tables_spelling(tmp_path):
+    log = responding(r3="unsubscribed").assign(customer="U" + LOG.customer + "@x.org")
+    table = pd.DataFrame({"customer": log.customer.str.lower().unique(), "become_alerted": 0.1, "stay_alerted": 0.7})
+    table.to_csv(tmp_path / "all.csv", index=False)
+    scenario = SHOP | {"segments": [{"file": str(tmp_path / "all.csv")}]}
+    sent = couponsim.recommend(scenario, log, exclude=pd.Series(["Ann <u13001@x.org>"]))
+    assert list(sent.customer) == list(table.customer[2:])

@@ -120,7 +120,7 @@ def test_a_variant_reads_as_the_clean_file_does(tmp_path, name):
         (CLEAN.replace("Zo", "Z\0"), "line 4: it has a NUL byte", None),
         (b"PK\x03\x04 and no more", "not a sound xlsx or zip file", None),
     ],
-    ids=range(18),
+    ids=range(17),
 )
 def test_what_is_unclear_is_named_with_its_row_and_the_option_that_settles_it(tmp_path, content, message, option):
     with pytest.raises(InputError, match=message):
