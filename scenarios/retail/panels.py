@@ -10,12 +10,13 @@ from scenarios.files.labels import plain
 from scenarios.logs.calendar import Calendar
 from scenarios.logs.cells import NO_ROW
 from scenarios.logs.notes import Notes
+from scenarios.logs.offers import NO_OFFER
 from scenarios.logs.options import LogOptions
 from scenarios.logs.reading import OfferLog
 from scenarios.logs.segments import NO_SEGMENT
 from scenarios.wording import counted, listed, some_of
 from sim import limits
-from sim.arrays import Floats, Integers
+from sim.arrays import Flags, Floats, Integers
 from sim.calibration.panel import Panel
 from sim.errors import InputError, check_number, located, shown, suggest
 
@@ -61,12 +62,9 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
             offer * (offer != NO_ROW), value, segment[rows], len(log.offers), len(segments), log.first_targeted
         )
         _check_thickness(panel, log.outcome, log.offers, segments)
-    if log.outcome == "spend" and _is_entered_by_buying(panel):
-        log.notes.say(
-            "Outcomes",
-            "Every customer's first period has a purchase, which is how they entered the log. The fit starts after it.",
-        )
-        panel = panel.without_first_outcomes()
+    if log.outcome == "spend" and (buyers := _entered_by_buying(panel, log.offers)).any():
+        log.notes.say("Outcomes", "Customers who entered the log by buying are fitted from their second period on.")
+        panel = panel.without_first_outcomes(buyers)
     return Prepared(
         panel=panel,
         kind=log.outcome,
@@ -89,10 +87,16 @@ def _as_values(log: OfferLog, rows: Integers) -> Floats:
     return np.where(log.response[rows] < 0, np.nan, log.response[rows])
 
 
-def _is_entered_by_buying(panel: Panel) -> bool:
-    first = panel.value[np.arange(panel.customers), panel.spans[:, 0]]
+def _entered_by_buying(panel: Panel, offers: list[str]) -> Flags:
+    """All customers, or those who start with no offer, if next to none of them starts with a zero."""
+    first = np.arange(panel.customers), panel.spans[:, 0]
     zeros = np.count_nonzero(panel.value == 0) / np.count_nonzero(panel.seen)
-    return bool(zeros > 0.05 and not (first == 0).any() and (1 - zeros) ** panel.customers < 1e-6)
+    is_unsent = np.array([name == NO_OFFER for name in offers])[panel.offer[first]]
+    for group in (np.ones_like(is_unsent), is_unsent):
+        # Some of them may have had a send before the purchases begin, or a refund.
+        if zeros > 0.05 and (1 - zeros) ** group.sum() < 1e-6 and (panel.value[first][group] == 0).mean() < zeros / 10:
+            return group
+    return np.zeros_like(is_unsent)
 
 
 def _check_offers(log: OfferLog) -> None:

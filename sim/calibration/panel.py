@@ -43,10 +43,10 @@ class Panel:
     def periods(self) -> int:
         return int(self.offer.shape[1])
 
-    def without_first_outcomes(self) -> "Panel":
-        """For a log that customers enter by buying. Their first period then says nothing of how often they do."""
-        value = self.value.copy()
-        value[np.arange(self.customers), self.spans[:, 0]] = np.nan
+    def without_first_outcomes(self, customers: Flags | slice = slice(None)) -> "Panel":
+        """For `customers` who enter the log by buying. Their first period then says nothing of how often they do."""
+        value, rows = self.value.copy(), np.arange(self.customers)[customers]
+        value[rows, self.spans[rows, 0]] = np.nan
         return replace(self, value=value)
 
     def take(self, rows: Integers) -> "Panel":

@@ -143,7 +143,7 @@ write("segments.csv", "customer,segment,become_alerted,stay_alerted\n" + "".join
 nulls = pa.chunked_array([pa.nulls(10**6)] * 201)
 pyarrow.parquet.write_table(pa.table(dict.fromkeys(["customer", "period", "offer", "cost"], nulls)), "long.parquet")
 with zipfile.ZipFile("bomb.xlsx", "w") as bomb:
-    bomb.writestr("sheet", "")
+    bomb.writestr("[Content_Types].xml", "")
     bomb.infolist()[0].file_size = 2**31 - 1
 
 used = int(open("/proc/self/statm").read().split()[5]) * os.sysconf("SC_PAGE_SIZE")

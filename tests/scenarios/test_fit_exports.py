@@ -59,3 +59,14 @@ def test_a_long_log_is_sampled_in_every_segment_and_keeps_its_sizes(monkeypatch)
     prepared = panels.prepare(read_log(table, None, LogOptions()), {})
     assert (list(prepared.sizes), list(np.bincount(prepared.panel.segment))) == ([40, 1960], [40, 588])
     assert "sample of 628 of the 2,000 customers" in prepared.notes.notices[-1][1]
+
+
+def test_a_first_period_is_fitted_unless_its_purchase_is_why_the_customer_is_there():
+    table = table_of(*spend_log(0, customers=200, periods=12, zeros=0.4))
+    sends = table[(table.customer < "00100") | (table.period > 6)].drop(columns="spend")
+    orders = table[table.spend > 0].drop(columns="offer")
+    log = read_log(sends, orders, LogOptions())
+    lost = ~np.isnan(log.amount) & ~panels.prepare(log, {}).panel.seen
+    first_purchase = orders[orders.customer >= "00100"].groupby("customer").period.min()
+    early = first_purchase[first_purchase <= 6]
+    assert np.argwhere(lost).tolist() == [[int(customer), period - 1] for customer, period in early.items()]
