@@ -56,7 +56,7 @@ def _reader(lines: Iterable[str], separator: str, *, strict: bool = False) -> It
 
 def _read_quickly(block: bytes, separator: str, width: int) -> tuple[list[Any], int] | None:
     """Arrow's reader, for rows that all have their cells and whose quotes are as the standard has them."""
-    if (has_quotes := b'"' in block) and (block.count(b'"') % 2 or f'{separator} "'.encode() in block):
+    if (has_quotes := b'"' in block) and not _has_standard_quotes(block, separator):
         return None
     names = [str(number) for number in range(width)]
     try:
@@ -69,6 +69,13 @@ def _read_quickly(block: bytes, separator: str, width: int) -> tuple[list[Any], 
     except pa.ArrowInvalid:
         return None
     return [one.chunk(0) if one.num_chunks == 1 else one.combine_chunks() for one in table.columns], table.num_rows
+
+
+def _has_standard_quotes(block: bytes, separator: str) -> bool:
+    characters = np.frombuffer(block, np.uint8)  # the methods of bytes are slow where every cell has quotes
+    is_quote = characters == ord('"')
+    may_be_spaced = (is_quote[1:] & (characters[:-1] == ord(" "))).any()
+    return np.count_nonzero(is_quote) % 2 == 0 and not (may_be_spaced and f'{separator} "'.encode() in block)
 
 
 def _read_carefully(block: bytes, separator: str, width: int, above: int) -> tuple[list[Any], int]:

@@ -40,13 +40,18 @@ def blocks(part: Part, request: Request) -> Iterator[bytes]:
             yield block if block.endswith(b"\n") else block + b"\n"
         if not raw:
             return
-        lines += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        lines += _count(block, "\n", len(block))
+
+
+def _count(text: bytes, character: str, end: int) -> int:
+    """As `bytes.count`, but quicker, and without holding up the other thread."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8, end) == ord(character)))
 
 
 def _end_of_rows(text: bytes) -> int:
     """Just past the last line end that has an even number of quotes before it, if there is one near the end."""
     last = end = text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1
-    is_quoted = b'"' in text and text.count(b'"', 0, end) % 2
+    is_quoted = b'"' in text and _count(text, '"', end) % 2
     for _ in range(1000):
         if not is_quoted or not end:
             break
