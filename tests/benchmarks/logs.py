@@ -110,7 +110,7 @@ def _engines(folder):
         "Reading two tables with Arrow against DuckDB",
         theirs / ours,
         "×",
-        "≥ 1",
+        "",
         f"{ours:.1f} s against {theirs:.1f} s",
     )
 
