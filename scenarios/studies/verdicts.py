@@ -58,7 +58,7 @@ def _single_answer(results: Results) -> str:
     if lead.policy == lead.runner_up:
         cost = f"{amount(best.cost, digits)} per consumer{_interval(best.cost_low, best.cost_high, digits)}"
         return f"“{lead.policy}” costs {cost}. Add a policy to compare it with."
-    if lead.policy == baseline:
+    if lead.policy == baseline or best.saving == 0:
         opening = f"No policy beats the baseline “{baseline}”, at {amount(best.cost, digits)} per consumer."
     else:
         usual = abs(best.cost + best.saving)
@@ -70,7 +70,7 @@ def _single_answer(results: Results) -> str:
     if math.isnan(lead.lead_low):
         return f"{opening} One replication cannot say how sure that is."
     if lead.lead_high == 0:
-        return f"{opening} “{lead.runner_up}” costs exactly the same."
+        return f"{opening} “{lead.policy if lead.runner_up == baseline else lead.runner_up}” costs exactly the same."
     if lead.lead_low <= 0:
         return f"{opening} Its lead over “{lead.runner_up}” is within the noise."
     if lead.runner_up == baseline:

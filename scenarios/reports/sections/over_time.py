@@ -34,7 +34,7 @@ def section(run: Run) -> Section:
         for measure, caption in captions.items()
     ]
     text = ["The curves flatten because each period counts for less than the one before."] * (
-        run.experiment.discount < 1
+        run.experiment.discount**run.experiment.periods < 0.5
     )
     if scare_periods(run):
         shown = " in the first replication" if any(event.every for event in run.experiment.events) else ""
@@ -61,6 +61,7 @@ def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
         drawing.in_percent(axes.yaxis)
         axes.set_ylim(bottom=-0.02)
     axes.set_ylabel(_TITLES[measure])
+    axes.locator_params(axis="x", integer=True)
     scares = scare_periods(run)[:100]
     for period in scares:
         axes.axvline(period, color=drawing.INK, linestyle=":", linewidth=1)
