@@ -15,11 +15,11 @@ _TOTAL = r"(grand |sub-? ?)?totals?|sum|summe|gesamt(summe|ergebnis)?|totaal|tot
 _GUEST = r"|-+|\(?((guest|anonymous|walk[- _]?in|unknown)( checkout| customer| user)?|no customer|blank|not set)\)?"
 _FOOTER = r"^(exported|generated|created|printed|downloaded|report|page|as of)\b[^@]*$|^(sub-?)?totals? | totals?:?$"
 _NULL = r"n/a|nan|null|none|<na>|\\n"
+_ODD = rf"^({_TOTAL}|{_GUEST}|{_NULL}|na|-1):?$|{_FOOTER}"
 
 
 def without_leftovers(table: Table, notes: Notes) -> Table:
-    is_odd = table.matches("customer", rf"^({_TOTAL}|{_GUEST}|{_NULL}|na|-1):?$|{_FOOTER}")
-    if is_odd.any() or table.matches("period", rf"^\D*$|\b({_TOTAL})\b").any():
+    if table.matches("customer", _ODD).any() or table.matches("period", rf"^\D*$|\b({_TOTAL})\b").any():
         for kind, find in (("repeated heading", _headings), ("total or footer", _totals), ("guest", _guests)):
             if (rows := find(table)).any():
                 count, (source, first) = int(np.count_nonzero(rows)), table.place(np.argmax(rows))
@@ -73,7 +73,8 @@ def _totals(table: Table) -> Flags:
 
 def _has_codes(table: Table) -> bool:
     """Whether customers go by numbers or addresses. Among names, "NA" and "Total Wine" may be customers."""
-    return bool(table.matches("customer", r"\d|@").mean() >= 0.5)
+    is_code = table.matches("customer", r"\d|@")[~table.matches("customer", _ODD)]
+    return bool(is_code.sum() >= 0.9 * is_code.size)
 
 
 def _guests(table: Table) -> Flags:
