@@ -9,7 +9,7 @@ from policies.rules.optimal import Effort, optimal_rule, revealed_cost, solve_se
 from policies.solvers import advice, countdown, theorem, waiting
 from policies.solvers.structure import has_exact_solution
 from sim.arrays import Floats, Integers
-from sim.consumers.cohort import Cohort, alerted_part
+from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.horizon import Horizon
 
@@ -67,7 +67,7 @@ def _solve(means: Population, segment: int, horizon: Horizon, effort: Effort) ->
         cost=high,
         cost_low=low,
         cost_high=high,
-        p_alerted=float(alerted_part(cohort.initial)[0]),
+        p_alerted=float(cohort.menu.alerted_part(cohort.initial)[0]),
         advice=words,
         corollaries=_corollaries(cohort, horizon.discount) if is_exact and horizon.is_endless else None,
     )

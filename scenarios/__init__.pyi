@@ -1,6 +1,7 @@
 from .commands.checking import check as check
 from .commands.exporting import export as export
 from .commands.fitting import fit as fit
+from .commands.measuring import measure as measure
 from .commands.recommending import recommend as recommend
 from .commands.reproducing import paper as paper
 from .commands.running import run as run

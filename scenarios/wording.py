@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from typing import SupportsInt
+from typing import SupportsFloat, SupportsInt
 
 from sim.errors import shown
 
@@ -19,6 +19,11 @@ def decimals(values: Iterable[float]) -> int:
     """Enough decimals to show four digits of the largest value, and never fewer than two."""
     largest = max((abs(value) for value in values if math.isfinite(value)), default=0)
     return min(max(3 - math.floor(math.log10(largest)), 2), 12) if largest else 2
+
+
+def rounded(value: SupportsFloat) -> float:
+    """To six digits, for a file that people read."""
+    return float(f"{float(value):.6g}")
 
 
 def amount(value: float, places: int = 2) -> str:

@@ -2,6 +2,7 @@ from .consumers.chains import Chain as Chain
 from .consumers.offers import Offer as Offer
 from .consumers.population import Population as Population
 from .consumers.segments import Assumptions as Assumptions
+from .consumers.segments import Kind as Kind
 from .consumers.segments import Segment as Segment
 from .distributions import Beta as Beta
 from .distributions import Discrete as Discrete

@@ -6,6 +6,7 @@ PERIODS = 200_000
 PLANNED_PERIODS = 5_000  # of a plan for exactly the run, whose work can grow with their square
 REPLICATIONS = 100_000
 SEGMENTS = 1_000
+KINDS = 24
 STATES = 12
 OFFERS = 8
 SIGNALS = 32

@@ -8,7 +8,6 @@ from policies.trackers.bayes import BayesFilter
 from policies.trackers.likelihoods import Likelihoods
 from sim import limits
 from sim.arrays import Flags, Floats
-from sim.consumers.cohort import alerted_part
 from sim.errors import check_count
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -47,7 +46,7 @@ class _Baseline(Policy):
             self._tracker.announce(chance, state)
 
     def p_alerted(self) -> Floats | None:
-        return alerted_part(self._tracker.belief) if self._tracker else None
+        return self.known.menu.alerted_part(self._tracker.belief) if self._tracker else None
 
 
 class Always(_Baseline):
@@ -87,8 +86,8 @@ class Cooldown(_Baseline):
     def observe(self, feedback: Feedback) -> None:
         super().observe(feedback)
         likelihood = self._likelihoods.of(feedback)
-        targeted = feedback.offer >= self.known.menu.first_targeted
-        bad = targeted & (likelihood[1:] > likelihood[0]).any(axis=0)
+        targeted, calm = feedback.offer >= self.known.menu.first_targeted, self.known.menu.first_alerted
+        bad = targeted & (likelihood[calm:].max(axis=0) > likelihood[:calm].max(axis=0))
         self._left = (self._left - 1) * ~targeted + bad * np.int32(self.wait)
 
     def promised_restarts(self) -> Restarts | None:

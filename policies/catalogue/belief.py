@@ -11,7 +11,7 @@ from policies.rules.revealing import CountdownRule
 from policies.trackers.base import Tracker
 from policies.trackers.bayes import BayesFilter
 from sim.arrays import Floats
-from sim.consumers.cohort import Cohort, alerted_part
+from sim.consumers.cohort import Cohort
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
 from sim.retailer.promises import Restarts, is_kept, maker_of
@@ -56,7 +56,7 @@ class BeliefPolicy(Policy):
         self.tracker.announce(chance, state)
 
     def p_alerted(self) -> Floats:
-        return alerted_part(self.tracker.belief)
+        return self.tracker.known.menu.alerted_part(self.tracker.belief)
 
     def thresholds(self) -> Floats | None:
         return self.rule.thresholds

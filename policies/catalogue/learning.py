@@ -25,7 +25,8 @@ class Learning(BeliefPolicy):
     """Learns each consumer's chain as it goes.
 
     It takes each chain to be one of `types` typical ones, which are found in the population or, with `knows`, in
-    the consumer's segment. The policy is solved at `points` beliefs about the type and the state.
+    the consumer's segment. Where segments have kinds, those are the types.
+    The policy is solved at `points` beliefs about the type and the state.
     """
 
     knows: str = "population"
@@ -46,7 +47,7 @@ class Learning(BeliefPolicy):
         for prior, members in groupby(known.cohort.segment_slices(), key=lambda one: known.model.priors[one[0]]):
             spans, types = [rows for _, rows in members], representatives(*prior, self.types)
             chains, chances = np.ascontiguousarray(types.chains.swapaxes(0, 1)), types.initial * types.share[:, None]
-            groups.append(SharedPrior(slice(spans[0].start, spans[-1].stop), chains, chances.ravel()))
+            groups.append(SharedPrior(slice(spans[0].start, spans[-1].stop), chains, chances.ravel(), types.kinds))
         return TypeTracker(known, groups)
 
     def make_rule(self, known: Knowledge) -> Rule:
@@ -68,7 +69,7 @@ class _JointRule(Rule):
         return np.concatenate([policy.choose(joint) for policy, joint in pairs])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2048)
 def _solve(menu: Menu, chains: bytes, prior: bytes, discount: float, points: int) -> Controller:
     offers, states = menu.mean_cost.shape
     problem = Problem.of(menu, np.frombuffer(chains).reshape(offers, -1, states, states), discount)

@@ -18,7 +18,7 @@ KINDS = ("mean", "max", "min", "robust", *EXTREMES)
 def cost_ranges(menu: Menu) -> Floats:
     """(lowest, highest) × offer × state."""
     supports = np.array([[cost.support for cost in costs] for costs in menu.costs], dtype=float)
-    return np.moveaxis(supports, -1, 0)
+    return menu.booked(np.moveaxis(supports, -1, 0))
 
 
 def heuristic_rule(cohort: Cohort, discount: float, kind: str) -> Rule:

@@ -48,7 +48,7 @@ class Ladder:
         rough = replace(effort, gap=max(effort.gap, 1e-4), points=effort.points or 40)
         self.charges = np.linspace(0, highest_charge(population, menu, horizon.discount), rungs)
         self.rules = [optimal_rule(charged(cohort, c), population, horizon, rough) for c in self.charges]
-        self._offer, self._last = next(iter(menu.caps)), len(menu) - 1
+        self._offer, self._last, self._calm = next(iter(menu.caps)), len(menu) - 1, slice(menu.first_alerted)
         self._thresholds = None
         if all(rule.is_threshold for rule in self.rules):
             self._thresholds = np.nan_to_num(np.column_stack([rule.thresholds for rule in self.rules]), nan=-1)  # type: ignore[misc]
@@ -64,12 +64,14 @@ class Ladder:
         if self._thresholds is not None:
             return whittle.between_rungs(belief[1], self._thresholds, self.charges)
         # Within one rung, the likelier a consumer is to be Normal the better.
-        return np.asarray((self.sends(belief).sum(axis=0) - 1 + 0.999 * belief[0]) * self.charges[1])
+        return np.asarray(
+            (self.sends(belief).sum(axis=0) - 1 + 0.999 * belief[self._calm].sum(axis=0)) * self.charges[1]
+        )
 
 
 def has_closed_form(cohort: Cohort, population: Population) -> Flags:
     """For whom: Theorem 1's costs, λ_AA ≥ λ_NA, and a population whose chains ignore the offer."""
-    menu, segments = cohort.menu, [n for n, segment in enumerate(population.segments) if segment.after]
+    menu, segments = cohort.menu, [n for n, segment in enumerate(population.segments) if segment.has_chain_by_offer]
     ignores_offer = not any(population.sample(n, 64).draw().depends_on_offer.any() for n in segments)
     if not (ignores_offer and theorem.covers(menu.mean_cost) and menu[0].is_blind and menu[1].reveals):
         return np.zeros(cohort.size, dtype=bool)

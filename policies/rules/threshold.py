@@ -4,7 +4,7 @@ import numpy as np
 
 from policies.rules.base import Rule
 from sim.arrays import Flags, Floats, kernel
-from sim.consumers.cohort import Cohort, alerted_part
+from sim.consumers.cohort import Cohort
 from sim.retailer.knowledge import Knowledge
 
 
@@ -15,6 +15,7 @@ class ThresholdRule(Rule):
     """
 
     def __init__(self, known: Knowledge | Cohort, threshold: float | Floats, floor: Floats | None = None) -> None:
+        self._menu = known.menu
         self._threshold = np.full(known.size, threshold, dtype=float)
         self._floor = floor if floor is not None and (floor > 0).any() else None
         self._targeted = np.empty(known.size, dtype=bool)
@@ -23,7 +24,7 @@ class ThresholdRule(Rule):
             self.thresholds = np.where(self._floor > 0, np.nan, self._threshold)
 
     def choose(self, belief: Floats) -> Flags:
-        alerted = alerted_part(belief)
+        alerted = self._menu.alerted_part(belief)
         _at_most(alerted, self._threshold, self._targeted)
         if self._floor is not None:
             self._targeted &= alerted >= self._floor

@@ -1,6 +1,7 @@
 """A few chains that stand for a whole segment or population."""
 
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from sim.arrays import Floats, Integers
 from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
+from sim.consumers.segments import Segment
 
 _SAMPLE = 2048
 
@@ -18,6 +20,7 @@ class Representatives(NamedTuple):
     chains: Floats  # × offer × state × next state
     initial: Floats  # × state
     share: Floats
+    kinds: tuple[str, ...] = ()  # their names, if they are a scenario's kinds
 
     def nearest(self, cohort: Cohort, rows: slice) -> Integers:
         from scipy.spatial.distance import cdist
@@ -37,7 +40,11 @@ def _features(chains: Floats) -> Floats:
 
 
 def representatives(population: Population, segment: int | None, most: int) -> Representatives:
-    """The means of k-means clusters of a fixed sample, so every block of consumers gets the same ones."""
+    """The group's kinds, or else the means of k-means clusters of a fixed sample. So every block gets the same ones."""
+    group = population.segments if segment is None else population.segments[segment : segment + 1]
+    if any(one.kinds for one in group) and (kinds := _kinds(population, group, most)):
+        return kinds
+
     from scipy.cluster.vq import kmeans2
 
     sample = population.sample(segment, _SAMPLE).draw()
@@ -52,3 +59,18 @@ def representatives(population: Population, segment: int | None, most: int) -> R
         np.array([sample.initial[:, rows].mean(axis=1) for rows in members]),
         np.array([rows.size / sample.size for rows in members]),
     )
+
+
+def _kinds(population: Population, group: Sequence[Segment], most: int) -> Representatives | None:
+    """If the kinds of several segments are too many, those of one name merge. None if a kind's chains are drawn."""
+    parts = [part for one in group for _, part in one.parts]
+    names = [part.name for part in parts]
+    if len(set(names)) > most or not all(part.is_uniform for part in parts):
+        return None
+    chains, initial, share = population.mean_chains(group)
+    labels = names if len(names) <= most else list(dict.fromkeys(names))
+    belongs = np.eye(len(names)) if len(names) <= most else np.equal.outer(names, labels)
+    weights = belongs * (share[:, None] + 1e-300)
+    weights /= weights.sum(axis=0)
+    by_offer = np.broadcast_to(chains @ weights, (len(population.menu), *chains.shape[1:3], len(labels)))
+    return Representatives(np.moveaxis(by_offer, -1, 0).copy(), (initial @ weights).T, share @ belongs, tuple(labels))

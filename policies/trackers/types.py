@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from policies.solvers.point_based.problem import successor
 from policies.trackers.base import Tracker
@@ -18,6 +19,7 @@ class SharedPrior(NamedTuple):
     rows: slice
     chains: Floats  # offer × type × state × next state
     prior: Floats  # over (type, state)
+    kinds: tuple[str, ...] = ()  # by type, if they have names
 
 
 class TypeTracker(Tracker):
@@ -26,25 +28,35 @@ class TypeTracker(Tracker):
     def __init__(self, known: Knowledge, groups: Sequence[SharedPrior]) -> None:
         super().__init__(known)
         self._likelihoods, self.groups = Likelihoods(known.menu, known.size), groups
-        self.joints = [np.tile(prior, (rows.stop - rows.start, 1)) for rows, _, prior in groups]
+        self.joints = [np.tile(prior, (rows.stop - rows.start, 1)) for rows, _, prior, _ in groups]
         self._publish()
 
     def observe(self, feedback: Feedback) -> None:
         likelihood = self._likelihoods.of(feedback)
-        for (rows, chains, _), joint in zip(self.groups, self.joints, strict=True):
+        for (rows, chains, *_), joint in zip(self.groups, self.joints, strict=True):
             _update(chains, likelihood, feedback.offer, rows.start, joint)
         self._publish()
 
     def announce(self, chance: Floats, state: int) -> None:
-        for (rows, _, _), joint in zip(self.groups, self.joints, strict=True):
+        for (rows, *_), joint in zip(self.groups, self.joints, strict=True):
             by_state = joint.reshape(len(joint), -1, self.known.states)
             thrown = by_state[..., :state] * chance[rows, None, None]
             by_state[..., :state] -= thrown
             by_state[..., state] += thrown.sum(axis=-1)
         self._publish()
 
+    def likeliest_kinds(self) -> NDArray[np.object_]:
+        """Each consumer's, or an empty name where the types are not a scenario's kinds."""
+        likeliest = np.full(self.known.size, "", dtype=object)
+        for (rows, _, _, kinds), joint in zip(self.groups, self.joints, strict=True):
+            if kinds:
+                names = np.array(list(dict.fromkeys(kinds)), dtype=object)
+                by_type = joint.reshape(len(joint), len(kinds), -1).sum(axis=-1)
+                likeliest[rows] = names[(by_type @ np.equal.outer(np.array(kinds, dtype=object), names)).argmax(axis=1)]
+        return likeliest
+
     def _publish(self) -> None:
-        for (rows, _, _), joint in zip(self.groups, self.joints, strict=True):
+        for (rows, *_), joint in zip(self.groups, self.joints, strict=True):
             _sum_over_types(joint, rows.start, self.belief)
 
 

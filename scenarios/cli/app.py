@@ -89,6 +89,7 @@ def solve(
 app.command()(logs.check)
 app.command()(logs.fit)
 app.command()(logs.recommend)
+app.command()(logs.measure)
 
 
 @app.command()

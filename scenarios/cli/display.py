@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from policies.solution import Solution
     from scenarios.commands.checking import Check
     from scenarios.commands.fitting import Fit
+    from scenarios.commands.measuring import Measured
     from scenarios.commands.reproducing import Reproduction
     from scenarios.studies.results import Results
 
@@ -80,10 +81,14 @@ def comparison(results: "Results", *, has_report: bool) -> None:
 
     say(results.run["scenario"]["name"])
     say()
+    if is_doubtful := not verdicts.is_backed(results):  # then the first thing to read must not be a saving
+        paragraph(verdicts.answer(results))
+        say()
     for grid in (verdicts.overview(results), *verdicts.trade_tables(results)):
         table(*grid)
         say()
-    paragraph(verdicts.answer(results))
+    if not is_doubtful:
+        paragraph(verdicts.answer(results))
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")
 
@@ -166,7 +171,18 @@ def send_list(offers: "pd.DataFrame", path: Path) -> None:
         [[str(k), f"{n:,}", wording.percent(n / len(offers))] for k, n in counts.items()],
     )
     say()
+    if "group" in offers:
+        say(f"Groups: {', '.join(f'{name} {count:,}' for name, count in offers.group.value_counts().items())}")
     say(f"Send list: {path}")
+
+
+def measurement(measured: "Measured", folder: Path) -> None:
+    paragraph(measured.answer)
+    saving, needed = measured.saving, measured.details["trial_needed"]
+    if saving and needed and saving["low"] <= 0 <= saving["high"]:
+        paragraph(needed["advice"])
+    say()
+    say(f"Report: {folder / 'report.html'}")
 
 
 def claims(reproduction: "Reproduction", folder: Path) -> None:

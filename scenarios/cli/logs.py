@@ -9,6 +9,8 @@ from scenarios.cli import display
 from scenarios.cli.options import Plugins, ScenarioName, Settings, parsed
 from scenarios.cli.reading import Log, with_reading_flags
 
+Values = Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")]
+
 
 def _name(log: list[Path]) -> str:
     first = log[0] if log[0].name not in ("", "..") else log[0].resolve()
@@ -36,7 +38,9 @@ def fit(
     states: Annotated[int, typer.Option(metavar="N", help="The number of hidden states.")] = 2,
     chains: Annotated[str, typer.Option(metavar="auto|same|by-offer", help="Whether offers move the state.")] = "auto",
     discount: Annotated[float, typer.Option(metavar="FACTOR", help="The scenario's discount per period.")] = 0.95,
-    value: Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")] = None,
+    value: Values = None,
+    margin: Annotated[float, typer.Option(metavar="SHARE", help="The share of spend that is profit.")] = 1,
+    price: Annotated[list[str] | None, typer.Option(metavar="OFFER=AMOUNT", help="What it costs to send one.")] = None,
     **reading: Any,
 ) -> None:
     """Fit a scenario to an offer log, and judge whether the log supports it."""
@@ -44,7 +48,16 @@ def fit(
 
     out, values = out or Path("outputs", f"{_name(log)}-fit"), parsed(value, "--value")
     fitted = scenarios.fit(
-        log, out=out, states=states, chains=chains, discount=discount, values=values, progress=True, **reading
+        log,
+        out=out,
+        states=states,
+        chains=chains,
+        discount=discount,
+        values=values,
+        margin=margin,
+        price=parsed(price, "--price"),
+        progress=True,
+        **reading,
     )
     display.fit(fitted, out)
 
@@ -80,3 +93,23 @@ def recommend(
         **reading,
     )
     display.send_list(table, out)
+
+
+@with_reading_flags
+def measure(
+    scenario: ScenarioName,
+    log: Log,
+    since: Annotated[str, typer.Option(metavar="PERIOD", help="The first period of the trial.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/LOG-measure.")] = None,
+    settings: Settings = None,
+    value: Values = None,
+    **reading: Any,
+) -> None:
+    """Measure what the offers earned, against the scenario's hold-out."""
+    import scenarios
+
+    out, values = out or Path("outputs", f"{_name(log)}-measure"), parsed(value, "--value")
+    measured = scenarios.measure(
+        scenario, log, since=since, out=out, settings=parsed(settings), values=values, progress=True, **reading
+    )
+    display.measurement(measured, out)

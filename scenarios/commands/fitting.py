@@ -18,6 +18,7 @@ from scenarios.logs import reading as logs
 from scenarios.logs.options import LogOptions
 from scenarios.retail import panels
 from sim.calibration import calibrate
+from sim.consumers.offers import check_margin
 from sim.errors import check_choice, check_count
 from sim.horizon import Horizon, check_discount
 
@@ -39,6 +40,17 @@ class Fit:
     scenario: dict[str, Any] = field(repr=False)
     details: dict[str, Any] = field(repr=False)
 
+    @property
+    def findings(self) -> dict[str, bool]:
+        """Whether the log shows `kinds`, `spells`, `carry_over` and `activity`."""
+        return dict(self.details["findings"])
+
+    @property
+    def saving(self) -> dict[str, float] | None:
+        """The `share` that the first policy should save, from `low` to `high`. None if the log cannot say."""
+        saving: dict[str, float] | None = self.details["saving"]
+        return saving
+
 
 def fit(
     log: Origins,
@@ -50,6 +62,8 @@ def fit(
     outcome: str | None = None,
     targeted: Sequence[str] = (),
     values: Mapping[str, float] | None = None,
+    margin: float = 1,
+    price: Mapping[str, float] | None = None,
     purchases: Origins | None = None,
     every: str | int | None = None,
     week_starts: str | None = None,
@@ -62,10 +76,12 @@ def fit(
     """With `out`, write scenario.toml, fit.json and report.html there.
 
     `chains` is "same" for all offers, "by-offer", or "auto" to let the log decide. `values` gives responses their
-    costs. The log is read as `check` says, and the scenario remembers how.
+    costs. `margin` is the share of spend that is profit, and `price` what sending each named offer costs.
+    The log is read as `check` says, and the scenario remembers how.
     """
     check_count(states, "--states", 2, MOST_STATES)
     check_choice(chains, _CHAINS, "choice of chains", "--chains")
+    check_margin(margin, "--margin")
     Horizon.of_run(check_discount(discount))
     options = LogOptions.of(
         every=every,
@@ -81,35 +97,34 @@ def fit(
         read = logs.read_log(log, purchases, options, advance=advance)
         try:
             prepared = panels.prepare(read, values or {})
+            prices = panels.check_prices(prepared, margin, price or {})
         finally:  # the notes may well explain a refusal
             read.notes.publish()
         del read
 
         from scenarios.retail.findings import Findings
-        from scenarios.retail.fitted import lead_over_cooldown
+        from scenarios.retail.fitted import Fitted
 
         files = ["scenario.toml", "fit.json", "report.html"]
         with nullcontext() if out is None else Folder(out, "fit", files) as folder:
-            fitted = calibrate.calibrate(
+            calibration = calibrate.calibrate(
                 prepared.panel, prepared.kind, states, _CHAINS[chains], prepared.costs, advance
             )
             first = as_origins(log)[0]
             name = "the log" if isinstance(first, pd.DataFrame) else Path(first).name
-            findings = Findings(name, prepared, fitted, discount, *lead_over_cooldown(prepared, fitted, discount))
+            findings = Findings(name, Fitted(prepared, calibration, margin, prices), discount)
+            record = findings.record()
             advance(1)
             if folder is not None:
-                _write(findings, folder.staging)
+                _write(findings, record, folder.staging)
                 folder.publish()
-    record = findings.record()
     return Fit(findings.verdict, findings.answer, findings.warnings, findings.parameters, record["scenario"], record)
 
 
-def _write(findings: "Findings", folder: Path) -> None:
+def _write(findings: "Findings", record: dict[str, Any], folder: Path) -> None:
     from scenarios.reports.fit import write_report
 
     heading = f"# Written by `couponsim fit`. The verdict is: {findings.verdict}. See report.html beside this file.\n"
-    (folder / "scenario.toml").write_text(heading + to_toml(findings.scenario()), encoding="utf-8")
-    (folder / "fit.json").write_text(
-        json.dumps(findings.record(), indent=2, ensure_ascii=False) + "\n", encoding="utf-8"
-    )
+    (folder / "scenario.toml").write_text(heading + to_toml(record["scenario"]), encoding="utf-8")
+    (folder / "fit.json").write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     write_report(findings, folder)

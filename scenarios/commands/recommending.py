@@ -18,12 +18,14 @@ from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
+from scenarios.inputs.schema import ScenarioKeys
 from scenarios.logs import reading as logs
 from scenarios.logs.calendar import Calendar
 from scenarios.logs.options import LogOptions
-from scenarios.retail import matching
+from scenarios.retail import matching, trial
 from scenarios.retail.history import history
 from scenarios.retail.replay import Replay
+from scenarios.retail.send_list import HEADINGS, send_list
 from sim import limits
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
@@ -33,8 +35,6 @@ from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
 
 notices = logging.getLogger("couponsim")
-
-_BLOCK = 16_000
 
 
 def recommend(
@@ -59,16 +59,18 @@ def recommend(
 ) -> pd.DataFrame:
     """A row for each customer: `customer`, `p_alerted`, `offer` and `reason`.
 
+    A scenario with kinds, margins or prices, or one that `fit` gave `findings`, adds `kind` and `gain`.
+    A `trial` adds `group`.
+
     `policy` defaults to the scenario's first. `at` is the period to send in, by default the one after the
     log's last. `out` is a .csv, .xlsx or .parquet file to write as well. The log is read as `check` says, and
     where these keywords are silent, as the scenario's own log was.
     """
     checked = Scenario.unswept(scenario, settings, plugins)
-    experiment, fitted = checked.experiment(), checked.keys().fit
+    experiment, keys = checked.experiment(), checked.keys()
     with checked.at(0):
         chosen = _policy(checked, experiment, policy)
-        with located("fit"):
-            usual = LogOptions.from_keys(fitted.model_dump() if fitted else {})
+        usual = usual_options(keys)
     options = LogOptions.of(
         every=every,
         week_starts=week_starts,
@@ -81,22 +83,23 @@ def recommend(
     )
     if out is not None:
         inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
-        check_target(user_path(out), "a send list", ["customer", "p_alerted", "offer", "reason"], inputs)
-    for caution in fitted.cautions if fitted else ():
+        check_target(user_path(out), "a send list", HEADINGS, inputs)
+    for caution in keys.fit.cautions if keys.fit else ():
         notices.warning(caution)
     with meter.progress("Reading", logs.STEPS + 1, show=progress) as advance:
         read = logs.read_log(log, purchases, options, usual, experiment.population.menu, advance)
         read.notes.publish()
-        panel, last_seen = history(read, experiment.population.menu)
+        past = history(read, experiment.population.menu, keys)
         calendar, now = read.calendar, _now(at, read)
         with checked.at(0):
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
         model, in_log = matching.model_of_log(read, model)
     del read
-    is_split = in_log.size > _BLOCK and may_split(chosen, experiment.population, experiment.horizon)
+    replay = Replay(model, in_log, past, experiment.events, now)
+    is_split = replay.wants_splitting and may_split(chosen, experiment.population, experiment.horizon)
+    lots = trial.Lots(keys.trial, keys.seed, calendar.label(now)) if keys.trial.is_on else None
     with meter.progress("Recommending", in_log.size, show=progress) as advance:
-        replay = Replay(model, in_log, panel, last_seen, experiment.events, now)
-        table = replay.send_list(chosen, _BLOCK if is_split else in_log.size, advance)
+        table = send_list(replay, chosen, lots, advance, is_split=is_split, is_detailed=_is_detailed(keys, experiment))
     table = table.sort_values("customer", ignore_index=True)
     table.attrs = {"period": calendar.name(now), "policy": chosen.label}
     if out is not None:
@@ -104,12 +107,24 @@ def recommend(
     return table
 
 
+def usual_options(keys: ScenarioKeys) -> LogOptions:
+    """How the log behind a fitted scenario was read."""
+    with located("fit"):
+        return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
+
+
+def _is_detailed(keys: ScenarioKeys, experiment: Experiment) -> bool:
+    """Other scenarios keep to the four columns that programs may count on."""
+    has_findings = keys.fit is not None and keys.fit.findings is not None
+    return has_findings or any(one.kinds for one in keys.segments) or experiment.population.menu.booking is not None
+
+
 def _now(at: str | int | None, log: logs.OfferLog) -> int:
     """The period to send in, counted from the log's first. A day after the last send means the next one."""
     calendar, after_last = log.calendar, log.periods
     if at is None:
         return after_last
-    time = calendar.time_of(str(at))
+    time = calendar.time_of(str(at), "--at")
     now = int(calendar.count(np.array(time)))
     if now == after_last - 1 and time > max(log.last_send, calendar.starting_with(now).first):
         now = after_last

@@ -158,15 +158,18 @@ class Scenario:
         for number, entry in enumerate(keys.segments):
             with located(f"segments.{entry.name or number}"):
                 segments += self._segments(entry, "all" if len(keys.segments) == 1 else f"segment {number + 1}")
-        return Population(segments, offers, keys.states, keys.seed)
+        return Population(segments, offers, keys.states, keys.seed, keys.first_alerted)
 
     def _segments(self, entry: schema.SegmentKeys, usual_name: str) -> list[Segment]:
         stated, name = values.assumptions(entry), usual_name if entry.name is None else entry.name
         if entry.file is None:
             if entry.consumers is None:
                 raise InputError('this is missing. Add consumers = 1000, or file = "customers.csv".', "consumers")
-            return [Segment(name, entry.consumers, stated.chain, stated.after, stated.initial, stated.costs)]
-        for key in ("consumers", *schema.ChainKeys.model_fields):
+            kinds = [values.kind(keys) for keys in entry.kinds or ()]
+            return [
+                Segment(name, entry.consumers, stated.chain, stated.after, stated.initial, stated.costs, kinds=kinds)
+            ]
+        for key in ("consumers", "kinds", *schema.ChainKeys.model_fields):
             if getattr(entry, key) is not None:
                 raise InputError("the file gives this. Remove the key, or remove `file`.", key)
         return self.table(entry).segments(name, stated)

@@ -1,13 +1,18 @@
 """The keys of a scenario and the shape of each. Values are checked by the classes of `sim` they build."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from scenarios.inputs.document import DEFAULT_POLICIES, Document, entry_name
-from sim.errors import InputError, shown, suggest
+from sim.errors import InputError, check_probability, located, shown, suggest
 
-NOT_ESTABLISHED = "not established"
+NOT_ESTABLISHED, UNKNOWN_SAVING = "not established", "unknown"
+
+Number = Annotated[float, Field(ge=-1e15, le=1e15)]
+Logarithm = Annotated[float, Field(ge=-100, le=100)]
+Positive = Annotated[float, Field(gt=0, le=1e100)]
+Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Keys(BaseModel):
@@ -17,7 +22,7 @@ class Keys(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         for key, value in table.items() if isinstance(table, dict) else ():
-            if key in ScenarioKeys.model_fields and key not in cls.model_fields:
+            if key not in cls.model_fields and key in ScenarioKeys.model_fields:
                 hint = "It belongs at the top of the file, above the first [heading]."
                 raise InputError(f"this key (set to {shown(value)}) is not known here. {hint}", key)
             if key not in cls.model_fields:
@@ -43,8 +48,16 @@ class PolicyAssumesKeys(AssumesKeys):
     worth: dict[str, Any] = {}
 
 
+class KindKeys(ChainKeys):
+    name: str
+    share: Any
+    initial: Any = None
+    after: dict[str, ChainKeys] = {}
+
+
 class SegmentKeys(AssumesKeys):
     name: str | None = None
+    kinds: list[KindKeys] | None = Field(None, min_length=1)
     consumers: Any = None
     file: str | None = None
     encoding: str | None = None
@@ -58,6 +71,9 @@ class OfferKeys(Keys):
     responses: list[str] | None = None
     cap: Any = None
     targeted: bool | None = None
+    margin: Any = 1
+    price: Any = 0
+    hidden_cost: Any = 0
 
 
 class EventKeys(Keys):
@@ -76,8 +92,60 @@ class OutputKeys(Keys):
     log: str | None = None
 
 
+class TrialKeys(Keys):
+    holdout: Any = 0
+    explore: Any = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if check_probability(self.holdout, "holdout") == 1:
+            raise InputError("that holds everyone out. Use a share below 1, such as 0.1.", "holdout")
+        check_probability(self.explore, "explore")
+        return self
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self.holdout or self.explore)
+
+
+class PriorKeys(Keys):
+    centre: Logarithm
+    weight: Positive
+
+
+class AdjustedOfferKeys(Keys):
+    log_basket: Logarithm
+    trust: Share
+    zero_share: Share
+    carry_over: Logarithm = 0
+
+
+class AdjustmentKeys(Keys):
+    """The fields of an Adjustment."""
+
+    level: PriorKeys
+    period: PriorKeys
+    customer_zeros: PriorKeys
+    period_zeros: PriorKeys
+    limits: Annotated[list[Positive], Field(min_length=2, max_length=2)]
+    decay: Share = 0
+    usual_stock: Share = 0
+    period_effects: dict[str, Logarithm] = {}
+    period_odds: dict[str, Positive] = {}
+    offers: dict[str, AdjustedOfferKeys]
+
+
+class SavingKeys(Keys):
+    share: Number
+    low: Number
+    high: Number
+
+
 class FitKeys(Keys):
     verdict: Literal["supported", "not established"]
+    findings: list[str] | None = None
+    saving: Any = None
+    values: dict[str, Number] = {}
     outcome: str | None = None
     every: str | int | None = None
     week_starts: str | None = None
@@ -92,14 +160,35 @@ class FitKeys(Keys):
     sheet: str | list[str] | None = None
     warnings: list[str] = []
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        with located("saving"):
+            _ = self.promise
+        return self
+
+    @property
+    def promise(self) -> SavingKeys | None:
+        """The saving that `fit` expects of the scenario's first policy."""
+        return None if self.saving in (None, UNKNOWN_SAVING) else parse(SavingKeys, self.saving)
+
+    @property
+    def backs_a_saving(self) -> bool:
+        """Whether the log gives any ground for the savings that a run of this scenario shows."""
+        if self.verdict == NOT_ESTABLISHED:
+            return self.promise is not None and self.promise.low > 0
+        return bool(self.saving != UNKNOWN_SAVING)
+
     @property
     def cautions(self) -> list[str]:
         """What `fit` said of the log behind a scenario, for every later use to repeat."""
-        doubt = (
-            f"This scenario's verdict is “{NOT_ESTABLISHED}”: its log shows no lasting reaction to targeted offers. "
-            "Its states may be ordinary good and bad spells, so do not count on any saving."
-        )
-        return [doubt] * (self.verdict == NOT_ESTABLISHED) + self.warnings
+        doubts = []
+        if self.verdict == NOT_ESTABLISHED:
+            doubts.append(
+                f"This scenario's verdict is “{NOT_ESTABLISHED}”: its log shows no lasting reaction to targeted offers."
+            )
+        if not self.backs_a_saving:
+            doubts.append("The log does not show that any targeting pays, so do not count on any saving.")
+        return [" ".join(doubts)] * bool(doubts) + self.warnings
 
 
 class ScenarioKeys(Keys):
@@ -109,13 +198,16 @@ class ScenarioKeys(Keys):
     replications: Any = None
     seed: Any = 0
     states: list[str] = ["Normal", "Alerted"]
+    first_alerted: str | None = None
     baseline: str | None = None
     policies: list[Any] = list(DEFAULT_POLICIES)
     offers: dict[str, OfferKeys]
     segments: list[SegmentKeys]
     events: list[EventKeys] = []
     output: OutputKeys = OutputKeys()
+    trial: TrialKeys = TrialKeys()
     fit: FitKeys | None = None
+    adjustment: AdjustmentKeys | None = None
     sweep: dict[str, Any] = {}
 
 
@@ -125,6 +217,7 @@ _SHAPES = {
     "bool_type": "is not true or false. Write one of those, without quotes.",
     "list_type": "is not a list. Put it in [brackets], or for a heading use [[double brackets]].",
     "dict_type": "is not a table. Write it as { key = value }, or under a [heading] of its own.",
+    "float_type": "is not a number. Write one such as 0.5, without quotes.",
     "too_short": "is empty. List at least one, or leave the key out.",
 }
 _SHAPES["model_type"] = _SHAPES["dict_type"]
@@ -134,6 +227,7 @@ _EXAMPLES = {
     "segments": "[[segments]] with consumers, become_alerted and stay_alerted",
     "cost": "cost = 3",
     "alert": "alert = 0.5",
+    "share": "share = 0.25",
 }
 
 
@@ -148,7 +242,8 @@ def parse(keys: type[Keys], table: Document) -> Any:
         raise InputError(cause.problem, ".".join(filter(None, [key, cause.key])))
     if error["type"] == "missing":
         raise InputError(f"this is missing. Add {_EXAMPLES.get(str(error['loc'][-1]), 'it')}.", key)
-    raise InputError(f"{shown(error['input'])} {_SHAPES.get(error['type'], error['msg'])}", key)
+    problem = _SHAPES.get(error["type"], f"is not allowed. {error['msg']}.")
+    raise InputError(f"{shown(error['input'])} {problem}", key)
 
 
 def _key(table: Any, location: tuple[int | str, ...]) -> str:

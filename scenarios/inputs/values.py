@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.inputs.schema import AssumesKeys, ChainKeys
+from scenarios.inputs.schema import AssumesKeys, ChainKeys, KindKeys
 from sim.consumers.chains import Chain
-from sim.consumers.segments import Assumptions
+from sim.consumers.segments import Assumptions, Kind
 from sim.distributions import FAMILIES, Discrete, Distribution, Fixed
 from sim.errors import InputError, check_choice, located, shown
 
@@ -50,8 +50,14 @@ def chain(keys: ChainKeys) -> Chain:
     return Chain(become, stay, keys.transition, keys.concentration)
 
 
-def assumptions(keys: AssumesKeys) -> Assumptions:
-    """The parameters that a segment states, or that a policy assumes."""
+def kind(keys: KindKeys) -> Kind:
+    with located(f"kinds.{keys.name}"):
+        stated = assumptions(keys)
+    return Kind(keys.name, keys.share, stated.chain, stated.after, stated.initial)
+
+
+def assumptions(keys: AssumesKeys | KindKeys) -> Assumptions:
+    """The parameters that a segment or a kind states, or that a policy assumes."""
     after = {}
     for offer, chain_keys in keys.after.items():
         with located(f"after.{offer}"):
@@ -73,8 +79,8 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, Fixed):
         return to_plain(value.low)
     if isinstance(value, Distribution) and not isinstance(value, Discrete):
-        for family, kind in FAMILIES.items():
-            if type(value) is kind:
+        for family, maker in FAMILIES.items():
+            if type(value) is maker:
                 return {family: to_plain(astuple(value))}  # type: ignore[call-overload]
     if isinstance(value, Assumptions):
         parts = {"initial": value.initial} | {key: getattr(value, key) or None for key in ("after", "costs", "worth")}

@@ -7,7 +7,9 @@ import tomli_w
 
 from scenarios.inputs.document import Document
 
-_HEADED = ("fit", "offers", "segments", "after")
+# The keys that get headings: tables, tables of tables, and lists of tables.
+_TABLES, _NAMED, _LISTS = ("trial", "fit", "adjustment"), ("offers", "after"), ("segments", "kinds")
+_HEADED = (*_TABLES, *_NAMED, *_LISTS)
 
 
 def to_toml(scenario: Document) -> str:
@@ -29,12 +31,12 @@ def _inline(value: Any) -> str:
 def _table(table: Document, path: str) -> Iterator[str]:
     yield from (f"{_key(key)} = {_inline(value)}" for key, value in table.items() if key not in _HEADED)
     for key in (key for key in table if key in _HEADED):
-        if key == "segments":
-            parts = [("[[segments]]", segment) for segment in table[key]]
-        elif key == "fit":
-            parts = [("[fit]", table[key])]
+        if key in _LISTS:
+            parts = [(f"[[{path}{key}]]", part) for part in table[key]]
+        elif key in _TABLES:
+            parts = [(f"[{path}{key}]", table[key])]
         else:
             parts = [(f"[{path}{key}.{_key(name)}]", part) for name, part in table[key].items()]
         for heading, part in parts:
             yield f"\n{heading}"
-            yield from _table(part, f"{key}.")
+            yield from _table(part, f"{path}{key}.")

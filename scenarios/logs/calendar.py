@@ -74,6 +74,9 @@ class Calendar:
     def label(self, period: int) -> str:
         return self.time(self.starting_with(period).first)
 
+    def labels(self, periods: int) -> list[str]:
+        return [self.time(int(start)) for start in self.start(np.arange(periods))]
+
     def name(self, period: int) -> str:
         start = self.label(period)
         if not self.is_dated:
@@ -96,10 +99,10 @@ class Calendar:
             starts = f", from day {day} of the month"
         return f"Dates are grouped by {self._length}{starts}"
 
-    def time_of(self, written: str) -> int:
+    def time_of(self, written: str, flag: str) -> int:
         """From a number, or from a date written year first."""
         try:
             return datetime.date.fromisoformat(written).toordinal() if self.is_dated else int(written[:15])
         except ValueError:
             example = "a date such as 2025-04-03" if self.is_dated else "a whole number, as the log does"
-            raise InputError(f"{shown(written)} is not a period. Give {example}.", "--at") from None
+            raise InputError(f"{shown(written)} is not a period. Give {example}.", flag) from None

@@ -1,5 +1,6 @@
 """The report of a fit."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,68 +10,96 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from scenarios.reports import drawing
+from scenarios.reports import drawing, trial_size
 from scenarios.reports.page import Section, write_page
-from scenarios.retail.findings import CAUSE, Findings
+from scenarios.retail import fit_wording
+from scenarios.retail.findings import Findings
+from scenarios.retail.forecast import CUSTOMERS, FUTURES
 from scenarios.wording import amount, counted, decimals, span
 from sim.arrays import Floats
 from sim.calibration import diagnostics
 from sim.calibration import verdict as tests
+from sim.calibration.evidence import STANDARD_ERRORS, Gain
+from sim.calibration.memory import LAGS
 
 _SOURCES = drawing.colours(["the log", "the model"])
+_PARTS = {
+    "kinds": ("Kinds", "customers differ for good in how much they mind targeted offers"),
+    "spells": ("Spells", "a customer minds for a while, and then stops"),
+    "carry_over": ("Carry-over", "a targeted offer changes later periods for everyone, as wear-out and stockpiling do"),
+    "activity": ("Activity", "customers go quiet or leave, which moves all offers' outcomes alike"),
+}
 
 
 def write_report(findings: Findings, folder: Path) -> None:
-    sections = [make(findings) for make in (_evidence, _parameters, _against_data, _lead, _log)]
+    sections = [make(findings) for make in (_found, _evidence, _parameters, _against_data, _saving)]
+    sections += [trial_size.section(findings.trial_size), _log(findings)]
     write_page(folder, f"What {findings.name} shows", findings.answer, sections, findings.warnings)
 
 
-def _evidence(findings: Findings) -> Section:
-    judged = findings.fitted.verdict
+def _found(findings: Findings) -> Section:
+    rows = [[name, "yes" if findings.found[part] else "no", meaning] for part, (name, meaning) in _PARTS.items()]
+    note = (
+        "A part is in the model only if it clearly helps to predict customers who were held out of the fit. Kinds and "
+        "spells must also pass the tests below. “No” means that this log does not show it, not that it is absent."
+    )
+    return Section("What was found", tables=[(["part", "found", "what it means"], rows, 3)], notes=[note])
 
-    def gained(gain: tests.Gain | None) -> str:
-        return "no false offers could be made" if gain is None else f"gains {amount(gain.gain, 1)} ± {gain.error:,.1f}"
+
+def _evidence(findings: Findings) -> Section:
+    judged = findings.fitted.calibration.verdict
+    memory, reaction = judged.memory, fit_wording.reaction(findings.fitted, max(judged.reaction, 0))
+
+    def shown(what: str, gain: Gain | None, places: int = 3) -> str:
+        return (
+            "no false offers could be made"
+            if gain is None
+            else f"{what} {amount(gain.gain, places)} ± {amount(gain.error, places)}"
+        )
 
     questions = {
-        "specific": ("Does it beat a state that moves all offers alike?", gained(judged.over_alike)),
-        "placebos": ("Does it beat the best set of false offers?", gained(judged.over_placebos)),
-        "lasting": ("Does it last, and beat a model with no memory?", gained(judged.over_memoryless)),
-        "harmful": (
-            "Is it large enough to matter?",
-            f"{findings.reaction(max(judged.reaction, 0))} beyond other offers, by a cautious measure",
+        "lasting": ("Do targeted offers' outcomes foretell each other?", shown("memory of", memory.plain)),
+        "beyond_carry_over": ("Also after allowing for carry-over?", shown("memory of", memory.beyond_carry_over)),
+        "placebos": ("More than with false offers?", shown("more by", memory.over_placebos)),
+        "specific": (
+            "Is it more than a state that moves all offers alike?",
+            shown("the model gains", judged.over_alike, 1),
         ),
+        "harmful": ("Is it large enough to matter?", f"{reaction} beyond other offers, by a cautious measure"),
     }
     rows = [[question, "yes" if judged.checks[name] else "no", found] for name, (question, found) in questions.items()]
     text = [
         "Any log of good and bad spells can be fitted with two states, and they can always be called Normal and "
-        "Alerted. So a reaction specific to targeted offers counts only if it passes all four of these tests.",
-        CAUSE,
+        "Alerted. So a lasting reaction to targeted offers counts only if it passes all five of these tests.",
+        fit_wording.CAUSE,
     ]
     notes = [
-        "Gains are in log-likelihood on customers who were held out of the fit, ± one standard error; a test needs "
-        f"{tests.STANDARD_ERRORS}. False offers are the real ones shifted in time, or swapped among customers with "
-        "a like past, which keeps the pattern of who is targeted."
+        f"Memory is how much more of a surprise in {memory.aspect} recurs within {LAGS} periods if both offers were "
+        f"targeted. It must reach {tests.LASTING_ERRORS} standard errors, its lead {tests.PLACEBO_ERRORS}, and the "
+        f"model's gain {STANDARD_ERRORS}. "
+        "False offers are the real ones shifted in time, or swapped among customers with a like past, which keeps "
+        "the pattern of who is targeted. The model's gain is in log-likelihood, on held-out customers. Memory in "
+        "baskets needs no such gain, as a state that scales all baskets alike cannot produce it."
     ]
     if not judged.is_supported:
         notes.append(
             "What the log could have shown was tested by planting reactions in this very log, with customers becoming "
             f"Alerted with chance {tests.TRIAL_BECOME} and staying so with chance {tests.TRIAL_STAY}."
         )
-    caption = "What a targeted reaction gains with the real offers, and with false ones. Bars are two standard errors."
-    picture = drawing.picture("evidence", caption, partial(_gains, findings), 2.8)
+    caption = "The memory beyond carry-over, with the real offers and with false ones. Bars are two standard errors."
+    picture = drawing.picture("evidence", caption, partial(_gains, memory), 1.9)
     return Section("The evidence", text, [(["test", "passed", "found"], rows, 3)], [picture], notes)
 
 
-def _gains(findings: Findings, axes: Axes) -> None:
-    judged = findings.fitted.verdict
-    named = [("real offers", judged.over_alike), *((f"{kind} offers", gain) for kind, gain in sorted(judged.placebos))]
-    gains, errors = np.array([gain for _, gain in named]).T
-    rows, shades = np.arange(len(named)), [_SOURCES["the log"], *[drawing.GREY] * len(judged.placebos)]
+def _gains(memory: tests.Memory, axes: Axes) -> None:
+    named = {"real": memory.beyond_carry_over, **memory.placebos}
+    gains, errors = np.array(list(named.values())).T
+    rows, shades = np.arange(len(named)), [_SOURCES["the log"], *[drawing.GREY] * len(memory.placebos)]
     axes.axvline(0, color=drawing.GREY, linewidth=1)
     axes.hlines(rows, gains - 2 * errors, gains + 2 * errors, colors=shades)
     sns.scatterplot(x=gains, y=rows, color=shades, s=50, zorder=3, ax=axes)
-    axes.set_xlabel("gain in held-out log-likelihood")
-    drawing.name_rows(axes, [name for name, _ in named])
+    axes.set_xlabel("memory")
+    drawing.name_rows(axes, [f"{name} offers" for name in named])
 
 
 def _parameters(findings: Findings) -> Section:
@@ -88,20 +117,16 @@ def _parameters(findings: Findings) -> Section:
         ]
         tables.append(([*labels, "parameter", "estimate", "95% interval"], rows, len(labels) + 1))
     text = ["Chances are per period. Amounts are for an average customer in an average period."]
-    if not findings.fitted.verdict.is_supported:
-        text.insert(
-            0,
-            "Read “Normal” and “Alerted” here as no more than better and worse spells. The evidence does not tie "
-            "them to targeted offers: they may be holidays, stocking up, or nothing at all.",
-        )
-    note = "Intervals come from refitting resampled customers. They do not allow for the model being the wrong one."
+    if not findings.fitted.structure.reacts:
+        text.append("The log shows no reaction, so in this model nobody is ever Alerted.")
+    note = "Intervals allow for which customers happened to be in the log, and not for the model being the wrong one."
     return Section("The fitted model", text, tables, notes=[note])
 
 
 def _against_data(findings: Findings) -> Section:
-    fitted = findings.fitted
+    fitted = findings.fitted.calibration
     observed, simulated = diagnostics.observed_and_simulated(fitted.model, fitted.panel)
-    sign, word = (-1, "spend, for an average customer") if findings.prepared.kind == "spend" else (1, "cost")
+    sign, word = (-1, "spend, for an average customer") if findings.fitted.prepared.kind == "spend" else (1, "cost")
     pairs = dict(zip(_SOURCES, (observed, simulated), strict=True))
     pictures = [
         drawing.picture(
@@ -122,7 +147,7 @@ def _against_data(findings: Findings) -> Section:
     )
 
 
-def _long(curves: dict[str, Floats]) -> pd.DataFrame:
+def _long(curves: Mapping[str, Floats]) -> pd.DataFrame:
     return pd.concat(pd.DataFrame({"source": name, "value": values}).reset_index() for name, values in curves.items())
 
 
@@ -146,41 +171,52 @@ def _memory(curves: dict[str, Floats], axes: Axes) -> None:
     drawing.legend(axes, _SOURCES)
 
 
-def _lead(findings: Findings) -> Section:
-    lead, places = findings.lead, decimals([findings.lead.cooldown_cost])
-    found = f"by {amount(lead.lead, places)} per customer (95% interval {span(lead.low, lead.high, places)})"
-    verdict = f"That lead {'survives' if lead.survives else 'does not survive'} the parameters' uncertainty."
+def _saving(findings: Findings) -> Section:
+    title, forecast, policy = "What is there to gain?", findings.forecast, findings.best_policy
+    if not findings.fitted.calibration.can_state_saving:
+        return Section(title, ["The log cannot say. The warnings above give the reason."])
+    if not (gains := forecast.never - forecast.policy).any():
+        return Section(title, ["With this model no targeted offer pays, so there is nothing to gain."])
+    lead, places = forecast.lead, decimals([gains.mean()])
     text = [
-        f"The best cool-down for this model pauses for {counted(lead.wait, 'period')} after a bad response. At a "
-        f"discount of {findings.discount:g}, the optimal policy beats it {found}. {verdict}"
+        f"From the end of the log on, at a discount of {findings.discount:g}, “{policy}” should gain "
+        f"{amount(gains.mean(), places)} per customer over never targeting"
+        + (f", or {forecast.saving}." if forecast.saving else ".")
     ]
-    if not findings.fitted.verdict.is_supported:
-        text.append("It is a lead within a model that the log does not establish, so do not count on it.")
-
-    if not findings.leads.any():
-        same = (
-            f"With this model the optimal policy makes the same offers as a cool-down of {lead.wait}. It gains nothing."
+    if findings.fitted.structure.reacts:
+        text.append(
+            f"The best cool-down pauses for {counted(lead.wait, 'period')} after a bad response. “{policy}” beats it "
+            f"by {amount(lead.lead, places)} per customer (95% interval {span(lead.low, lead.high, places)}). "
+            f"That lead {'survives' if lead.survives else 'does not survive'} the parameters' uncertainty."
         )
-        return Section("Is the optimal policy worth it?", [same])
 
     def draw(axes: Axes) -> None:
-        sns.histplot(x=findings.leads, color=_SOURCES["the log"], bins=12, ax=axes)
+        rivals = {policy: gains} | ({"cooldown": forecast.never - forecast.cooldown} if len(text) > 1 else {})
+        table = _long(rivals).reset_index(drop=True)
+        sns.swarmplot(
+            table, x="value", y="source", hue="source", palette=drawing.colours(rivals), size=4, warn_thresh=1, ax=axes
+        )
         axes.axvline(0, color=drawing.INK, linewidth=1)
-        axes.set(xlabel="lead per customer", ylabel="models")
+        axes.set(xlabel="gain per customer over never targeting", ylabel="")
 
-    caption = "The lead if both policies are set up for the fitted model, and the truth is another that fits as well."
-    return Section("Is the optimal policy worth it?", text, pictures=[drawing.picture("lead", caption, draw, 2.8)])
+    caption = f"A dot for each of {FUTURES} futures. In each, the truth is another model that fits the log as well."
+    note = (
+        f"The policy is set up for the fitted model and follows the log's own customers, up to {CUSTOMERS:,} of "
+        "them. The interval allows for the parameters' error and for those customers' luck. It does not allow for "
+        "responses that come late, or for customers whom unwelcome offers drive away."
+    )
+    return Section(title, text, pictures=[drawing.picture("lead", caption, draw, 2.2)], notes=[note])
 
 
 def _log(findings: Findings) -> Section:
-    prepared, panel = findings.prepared, findings.prepared.panel
+    prepared, panel = findings.fitted.prepared, findings.fitted.prepared.panel
     first, last = (prepared.calendar.name(period) for period in (0, panel.periods - 1))
     text = [f"{counted(prepared.rows, 'row')} on {counted(prepared.customers, 'customer')}, from {first} to {last}."]
-    if findings.fitted.customers_tested < panel.customers:
-        text.append(f"The parameters use them all, and the tests {findings.fitted.customers_tested:,} drawn at random.")
+    if (tested := findings.fitted.calibration.customers_tested) < panel.customers:
+        text.append(f"The parameters use them all, and the tests {tested:,} drawn at random.")
     rows, means = (
         [],
-        panel.value if prepared.costs is None else findings.fitted.model.structure.outcome.costliness(panel),
+        panel.value if prepared.costs is None else findings.fitted.structure.outcome.costliness(panel),
     )
     for number, offer in enumerate(prepared.offers):
         own = means[panel.seen & (panel.offer == number)]

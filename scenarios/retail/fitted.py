@@ -1,63 +1,172 @@
-"""A fitted model as a scenario, and what its uncertainty does to the choice of policy."""
+"""A fitted model as a scenario's states, offers and segments."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
-from scipy import special
 
-from policies.catalogue.baselines import Cooldown
-from policies.catalogue.optimal import Optimal
 from scenarios.inputs.document import Document
-from scenarios.inputs.scenario import Scenario
+from scenarios.retail import adjustment_keys
 from scenarios.retail.panels import Prepared
+from scenarios.wording import rounded
 from sim.arrays import Floats
+from sim.calibration.adjustment import Adjustment
 from sim.calibration.calibrate import Calibration
-from sim.calibration.em import Parameters
-from sim.calibration.outcomes.base import BLIND
+from sim.calibration.em import Chances, Parameters
 from sim.calibration.outcomes.categorical import Categorical
 from sim.calibration.outcomes.gaussian import Gaussian
 from sim.calibration.outcomes.spend import SHAPE, SpendFamily
-from sim.consumers.population import Population
-from sim.horizon import periods_to_fade
-from sim.market.model import Market
-from sim.retailer.policy import Policy
-
-_WAITS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 26, 52)
-_SIMULATED = 4000
+from sim.calibration.structure import SPELLS, Structure
 
 
-def state_names(states: int) -> list[str]:
-    return ["Normal", "Alerted"] if states == 2 else ["Normal", *(f"Alerted {n}" for n in range(1, states))]
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A calibration, with the log's names and the user's `margin` and `prices`.
 
+    A scenario's state is an alert state, an activity state, and whether earlier targeted offers are still felt. That
+    last one is hidden and random, with the stock of such offers as its chance, so that mean costs come out right.
+    """
 
-def _short(value: Any) -> float:
-    return float(f"{value:.6g}")
+    prepared: Prepared
+    calibration: Calibration
+    margin: float = 1
+    prices: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def structure(self) -> Structure:
+        return self.calibration.model.structure
+
+    @property
+    def alert_names(self) -> list[str]:
+        states = self.structure.states
+        return ["Normal", "Alerted"] if states == 2 else ["Normal", *(f"Alerted {n}" for n in range(1, states))]
+
+    @property
+    def activity_names(self) -> list[str]:
+        return [["active"], ["active", "inactive"], ["active", "quiet", "inactive"]][self.structure.activities - 1]
+
+    @property
+    def condition_names(self) -> list[str]:
+        activities = ["", *(f", {name}" for name in self.activity_names[1:])]
+        return ["".join(parts) for parts in product(self.alert_names, activities)]
+
+    @cached_property
+    def kind_names(self) -> list[str]:
+        kinds, chains = list(self.structure.kinds), self.calibration.model.parameters.chances.chains
+        if kinds.count(SPELLS) == 2:
+            places = [number for number, kind in enumerate(kinds) if kind == SPELLS]
+            rare, frequent = sorted(
+                places, key=lambda kind: (chains[:, kind, :, 0, 1] / chains[:, kind, :, 1, 0]).mean()
+            )
+            kinds[rare], kinds[frequent] = "has rare spells", "has frequent spells"
+        return kinds
+
+    def chances(self, parameters: Parameters) -> Chances:
+        """With every alert state, though in a model with no reaction nobody reaches any but the first."""
+        chances, states = parameters.chances, self.structure.states
+        if self.structure.reacts:
+            return chances
+        calm = np.eye(states)[0]
+        return chances._replace(initial=chances.initial * calm, chains=chances.chains * np.tile(calm, (states, 1)))
+
+    def outcomes(self, parameters: Parameters) -> Floats:
+        """Offer × condition × the outcome's width, at the usual stock and for every alert state."""
+        return np.tile(
+            parameters.at_usual_stock(self.calibration.panel), (1, self.structure.states // self.structure.alerts, 1)
+        )
+
+    def costs_by_stock(self, parameters: Parameters) -> Floats:
+        """Offer × condition × (no stock, a full one): the ends of a line through the mean costs.
+
+        EM fits a curve. With these weights the line through that curve is the line through the data.
+        """
+        panel, costs = self.calibration.panel, self.structure.outcome.mean_cost(parameters.outcomes)
+        ends = np.repeat(costs[:, 0, :, None], 2, axis=-1)
+        for offer, condition in np.ndindex(ends.shape[:2] if self.structure.carry_over else (0, 0)):
+            own = costs[offer, :, condition]
+            weight = (panel.stock_shares + 1e-9) / (
+                np.abs(own) if isinstance(self.structure.outcome, SpendFamily) else 1
+            )
+            ends[offer, condition] = np.polyval(np.polyfit(panel.stock_grid, own, 1, w=np.sqrt(weight)), [0, 1])
+        return np.tile(ends, (1, self.structure.states // self.structure.alerts, 1))
+
+    def keys(self) -> Document:
+        structure, prepared, parameters = self.structure, self.prepared, self.calibration.model.parameters
+        states = ["".join(parts) for parts in product(self.condition_names, ["", ", worn"][: 1 + structure.carry_over])]
+        keys: Document = {"states": states}
+        if len(states) > structure.states:
+            keys["first_alerted"] = self.alert_names[1]
+        keys["offers"] = {name: self._offer(parameters, number) for number, name in enumerate(prepared.offers)}
+        chances = self.chances(parameters)
+        keys["segments"] = [self._segment(chances, number) for number in range(len(prepared.segments))]
+        if self.calibration.effects is not None:
+            adjustment = Adjustment.of(self.calibration, prepared.calendar.labels(prepared.panel.periods))
+            keys["adjustment"] = adjustment_keys.to_keys(adjustment, prepared.offers)
+        return keys
+
+    def _segment(self, chances: Chances, number: int) -> Document:
+        segment = {"name": self.prepared.segments[number], "consumers": int(self.prepared.sizes[number])}
+        own = Chances(*(array[number] for array in chances))
+        if len(own.shares) == 1:
+            return segment | self._chains(own, 0)
+        named = enumerate(zip(self.kind_names, _shares(own.shares), strict=True))
+        return segment | {
+            "kinds": [{"name": name, "share": share, **self._chains(own, n)} for n, (name, share) in named]
+        }
+
+    def _chains(self, own: Chances, kind: int) -> Document:
+        panel, decay = self.calibration.panel, self.calibration.panel.decay or 0
+        worn, wearing = np.ones(1), np.ones((2, 1, 1))
+        if self.structure.carry_over:
+            stock = panel.stock_shares @ panel.stock_grid
+            worn = np.array([1 - stock, stock])
+            wearing = np.array(
+                [[[1, 0], [1 - decay, decay]], [[decay, 1 - decay], [0, 1]]]
+            )  # after untargeted, targeted
+        first, *others = (
+            _chain(np.kron(np.kron(chain, own.activity_chain), wearing[int(offer >= panel.first_targeted)]))
+            for offer, chain in enumerate(own.chains[kind])
+        )
+        after = {name: chain for name, chain in zip(self.prepared.offers[1:], others, strict=True) if chain != first}
+        initial = _shares(np.kron(np.kron(own.initial[kind], own.activity_initial), worn))
+        return {"initial": initial, **first} | ({"after": after} if after else {})
+
+    def _offer(self, parameters: Parameters, offer: int) -> Document:
+        outcome, name, keys = self.structure.outcome, self.prepared.offers[offer], dict[str, Any]()
+        by_state = np.repeat(self.outcomes(parameters)[offer], 1 + self.structure.carry_over, axis=0)
+        costs: Sequence[Any] = [rounded(mean) for mean in outcome.mean_cost(by_state)]
+        if isinstance(outcome, Gaussian):
+            costs = [{"normal": [mean, rounded(sd)]} for mean, sd in zip(costs, outcome.sd(by_state), strict=True)]
+        elif isinstance(outcome, SpendFamily):
+            shape, zeros = rounded(np.exp(by_state[0, SHAPE])), np.minimum(outcome.zero_shares(by_state), 0.9999)
+            baskets = zip(outcome.baskets(by_state), zeros, strict=True)
+            costs = [
+                {"spend": [rounded(basket), shape, outcome.power, round(float(none), 6)]} for basket, none in baskets
+            ]
+        elif isinstance(outcome, Categorical):
+            rows = [_shares(row, negligible=1e-4) for row in outcome.chances(by_state)]
+            if self.prepared.responses:
+                keys = {"signal": rows, "responses": self.prepared.responses}
+            else:
+                costs = [_discrete(outcome.costs, np.array(row)) for row in rows]
+        if self.structure.carry_over:
+            hidden = self.costs_by_stock(parameters)[offer].ravel() - outcome.mean_cost(by_state)
+            keys["hidden_cost"] = [rounded(cost) for cost in hidden]
+        given = {"margin": self.margin != 1 and self.margin, "price": self.prices.get(name)}
+        keys |= {key: value for key, value in given.items() if value}
+        if 0 < offer < self.calibration.panel.first_targeted:
+            keys["targeted"] = False
+        return {"cost": costs[0] if all(cost == costs[0] for cost in costs) else costs, **keys}
 
 
 def _shares(chances: Floats, negligible: float = 0) -> list[float]:
     """Rounded so that they still sum to one."""
-    rounded = np.where(chances < negligible, 0, np.round(chances, 6))
-    rounded[rounded.argmax()] += 1 - rounded.sum()
-    return [round(float(share), 6) for share in rounded]
-
-
-def model_keys(prepared: Prepared, fitted: Calibration, parameters: Parameters) -> Document:
-    """The states, offers and segments of a scenario with these parameters."""
-    structure, panel = fitted.model.structure, prepared.panel
-    offers = {}
-    for number, name in enumerate(prepared.offers):
-        offers[name] = _offer(prepared, fitted, parameters.outcomes, number)
-        if 0 < number < panel.first_targeted:
-            offers[name]["targeted"] = False
-    segments = []
-    for name, size, initial, chains in zip(
-        prepared.segments, prepared.sizes.tolist(), parameters.initial, parameters.chains, strict=True
-    ):
-        segments.append({"name": name, "consumers": size, "initial": _shares(initial), **_chain(chains[0])})
-        if structure.chain_by_offer:
-            segments[-1]["after"] = dict(zip(prepared.offers[1:], map(_chain, chains[1:]), strict=True))
-    return {"states": state_names(structure.states), "offers": offers, "segments": segments}
+    shares = np.where(chances < negligible, 0, np.round(chances, 6))
+    shares[shares.argmax()] += 1 - shares.sum()
+    return [round(float(share), 6) for share in shares]
 
 
 def _chain(chain: Floats) -> Document:
@@ -66,74 +175,7 @@ def _chain(chain: Floats) -> Document:
     return {"transition": [_shares(row) for row in chain]}
 
 
-def _offer(prepared: Prepared, fitted: Calibration, parameters: Floats, offer: int) -> Document:
-    outcome, keys = fitted.model.structure.outcome, dict[str, Any]()
-    is_blind = fitted.model.structure.ties[offer] == BLIND
-    costs: Sequence[Any] = [_short(mean) for mean in outcome.mean_cost(parameters)[offer]]
-    if isinstance(outcome, Gaussian):
-        costs = [{"normal": [mean, _short(sd)]} for mean, sd in zip(costs, outcome.sd(parameters)[offer], strict=True)]
-    elif isinstance(outcome, SpendFamily):
-        shape, zeros = _short(np.exp(parameters[offer, 0, SHAPE])), np.minimum(outcome.zero_shares(parameters), 0.9999)
-        baskets = zip(outcome.baskets(parameters)[offer], zeros[offer], strict=True)
-        costs = [{"spend": [_short(basket), shape, outcome.power, round(float(none), 6)]} for basket, none in baskets]
-    elif isinstance(outcome, Categorical):
-        rows = [_shares(row, negligible=1e-4) for row in outcome.chances(parameters)[offer]]
-        if prepared.responses:
-            keys = {"signal": rows[:1] * len(rows) if is_blind else rows, "responses": prepared.responses}
-        else:
-            costs = [_discrete(outcome.costs, np.array(row)) for row in rows]
-    return {"cost": costs[0] if is_blind else costs, **keys}
-
-
 def _discrete(values: Floats, chances: Floats) -> Any:
     if np.count_nonzero(chances) == 1:
         return float(values[chances.argmax()])
     return {"values": values[chances > 0].tolist(), "probabilities": chances[chances > 0].tolist()}
-
-
-class Lead(NamedTuple):
-    """How much less `optimal` costs than the best cool-down, when both are set up for the fitted model."""
-
-    wait: int
-    lead: float
-    low: float
-    high: float
-    cooldown_cost: float
-
-    @property
-    def survives(self) -> bool:
-        return self.low > 0
-
-
-def lead_over_cooldown(prepared: Prepared, fitted: Calibration, discount: float) -> tuple[Lead, Floats]:
-    """The lead with its 95% interval, and the lead in each world that would have fitted as well."""
-
-    def world(parameters: Parameters) -> Population:
-        keys = model_keys(prepared, fitted, parameters)
-        for segment in keys["segments"]:
-            segment["consumers"] = max(round(_SIMULATED * segment["consumers"] / prepared.customers), 1)
-        scenario = Scenario({"discount": discount, **keys})
-        return scenario.population(scenario.keys())
-
-    estimate, periods = world(fitted.model.parameters), min(periods_to_fade(discount**2), 1000)
-
-    def cost(truth: Population, policy: Policy, replication: int) -> float:
-        market = Market(truth, policy, discount, periods, replication=replication, planned_for=estimate)
-        mean = float(market.run().cost.iloc[-1])
-        market.release()
-        return mean
-
-    cooldowns, optimal = [Cooldown(wait) for wait in _WAITS], Optimal(points=100)
-    cooldown = min(cooldowns, key=lambda policy: sum(cost(estimate, policy, replication) for replication in range(2)))
-    # Each world has luck of its own, so the interval allows for the simulation's error too.
-    costs = np.array(
-        [[cost(truth, one, n) for one in (cooldown, optimal)] for n, truth in enumerate(map(world, fitted.draws), 2)]
-    )
-    leads = costs[:, 0] - costs[:, 1]
-    mean, margin = float(leads.mean()), float(margin_of(leads))
-    return Lead(cooldown.wait, mean, mean - margin, mean + margin, float(costs[:, 0].mean())), leads
-
-
-def margin_of(draws: Floats) -> Floats:
-    """Half a 95% interval, from the spread along the first axis."""
-    return np.asarray(special.stdtrit(len(draws) - 1, 0.975) * draws.std(axis=0, ddof=1))

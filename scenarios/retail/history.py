@@ -1,15 +1,19 @@
 """A log's offers and outcomes in a scenario's terms: the feedback that its retailer would have had."""
 
 import logging
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from scenarios.files.labels import plain
+from scenarios.inputs.schema import ScenarioKeys
 from scenarios.logs.cells import NO_RESPONSE, NO_ROW
 from scenarios.logs.reading import OfferLog
+from scenarios.retail import adjustment_keys
 from sim.arrays import Codes, Floats, Integers
 from sim.calibration import spending_levels
+from sim.calibration.adjustment import trust_in
 from sim.calibration.panel import Panel
 from sim.consumers.offers import Menu
 from sim.distributions import Spend
@@ -21,11 +25,15 @@ notices = logging.getLogger("couponsim")
 _SOUNDS_SILENT = ("no_response", "none", "nothing", "ignore", "ignored")
 
 
-def history(log: OfferLog, menu: Menu) -> tuple[Panel, Integers]:
-    """A panel of signals for the offers that have them and of costs for the others, and each customer's last period.
+class History(NamedTuple):
+    panel: Panel  # of signals for the offers that have them, and of costs for the others
+    last_seen: Integers  # by customer, as are the next two
+    level: Floats  # their baskets, as a multiple of those that the scenario describes
+    scale: Floats  # the same for their spend per period, which also depends on how often they buy
 
-    The panel takes over the log's amounts.
-    """
+
+def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
+    """The panel takes over the log's amounts."""
     is_missing, source = log.offer == NO_ROW, log.sources[-1].name
     last_seen = np.where(is_missing.all(axis=1), -1, log.periods - 1 - is_missing[:, ::-1].argmin(axis=1))
     if log.amount is None and not all(offer.signal or offer.is_blind for offer in menu.offers):
@@ -38,15 +46,35 @@ def history(log: OfferLog, menu: Menu) -> tuple[Panel, Integers]:
     value = np.full(log.offer.shape, np.nan) if log.amount is None else log.amount
     panel = Panel(log.offer * ~is_missing, value, np.zeros(len(value), dtype=int), len(menu), 1, menu.first_targeted)
     np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)
-    if log.outcome == "spend" and menu.is_of_spend:
-        panel = _for_an_average_customer(panel, menu)
-    elif log.amount is not None:
-        value *= -1 if log.outcome == "spend" else 1
-        _warn_of_impossible_costs(panel.offer, value, menu)
+    labels = log.calendar.labels(log.periods)
+    found = in_scenario_terms(panel, log.outcome if log.amount is not None else "response", labels, menu, keys)
     if log.response is not None:
         signal = _signals(log, menu)[log.offer, log.response]
-        np.copyto(panel.value, signal, where=signal != UNKNOWN)
-    return panel, last_seen
+        np.copyto(found.panel.value, signal, where=signal != UNKNOWN)
+    return found._replace(last_seen=last_seen)
+
+
+def in_scenario_terms(panel: Panel, outcome: str, labels: Sequence[str], menu: Menu, keys: ScenarioKeys) -> History:
+    """Spend becomes a negative cost, in the panel's own array.
+
+    A scenario fitted to spend describes the average customer, so a light shopper must not be read as an Alerted one.
+    """
+    level = scale = np.ones(panel.customers)
+    is_fitted_to_spend = keys.adjustment or menu.is_of_spend or (keys.fit and keys.fit.outcome == "spend")
+    if outcome == "spend" and is_fitted_to_spend:
+        if keys.adjustment:
+            panel, effects = adjustment_keys.from_keys(keys.adjustment, menu.names).applied(panel, labels)
+        else:
+            panel, effects = _adjusted_by_itself(panel, menu)
+        level = scale = np.exp(effects.by_customer)
+        if effects.zero_odds is not None:
+            none = keys.adjustment.customer_zeros.centre if keys.adjustment else menu[0].costs[0].atoms.get(0, 0)
+            scale = level / (1 + none * (effects.zero_odds[0] - 1))
+    if outcome == "spend":
+        np.negative(panel.value, out=panel.value)
+    if outcome == "cost" or (outcome == "spend" and not is_fitted_to_spend):
+        _warn_of_impossible_costs(panel.offer, panel.value, menu)
+    return History(panel, np.full(panel.customers, panel.periods - 1), level, scale)
 
 
 def _signals(log: OfferLog, menu: Menu) -> Integers:
@@ -66,17 +94,20 @@ def _signals(log: OfferLog, menu: Menu) -> Integers:
     return signal_of
 
 
-def _for_an_average_customer(panel: Panel, menu: Menu) -> Panel:
-    """A fitted scenario describes the average customer, so a light shopper must not be read as an Alerted one."""
-    logs = np.array([[one.mean_log for one in offer.costs if isinstance(one, Spend)] for offer in menu.offers])
-    # A customer's spending level is best told by offers whose spend the state does not move.
-    trust = 1 / (1 + (np.ptp(logs, axis=1) / 0.15) ** 2)
-    adjusted, _ = spending_levels.adjusted(panel, logs[:, 0].copy(), trust)
-    odds = adjusted.zero_odds
-    if odds is not None:
-        none = np.count_nonzero(adjusted.value == 0) / np.count_nonzero(panel.seen)
-        odds = odds[0], odds[1] * (1 - none + 1e-9) / none
-    return replace(adjusted, value=np.negative(adjusted.value, out=adjusted.value), zero_odds=odds)
+def _adjusted_by_itself(panel: Panel, menu: Menu) -> tuple[Panel, spending_levels.Effects]:
+    """For a scenario that stores no adjustment."""
+    logs = np.array(
+        [[one.mean_log if isinstance(one, Spend) else np.nan for one in offer.costs] for offer in menu.offers]
+    )
+    for offer, own in zip(menu.offers, logs, strict=True):
+        if np.isnan(
+            own
+        ).any():  # then its mean stands for a basket, with as much noise and as many zeros as others have
+            spends = [one for other in menu.offers for one in other.costs if isinstance(one, Spend)]
+            gap = np.mean([one.mean_log - np.log(-one.mean) for one in spends]) if spends else 0
+            own[:] = np.log(np.maximum([-one.mean for one in offer.costs], 1e-9)) + gap
+    effects = spending_levels.estimate(panel, trust_in(logs), logs[:, 0].copy())
+    return effects.taken_out(panel, panel.value)[0], effects
 
 
 def _warn_of_impossible_costs(offer: Codes, cost: Floats, menu: Menu) -> None:

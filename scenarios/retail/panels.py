@@ -165,14 +165,32 @@ def _response_costs(responses: list[str], given: Mapping[str, float]) -> Floats 
         if given:
             raise InputError("it gives costs to responses, and this fit is not of responses.", "--value")
         return None
-    costs, names = np.zeros(len(responses)), [plain(name) for name in responses]
-    for name, cost in given.items():
-        if plain(name) not in names:
-            raise InputError(f"there is no response {shown(name)}. {suggest(name, responses)}", "--value")
-        costs[names.index(plain(name))] = check_number(cost, f"--value {name}")
-    if not given:
-        costs = np.array([bool(_SOUNDS_BAD.match(name)) - float(bool(_SOUNDS_GOOD.match(name))) for name in names])
+    names = [plain(name) for name in responses]
+    guessed = np.array([bool(_SOUNDS_BAD.match(name)) - float(bool(_SOUNDS_GOOD.match(name))) for name in names])
+    costs = costs_of(responses, given) if given else guessed
     if np.ptp(costs) == 0:
         problem = f"nothing says which of the responses {shown(responses)} are good and which bad."
         raise InputError(f"{problem} Give their costs, as in --value {responses[-1]}=-5 for revenue of 5.", "--value")
     return costs
+
+
+def costs_of(responses: list[str], given: Mapping[str, float], usual: Mapping[str, float] | None = None) -> Floats:
+    """Each name in `given` must be one of the `responses`. Those that it leaves out cost the `usual`, or nothing."""
+    costs = {plain(name): cost for name, cost in (usual or {}).items()}
+    for name, cost in given.items():
+        if plain(name) not in map(plain, responses):
+            raise InputError(f"there is no response {shown(name)}. {suggest(name, responses)}", "--value")
+        costs[plain(name)] = check_number(cost, f"--value {name}")
+    return np.array([costs.get(plain(name), 0) for name in responses], dtype=float)
+
+
+def check_prices(prepared: Prepared, margin: float, prices: Mapping[str, float]) -> dict[str, float]:
+    """The `prices` under the names that the log's offers have."""
+    if margin != 1 and prepared.kind != "spend":
+        raise InputError(f"it turns spend into profit, and this log has a {prepared.kind}. Leave it out.", "--margin")
+    names, checked = {plain(name): name for name in prepared.offers}, {}
+    for name, price in prices.items():
+        if plain(name) not in names:
+            raise InputError(f"there is no offer {shown(name)}. {suggest(name, prepared.offers)}", "--price")
+        checked[names[plain(name)]] = check_number(price, f"--price {name}")
+    return checked

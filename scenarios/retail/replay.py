@@ -1,66 +1,67 @@
-"""Takes a policy through a log, period by period, to the offers it would make next."""
+"""Takes a policy through a log, period by period, to the point where it makes its next offers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from policies.catalogue.myopic import Greedy
 from policies.trackers.likelihoods import Likelihoods
+from scenarios.retail.history import History
 from scenarios.retail.matching import NOT_IN_LOG
 from sim.arrays import Codes, Floats, Integers, kernel
 from sim.calibration.panel import Panel
+from sim.consumers.cohort import Cohort
+from sim.consumers.offers import Menu
 from sim.driver import Driver, Feed
 from sim.market.events import Scare
-from sim.retailer import caps
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
 from sim.source import is_ours
 
+_BLOCK = 16_000
+_PRICE_STEPS = 8
+
+
+class Served(NamedTuple):
+    """Some customers, and the copy of the policy that has seen their history."""
+
+    rows: Integers
+    retailer: GuardedPolicy
+
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """The customers of `model`, with their places `in_log` in the `panel`, up to the period `now`."""
+    """The customers of `model`, with their places `in_log` in the `history`, up to the period `now`."""
 
     model: RetailerModel
     in_log: Integers
-    panel: Panel
-    last_seen: Integers  # by customer of the panel
+    history: History
     scares: Sequence[Scare]
     now: int
 
-    def send_list(self, policy: Policy, block_size: int, advance: Callable[[int], None]) -> pd.DataFrame:
-        """Calls `advance` with the size of each block that is done."""
-        retailers, blocks = [], []
-        for rows in self.model.blocks(block_size):
-            retailers.append(self._replayed(policy, rows))
-            blocks.append(np.zeros(retailers[-1].known.size, np.uint8))
-            retailers[-1].choose(self.now, blocks[-1])
-            advance(blocks[-1].size)
-        chosen = np.concatenate(blocks)
-        caps.enforce(retailers, blocks, self.now)
-        offers, belief = np.concatenate(blocks), _asked(retailers, "p_alerted")
-        last_seen = np.where(self.in_log == NOT_IN_LOG, -1, self.last_seen[self.in_log])
-        absence = np.where(last_seen < 0, 0, self.now - last_seen)
-        reasons = _reasons(policy.label, chosen, offers, belief, _asked(retailers, "thresholds"), absence)
-        if np.isnan(belief).all():  # the policy keeps none, and the reader still wants one
-            belief = _asked([self._replayed(Greedy(), rows) for rows in self.model.blocks(block_size)], "p_alerted")
-        population = self.model.population
-        offer = np.array(population.menu.names, dtype=object)[offers]
-        return pd.DataFrame(
-            {"customer": population.customers(), "p_alerted": belief, "offer": offer, "reason": reasons}
-        )
+    @property
+    def scale(self) -> Floats:
+        return np.where(self.in_log == NOT_IN_LOG, 1, self.history.scale[self.in_log])
 
-    def _replayed(self, policy: Policy, rows: slice) -> GuardedPolicy:
-        population = self.model.population
-        retailer = GuardedPolicy(policy, Knowledge(self.model, population.draw(rows)))
-        cohort, driver = (
-            retailer.known.cohort,
-            Driver([_LogFeed(retailer, self.panel, self.in_log[rows])], keeps_caps=False),
-        )
+    @property
+    def wants_splitting(self) -> bool:
+        return self.in_log.size > _BLOCK or bool(self.model.population.menu.prices.any() and np.ptp(self.scale))
+
+    def served(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
+        scale = self.scale
+        for block in self.model.blocks(_BLOCK if is_split else self.in_log.size):
+            cohort, rows = self.model.population.draw(block), np.arange(block.start, block.stop)
+            for own, priced in _by_weight_of_price(cohort, scale[block]) if is_split else [(slice(None), cohort)]:
+                retailer = GuardedPolicy(policy, Knowledge(self.model, priced))
+                self._take_through_log(retailer, self.in_log[rows[own]])
+                yield Served(rows[own], retailer)
+
+    def _take_through_log(self, retailer: GuardedPolicy, in_log: Integers) -> None:
+        population, cohort = self.model.population, retailer.known.cohort
+        driver = Driver([_LogFeed(retailer, self.history.panel, in_log)], keeps_caps=False)
         # The times of random scares are a simulation's own, and mean nothing for customers whom it does not have.
         is_simulated = retailer.known.segment == cohort.segment
         times = [scare.times(self.now + 1, population.seed, 0, number) for number, scare in enumerate(self.scares)]
@@ -70,11 +71,47 @@ class Replay:
                 driver.run(until=period)
                 retailer.announce(scare.chances(population)[cohort.segment] * struck, scare.target(population))
         driver.run(until=self.now)
-        return retailer
 
 
-def _asked(retailers: Sequence[GuardedPolicy], method: str) -> Floats:
-    return np.concatenate([one.numbers(getattr(one.policy, method)) for one in retailers])
+def _by_weight_of_price(cohort: Cohort, scale: Floats) -> Iterator[tuple[Integers | slice, Cohort]]:
+    """An offer's price is the same for all, and so weighs more with a customer who spends less.
+
+    Customers are grouped by that weight, in steps up to where the price takes all that its offer can gain.
+    """
+    menu = cohort.menu
+    before_price, extra = menu.mean_cost - menu.prices[:, None], menu.prices - menu.prices.min()
+    if not extra.any() or not np.ptp(before_price) or (scale == 1).all():
+        yield slice(None), cohort
+        return
+    gains = (before_price[menu.prices.argmin()] - before_price).max(axis=1)[extra > 0]
+    heaviest = max((gains / extra[extra > 0]).max(), 1e-9)
+    steps = np.minimum(np.round(_PRICE_STEPS / scale / heaviest), _PRICE_STEPS).clip(0.25)
+    for step in np.unique(steps):
+        (own,) = np.nonzero(steps == step)
+        weight = heaviest * (step / _PRICE_STEPS if step < _PRICE_STEPS else 1.01)
+        yield own, cohort.take(own).repriced(before_price + weight * menu.prices[:, None])
+
+
+class Reading:
+    """Turns a period of a History's panel into feedback, for `size` customers."""
+
+    def __init__(self, menu: Menu, size: int) -> None:
+        self._has_signal = np.array([bool(offer.signal) for offer in menu.offers])
+        self._usual_zeros = np.array([[one.atoms.get(0, 0) for one in offer.costs] for offer in menu.offers], float)
+        self._likelihoods, self.silence = Likelihoods(menu, size), Feedback.of_silence(np.zeros(size, np.uint8))
+
+    def feedback(self, offer: Codes, value: Floats, zero_odds: Floats | None) -> Feedback:
+        feedback = Feedback(offer, value, self.silence.signal)
+        if self._has_signal.any():
+            is_signal = self._has_signal[offer] & ~np.isnan(value)
+            signal = np.where(is_signal, value, UNKNOWN).astype(np.int8)
+            feedback = Feedback(offer, np.where(is_signal, np.nan, value), signal)
+        if zero_odds is None:
+            return feedback
+        # A period with no spend is read by how usual that is for this customer, and not for the average one.
+        likelihood = self._likelihoods.of(feedback)
+        _reweigh(self._usual_zeros, feedback.offer, feedback.cost, zero_odds, likelihood)
+        return replace(feedback, likelihood=likelihood)
 
 
 class _LogFeed(Feed):
@@ -82,12 +119,10 @@ class _LogFeed(Feed):
 
     def __init__(self, retailer: GuardedPolicy, panel: Panel, in_log: Integers) -> None:
         super().__init__(retailer)
-        self._menu = menu = retailer.known.menu
         self._sent, self._value = (np.ascontiguousarray(grid[in_log].T) for grid in (panel.offer, panel.value))
         self._sent[:, in_log == NOT_IN_LOG], self._value[:, in_log == NOT_IN_LOG] = 0, np.nan
         self._odds = None if panel.zero_odds is None else (panel.zero_odds[0][in_log], panel.zero_odds[1])
-        self._has_signal = np.array([bool(offer.signal) for offer in menu.offers])
-        self._silence = Feedback.of_silence(np.zeros_like(self.offer))
+        self._reading = Reading(retailer.known.menu, in_log.size)
         # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.
         self._keeps_count = not is_ours(type(retailer.policy))
 
@@ -97,21 +132,9 @@ class _LogFeed(Feed):
 
     def feedback(self, period: int) -> Feedback:
         if period >= len(self._sent):
-            return self._silence
-        offer, value = self._sent[period], self._value[period]
-        feedback = Feedback(offer, value, self._silence.signal)
-        if self._has_signal.any():
-            is_signal = self._has_signal[offer] & ~np.isnan(value)
-            signal = np.where(is_signal, value, UNKNOWN).astype(np.int8)
-            feedback = Feedback(offer, np.where(is_signal, np.nan, value), signal)
-        return feedback if self._odds is None else self._with_own_zeros(feedback, self._odds[0] * self._odds[1][period])
-
-    def _with_own_zeros(self, feedback: Feedback, odds: Floats) -> Feedback:
-        """Reads a period with no spend by how usual that is for this customer, and not for the average one."""
-        usual = np.array([[cost.atoms.get(0, 0) for cost in offer.costs] for offer in self._menu.offers], dtype=float)
-        likelihood = Likelihoods(self._menu, odds.size).of(feedback)
-        _reweigh(usual, feedback.offer, feedback.cost, odds, likelihood)
-        return replace(feedback, likelihood=likelihood)
+            return self._reading.silence
+        odds = None if self._odds is None else self._odds[0] * self._odds[1][period]
+        return self._reading.feedback(self._sent[period], self._value[period], odds)
 
 
 @kernel
@@ -120,26 +143,3 @@ def _reweigh(usual: Floats, offer: Codes, cost: Floats, odds: Floats, likelihood
         for i in range(offer.size):
             if cost[i] == cost[i]:
                 likelihood[state, i] /= 1 + usual[offer[i], state] * (odds[i] - 1)
-
-
-def _reasons(label: str, chosen: Codes, sent: Codes, belief: Floats, threshold: Floats, absence: Integers) -> list[str]:
-    """Customers with the same reason share one string, which keeps a list of millions small and quick."""
-
-    def reason(refused: int, is_first: int, p: int, bar: int, periods: int) -> str:
-        if refused:
-            text = "left out by the cap, as others rank higher"
-        elif p < 0:
-            text = f"the rule of policy {label}"
-        elif bar < 0:
-            text = f"best for policy {label} at a {p / 10:g}% chance of being Alerted"
-        else:
-            side = "above" if is_first else "within"
-            text = f"the {p / 10:g}% chance of being Alerted is {side} the limit of {bar / 10:g}%"
-        return text + {0: "; no history yet", 1: ""}.get(periods, f"; last seen {periods} periods ago")
-
-    in_tenths = [np.nan_to_num(np.round(1000 * share), nan=-1).astype(int) for share in (belief, threshold)]
-    parts = np.array([chosen != sent, sent == 0, *in_tenths, absence])
-    _, first, kind = np.unique(
-        np.ravel_multi_index(parts + 1, parts.max(axis=1) + 2), return_index=True, return_inverse=True
-    )
-    return list(np.array([reason(*row) for row in parts.T[first].tolist()], dtype=object)[kind])

@@ -89,7 +89,11 @@ class Study:
 def _warn_of_absorbed_starts(experiment: Experiment) -> None:
     population = experiment.population
     for number, segment in enumerate(population.segments):
-        if segment.initial is None and (start := population.sample(number, 8).draw().initial)[0].max() < 1e-9:
+        if (
+            segment.initial is None
+            and not segment.kinds
+            and (start := population.sample(number, 8).draw().initial)[0].max() < 1e-9
+        ):
             state = shown(population.states[start[:, 0].argmax()])
             log.warning(
                 "Everyone in %s starts as %s, where the chain ends up. Set `initial`.", shown(segment.name), state

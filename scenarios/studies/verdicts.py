@@ -16,13 +16,30 @@ _MOST_POINTS_LISTED = 25
 
 
 def answer(results: Results) -> str:
+    if not is_backed(results):
+        return (
+            "The log behind this scenario does not show that any targeting pays. The figures here describe the fitted "
+            "model, and are no forecast. To find out, send random offers for a while, with trial.explore."
+        )
     return _sweep_answer(results) if results.swept else _single_answer(results)
+
+
+def fit_of(results: Results) -> FitKeys | None:
+    scenario = results.run["scenario"]
+    return FitKeys(**scenario["fit"]) if "fit" in scenario else None
+
+
+def is_backed(results: Results) -> bool:
+    """Whether savings may be stated. They may, unless the scenario was fitted to a log that does not back them."""
+    return (fit := fit_of(results)) is None or fit.backs_a_saving
 
 
 def cautions(results: Results) -> list[str]:
     """What a reader must know before trusting the answer."""
-    scenario, shares = results.run["scenario"], results.summary.get("not_indexable_share")
-    found = FitKeys(**scenario["fit"]).cautions if "fit" in scenario else []
+    fit, shares = fit_of(results), results.summary.get("not_indexable_share")
+    found = fit.cautions if fit else []
+    if any(results.run["scenario"].get("trial", {}).values()):
+        found.append("`trial` is for `recommend` and `measure`. This run applies each policy to every consumer.")
     for policy, loss in results.run.get("losses_to_the_end", {}).items():
         setting = shlex.quote(f"policies.{policy}.horizon=run")
         size = f"{'up to' if results.swept else 'about'} {amount(loss, places(results.summary))} per consumer"

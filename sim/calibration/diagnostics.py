@@ -6,6 +6,7 @@ import numpy as np
 
 from sim.arrays import Floats
 from sim.calibration.em import Model
+from sim.calibration.outcomes.base import pick
 from sim.calibration.panel import Panel
 
 LAGS = 8
@@ -13,15 +14,16 @@ LAGS = 8
 
 def observed_and_simulated(model: Model, panel: Panel) -> tuple[Floats, Floats]:
     """The log's costs, and those of a log drawn from the model with the same offers and the same gaps."""
-    rng, parameters, outcome = np.random.default_rng(0), model.parameters, model.structure.outcome
-    states, initial, chains = np.empty(panel.offer.shape, dtype=np.uint8), parameters.initial, parameters.chains
+    rng, outcome, layout = np.random.default_rng(0), model.structure.outcome, model.structure.layout
+    (initial, _), chains = model.hidden_chances(), model.transitions()
+    conditions = np.empty(panel.offer.shape, dtype=np.uint8)
     chances = initial[panel.segment]
     for period in range(panel.periods):
-        chances = np.where(panel.spans[:, :1] == period, initial[panel.segment], chances)
-        states[:, period] = (chances.cumsum(axis=1)[:, :-1] < rng.random((panel.customers, 1))).sum(axis=1)
-        chances = chains[panel.segment, panel.offer[:, period], states[:, period]]
-    drawn = np.where(panel.seen, outcome.draw(panel, parameters.outcomes, states, rng), np.nan)
-    return outcome.costliness(panel), outcome.costliness(replace(panel, value=drawn))
+        hidden = pick(np.where(panel.spans[:, :1] == period, initial[panel.segment], chances), rng)
+        conditions[:, period], chances = layout.condition[hidden], chains[panel.segment, panel.offer[:, period], hidden]
+    odds = 0.0 if panel.zero_odds is None else np.outer(*panel.zero_odds)
+    drawn = outcome.draw(model.parameters.outcomes[panel.offer, panel.stock_class, conditions], odds, rng)
+    return outcome.costliness(panel), outcome.costliness(replace(panel, value=np.where(panel.seen, drawn, np.nan)))
 
 
 def memory(costs: Floats, panel: Panel) -> Floats:

@@ -1,55 +1,78 @@
 """Expectation-maximisation for the input-output hidden Markov model."""
 
 import math
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
 
-from sim.arrays import Codes, Floats, Integers, kernel
-from sim.calibration.outcomes.base import Outcome
-from sim.calibration.panel import Panel
+from sim.arrays import Flags, Floats
+from sim.calibration import forward_backward
+from sim.calibration.panel import Batch, Panel
+from sim.calibration.structure import Structure
 
-# Made-up transitions, which keep the rows of an empty state from becoming NaN.
-_PRIOR_COUNT = 0.05
+Result = TypeVar("Result")
+
+# Made-up counts. The first keeps an empty state's rows from becoming NaN. The second is spread as all segments'
+# counts are, so that a small segment leans on the others.
+_PRIOR_COUNT, _POOLED_COUNT = 0.05, 5
+_IMPOSSIBLE = -60  # a logarithm, which must be finite to be extrapolated
+THREADS = min(os.cpu_count() or 1, 4)
 
 
-@dataclass(frozen=True, eq=False)
-class Structure:
-    """What is fitted. Without `memory` the state is drawn afresh in each period."""
+class Chances(NamedTuple):
+    """Of the hidden states. Every array sums to one along its last axis."""
 
-    outcome: Outcome
-    states: int
-    ties: Integers
-    chain_by_offer: bool = False
-    memory: bool = True
+    shares: Floats  # segment × kind
+    initial: Floats  # segment × kind × alert state
+    chains: Floats  # segment × kind × offer × alert state × next alert state
+    activity_initial: Floats  # segment × activity state
+    activity_chain: Floats  # segment × activity state × next activity state
 
 
 class Parameters(NamedTuple):
     """On scales without limits, so that they can be extrapolated."""
 
-    log_initial: Floats  # segment × state
-    log_chains: Floats  # segment × offer × state × next state
-    outcomes: Floats  # offer × state × the outcome's width
+    log_chances: Chances
+    outcomes: Floats  # offer × class of stock × condition × the outcome's width
+
+    @classmethod
+    def of(cls, counts: Chances, outcomes: Floats) -> "Parameters":
+        """With chances in proportion to `counts`."""
+        shares = (count / count.sum(axis=-1, keepdims=True) for count in counts)
+        return cls(Chances(*(np.log(np.maximum(share, math.exp(_IMPOSSIBLE))) for share in shares)), outcomes)
 
     @property
-    def initial(self) -> Floats:
-        return np.asarray(special.softmax(self.log_initial, axis=-1))
+    def chances(self) -> Chances:
+        return Chances(*(special.softmax(logs, axis=-1) for logs in self.log_chances))
 
     @property
-    def chains(self) -> Floats:
-        return np.asarray(special.softmax(self.log_chains, axis=-1))
+    def vector(self) -> Floats:
+        return np.concatenate([array.ravel() for array in (*self.log_chances, self.outcomes)])
 
-    def towards(self, other: "Parameters", share: float) -> "Parameters":
-        return Parameters(*(mine + share * (theirs - mine) for mine, theirs in zip(self, other, strict=True)))
+    def at_usual_stock(self, panel: Panel) -> Floats:
+        """The `outcomes` at the log's mean stock of targeted offers: offer × condition × the outcome's width."""
+        return np.asarray(np.einsum("oscw,s->ocw", self.outcomes, panel.stock_shares))
+
+    def at(self, vector: Floats) -> "Parameters":
+        """Parameters of the same shape, with the values of another `vector`."""
+        arrays = (*self.log_chances, self.outcomes)
+        parts = np.split(vector, np.cumsum([array.size for array in arrays])[:-1])
+        *logs, outcomes = (part.reshape(array.shape) for part, array in zip(parts, arrays, strict=True))
+        return Parameters(Chances(*logs), outcomes)
 
 
-class Expectation(NamedTuple):
-    log_likelihood: Floats  # by customer
-    posterior: Floats  # customer × period × state
-    starts: Floats  # segment × state
-    moves: Floats  # segment × offer × state × next state
+class _Filtered(NamedTuple):
+    """One batch after the forward pass."""
+
+    batch: Batch
+    log_likelihood: Floats
+    predicted: Floats  # hidden state × grid point × customer, for the period after the last
+    smooth: Callable[[], tuple[Floats, Floats, Floats]]  # gives the posterior, and expected starts and moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,139 +80,124 @@ class Model:
     structure: Structure
     parameters: Parameters
     log_likelihood: float = -math.inf
+    has_converged: bool = False
 
-    def expect(self, panel: Panel) -> Expectation:
-        one_per_state = (0,) * self.structure.states
-        cells = np.empty((*panel.offer.shape, len(one_per_state)))
-        self.structure.outcome.log_likelihood(panel, self.parameters.outcomes, cells)
-        log_likelihood = _rescale(one_per_state, cells)
-        np.exp(cells, out=cells)
-        chains = (self.parameters.initial, self.parameters.chains)
-        counts = _forward_backward(
-            one_per_state, panel.offer, panel.segment, panel.spans, *chains, cells, log_likelihood
-        )
-        return Expectation(log_likelihood, cells, *counts)
+    def hidden_chances(self) -> tuple[Floats, Floats]:
+        """Of starting in each hidden state, by segment; and of each move, by segment and offer."""
+        chances, (kind, alert, activity, _, source, target) = self.parameters.chances, self.structure.layout
+        initial = chances.shares[:, kind] * chances.initial[:, kind, alert] * chances.activity_initial[:, activity]
+        alerting = np.moveaxis(chances.chains, 2, 1)[:, :, kind[source], alert[source], alert[target]]
+        moves = alerting * chances.activity_chain[:, None, activity[source], activity[target]]
+        return np.ascontiguousarray(initial), np.ascontiguousarray(moves)
+
+    def transitions(self) -> Floats:
+        """Segment × offer × hidden state × next hidden state."""
+        layout, (_, moves) = self.structure.layout, self.hidden_chances()
+        chains = np.zeros((*moves.shape[:2], layout.kind.size, layout.kind.size))
+        chains[..., layout.source, layout.target] = moves
+        return chains
+
+    def _each_batch(self, panel: Panel, finish: Callable[[_Filtered], Result]) -> Iterator[Result]:
+        """Filters the batches side by side. Results come in order, so no sum depends on the number of threads."""
+        (initial, chains), outcomes = self.hidden_chances(), self.parameters.outcomes
+        layout, read = self.structure.layout, self.structure.outcome.reader(outcomes)
+        graph = (layout.condition, layout.source, layout.target)
+
+        def one(batch: Batch) -> Result:
+            cells = np.empty((len(batch.value), outcomes.shape[2], *batch.levels.shift.shape))
+            with np.errstate(all="ignore"):
+                read(batch, cells)
+                taken_out = forward_backward.exponentiate(cells)
+                rest, filtered, totals, predicted = forward_backward.forward(batch, *graph, initial, chains, cells)
+
+                def smooth() -> tuple[Floats, Floats, Floats]:
+                    return cells, *forward_backward.backward(batch, *graph, chains, filtered, totals, cells)
+
+                return finish(_Filtered(batch, taken_out + rest, predicted, smooth))
+
+        batches = panel.batches
+        shares = [batches[n * len(batches) // THREADS : (n + 1) * len(batches) // THREADS] for n in range(THREADS)]
+        with ThreadPoolExecutor(THREADS) as pool:
+            for results in pool.map(lambda own: list(map(one, own)), shares):
+                yield from results
+
+    def scores(self, panel: Panel) -> Floats:
+        """Each customer's log-likelihood."""
+        return np.concatenate(list(self._each_batch(panel, lambda done: done.log_likelihood)))
+
+    def predicted(self, panel: Panel) -> Floats:
+        """Hidden state × grid point × customer: the chances for the period after the log."""
+        return np.concatenate(list(self._each_batch(panel, lambda done: done.predicted)), axis=-1)
+
+    def posterior(self, panel: Panel) -> Floats:
+        """Customer × period × condition."""
+        parts = self._each_batch(panel, lambda done: done.smooth()[0].sum(axis=2).transpose(2, 0, 1))
+        return np.concatenate(list(parts))
 
     def step(self, panel: Panel) -> tuple[float, "Model"]:
         """This model's log-likelihood, and the model after one iteration."""
-        expected = self.expect(panel)
-        better = maximise(self.structure, panel, expected, self.parameters.outcomes)
-        return float(expected.log_likelihood.sum()), Model(self.structure, better)
+        outcome, outcomes = self.structure.outcome, self.parameters.outcomes
+
+        def expected(done: _Filtered) -> tuple[Floats, ...]:
+            posterior, starts, moves = done.smooth()
+            shift = (posterior[0] * done.batch.levels.shift).sum()
+            return done.log_likelihood.sum(), starts, moves, shift, outcome.sums(done.batch, outcomes, posterior)
+
+        log_likelihood, starts, moves, shift, sums = map(sum, zip(*self._each_batch(panel, expected), strict=True))
+        better = outcome.update(np.asarray(sums), outcomes, self.structure.design(panel))
+        # If all levels came out high, baskets are really larger. Left alone, EM would take long to find that.
+        better[..., 0] += shift / panel.customers
+        counts = _counts(self.structure, np.asarray(starts), np.asarray(moves))
+        return float(log_likelihood), Model(self.structure, Parameters.of(counts, better))
 
     def converged(self, panel: Panel, tolerance: float, most: int) -> "Model":
         """Iterates until a round gains less than `tolerance`. Each round leaps ahead as SQUAREM does."""
-        model, reached, longest = self, -math.inf, 2.0
+        model, reached, longest = self, -math.inf, 4.0
         for _ in range(most):
             now, once = model.step(panel)
             if now - reached < tolerance:
-                return replace(model, log_likelihood=now)
+                return replace(model, log_likelihood=now, has_converged=True)
             reached, (after_one, twice) = now, once.step(panel)
-            first, second, third = (np.concatenate([a.ravel() for a in m.parameters]) for m in (model, once, twice))
-            bend = float(np.linalg.norm(third - 2 * second + first))
-            stride = min(max(float(np.linalg.norm(second - first)) / max(bend, 1e-300), 1), longest)
-            near, far = (
-                model.parameters.towards(once.parameters, stride),
-                once.parameters.towards(twice.parameters, stride),
-            )
+            first, second, third = (one.parameters.vector for one in (model, once, twice))
+            move, bend = second - first, third - 2 * second + first
+            stride = min(max(math.sqrt((move**2).sum() / max((bend**2).sum(), 1e-300)), 1), longest)
+            leap = Model(self.structure, model.parameters.at(first + 2 * stride * move + stride**2 * bend))
             with np.errstate(all="ignore"):  # a leap too far is simply not taken
                 try:
-                    after_leap, landed = Model(self.structure, near.towards(far, stride)).step(panel)
+                    after_leap, landed = leap.step(panel)
                 except np.linalg.LinAlgError:
                     after_leap = -math.inf
-            if after_leap >= after_one and all(np.isfinite(array).all() for array in landed.parameters):
+            if after_leap >= after_one and np.isfinite(landed.parameters.vector).all():
                 model, longest = landed, longest * (3 if stride == longest else 1)
             else:
                 model, longest = twice, max(longest / 3, 2)
-        return replace(model, log_likelihood=float(model.expect(panel).log_likelihood.sum()))
+        return replace(model, log_likelihood=float(model.scores(panel).sum()))
 
 
-def maximise(structure: Structure, panel: Panel, expected: Expectation, outcomes: Floats) -> Parameters:
-    starts, moves = expected.starts + _PRIOR_COUNT, expected.moves + _PRIOR_COUNT / panel.offers
-    pooled = moves.sum(axis=1, keepdims=True)
+def _counts(structure: Structure, starts: Floats, moves: Floats) -> Chances:
+    """Splits the expected starts and moves of whole hidden states into those of kinds, alerts and activity."""
+    layout, can_be = structure.layout, structure.can_be
+    kind, alert, activity = (np.eye(part.max() + 1)[part] for part in layout[:3])
+    source, target = layout.source, layout.target
+    chains = np.einsum("som,mk,ma,mb->skoab", moves, kind[source], alert[source], alert[target])
+    can_move = can_be[:, None, None, :]
+    pooled = _with_prior(chains.sum(axis=2, keepdims=True), can_move)
     if structure.chain_by_offer:
         # One made-up move along the pooled chain, on which a rare offer's chain then leans.
-        moves = moves + pooled / pooled.sum(axis=-1, keepdims=True)
+        chains = chains + pooled / pooled.sum(axis=-1, keepdims=True)
     else:
-        moves = np.broadcast_to(pooled, moves.shape)  # every offer gets the pooled counts
-    if not structure.memory:
-        moves = np.broadcast_to(moves.sum(axis=2, keepdims=True), moves.shape)  # and every state the same row
-    log_initial, log_chains = (
-        np.log(counts / counts.sum(axis=-1, keepdims=True), order="C") for counts in (starts, moves)
+        chains = np.broadcast_to(pooled, chains.shape)
+    return Chances(
+        shares=_with_prior(starts @ kind),
+        initial=_with_prior(np.einsum("sh,hk,ha->ska", starts, kind, alert), can_be),
+        chains=chains,
+        activity_initial=_with_prior(starts @ activity),
+        activity_chain=_with_prior(np.einsum("som,ma,mb->sab", moves, activity[source], activity[target])),
     )
-    return Parameters(
-        log_initial, log_chains, structure.outcome.update(panel, expected.posterior, outcomes, structure.ties)
-    )
 
 
-@kernel
-def _rescale(one_per_state: tuple[int, ...], cells: Floats) -> Floats:
-    """Takes out each period's highest log-likelihood, and returns their sums. No state is left at exactly 0."""
-    sums = np.zeros(len(cells))
-    for i in range(cells.shape[0]):
-        total = 0.0
-        for t in range(cells.shape[1]):
-            highest = cells[i, t, 0]
-            for k in range(1, len(one_per_state)):
-                highest = max(highest, cells[i, t, k])
-            for k in range(len(one_per_state)):
-                cells[i, t, k] = max(cells[i, t, k] - highest, -200.0)
-            total += highest
-        sums[i] = total
-    return sums
-
-
-@kernel
-def _forward_backward(
-    one_per_state: tuple[int, ...],
-    offer: Codes,
-    segment: Integers,
-    spans: Integers,
-    initial: Floats,
-    chains: Floats,
-    cells: Floats,
-    log_likelihood: Floats,
-) -> tuple[Floats, Floats]:
-    """Turns likelihoods into posteriors in place, and counts expected starts and moves.
-
-    A tuple's length is known when it is compiled, which lets the loops over states unroll.
-    """
-    states, periods = len(one_per_state), offer.shape[1]
-    starts, moves = np.zeros(initial.shape), np.zeros(chains.shape)
-    filtered, predicted = np.empty((periods, states)), np.empty((periods + 1, states))
-    for i in range(len(offer)):
-        first, stop, group, product = np.uint64(spans[i, 0]), np.uint64(spans[i, 1]), np.uint64(segment[i]), 1.0
-        if first >= stop:
-            continue
-        for k in range(states):
-            predicted[first, k] = initial[group, k]
-        for t in range(first, stop):
-            total = 0.0
-            for k in range(states):
-                total += predicted[t, k] * cells[i, t, k]
-            for k in range(states):
-                filtered[t, k] = predicted[t, k] * cells[i, t, k] * (1 / total)
-            for to in range(states):
-                moved = 0.0
-                for k in range(states):
-                    moved += filtered[t, k] * chains[group, offer[i, t], k, to]
-                predicted[t + np.uint64(1), to] = moved
-            product *= total
-            if product < 1e-150:
-                log_likelihood[i], product = log_likelihood[i] + math.log(product), 1.0
-        log_likelihood[i] += math.log(product)
-        for k in range(states):
-            cells[i, stop - np.uint64(1), k] = filtered[stop - np.uint64(1), k]
-        for back in range(np.uint64(1), stop - first):
-            later = stop - back
-            t = later - np.uint64(1)  # type: ignore[assignment]
-            for k in range(states):
-                smoothed = 0.0
-                for to in range(states):
-                    ahead = cells[i, later, to] * (1 / predicted[later, to])
-                    move = filtered[t, k] * chains[group, offer[i, t], k, to] * ahead
-                    moves[group, offer[i, t], k, to] += move
-                    smoothed += move
-                cells[i, t, k] = smoothed
-        for k in range(states):
-            starts[group, k] += cells[i, first, k]
-    return starts, moves
+def _with_prior(counts: Floats, is_possible: Flags | bool = True) -> Floats:
+    """The first axis is the segment."""
+    counts = counts + _PRIOR_COUNT * is_possible
+    pooled = counts.sum(axis=0)
+    return np.asarray(counts + _POOLED_COUNT * pooled / pooled.sum(axis=-1, keepdims=True))

@@ -8,6 +8,7 @@ from sim.arrays import Floats
 from sim.calibration.panel import Panel
 
 _STRATA = 4
+_LEAST_DEPENDENCE = 0.03
 
 
 def shifted(panel: Panel, rng: np.random.Generator) -> Panel:
@@ -46,7 +47,7 @@ def earlier(values: Floats) -> tuple[Floats, Floats]:
 
 
 def dependence_on_past(panel: Panel, history: tuple[Floats, Floats]) -> float:
-    """The stronger rank correlation of being targeted with earlier costs in a period, or 0 if within chance."""
+    """The stronger rank correlation of being targeted with earlier costs in a period, or 0 if it is slight."""
     from scipy.stats import rankdata
 
     strongest = 0.0
@@ -58,4 +59,4 @@ def dependence_on_past(panel: Panel, history: tuple[Floats, Floats]) -> float:
         products = (x * y).sum(axis=1)
         if abs(products.sum()) > 3.5 * np.sqrt(((products - products.mean()) ** 2).sum()) > 0:
             strongest = max(strongest, float(products.sum() / np.sqrt((x**2).sum() * (y**2).sum())), key=abs)
-    return strongest
+    return strongest if abs(strongest) >= _LEAST_DEPENDENCE else 0.0

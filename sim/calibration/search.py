@@ -1,77 +1,130 @@
-"""Finds the best fit of one structure, from several starts."""
+"""Chooses a model's structure on customers who were held out of its fit, and prefers the plainer."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
-from scipy import ndimage, special
 
+from sim import limits
 from sim.arrays import Floats
-from sim.calibration.em import Expectation, Model, Parameters, Structure, maximise
-from sim.calibration.outcomes.base import BLIND, Outcome
+from sim.calibration import starts
+from sim.calibration.em import Model
+from sim.calibration.evidence import Gain
+from sim.calibration.outcomes.base import Outcome
 from sim.calibration.panel import Panel
+from sim.calibration.structure import ALWAYS, NEVER, SPELLS, Structure
 
-ROUGH, FINE = 0.05, 1e-3  # the gain in log-likelihood at which a round is the last
-
-
-def structure_for(panel: Panel, outcome: Outcome, states: int, kind: str) -> Structure:
-    """The state moves all offers "alike"; or each targeted one in a "specific" way; or those "only"."""
-    own = np.maximum(np.arange(panel.offers) - panel.first_targeted + 1, 0)
-    return Structure(outcome, states, {"alike": 0 * own, "specific": own, "only": own + BLIND}[kind])
-
-
-def guesses(panel: Panel, outcome: Outcome, states: int, count: int) -> list[Floats]:
-    """Posteriors to start from: bad targeted outcomes, bad spells under any offer, and then variations."""
-    rng, badness = np.random.default_rng(0), np.nan_to_num(outcome.costliness(panel))
-    for offer in range(panel.offers):
-        own = panel.seen & (panel.offer == offer)
-        if own.any():
-            badness[own] = (badness[own] - badness[own].mean()) / (badness[own].std() + 1e-12)
-    badness = np.clip(badness, -3, 3)
-    recipes = [(1.0, 0.5, 0.3), (0.0, 1.5, 0.5), (1.0, 2.0, 0.15), (0.0, 0.3, 0.15)]
-    recipes += [tuple(rng.uniform([0, 0.3, 0.1], [1, 4, 0.8])) for _ in range(count)]
-    posteriors = []
-    for focus, width, share in recipes[:count]:
-        smooth = ndimage.gaussian_filter1d(badness * (1 - focus * ~panel.targeted), width, axis=1)
-        cuts = np.quantile(smooth[panel.seen], np.linspace(1 - share, 1, states)[:-1])
-        above = special.expit((smooth[..., None] - cuts) * 4 / (smooth.std() + 1e-12))
-        posteriors.append(-np.diff(above, prepend=1, append=0))
-    return posteriors
+_LEAST_PERSISTENCE = 0.1  # a state that does not last only mends the distribution's shape
+_ACTIVITIES = (1, 2, 3)
+_ROUNDS = 3
+_KINDS = [
+    (SPELLS,),
+    (NEVER, ALWAYS),
+    (NEVER, SPELLS),
+    (SPELLS, ALWAYS),
+    (NEVER, SPELLS, ALWAYS),
+    (NEVER, SPELLS, SPELLS),
+]
 
 
-def from_posterior(structure: Structure, panel: Panel, posterior: Floats) -> Model:
-    states, shares = structure.states, posterior[panel.seen].mean(axis=0)
-    sticky = shares[:, None] * (0.5 * np.eye(states) + 0.5 * shares)
-    counts = np.tile(shares, (panel.segments, 1)), np.tile(sticky, (panel.segments, panel.offers, 1, 1))
-    expected = Expectation(np.zeros(0), posterior, 100 * counts[0], 100 * counts[1])
-    outcomes: Floats = np.zeros((panel.offers, states, structure.outcome.width))
-    for _ in range(4):
-        parameters = maximise(structure, panel, expected, outcomes)
-        outcomes = parameters.outcomes
-    return Model(structure, parameters)
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One structure, fitted to each half of the customers and scored on the other."""
+
+    structure: Structure
+    models: list[Model]
+    scores: Floats  # by customer
+
+    def over(self, other: "Trial") -> Gain:
+        return Gain.of(self.scores - other.scores)
 
 
-def recast(model: Model, structure: Structure, panel: Panel) -> Model:
-    """A start for `structure` that keeps what `model` makes of the hidden states."""
-    expected = model.expect(panel)
-    outcomes = from_posterior(structure, panel, expected.posterior).parameters.outcomes
-    return Model(structure, maximise(structure, panel, expected, outcomes))
+class Search:
+    """`shapes` are the outcome's families, each most like its neighbours. The log decides `chain_by_offer` if None."""
 
+    def __init__(self, panel: Panel, shapes: Sequence[Outcome], chain_by_offer: bool | None) -> None:
+        # By lot within each segment, so that both halves know every segment whatever the log's order.
+        order = np.lexsort((np.random.default_rng(0).random(panel.customers), panel.segment))
+        self._panel, self._halves = panel, [panel.take(order[first::2]) for first in (0, 1)]
+        self._shapes, self._chain_by_offer = list(shapes), chain_by_offer
+        self._tried: dict[Structure, Trial] = {}
 
-def best_of(starts: Sequence[Model], panel: Panel, tolerance: float = ROUGH) -> Model:
-    """Gives every start a few rounds, and takes the best on to the end."""
-    if len(starts) > 1:
-        starts = [max((start.converged(panel, tolerance, 4) for start in starts), key=lambda m: m.log_likelihood)]
-    return starts[0].converged(panel, tolerance, 40 if tolerance >= ROUGH else 150)
+    def trial(self, structure: Structure, near: Trial | None = None) -> Trial:
+        if structure not in self._tried:
+            nears = near.models if near else [None, None]
+            models = [starts.fitted(structure, half, one) for half, one in zip(self._halves, nears, strict=True)]
+            scores = [model.scores(other) for model, other in zip(models, self._halves[::-1], strict=True)]
+            self._tried[structure] = Trial(structure, models, np.concatenate(scores))
+        return self._tried[structure]
 
+    def best_from(self, first: Structure) -> Trial:
+        """Settles one part after another, and goes round again until none changes."""
+        questions: list[Callable[[Structure], Iterator[Structure]]] = [
+            self._shapes_near,
+            self._activity,
+            self._earlier_offers,
+            self._kinds,
+            self._reach,
+        ]
+        chosen, unchanged = self.trial(first), 0
+        for question in islice(cycle(questions), _ROUNDS * len(questions)):
+            rivals = [self.trial(one, chosen) for one in question(chosen.structure) if self._fits_a_scenario(one)]
+            answer = self._plainest([chosen, *filter(self._is_what_it_says, rivals)])
+            chosen, unchanged = answer, unchanged + 1 if answer is chosen else 1
+            if unchanged == len(questions):
+                break
+        return chosen
 
-def calmest_first(model: Model, panel: Panel) -> Model:
-    """States in order of what targeted offers cost in them, so that they cannot swap between fits."""
-    parameters = model.parameters
-    order = np.argsort(model.structure.outcome.mean_cost(parameters.outcomes)[panel.first_targeted :].mean(axis=0))
-    arrays = (
-        parameters.log_initial[:, order],
-        parameters.log_chains[:, :, order][..., order],
-        parameters.outcomes[:, order],
-    )
-    return replace(model, parameters=Parameters(*(np.ascontiguousarray(array) for array in arrays)))
+    def _plainest(self, trials: list[Trial]) -> Trial:
+        """Of those that the best does not clearly beat."""
+        best = max(trials, key=lambda trial: trial.scores.sum())
+        close = [trial for trial in trials if not best.over(trial).is_clear]
+        return min(close, key=lambda trial: trial.structure.size(self._panel))
+
+    @staticmethod
+    def _fits_a_scenario(structure: Structure) -> bool:
+        return structure.states * structure.activities * (1 + structure.carry_over) <= limits.STATES
+
+    def _shapes_near(self, now: Structure) -> Iterator[Structure]:
+        """The tail's shape matters: the wrong one passes some of it off as a state."""
+        place = self._shapes.index(now.outcome)
+        return (replace(now, outcome=shape) for shape in self._shapes[max(place - 1, 0) : place + 2])
+
+    def _activity(self, now: Structure) -> Iterator[Structure]:
+        counts = {now.activities - 1, now.activities + 1} & set(_ACTIVITIES)
+        return (replace(now, activities=count) for count in sorted(counts))
+
+    def _earlier_offers(self, now: Structure) -> Iterator[Structure]:
+        """They may act through the chain or by carrying over. The two look alike, so they are weighed together."""
+        may_differ = SPELLS in now.kinds and self._chain_by_offer is None
+        for by_offer in (False, True) if may_differ else (now.chain_by_offer,):
+            for carry_over in (False,) if self._panel.decay is None else (False, True):
+                yield replace(now, chain_by_offer=by_offer, carry_over=carry_over)
+
+    def _kinds(self, now: Structure) -> Iterator[Structure]:
+        for kinds in _KINDS if now.reacts and now.states == 2 else ():
+            if len(kinds) <= len(now.kinds) + 1 and (SPELLS in kinds or not self._chain_by_offer):
+                yield replace(now, kinds=kinds, chain_by_offer=now.chain_by_offer and SPELLS in kinds)
+
+    def _reach(self, now: Structure) -> Iterator[Structure]:
+        if now.reacts:
+            yield replace(now, reach="only" if now.reach == "specific" else "specific")
+
+    def _is_what_it_says(self, trial: Trial) -> bool:
+        """Every state must last, and an alert state must harm targeted offers more than others."""
+        for model in trial.models:
+            chances, has_spells = model.parameters.chances, np.equal(model.structure.kinds, SPELLS)
+            for chain in (chances.activity_chain.mean(axis=0), *chances.chains[:, has_spells].mean(axis=(0, 2))):
+                if np.linalg.eigvals(chain).real.min() < _LEAST_PERSISTENCE:
+                    return False
+        return not trial.structure.reacts or self.reaction(trial) >= trial.structure.outcome.least_reaction
+
+    def reaction(self, trial: Trial) -> float:
+        """What the worst alert state does to targeted offers beyond others: the lower of the two halves' figures."""
+        reactions, first = [], self._panel.first_targeted
+        for model in trial.models:
+            outcomes = model.parameters.at_usual_stock(self._panel)[:, :: model.structure.activities]
+            harm = model.structure.outcome.harm(outcomes[:, 0], outcomes[:, -1])
+            reactions.append(harm[first:].max() - harm[:first].max())
+        return float(min(reactions))

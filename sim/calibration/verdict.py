@@ -1,163 +1,128 @@
-"""Whether a log shows a lasting reaction to targeted offers, and not merely that customers have good and bad spells.
+"""Whether a log shows a lasting reaction to targeted offers, and not merely good and bad spells, or wear-out."""
 
-Models are fitted on half of the customers and scored on the other half, both ways round.
-"""
-
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from sim.arrays import Floats
-from sim.calibration import placebos, search
-from sim.calibration.em import Model, Structure
+from sim.arrays import Flags, Floats
+from sim.calibration import placebos
+from sim.calibration.evidence import Gain
+from sim.calibration.memory import Regression
+from sim.calibration.outcomes.base import Outcome
+from sim.calibration.outcomes.spend import BASKETS, VISITS
 from sim.calibration.panel import Panel
 
-STANDARD_ERRORS = 2
-LEAST_PERSISTENCE = 0.1
-PLACEBOS = 6
+LASTING_ERRORS = 2.5  # more than the usual two, as spend has two aspects and so two tries
+PLACEBO_ERRORS = 1.65  # one-sided at 5%; false offers overlap the real ones, and so share in a real reaction
+PLACEBOS = 4  # of each kind
+_LEAST_CARRY_OVER = 9  # in strength; less is not worth a model's time
+_LEAST_CONTRAST = 0.03
+# Offers that follow earlier spend, such as those to win back the lapsed, leave a memory of up to half this in visits.
+_LEAST_CONFOUNDED_VISITS = 0.1
 # The chain with which trial reactions are planted.
 TRIAL_BECOME, TRIAL_STAY = 0.1, 0.7
 
 
-class Gain(NamedTuple):
-    """In held-out log-likelihood."""
+class Memory(NamedTuple):
+    """How much more outcomes of targeted offers foretell each other than other outcomes do."""
 
-    gain: float
-    error: float
-
-    @classmethod
-    def of(cls, by_customer: Floats) -> "Gain":
-        return cls(float(by_customer.sum()), float(by_customer.std() * np.sqrt(by_customer.size)))
-
-    @property
-    def is_clear(self) -> bool:
-        # Two fits of one model differ by a hair, which must not count however consistent it is.
-        return self.gain > max(STANDARD_ERRORS * self.error, 3)
-
-
-@dataclass(frozen=True)
-class Verdict:
-    over_alike: Gain  # against a state that moves all outcomes alike
-    over_memoryless: Gain
-    placebos: tuple[tuple[str, Gain], ...]  # each one's own gain over the alike model
-    over_placebos: Gain | None  # against the placebo that comes closest; None if no false offers could be made
-    reaction: float  # what the worst state does to targeted offers beyond what it does to others
-    least_reaction: float
-    persistence: float
-    smallest_detectable: float | None = None  # None if even the strongest trial reaction was missed
+    aspect: str
+    plain: Gain
+    beyond_carry_over: Gain
+    placebos: dict[str, Gain]  # the same with each kind of false offers
+    over_placebos: Gain | None  # against the kind that comes closest; None if no false offers could be made
+    least: float = 0
 
     @property
     def checks(self) -> dict[str, bool]:
         return {
-            "specific": self.over_alike.is_clear,
-            "placebos": self.over_placebos is not None and self.over_placebos.is_clear,
-            "lasting": self.over_memoryless.is_clear and self.persistence >= LEAST_PERSISTENCE,
-            "harmful": self.reaction >= self.least_reaction,
+            "lasting": max(self.plain.strength, self.beyond_carry_over.strength) > LASTING_ERRORS,
+            "beyond_carry_over": self.beyond_carry_over.strength > LASTING_ERRORS,
+            "placebos": self.over_placebos is not None
+            and self.over_placebos.strength > PLACEBO_ERRORS
+            and self.plain.gain > self.least,
         }
+
+    @property
+    def is_found(self) -> bool:
+        return all(self.checks.values())
+
+
+@dataclass(frozen=True)
+class Verdict:
+    memory: Memory
+    over_alike: Gain  # in held-out log-likelihood, against the best model whose states move all offers alike
+    reaction: float  # what the worst state does to targeted offers beyond what it does to others
+    least_reaction: float
+    smallest_detectable: float | None = None  # None if even the strongest trial reaction was missed
+
+    @property
+    def checks(self) -> dict[str, bool]:
+        # A state that scales all baskets alike adds the same to every log basket, so it has passed no test of memory.
+        # With other outcomes, what "alike" means depends on their distribution, and only a model can tell.
+        is_specific = self.over_alike.is_clear or (self.memory.aspect == BASKETS and self.memory.is_found)
+        return self.memory.checks | {"specific": is_specific, "harmful": self.reaction >= self.least_reaction}
 
     @property
     def is_supported(self) -> bool:
         return all(self.checks.values())
 
 
-class _Contest:
-    """The specific model against the alike one, on one log."""
+class Tests:
+    """Those that need no model. `history` is what `placebos.earlier` makes of the outcomes before any adjustment."""
 
-    def __init__(self, panel: Panel, specific: Structure, starts: int, near: "_Contest | None" = None) -> None:
-        # By lot within each segment, so that both halves know every segment whatever the log's order.
-        order = np.lexsort((np.random.default_rng(0).random(panel.customers), panel.segment))
-        self.panel, self.halves = panel, [panel.take(order[first::2]) for first in (0, 1)]
-        self.specific: list[Model] = []
-        self.alike: list[Model] = []
-        alike = replace(specific, ties=0 * specific.ties)
-        for number, half in enumerate(self.halves):
-            guesses = search.guesses(half, specific.outcome, specific.states, starts)
-            known = ([near.specific[number]], [near.alike[number]]) if near else ([], [])
-            rich = search.best_of([*known[0], *(search.from_posterior(specific, half, g) for g in guesses)], half)
-            # Each also starts from the other's answer, so that a poor fit of one cannot pass for evidence.
-            plain = [
-                *known[1],
-                *(search.from_posterior(alike, half, g) for g in guesses),
-                search.recast(rich, alike, half),
-            ]
-            self.alike.append(search.best_of(plain, half))
-            grown = search.best_of([Model(specific, self.alike[-1].parameters)], half)
-            self.specific.append(max(rich, grown, key=lambda model: model.log_likelihood))
-        self.scores = self._held_out(self.specific)
-        self.gains = self.scores - self._held_out(self.alike)
+    def __init__(self, panel: Panel, outcome: Outcome, history: tuple[Floats, Floats]) -> None:
+        self._panel, self._outcome, aspects = panel, outcome, outcome.aspects(panel)
+        self._regressions = {name: Regression(panel, ~np.isnan(costs)) for name, costs in aspects.items()}
+        self._false = _false_offers(panel, history)
+        self.dependence_on_past = placebos.dependence_on_past(panel, history)
+        self.has_contrast = next(iter(self._regressions.values())).contrast > _LEAST_CONTRAST
+        found = [self._regressions[name].carry_over(costs) for name, costs in aspects.items()]
+        strongest = max(found, key=lambda one: one.strength)
+        # Where those who respond well are targeted again, earlier offers seem to help. That is no carry-over.
+        self._may_carry_over = strongest.is_harmful or not self.dependence_on_past
+        self.decay = strongest.decay if self._may_carry_over and strongest.strength > _LEAST_CARRY_OVER else None
 
-    def _held_out(self, models: Sequence[Model]) -> Floats:
-        pairs = zip(models, self.halves[::-1], strict=True)
-        return np.concatenate([model.expect(other).log_likelihood for model, other in pairs])
+    def memory(self, panel: Panel | None = None) -> Memory:
+        """In the aspect that shows it best. `panel` is this log with other outcomes."""
+        found = [self._memory(*aspect) for aspect in self._outcome.aspects(panel or self._panel).items()]
+        return max(found, key=lambda one: (one.is_found, one.is_found and one.aspect == BASKETS, one.plain.strength))
 
-    def verdict(self, false: Sequence[tuple[str, Floats]]) -> Verdict:
-        outcome, first = self.specific[0].structure.outcome, self.panel.first_targeted
-        forgetful = [
-            search.best_of([search.recast(model, replace(model.structure, memory=False), half)], half)
-            for model, half in zip(self.specific, self.halves, strict=True)
-        ]
-        reactions, persistences = [], []
-        for model in (search.calmest_first(model, self.panel) for model in self.specific):
-            harm, chains = outcome.harm(model.parameters.outcomes), model.parameters.chains
-            reactions.append(harm[first:].max() - np.abs(harm[:first]).max())
-            persistences.append(((np.trace(chains, axis1=2, axis2=3) - 1) / (chains.shape[-1] - 1)).mean())
-        margins = [Gain.of(self.gains - gains) for _, gains in false]
-        return Verdict(
-            over_alike=Gain.of(self.gains),
-            over_memoryless=Gain.of(self.scores - self._held_out(forgetful)),
-            placebos=tuple((kind, Gain.of(gains)) for kind, gains in false),
-            over_placebos=min(margins, key=lambda one: one.gain - STANDARD_ERRORS * one.error, default=None),
-            reaction=float(min(reactions)),
-            least_reaction=outcome.least_reaction,
-            persistence=float(min(persistences)),
+    def _memory(self, aspect: str, costs: Floats) -> Memory:
+        regression, targeted = self._regressions[aspect], self._panel.targeted
+        plain = regression.surprises(costs, without_carry_over=False).memory(targeted)
+        surprises = regression.surprises(costs, without_carry_over=self._may_carry_over)
+        real = surprises.memory(targeted)
+        false = {kind: np.mean([surprises.memory(one) for one in sets], axis=0) for kind, sets in self._false.items()}
+        closest = min((Gain.of(real - one) for one in false.values()), key=lambda one: one.strength, default=None)
+        least = _LEAST_CONFOUNDED_VISITS if aspect == VISITS and self.dependence_on_past else 0
+        return Memory(
+            aspect, Gain.of(plain), Gain.of(real), {kind: Gain.of(one) for kind, one in false.items()}, closest, least
         )
 
-
-def judge(
-    panel: Panel,
-    specific: Structure,
-    history: tuple[Floats, Floats],
-    advance: Callable[[int], None] = lambda steps: None,
-    *,
-    find_smallest: bool = True,
-) -> Verdict:
-    """`history` is what `placebos.earlier` makes of the outcomes before any adjustment."""
-    rng, real, false = np.random.default_rng(0), _Contest(panel, specific, starts=4), []
-    advance(1)
-    for number in range(PLACEBOS):
-        kind, fake = (
-            ("swapped", placebos.swapped(panel, history, rng))
-            if number % 2
-            else ("shifted", placebos.shifted(panel, rng))
-        )
-        # Offers that are the same in every period, or for every customer, survive one kind of shuffle.
-        if (fake.targeted != panel.targeted).sum() > 0.1 * min(
-            panel.targeted.sum(), (panel.seen & ~panel.targeted).sum()
-        ):
-            false.append((kind, _Contest(fake, specific, starts=1, near=real).gains))
-        advance(1)
-    verdict = real.verdict(false)
-    if verdict.is_supported or not find_smallest:
-        return verdict
-    return replace(verdict, smallest_detectable=_smallest_detectable(real, specific, false, rng))
+    def smallest_detectable(self) -> float | None:
+        """Plants reactions in this very log, with all its noise and confounding, and bisects for the weakest found."""
+        panel, outcome, rng = self._panel, self._outcome, np.random.default_rng(0)
+        alerted = np.empty(panel.offer.shape, dtype=bool)
+        chance = np.full(panel.customers, TRIAL_BECOME / (TRIAL_BECOME + 1 - TRIAL_STAY))
+        for period in range(panel.periods):
+            alerted[:, period] = rng.random(panel.customers) < chance
+            chance = np.where(alerted[:, period], TRIAL_STAY, TRIAL_BECOME)
+        low, high = 0, len(outcome.trial_reactions)
+        while low < high:
+            middle = (low + high) // 2
+            values = outcome.planted(panel, alerted & panel.targeted & panel.seen, outcome.trial_reactions[middle], rng)
+            low, high = (low, middle) if self.memory(replace(panel, value=values)).is_found else (middle + 1, high)
+        return outcome.trial_reactions[low] if low < len(outcome.trial_reactions) else None
 
 
-def _smallest_detectable(
-    real: _Contest, specific: Structure, false: Sequence[tuple[str, Floats]], rng: np.random.Generator
-) -> float | None:
-    """Plants reactions in this very log, with all its noise and confounding, and bisects for the weakest found."""
-    panel, outcome = real.panel, specific.outcome
-    alerted = np.empty(panel.offer.shape, dtype=bool)
-    chance = np.full(panel.customers, TRIAL_BECOME / (TRIAL_BECOME + 1 - TRIAL_STAY))
-    for period in range(panel.periods):
-        alerted[:, period] = rng.random(panel.customers) < chance
-        chance = np.where(alerted[:, period], TRIAL_STAY, TRIAL_BECOME)
-    low, high = 0, len(outcome.trial_reactions)
-    while low < high:
-        middle = (low + high) // 2
-        values = outcome.planted(panel, alerted & panel.targeted & panel.seen, outcome.trial_reactions[middle], rng)
-        is_found = _Contest(replace(panel, value=values), specific, starts=2, near=real).verdict(false).is_supported
-        low, high = (low, middle) if is_found else (middle + 1, high)
-    return outcome.trial_reactions[low] if low < len(outcome.trial_reactions) else None
+def _false_offers(panel: Panel, history: tuple[Floats, Floats]) -> dict[str, list[Flags]]:
+    rng = np.random.default_rng(0)
+    false = {
+        "shifted": [placebos.shifted(panel, rng).targeted for _ in range(PLACEBOS)],
+        "swapped": [placebos.swapped(panel, history, rng).targeted for _ in range(PLACEBOS)],
+    }
+    # Offers that are the same in every period, or for every customer, survive one kind of shuffle.
+    least = 0.1 * min(panel.targeted.sum(), (panel.seen & ~panel.targeted).sum())
+    return {kind: sets for kind, sets in false.items() if (np.array(sets) != panel.targeted).sum() > least * PLACEBOS}

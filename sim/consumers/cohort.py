@@ -51,12 +51,12 @@ class Cohort:
     @property
     def become_alerted(self) -> Floats:
         """The chance of leaving Normal after the first offer."""
-        return alerted_part(self.transition()[0])
+        return self.menu.alerted_part(self.transition()[0])
 
     @property
     def stay_alerted(self) -> Floats:
         """The chance of not returning to Normal from the first Alerted state, after the first offer."""
-        return alerted_part(self.transition()[1])
+        return self.menu.alerted_part(self.transition()[self.menu.first_alerted])
 
     @property
     def depends_on_offer(self) -> Flags:
@@ -79,9 +79,3 @@ class Cohort:
 def chain_after(offer: int, chains: Floats) -> int:
     """For kernels: where in a cohort's `chains` that of `offer` stands."""
     return min(offer, len(chains) - 1)
-
-
-def alerted_part(distribution: Floats) -> Floats:
-    """The chance of any state but Normal, from a state × consumer array."""
-    alerted: Floats = distribution[1] if len(distribution) == 2 else distribution[1:].sum(axis=0)
-    return alerted

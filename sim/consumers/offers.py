@@ -11,7 +11,16 @@ import numpy as np
 from sim import limits
 from sim.arrays import Floats
 from sim.distributions import Distribution, Fixed, Spend
-from sim.errors import InputError, check_choice, check_probability, check_rows, check_unique, located, shown
+from sim.errors import (
+    InputError,
+    check_choice,
+    check_number,
+    check_probability,
+    check_rows,
+    check_unique,
+    located,
+    shown,
+)
 
 Cost = float | Distribution | Sequence[float | Distribution]
 
@@ -23,6 +32,15 @@ def _as_distribution(cost: float | Distribution) -> Distribution:
     return Fixed(cost)
 
 
+def check_margin(margin: Any, key: str) -> float:
+    if not 0 < check_number(margin, key) <= 1:
+        hint = f"{margin / 100:g} for {margin:g}%" if 1 < margin <= 100 else "0.3"
+        raise InputError(
+            f"{shown(margin)} is not a share of spend. Use a number above 0 and up to 1, such as {hint}.", key
+        )
+    return float(margin)
+
+
 @dataclass(frozen=True)
 class Offer:
     """Something the retailer can send.
@@ -32,6 +50,9 @@ class Offer:
     `cap` is the largest share of consumers who may get this offer in one period.
     `targeted` says whether sending it to an Alerted consumer is a violation; by default every offer
     but the first is targeted. `responses` names the signals, as an offer log spells them.
+
+    What is booked is `margin` × (`cost` + `hidden_cost`) + `price`. The three change decisions, and never how a
+    response is read. `hidden_cost`, one number or one for each state, is a part of the cost that no response shows.
     """
 
     name: str
@@ -40,11 +61,20 @@ class Offer:
     cap: float | None = None
     targeted: bool | None = None
     responses: Sequence[str] | None = None
+    margin: float = 1
+    price: float = 0
+    hidden_cost: float | Sequence[float] = 0
 
     def __post_init__(self) -> None:
         costs: Any = self.cost if isinstance(self.cost, list | tuple | np.ndarray) else [self.cost]
         with located("cost"):
             object.__setattr__(self, "cost", tuple(map(_as_distribution, costs)))
+        hidden: Any = (
+            self.hidden_cost if isinstance(self.hidden_cost, list | tuple | np.ndarray) else [self.hidden_cost]
+        )
+        object.__setattr__(self, "hidden_cost", tuple(check_number(one, "hidden_cost") for one in hidden))
+        check_margin(self.margin, "margin")
+        check_number(self.price, "price")
         if self.cap is not None:
             check_probability(self.cap, "cap")
         if self.signal is not None:
@@ -73,9 +103,11 @@ class Offer:
 
     def for_states(self, states: int) -> "Offer":
         """This offer with a cost for each of `states` states."""
-        if len(self.costs) not in (1, states):
-            problem = f"{len(self.costs)} costs do not fit {states} states."
-            raise InputError(f"{problem} Give one cost, or one for each state.", "cost")
+        for key in ("cost", "hidden_cost"):
+            if (count := len(getattr(self, key))) not in (1, states):
+                raise InputError(
+                    f"{count} costs do not fit {states} states. Give one cost, or one for each state.", key
+                )
         if self.signal is not None and len(self.signal) != states:
             problem = f"{len(self.signal)} rows do not fit {states} states."
             raise InputError(f"{problem} Give one row for each state.", "signal")
@@ -115,12 +147,16 @@ class Menu:
     """The offers open to a group of consumers. The first is the safe one.
 
     What is observed and what it is worth are kept apart. The `offers` say how responses look, and so move
-    beliefs. `costs` says what each offer is worth in each state, and so moves decisions. The two agree until
-    the menu is `repriced`.
+    beliefs. `mean_cost` says what each offer is worth in each state, and so moves decisions. The two agree unless
+    an offer is `booked` at another amount, or the menu is `repriced`.
+
+    The states from `first_alerted` on count as Alerted.
     """
 
     offers: tuple[Offer, ...]
     worth: tuple[tuple[Distribution, ...], ...] | None = None
+    first_alerted: int = 1
+    is_repriced: bool = False  # whether `worth` is final, with nothing left to book
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.offers) <= limits.OFFERS:
@@ -160,18 +196,39 @@ class Menu:
 
     @property
     def costs(self) -> tuple[tuple[Distribution, ...], ...]:
-        """Offer × state."""
+        """Offer × state, before they are `booked`."""
         return self.worth or tuple(offer.costs for offer in self.offers)
 
     @cached_property
     def mean_cost(self) -> Floats:
         """Offer × state."""
-        return np.array([[cost.mean for cost in costs] for costs in self.costs], dtype=float)
+        return self.booked(np.array([[cost.mean for cost in costs] for costs in self.costs], dtype=float))
+
+    @cached_property
+    def booking(self) -> tuple[Floats, Floats] | None:
+        """The factor on a cost and the amount added to it, offer × state. None if costs are booked as they are."""
+        ones = np.ones(len(self.offers[0].costs))
+        factor = np.array([offer.margin * ones for offer in self.offers])
+        added = np.array([offer.margin * ones * offer.hidden_cost + offer.price for offer in self.offers])
+        return (factor, added) if ((factor != 1).any() or added.any()) and not self.is_repriced else None
+
+    def booked(self, cost: Floats) -> Floats:
+        """What costs come to after margins, prices and hidden costs. The last two axes are offer × state."""
+        return cost if self.booking is None else self.booking[0] * cost + self.booking[1]
+
+    @cached_property
+    def prices(self) -> Floats:
+        return np.array([offer.price for offer in self.offers], dtype=float)
 
     def repriced(self, mean_cost: Floats) -> "Menu":
-        """The same responses, with other costs to decide by: offer × state."""
+        """The same responses, with another `mean_cost` to decide by."""
         rows = np.clip(mean_cost, -limits.COST, limits.COST).tolist()
-        return Menu(self.offers, tuple(tuple(map(Fixed, row)) for row in rows))
+        return replace(self, worth=tuple(tuple(map(Fixed, row)) for row in rows), is_repriced=True)
+
+    def alerted_part(self, distribution: Floats) -> Floats:
+        """The chance of an Alerted state, from a state × consumer array."""
+        alerted: Floats = distribution[1] if len(distribution) == 2 else distribution[self.first_alerted :].sum(axis=0)
+        return alerted
 
     def with_costs(self, costs: Mapping[str, Cost], key: str) -> "Menu":
         """The menu in which the named offers have other costs. An error names them as the table `key`."""
@@ -182,7 +239,7 @@ class Menu:
                 offers[name] = replace(offers[name], cost=cost).for_states(len(self.offers[0].costs))
             except InputError as error:
                 raise InputError(error.problem, f"{key}.{name}") from None
-        return Menu(tuple(offers.values())) if costs else self
+        return Menu(tuple(offers.values()), first_alerted=self.first_alerted) if costs else self
 
     @cached_property
     def fixed_responses(self) -> Floats | None:

@@ -15,7 +15,7 @@ from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
 from sim.consumers.segments import Assumptions, Segment
-from sim.errors import InputError, check_count, check_unique, located
+from sim.errors import InputError, check_choice, check_count, check_unique, located
 from sim.luck import Luck
 
 # A key is the segment's number and then the consumer's, so one more consumer changes nobody else.
@@ -27,6 +27,7 @@ class Population:
     """Segments of consumers and the offers open to them.
 
     Nothing is drawn until a market asks for it, and a consumer is the same in every part drawn.
+    `first_alerted` names the first of the `states` that count as Alerted. By default it is the second.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class Population:
         offers: Sequence[Offer],
         states: Sequence[str] = ("Normal", "Alerted"),
         seed: int = 0,
+        first_alerted: str | None = None,
     ) -> None:
         self.segments, self.states = tuple(segments), tuple(states)
         self.seed = check_count(seed, "seed", 0, limits.SEED)
@@ -48,7 +50,9 @@ class Population:
         for offer in offers:
             with located(f"offers.{offer.name}"):
                 fitted.append(offer.for_states(len(states)))
-        self.menu = Menu(tuple(fitted))
+        if first_alerted is not None:
+            check_choice(first_alerted, self.states[1:], "state after the first", "first_alerted")
+        self.menu = Menu(tuple(fitted), first_alerted=self.states.index(first_alerted or self.states[1]))
         for segment in segments:
             with located(f"segments.{segment.name}"):
                 segment.check(self.menu, len(states))
@@ -60,7 +64,7 @@ class Population:
             raise InputError(problem, "segments")
         self._rows: range | Integers = range(self.starts[-1])
         self._fresh_luck = False
-        self._chains = len(self.menu) if any(segment.after for segment in segments) else 1
+        self._chains = len(self.menu) if any(segment.has_chain_by_offer for segment in segments) else 1
 
     @property
     def size(self) -> int:
@@ -110,15 +114,27 @@ class Population:
             segment, members = self.segments[number], rows[span] - self.starts[number]
             key[span] = members + (number << _MEMBER_BITS) if segment.keys is None else segment.keys[members]
             numbers[span] = number
-            self._fill_chains(segment, chains[..., span], members, key[span])
-            given = segment.initial_columns
-            if given is None:
-                initial[:, span] = stationary(chains[0, ..., span])
-            else:
-                initial[:, span] = given if given.shape[1] == 1 else given[:, members]
+            self._fill(segment, chains[..., span], initial[:, span], members, key[span])
         if self._fresh_luck:
             key = np.arange(self.size, dtype=np.uint64)[part] + np.uint64(_FRESH_KEYS)
         return Cohort(self.menus[numbers[0]], key, numbers, initial, chains)
+
+    def _fill(self, segment: Segment, chains: Floats, initial: Floats, members: Integers, keys: Keys) -> None:
+        """Draw the chains and the initial distributions of a segment's `members`."""
+        if segment.kinds:
+            below = np.cumsum([share for share, _ in segment.parts])[:-1]
+            kind = np.searchsorted(below, Luck(self.seed, 0, "population/kind").draw(keys))
+            for number, (_, part) in enumerate(segment.parts):
+                own = np.flatnonzero(kind == number)
+                own_chains, own_initial = np.empty_like(chains[..., : own.size]), np.empty((len(initial), own.size))
+                self._fill(part, own_chains, own_initial, members[own], keys[own])
+                chains[..., own], initial[:, own] = own_chains, own_initial
+            return
+        self._fill_chains(segment, chains, members, keys)
+        if (given := segment.initial_columns) is None:
+            initial[:] = stationary(chains[0])
+        else:
+            initial[:] = given if given.shape[1] == 1 else given[:, members]
 
     def _fill_chains(
         self, segment: Segment, out: Floats, members: Integers | None = None, keys: Keys | None = None
@@ -160,12 +176,13 @@ class Population:
         else:
             pooled = self._averaged(self.segments[0], self.segments)
             segments = [
-                replace(one, chain=pooled.chain, after=pooled.after, initial=pooled.initial) for one in self.segments
+                replace(one, chain=pooled.chain, after=pooled.after, initial=pooled.initial, kinds=())
+                for one in self.segments
             ]
         return self.with_segments(segments).with_menus(self.menus)
 
     def with_segments(self, segments: Sequence[Segment]) -> "Population":
-        other = Population(segments, self.menu.offers, self.states, self.seed)
+        other = Population(segments, self.menu.offers, self.states, self.seed, self.states[self.menu.first_alerted])
         return other.select(self._rows, fresh_luck=self._fresh_luck)
 
     def with_menus(self, menus: Sequence[Menu]) -> "Population":
@@ -181,22 +198,29 @@ class Population:
         other.starts = np.cumsum([0, *(segment.consumers for segment in other.segments)])
         return other.select(range(other.starts[-1]))
 
-    def _averaged(self, segment: Segment, group: Sequence[Segment]) -> Segment:
-        """`segment` with the mean chains and the mean initial distribution of `group`."""
-        states, sizes = len(self.states), [member.consumers for member in group]
-        chains = np.empty((self._chains, states, states, len(group)))
-        initial = np.empty((states, len(group)))
-        for n, member in enumerate(group):
-            self._fill_chains(member, chains[..., n : n + 1])
-            given = member.initial_columns
+    def mean_chains(self, group: Sequence[Segment]) -> tuple[Floats, Floats, Floats]:
+        """For each of the `parts` of the segments in `group`, along the last axis: its mean chains by offer, its mean
+        initial distribution, and its share of the group's consumers.
+        """
+        states, parts = len(self.states), [part for member in group for part in member.parts]
+        chains = np.empty((self._chains, states, states, len(parts)))
+        initial = np.empty((states, len(parts)))
+        for n, (_, part) in enumerate(parts):
+            self._fill_chains(part, chains[..., n : n + 1])
+            given = part.initial_columns
             own = stationary(chains[0, ..., n : n + 1]) if given is None else given
             initial[:, n] = own.mean(axis=1)
-        weights = np.array(sizes) / sum(sizes)
+        sizes = np.array([share * part.consumers for share, part in parts])
+        return chains, initial, sizes / sizes.sum()
+
+    def _averaged(self, segment: Segment, group: Sequence[Segment]) -> Segment:
+        """`segment` with the mean chains and the mean initial distribution of `group`."""
+        chains, initial, weights = self.mean_chains(group)
         means = [Chain(transition=mean.tolist()) for mean in np.clip(chains @ weights, 0, 1)]
         after = dict(zip(self.menu.names[1:], means[1:], strict=False))
-        stated = any(member.initial is not None for member in group)
+        stated = any(member.initial is not None or member.kinds for member in group)
         start = np.clip(initial @ weights, 0, 1).tolist() if stated else None
-        return replace(segment, chain=means[0], after=after, initial=start)
+        return replace(segment, chain=means[0], after=after, initial=start, kinds=())
 
     def sample(self, segment: int | None, size: int) -> "Population":
         """Up to `size` consumers spread evenly over one segment, or over the whole population."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from sim import limits
 from sim.arrays import Floats, Keys
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Cost, Menu
-from sim.errors import InputError, check_choice, check_count, check_shares, located, rescaled
+from sim.errors import InputError, check_choice, check_count, check_shares, check_unique, located, rescaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,27 @@ class Assumptions:
 
 
 @dataclass(frozen=True, eq=False)
+class Kind:
+    """A `share` of a segment's consumers, who have chains of their own. The other fields mean what a segment's do.
+
+    A retailer can see a consumer's segment. It knows their kind only if it `knows` each individual.
+    """
+
+    name: str
+    share: float
+    chain: Chain
+    after: Mapping[str, Chain] = field(default_factory=dict)
+    initial: Sequence[float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Segment:
     """A number of consumers and how their chains are drawn.
 
     `after` gives the chain that follows a named offer, and `costs` this segment's own costs for one.
     `initial` is the distribution of the first state, or a state × consumer array of them; by default it
     is each consumer's stationary distribution under the first offer. `customers` are identifiers.
+    With `kinds`, each consumer is of one of them by lot, and `chain` is the empty `Chain()`.
     """
 
     name: str
@@ -44,9 +60,13 @@ class Segment:
     initial: Sequence[float] | Floats | None = None
     costs: Mapping[str, Cost] = field(default_factory=dict)
     customers: Sequence[str] | NDArray[np.object_] | None = None
+    kinds: Sequence[Kind] = ()
 
     def check(self, menu: Menu, states: int) -> None:
         check_count(self.consumers, "consumers", 1, limits.CONSUMERS)
+        if self.kinds:
+            self._check_kinds(menu, states)
+            return
         self.chain.check(states, self.consumers, whole=True)
         for offer, chain in self.after.items():
             check_choice(offer, menu.names, "offer", "after")
@@ -62,9 +82,37 @@ class Segment:
             problem = f"{len(self.initial)} probabilities do not fit {states} states. Give one for each."
             raise InputError(problem, "initial")
 
+    def _check_kinds(self, menu: Menu, states: int) -> None:
+        if self.after or self.initial is not None or any(part is not None for part in vars(self.chain).values()):
+            raise InputError("each kind has its own chain, `after` and `initial`. Move the segment's there.", "kinds")
+        if len(self.kinds) > limits.KINDS:
+            raise InputError(f"there are {len(self.kinds):,}. Give at most {limits.KINDS}.", "kinds")
+        check_unique((kind.name for kind in self.kinds), "kinds")
+        check_shares([kind.share for kind in self.kinds], "kinds.*.share")
+        for _, part in self.parts:
+            with located(f"kinds.{part.name}"):
+                part.check(menu, states)
+
+    @cached_property
+    def parts(self) -> list[tuple[float, "Segment"]]:
+        """Each kind's share, and the segment as it would be with that kind alone. Without kinds, the segment itself."""
+        if not self.kinds:
+            return [(1, self)]
+        alone = [
+            replace(self, name=kind.name, chain=kind.chain, after=kind.after, initial=kind.initial, kinds=())
+            for kind in self.kinds
+        ]
+        return list(zip(rescaled([kind.share for kind in self.kinds]), alone, strict=True))
+
+    @property
+    def has_chain_by_offer(self) -> bool:
+        return any(part.after for _, part in self.parts)
+
     @property
     def is_uniform(self) -> bool:
         """Whether all its consumers are alike."""
+        if self.kinds:
+            return len(self.kinds) == 1 and self.parts[0][1].is_uniform
         return all(chain.is_fixed for chain in (self.chain, *self.after.values())) and np.ndim(self.initial) < 2  # type: ignore[arg-type]
 
     @cached_property
@@ -85,11 +133,13 @@ class Segment:
         return columns if columns.ndim == 2 else np.array(rescaled(columns.tolist()))[:, None]
 
     def assuming(self, assumed: Assumptions) -> "Segment":
-        changed = {name: self.after.get(name, Chain()).revised(new) for name, new in assumed.after.items()}
-        return replace(
-            self,
-            chain=self.chain.revised(assumed.chain),
-            after={**self.after, **changed},
-            initial=self.initial if assumed.initial is None else assumed.initial,
-            costs={**self.costs, **assumed.costs},
-        )
+        costs = {**self.costs, **assumed.costs}
+        if self.kinds:
+            return replace(self, kinds=[replace(kind, **_assumed(kind, assumed)) for kind in self.kinds], costs=costs)
+        return replace(self, **_assumed(self, assumed), costs=costs)
+
+
+def _assumed(true: Segment | Kind, assumed: Assumptions) -> dict[str, Any]:
+    changed = {name: true.after.get(name, Chain()).revised(new) for name, new in assumed.after.items()}
+    initial = true.initial if assumed.initial is None else assumed.initial
+    return {"chain": true.chain.revised(assumed.chain), "after": {**true.after, **changed}, "initial": initial}

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import mesa
+import numpy as np
 
 from sim.arrays import Floats
-from sim.consumers.cohort import alerted_part
 from sim.errors import InputError, check_count
 from sim.luck import Luck
 from sim.market.block import Block
@@ -67,11 +67,11 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
     @property
     def become_alerted(self) -> float:
-        return float(alerted_part(self._block.cohort.transition()[0, :, self.row]))
+        return float(self._block.cohort.take(np.array([self.row])).become_alerted[0])
 
     @property
     def stay_alerted(self) -> float:
-        return float(alerted_part(self._block.cohort.transition()[1, :, self.row]))
+        return float(self._block.cohort.take(np.array([self.row])).stay_alerted[0])
 
     @property
     def state(self) -> int:
@@ -84,7 +84,7 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
     @property
     def alerted(self) -> bool:
-        return self.state != 0
+        return self.state >= self._block.cohort.menu.first_alerted
 
     @property
     def belief(self) -> float:

@@ -75,11 +75,12 @@ class Block(Feed):
         for row, agent in list(self.responders.items()):
             own = agent.respond(int(self.offer[row]))
             cost[row] = check_number(own, f"{type(agent).__name__}.respond()")
+        cost = self.responses.book()
         if self._absent:
             cost[self._absent], self.state[self._absent] = 0, 0
-        weight, first_targeted = self._discount**period, self.cohort.menu.first_targeted
+        weight, menu = self._discount**period, self.cohort.menu
         totals = (self.total, self.targeted, self.violations, self._period_totals[period])
-        kernels.accumulate(weight, first_targeted, self.offer, self.state, cost, *totals)
+        kernels.accumulate(weight, menu.first_targeted, menu.first_alerted, self.offer, self.state, cost, *totals)
 
     def feedback(self, period: int) -> Feedback:
         return self.responses.report(period, self._absent)

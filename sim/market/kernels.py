@@ -51,6 +51,12 @@ def look_up(table: NDArray[Any], offer: Codes, state: Codes, out: NDArray[Any]) 
 
 
 @kernel
+def book(factor: Floats, added: Floats, offer: Codes, state: Codes, cost: Floats, out: Floats) -> None:
+    for i in range(out.size):
+        out[i] = factor[offer[i], state[i]] * cost[i] + added[offer[i], state[i]]
+
+
+@kernel
 def draw_signals(
     chances: Floats, offer: Codes, state: Codes, luck: Floats, cost: Floats, signal: Integers, seen: Floats
 ) -> None:
@@ -99,6 +105,7 @@ def _sum_run(total: Floats) -> tuple[float, float]:
 def accumulate(
     weight: float,
     first_targeted: int,
+    first_alerted: int,
     offer: Codes,
     state: Codes,
     cost: Floats,
@@ -108,9 +115,10 @@ def accumulate(
     period_totals: Floats,
 ) -> None:
     """Add a period to each consumer's totals, and their sums to `period_totals`."""
-    first, alerted_now, targeted_now = np.uint8(first_targeted), np.int32(0), np.int32(0)
+    first_offer, first_state = np.uint8(first_targeted), np.uint8(first_alerted)
+    alerted_now, targeted_now = np.int32(0), np.int32(0)
     for i in range(total.size):
-        is_targeted, is_alerted = offer[i] >= first, state[i] != 0
+        is_targeted, is_alerted = offer[i] >= first_offer, state[i] >= first_state
         targeted[i] += is_targeted
         violations[i] += is_targeted & is_alerted
         alerted_now, targeted_now = np.int32(alerted_now + is_alerted), np.int32(targeted_now + is_targeted)

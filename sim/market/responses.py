@@ -21,7 +21,9 @@ class Responses:
         self._menu, self._keys, self._offer, self._state = cohort.menu, cohort.key, offer, state
         self._cost_luck, self._signal_luck = (Luck(seed, replication, use) for use in ("cost", "signal"))
         self.cost = np.zeros(cohort.size)
-        self._seen = np.zeros(cohort.size) if self._menu.has_signals else self.cost
+        # One array serves for all three in the plainest model.
+        self._drawn = self.cost if self._menu.booking is None else np.zeros(cohort.size)
+        self._seen = np.zeros(cohort.size) if self._menu.has_signals else self._drawn
         self._signal = np.full(cohort.size, UNKNOWN, dtype=np.int8)
         self._told = self._signal.copy() if tells_state else None
         # Pages are claimed on first use, so these cost nothing where costs are fixed.
@@ -42,12 +44,18 @@ class Responses:
 
     def draw_costs(self, period: int) -> Floats:
         if self._menu.fixed_responses is not None:
-            kernels.look_up(self._menu.fixed_responses, self._offer, self._state, self.cost)
+            kernels.look_up(self._menu.fixed_responses, self._offer, self._state, self._drawn)
         else:
             luck = Draws(self._cost_luck.draw(self._keys, period, self._luck))
             kernels.look_up(self._cell_of, self._offer, self._state, self._cells)
             for cell, distribution in enumerate(self._distributions):
-                distribution.draw_where(self._cells, cell, luck, self.cost)
+                distribution.draw_where(self._cells, cell, luck, self._drawn)
+        return self._drawn
+
+    def book(self) -> Floats:
+        """What the costs that were drawn last come to, after margins and prices."""
+        if self._menu.booking is not None:
+            kernels.book(*self._menu.booking, self._offer, self._state, self._drawn, self.cost)
         return self.cost
 
     def report(self, period: int, silent: list[int]) -> Feedback:
@@ -55,7 +63,7 @@ class Responses:
         if self._menu.has_signals:
             luck = self._signal_luck.draw(self._keys, period, self._luck)
             chances = self._menu.signal_chances
-            kernels.draw_signals(chances, self._offer, self._state, luck, self.cost, self._signal, self._seen)
+            kernels.draw_signals(chances, self._offer, self._state, luck, self._drawn, self._signal, self._seen)
         if self._told is not None:
             np.multiply(self._state + 1, self._offer >= self._menu.first_targeted, out=self._told.view(np.uint8))
             self._told -= 1

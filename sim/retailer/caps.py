@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from sim.arrays import Codes, Floats, Integers, Keys, kernel
+from sim.arrays import Codes, Flags, Floats, Integers, Keys, kernel
 from sim.luck import Luck
 from sim.retailer.guard import GuardedPolicy
 
@@ -16,21 +16,27 @@ def places(cap: float, consumers: int) -> int:
     return math.floor(cap * consumers * (1 + 1e-12))
 
 
-def enforce(retailers: Sequence[GuardedPolicy], blocks: Sequence[Codes], period: int) -> None:
-    """Change the offers of the `blocks`, which the `retailers` chose, so that together they keep any caps."""
+def enforce(
+    retailers: Sequence[GuardedPolicy], blocks: Sequence[Codes], period: int, first: Flags | None = None
+) -> None:
+    """Change the offers of the `blocks`, which the `retailers` chose, so that together they keep any caps.
+
+    The consumers marked as `first` are served before all others, and have no second choice.
+    """
     known = retailers[0].known
     if not (caps := known.menu.caps):
         return
 
-    def ask(method: str) -> Floats:
-        return np.concatenate([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
+    def ask(method: str, if_first: float) -> Floats:
+        answers = np.concatenate([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
+        return answers if first is None else np.where(first, if_first, answers)
 
     offers, keys = np.concatenate(blocks), np.concatenate([one.known.cohort.key for one in retailers])
     uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
     wanted, lots = offers.copy() if uncapped else offers, Luck(known.population.seed, known.model.replication, "cap")
-    _refuse(caps, offers, lambda: ask("priority"), keys, lots, period)
+    _refuse(caps, offers, lambda: ask("priority", np.inf), keys, lots, period)
     if uncapped and (refused := offers != wanted).any():
-        second = ask("second_choice")[refused]
+        second = ask("second_choice", 0)[refused]
         offers[refused] = np.where(np.isin(second, uncapped), second, 0)
     for block, end in zip(blocks, accumulate(map(len, blocks)), strict=True):
         block[:] = offers[end - block.size : end]

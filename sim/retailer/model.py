@@ -86,4 +86,4 @@ def _believed_menu(true: Menu, assumed: Menu, assumes: Assumptions) -> Menu:
         own if real.signal is None and (real.is_noisy or not all(cost.is_fixed for cost in own.costs)) else real
         for real, own in zip(true.offers, assumed.offers, strict=True)
     )
-    return Menu(offers, assumed.with_costs(assumes.worth, "assumes.worth").costs)
+    return replace(true, offers=offers, worth=assumed.with_costs(assumes.worth, "assumes.worth").costs)

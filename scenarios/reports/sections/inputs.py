@@ -71,6 +71,11 @@ def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str
     rows = [[offer.name, *map(_words, offer.costs)] for offer in menu.offers]
     extras = {
         "cap": ["" if offer.cap is None else percent(offer.cap) for offer in menu.offers],
+        "hidden cost, by state": [
+            _words(offer.hidden_cost) if np.any(offer.hidden_cost) else "" for offer in menu.offers
+        ],
+        "margin": ["" if offer.margin == 1 else percent(offer.margin) for offer in menu.offers],
+        "price": [_words(offer.price) if offer.price else "" for offer in menu.offers],
         "signal chances, by state": [_words(offer.signal) if offer.signal else "" for offer in menu.offers],
     }
     for heading, cells in extras.items():
@@ -90,14 +95,15 @@ def _chain(chain: Chain) -> str:
 
 
 def _behaviour(segment: Segment, menu: Menu) -> str:
-    usual = _chain(segment.chain)
-    sentences = [usual[0].upper() + usual[1:]]
-    sentences += [f"After “{offer}”: {_chain(chain)}" for offer, chain in segment.after.items()]
+    sentences = []
+    for share, part in segment.parts:
+        usual = f"“{part.name}”, {percent(share)}: {_chain(part.chain)}" if segment.kinds else _chain(part.chain)
+        sentences.append(usual[0].upper() + usual[1:])
+        sentences += [f"After “{offer}”: {_chain(chain)}" for offer, chain in part.after.items()]
+        if (initial := part.initial) is not None:
+            sentences.append(f"At the start {_words(initial[1] if np.ndim(initial) == 2 else initial)}")
     own = [offer for offer in menu.offers if offer.name in segment.costs]
     sentences += [f"“{offer.name}” costs {_words(offer.costs)}" for offer in own]
-    if segment.initial is not None:
-        initial = segment.initial
-        sentences.append(f"At the start {_words(initial[1] if np.ndim(initial) == 2 else initial)}")
     return ". ".join(sentences) + "."
 
 

@@ -32,9 +32,10 @@ def section(run: Run) -> Section | None:
             tier=[population.menu.names.index(offer) for offer in steps.offer],
         )
         targeted = steps.tier >= population.menu.first_targeted
+        violations = targeted & (steps.alert_state >= population.menu.first_alerted)
         caption = (
             f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
-            f"{counted(len(steps), 'period')}, {(targeted & (steps.alert_state > 0)).sum()} of them while Alerted."
+            f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
         )
         pictures.append(drawing.picture(f"journey-{number}", caption, partial(_journey, run, steps), 2.5))
     text = (
@@ -48,11 +49,12 @@ def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
     population = run.experiment.population
     keys: list[tuple[object, str]] = []
     for number, state in list(enumerate(population.states))[1:]:
-        shade = {"color": drawing.ALERT, "alpha": 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1), "lw": 0}
+        colour = drawing.ALERT if number >= population.menu.first_alerted else drawing.GREY
+        shade = {"color": colour, "alpha": 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1), "lw": 0}
         runs = (steps.alert_state != steps.alert_state.shift()).cumsum()[steps.alert_state == number]
         for _, periods in steps.period.groupby(runs):
             axes.axvspan(periods.min() - 0.5, periods.max() + 0.5, **shade)  # type: ignore[arg-type]
-        keys.append((Patch(**shade), drawing.label(state, 14)))  # type: ignore[arg-type]
+        keys.append((Patch(**shade), drawing.label(state, 24)))  # type: ignore[arg-type]
     for column, colour, style in (("belief", _BELIEF, "-"), ("threshold", drawing.INK, "--")):
         if steps[column].notna().any():
             width = 1.6 if column == "belief" else 1

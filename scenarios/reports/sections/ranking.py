@@ -9,8 +9,9 @@ from matplotlib.axes import Axes
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
+from scenarios.retail.saving import Saving
 from scenarios.studies import verdicts
-from scenarios.wording import amount, counted
+from scenarios.wording import amount, counted, listed
 
 
 def section(run: Run) -> Section:
@@ -23,8 +24,9 @@ def section(run: Run) -> Section:
     if (ranked.cost < 0).any():
         text[0] += " A negative cost is revenue."
     if len(states := run.experiment.population.states) > 2:
-        text[0] += f" Every state but “{states[0]}” counts as Alerted."
-    if run.best != run.baseline:
+        calm = listed([f"“{state}”" for state in states[: run.experiment.population.menu.first_alerted]])
+        text[0] += f" Every state but {calm} counts as Alerted."
+    if run.best != run.baseline and verdicts.is_backed(run.results):
         total = ranked.set_index("policy").saving[run.best] * size
         whole = amount(total, 0 if abs(total) >= 1000 else run.places)
         text.append(f"Over all {counted(size, 'consumer')}, “{run.best}” saves {whole}.")
@@ -32,6 +34,11 @@ def section(run: Run) -> Section:
     notes = [f"Every policy met the same consumers with the same luck. Intervals are 95%, {sampled}."]
     if ranked.exact_cost.notna().any():
         notes.append("“Exact” is the expected cost, calculated and not simulated: a check on the simulation.")
+    if (fit := verdicts.fit_of(run.results)) and fit.promise and fit.backs_a_saving:
+        notes.append(
+            "These consumers are average spenders with no history. For the log's own customers, from its end on, the "
+            f"fit expected a saving of {Saving(**dict(fit.promise))}."
+        )
     for policy in run.experiment.policies:
         if policy.is_told_state:
             notes.append(f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer.")

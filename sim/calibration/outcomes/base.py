@@ -1,61 +1,79 @@
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, Integers
-from sim.calibration.panel import Panel
+from sim.arrays import Flags, Floats, Integers
+from sim.calibration.panel import Batch, Panel
 
-BLIND = -1
+Reader = Callable[[Batch, Floats], None]
 
 
 class Outcome(ABC):
-    """A family of distributions. Its parameters are offer × state × `width`, on scales without limits.
+    """A family of distributions. Parameters have `width` numbers along their last axis, on scales without limits.
 
-    `ties` says how the state may move each offer's outcomes: offers with the same number move alike,
-    and those that are BLIND do not move at all.
+    In EM they are offer × class of stock × condition × `width`. A `design` says which of those cases move together.
     """
 
     width: int
+    # Which of the numbers is a spread that each offer has for all its cases, if any is.
+    spread: int | None = None
+    # Two changes of the parameters that make outcomes worse in different ways. EM starts new states from them.
+    harms: Floats
     # The least extra reaction to targeted offers that is more than a flaw in this family's shape.
     least_reaction: float
     # The reactions that are planted in a log to see what it could show, weakest first.
     trial_reactions: tuple[float, ...]
 
     @abstractmethod
-    def log_likelihood(self, panel: Panel, parameters: Floats, out: Floats) -> None:
-        """Write customer × period × state, with 0 where there is no outcome."""
+    def reader(self, parameters: Floats) -> Reader:
+        """Writes log-likelihoods, period × condition × grid point × customer, with 0 where there is no outcome."""
 
     @abstractmethod
-    def update(self, panel: Panel, posterior: Floats, parameters: Floats, ties: Integers) -> Floats:
-        """Parameters that fit better, given each state's probability."""
+    def sums(self, batch: Batch, parameters: Floats, posterior: Floats) -> Floats:
+        """What `update` needs to know of a batch. Those of several batches add up."""
 
     @abstractmethod
-    def mean_cost(self, parameters: Floats) -> Floats:
-        """Offer × state."""
+    def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
+        """Parameters that fit better."""
+
+    @abstractmethod
+    def mean_cost(self, parameters: Floats) -> Floats: ...
 
     @abstractmethod
     def costliness(self, panel: Panel) -> Floats:
         """Each outcome as a number that is higher where it is worse for the retailer."""
 
-    @abstractmethod
-    def harm(self, parameters: Floats) -> Floats:
-        """By offer: how much worse the last state is than the first, in the unit of `least_reaction`."""
+    def aspects(self, panel: Panel) -> dict[str, Floats]:
+        """The sides of an outcome in which a reaction may show, each as a costliness, and NaN where it is unknown."""
+        return {"outcomes": self.costliness(panel)}
 
     @abstractmethod
-    def draw(self, panel: Panel, parameters: Floats, states: Codes, rng: np.random.Generator) -> Floats:
-        """Values for every cell, given its offer and its state."""
+    def harm(self, calm: Floats, alerted: Floats) -> Floats:
+        """How much worse the outcomes are with the second parameters, in the unit of `least_reaction`."""
+
+    @abstractmethod
+    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+        """A value for each set of parameters."""
 
     @abstractmethod
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:
         """The panel's values, with a reaction of this size in some cells."""
 
+    def converted(self, parameters: Floats, other: "Outcome") -> Floats:
+        """Parameters of this family that come close to the `other` family's."""
+        return parameters
 
-def tied_step(gradient: Floats, curvature: Floats, ties: Integers, longest: float = np.inf) -> Floats:
-    """Newton's step, offer × state, as an effect of each offer plus an effect of each state within each tie."""
-    offers, states = gradient.shape
-    in_tie = ties[:, None] == np.arange(ties.max() + 1)
-    design = np.hstack([np.repeat(np.eye(offers), states, axis=0), np.kron(in_tie, np.eye(states)[:, 1:])])
+
+def tied_step(gradient: Floats, curvature: Floats, design: Floats, longest: float = np.inf) -> Floats:
+    """Newton's step for each case, as a sum of the design's effects."""
     normal = design.T @ (curvature.reshape(-1, 1) * design)
     normal += np.diag(1e-10 * normal.diagonal() + 1e-300)  # keeps an empty state where it is
     step = design @ np.linalg.solve(normal, design.T @ gradient.ravel())
-    return np.asarray(step / max(np.abs(step).max() / longest, 1)).reshape(offers, states)
+    return np.asarray(step / max(np.abs(step).max() / longest, 1)).reshape(gradient.shape)
+
+
+def pick(chances: Floats, rng: np.random.Generator) -> Integers:
+    """A place along the last axis, drawn with those chances."""
+    below = chances.cumsum(axis=-1)
+    return np.asarray((below[..., :-1] < rng.random((*below.shape[:-1], 1)) * below[..., -1:]).sum(axis=-1))

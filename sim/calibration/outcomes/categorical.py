@@ -1,11 +1,14 @@
 """Responses, and costs that take only a few values."""
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
-from sim.arrays import Codes, Flags, Floats, Integers, kernel
-from sim.calibration.outcomes.base import Outcome, tied_step
-from sim.calibration.panel import Panel
+from sim.arrays import Flags, Floats, kernel
+from sim.calibration.outcomes.base import Outcome, Reader, pick, tied_step
+from sim.calibration.outcomes.gaussian import Gaussian
+from sim.calibration.panel import Batch, Panel
 
 
 class Categorical(Outcome):
@@ -19,21 +22,25 @@ class Categorical(Outcome):
 
     def __init__(self, costs: Floats) -> None:
         self.costs, self.width = costs, costs.size
+        self.harms = np.outer([1.5, 4], (costs - costs.mean()) / np.ptp(costs))
 
     def chances(self, parameters: Floats) -> Floats:
         return np.asarray(special.softmax(parameters, axis=-1))
 
-    def log_likelihood(self, panel: Panel, parameters: Floats, out: Floats) -> None:
-        _look_up(panel.offer, panel.value, np.asarray(special.log_softmax(parameters, axis=-1)), out)
+    def reader(self, parameters: Floats) -> Reader:
+        return partial(_look_up, np.asarray(special.log_softmax(parameters, axis=-1)))
 
-    def update(self, panel: Panel, posterior: Floats, parameters: Floats, ties: Integers) -> Floats:
-        counts = _counts(panel.offer, panel.value, posterior, panel.offers, self.width) + 1e-3
+    def sums(self, batch: Batch, parameters: Floats, posterior: Floats) -> Floats:
+        return _count(batch, posterior, np.zeros(parameters.shape))
+
+    def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
+        counts = sums + 1e-3 / sums.shape[1]
         for _ in range(3):
             expected = counts.sum(axis=-1, keepdims=True) * self.chances(parameters)
             # The logarithmic mean makes an untied step land on the counts at once.
             log_ratio = np.log(counts / np.maximum(expected, 1e-200))
             curvature = np.maximum(expected, 1e-200) * special.exprel(log_ratio)
-            steps = [tied_step((counts - expected)[..., c], curvature[..., c], ties, 4) for c in range(self.width)]
+            steps = [tied_step((counts - expected)[..., c], curvature[..., c], design, 4) for c in range(self.width)]
             parameters = parameters + np.stack(steps, axis=-1)
         return parameters
 
@@ -43,32 +50,36 @@ class Categorical(Outcome):
     def costliness(self, panel: Panel) -> Floats:
         return np.where(panel.seen, self.costs[np.nan_to_num(panel.value).astype(int)], np.nan)
 
-    def harm(self, parameters: Floats) -> Floats:
-        chances = self.chances(parameters)
-        return np.asarray(np.abs(chances[:, -1] - chances[:, 0]).sum(axis=-1) / 2)
+    def harm(self, calm: Floats, alerted: Floats) -> Floats:
+        return np.asarray(np.abs(self.chances(alerted) - self.chances(calm)).sum(axis=-1) / 2)
 
-    def draw(self, panel: Panel, parameters: Floats, states: Codes, rng: np.random.Generator) -> Floats:
-        luck, below = rng.random(states.shape), self.chances(parameters).cumsum(axis=-1)
-        return np.asarray(sum(below[panel.offer, states, c] < luck for c in range(self.width - 1)), dtype=float)
+    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+        return pick(self.chances(parameters), rng).astype(float)
 
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:
         return np.where(where & (rng.random(where.shape) < reaction), self.costs.argmax(), panel.value)
 
-
-@kernel
-def _look_up(offer: Codes, value: Floats, log_chances: Floats, out: Floats) -> None:
-    for i in range(offer.shape[0]):
-        for t in range(offer.shape[1]):
-            for k in range(out.shape[2]):
-                out[i, t, k] = log_chances[offer[i, t], k, int(value[i, t])] if value[i, t] >= 0 else 0.0
+    def converted(self, parameters: Floats, other: Outcome) -> Floats:
+        if not isinstance(other, Gaussian):
+            return parameters
+        distances = ((self.costs - other.mean_cost(parameters)[..., None]) / other.sd(parameters)[..., None]) ** 2
+        return np.asarray(np.maximum(special.log_softmax(-distances / 2, axis=-1), -12))
 
 
 @kernel
-def _counts(offer: Codes, value: Floats, posterior: Floats, offers: int, categories: int) -> Floats:
-    counts = np.zeros((offers, posterior.shape[2], categories))
-    for i in range(offer.shape[0]):
-        for t in range(offer.shape[1]):
-            if value[i, t] >= 0:
-                for k in range(posterior.shape[2]):
-                    counts[offer[i, t], k, int(value[i, t])] += posterior[i, t, k]
+def _look_up(log_chances: Floats, batch: Batch, out: Floats) -> None:
+    for t in range(len(out)):
+        for i in range(out.shape[3]):
+            value, own = batch.value[t, i], log_chances[batch.offer[t, i], batch.stock_class[t, i]]
+            for c in range(len(own)):
+                out[t, c, 0, i] = own[c, int(value)] if value >= 0 else 0.0
+
+
+@kernel
+def _count(batch: Batch, posterior: Floats, counts: Floats) -> Floats:
+    for t in range(len(posterior)):
+        for i in range(posterior.shape[3]):
+            value, own = batch.value[t, i], counts[batch.offer[t, i], batch.stock_class[t, i]]
+            for c in range(len(own) if value >= 0 else 0):
+                own[c, int(value)] += posterior[t, c, 0, i]
     return counts

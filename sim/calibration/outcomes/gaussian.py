@@ -1,40 +1,45 @@
 """Costs."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, Integers, kernel
-from sim.calibration.outcomes.base import BLIND, Outcome, tied_step
-from sim.calibration.panel import Panel
+from sim.arrays import Flags, Floats, kernel
+from sim.calibration.outcomes.base import Outcome, Reader, tied_step
+from sim.calibration.panel import Batch, Panel
 
 
 class Gaussian(Outcome):
     """Parameters are the mean and the log of the standard deviation, in units of `scale` about `centre`.
 
-    Each offer has one deviation, or with `own_spread` one for each state. Reactions count in units of `scale`.
+    Each offer has one deviation, or with `own_spread` one for each state that moves it. Reactions count in `scale`s.
     """
 
     width = 2
+    harms = np.array([[1.0, 0], [2.5, 0]])
     least_reaction = 0.1
     trial_reactions = (0.25, 0.5, 0.75, 1, 1.5, 2, 3)
 
     def __init__(self, centre: float, scale: float, *, own_spread: bool = False) -> None:
-        self.centre, self.scale, self.own_spread = centre, scale, own_spread
+        self.centre, self.scale, self.spread = centre, scale, None if own_spread else 1
 
-    def log_likelihood(self, panel: Panel, parameters: Floats, out: Floats) -> None:
-        _log_likelihood(
-            (0,) * out.shape[-1], panel.offer, panel.value, self.mean_cost(parameters), self.sd(parameters), out
-        )
+    def reader(self, parameters: Floats) -> Reader:
+        sd = self.sd(parameters)
+        terms = np.stack([self.mean_cost(parameters), 1 / sd, -np.log(sd * math.sqrt(2 * math.pi))], axis=-1)
+        return partial(_log_likelihood, terms)
 
-    def update(self, panel: Panel, posterior: Floats, parameters: Floats, ties: Integers) -> Floats:
-        moments = _moments((0,) * posterior.shape[-1], panel.offer, panel.value, self.mean_cost(parameters), posterior)
-        weight, error, squares = moments[0] + 1e-9, moments[1] / self.scale, moments[2] / self.scale**2
+    def sums(self, batch: Batch, parameters: Floats, posterior: Floats) -> Floats:
+        return _moments(self.mean_cost(parameters), batch, posterior)
+
+    def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
+        weight, error, squares = sums[..., 0] + 1e-9, sums[..., 1] / self.scale, sums[..., 2] / self.scale**2
         precision = np.exp(-2 * parameters[..., 1])
-        step = tied_step(error * precision, weight * precision, ties)
+        step = tied_step(error * precision, weight * precision, design)
         squares += step * (step * weight - 2 * error)
-        pooled = squares.sum(axis=1, keepdims=True) / weight.sum(axis=1, keepdims=True)
-        is_own = self.own_spread & (ties != BLIND)[:, None] & (weight > 2)
+        pooled = squares.sum(axis=(1, 2), keepdims=True) / weight.sum(axis=(1, 2), keepdims=True)
+        is_moved = np.ptp(design.reshape(len(weight), -1, design.shape[1]), axis=1).any(axis=1)
+        is_own = (self.spread is None) & is_moved[:, None, None] & (weight > 2)
         # The floor keeps a state from collapsing onto one value.
         variance = np.maximum(np.where(is_own, squares / weight, pooled), 1e-4)
         return np.stack([parameters[..., 0] + step, np.log(variance) / 2], axis=-1)
@@ -48,38 +53,34 @@ class Gaussian(Outcome):
     def costliness(self, panel: Panel) -> Floats:
         return panel.value
 
-    def harm(self, parameters: Floats) -> Floats:
-        return parameters[:, -1, 0] - parameters[:, 0, 0]
+    def harm(self, calm: Floats, alerted: Floats) -> Floats:
+        return alerted[..., 0] - calm[..., 0]
 
-    def draw(self, panel: Panel, parameters: Floats, states: Codes, rng: np.random.Generator) -> Floats:
-        return rng.normal(self.mean_cost(parameters)[panel.offer, states], self.sd(parameters)[panel.offer, states])
+    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+        return rng.normal(self.mean_cost(parameters), self.sd(parameters))
 
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:
         return panel.value + where * (reaction * self.scale)
 
 
 @kernel
-def _log_likelihood(
-    one_per_state: tuple[int, ...], offer: Codes, value: Floats, mean: Floats, sd: Floats, out: Floats
-) -> None:
-    height, per_sd = -np.log(sd * math.sqrt(2 * math.pi)), 1 / sd
-    for i in range(offer.shape[0]):
-        for t in range(offer.shape[1]):
-            o, y = offer[i, t], value[i, t]
-            for k in range(len(one_per_state)):
-                out[i, t, k] = height[o, k] - 0.5 * ((y - mean[o, k]) * per_sd[o, k]) ** 2 if y == y else 0.0
+def _log_likelihood(terms: Floats, batch: Batch, out: Floats) -> None:
+    for t in range(len(out)):
+        for i in range(out.shape[3]):
+            cost, own = batch.value[t, i], terms[batch.offer[t, i], batch.stock_class[t, i]]
+            for c in range(len(own)):
+                out[t, c, 0, i] = own[c, 2] - 0.5 * ((cost - own[c, 0]) * own[c, 1]) ** 2 if cost == cost else 0.0
 
 
 @kernel
-def _moments(one_per_state: tuple[int, ...], offer: Codes, value: Floats, mean: Floats, posterior: Floats) -> Floats:
-    sums = np.zeros((3, *mean.shape))
-    for i in range(offer.shape[0]):
-        for t in range(offer.shape[1]):
-            o, y = offer[i, t], value[i, t]
-            if y == y:
-                for k in range(len(one_per_state)):
-                    weight, error = posterior[i, t, k], y - mean[o, k]
-                    sums[0, o, k] += weight
-                    sums[1, o, k] += weight * error
-                    sums[2, o, k] += weight * error * error
+def _moments(mean: Floats, batch: Batch, posterior: Floats) -> Floats:
+    sums = np.zeros((*mean.shape, 3))
+    for t in range(len(posterior)):
+        for i in range(posterior.shape[3]):
+            cost, offer, stock = batch.value[t, i], batch.offer[t, i], batch.stock_class[t, i]
+            for c in range(posterior.shape[1] if cost == cost else 0):
+                weight, error = posterior[t, c, 0, i], cost - mean[offer, stock, c]
+                sums[offer, stock, c, 0] += weight
+                sums[offer, stock, c, 1] += weight * error
+                sums[offer, stock, c, 2] += weight * error * error
     return sums

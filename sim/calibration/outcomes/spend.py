@@ -1,64 +1,58 @@
 """Spend, once it is adjusted for the customer and the period."""
 
 import math
-from weakref import WeakKeyDictionary
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from sim.arrays import Codes, Flags, Floats, Integers, kernel
-from sim.calibration.outcomes.base import Outcome, tied_step
-from sim.calibration.panel import Panel
+from sim.arrays import Flags, Floats, kernel
+from sim.calibration.outcomes.base import Outcome, Reader, tied_step
+from sim.calibration.panel import Batch, Panel
 from sim.distributions.spend import mean_log_of_root, mean_of_root
 
 SIZE, SHAPE, ZEROS = range(3)
+BASKETS, VISITS = "baskets", "visits"
 
 
 class SpendFamily(Outcome):
-    """Fits a `Spend` distribution to each offer and state.
+    """Fits a `Spend` distribution to each case.
 
     Parameters are the logs of: the typical basket; the gamma's shape, one for each offer; and the factor on
     the panel's odds of no spend. A reaction is the share of spend that it cuts.
     """
 
-    width = 3
+    width, spread = 3, SHAPE
+    harms = np.array([[-0.6, 0, 0], [-0.1, 0, 1.5]])
     least_reaction = 0.05
     trial_reactions = (0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.95)
 
     def __init__(self, power: float, odds: Floats, money: float = 1) -> None:
         """`odds` are evenly spread quantiles of the panel's odds of no spend, and `money` is a basket of 1."""
         self.power, self.odds, self.money = power, odds, money
-        self._cache: WeakKeyDictionary[Panel, tuple[Floats, Floats, Floats]] = WeakKeyDictionary()
 
-    def _transformed(self, panel: Panel) -> tuple[Floats, Floats, Floats]:
-        """Spend to the power, its logarithm, and the odds of no spend, which are 0 if there never is none."""
-        if panel not in self._cache:
-            logs = self.power * np.log(np.where(panel.value > 0, panel.value, 1))
-            odds = np.zeros_like(logs) if panel.zero_odds is None else np.outer(*panel.zero_odds)
-            self._cache[panel] = np.where(panel.value > 0, np.exp(logs), panel.value), logs, odds
-        return self._cache[panel]
-
-    def log_likelihood(self, panel: Panel, parameters: Floats, out: Floats) -> None:
+    def reader(self, parameters: Floats) -> Reader:
         shape, size = np.exp(parameters[..., SHAPE]), self.power * parameters[..., SIZE]
         height = shape * (np.log(shape) - size) - special.gammaln(shape) + math.log(self.power)
-        terms = np.stack([height, shape - 1 / self.power, shape * np.exp(-size), parameters[..., ZEROS]])
-        _log_likelihood((0,) * out.shape[-1], panel.offer, *self._transformed(panel), terms, out)
+        zeros = parameters[..., ZEROS]
+        terms = np.stack([height, self.power * shape, shape * np.exp(-size), zeros, np.exp(zeros)], axis=-1)
+        return partial(_log_likelihood, float(self.power), terms)
 
-    def update(self, panel: Panel, posterior: Floats, parameters: Floats, ties: Integers) -> Floats:
-        factor, one_per_state = np.exp(parameters[..., ZEROS]), (0,) * posterior.shape[-1]
-        weight, total, logs, surplus, variance = _sums(
-            one_per_state, panel.offer, *self._transformed(panel), factor, posterior
-        )
+    def sums(self, batch: Batch, parameters: Floats, posterior: Floats) -> Floats:
+        return _sums(float(self.power), np.exp(parameters[..., ZEROS]), batch, posterior)
+
+    def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
+        weight, total, logs, surplus, variance = np.moveaxis(sums, -1, 0)
         shape, size = np.exp(parameters[..., SHAPE]), self.power * parameters[..., SIZE]
-        weight, total = weight + 1e-9, total + 1e-9 * np.exp(size)
+        weight, total, logs = weight + 1e-9, total + 1e-9 * np.exp(size), logs + 1e-9 * size
         for _ in range(2):
             ratio = total * np.exp(-size)
             curvature = shape * weight * special.exprel(np.log(ratio / weight))
-            size = size + tied_step(shape * (ratio - weight), curvature, ties)
-        misfit = (total * np.exp(-size) - logs + weight * (size - 1)).sum(axis=1) / weight.sum(axis=1)
+            size = size + tied_step(shape * (ratio - weight), curvature, design)
+        misfit = (total * np.exp(-size) - logs + weight * (size - 1)).sum(axis=(1, 2)) / weight.sum(axis=(1, 2))
         log_shape = np.log(_shape_for(np.maximum(misfit, 5e-5 * self.power**2)))
-        zeros = parameters[..., ZEROS] + tied_step(surplus, variance + np.abs(surplus) / 2 + 1e-2, ties, 2)
-        return np.stack([size / self.power, np.broadcast_to(log_shape[:, None], size.shape), zeros], axis=-1)
+        zeros = parameters[..., ZEROS] + tied_step(surplus, variance + np.abs(surplus) / 8 + 1e-3, design, 2)
+        return np.stack([size / self.power, np.broadcast_to(log_shape[:, None, None], size.shape), zeros], axis=-1)
 
     def baskets(self, parameters: Floats) -> Floats:
         """The mean of spend where there is some."""
@@ -79,17 +73,30 @@ class SpendFamily(Outcome):
     def costliness(self, panel: Panel) -> Floats:
         return -panel.value * self.money
 
-    def harm(self, parameters: Floats) -> Floats:
-        cost = self.mean_cost(parameters)
-        return 1 - cost[:, -1] / cost[:, 0]
+    def aspects(self, panel: Panel) -> dict[str, Floats]:
+        baskets = {BASKETS: -np.log(np.where(panel.value > 0, panel.value, np.nan))}
+        return (
+            baskets if panel.zero_odds is None else baskets | {VISITS: np.where(panel.seen, panel.value == 0, np.nan)}
+        )
 
-    def draw(self, panel: Panel, parameters: Floats, states: Codes, rng: np.random.Generator) -> Floats:
-        size, shape, factor = np.moveaxis(np.exp(parameters)[panel.offer, states], -1, 0)
-        buys = rng.random(states.shape) * (1 + factor * self._transformed(panel)[2]) < 1
+    def harm(self, calm: Floats, alerted: Floats) -> Floats:
+        return 1 - self.mean_cost(alerted) / self.mean_cost(calm)
+
+    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+        size, shape, factor = np.moveaxis(np.exp(parameters), -1, 0)
+        buys = rng.random(size.shape) * (1 + factor * zero_odds) < 1
         return np.asarray(buys * size * rng.gamma(shape, 1 / shape) ** (1 / self.power))
 
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:
         return panel.value * (1 - reaction * where)
+
+    def converted(self, parameters: Floats, other: Outcome) -> Floats:
+        """Log spend keeps its mean and its variance, which is about 1 / (power² × (shape − ½))."""
+        assert isinstance(other, SpendFamily)
+        converted, shape = parameters.copy(), np.exp(parameters[..., SHAPE])
+        converted[..., SHAPE] = np.log(np.maximum(shape - 0.5, shape / 2) * (other.power / self.power) ** 2 + 0.5)
+        converted[..., SIZE] += other.mean_logs(parameters) - self.mean_logs(converted)
+        return converted
 
 
 def _shape_for(misfit: Floats) -> Floats:
@@ -102,43 +109,53 @@ def _shape_for(misfit: Floats) -> Floats:
 
 
 @kernel
-def _log_likelihood(
-    one_per_state: tuple[int, ...], offer: Codes, powers: Floats, logs: Floats, odds: Floats, terms: Floats, out: Floats
-) -> None:
-    height, on_log, on_power, log_factor, factor = terms[0], terms[1], terms[2], terms[3], np.exp(terms[3])
-    for i in range(offer.shape[0]):
-        for t in range(offer.shape[1]):
-            o, x, own = offer[i, t], powers[i, t], odds[i, t]
-            for k in range(len(one_per_state)):
+def _log_likelihood(power: float, terms: Floats, batch: Batch, out: Floats) -> None:
+    """At a level shifted by s, a basket y has the log density height + pk (log y − s) − log y − rate (y / eˢ)ᵖ."""
+    periods, conditions, points, size = out.shape
+    shift, shrink = batch.levels.shift, np.exp(-power * batch.levels.shift)
+    constant, on_shift, on_shrink = np.empty((3, conditions, size))
+    for t in range(periods):
+        for i in range(size):
+            spend, log, odds = batch.value[t, i], batch.logs[t, i], batch.zero_odds[t, i]
+            own = terms[batch.offer[t, i], batch.stock_class[t, i]]
+            powered = math.exp(power * log) if spend > 0 else 0.0
+            for c in range(conditions):
                 # A zero leaves out the log of its own odds, which is the same in every model.
-                value = height[o, k] + on_log[o, k] * logs[i, t] - on_power[o, k] * x if x > 0 else log_factor[o, k]
-                if own > 0:
-                    value -= math.log(1 + own * factor[o, k])
-                out[i, t, k] = value if x == x else 0.0
+                value = own[c, 0] + (own[c, 1] - 1) * log if spend > 0 else own[c, 3]
+                if odds > 0:
+                    value -= math.log(1 + odds * own[c, 4])
+                constant[c, i] = value if spend == spend else 0.0
+                on_shift[c, i], on_shrink[c, i] = own[c, 1] * (spend > 0), own[c, 2] * powered
+        for c in range(conditions):
+            for g in range(points):
+                for i in range(size):
+                    out[t, c, g, i] = constant[c, i] - on_shift[c, i] * shift[g, i] - on_shrink[c, i] * shrink[g, i]
 
 
 @kernel
-def _sums(
-    one_per_state: tuple[int, ...],
-    offer: Codes,
-    powers: Floats,
-    logs: Floats,
-    odds: Floats,
-    factor: Floats,
-    posterior: Floats,
-) -> Floats:
-    sums = np.zeros((5, *factor.shape))
-    for i in range(offer.shape[0]):
-        for t in range(offer.shape[1]):
-            o, x = offer[i, t], powers[i, t]
-            for k in range(len(one_per_state) if x == x else 0):
-                weight = posterior[i, t, k]
-                if x > 0:
-                    sums[0, o, k] += weight
-                    sums[1, o, k] += weight * x
-                    sums[2, o, k] += weight * logs[i, t]
-                if odds[i, t] > 0:
-                    chance = 1 - 1 / (1 + odds[i, t] * factor[o, k])
-                    sums[3, o, k] += weight * ((x == 0) - chance)
-                    sums[4, o, k] += weight * chance * (1 - chance)
+def _sums(power: float, factor: Floats, batch: Batch, posterior: Floats) -> Floats:
+    """By case: the baskets' count, the sums of their powers and log powers, and the zeros' surplus and variance."""
+    periods, conditions, points, size = posterior.shape
+    shift, shrink = batch.levels.shift, np.exp(-power * batch.levels.shift)
+    sums, means = np.zeros((*factor.shape, 5)), np.empty((3, conditions, size))
+    weight, shifted, shrunk = means[0], means[1], means[2]
+    for t in range(periods):
+        means[:] = 0
+        for c in range(conditions):
+            for g in range(points):
+                for i in range(size):
+                    chance = posterior[t, c, g, i]
+                    weight[c, i] += chance
+                    shifted[c, i] += chance * shift[g, i]
+                    shrunk[c, i] += chance * shrink[g, i]
+        for i in range(size):
+            spend, log, case = batch.value[t, i], batch.logs[t, i], (batch.offer[t, i], batch.stock_class[t, i])
+            own, powered = sums[case], math.exp(power * log) if spend > 0 else 0.0
+            for c in range(conditions if spend == spend else 0):
+                own[c, 0] += weight[c, i] * (spend > 0)
+                own[c, 1] += shrunk[c, i] * powered
+                own[c, 2] += power * (weight[c, i] * log - shifted[c, i]) * (spend > 0)
+                chance = 1 - 1 / (1 + batch.zero_odds[t, i] * factor[case][c])
+                own[c, 3] += weight[c, i] * ((spend == 0) - chance)
+                own[c, 4] += weight[c, i] * chance * (1 - chance)
     return sums

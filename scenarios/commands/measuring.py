@@ -1,0 +1,104 @@
+"""`measure`: what the offers really earned, from a trial with a hold-out."""
+
+import json
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from scenarios import progress as meter
+from scenarios.commands.recommending import usual_options
+from scenarios.files.folder import Folder
+from scenarios.files.options import ReadOptions
+from scenarios.files.reader import Origins
+from scenarios.inputs.scenario import Scenario, Source
+from scenarios.logs import reading as logs
+from scenarios.logs.options import LogOptions
+from scenarios.retail.measurement import Measurement
+from sim.errors import InputError, shown
+
+notices = logging.getLogger("couponsim")
+
+
+@dataclass(frozen=True)
+class Measured:
+    """`saving` has `share`, `low` and `high`, or is None. `details` is the content of measure.json."""
+
+    answer: str
+    saving: dict[str, float] | None
+    warnings: list[str]
+    over_time: pd.DataFrame = field(repr=False)
+    details: dict[str, Any] = field(repr=False)
+
+
+def measure(
+    scenario: Source,
+    log: Origins,
+    *,
+    since: str | int,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    values: Mapping[str, float] | None = None,
+    purchases: Origins | None = None,
+    outcome: str | None = None,
+    targeted: Sequence[str] = (),
+    every: str | int | None = None,
+    week_starts: str | None = None,
+    missing: str | None = None,
+    exclude: Origins | None = None,
+    opt_out: Sequence[str] = (),
+    reading: ReadOptions | None = None,
+    progress: bool = False,
+) -> Measured:
+    """Compare the scenario's hold-out with everyone else, from the period `since` to the end of the log.
+
+    With `out`, write measure.json and report.html there. `values` gives responses their costs, where the scenario
+    does not remember them. The log is read as for `recommend`, and should start well before the trial.
+    """
+    checked = Scenario.unswept(scenario, settings)
+    keys = checked.keys()
+    with checked.at(0):
+        menu, usual = checked.population(keys).menu, usual_options(keys)
+        if not keys.trial.holdout:
+            hint = "Give the share with which the send lists were made, as in --set trial.holdout=0.1."
+            raise InputError(f"the scenario holds nobody out, so there is nothing to compare. {hint}", "trial.holdout")
+    options = LogOptions.of(
+        every=every,
+        week_starts=week_starts,
+        missing=missing,
+        outcome=outcome,
+        targeted=targeted,
+        opt_out=opt_out,
+        exclude=exclude,
+        reading=reading,
+    )
+    with meter.progress("Measuring", logs.STEPS + 1, show=progress) as advance:
+        read = logs.read_log(log, purchases, options, usual, menu, advance)
+        read.notes.publish()
+        measured = Measurement(read, keys, menu, _first_period(since, read), values or {})
+        record = measured.record()
+        with nullcontext() if out is None else Folder(out, "measure", ["measure.json", "report.html"]) as folder:
+            if folder is not None:
+                from scenarios.reports.measure import write_report
+
+                text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+                (folder.staging / "measure.json").write_text(text, encoding="utf-8")
+                write_report(measured, checked.name, folder.staging)
+                folder.publish()
+    for warning in measured.warnings:
+        notices.warning("%s", warning)
+    return Measured(measured.answer, record["saving"], record["warnings"], measured.over_time, record)
+
+
+def _first_period(since: str | int, log: logs.OfferLog) -> int:
+    calendar = log.calendar
+    period = int(calendar.count(np.array(calendar.time_of(str(since), "--since"))))
+    if not 0 <= period < log.periods:
+        span = f"{calendar.name(0)} to {calendar.name(log.periods - 1)}"
+        raise InputError(f"{shown(since)} is not in the log, which runs from {span}.", "--since")
+    return period

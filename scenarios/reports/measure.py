@@ -1,0 +1,71 @@
+"""The report of a trial."""
+
+from functools import partial
+from pathlib import Path
+
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from scenarios.reports import drawing, trial_size
+from scenarios.reports.page import Section, write_page
+from scenarios.retail.measurement import Measurement
+from scenarios.wording import amount, decimals, percent
+
+_COLOURS = drawing.colours(["measured", "promised by the fit"])
+
+
+def write_report(measured: Measurement, name: str, folder: Path) -> None:
+    sections = [_groups(measured), *_over_time(measured), trial_size.section(measured.size)]
+    write_page(folder, f"What the trial shows: {name}", measured.answer, sections, measured.record()["warnings"])
+
+
+def _groups(measured: Measurement) -> Section:
+    record = measured.record()
+    places, first = decimals(group["mean"] for group in record["groups"].values()), measured.menu.names[0]
+    rows = [
+        [name, f"{group['customers']:,}", percent(group["other_offers"]), amount(group["mean"], places)]
+        for name, group in zip(("hold-out", "others"), record["groups"].values(), strict=True)
+    ]
+    text = [
+        f"The hold-out was drawn by lot, and should have got only “{first}”. So the groups differ by the offers and by "
+        "luck, and by nothing else. No model enters this comparison."
+    ]
+    if measured.keys.trial.explore:
+        text.append(
+            f"The others include the {percent(measured.keys.trial.explore, 0)} who got a random offer in each period, "
+            "so the policy alone would do somewhat differently."
+        )
+    notes = [
+        f"Means are over the whole trial and not discounted. They allow for each customer's outcomes in the "
+        f"{record['earlier_periods']:,} periods before it. Every customer in the log counts, also after "
+        "opting out, and a period with no outcome counts as 0.",
+        *(text for _, text in measured.log.notes.notices),
+    ]
+    headings = ["group", "customers", "periods with another offer", f"{measured.unit} per customer"]
+    return Section("The two groups", text, [(headings, rows, 1)], notes=notes)
+
+
+def _over_time(measured: Measurement) -> list[Section]:
+    if measured.saving is None:
+        return []
+    text = ["Looking often and stopping at the first good sign overstates a saving. Fix the length beforehand."]
+    if measured.promise:
+        text.append("The fit's promise is discounted and has no end, so it need not match a short trial exactly.")
+    caption = "The saving as it would have been measured after each period, with its 95% interval."
+    return [Section("Over time", text, pictures=[drawing.picture("saving", caption, partial(_saving, measured))])]
+
+
+def _saving(measured: Measurement, axes: Axes) -> None:
+    table, (own, promised) = measured.over_time, _COLOURS.values()
+    axes.axhline(0, color=drawing.GREY, linewidth=1)
+    if promise := measured.promise:
+        axes.axhspan(promise.low, promise.high, color=promised, alpha=0.2, linewidth=0)
+        axes.axhline(promise.share, color=promised)
+    axes.fill_between(table.periods, table.low, table.high, color=own, alpha=0.2, linewidth=0)
+    axes.vlines(table.periods.iloc[-1], table.low.iloc[-1], table.high.iloc[-1], color=own)
+    sns.lineplot(table, x="periods", y="share", color=own, marker="o", markevery=[-1], ax=axes)
+    axes.set(xlabel="periods of the trial", ylabel="saving against the hold-out")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    drawing.in_percent(axes.yaxis)
+    drawing.legend(axes, dict(list(_COLOURS.items())[: 1 + bool(promise)]))
