@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from sim.calibration import calibrate, placebos, verdict
 from sim.calibration.panel import Panel
 
 BECOME, STAY = 0.1, 0.7
@@ -55,3 +56,9 @@ def table_of(targeted, values, outcome="spend"):
     offer = np.where(targeted, "targeted", "generic").ravel()
     columns = {"customer": [f"{n:05}" for n in customer], "period": period + 1, "offer": offer, outcome: values.ravel()}
     return pd.DataFrame(columns)
+
+
+def model_free_tests(targeted, spend):
+    raw = panel_of(targeted, spend)
+    panel, _, outcome = calibrate.prepare(raw, "spend", None)
+    return verdict.Tests(panel, outcome, placebos.earlier(outcome.costliness(raw)))

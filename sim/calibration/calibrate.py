@@ -63,7 +63,7 @@ def calibrate(
     advance: Callable[[int], None] = lambda steps: None,
 ) -> Calibration:
     """`kind` is "cost", "spend", or "response" with a cost for each. The fit decides `chain_by_offer` if None."""
-    panel, shapes, likeliest = _prepare(raw, kind, costs)
+    panel, shapes, likeliest = prepare(raw, kind, costs)
     rows = panel.sample(max(_CELLS_TO_TEST // panel.periods, _FEWEST_TO_TEST))
     tests = Tests(panel.take(rows), likeliest, placebos.earlier(likeliest.costliness(raw.take(rows))))
     memory, panel = tests.memory(), replace(panel, decay=tests.decay)
@@ -92,7 +92,7 @@ def calibrate(
     return Calibration(panel, effects, model, draws, verdict, rows.size, tests.dependence_on_past, tests.has_contrast)
 
 
-def _prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Outcome], Outcome]:
+def prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Outcome], Outcome]:
     """The panel to fit, the families that its outcomes may have, and the likeliest of those at first sight."""
     if kind != "spend":
         centre, scale = float(np.nanmean(raw.value)), float(np.nanstd(raw.value))

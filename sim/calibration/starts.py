@@ -11,7 +11,7 @@ from sim.calibration.panel import Panel
 from sim.calibration.structure import ALWAYS, NEVER, SPELLS, Structure
 
 ROUGH, FINE = 0.1, 0.005  # the gain in log-likelihood at which a round is the last
-_MOST_ROUNDS = {ROUGH: 20, FINE: 80}
+MOST_ROUNDS = {ROUGH: 20, FINE: 80}
 _SHARES = {NEVER: 0.5, SPELLS: 0.35, ALWAYS: 0.15}
 # As (the chance of entering the worse state, that of staying in it).
 _SPELLS = {1: [(0.1, 0.7)], 2: [(0.05, 0.6), (0.2, 0.9)]}
@@ -32,7 +32,7 @@ def best_of(starts: Sequence[Model], panel: Panel, tolerance: float = ROUGH) -> 
     """Gives every start a few rounds, and takes the best on to the end."""
     if len(starts) > 1:
         starts = [max((start.converged(panel, tolerance, 2) for start in starts), key=lambda m: m.log_likelihood)]
-    return _calmest_first(starts[0].converged(panel, tolerance, _MOST_ROUNDS[tolerance]), panel)
+    return _calmest_first(starts[0].converged(panel, tolerance, MOST_ROUNDS[tolerance]), panel)
 
 
 def _start(structure: Structure, panel: Panel, near: Model, way: int) -> Model:

@@ -18,7 +18,7 @@ PLACEBO_ERRORS = 1.65  # one-sided at 5%; false offers overlap the real ones, an
 PLACEBOS = 4  # of each kind
 _LEAST_CARRY_OVER = 9  # in strength; less is not worth a model's time
 _LEAST_CONTRAST = 0.03
-# Offers that follow earlier spend, such as those to win back the lapsed, leave a memory of up to half this in visits.
+# Offers that follow earlier spend, such as those to win back the lapsed, leave nearly so much memory in visits.
 _LEAST_CONFOUNDED_VISITS = 0.1
 # The chain with which trial reactions are planted.
 TRIAL_BECOME, TRIAL_STAY = 0.1, 0.7

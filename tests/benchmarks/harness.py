@@ -1,13 +1,21 @@
 """Timing, memory, and the rows of the table that `make bench` prints."""
 
 import operator
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
 
 import psutil
 
+RELEASE = "9a65f96"
 _COMPARISONS = {"≥": operator.ge, "≤": operator.le}
 
 
@@ -56,3 +64,28 @@ def peak_gigabytes(code):
     if process.wait():
         raise RuntimeError(f"this failed: {code}")
     return peak / 1e9
+
+
+def side_by_side(work, arguments):
+    """`work` for each tuple of `arguments`, on two processes."""
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        return list(pool.map(work, *zip(*arguments, strict=True)))
+
+
+@contextmanager
+def commands():
+    """A folder, and two functions that run a command in it as typed: with this code, and with the release's."""
+    root = Path(__file__).parents[2]
+    with tempfile.TemporaryDirectory() as name:
+        folder, released = Path(name, "work"), Path(name, "release")
+        folder.mkdir()
+        subprocess.run(["git", "archive", "--output", Path(name, "release.zip"), RELEASE], cwd=root, check=True)
+        shutil.unpack_archive(Path(name, "release.zip"), released)
+        as_typed = {key: value for key, value in os.environ.items() if not key.endswith("_NUM_THREADS")}
+
+        def runner(code):
+            program = [sys.executable, "-c", "from scenarios.cli.app import main; main()"]
+            how = {"cwd": folder, "env": as_typed | {"PYTHONPATH": str(code)}, "check": True, "capture_output": True}
+            return lambda *arguments: subprocess.run([*program, *map(str, arguments)], **how)
+
+        yield folder, runner(root), runner(released)

@@ -6,6 +6,7 @@ import pytest
 
 import scenarios
 from scenarios.inputs.document import read
+from sim.calibration import starts
 from tests.logs import BECOME, STAY, spend_log, table_of
 from tests.models import small
 
@@ -20,6 +21,8 @@ def test_from_a_log_of_spend_to_a_scenario_a_comparison_and_a_send_list(cli, tmp
     for row, truth in zip(record["parameters"], (BECOME, STAY), strict=False):
         assert row["low"] < truth < row["high"] < row["low"] + 0.08
     assert record["lead_over_cooldown"]["survives"]
+    assert record["findings"] == {"kinds": False, "spells": True, "carry_over": False, "activity": False}
+    assert (record["scenario"]["policies"][0], record["scenario"]["states"]) == ("optimal", ["Normal", "Alerted"])
     assert (tmp_path / "fit/report.html").read_text(encoding="utf-8").count("<img") == 4
 
     simulated = scenarios.run(tmp_path / "fit/scenario.toml", policies=["lazy"]).summary.exact_cost[0]
@@ -44,7 +47,25 @@ def test_a_doubtful_verdict_and_its_warnings_follow_the_scenario_everywhere(cli,
     for command in (["run", "fit/scenario.toml", "--set", "periods=5"], ["recommend", "fit/scenario.toml", "log.csv"]):
         code, _, error = cli(*command)
         assert (code, "“not established”" in error, "Only randomised offers" in error) == (0, True, True)
+    assert json.loads((tmp_path / "fit/fit.json").read_text(encoding="utf-8"))["saving"] is None
+    opening = cli("run", "fit/scenario.toml", "--set", "periods=5")[1].splitlines()[2]
+    assert opening.startswith("The log behind this scenario does not show that any targeting pays")
     assert "not established" in (tmp_path / "outputs/scenario/report.html").read_text(encoding="utf-8")
+
+
+def test_a_fit_that_is_cut_short_says_so(monkeypatch):
+    monkeypatch.setitem(starts.MOST_ROUNDS, starts.FINE, 1)
+    fit = scenarios.fit(table_of(*spend_log(0, customers=100, periods=15)))
+    assert (fit.details["converged"], fit.warnings[0][:19]) == (False, "EM did not converge")
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_offers_that_vary_only_by_customer_or_only_by_period_give_no_saving(axis):
+    _, spend = spend_log(0, "nothing", customers=100, periods=16)
+    targeted = np.indices(spend.shape)[axis] % 2 == 1
+    fit = scenarios.fit(table_of(targeted, spend * (1 + 0.2 * targeted)))
+    assert (fit.saving, fit.scenario["policies"][0]) == (None, "lazy")
+    assert any("cannot be told from" in warning for warning in fit.warnings)
 
 
 @pytest.mark.parametrize("has_signal", [False, True])
@@ -86,3 +107,18 @@ def test_a_log_that_cannot_be_fitted_is_refused_with_what_is_missing(cli, tmp_pa
     assert code == 2
     assert message in error
     assert not (tmp_path / "outputs").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--margin 30", "such as 0.3 for 30%"),
+        ("--price targetted=1", "Did you mean 'targeted'"),
+        ("--price targeted=much", "is not a number"),
+        ("--margin 0.3 --cost spend", "it turns spend into profit"),
+    ],
+)
+def test_a_bad_margin_or_price_is_refused(cli, tmp_path, flags, message):
+    table_of(*spend_log(0, customers=60, periods=10)).to_csv(tmp_path / "log.csv", index=False)
+    code, _, error = cli("fit", "log.csv", *flags.split())
+    assert (code, message in error) == (2, True)

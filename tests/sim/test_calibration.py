@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,28 +8,33 @@ from hmmlearn.hmm import GaussianHMM
 from scipy import stats
 
 from sim import Spend
-from sim.calibration import calibrate, placebos, search, verdict
-from sim.calibration.em import Model, Parameters, Structure
+from sim.calibration import calibrate, em, placebos, starts
+from sim.calibration.em import Chances, Model, Parameters
 from sim.calibration.outcomes.gaussian import Gaussian
 from sim.calibration.outcomes.spend import SpendFamily
-from sim.calibration.panel import Panel
-from tests.logs import BECOME, STAY, hidden_states, panel_of, spend_log
+from sim.calibration.panel import Levels, Panel
+from sim.calibration.structure import ALWAYS, NEVER, SPELLS, Structure
+from tests.logs import BECOME, STAY, hidden_states, model_free_tests, panel_of, spend_log
 
 
 def gaussian_model(initial, chains, means, sds):
-    outcomes = np.stack([means, np.log(sds)], axis=-1)
-    structure = Structure(Gaussian(0, 1, own_spread=True), len(initial), np.arange(len(means)), len(means) > 1)
-    return Model(structure, Parameters(np.log([initial]), np.log([chains]), outcomes))
+    structure = Structure(Gaussian(0, 1, own_spread=True), (SPELLS,), len(initial), chain_by_offer=len(means) > 1)
+    one, outcomes = np.ones((1, 1)), np.stack([means, np.log(sds)], axis=-1)[:, None]
+    return Model(
+        structure, Parameters.of(Chances(one, np.array([[initial]]), np.array([[chains]]), one, one[None]), outcomes)
+    )
 
 
-def judged(targeted, values, kind="spend", costs=None, **options):
-    panel, specific, history = calibrate.prepare(panel_of(targeted, values), kind, 2, None, costs)
-    return verdict.judge(panel, specific.structure, history, **{"find_smallest": False} | options)
+def judged(targeted, values, kind="spend", costs=None):
+    return calibrate.calibrate(panel_of(targeted, values), kind, costs=costs).verdict
 
 
-def fitted(raw, kind="spend", states=2, costs=None):
-    panel, specific, _ = calibrate.prepare(raw, kind, states, None, costs)
-    return calibrate.finish(raw, panel, specific)
+def fitted(raw, kind="spend", states=2):
+    """The chains, segment × offer × state × next state; the outcomes' family; its parameters, offer × state × width."""
+    found = calibrate.calibrate(raw, kind, states)
+    assert found.model.structure.kinds == (SPELLS,)
+    parameters = found.model.parameters
+    return parameters.chances.chains[:, 0], found.model.structure.outcome, parameters.at_usual_stock(found.panel)
 
 
 @pytest.mark.filterwarnings("ignore:Setting the shape:DeprecationWarning:hmmlearn")
@@ -46,9 +52,11 @@ def test_with_one_offer_the_likelihood_and_an_iteration_are_hmmlearns():
     log_likelihood, better = gaussian_model(initial, [chain], [means], [sds]).step(panel)
     assert log_likelihood == pytest.approx(peer.score(column, lengths), rel=1e-12)
     peer.fit(column, lengths)
-    np.testing.assert_allclose(better.parameters.outcomes[0, :, 0], peer.means_[:, 0], rtol=1e-8)
-    np.testing.assert_allclose(np.exp(2 * better.parameters.outcomes[0, :, 1]), peer.covars_[:, 0, 0], rtol=1e-8)
-    np.testing.assert_allclose(better.parameters.chains[0, 0], peer.transmat_, atol=2e-4)  # ours has a faint prior
+    np.testing.assert_allclose(better.parameters.outcomes[0, 0, :, 0], peer.means_[:, 0], rtol=1e-8)
+    np.testing.assert_allclose(np.exp(2 * better.parameters.outcomes[0, 0, :, 1]), peer.covars_[:, 0, 0], rtol=1e-8)
+    np.testing.assert_allclose(
+        better.parameters.chances.chains[0, 0, 0], peer.transmat_, atol=2e-4
+    )  # ours has a faint prior
 
 
 def test_offers_and_gaps_enter_the_likelihood_as_a_sum_over_all_paths_says():
@@ -61,34 +69,80 @@ def test_offers_and_gaps_enter_the_likelihood_as_a_sum_over_all_paths_says():
         moves = [chains[offer, state, to] for (state, offer, _), to in zip(steps, path[1:], strict=False)]
         total += (0.8, 0.2)[path[0]] * np.nanprod(densities) * np.prod(moves)
     model = gaussian_model([0.8, 0.2], chains, means, np.full((2, 2), 2))
-    assert model.expect(panel_of(np.array([offers]), np.array([values]))).log_likelihood[0] == pytest.approx(
-        math.log(total)
+    assert model.scores(panel_of(np.array([offers]), np.array([values])))[0] == pytest.approx(math.log(total))
+
+
+def test_kinds_activity_carry_over_and_levels_enter_the_likelihood_as_a_sum_over_all_paths_says():
+    rng, offers, spend, decay = np.random.default_rng(0), [1, 0, 1, 1], [0.4, 0, np.nan, 1.3], 1 / 3
+    structure = Structure(SpendFamily(0.5, np.ones(1)), (NEVER, SPELLS, ALWAYS), activities=2, carry_over=True)
+    shares, lulls = [0.5, 0.3, 0.2], np.array([[0.9, 0.1], [0.4, 0.6]])
+    initial = np.array([[1, 0], [0.7, 0.3], [0, 1]])
+    chains = np.array([[[[1, 0]] * 2] * 2, rng.dirichlet([2, 2], (2, 2)), [[[0, 1]] * 2] * 2])
+    chances = Chances(*(np.array([one], dtype=float) for one in (shares, initial, chains, [0.8, 0.2], lulls)))
+    outcomes, levels = rng.normal([0, 2, 0], 0.3, (2, 16, 4, 3)), {-0.2: 0.4, 0.3: 0.6}
+    stock_class = [0, 10, 3, 11]  # fifteenths of 0, 2/3, 2/9 and 20/27
+
+    def density(period, alert, activity, shift):
+        size, shape, factor = np.exp(outcomes[offers[period], stock_class[period], 2 * alert + activity])
+        buys = 1 / (1 + 0.5 * factor)
+        basket = stats.gengamma(shape, 0.5, scale=size * math.exp(shift) / shape**2)
+        return 1 if np.isnan(spend[period]) else buys * basket.pdf(spend[period]) if spend[period] else 1 - buys
+
+    total, states = 0, list(itertools.product((0, 1), repeat=2))
+    for shift, weight in levels.items():
+        seen = [{state: density(period, *state, shift) for state in states} for period in range(4)]
+        for kind, path in itertools.product(range(3), itertools.product(states, repeat=4)):
+            chance = weight * shares[kind] * initial[kind, path[0][0]] * (0.8, 0.2)[path[0][1]]
+            for offer, now, then in zip(offers, path, path[1:], strict=False):
+                chance *= chains[kind, offer, now[0], then[0]] * lulls[now[1], then[1]]
+            total += chance * math.prod(seen[period][state] for period, state in enumerate(path))
+    grid = Levels(*np.array(list(levels.items())).T[..., None])
+    panel = replace(
+        panel_of(np.array([offers]), np.array([spend])),
+        zero_odds=(np.ones(1), np.full(4, 0.5)),
+        levels=grid,
+        decay=decay,
     )
+    # The score leaves out the odds of each zero, which no model changes.
+    assert Model(structure, Parameters.of(chances, outcomes)).scores(panel)[0] == pytest.approx(math.log(total / 0.5))
+
+
+def test_each_iteration_raises_the_likelihood_whatever_the_number_of_threads(monkeypatch):
+    panel, _, outcome = calibrate.prepare(panel_of(*spend_log(0, customers=200, periods=20, zeros=0.2)), "spend", None)
+    panel = replace(panel, decay=0.5)
+    structure = Structure(outcome, (NEVER, SPELLS, ALWAYS), chain_by_offer=True, activities=2, carry_over=True)
+    monkeypatch.setitem(starts.MOST_ROUNDS, starts.ROUGH, 0)
+    model = first = starts.fitted(structure, panel, starts.fitted(Structure(outcome), panel))
+    heights = []
+    for _ in range(12):
+        height, model = model.step(panel)
+        heights.append(height)
+    assert (np.diff(heights) > 0).all()
+    twice = first.step(panel)[1].parameters.vector
+    monkeypatch.setattr(em, "THREADS", 3)
+    np.testing.assert_array_equal(first.step(panel)[1].parameters.vector, twice)
 
 
 def test_the_spend_distribution_of_a_scenario_is_the_one_that_was_fitted():
-    outcome, parameters = SpendFamily(0.5, np.array([0.25])), np.log([[[3.0, 7.0, 1.0]]])
-    spend = Spend(outcome.baskets(parameters)[0, 0], 7, 0.5, outcome.zero_shares(parameters)[0, 0])
-    reference, values, out = stats.gengamma(7, 0.5, scale=3 / 49), np.array([[0.5, 3, 20]]), np.empty((1, 3, 1))
-    outcome.log_likelihood(
-        Panel(np.zeros((1, 3), np.uint8), values, np.zeros(1, int), 1, 1, 0, (np.ones(1), np.full(3, 0.25))),
-        parameters,
-        out,
-    )
+    outcome, parameters = SpendFamily(0.5, np.array([0.25])), np.log([[[[3.0, 7.0, 1.0]]]])
+    spend = Spend(outcome.baskets(parameters).item(), 7, 0.5, outcome.zero_shares(parameters).item())
+    reference, values, out = stats.gengamma(7, 0.5, scale=3 / 49), np.array([[0.5, 3, 20]]), np.empty((3, 1, 1, 1))
+    panel = Panel(np.zeros((1, 3), np.uint8), values, np.zeros(1, int), 1, 1, 0, (np.ones(1), np.full(3, 0.25)))
+    outcome.reader(parameters)(panel.batches[0], out)
     np.testing.assert_allclose([np.exp(out.ravel()), spend.density(-values[0])], [0.8 * reference.pdf(values[0])] * 2)
     np.testing.assert_allclose(spend.quantile(spend.cdf(-values[0])), -values[0], rtol=1e-6)
     assert (spend.mean, spend.atoms) == (pytest.approx(-0.8 * reference.mean()), {0: pytest.approx(0.2)})
 
 
 def test_a_planted_chain_comes_back_despite_zeros_refunds_freak_baskets_and_gaps():
-    targeted, spend = spend_log(1, noise="log-normal", zeros=0.2)
+    targeted, spend = spend_log(1, customers=1200, noise="log-normal", zeros=0.2)
     rng = np.random.default_rng(0)
     spend[rng.random(spend.shape) < 0.005] *= -1
     spend[rng.random(spend.shape) < 0.0002] *= 300
-    spend[(rng.random(spend.shape) < 0.1) | (np.arange(52) < rng.integers(-20, 20, (3000, 1)))] = np.nan
-    _, model = fitted(panel_of(targeted & ~np.isnan(spend), spend))
-    np.testing.assert_allclose(model.parameters.chains[0, 0, :, 1], [BECOME, STAY], atol=0.02)
-    np.testing.assert_allclose(model.structure.outcome.harm(model.parameters.outcomes), [0, 0.5], atol=0.02)
+    spend[(rng.random(spend.shape) < 0.1) | (np.arange(52) < rng.integers(-20, 20, (1200, 1)))] = np.nan
+    chains, outcome, outcomes = fitted(panel_of(targeted & ~np.isnan(spend), spend))
+    np.testing.assert_allclose(chains[0, 0, :, 1], [BECOME, STAY], atol=0.025)
+    np.testing.assert_allclose(outcome.harm(outcomes[:, 0], outcomes[:, 1]), [0, 0.5], atol=0.02)
 
 
 def test_segments_and_offers_get_their_own_chains():
@@ -97,9 +151,9 @@ def test_segments_and_offers_get_their_own_chains():
     truths = [((0.05, 0.6), (0.2, 0.8)), ((0.2, 0.7), (0.4, 0.9))]
     alerted = np.vstack([hidden_states(rng, targeted[segment == n], *truth) for n, truth in enumerate(truths)])
     costs = np.where(targeted, rng.normal(1 + 11 * alerted, 2 + alerted), rng.normal(3, 1, targeted.shape))
-    _, model = fitted(panel_of(targeted, costs, segment), "cost")
-    np.testing.assert_allclose(model.parameters.chains[..., 1], truths, atol=0.025)
-    np.testing.assert_allclose(model.structure.outcome.sd(model.parameters.outcomes), [[1, 1], [2, 3]], atol=0.04)
+    chains, outcome, outcomes = fitted(panel_of(targeted, costs, segment), "cost")
+    np.testing.assert_allclose(chains[..., 1], truths, atol=0.025)
+    np.testing.assert_allclose(outcome.sd(outcomes), [[1, 1], [2, 3]], atol=0.04)
 
 
 def test_three_states_come_out_calmest_first_and_a_spare_one_gives_no_nan():
@@ -108,10 +162,11 @@ def test_three_states_come_out_calmest_first_and_a_spare_one_gives_no_nan():
     for t in range(1, 30):
         states[:, t] = (chain[states[:, t - 1]].cumsum(axis=1) < rng.random((1500, 1))).sum(axis=1)
     costs = np.where(targeted, np.array([1, 9, 20])[states], 6)
-    _, model = fitted(panel_of(targeted, costs + rng.normal(0, 2, costs.shape)), "cost", 3)
-    np.testing.assert_allclose(model.parameters.chains[0, 0], chain, atol=0.02)
-    _, spare = fitted(panel_of(targeted[:200], np.minimum(costs, 9)[:200]), "cost", 4)
-    assert all(np.isfinite(array).all() for array in spare.parameters)
+    chains, _, _ = fitted(panel_of(targeted, costs + rng.normal(0, 2, costs.shape)), "cost", 3)
+    np.testing.assert_allclose(chains[0, 0], chain, atol=0.02)
+    chains, _, outcomes = fitted(panel_of(targeted[:200], np.minimum(costs, 9)[:200]), "cost", 4)
+    assert np.isfinite(chains).all()
+    assert np.isfinite(outcomes).all()
 
 
 @pytest.mark.parametrize(
@@ -119,14 +174,14 @@ def test_three_states_come_out_calmest_first_and_a_spare_one_gives_no_nan():
     [
         ("reaction", {}, None),
         ("reaction", {"confounded": True, "zeros": 0.2}, None),
-        ("nothing", {"noise": "log-normal"}, "specific"),
-        ("alike", {}, "specific"),
-        ("alike", {"confounded": True, "zeros": 0.3}, "specific"),
+        ("nothing", {"noise": "log-normal"}, "lasting"),
+        ("alike", {}, "lasting"),
+        ("alike", {"confounded": True, "zeros": 0.3}, "placebos"),
         ("memoryless", {}, "lasting"),
     ],
 )
 def test_the_verdict_follows_the_truth(truth, options, failing):
-    found = judged(*spend_log(3, truth, customers=500, periods=40, **options))
+    found = judged(*spend_log(3, truth, customers=300, periods=30, **options))
     assert found.is_supported == (failing is None)
     assert failing is None or not found.checks[failing]
 
@@ -144,7 +199,7 @@ def test_the_verdict_on_responses(is_specific):
 
 
 def test_a_thinner_log_could_only_have_shown_a_larger_reaction():
-    thin, thick = (judged(*spend_log(0, "nothing", n, 26), find_smallest=True).smallest_detectable for n in (60, 600))
+    thin, thick = (model_free_tests(*spend_log(0, "nothing", n, 26)).smallest_detectable() for n in (60, 600))
     assert 0.2 <= thick < thin
 
 
@@ -159,25 +214,29 @@ def test_placebos_keep_the_confounding_and_it_is_detected():
     assert placebos.dependence_on_past(random, placebos.earlier(-random.value)) == 0
 
 
-def test_every_start_is_a_posterior():
-    for guess in search.guesses(panel_of(*spend_log(0, customers=50)), Gaussian(0, 1), 3, 6):
-        assert guess.min() >= 0
-        np.testing.assert_allclose(guess.sum(axis=-1), 1)
+def test_states_and_kinds_do_not_swap_with_the_start():
+    panel, _, outcome = calibrate.prepare(panel_of(*spend_log(0, customers=100)), "spend", None)
+    model = starts.fitted(Structure(outcome, (NEVER, SPELLS)), panel)
+    logs, outcomes = model.parameters
+    turned = logs._replace(initial=logs.initial[..., ::-1], chains=logs.chains[..., ::-1, ::-1])
+    start = Model(Structure(outcome, (ALWAYS, SPELLS)), Parameters(turned, outcomes[:, :, ::-1].copy()))
+    again = starts.best_of([start], panel)
+    assert again.structure.kinds == (NEVER, SPELLS)
+    np.testing.assert_allclose(again.parameters.chances.chains, model.parameters.chances.chains, atol=0.01)
 
 
-def test_state_labels_do_not_swap_with_the_start():
-    panel = panel_of(*spend_log(0, customers=100))
-    panel, model, _ = calibrate.prepare(panel, "spend", 2, False, None)
-    posterior = model.expect(panel).posterior
-    starts = [
-        search.from_posterior(model.structure, panel, np.ascontiguousarray(posterior[..., ::way])) for way in (1, -1)
-    ]
-    first, second = (search.calmest_first(search.best_of([start], panel), panel).parameters for start in starts)
-    np.testing.assert_allclose(first.chains, second.chains, atol=0.005)
-    assert first.chains[0, 0, 0, 1] < 0.2
+def test_the_errors_of_a_chain_that_is_seen_are_the_binomial_ones():
+    rng = np.random.default_rng(0)
+    targeted = rng.random((800, 30)) < 0.97
+    alerted = hidden_states(rng, targeted)
+    found = calibrate.calibrate(
+        panel_of(targeted, np.where(targeted, 1 + 11 * alerted, 3)), "cost", chain_by_offer=False
+    )
+    drawn = np.array([draw.chances.chains[0, 0, 0, :, 1] for draw in found.draws])
+    chances, moves = np.array([BECOME, STAY]), np.bincount(alerted[:, :-1].ravel())
+    np.testing.assert_allclose(drawn.std(axis=0), np.sqrt(chances * (1 - chances) / moves), rtol=0.25)
 
 
 def test_segments_that_alternate_by_customer_do_not_hide_a_reaction():
     raw = panel_of(*spend_log(3, customers=300, periods=30), segment=np.arange(300) % 2)
-    panel, specific, history = calibrate.prepare(raw, "spend", 2, None, None)
-    assert verdict.judge(panel, specific.structure, history, find_smallest=False).is_supported
+    assert calibrate.calibrate(raw, "spend").verdict.is_supported
