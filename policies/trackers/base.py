@@ -17,9 +17,14 @@ class Tracker(ABC):
 
     def announce(self, chance: Floats, state: int) -> None:
         """Take in a scare that threw consumers from calmer states into `state` with the given chance."""
-        thrown = self.belief[:state] * chance
-        self.belief[:state] -= thrown
-        self.belief[state] += thrown.sum(axis=0)
+        self._scare(self.belief, chance, state)
+
+    def _scare(self, belief: Floats, chance: Floats, state: int) -> None:
+        """The first axis of `belief` is the state, and its last the consumer."""
+        after, thrown = self.known.population.scared_into(state)[:state], belief[:state] * chance
+        belief[:state] -= thrown
+        for to in set(after):
+            belief[to] += thrown[after == to].sum(axis=0)
 
     def restarts_after(self) -> frozenset[int] | None:
         """The offers whose response alone fixes the belief from then on, if no other response matters.

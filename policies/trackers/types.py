@@ -39,10 +39,7 @@ class TypeTracker(Tracker):
 
     def announce(self, chance: Floats, state: int) -> None:
         for (rows, *_), joint in zip(self.groups, self.joints, strict=True):
-            by_state = joint.reshape(len(joint), -1, self.known.states)
-            thrown = by_state[..., :state] * chance[rows, None, None]
-            by_state[..., :state] -= thrown
-            by_state[..., state] += thrown.sum(axis=-1)
+            self._scare(joint.reshape(len(joint), -1, self.known.states).T, chance[rows], state)
         self._publish()
 
     def likeliest_kinds(self) -> NDArray[np.object_]:

@@ -27,6 +27,7 @@ def export(
 ) -> str:
     """The file's text, which is also written to `out` if that is given and not there yet."""
     checked = Scenario.unswept(scenario, settings)
+    checked.warn_of_kinds()
     keys, horizon = checked.keys(), checked.planned_horizon()
     with checked.at(0):
         means = checked.population(keys).averaged("segment")

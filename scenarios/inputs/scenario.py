@@ -109,6 +109,14 @@ class Scenario:
                 baseline=keys.baseline,
             )
 
+    def warn_of_kinds(self) -> None:
+        """For the commands that take a segment's mean chain."""
+        if any(entry.kinds for entry in self.keys().segments):
+            log.warning(
+                "This is for each segment's mean chain, as if its kinds were all alike. A policy that learns each "
+                "customer's kind may do far better, as `run` shows for “learning”."
+            )
+
     def planned_horizon(self) -> Horizon:
         """The run's own horizon if any of the scenario's policies plans for it, and otherwise an endless one."""
         keys = self.keys()

@@ -81,18 +81,22 @@ def _evidence(findings: Findings) -> Section:
         "the pattern of who is targeted. The model's gain is in log-likelihood, on held-out customers. Memory in "
         "baskets needs no such gain, as a state that scales all baskets alike cannot produce it."
     ]
+    if judged.is_supported and not memory.is_found:
+        notes.append(
+            "These offers mirror earlier outcomes, so the model's gain stands in for the second and third tests."
+        )
     if not judged.is_supported:
         notes.append(
             "What the log could have shown was tested by planting reactions in this very log, with customers becoming "
             f"Alerted with chance {tests.TRIAL_BECOME} and staying so with chance {tests.TRIAL_STAY}."
         )
-    caption = "The memory beyond carry-over, with the real offers and with false ones. Bars are two standard errors."
+    caption = "The memory with the real offers and with false ones. Bars are two standard errors."
     picture = drawing.picture("evidence", caption, partial(_gains, memory), 1.9)
     return Section("The evidence", text, [(["test", "passed", "found"], rows, 3)], [picture], notes)
 
 
 def _gains(memory: tests.Memory, axes: Axes) -> None:
-    named = {"real": memory.beyond_carry_over, **memory.placebos}
+    named = {"real": memory.plain, **memory.placebos}
     gains, errors = np.array(list(named.values())).T
     rows, shades = np.arange(len(named)), [_SOURCES["the log"], *[drawing.GREY] * len(memory.placebos)]
     axes.axvline(0, color=drawing.GREY, linewidth=1)
@@ -118,7 +122,10 @@ def _parameters(findings: Findings) -> Section:
         tables.append(([*labels, "parameter", "estimate", "95% interval"], rows, len(labels) + 1))
     text = ["Chances are per period. Amounts are for an average customer in an average period."]
     if not findings.fitted.structure.reacts:
-        text.append("The log shows no reaction, so in this model nobody is ever Alerted.")
+        text.append(
+            "The log shows no reaction, so nobody in this model is ever Alerted. Activity then changes no decision, "
+            "and is left out."
+        )
     note = "Intervals allow for which customers happened to be in the log, and not for the model being the wrong one."
     return Section("The fitted model", text, tables, notes=[note])
 
@@ -142,9 +149,10 @@ def _against_data(findings: Findings) -> Section:
             partial(_memory, {name: diagnostics.memory(costs, fitted.panel) for name, costs in pairs.items()}),
         ),
     ]
-    return Section(
-        "The fit against the data", ["Where the model fits, the two curves lie together."], pictures=pictures
-    )
+    text = "Where the model fits, the two curves lie together."
+    if not fitted.model.structure.reacts:
+        text += " With no reaction to describe, this one is made to get the means right, and nothing else."
+    return Section("The fit against the data", [text], pictures=pictures)
 
 
 def _long(curves: Mapping[str, Floats]) -> pd.DataFrame:

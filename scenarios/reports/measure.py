@@ -38,8 +38,10 @@ def _groups(measured: Measurement) -> Section:
         )
     notes = [
         f"Means are over the whole trial and not discounted. They allow for each customer's outcomes in the "
-        f"{record['earlier_periods']:,} periods before it. Every customer in the log counts, also after "
+        f"{record['earlier_periods']:,} periods before it. A customer counts also after "
         "opting out, and a period with no outcome counts as 0.",
+        *[f"Left out: {record['newcomers_left_out']:,} who first appear during the trial."]
+        * bool(record["newcomers_left_out"]),
         *(text for _, text in measured.log.notes.notices),
     ]
     headings = ["group", "customers", "periods with another offer", f"{measured.unit} per customer"]

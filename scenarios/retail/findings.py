@@ -33,7 +33,7 @@ class Findings:
 
     @property
     def found(self) -> dict[str, bool]:
-        structure = self.fitted.structure
+        structure = self.fitted.calibration.found.structure
         return {
             "kinds": len(structure.kinds) > 1,
             "spells": SPELLS in structure.kinds,

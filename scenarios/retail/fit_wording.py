@@ -61,7 +61,7 @@ def _who_minds(fitted: Fitted) -> str:
 
 def _other_parts(fitted: Fitted) -> list[str]:
     parts = []
-    if fitted.structure.carry_over:
+    if fitted.calibration.found.structure.carry_over:
         ends = fitted.costs_by_stock(fitted.calibration.model.parameters)[:, 0]
         effect = "worse, as with wear-out or stockpiling" if (ends[:, 1] - ends[:, 0]).sum() > 0 else "better"
         parts.append(f"Targeted offers carry over: they make later periods {effect}.")
@@ -71,13 +71,15 @@ def _other_parts(fitted: Fitted) -> list[str]:
 
 def _stays_inactive(fitted: Fitted) -> Floats:
     """For each state of low activity."""
-    return np.asarray(fitted.calibration.model.parameters.chances.activity_chain.mean(axis=0).diagonal()[1:])
+    return np.asarray(fitted.calibration.found.parameters.chances.activity_chain.mean(axis=0).diagonal()[1:])
 
 
 def saving(fitted: Fitted, forecast: Forecast, policy: str, is_trusted: bool) -> str:
     lazy = "so the scenario's first policy is “lazy”, which targets nobody."
     if not fitted.calibration.can_state_saving:
         advice = "To find out, send random offers for a while, with trial.explore, and fit those periods."
+        if fitted.calibration.has_contrast and not fitted.calibration.dependence_on_past:
+            advice = "To find out, try a policy against a hold-out, with trial.holdout."
         return f"The log cannot say what targeting would save, {lazy} {advice}"
     gain = float((forecast.never - forecast.policy).mean())
     if not (forecast.never - forecast.policy).any():
@@ -89,7 +91,9 @@ def saving(fitted: Fitted, forecast: Forecast, policy: str, is_trusted: bool) ->
     if not is_trusted:
         return f"No policy clearly beats never targeting: the best would gain {size}, {lazy}"
     change = "lower" if unit == "cost" else "raise"
-    return f"Against never targeting, the policy “{policy}” should {change} these customers' {unit} by {size}."
+    first, is_alone = fitted.prepared.offers[0], fitted.prepared.panel.first_targeted == 1
+    base = "never targeting" if is_alone else f"always sending “{first}”"
+    return f"Against {base}, the policy “{policy}” should {change} these customers' {unit} by {size}."
 
 
 def warnings(fitted: Fitted) -> list[str]:

@@ -25,6 +25,7 @@ from sim.errors import InputError, located, shown
 FEWEST_IN_A_GROUP = 20
 _MOST_LEAKAGE = 0.1  # the hold-out's rate of other offers than the first, as a share of the others' rate
 _CLEAR = 3.5  # standard errors, for checks that are made of many periods and should seldom cry wolf
+_LITTLE_EXPLORING = 0.1
 _MOST_POINTS, _CUSTOMERS_TO_PLAN_BY = 52, 50_000
 
 
@@ -39,16 +40,45 @@ class Measurement:
     values: Mapping[str, float]
 
     @cached_property
-    def is_held_out(self) -> Flags:
-        held = trial.is_held_out(self.log.customers, self.keys.trial, self.keys.seed)
+    def _is_in_holdout(self) -> Flags:
+        return self._checked(trial.is_held_out(self.log.customers, self.keys.trial, self.keys.seed))
+
+    @staticmethod
+    def _checked(held: Flags) -> Flags:
         if min(held.sum(), (~held).sum()) < FEWEST_IN_A_GROUP:
             problem = f"it holds out {held.sum():,} of the log's {counted(held.size, 'customer')}."
             raise InputError(f"{problem} Each group needs at least {FEWEST_IN_A_GROUP}.", "trial.holdout")
         return held
 
+    @cached_property
+    def _is_compared(self) -> Flags:
+        """Those who were there before the trial, if most were. Whether a newcomer appears may depend on the offers."""
+        before = slice(self._untouched)
+        was_there = ((self.log.offer[:, before] != NO_ROW) | np.isfinite(self._outcomes[:, before])).any(axis=1)
+        return np.asarray(was_there if was_there.mean() >= 0.5 else np.ones_like(was_there))
+
+    @cached_property
+    def is_held_out(self) -> Flags:
+        """For each customer who is compared."""
+        return self._checked(self._is_in_holdout[self._is_compared])
+
     @property
+    def is_whole(self) -> bool:
+        """Whether the hold-out is as large a share of those customers as the lot made it."""
+        share, held = self.keys.trial.holdout, self.is_held_out
+        return bool(abs(held.mean() - share) <= _CLEAR * np.sqrt(share * (1 - share) / held.size))
+
+    @cached_property
     def periods(self) -> int:
-        return self.log.periods - self.since
+        """Up to the last one with any outcome."""
+        (known,) = np.nonzero(np.isfinite(self._outcomes[:, self.since :]).any(axis=0))
+        if not known.size:
+            raise InputError(f"the log has no outcome from {self.log.calendar.name(self.since)} on.", "--since")
+        return int(known[-1]) + 1
+
+    @property
+    def _trial(self) -> slice:
+        return slice(self.since, self.since + self.periods)
 
     @property
     def unit(self) -> str:
@@ -57,22 +87,23 @@ class Measurement:
         return "profit" if any(offer.margin != 1 or offer.price for offer in self.menu.offers) else "spend"
 
     @cached_property
+    def _outcomes(self) -> Floats:
+        """Customer × period: the log's own, or its responses' costs. NaN where nothing is known."""
+        if self.log.outcome == "response":
+            return np.asarray(np.append(self._response_costs, np.nan)[self.log.response])
+        assert self.log.amount is not None
+        return self.log.amount
+
+    @cached_property
     def _earned(self) -> Floats:
-        """Customer × period: spend, profit, or cost with its sign turned. NaN where nothing is known."""
-        log = self.log
-        if log.outcome == "response":
-            assert log.response is not None
-            costs = np.append(self._response_costs, np.nan)
-            earned = -costs[log.response]
-        else:
-            assert log.amount is not None
-            earned = log.amount * (1 if log.outcome == "spend" else -1)
-        for number, offer in enumerate(self.menu.offers):
-            own = (log.offer == number) | (log.offer == NO_ROW) if number == 0 else log.offer == number
-            if offer.margin != 1:
-                earned[own] *= offer.margin
-            if offer.price:
-                earned[log.offer == number] = np.nan_to_num(earned[log.offer == number]) - offer.price
+        """For those who are compared: spend, profit, or cost with its sign turned."""
+        offer, earned = self.log.offer[self._is_compared], self._outcomes[self._is_compared]
+        earned *= 1 if self.log.outcome == "spend" else -1
+        for number, one in enumerate(self.menu.offers):
+            if one.margin != 1:
+                earned[(offer == number) | ((offer == NO_ROW) & (number == 0))] *= one.margin
+            if one.price:
+                earned[offer == number] = np.nan_to_num(earned[offer == number]) - one.price
         return earned
 
     @property
@@ -90,13 +121,15 @@ class Measurement:
         """Group × period: the share who got another offer than the first. The hold-out comes first."""
         is_other = np.zeros(NO_ROW + 1, dtype=bool)
         is_other[1 : len(self.menu)] = [name != NO_OFFER for name in self.menu.names[1:]]
-        return np.array([is_other[self.log.offer[own]].mean(axis=0) for own in (self.is_held_out, ~self.is_held_out)])
+        return np.array(
+            [is_other[self.log.offer[own]].mean(axis=0) for own in (self._is_in_holdout, ~self._is_in_holdout)]
+        )
 
     @cached_property
     def _untouched(self) -> int:
         """How many of the log's first periods both groups were treated alike in. Only those can serve as covariates."""
         held, others = self._treated[:, : self.since]
-        error = np.sqrt(others * (1 - others) / self.is_held_out.sum() + others / (~self.is_held_out).sum())
+        error = np.sqrt(others * (1 - others) / self._is_in_holdout.sum() + others / (~self._is_in_holdout).sum())
         is_apart = (others - held > _CLEAR * error) & (held <= _MOST_LEAKAGE * others)
         return int(is_apart.argmax()) if is_apart.any() else self.since
 
@@ -124,7 +157,7 @@ class Measurement:
     @property
     def treated(self) -> tuple[float, float]:
         """For the hold-out and for the others: the share of the trial's periods with another offer than the first."""
-        held, others = self._treated[:, self.since :].mean(axis=1).tolist()
+        held, others = self._treated[:, self._trial].mean(axis=1).tolist()
         return held, others
 
     @property
@@ -134,7 +167,7 @@ class Measurement:
 
     @property
     def saving(self) -> Saving | None:
-        return self.comparison.saving if self.was_held_out else None
+        return self.comparison.saving if self.was_held_out and self.is_whole else None
 
     @property
     def promise(self) -> Saving | None:
@@ -144,7 +177,7 @@ class Measurement:
     @cached_property
     def size(self) -> TrialSize | None:
         rows = slice(None, None, len(self._earned) // _CUSTOMERS_TO_PLAN_BY + 1)
-        earlier, later = self._earned[rows, : self._untouched], self._earned[rows, self.since :]
+        earlier, later = self._earned[rows, : self._untouched], self._earned[rows, self._trial]
         expected = self.promise or self.saving
         return TrialSize.of(earlier, later, self.is_held_out.size, expected.share if expected else None)
 
@@ -157,6 +190,12 @@ class Measurement:
                 f"Nothing can be measured, because the hold-out was not held out: it got other offers than {first} in "
                 f"{held} of its periods, against {others} for the others. Check --since, and that the scenario has the "
                 "`seed` and the `trial.holdout` with which the send lists were made."
+            )
+        if not self.is_whole:
+            return (
+                f"Nothing can be measured, because the hold-out is {percent(self.is_held_out.mean())} of the log's "
+                f"customers, and the lot made it {percent(self.keys.trial.holdout)}. A customer who was sent nothing "
+                "and bought nothing may be missing. Add rows for everyone on the send lists, or earlier periods."
             )
         places, gain = decimals([found.holdout]), found.others - found.holdout
         low, high = gain - found.margin, gain + found.margin
@@ -172,6 +211,10 @@ class Measurement:
         saving, promise = self.saving, self.promise
         if not (saving and promise):
             return ""
+        if not self.treated[1] or self.keys.trial.explore > _LITTLE_EXPLORING or self.menu.caps:
+            return (
+                f" The fit promised {promise}, but for its policy alone and with no cap, which is not what was tried."
+            )
         gap, margin = saving.share - promise.share, np.hypot(saving.high - saving.low, promise.high - promise.low) / 2
         verdict = "The two agree" if abs(gap) <= margin else f"The result is clearly {'better' if gap > 0 else 'worse'}"
         return f" The fit promised {promise}. {verdict}."
@@ -193,7 +236,7 @@ class Measurement:
             )
         elif not self.since:
             found.append("The log has no periods before the trial. With them the interval would be much narrower.")
-        present = np.isfinite(self._earned[:, self.since :]).mean(axis=1)
+        present = np.isfinite(self._outcomes[:, self._trial]).mean(axis=1)[self._is_compared]
         gap = compare(present, np.ones((present.size, 1)), self.is_held_out)
         if abs(gap.others - gap.holdout) > max(gap.margin * _CLEAR / 2, 0.01):
             found.append(
@@ -214,6 +257,7 @@ class Measurement:
             "warnings": self.log.notes.warnings + self.warnings,
             "since": self.log.calendar.label(self.since),
             "periods": self.periods,
+            "newcomers_left_out": int((~self._is_compared).sum()),
             "earlier_periods": self._untouched,
             "outcome": self.unit,
             "groups": {

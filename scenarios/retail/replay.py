@@ -48,7 +48,7 @@ class Replay:
 
     @property
     def wants_splitting(self) -> bool:
-        return self.in_log.size > _BLOCK or bool(self.model.population.menu.prices.any() and np.ptp(self.scale))
+        return self.in_log.size > _BLOCK or bool(self.model.population.menu.prices.any() and (self.scale != 1).any())
 
     def served(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
         scale = self.scale

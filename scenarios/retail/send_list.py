@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from policies.catalogue.belief import BeliefPolicy
 from policies.catalogue.learning import Learning
 from policies.catalogue.myopic import Greedy
+from policies.catalogue.optimal import Whittle
 from policies.rules.base import Rule
 from policies.trackers.types import TypeTracker
 from scenarios.retail import trial
 from scenarios.retail.matching import NOT_IN_LOG
 from scenarios.retail.replay import Replay, Served
 from sim.arrays import Codes, Floats, Integers
-from sim.calibration.structure import NEVER, SPELLS
+from sim.calibration.structure import ALWAYS, NEVER, SPELLS
 from sim.retailer import caps
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Knowledge
@@ -54,20 +55,32 @@ def send_list(
     customers, group = population.customers(), np.full(population.size, trial.POLICY)
     if lots is not None:
         group, chosen = lots.assign(customers, chosen, population.menu)
-    offers = _within_caps(served, chosen, group == trial.RANDOM, replay.now)
-
     belief = _gathered(served, lambda one: one.numbers(one.policy.p_alerted))
+    # The policy may keep no belief, or none about kinds, and the reader still wants one.
+    readers = _with_beliefs(replay, policy, served) if is_detailed or np.isnan(belief).all() else served
+    offers = chosen
+    if population.menu.caps:
+        priority = _gathered(served, lambda one: one.numbers(one.policy.priority, otherwise=0))
+        if (
+            is_detailed and is_ours(type(policy)) and (replay.scale != 1).any()
+        ):  # a place is worth more with a heavy spender
+            priority = priority * replay.scale if isinstance(policy, Whittle) else _gains(replay, readers, chosen)
+        # A random offer must not depend on the customer's history, so it is served before any that the policy chose.
+        offers = _within_caps(served, chosen, np.where(group == trial.RANDOM, np.inf, priority), replay.now)
+
     thresholds = _gathered(served, lambda one: one.numbers(one.policy.thresholds))
     last_seen = np.where(replay.in_log == NOT_IN_LOG, -1, replay.history.last_seen[replay.in_log])
     absence = np.where(last_seen < 0, 0, replay.now - last_seen)
-    reasons = _reasons(policy.label, group, chosen, offers, belief, thresholds, absence)
-    if is_detailed or np.isnan(belief).all():  # the policy may keep no belief, and the reader still wants one
-        served = _with_beliefs(replay, policy, served)
-    if np.isnan(belief).all():
-        belief = _gathered(served, lambda one: one.numbers(one.policy.p_alerted))
+    is_belief_the_reason = readers is served and not (
+        population.menu.first_alerted > 1 or (isinstance(policy, Learning) and is_detailed)
+    )
+    reasons = _reasons(
+        policy.label, group, chosen, offers, belief if is_belief_the_reason else np.nan * belief, thresholds, absence
+    )
+    belief = _gathered(readers, lambda one: one.numbers(one.policy.p_alerted))
     columns = dict(zip(HEADINGS, (customers, belief, _named(population.menu.names, offers), reasons), strict=True))
     if is_detailed:
-        columns |= {"kind": _gathered(served, _kinds), "gain": _gains(replay, served, offers)}
+        columns |= {"kind": _gathered(readers, _kinds), "gain": _gains(replay, readers, offers)}
     return pd.DataFrame(columns if lots is None else columns | {"group": _named(trial.GROUPS, group)})
 
 
@@ -81,11 +94,10 @@ def _gathered(served: Sequence[Served], ask: Callable[[GuardedPolicy], NDArray[A
     return np.concatenate([ask(retailer) for _, retailer in served])[order]
 
 
-def _within_caps(served: Sequence[Served], chosen: Codes, is_random: NDArray[np.bool_], now: int) -> Codes:
-    """A random offer must not depend on the customer's history, so it is served before any that the policy chose."""
+def _within_caps(served: Sequence[Served], chosen: Codes, priority: Floats, now: int) -> Codes:
     rows, offers = np.concatenate([rows for rows, _ in served]), np.empty_like(chosen)
     blocks = [chosen[rows] for rows, _ in served]
-    caps.enforce([retailer for _, retailer in served], blocks, now, is_random[rows] if is_random.any() else None)
+    caps.enforce([retailer for _, retailer in served], blocks, now, priority[rows])
     offers[rows] = np.concatenate(blocks)
     return offers
 
@@ -102,10 +114,9 @@ def _kinds(retailer: GuardedPolicy) -> NDArray[np.object_]:
     """Where a segment has no kinds, its chain is all that there is to say."""
     assert isinstance(retailer.policy, BeliefPolicy)
     known, tracker = retailer.known, retailer.policy.tracker
-    can_mind = known.menu.alerted_part(known.initial) + known.menu.alerted_part(
-        known.transition(len(known.menu) - 1)[0]
-    )
-    by_chain = _named((NEVER, SPELLS), (can_mind > 0).astype(int))
+    alerted, chain = known.menu.alerted_part, known.transition(len(known.menu) - 1)
+    never, always = alerted(known.initial) + alerted(chain[0]) == 0, alerted(known.initial) * alerted(chain[-1]) == 1
+    by_chain = _named((SPELLS, NEVER, ALWAYS), never + 2 * always)
     likeliest = tracker.likeliest_kinds() if isinstance(tracker, TypeTracker) else by_chain
     return np.where(likeliest == "", by_chain, likeliest)
 

@@ -81,7 +81,7 @@ def _consumers(experiment: Experiment, rows: range, sums: Floats) -> Iterator[An
         "segment": names.take(np.concatenate([cohort.segment for cohort in cohorts])),
         "become_alerted": np.concatenate([cohort.become_alerted for cohort in cohorts]),
         "stay_alerted": np.concatenate([cohort.stay_alerted for cohort in cohorts]),
-        "initial_alerted": np.concatenate([cohort.initial[1:].sum(axis=0) for cohort in cohorts]),
+        "initial_alerted": np.concatenate([cohort.menu.alerted_part(cohort.initial) for cohort in cohorts]),
     }
     for label, values in zip(experiment.labels, sums, strict=True):
         measured = {

@@ -23,7 +23,7 @@ from sim.calibration.verdict import Tests, Verdict
 STEPS = 5
 # The parameters come from every customer. The tests and the choice of structure, which fit many times, use a sample.
 _CELLS_TO_TEST, _FEWEST_TO_TEST = 600_000, 500
-_POWERS = np.array([0.05, 0.5, 1, 1.5, 2, 2.5, 3])
+_POWERS = (0.05, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
 _FEW_COSTS = 12
 # Of a targeted basket in the first estimate of a level. With more, those who mind would look like light spenders.
 _FIRST_TRUST = 0.1
@@ -33,7 +33,8 @@ _FIRST_TRUST = 0.1
 class Calibration:
     panel: Panel  # as it was fitted, so with spend adjusted
     effects: Estimate | None  # what was taken out of spend
-    model: Model  # with a reaction only if the verdict supports one
+    found: Model  # has the parts that the log shows, and so a reaction only if the verdict supports one
+    model: Model  # the one to decide by
     draws: list[Parameters]  # parameters that would have fitted as well
     verdict: Verdict
     customers_tested: int
@@ -72,7 +73,7 @@ def calibrate(
     search = Search(panel.take(rows), shapes, chain_by_offer)
     calm = Structure(likeliest, states=states)
     spells: dict[str, Any] = {"kinds": (SPELLS,), "chain_by_offer": bool(chain_by_offer)}
-    if memory.is_found:
+    if memory.is_found or memory.needs_a_model:
         reacting = search.best_from(replace(calm, **spells))
     else:  # the reaction will not be kept, and is fitted only to say how near it came
         rival = search.best_from(calm)
@@ -82,14 +83,22 @@ def calibrate(
     verdict = Verdict(memory, reacting.over(alike), search.reaction(reacting), likeliest.least_reaction)
     if not verdict.is_supported:
         verdict = replace(verdict, smallest_detectable=tests.smallest_detectable())
-    chosen = reacting if verdict.is_supported else search.best_from(calm)
+    found = chosen = reacting if verdict.is_supported else search.best_from(calm)
+    if not verdict.is_supported:
+        # Only the offers' mean effects matter now. A gamma regression gets those right however spend is distributed,
+        # where an activity state might soak up the worst of what they do.
+        may_carry_over = found.structure.carry_over or (tests.decay is not None and not tests.dependence_on_past)
+        gamma = shapes[_POWERS.index(1)] if kind == "spend" else likeliest
+        chosen = search.trial(replace(calm, outcome=gamma, carry_over=may_carry_over))
     advance(1)
 
     panel, effects, model = _finish(raw, panel, chosen.models[0])
     advance(1)
     draws = uncertainty.draws(model, panel.take(rows), rows.size / panel.customers)
     advance(1)
-    return Calibration(panel, effects, model, draws, verdict, rows.size, tests.dependence_on_past, tests.has_contrast)
+    return Calibration(
+        panel, effects, found.models[0], model, draws, verdict, rows.size, tests.dependence_on_past, tests.has_contrast
+    )
 
 
 def prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Outcome], Outcome]:
@@ -102,11 +111,11 @@ def prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Ou
     panel, money = spending_levels.estimate(raw, trust).for_fitting(raw)
     in_cells = np.zeros(1) if panel.zero_odds is None else np.outer(*panel.zero_odds)[panel.seen]
     odds = np.quantile(in_cells, np.arange(0.01, 1, 0.02)).astype(float)
-    shapes: list[Outcome] = [SpendFamily(power, odds, money) for power in _POWERS.tolist()]
+    shapes: list[Outcome] = [SpendFamily(power, odds, money) for power in _POWERS]
     # The skewness of log baskets is about −power × their standard deviation.
     logs = np.log(panel.value[(panel.value > 0) & ~panel.targeted])
     power = -((logs - logs.mean()) ** 3).mean() / logs.var() ** 2 if logs.size and logs.var() > 1e-12 else 1
-    return panel, shapes, shapes[np.abs(_POWERS - power).argmin()]
+    return panel, shapes, shapes[np.abs(np.subtract(_POWERS, power)).argmin()]
 
 
 def _finish(raw: Panel, panel: Panel, rough: Model) -> tuple[Panel, Estimate | None, Model]:

@@ -15,6 +15,7 @@ from sim.calibration.structure import SPELLS
 
 _PAIRS = 60
 _STEP = 1e-3
+_MOST_RATIO = 3  # between the squared scores and the curvature, either way
 _WIDEST = 1.5  # the standard error of a parameter of which the log says nothing
 
 
@@ -44,10 +45,14 @@ def draws(model: Model, panel: Panel, share: float = 1) -> list[Parameters]:
         moves.append(sparse.csc_array((direction[moved], (moved, owner)), (vector.size, groups.shape[1])))
 
     score, rng = sparse.csc_array(sparse.hstack(scores)), np.random.default_rng(0)
-    information = score.T @ score + sparse.eye_array(score.shape[1]) / _WIDEST**2
+    curvature = np.maximum(np.concatenate(curvatures), 0) + _WIDEST**-2
+    # A cost that never varies has no scores at all, and is known all the better.
+    lacking = np.maximum(curvature - (score**2).sum(axis=0) * _MOST_RATIO, _WIDEST**-2)
+    information = score.T @ score + sparse.diags_array(lacking)
     # Noise whose covariance is the information, divided by the information, has its inverse as covariance.
-    noise = score.T @ rng.normal(size=(panel.customers, _PAIRS)) + rng.normal(size=(score.shape[1], _PAIRS)) / _WIDEST
-    widening = np.clip(information.diagonal() / (np.maximum(np.concatenate(curvatures), 0) + _WIDEST**-2), 1, 3)
+    noise = score.T @ rng.normal(size=(panel.customers, _PAIRS))
+    noise += np.sqrt(lacking)[:, None] * rng.normal(size=noise.shape)
+    widening = np.clip(information.diagonal() / curvature, 1, _MOST_RATIO)
     errors = splu(sparse.csc_array(information)).solve(noise) * widening[:, None] * np.sqrt(share)
     return [model.parameters.at(vector + way * error) for error in (sparse.hstack(moves) @ errors).T for way in (1, -1)]
 

@@ -30,19 +30,26 @@ class Memory(NamedTuple):
     aspect: str
     plain: Gain
     beyond_carry_over: Gain
-    placebos: dict[str, Gain]  # the same with each kind of false offers
+    placebos: dict[str, Gain]  # the plain memory with each kind of false offers
     over_placebos: Gain | None  # against the kind that comes closest; None if no false offers could be made
-    least: float = 0
+    is_confounded: bool  # whether offers follow earlier outcomes
 
     @property
     def checks(self) -> dict[str, bool]:
+        is_enough = self.plain.gain > _LEAST_CONFOUNDED_VISITS or self.aspect != VISITS or not self.is_confounded
         return {
             "lasting": max(self.plain.strength, self.beyond_carry_over.strength) > LASTING_ERRORS,
             "beyond_carry_over": self.beyond_carry_over.strength > LASTING_ERRORS,
-            "placebos": self.over_placebos is not None
-            and self.over_placebos.strength > PLACEBO_ERRORS
-            and self.plain.gain > self.least,
+            "placebos": is_enough and self.over_placebos is not None and self.over_placebos.strength > PLACEBO_ERRORS,
         }
+
+    @property
+    def needs_a_model(self) -> bool:
+        """Where offers follow outcomes they mirror the state, so allowing for earlier offers takes away its memory.
+
+        A model's likelihood does not suffer from that, except in visits, whose odds are estimated with hindsight.
+        """
+        return self.is_confounded and self.aspect != VISITS and self.checks["lasting"]
 
     @property
     def is_found(self) -> bool:
@@ -62,7 +69,11 @@ class Verdict:
         # A state that scales all baskets alike adds the same to every log basket, so it has passed no test of memory.
         # With other outcomes, what "alike" means depends on their distribution, and only a model can tell.
         is_specific = self.over_alike.is_clear or (self.memory.aspect == BASKETS and self.memory.is_found)
-        return self.memory.checks | {"specific": is_specific, "harmful": self.reaction >= self.least_reaction}
+        is_settled = self.memory.needs_a_model and self.over_alike.is_clear
+        return {name: passed or is_settled for name, passed in self.memory.checks.items()} | {
+            "specific": is_specific,
+            "harmful": self.reaction >= self.least_reaction,
+        }
 
     @property
     def is_supported(self) -> bool:
@@ -91,14 +102,18 @@ class Tests:
 
     def _memory(self, aspect: str, costs: Floats) -> Memory:
         regression, targeted = self._regressions[aspect], self._panel.targeted
-        plain = regression.surprises(costs, without_carry_over=False).memory(targeted)
-        surprises = regression.surprises(costs, without_carry_over=self._may_carry_over)
+        beyond = regression.surprises(costs, without_carry_over=self._may_carry_over).memory(targeted)
+        surprises = regression.surprises(costs, without_carry_over=False)
         real = surprises.memory(targeted)
         false = {kind: np.mean([surprises.memory(one) for one in sets], axis=0) for kind, sets in self._false.items()}
         closest = min((Gain.of(real - one) for one in false.values()), key=lambda one: one.strength, default=None)
-        least = _LEAST_CONFOUNDED_VISITS if aspect == VISITS and self.dependence_on_past else 0
         return Memory(
-            aspect, Gain.of(plain), Gain.of(real), {kind: Gain.of(one) for kind, one in false.items()}, closest, least
+            aspect,
+            Gain.of(real),
+            Gain.of(beyond),
+            {kind: Gain.of(one) for kind, one in false.items()},
+            closest,
+            bool(self.dependence_on_past),
         )
 
     def smallest_detectable(self) -> float | None:

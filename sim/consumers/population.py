@@ -150,6 +150,18 @@ class Population:
         for offer, chain in segment.after.items():
             chain.fill(out[self.menu.names.index(offer)], members, None if keys is None else partial(roll, offer))
 
+    def scared_into(self, target: int) -> Integers:
+        """By state: where a scare that throws consumers into `target` puts them. It calms nobody.
+
+        Where there are several calm states, the part of a name after its first comma is kept if it can be. So a scare
+        into "Alerted" makes "Normal, inactive" into "Alerted, inactive".
+        """
+        after = np.maximum(np.arange(len(self.states)), target)
+        for state, name in enumerate(self.states[:target] if self.menu.first_alerted > 1 else ()):
+            kept = self.states[target] + "".join(name.partition(",")[1:])
+            after[state] = self.states.index(kept) if kept in self.states[target:] else target
+        return after
+
     def customers(self) -> NDArray[np.object_]:
         """Identifiers: a table's own, or the segment's name and a number from 1."""
         labels, rows = np.empty(self.size, dtype=object), self.rows()

@@ -39,7 +39,9 @@ class _PairedBlock(Block):
 
     def respond(self, period: int) -> None:
         if self._belief_error is not None:
-            error = self.retailer.numbers(self.retailer.policy.p_alerted) - (self.state > 0)
+            error = self.retailer.numbers(self.retailer.policy.p_alerted) - (
+                self.state >= self.cohort.menu.first_alerted
+            )
             self._belief_error[period] += (error**2 * self._weight).sum()
         super().respond(period)
         self._variance[period] += _weighted_gaps(self.total, self._pair_weight)

@@ -16,8 +16,9 @@ from sim.luck import Luck
 class Scare:
     """A privacy scare, in the period `at` or at random with a mean gap of `every` periods.
 
-    Each consumer in `segments` (default: all) is thrown into `state` (default: the last) with chance
-    `alert`. If the scare is `announced`, the retailer's beliefs take it in.
+    Each consumer in `segments` (default: all) is thrown into `state` (default: the last, less any part of its name
+    after a comma) with chance `alert`. If the scare is `announced`,
+    the retailer's beliefs take it in.
     """
 
     alert: float
@@ -49,7 +50,15 @@ class Scare:
         )
 
     def target(self, population: Population) -> int:
-        return population.states.index(self.state or population.states[-1])
+        states = population.states
+        if self.state is not None:
+            return states.index(self.state)
+        plain = states[-1].partition(",")[0]
+        return (
+            states.index(plain)
+            if plain in states[population.menu.first_alerted :] and population.menu.first_alerted > 1
+            else len(states) - 1
+        )
 
     def times(self, periods: int, seed: int, replication: int, number: int) -> list[int]:
         """The periods in which this scare, the scenario's `number`th, strikes in one replication."""

@@ -170,8 +170,8 @@ class Market(ClockedModel):
         self._scares[self.period] += 1
         for block in self.blocks:
             chance = chances[block.cohort.segment]
-            # A scare calms no one who is in a worse state already.
-            block.state[(luck.draw(block.cohort.key, self.period) < chance) & (block.state < target)] = target
+            is_struck = luck.draw(block.cohort.key, self.period) < chance
+            block.state[is_struck] = self.population.scared_into(target)[block.state[is_struck]]
             if announced:
                 block.retailer.announce(chance, target)
 

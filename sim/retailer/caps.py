@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, Integers, Keys, kernel
+from sim.arrays import Codes, Floats, Integers, Keys, kernel
 from sim.luck import Luck
 from sim.retailer.guard import GuardedPolicy
 
@@ -17,26 +17,26 @@ def places(cap: float, consumers: int) -> int:
 
 
 def enforce(
-    retailers: Sequence[GuardedPolicy], blocks: Sequence[Codes], period: int, first: Flags | None = None
+    retailers: Sequence[GuardedPolicy], blocks: Sequence[Codes], period: int, priority: Floats | None = None
 ) -> None:
     """Change the offers of the `blocks`, which the `retailers` chose, so that together they keep any caps.
 
-    The consumers marked as `first` are served before all others, and have no second choice.
+    `priority` takes the place of the policy's own. Where it is infinite, the offer was not the policy's choice, and
+    there is no second one.
     """
     known = retailers[0].known
     if not (caps := known.menu.caps):
         return
 
-    def ask(method: str, if_first: float) -> Floats:
-        answers = np.concatenate([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
-        return answers if first is None else np.where(first, if_first, answers)
+    def ask(method: str) -> Floats:
+        return np.concatenate([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
 
     offers, keys = np.concatenate(blocks), np.concatenate([one.known.cohort.key for one in retailers])
     uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
     wanted, lots = offers.copy() if uncapped else offers, Luck(known.population.seed, known.model.replication, "cap")
-    _refuse(caps, offers, lambda: ask("priority", np.inf), keys, lots, period)
+    _refuse(caps, offers, lambda: ask("priority") if priority is None else priority, keys, lots, period)
     if uncapped and (refused := offers != wanted).any():
-        second = ask("second_choice", 0)[refused]
+        second = np.where(priority is not None and priority == np.inf, 0, ask("second_choice"))[refused]
         offers[refused] = np.where(np.isin(second, uncapped), second, 0)
     for block, end in zip(blocks, accumulate(map(len, blocks)), strict=True):
         block[:] = offers[end - block.size : end]

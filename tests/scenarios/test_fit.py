@@ -53,6 +53,18 @@ def test_a_doubtful_verdict_and_its_warnings_follow_the_scenario_everywhere(cli,
     assert "not established" in (tmp_path / "outputs/scenario/report.html").read_text(encoding="utf-8")
 
 
+def test_a_log_that_the_optimal_policy_made_is_supported_and_gives_its_saving(tmp_path):
+    scenario = small(policies=["optimal", "lazy"], output={"log": "optimal"})
+    scenario["segments"] = [{"consumers": 400, "become_alerted": 0.1, "stay_alerted": 0.7}]
+    scenario["offers"]["targeted"]["cost"] = [{"normal": [1, 3]}, {"normal": [12, 3]}]
+    summary = scenarios.run(scenario, out=tmp_path, report=False, settings={"periods": 60}).summary
+    fit = scenarios.fit(tmp_path / "log.csv", discount=0.9)
+    assert (fit.verdict, fit.saving["share"]) == (
+        "supported",
+        pytest.approx(summary.saving[0] / summary.cost[1], abs=0.05),
+    )
+
+
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
     monkeypatch.setitem(starts.MOST_ROUNDS, starts.FINE, 1)
     fit = scenarios.fit(table_of(*spend_log(0, customers=100, periods=15)))

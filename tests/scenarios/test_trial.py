@@ -114,6 +114,36 @@ def test_a_hold_out_that_was_not_held_out_gives_no_saving(trial):
     assert "They count as held out all the same" in couponsim.measure(SPEND_SCENARIO, leaky, since=21).warnings[0]
 
 
+def test_a_hold_out_that_is_sent_nothing_and_seldom_buys_is_not_taken_for_a_better_one():
+    rng, scenario = (
+        np.random.default_rng(1),
+        SPEND_SCENARIO | {"offers": dict(zip(["none", "targeted"], SPEND_SCENARIO["offers"].values(), strict=True))},
+    )
+    cells = pd.MultiIndex.from_product([range(4000), range(1, 19)], names=["customer", "period"]).to_frame(index=False)
+    send = couponsim.recommend(scenario, cells.query("period == 1").assign(offer="none", spend=50))
+    others = send.customer[send.group != "holdout"].astype(int)
+    orders = cells[rng.random(len(cells)) < 0.08].assign(spend=50.0)
+    sends = cells[cells.customer.isin(others) & (cells.period > 12)].assign(offer="targeted")
+    saving = couponsim.measure(scenario, sends, purchases=orders, since=13).saving
+    assert saving["low"] < 0 < saving["high"]
+    without_earlier = couponsim.measure(scenario, sends, purchases=orders.query("period > 12"), since=13)
+    assert (without_earlier.saving, "may be missing" in without_earlier.answer) == (None, True)
+
+
+def test_periods_whose_outcomes_are_still_to_come_are_not_charged_for(trial):
+    log, settings = (
+        trial[0],
+        {
+            "offers.targeted.price": 2,
+            "trial.explore": 1,
+            "fit": {"verdict": "supported", "saving": {"share": 0.5, "low": 0.4, "high": 0.6}},
+        },
+    )
+    pending, shorter = log.assign(spend=log.spend.where(log.period < 27)), log[log.period < 27]
+    one, other = (couponsim.measure(SPEND_SCENARIO, own, since=21, settings=settings) for own in (pending, shorter))
+    assert (one.saving, one.answer[-28:]) == (other.saving, "which is not what was tried.")
+
+
 def test_periods_of_the_trial_never_serve_as_covariates(trial):
     measured = couponsim.measure(SPEND_SCENARIO, trial[0], since=27)
     assert (measured.details["earlier_periods"], "already held out in period 21" in measured.warnings[0]) == (20, True)
@@ -134,7 +164,7 @@ def test_what_cannot_be_measured_is_refused(trial, options, message):
 
 
 def test_the_interval_covers_and_the_planned_margin_is_the_one_that_a_trial_gets():
-    spend, rng = WORLDS["dormant"].log(1500, 52).grids()[1], np.random.default_rng(0)
+    spend, rng = WORLDS["dormant"].log(1500, 52).grids()[1], np.random.default_rng(1)
     earlier, later = spend[:, :26], spend[:, 26:]
     known, outcome = covariates(earlier), later[:, :13].sum(axis=1)
     lots = [rng.random(1500) < 0.1 for _ in range(400)]

@@ -67,9 +67,10 @@ def test_where_targeting_does_not_clearly_pay_nobody_is_targeted():
 
 @pytest.mark.parametrize("name", ["kinds", "wear-out"])
 def test_no_policy_of_a_fitted_scenario_saves_more_in_a_run_than_one_could_in_truth(name):
-    _, fit = fitted(name)
+    past, fit = fitted(name)
     summary = couponsim.run(fit.scenario, settings={"segments.all.consumers": 20_000}).summary.set_index("policy")
-    newcomers = Shop(replace(WORLDS[name], **QUIET), 20_000, 0)
+    newcomers = Shop(past.world, 20_000, 0)
+    newcomers.stock += past.stock.mean()
     best = max(saving(newcomers, Oracle(bonus), weeks=30, discount=0.75)[0] for bonus in (-0.15, 0, 0.1))
     assert 100 * summary.saving.max() / -summary.cost["lazy"] == pytest.approx(best, abs=2)
 
@@ -89,10 +90,30 @@ def test_a_price_is_paid_only_where_the_customers_own_spend_covers_it():
     assert 0.25 < is_sent.mean() < 0.5
     assert worth[is_sent].sum() > 0.9 * worth[worth > 0].sum()
     assert (send.gain[~is_sent] == 0).all()
-    assert np.corrcoef(send.gain[is_sent], worth[is_sent])[0, 1] > 0.9
+    assert np.median(np.abs(send.gain - worth)[is_sent]) < 0.3 * np.median(worth[is_sent])
     assert fit.saving["low"] < worth[is_sent].sum() / (0.3 * past.level * past.chance).sum() < fit.saving["high"]
     without = couponsim.recommend(fit.scenario, past.table(), settings={"offers.targeted.price": 0})
     np.testing.assert_allclose(send.p_alerted, without.p_alerted)
+
+
+def test_a_customer_alone_gets_the_same_offer_under_a_price_and_a_cap_goes_to_the_highest_gains():
+    past, fit = fitted("kinds", margin=0.3, price=1.5)
+    table = past.table()
+    send = couponsim.recommend(fit.scenario, table).set_index("customer")
+    for customer in send.query("kind == 'never minds'").groupby("offer").head(4).index:
+        assert (
+            couponsim.recommend(fit.scenario, table[table.customer == int(customer)]).offer[0] == send.offer[customer]
+        )
+    capped = couponsim.recommend(fit.scenario, table, settings={"offers.targeted.cap": 0.1})
+    assert capped.gain.sum() == pytest.approx(send.gain.nlargest(40).sum())
+
+
+def test_a_scare_alerts_customers_and_leaves_them_as_active_as_they_were():
+    past, fit = fitted("dormant kinds")
+    scared = fit.scenario | {"events": [{"at": 3, "alert": 1}, {"at": 40, "alert": 1}]}
+    calm, struck = (couponsim.run(one, policies=["lazy"]) for one in (fit.scenario, scared))
+    assert (struck.periods.alerted_share[3], struck.periods.cost[3]) == (1, calm.periods.cost[3])
+    assert couponsim.recommend(scared, past.table()).p_alerted.tolist() == pytest.approx([1] * past.size)
 
 
 def test_writing_a_cost_as_its_mean_changes_no_offer():

@@ -38,6 +38,12 @@ def test_kinds_cost_what_segments_of_their_sizes_do():
     )
 
 
+def test_commands_that_average_over_kinds_say_so(caplog):
+    for command in (couponsim.solve, couponsim.export):
+        command(small(segments=[{"consumers": 20, "kinds": KINDS}]))
+    assert caplog.text.count("as if its kinds were all alike") == 2
+
+
 def test_learning_a_kind_is_optimal_where_one_response_settles_it():
     kinds = [KINDS[0], {"name": "minds", "share": 0.3, "become_alerted": 1, "stay_alerted": 1}]
     scenario = small(

@@ -43,7 +43,13 @@ def section(run: Run) -> Section:
         (["policy", "what it does"], [[policy.label, _described(policy)] for policy in experiment.policies], 2),
     ]
     if experiment.events:
-        tables.append((["privacy scares"], [[_scare(event, population.states)] for event in experiment.events], 1))
+        tables.append(
+            (
+                ["privacy scares"],
+                [[_scare(event, population.states[event.target(population)])] for event in experiment.events],
+                1,
+            )
+        )
     if run.results.swept:
         swept = [[key, _words(values)] for key, values in run.scenario.sweep.values.items()]
         tables.insert(0, (["swept key", "values"], swept, 2))
@@ -118,8 +124,8 @@ def _described(policy: Policy) -> str:
     return " ".join(part for part in parts if part) or "A plug-in."
 
 
-def _scare(scare: Scare, states: Sequence[str]) -> str:
+def _scare(scare: Scare, state: str) -> str:
     when = f"In period {scare.at}" if scare.every is None else f"At random, about every {scare.every:g} periods"
     who = f"of {listed([f'“{name}”' for name in scare.segments])}" if scare.segments else "of all consumers"
     heard = "The retailer hears of it." if scare.announced else "The retailer does not hear of it."
-    return f"{when}, {percent(scare.alert, 0)} {who} become {scare.state or states[-1]}. {heard}"
+    return f"{when}, {percent(scare.alert, 0)} {who} become {state}. {heard}"
