@@ -1,6 +1,6 @@
 """Policies that need no belief to choose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from policies.trackers.bayes import BayesFilter
 from policies.trackers.likelihoods import Likelihoods
 from sim import limits
 from sim.arrays import Flags, Floats
-from sim.errors import check_count
+from sim.errors import check_count, check_number
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
 from sim.retailer.promises import Restarts
@@ -67,13 +67,15 @@ class Always(_Baseline):
 class Cooldown(_Baseline):
     """Targets, and after a bad response sends `wait` generic offers.
 
-    A response is bad if it is likelier from an Alerted consumer than from a Normal one.
+    A response is bad if it is more than `odds` times as likely from an Alerted consumer as from a Normal one.
     """
 
     wait: int = 4
+    odds: float = field(default=1, kw_only=True)
 
     def __post_init__(self) -> None:
         check_count(self.wait, "wait", 0, limits.PERIODS)
+        check_number(self.odds, "odds", low=1)
 
     def start(self, known: Knowledge) -> None:
         super().start(known)
@@ -87,7 +89,7 @@ class Cooldown(_Baseline):
         super().observe(feedback)
         likelihood = self._likelihoods.of(feedback)
         targeted, calm = feedback.offer >= self.known.menu.first_targeted, self.known.menu.first_alerted
-        bad = targeted & (likelihood[calm:].max(axis=0) > likelihood[:calm].max(axis=0))
+        bad = targeted & (likelihood[calm:].max(axis=0) > self.odds * likelihood[:calm].max(axis=0))
         self._left = (self._left - 1) * ~targeted + bad * np.int32(self.wait)
 
     def promised_restarts(self) -> Restarts | None:

@@ -11,7 +11,7 @@ from scenarios.inputs.document import FORMAT, Document
 from scenarios.inputs.schema import NOT_ESTABLISHED, UNKNOWN_SAVING
 from scenarios.retail import fit_wording
 from scenarios.retail.fitted import Fitted
-from scenarios.retail.forecast import Forecast, forecast
+from scenarios.retail.forecast import COOLDOWN_ODDS, Forecast, forecast
 from scenarios.retail.parameters import parameter_table
 from scenarios.retail.saving import Saving
 from scenarios.retail.trial_size import TrialSize
@@ -102,7 +102,11 @@ class Findings:
 
     def scenario(self) -> Document:
         prepared, can_say = self.fitted.prepared, self.fitted.calibration.can_state_saving
-        rivals = [self._policy("cooldown", wait=self.forecast.wait), self._policy("greedy"), self._policy("always")]
+        rivals = [
+            self._policy("cooldown", wait=self.forecast.wait, odds=COOLDOWN_ODDS),
+            self._policy("greedy"),
+            self._policy("always"),
+        ]
         policies = [self._best, *rivals]
         policies.insert(len(policies) * self.trusts_targeting, self._policy("lazy"))
         about = {

@@ -34,6 +34,8 @@ from sim.retailer.policy import Policy
 FUTURES = 30
 CUSTOMERS = 2500
 _WAITS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 26, 52)
+# With less, a cool-down would pause after every period with no spend, if that is the least bit likelier when Alerted.
+COOLDOWN_ODDS = 2
 _FADED, _MOST_PERIODS = 0.03, 200
 
 
@@ -94,7 +96,7 @@ def forecast(fitted: Fitted, scenario: Document) -> Forecast:
         policy = pool.submit(customers.served, customers.policy)
         estimate = _Future(customers, fitted.calibration.model.parameters, FUTURES)
         waits = _WAITS if fitted.structure.reacts else _WAITS[:1]
-        cooldowns = {wait: customers.served(Cooldown(wait, knows="segment")) for wait in waits}
+        cooldowns = {wait: customers.served(Cooldown(wait, odds=COOLDOWN_ODDS, knows="segment")) for wait in waits}
         wait = min(waits, key=lambda one: estimate.cost(cooldowns[one]))
         rivals = policy.result(), cooldowns[wait], customers.served(Lazy())
 

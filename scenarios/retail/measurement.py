@@ -204,7 +204,7 @@ class Measurement:
         opening = "The offers paid" if low > 0 else "The offers lost money" if high < 0 else "Not settled yet"
         length = f"{counted(self.periods, 'period')} from {self.log.calendar.name(self.since)}"
         what = f" of the hold-out's {self.unit}" if self.saving else ""
-        return f"{opening}: in {length}, the saving{what} is {size}.{self._against_promise}"
+        return f"{opening}: in {length}, the saving is {size}{what}.{self._against_promise}"
 
     @property
     def _against_promise(self) -> str:

@@ -75,12 +75,13 @@ def send_list(
         population.menu.first_alerted > 1 or (isinstance(policy, Learning) and is_detailed)
     )
     reasons = _reasons(
-        policy.label, group, chosen, offers, belief if is_belief_the_reason else np.nan * belief, thresholds, absence
+        policy, group, chosen, offers, belief if is_belief_the_reason else np.nan * belief, thresholds, absence
     )
     belief = _gathered(readers, lambda one: one.numbers(one.policy.p_alerted))
     columns = dict(zip(HEADINGS, (customers, belief, _named(population.menu.names, offers), reasons), strict=True))
     if is_detailed:
-        columns |= {"kind": _gathered(readers, _kinds), "gain": _gains(replay, readers, offers)}
+        gains = _gains(replay, readers, offers).round(6) + 0  # which turns -0 into 0
+        columns |= {"p_alerted": belief.round(6), "kind": _gathered(readers, _kinds), "gain": gains}
     return pd.DataFrame(columns if lots is None else columns | {"group": _named(trial.GROUPS, group)})
 
 
@@ -134,9 +135,11 @@ def _gains(replay: Replay, served: Sequence[Served], offers: Codes) -> Floats:
 
 
 def _reasons(
-    label: str, group: Integers, chosen: Codes, sent: Codes, belief: Floats, threshold: Floats, absence: Integers
+    policy: Policy, group: Integers, chosen: Codes, sent: Codes, belief: Floats, threshold: Floats, absence: Integers
 ) -> NDArray[np.object_]:
     """Customers with the same reason share one string, which keeps a list of millions small and quick."""
+
+    label, policy_learns = policy.label, isinstance(policy, BeliefPolicy)
 
     def reason(group: int, refused: int, is_first: int, p: int, bar: int, periods: int) -> str:
         if group != trial.POLICY:
@@ -144,7 +147,7 @@ def _reasons(
         elif refused:
             text = "left out by the cap, as others rank higher"
         elif p < 0:
-            text = f"the rule of policy {label}"
+            text = f"best for policy {label}, given their history" if policy_learns else f"the rule of policy {label}"
         elif bar < 0:
             text = f"best for policy {label} at a {p / 10:g}% chance of being Alerted"
         else:

@@ -68,7 +68,9 @@ class TrialSize:
             trial = f"A hold-out of {percent(holdout, 0)} for {counted(periods, 'period')}"
             return f"{trial} would show {aim} four times in five."
         holdout, periods = HOLDOUTS[-1], PERIODS[-2]
-        needed = float(f"{self.customers * (_TO_FIND * self._error(holdout, periods) / self.saving) ** 2:.2g}")
+        needed = self.customers * (_TO_FIND * self._error(holdout, periods) / self.saving) ** 2
+        step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)
+        needed = math.ceil(needed / step) * step
         return (
             f"With {counted(self.customers, 'customer')}, even a hold-out of {percent(holdout, 0)} for {periods} "
             f"periods is too small to show {aim} four times in five. That would take about {needed:,.0f} customers."
