@@ -34,6 +34,10 @@ class Feed(ABC):
     def move(self, period: int) -> None:  # noqa: B027
         """Let the hidden states move on, where there are any."""
 
+    def leap(self, period: int, until: int) -> int:
+        """Take all those steps at once for some periods, if there is a quicker way. Returns the period that is next."""
+        return period
+
 
 class Driver:
     """Takes `feeds` through the same periods together. Scares happen between its periods.
@@ -45,6 +49,7 @@ class Driver:
         keep_caps = partial(caps.enforce, [feed.retailer for feed in feeds], [feed.offer for feed in feeds])
         is_capped = keeps_caps and bool(feeds[0].retailer.known.menu.caps)
         self.period, self._steps_done = period, 0
+        self._alone = feeds[0] if len(feeds) == 1 and not is_capped else None
         self._steps: list[Callable[[int], None]] = [
             *(feed.choose for feed in feeds),  # 1. The retailer picks an offer for each consumer.
             *([keep_caps] if is_capped else []),  # 2. Those whom a cap has no place for get another.
@@ -55,6 +60,8 @@ class Driver:
 
     def run(self, until: int) -> None:
         """Run every period before `until` that has not been run."""
+        if self._alone is not None and not self._steps_done:
+            self.period = self._alone.leap(self.period, until)
         while self.period < until:
             for step in self._steps[self._steps_done :]:
                 step(self.period)

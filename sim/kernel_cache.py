@@ -1,12 +1,21 @@
 """Keeps compiled kernels on disk, and never uses one that is stale or damaged."""
 
 import contextlib
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from sim.source import source_digest
+
+
+@cache
+def _say_once_that_it_compiles() -> None:
+    logging.getLogger("couponsim.kernels").debug(
+        "Compiling kernels. That can take a minute, and later runs reuse them."
+    )
 
 
 class KernelCache(FunctionCache):
@@ -18,11 +27,14 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            compiled = super().load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything; None has the kernel compiled again
             with contextlib.suppress(OSError):
                 self.flush()
-            return None
+            compiled = None
+        if compiled is None:
+            _say_once_that_it_compiles()
+        return compiled
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):  # a full disk, or an index that could not be flushed, only costs time

@@ -26,10 +26,26 @@ def period_key(key: int, period: int) -> np.uint64:
 
 
 @inlined
+def spread(consumer: np.uint64) -> np.uint64:
+    return consumer * _STRIDE
+
+
+@inlined
+def bits(key: np.uint64, spread_consumer: np.uint64) -> np.int64:
+    """52 random bits."""
+    return np.int64(scramble(key + spread_consumer) >> np.uint64(12))
+
+
+@inlined
 def uniform(key: np.uint64, consumer: np.uint64) -> float:
     """A number strictly between 0 and 1, so that chances of 0 and 1 are exact and quantiles finite."""
-    bits = scramble(key + consumer * _STRIDE) >> np.uint64(12)
-    return (np.float64(np.int64(bits)) + 0.5) * 2.0**-52
+    return (np.float64(bits(key, spread(consumer))) + 0.5) * 2.0**-52
+
+
+@inlined
+def as_bits(chance: float) -> np.int64:
+    """`uniform` is below the `chance` exactly if `bits` are below this. Whole numbers are quicker to compare."""
+    return np.int64(np.ceil(chance * 2.0**52 - 0.5))
 
 
 @kernel

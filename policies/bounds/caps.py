@@ -5,7 +5,6 @@ A policy that keeps the cap pays no more under those terms, so for any λ ≥ 0 
 """
 
 import numpy as np
-from scipy import optimize
 
 from policies.rules import index
 from policies.rules.optimal import Effort, revealed_cost, solve_segment
@@ -19,6 +18,8 @@ ONE_POINT = 0.01
 
 def lagrangian(population: Population, horizon: Horizon, effort: Effort) -> dict[str, float]:
     """The charge is sought on a sample, and the bound then worked out on everyone."""
+    from scipy import optimize
+
     (cap,) = population.menu.caps.values()
     sample = population.sample(None, _SAMPLE)
     top = max(index.highest_charge(population, menu, horizon.endless.discount) for menu in set(population.menus))

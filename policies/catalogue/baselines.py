@@ -11,7 +11,7 @@ from sim.arrays import Flags, Floats
 from sim.errors import check_count, check_number
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
-from sim.retailer.promises import Restarts
+from sim.retailer.promises import Restarts, Thresholds
 
 
 class Lazy(Policy):
@@ -27,6 +27,9 @@ class Lazy(Policy):
 
     def promised_restarts(self) -> Restarts | None:
         return Restarts(frozenset({0}))
+
+    def promised_thresholds(self) -> Thresholds | None:
+        return _whatever_the_belief(self.known, np.nan)
 
 
 class _Baseline(Policy):
@@ -61,6 +64,13 @@ class Always(_Baseline):
 
     def promised_restarts(self) -> Restarts | None:
         return Restarts(frozenset({len(self.known.menu) - 1}))
+
+    def promised_thresholds(self) -> Thresholds | None:
+        return None if self._tracker else _whatever_the_belief(self.known, np.inf)
+
+
+def _whatever_the_belief(known: Knowledge, threshold: float) -> Thresholds:
+    return Thresholds(np.full(known.size, threshold), np.zeros((2, known.size)), known.cohort.chains, None)
 
 
 @dataclass(eq=False)

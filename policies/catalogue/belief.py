@@ -14,7 +14,7 @@ from sim.arrays import Floats
 from sim.consumers.cohort import Cohort
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
-from sim.retailer.promises import Restarts, is_kept, maker_of
+from sim.retailer.promises import Restarts, Thresholds, is_kept, maker_of
 
 
 class BeliefPolicy(Policy):
@@ -67,3 +67,11 @@ class BeliefPolicy(Policy):
         offers = self.tracker.restarts_after()
         waits = self.rule.solution.waits if isinstance(self.rule, CountdownRule) else None
         return None if offers is None else Restarts(offers, waits)
+
+    def promised_thresholds(self) -> Thresholds | None:
+        rule, tracker = self.rule, self.tracker
+        if not (rule.is_threshold and isinstance(tracker, BayesFilter)) or self.is_told_state:
+            return None
+        if rule.thresholds is None or tracker.telling_costs is None:
+            return None
+        return Thresholds(rule.thresholds, tracker.belief, tracker.known.cohort.chains, tracker.telling_costs)

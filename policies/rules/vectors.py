@@ -5,13 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from policies.rules.base import Rule
-from sim.arrays import Codes, Floats, Integers, kernel
+from sim.arrays import Codes, Floats, Integers, inlined, kernel
+
+_CELLS, _MOST_CELLS = 16_384, 2**22  # for one set, and for all
+_NOT_YET_KNOWN, _MIXED = 255, 254
 
 
 class VectorRule(Rule):
     """Each set is cost vectors (vector × state) and their offers. `set_of` gives each consumer's set.
 
     If the rule is `by_period`, that is the set for period 0, and those for later periods follow it.
+
+    Most beliefs lie well inside one offer's region. So the beliefs are cut into a grid, and a cell remembers its offer
+    once that is proved to be the best throughout it. Only beliefs in the other cells are held against every vector.
     """
 
     def __init__(self, sets: Sequence[tuple[Floats, Integers]], set_of: Integers, *, by_period: bool = False) -> None:
@@ -19,25 +25,68 @@ class VectorRule(Rule):
         self._offers = np.concatenate([offers for _, offers in sets]).astype(np.uint8)
         self._starts = np.cumsum([0, *(len(offers) for _, offers in sets)])
         self._set_of, self._by_period = set_of, by_period
+        free = self._vectors.shape[1] - 1  # the last probability follows from the others
+        self._steps = 1 if by_period else int(min(_CELLS, _MOST_CELLS / len(sets)) ** (1 / free) + 1e-9)
+        self._cells = np.full((len(sets), self._steps**free), _NOT_YET_KNOWN, np.uint8)
 
     def choose(self, belief: Floats) -> Codes:
         return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Codes:
-        starts = self._starts[period:] if self._by_period else self._starts
-        return _cheapest(self._vectors, self._offers, starts, self._set_of, belief)
+        sets, one_per_state = self._set_of + period if self._by_period else self._set_of, (0,) * len(belief)
+        return _choose(one_per_state, self._vectors, self._offers, self._starts, self._steps, self._cells, sets, belief)
 
 
 @kernel
-def _cheapest(vectors: Floats, offers: Codes, starts: Integers, set_of: Integers, belief: Floats) -> Codes:
-    out = np.empty(set_of.size, np.uint8)
+def _choose(
+    one_per_state: tuple[int, ...],
+    vectors: Floats,
+    offers: Codes,
+    starts: Integers,
+    steps: int,
+    cells: Codes,
+    set_of: Integers,
+    belief: Floats,
+) -> Codes:
+    out, point, states = np.empty(set_of.size, np.uint8), np.empty(len(one_per_state)), len(one_per_state)
     for i in range(set_of.size):
-        least, best = np.inf, 0
-        for vector in range(starts[set_of[i]], starts[set_of[i] + 1]):
-            cost = 0.0
-            for state in range(len(belief)):
-                cost += vectors[vector, state] * belief[state, i]
-            if cost < least:
-                least, best = cost, vector
-        out[i] = offers[best]
+        own, cell = np.uint64(set_of[i]), 0
+        for state in range(states - 1):
+            cell = cell * steps + _step(belief[state, i], steps)
+        out[i] = cells[own, np.uint64(cell)]
+        if out[i] >= _MIXED:
+            for state in range(states):
+                point[state] = belief[state, i]
+            first, stop, least, best = starts[own], starts[set_of[i] + 1], np.inf, 0
+            for vector in range(first, stop):
+                cost = 0.0
+                for state in range(states):
+                    cost += vectors[np.uint64(vector), state] * point[state]
+                if cost < least:
+                    least, best = cost, vector
+            if out[i] == _NOT_YET_KNOWN:
+                is_sure = _wins_its_cell(vectors[first:stop], offers[first:stop], best - first, point, steps)
+                cells[own, cell] = offers[best] if is_sure else _MIXED
+            out[i] = offers[best]
     return out
+
+
+@inlined
+def _step(chance: float, steps: int) -> int:
+    return min(max(int(chance * steps), 0), steps - 1)
+
+
+@kernel
+def _wins_its_cell(vectors: Floats, offers: Codes, best: int, belief: Floats, steps: int) -> bool:
+    """Whether the vector `best` is clearly cheaper than every other offer's, all over the cell that holds `belief`."""
+    for other in range(len(vectors)):
+        if offers[other] != offers[best]:
+            last = vectors[other, -1] - vectors[best, -1]
+            lead, size = last, abs(vectors[best, -1])
+            for state in range(belief.size - 1):  # the lead is linear, so it is least at a corner
+                slope = vectors[other, state] - vectors[best, state] - last
+                lead += slope * (_step(belief[state], steps) + (slope < 0)) / steps
+                size += abs(vectors[best, state]) + abs(slope)
+            if not lead > 1e-9 * size:
+                return False
+    return True

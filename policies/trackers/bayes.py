@@ -5,7 +5,7 @@ import numpy as np
 from policies.trackers.base import Tracker
 from policies.trackers.likelihoods import Likelihoods, revealing_offers
 from sim.arrays import Codes, Floats, inlined, kernel
-from sim.consumers.cohort import chain_after
+from sim.consumers.cohort import chain_after, column_of
 from sim.retailer.knowledge import Feedback, Knowledge
 
 
@@ -22,19 +22,21 @@ class BayesFilter(Tracker):
         self._is_simple = menu.mean_cost.shape == (2, 2)
         # The paper's basic model needs no likelihoods, and is the one that is run on millions.
         plain = self._is_simple and not menu.has_signals and menu[0].is_blind and menu[1].reveals
-        self._telling_costs = menu.fixed_responses[1] if plain and menu.fixed_responses is not None else None
+        self.telling_costs = menu.fixed_responses[1] if plain and menu.fixed_responses is not None else None
 
     def likelihood(self, feedback: Feedback) -> Floats:
         return self._likelihoods.of(feedback)
 
     def observe(self, feedback: Feedback) -> None:
-        chains = self.known.cohort.chains
-        if self._telling_costs is not None and feedback.state is None:
-            _restart_two_states(self._telling_costs, feedback.cost, feedback.offer, chains, self.belief)
+        cohort, chains = self.known.cohort, self.known.cohort.chains
+        if self.telling_costs is not None and feedback.state is None:
+            _restart_two_states(self.telling_costs, feedback.cost, feedback.offer, chains, self.belief)
         elif self._is_simple:
             _update_two_states(self.likelihood(feedback), feedback.offer, chains, self.belief)
         else:
-            _update(self.likelihood(feedback), feedback.offer, chains, self.belief)
+            _update(
+                cohort.one_per_state, self.likelihood(feedback), feedback.offer, cohort.distinct_chains, self.belief
+            )
 
     def restarts_after(self) -> frozenset[int] | None:
         return revealing_offers(self.known.menu)
@@ -69,11 +71,11 @@ def _update_two_states(likelihood: Floats, offer: Codes, chains: Floats, belief:
 
 
 @kernel
-def _update(likelihood: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
-    states = len(belief)
+def _update(one_per_state: tuple[int, ...], likelihood: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
+    states = len(one_per_state)
     posterior = np.empty(states)
     for i in range(offer.size):
-        total, chain = 0.0, chain_after(offer[i], chains)
+        total, chain, own = 0.0, chain_after(offer[i], chains), column_of(i, chains)
         for k in range(states):
             posterior[k] = belief[k, i] * likelihood[k, i]
             total += posterior[k]
@@ -86,5 +88,5 @@ def _update(likelihood: Floats, offer: Codes, chains: Floats, belief: Floats) ->
         for to in range(states):
             moved = 0.0
             for k in range(states):
-                moved += posterior[k] * chains[chain, k, to, i]
+                moved += posterior[k] * chains[chain, k, to, own]
             belief[to, i] = moved

@@ -16,6 +16,8 @@ class Likelihoods:
         self._read_by_cost = np.array([not (offer.signal or offer.is_blind) for offer in menu.offers])
         self._costed = np.flatnonzero(self._read_by_cost).tolist()
         self._ranges: Floats | None = None
+        # Offer × 1 + signal × state. No signal, which is −1, says nothing.
+        self._signal_chances = np.insert(menu.signal_chances.swapaxes(1, 2), 0, 1, axis=1).copy()
 
     def of(self, feedback: Feedback) -> Floats:
         """State × consumer, in an array that is reused. No column is all zeros."""
@@ -23,13 +25,15 @@ class Likelihoods:
         if feedback.likelihood is not None:
             out[:] = feedback.likelihood
             return out
-        out.fill(1)
+        one_per_state = (0,) * len(out)
+        if self._menu.has_signals:
+            _read_signals(one_per_state, self._signal_chances, feedback.offer, feedback.signal, out)
+        else:
+            out.fill(1)
         for offer in self._costed:
             for state, cost in enumerate(self._menu[offer].costs):
                 cost.likelihood_where(feedback.offer, offer, feedback.cost, out[state])
-        if self._menu.has_signals:
-            _read_signals(self._menu.signal_chances, feedback.offer, feedback.signal, out)
-        if _any_unexplained(feedback.cost, out):
+        if _any_unexplained(one_per_state, self._read_by_cost, feedback.cost, out):
             _explain(self._usual_ranges(), self._read_by_cost, feedback.offer, feedback.cost, out)
         return out
 
@@ -49,21 +53,22 @@ def revealing_offers(menu: Menu) -> frozenset[int] | None:
 
 
 @kernel
-def _read_signals(chances: Floats, offer: Codes, signal: Integers, out: Floats) -> None:
+def _read_signals(one_per_state: tuple[int, ...], chances: Floats, offer: Codes, signal: Integers, out: Floats) -> None:
     for i in range(offer.size):
-        if signal[i] >= 0:
-            for state in range(len(out)):
-                out[state, i] = chances[offer[i], state, signal[i]]
+        seen = np.uint8(max(signal[i] + 1, 0))
+        for state in range(len(one_per_state)):
+            out[state, i] = chances[offer[i], seen, state]
 
 
 @kernel
-def _any_unexplained(cost: Floats, likelihood: Floats) -> bool:
-    found = False
-    if len(likelihood) == 2:
-        for i in range(cost.size):
-            found |= (likelihood[0, i] + likelihood[1, i] < 1e-290) | (cost[i] != cost[i])
-        return found
-    return True
+def _any_unexplained(one_per_state: tuple[int, ...], read_by_cost: Flags, cost: Floats, likelihood: Floats) -> bool:
+    found, reads_costs = False, read_by_cost.any()
+    for i in range(cost.size):
+        total = 0.0
+        for state in range(len(one_per_state)):
+            total += likelihood[state, i]
+        found |= (total < 1e-290) | (reads_costs & (cost[i] != cost[i]))
+    return found
 
 
 @kernel

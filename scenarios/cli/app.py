@@ -1,5 +1,7 @@
 """The commands and their flags. Each imports what it needs when it runs, so `--help` is quick."""
 
+import atexit
+import gc
 import logging
 import sys
 from pathlib import Path
@@ -7,9 +9,12 @@ from typing import Annotated
 
 import typer
 
+from scenarios import forks
 from scenarios.cli import display, logs
 from scenarios.cli.options import Decimal, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
 from sim.errors import InputError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 300_000
 
 app = typer.Typer(
     help="When to send a personalised offer, and what each rule costs across a customer base.",
@@ -151,8 +156,19 @@ def _options(
     pass
 
 
+def _make_the_process_ours() -> None:
+    """What only a program may do, and no library."""
+    # Most objects come from imports and live to the end, so looking for garbage among them is time lost.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    forks.allow()
+    logging.getLogger("couponsim.kernels").setLevel(logging.DEBUG)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 for bad input, 1 when the machine fails us, and 130 on Ctrl-C."""
+    if arguments is None:
+        _make_the_process_ours()
     log, handler = logging.getLogger("couponsim"), display.Notices()
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -1,10 +1,12 @@
 """`run`: compare policies on a population."""
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scenarios import forks
 from scenarios.files.content import user_path
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
@@ -52,18 +54,36 @@ def run(
     # Every point is checked before Mesa is imported, so a refusal is quick.
     workload = checked.check()
 
-    from scenarios.studies.runner import Runner
-    from scenarios.studies.study import Study
-    from scenarios.studies.verdicts import cautions
+    import pandas  # noqa: F401  # both processes need it
 
-    study, runner = Study(checked, workload), Runner(workers, scheduler, progress)
-    results = runner.run(study) if out is None else _run_into(out, study, runner, report=report)
+    def write_report(results: "Results") -> None:
+        assert results.folder is not None
+        _reporter()(results, checked, results.folder)
+
+    # The report's libraries take as long to load as a small study takes to run, so they load meanwhile.
+    with forks.beside(write_report, _reporter) if report and out is not None else nullcontext() as reporter:
+        import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
+
+        from scenarios.studies.runner import Runner
+        from scenarios.studies.study import Study
+        from scenarios.studies.verdicts import cautions
+
+        study, runner = Study(checked, workload), Runner(workers, scheduler, progress)
+        results = runner.run(study) if out is None else _run_into(out, study, runner, reporter)
     for caution in cautions(results):
         log.warning(caution)
     return results
 
 
-def _run_into(out: str | Path, study: "Study", runner: "Runner", *, report: bool) -> "Results":
+def _reporter() -> Callable[["Results", Scenario, Path], None]:
+    from scenarios.reports.run import write_report
+
+    return write_report
+
+
+def _run_into(
+    out: str | Path, study: "Study", runner: "Runner", reporter: Callable[["Results"], Callable[[], None]] | None
+) -> "Results":
     from scenarios.files.folder import Folder
     from scenarios.studies.pickling import fingerprint
     from scenarios.studies.store import Store
@@ -71,11 +91,8 @@ def _run_into(out: str | Path, study: "Study", runner: "Runner", *, report: bool
     with Folder(out, "run", _MAIN_FILES) as folder:
         store = Store(folder.work, fingerprint(study))
         results = runner.run(study, store, folder.staging)
-        if report:
-            from scenarios.reports.context import Run
-            from scenarios.reports.run import write_report
-
-            write_report(Run(results, study.scenario, study.experiment()), folder.staging)
+        if reporter is not None:
+            reporter(results)()
         folder.publish()
         store.clear()
         results.move_to(folder.path)

@@ -4,6 +4,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -42,13 +43,18 @@ _STYLE = {
 
 
 def picture(name: str, caption: str, draw: Callable[[Axes], object], height: float = 3.4) -> Picture:
+    """It is drawn when its page is written."""
+    return Picture(name, partial(_svg, draw, height), caption)
+
+
+def _svg(draw: Callable[[Axes], object], height: float) -> bytes:
     """Draws on a figure of its own, and leaves the caller's matplotlib settings alone."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure, svg = Figure(figsize=(WIDTH, height), layout="constrained"), io.BytesIO()
         draw(figure.add_subplot())
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return Picture(name, svg.getvalue(), caption)
+    return svg.getvalue()
 
 
 def label(name: object, most: int = 24) -> str:

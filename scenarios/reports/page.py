@@ -1,25 +1,22 @@
 """A report's parts, and the single HTML file made of them."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 
+from scenarios import forks
 from scenarios.wording import printable
 
 
 @dataclass(frozen=True)
 class Picture:
     name: str  # of its file in figures/, and so never a user's text
-    svg: bytes
+    svg: Callable[[], bytes]  # draws it
     caption: str
-
-    @property
-    def address(self) -> str:
-        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
 @dataclass(frozen=True)
@@ -45,10 +42,18 @@ def write_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    pictures = [picture for section in sections for picture in section.pictures]
+    drawn = dict(zip((one.name for one in pictures), forks.each(lambda one: one.svg(), pictures), strict=True))
+    addresses = {name: "data:image/svg+xml;base64," + base64.b64encode(svg).decode() for name, svg in drawn.items()}
     page = environment.get_template("page.html").render(
-        title=title, answer=answer, sections=sections, warnings=warnings, version=version("couponsim")
+        title=title,
+        answer=answer,
+        sections=sections,
+        addresses=addresses,
+        warnings=warnings,
+        version=version("couponsim"),
     )
     (folder / "report.html").write_text(page, encoding="utf-8")
-    for picture in (picture for section in sections for picture in section.pictures):
+    for name, svg in drawn.items():
         (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / f"{picture.name}.svg").write_bytes(picture.svg)
+        (folder / "figures" / f"{name}.svg").write_bytes(svg)

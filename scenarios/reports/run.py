@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from scenarios.inputs.scenario import Scenario
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section, write_page
 from scenarios.reports.sections import (
@@ -20,6 +21,7 @@ from scenarios.reports.sections import (
     winners,
 )
 from scenarios.studies import verdicts
+from scenarios.studies.results import Results
 
 # Each gives None where it has nothing to say.
 SECTIONS: list[Callable[[Run], Section | None]] = [
@@ -43,6 +45,7 @@ SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
 ]
 
 
-def write_report(run: Run, folder: Path) -> None:
+def write_report(results: Results, scenario: Scenario, folder: Path) -> None:
+    run = Run(results, scenario, scenario.experiment())
     sections = [section for make in (SWEEP_SECTIONS if run.results.swept else SECTIONS) if (section := make(run))]
     write_page(folder, run.scenario.name, verdicts.answer(run.results), sections, verdicts.cautions(run.results))

@@ -6,7 +6,6 @@ each of the models that would have fitted as well. There, customers start in sta
 
 import copy
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,8 +19,9 @@ from scenarios.retail.fitted import Fitted
 from scenarios.retail.history import in_scenario_terms
 from scenarios.retail.replay import Reading, Replay, Served
 from scenarios.retail.saving import Saving, is_a_fair_base
+from sim import threads
 from sim.arrays import Floats, Integers
-from sim.calibration.em import THREADS, Parameters
+from sim.calibration.em import Parameters
 from sim.calibration.outcomes.base import pick
 from sim.calibration.outcomes.categorical import Categorical
 from sim.calibration.outcomes.spend import SpendFamily
@@ -92,20 +92,19 @@ def _interval(draws: Floats) -> tuple[float, float, float]:
 def forecast(fitted: Fitted, scenario: Document) -> Forecast:
     """For the first policy of the `scenario`."""
     customers = _Customers(fitted, Scenario(scenario))
-    with ThreadPoolExecutor(THREADS) as pool:
-        policy = pool.submit(customers.served, customers.policy)
-        estimate = _Future(customers, fitted.calibration.model.parameters, FUTURES)
-        waits = _WAITS if fitted.structure.reacts else _WAITS[:1]
-        cooldowns = {wait: customers.served(Cooldown(wait, odds=COOLDOWN_ODDS, knows="segment")) for wait in waits}
-        wait = min(waits, key=lambda one: estimate.cost(cooldowns[one]))
-        rivals = policy.result(), cooldowns[wait], customers.served(Lazy())
+    estimate = _Future(customers, fitted.calibration.model.parameters, FUTURES)
+    waits = _WAITS if fitted.structure.reacts else _WAITS[:1]
+    policies = [customers.policy, Lazy(), *(Cooldown(wait, odds=COOLDOWN_ODDS, knows="segment") for wait in waits)]
+    policy, never, *cooldowns = threads.each(customers.served, policies)
+    best = int(np.argmin(threads.each(estimate.cost, cooldowns)))
 
-        def costs(number: int) -> list[float]:
-            # Draws come in opposite pairs, so that their mean is the estimate.
-            return list(map(_Future(customers, fitted.calibration.draws[number], number).cost, rivals))
+    def costs(number: int) -> list[float]:
+        # Draws come in opposite pairs, so that their mean is the estimate.
+        future = _Future(customers, fitted.calibration.draws[number], number)
+        return [future.cost(one) for one in (policy, cooldowns[best], never)]
 
-        policy_costs, cooldown_costs, never_costs = np.array(list(pool.map(costs, range(FUTURES)))).T
-    return Forecast(policy_costs, cooldown_costs, never_costs, wait)
+    policy_costs, cooldown_costs, never_costs = np.array(threads.each(costs, range(FUTURES))).T
+    return Forecast(policy_costs, cooldown_costs, never_costs, waits[best])
 
 
 class _Customers:

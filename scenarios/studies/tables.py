@@ -1,5 +1,6 @@
 """A result table in the making."""
 
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ _UNIQUE = ("customer", "become_alerted", "stay_alerted", "initial_alerted", "thr
 class GrowingTable(ExitStack):
     """Grows in memory, and is written last to `path`, if it has one.
 
-    One that `can_be_long` goes to its file as it grows once it is long, so that memory stays flat.
+    One that `can_be_long` goes to its file as it grows once it is long, so that memory stays flat. Another thread
+    writes each part while the next is made.
     """
 
     def __init__(self, path: Path | None, *, can_be_long: bool) -> None:
@@ -26,6 +28,7 @@ class GrowingTable(ExitStack):
         self._parts: list[Any] = []
         self._rows_held = 0
         self._writer: Any = None
+        self._writing: Future[None] | None = None
 
     def add(self, part: Any) -> None:
         """`part` is an Arrow table. It may lack columns that other parts have, unless the table can be long."""
@@ -40,6 +43,7 @@ class GrowingTable(ExitStack):
         table = self._take_parts() if self._parts else None
         if self._path and table is not None:
             self._write(self._path, table)
+        self._await_writing()
         self.close()
         return table.to_pandas() if is_whole and table is not None else None
 
@@ -56,4 +60,10 @@ class GrowingTable(ExitStack):
                 if path.suffix == ".csv"
                 else self.enter_context(pyarrow.parquet.ParquetWriter(file, table.schema, use_dictionary=repeating))
             )
-        self._writer.write(table)
+            self._thread = self.enter_context(ThreadPoolExecutor(1))  # it ends first, and then the file closes
+        self._await_writing()
+        self._writing = self._thread.submit(self._writer.write, table)
+
+    def _await_writing(self) -> None:
+        if self._writing is not None:
+            self._writing.result()

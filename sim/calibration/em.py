@@ -1,15 +1,14 @@
 """Expectation-maximisation for the input-output hidden Markov model."""
 
 import math
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy import special
 
+from sim import threads
 from sim.arrays import Flags, Floats
 from sim.calibration import forward_backward
 from sim.calibration.panel import Batch, Panel
@@ -21,7 +20,6 @@ Result = TypeVar("Result")
 # counts are, so that a small segment leans on the others.
 _PRIOR_COUNT, _POOLED_COUNT = 0.05, 5
 _IMPOSSIBLE = -60  # a logarithm, which must be finite to be extrapolated
-THREADS = min(os.cpu_count() or 1, 4)
 
 
 class Chances(NamedTuple):
@@ -97,8 +95,8 @@ class Model:
         chains[..., layout.source, layout.target] = moves
         return chains
 
-    def _each_batch(self, panel: Panel, finish: Callable[[_Filtered], Result]) -> Iterator[Result]:
-        """Filters the batches side by side. Results come in order, so no sum depends on the number of threads."""
+    def _each_batch(self, panel: Panel, finish: Callable[[_Filtered], Result]) -> list[Result]:
+        """Filters each batch, and then has `finish` take what it needs."""
         (initial, chains), outcomes = self.hidden_chances(), self.parameters.outcomes
         layout, read = self.structure.layout, self.structure.outcome.reader(outcomes)
         graph = (layout.condition, layout.source, layout.target)
@@ -115,24 +113,22 @@ class Model:
 
                 return finish(_Filtered(batch, taken_out + rest, predicted, smooth))
 
-        batches = panel.batches
-        shares = [batches[n * len(batches) // THREADS : (n + 1) * len(batches) // THREADS] for n in range(THREADS)]
-        with ThreadPoolExecutor(THREADS) as pool:
-            for results in pool.map(lambda own: list(map(one, own)), shares):
-                yield from results
+        batches, parts = panel.batches, threads.count()
+        shares = [batches[n * len(batches) // parts : (n + 1) * len(batches) // parts] for n in range(parts)]
+        return [result for results in threads.each(lambda own: list(map(one, own)), shares) for result in results]
 
     def scores(self, panel: Panel) -> Floats:
         """Each customer's log-likelihood."""
-        return np.concatenate(list(self._each_batch(panel, lambda done: done.log_likelihood)))
+        return np.concatenate(self._each_batch(panel, lambda done: done.log_likelihood))
 
     def predicted(self, panel: Panel) -> Floats:
         """Hidden state × grid point × customer: the chances for the period after the log."""
-        return np.concatenate(list(self._each_batch(panel, lambda done: done.predicted)), axis=-1)
+        return np.concatenate(self._each_batch(panel, lambda done: done.predicted), axis=-1)
 
     def posterior(self, panel: Panel) -> Floats:
         """Customer × period × condition."""
         parts = self._each_batch(panel, lambda done: done.smooth()[0].sum(axis=2).transpose(2, 0, 1))
-        return np.concatenate(list(parts))
+        return np.concatenate(parts)
 
     def step(self, panel: Panel) -> tuple[float, "Model"]:
         """This model's log-likelihood, and the model after one iteration."""

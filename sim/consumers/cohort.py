@@ -1,6 +1,7 @@
 """Consumers as columns."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -43,6 +44,17 @@ class Cohort:
         """Offer × state."""
         return self.menu.mean_cost
 
+    @property
+    def one_per_state(self) -> tuple[int, ...]:
+        """For kernels. A tuple's length is known when one is compiled, which lets its loops over states unroll."""
+        return (0,) * self.states
+
+    @cached_property
+    def distinct_chains(self) -> Floats:
+        """`chains`, with a single column if all consumers have the same. A kernel then has far less to read."""
+        first = self.chains[..., :1]
+        return read_only(first.copy()) if (self.chains == first).all() else self.chains
+
     def transition(self, offer: int = 0) -> Floats:
         """The chain after `offer`: state × next state × consumer."""
         chain: Floats = self.chains[offer if len(self.chains) > 1 else 0]
@@ -76,6 +88,12 @@ class Cohort:
 
 
 @inlined
-def chain_after(offer: int, chains: Floats) -> int:
-    """For kernels: where in a cohort's `chains` that of `offer` stands."""
-    return min(offer, len(chains) - 1)
+def chain_after(offer: int, chains: Floats) -> np.uint64:
+    """For kernels: where in a cohort's `chains` that of `offer` stands. Unsigned, which spares a test of its sign."""
+    return np.uint64(min(offer, len(chains) - 1))
+
+
+@inlined
+def column_of(consumer: int, chains: Floats) -> np.uint64:
+    """For kernels: where in a cohort's `distinct_chains` those of `consumer` stand."""
+    return np.uint64(min(consumer, chains.shape[3] - 1))

@@ -13,6 +13,7 @@ from sim.market.events import Scare
 from sim.market.splitting import may_split
 from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
+from sim.source import is_ours
 
 # Pieces depend on the experiment alone, never on the workers, so sums are always taken in the same order.
 PIECE_CONSUMERS = 2**18
@@ -22,6 +23,7 @@ COUPLED_REPLICATIONS = 8
 _SCARES_TO_SEE, _MOST_BY_DEFAULT = 40, 400
 MOST_POLICIES = 64
 MOST_WORK = 10**13
+_CONSUMERS_FOR_THREADS = 8_000  # with fewer, the time goes to Python, which runs on one core
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,10 @@ class Experiment:
     @cached_property
     def _divides(self) -> bool:
         return not self.population.menu.caps and all(may_split(p, self.population, self.horizon) for p in self.policies)
+
+    def is_worth_threads(self, consumers: int) -> bool:
+        """Whether to run policies side by side on so many. A user's own policy may not expect that."""
+        return consumers >= _CONSUMERS_FOR_THREADS and all(is_ours(type(policy)) for policy in self.policies)
 
     def work(self, piece: Piece) -> int:
         """A piece's size in consumer-periods."""

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sim import threads
 from sim.arrays import Floats
+from sim.consumers.population import Population
 from sim.experiment import journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
-from sim.market.model import Market
+from sim.retailer.policy import Policy
+from sim.source import is_ours
+
+if TYPE_CHECKING:
+    from sim.market.model import Market
 
 # What is measured for each consumer. All but the last are summed by segment.
 COST, TARGETED, VIOLATIONS, EXACT, THRESHOLD = range(5)
@@ -48,23 +55,19 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     values = np.zeros((policies, 5, population.size))
     period_totals = np.zeros((policies, experiment.periods, 4))
     paths = np.empty((policies, len(followed), min(experiment.periods, journeys.PERIODS), len(journeys.STEP)))
-    for number, policy in enumerate(experiment.policies):
+
+    def run(number: int) -> None:
+        policy = experiment.policies[number]
         for replication in piece.replications:
-            market = Market(
-                population,
-                policy,
-                experiment.discount,
-                experiment.periods,
-                replication=replication,
-                events=experiment.events,
-            )
+            market = _market(experiment, population, policy, replication)
             if replication == 0 and followed:
-                market.env.process(journeys.follow(market, followed, paths[number]))
+                _follow(experiment, market, followed, paths[number])
             _run(market, tick)
             period_totals[number] += market.period_totals
             _add_totals(market, values[number], extras.exact_cost and experiment.is_undisturbed)
             market.release()
 
+    threads.each(run, range(policies), in_threads=experiment.is_worth_threads(population.size))
     sums, scatter = np.zeros((policies, segments, THRESHOLD)), np.zeros((policies, policies, segments))
     thresholds = np.zeros((policies, segments, THRESHOLD_BINS + 1 if extras.journeys else 0))
     for segment, span in population.segment_slices():
@@ -85,7 +88,26 @@ def contrasts(costs: Floats) -> Iterator[Floats]:
         yield contrast
 
 
-def _run(market: Market, tick: Callable[[int], None]) -> None:
+def _market(experiment: Experiment, population: Population, policy: Policy, replication: int = 0) -> "Market":
+    from sim.market.model import Market  # a report needs this module's names, and should not wait for Mesa
+
+    horizon = (experiment.discount, experiment.periods)
+    return Market(population, policy, *horizon, replication=replication, events=experiment.events, agents=False)
+
+
+def _follow(experiment: Experiment, market: "Market", rows: list[int], out: Floats) -> None:
+    """Watching stops a market from leaping. So where it makes no difference, the few get a market of their own."""
+    population, policy = market.population, market.retailer.policy
+    if population.menu.caps or not is_ours(type(policy)):
+        market.env.process(journeys.follow(market, rows, out))
+        return
+    few = _market(experiment, population.select(population.rows()[rows]), policy)
+    few.env.process(journeys.follow(few, range(len(rows)), out))
+    few.env.run_to(out.shape[1])
+    few.release()
+
+
+def _run(market: "Market", tick: Callable[[int], None]) -> None:
     """On the bare clock, since a piece that Ctrl-C cuts short is dropped, and need not be left fit to go on."""
     stride = max(_CONSUMER_PERIODS_IN_A_TICK // market.population.size, 1)
     for start in range(0, market.periods, stride):
@@ -93,7 +115,7 @@ def _run(market: Market, tick: Callable[[int], None]) -> None:
         tick((market.period - start) * market.population.size)
 
 
-def _add_totals(market: Market, values: Floats, exactly: bool) -> None:
+def _add_totals(market: "Market", values: Floats, exactly: bool) -> None:
     for block in market.blocks:
         own, retailer = values[:, block.rows], block.retailer
         own[COST] += block.total

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim import threads
 from sim.arrays import Floats, summing_kernel
 from sim.consumers.population import spread_over
 from sim.experiment.design import Experiment
@@ -17,6 +18,7 @@ from sim.market.block import Block
 from sim.market.model import Market
 
 FEWEST_PAIRS, MOST_PAIRS, FEWEST_PAIRS_IN_A_SEGMENT = 1_024, 16_384, 128
+_CELLS_TRACED = 2**19
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,16 @@ class _PairedBlock(Block):
             )
             self._belief_error[period] += (error**2 * self._weight).sum()
         super().respond(period)
-        self._variance[period] += _weighted_gaps(self.total, self._pair_weight)
+        _add_weighted_gaps(self.total[None], self._pair_weight, self._variance[period:])
+
+    def leap(self, period: int, until: int, trace: Floats | None = None) -> int:
+        while period < until and self._belief_error is None:
+            totals = np.empty((min(until - period, max(_CELLS_TRACED // self.total.size, 8)), self.total.size))
+            if super().leap(period, period + len(totals), totals) == period:
+                break
+            _add_weighted_gaps(totals, self._pair_weight, self._variance[period:])
+            period += len(totals)
+        return period
 
 
 class _PairedMarket(Market):
@@ -53,11 +64,13 @@ class _PairedMarket(Market):
 
 
 @summing_kernel
-def _weighted_gaps(total: Floats, weights: Floats) -> float:
-    weighted = 0.0
-    for pair in range(total.size // 2):
-        weighted += weights[pair] * (total[2 * pair] - total[2 * pair + 1]) ** 2
-    return weighted
+def _add_weighted_gaps(totals: Floats, weights: Floats, out: Floats) -> None:
+    """`totals` are period × consumer."""
+    for period, total in enumerate(totals):
+        weighted = 0.0
+        for pair in range(total.size // 2):
+            weighted += weights[pair] * (total[2 * pair] - total[2 * pair + 1]) ** 2
+        out[period] += weighted
 
 
 def paired_variance(experiment: Experiment) -> PairedVariance:
@@ -70,17 +83,20 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     weight = np.repeat(shares / pairs / 2, 2 * pairs)
     is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
 
-    gaps, variance = [], np.zeros((len(experiment.policies), experiment.periods))
+    variance = np.zeros((len(experiment.policies), experiment.periods))
     belief_error = np.full(variance.shape, 0.0 if is_noisy else np.nan)
-    for number, policy in enumerate(experiment.policies):
+
+    def gaps_under(number: int) -> Floats:
+        policy = experiment.policies[number]
         market = _PairedMarket(sample, policy, experiment.discount, experiment.periods, events=experiment.events)
         for block in market.blocks:
             block.watch(weight, population.size, variance[number], belief_error[number] if is_noisy else None)
         market.env.run_to(market.periods)
         total = market.column(lambda block: block.total)
-        gaps.append(total[::2] - total[1::2])
         market.release()
+        return np.asarray(total[::2] - total[1::2])
 
+    gaps = threads.each(gaps_under, range(len(variance)), in_threads=experiment.is_worth_threads(sample.size))
     squares = np.array(list(contrasts(np.array(gaps)))) ** 2
     firsts = np.cumsum(pairs) - pairs
     return PairedVariance(

@@ -5,6 +5,7 @@ import numpy as np
 from sim.arrays import Codes, Floats, Integers, kernel
 from sim.consumers.cohort import Cohort
 from sim.driver import Driver, Feed
+from sim.market import threshold_leap
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback
 from sim.retailer.promises import Waits
@@ -12,6 +13,9 @@ from sim.retailer.promises import Waits
 
 def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int]) -> Waits:
     """The plans of a policy that restarts after the offers `restarts`, and that has not yet made any offer."""
+    if restarts == {1} and (thresholds := threshold_leap.as_threshold_retailer(truth, retailer)):
+        waits = threshold_leap.waits(thresholds, retailer.known.periods)[None]
+        return Waits(waits, (waits < retailer.known.periods).view(np.uint8), np.arange(truth.size))
     periods, starts = retailer.known.periods, [(o, state) for o in sorted(restarts) for state in range(truth.states)]
     wait = np.full((1, 1 + len(starts), truth.size), periods, np.int32)
     offer, waiting = np.zeros(wait.shape, np.uint8), _typical_feedback(truth, retailer, 0, 0)

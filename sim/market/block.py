@@ -11,12 +11,15 @@ from sim.consumers.population import Population
 from sim.driver import Feed
 from sim.errors import check_count, check_number
 from sim.luck import Luck
-from sim.market import kernels
+from sim.market import kernels, threshold_leap
 from sim.market.responses import Responses
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
+
+_SHORTEST_LEAP = 4  # in periods; a shorter one does not repay its setting up
+_NO_TRACE = np.empty((0, 0))
 
 
 class OwnWays(Protocol):
@@ -64,6 +67,26 @@ class Block(Feed):
         self.responders.pop(row, None)
         self.movers.pop(row, None)
 
+    def leap(self, period: int, until: int, trace: Floats = _NO_TRACE) -> int:
+        if until - period < _SHORTEST_LEAP or self.responders or self.movers or self.removed:
+            return period
+        if (retailer := threshold_leap.as_threshold_retailer(self.cohort, self.retailer)) is None:
+            return period
+        cohort, one_per_chain = self.cohort, (0,) * max(len(self.cohort.chains), len(retailer.chains))
+        world = (float(self._discount), self._move_key, cohort.key, cohort.chains, cohort.mean_cost)
+        columns = (self.state, self.offer, self.responses.cost, self.total, self.targeted, self.violations)
+        threshold_leap.leap(
+            one_per_chain,
+            (int(period), int(until)),
+            *world,
+            retailer,
+            threshold_leap.Columns(*columns),
+            self._period_totals,
+            trace,
+        )
+        self.retailer.forget_answers()
+        return until
+
     def choose(self, period: int) -> None:
         super().choose(period)
         if self.removed:
@@ -90,8 +113,11 @@ class Block(Feed):
             self.responses.cost[self._absent] = 0  # the feedback's "not seen" may have been written over it
         # Agents who move in their own way must all see the states as they were.
         self.next_state = self.state.copy() if self.movers else self.state
-        move = kernels.move_two_states if self._is_two_by_two else kernels.move
-        move(self._move_key, period, self.cohort.key, self.cohort.chains, self.offer, self.next_state)
+        cohort, columns = self.cohort, (self.offer, self.next_state)
+        if self._is_two_by_two:
+            kernels.move_two_states(self._move_key, period, cohort.key, cohort.chains, *columns)
+        else:
+            kernels.move(cohort.one_per_state, self._move_key, period, cohort.key, cohort.distinct_chains, *columns)
         if self.movers:
             self._move_agents()
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel, summing_kernel
-from sim.consumers.cohort import chain_after
+from sim.consumers.cohort import chain_after, column_of
 from sim.luck import period_key, uniform
 
 # Sums are taken over runs of this many consumers, in order, so block size cannot change their rounding.
@@ -62,11 +62,14 @@ def draw_signals(
 ) -> None:
     """Draw a signal where the offer has one, and there hide the cost."""
     has_signal = chances[:, 0, :].sum(axis=1) > 0
+    above = np.empty(chances.shape)  # summed from the last signal, as `_pick` does
+    for sent, now in np.ndindex(chances.shape[:2]):
+        above[sent, now] = np.cumsum(chances[sent, now, ::-1])
     for i in range(signal.size):
-        if has_signal[offer[i]]:
-            signal[i], seen[i] = _pick(chances[offer[i], state[i]], luck[i]), np.nan
-        else:
-            signal[i], seen[i] = -1, cost[i]
+        sent, now, drawn = offer[i], state[i], 0
+        for later in range(chances.shape[2] - 1):
+            drawn += luck[i] < above[sent, now, later]
+        signal[i], seen[i] = (drawn if has_signal[sent] else -1), (np.nan if has_signal[sent] else cost[i])
 
 
 @kernel
@@ -86,14 +89,23 @@ def move_two_states(key: int, period: int, consumers: Keys, chains: Floats, offe
 
 
 @kernel
-def move(key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes) -> None:
-    start = period_key(key, period)
+def move(
+    one_per_state: tuple[int, ...], key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes
+) -> None:
+    """`chains` are a cohort's distinct ones."""
+    start, luck = period_key(key, period), np.empty(state.size)
     for i in range(state.size):
-        state[i] = _pick(chains[chain_after(offer[i], chains), state[i], :, i], uniform(start, consumers[i]))
+        luck[i] = uniform(start, consumers[i])
+    for i in range(state.size):
+        chain, now, own, then, above = chain_after(offer[i], chains), state[i], column_of(i, chains), 0, 0.0
+        for later in range(len(one_per_state) - 1, 0, -1):  # as `_pick` does
+            above += chains[chain, now, later, own]
+            then += luck[i] < above
+        state[i] = then
 
 
 @summing_kernel
-def _sum_run(total: Floats) -> tuple[float, float]:
+def sum_run(total: Floats) -> tuple[float, float]:
     cost, squared = 0.0, 0.0
     for i in range(total.size):
         cost += total[i]
@@ -128,6 +140,6 @@ def accumulate(
         totals, costs = total[start : start + RUN], cost[start : start + RUN]
         for i in range(totals.size):
             totals[i] += weight * costs[i]
-        run_cost, run_squared = _sum_run(totals)
+        run_cost, run_squared = sum_run(totals)
         period_totals[COST] += run_cost
         period_totals[COST_SQUARED] += run_squared

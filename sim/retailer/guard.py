@@ -74,10 +74,13 @@ class GuardedPolicy:
             arrays = {name: array.copy() for name, array in vars(feedback).items() if array is not None}
             feedback = replace(feedback, **arrays)
         call_policy(self.policy, self.policy.observe, feedback)
-        self._answers.clear()
+        self.forget_answers()
 
     def announce(self, chance: Floats, state: int) -> None:
         self.call(self.policy.announce, chance, state)
+        self.forget_answers()
+
+    def forget_answers(self) -> None:
         self._answers.clear()
 
     def remembered(self, method: Callable[[], Floats | None]) -> Floats:

@@ -14,7 +14,7 @@ from sim.errors import InputError
 from sim.horizon import Horizon
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
-from sim.retailer.promises import Restarts
+from sim.retailer.promises import Restarts, Thresholds
 
 
 @dataclass(kw_only=True, eq=False)
@@ -99,6 +99,10 @@ class Policy(ABC):
 
         It lapses in a subclass with a `choose` or an `observe` of its own. Outside couponsim it is also tried out.
         """
+        return None
+
+    def promised_thresholds(self) -> Thresholds | None:
+        """A promise that lets one kernel act for the policy. It is heeded only in couponsim's own classes."""
         return None
 
 

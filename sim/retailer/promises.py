@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from sim.arrays import Integers
+from sim.arrays import Floats, Integers
 
 
 class Waits(NamedTuple):
@@ -26,6 +26,17 @@ class Restarts(NamedTuple):
 
     offers: frozenset[int]
     waits: Waits | None = None
+
+
+class Thresholds(NamedTuple):
+    """The promise that a policy is the paper's: with two states and two offers, it targets up to a threshold on
+    a belief that each targeted response resets. Only couponsim's own classes can make it.
+    """
+
+    threshold: Floats  # by consumer; NaN for never
+    belief: Floats  # the policy's own array, state × consumer, which whoever acts for it must keep up to date
+    chains: Floats  # as it believes them to be
+    telling_costs: Floats | None  # by state: the response that it takes for that state; None if it reads none
 
 
 def maker_of(promise: str, holder: object) -> type:

@@ -13,17 +13,19 @@ from tests.benchmarks.market import MILLION, sized
 CONSUMERS, PERIODS, SAMPLED_POINTS = 2_000, 100, 5
 
 
-def sweep(points, out):
-    """Every table is written, with exact costs and intervals; the per-consumer file and the report are not."""
-    scenario = {
+def sweep_scenario(points):
+    return {
         "discount": 0.95,
         "periods": PERIODS,
         "offers": {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}},
         "segments": [{"consumers": CONSUMERS, "become_alerted": {"uniform": [0.01, 0.1]}, "stay_alerted": 0.7}],
-        "output": {"consumers": False},
         "sweep": {"segments.0.stay_alerted": {"from": 0.5, "to": 0.9, "steps": points}},
     }
-    scenarios.run(scenario, out=out, report=False)
+
+
+def sweep(points, out):
+    """Every table is written, with exact costs and intervals; the per-consumer file and the report are not."""
+    scenarios.run(sweep_scenario(points), settings={"output.consumers": False}, out=out, report=False)
 
 
 def mesa_point(stay):

@@ -7,8 +7,8 @@ import pytest
 from hmmlearn.hmm import GaussianHMM
 from scipy import stats
 
-from sim import Spend
-from sim.calibration import calibrate, em, placebos, starts
+from sim import Spend, threads
+from sim.calibration import calibrate, placebos, starts
 from sim.calibration.em import Chances, Model, Parameters
 from sim.calibration.outcomes.gaussian import Gaussian
 from sim.calibration.outcomes.spend import SpendFamily
@@ -119,7 +119,7 @@ def test_each_iteration_raises_the_likelihood_whatever_the_number_of_threads(mon
         heights.append(height)
     assert (np.diff(heights) > 0).all()
     twice = first.step(panel)[1].parameters.vector
-    monkeypatch.setattr(em, "THREADS", 3)
+    monkeypatch.setattr(threads, "count", lambda: 3)
     np.testing.assert_array_equal(first.step(panel)[1].parameters.vector, twice)
 
 

@@ -1,0 +1,75 @@
+"""Whole commands with their defaults, as typed, against the release."""
+
+import json
+import resource
+
+import numpy as np
+
+from scenarios.inputs.writing import to_toml
+from tests.benchmarks import peers
+from tests.benchmarks.batch import sweep_scenario
+from tests.benchmarks.harness import RELEASE, Figure, commands, fastest
+from tests.benchmarks.market import MILLION, sized
+from tests.models import ROOT
+
+SHORT, LONG = 200, 2200  # periods
+
+
+def _flags(settings):
+    return [part for key, value in settings.items() for part in ("--set", f"{key}={json.dumps(value)}")]
+
+
+def _jobs(folder):
+    """By name: the arguments of `run`, those of a small run that compiles the same kernels, and the target."""
+    (folder / "sweep.toml").write_text(to_toml(sweep_scenario(1000)))
+    (folder / "few.toml").write_text(to_toml(sweep_scenario(2)))
+
+    def job(scenario, settings, target):
+        return [scenario, *_flags(settings)], [scenario, *_flags({"segments.*.consumers": 100})], target
+
+    return {
+        "The demo": job("loyalty", {}, 1.7),
+        "loyalty, a million consumers": job("loyalty", sized(MILLION), 3),
+        "three-tiers, 100,000 consumers": job("three-tiers", {"segments.0.consumers": 100_000}, 5),
+        "capped, 3 × 30,000 consumers": job("capped", {"segments.*.consumers": 30_000}, 2),
+        "A scenario fitted to spend, 100,000 consumers": job(
+            ROOT / "tests/data/format-1/fitted.toml", {"segments.0.consumers": 100_000}, 2
+        ),
+        "The 1,000-point sweep": (["sweep.toml"], ["few.toml"], 4),
+    }
+
+
+def _cpu_seconds(work):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    work()
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def _added_period(ours):
+    def run(periods):
+        settings = sized(MILLION) | {"discount": 0.999, "periods": periods, "policies": ["optimal"]}
+        return _cpu_seconds(lambda: ours("run", "loyalty", *_flags(settings)))
+
+    period = (run(LONG) - run(SHORT)) / (LONG - SHORT)
+    shop = peers.MesaShop(np.full(MILLION, 0.06), np.full(MILLION, 0.75), np.full(MILLION, 0.3), 0.999)
+    steps, collected = fastest(lambda: shop.agents.do("step"), shop.step)
+    detail = f"{period * 1000:.1f} ms against {steps * 1000:.0f} ms"
+    yield Figure("An added period of `couponsim run` against Mesa's agent steps", steps / period, "×", "≥ 200", detail)
+    yield Figure("The same against Mesa with a DataCollector", collected / period, "×")
+
+
+def figures():
+    with commands() as (folder, ours, released):
+        for name, (arguments, small, target) in _jobs(folder).items():
+            for run in (ours, released):
+                run("run", *small, "--no-report", "--out", "compiled")
+            now, then = fastest(
+                lambda own=arguments: ours("run", *own, "--out", "ours"),
+                lambda own=arguments: released("run", *own, "--out", "released"),
+                rounds=2 if "demo" in name else 1,
+            )
+            yield Figure(
+                f"{name}, against {RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
+            )
+        yield from _added_period(ours)
