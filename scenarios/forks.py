@@ -27,6 +27,10 @@ def allow() -> None:
     _is_allowed = sys.platform == "linux" and threads.count() > 1
 
 
+def is_allowed() -> bool:
+    return _is_allowed
+
+
 @contextmanager
 def beside(
     work: Callable[[Item], Result], prepare: Callable[[], object] = list

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -125,6 +126,16 @@ def test_the_command_writes_the_same_files_with_forks_as_without(tmp_path):
     files = [path.relative_to(tmp_path / "1") for path in (tmp_path / "1").glob("[!.]*") if path.is_file()]
     assert len(files) > 8
     assert all((tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes() for name in files)
+
+
+def test_a_sweep_that_a_fork_helps_with_gives_the_same_tables(tmp_path):
+    scenario = small(periods=10, sweep={"discount": {"from": 0.5, "to": 0.9, "steps": 70}})
+    (tmp_path / "sweep.toml").write_text(tomli_w.dumps(scenario))
+    command = [sys.executable, "-m", "couponsim", "run", "sweep.toml", "--out", "forked", "--no-report"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"OMP_NUM_THREADS": "2"}, check=True, capture_output=True)
+    couponsim.run(scenario, out=tmp_path / "alone", report=False)
+    for name in ("summary.csv", "periods.csv", "consumers.parquet"):
+        assert (tmp_path / "forked" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
 
 
 def test_what_a_fork_fails_to_do_is_done_here():

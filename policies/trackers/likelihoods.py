@@ -1,5 +1,7 @@
 """How likely each response was in each state, under the retailer's model."""
 
+from functools import cached_property
+
 import numpy as np
 
 from sim.arrays import Codes, Flags, Floats, Integers, kernel
@@ -16,8 +18,6 @@ class Likelihoods:
         self._read_by_cost = np.array([not (offer.signal or offer.is_blind) for offer in menu.offers])
         self._costed = np.flatnonzero(self._read_by_cost).tolist()
         self._ranges: Floats | None = None
-        # Offer × 1 + signal × state. No signal, which is −1, says nothing.
-        self._signal_chances = np.insert(menu.signal_chances.swapaxes(1, 2), 0, 1, axis=1).copy()
 
     def of(self, feedback: Feedback) -> Floats:
         """State × consumer, in an array that is reused. No column is all zeros."""
@@ -36,6 +36,11 @@ class Likelihoods:
         if _any_unexplained(one_per_state, self._read_by_cost, feedback.cost, out):
             _explain(self._usual_ranges(), self._read_by_cost, feedback.offer, feedback.cost, out)
         return out
+
+    @cached_property
+    def _signal_chances(self) -> Floats:
+        """Offer × 1 + signal × state. No signal, which is −1, says nothing."""
+        return np.insert(self._menu.signal_chances.swapaxes(1, 2), 0, 1, axis=1).copy()
 
     def _usual_ranges(self) -> Floats:
         if self._ranges is None:

@@ -22,7 +22,7 @@ from sim.errors import PolicyError
 from sim.source import PACKAGES, source_digest
 
 
-def _own_policies(study: Study) -> list[Any]:
+def own_policies(study: Study) -> list[Any]:
     """The classes and objects that did not come with couponsim."""
     scenario = study.scenario
     listed = [scenario.document.get("policies", []), *scenario.sweep.values.get("policies", [])]
@@ -33,7 +33,7 @@ def _own_policies(study: Study) -> list[Any]:
 @contextmanager
 def _by_value(study: Study) -> Iterator[None]:
     """Covers the modules that define plug-ins, and the modules in the same folders, which they may import."""
-    kinds = [one if isinstance(one, type) else type(one) for one in _own_policies(study)]
+    kinds = [one if isinstance(one, type) else type(one) for one in own_policies(study)]
     homes = [sys.modules[kind.__module__] for kind in kinds if kind.__module__ in sys.modules]
     libraries = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
     folders = {Path(file).parent for home in homes if (file := getattr(home, "__file__", None))}
@@ -91,7 +91,7 @@ def fingerprint(study: Study) -> str:
     for column in (column for table in tables.values() for column in table.columns.values()):
         digest.update(pd.util.hash_array(column, categorize=False).tobytes())
     digest.update(repr([list(table.columns) for table in tables.values()]).encode())
-    if own := _own_policies(study):
+    if own := own_policies(study):
         described = io.BytesIO()
         with _by_value(study):
             try:

@@ -1,11 +1,14 @@
 """Performs a study's tasks, here or on a cluster, and hands on their results in order."""
 
 import logging
+import math
 from collections.abc import Generator, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from scenarios import forks
 from scenarios.progress import Advance, progress
 from scenarios.studies import pickling
 from scenarios.studies.merging import merge
@@ -14,6 +17,9 @@ from scenarios.studies.store import Store
 from scenarios.studies.study import Study, Task, TaskResult
 
 log = logging.getLogger("couponsim")
+
+_TASKS_IN_A_BATCH, _WORK_IN_A_BATCH = 60, 50_000_000  # in consumer-periods; they bound the results that wait
+_OWN_SHARE = 0.35  # less than half, as this process also merges all results
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Runner:
         self, study: Study, tasks: list[Task], advance: Advance
     ) -> Generator[tuple[Task, TaskResult], None, None]:
         if self.workers is None and self.scheduler is None:
-            yield from ((task, study.perform(task, advance)) for task in tasks)
+            yield from _perform_here(study, tasks, advance)
             return
         from scenarios.studies import cluster
 
@@ -48,6 +54,37 @@ class Runner:
             for task, result in cluster.perform_on(client, study, pickled, tasks):
                 advance(study.work[task])
                 yield task, result
+
+
+def _perform_here(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
+    """A large task uses threads by itself. Small ones are mostly Python, so a fork takes part of each batch."""
+    forked: list[tuple[Task, TaskResult]] = []
+    for batch in _batches(study, tasks):
+        theirs = batch[math.ceil(len(batch) * _OWN_SHARE) :]
+        with forks.beside(partial(_perform_all, study)) if theirs else nullcontext() as hand_over:
+            results = hand_over(theirs) if hand_over else list
+            yield from forked
+            yield from ((task, study.perform(task, advance)) for task in batch[: len(batch) - len(theirs)])
+            forked = results()
+            advance(sum(study.work[task] for task in theirs))
+    yield from forked
+
+
+def _perform_all(study: Study, tasks: list[Task]) -> list[tuple[Task, TaskResult]]:
+    return [(task, study.perform(task)) for task in tasks]
+
+
+def _batches(study: Study, tasks: list[Task]) -> Iterator[list[Task]]:
+    """The first task is alone, so that forks find their kernels loaded. A user's own policy is never forked."""
+    may_fork = forks.is_allowed() and not pickling.own_policies(study)
+    batch, work = list[Task](), _WORK_IN_A_BATCH
+    for task in tasks:
+        if batch and (not may_fork or len(batch) == _TASKS_IN_A_BATCH or work + study.work[task] > _WORK_IN_A_BATCH):
+            yield batch
+            batch, work = [], 0
+        batch.append(task)
+        work += study.work[task]
+    yield batch
 
 
 def _in_order(

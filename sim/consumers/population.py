@@ -30,6 +30,8 @@ class Population:
     `first_alerted` names the first of the `states` that count as Alerted. By default it is the second.
     """
 
+    _drawn: dict[tuple[int, int], Cohort] | None = None
+
     def __init__(
         self,
         segments: Sequence[Segment],
@@ -106,6 +108,25 @@ class Population:
 
     def draw(self, part: slice = slice(None)) -> Cohort:
         """The columns of the consumers in `part`, who must share their costs."""
+        if self._drawn is None:
+            return self._draw(part)
+        if (part.start, part.stop) not in self._drawn:
+            self._drawn[part.start, part.stop] = self._draw(part)
+        return self._drawn[part.start, part.stop]
+
+    def remembering(self) -> "Population":
+        """The same consumers, drawn only once however many markets ask for them. They then stay in memory."""
+        other = copy.copy(self)
+        other._drawn = {}
+        return other
+
+    def __copy__(self) -> "Population":
+        """A copy is made to be changed, so it does not keep what was drawn."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _drawn=None)
+        return other
+
+    def _draw(self, part: slice) -> Cohort:
         rows, states = self.rows(part), len(self.states)
         key, numbers = np.empty(rows.size, np.uint64), np.empty(rows.size, np.int16)
         chains = np.empty((self._chains, states, states, rows.size))

@@ -1,10 +1,11 @@
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from sim.arrays import Floats
+from sim.arrays import Floats, kernel
 from sim.distributions.base import Distribution
 from sim.distributions.gamma import Gamma
 from sim.errors import check_number, check_positive
@@ -28,7 +29,7 @@ class Spend(Distribution):
         check_number(self.shape, "shape", max(0.01, 1e-4 / self.power**2), 1e9)  # or the mean overflows
         check_number(self.zeros, "zeros", 0, 0.999999)
 
-    @property
+    @cached_property
     def typical(self) -> float:
         """The basket whose power is the mean power."""
         return self.basket / mean_of_root(self.shape, self.power)
@@ -38,7 +39,7 @@ class Spend(Distribution):
         """The mean logarithm of a basket."""
         return math.log(self.typical) + mean_log_of_root(self.shape, self.power)
 
-    @property
+    @cached_property
     def _powers(self) -> Gamma:
         return Gamma(self.shape, 1 / self.shape)
 
@@ -55,17 +56,33 @@ class Spend(Distribution):
         return {0.0: self.zeros} if self.zeros else {}
 
     def quantile(self, luck: Floats) -> Floats:
-        rank = np.clip(1 - luck / (1 - self.zeros), 1e-15, 1 - 1e-15)
-        return np.where(luck < 1 - self.zeros, -self.typical * self._powers.quantile(rank) ** (1 / self.power), 0)
+        costs, buys = np.zeros(np.shape(luck)), luck < 1 - self.zeros
+        rank = np.clip(1 - luck[buys] / (1 - self.zeros), 1e-15, 1 - 1e-15)
+        costs[buys] = -self.typical * self._powers.quantile(rank) ** (1 / self.power)
+        return costs
 
     def cdf(self, values: Floats) -> Floats:
         smaller = self._powers.cdf((np.maximum(-values, 0) / self.typical) ** self.power)
         return np.where(values >= 0, 1, (1 - self.zeros) * (1 - smaller))
 
     def density(self, values: Floats) -> Floats:
-        spend = np.maximum(-values, 1e-100)
-        powers = (spend / self.typical) ** self.power
-        return np.where(values < 0, (1 - self.zeros) * self._powers.density(powers) * self.power * powers / spend, 0)
+        height = math.log((1 - self.zeros) * self.power) + self.shape * math.log(self.shape) - math.lgamma(self.shape)
+        flat = np.ascontiguousarray(values, dtype=float).ravel()
+        return _density(flat, height, float(self.shape), float(self.power), math.log(self.typical)).reshape(
+            np.shape(values)
+        )
+
+
+@kernel
+def _density(costs: Floats, height: float, shape: float, power: float, log_typical: float) -> Floats:
+    """With z = (spend / typical)^power, the density of spend is e^height × z^shape × e^(−shape z) / spend."""
+    out = np.zeros(costs.size)
+    for i in range(costs.size):
+        if costs[i] < 0:
+            log_spend = math.log(max(-costs[i], 1e-100))
+            log_z = power * (log_spend - log_typical)
+            out[i] = math.exp(height + shape * (log_z - math.exp(log_z)) - log_spend)
+    return out
 
 
 def mean_of_root(shape: float, power: float) -> float:

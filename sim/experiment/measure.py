@@ -48,7 +48,7 @@ class Tally:
 
 def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable[[int], None]) -> Tally:
     """`tick` is told of the consumer-periods done, as they are."""
-    population = experiment.population.select(piece.rows)
+    population = experiment.population.select(piece.rows).remembering()
     policies, segments = len(experiment.policies), len(population.segments)
     is_first = piece.replications.start == 0
     followed = journeys.rows_within(experiment, piece.rows) if extras.journeys and is_first else []

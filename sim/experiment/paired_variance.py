@@ -79,7 +79,7 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     wanted = np.clip(population.size // 8, FEWEST_PAIRS, MOST_PAIRS)
     pairs = np.maximum(np.ceil(shares * wanted), FEWEST_PAIRS_IN_A_SEGMENT).astype(int)
     rows = np.concatenate([spread_over(starts[n], starts[n + 1], count) for n, count in enumerate(pairs)])
-    sample = population.select(np.repeat(rows, 2), fresh_luck=True)
+    sample = population.select(np.repeat(rows, 2), fresh_luck=True).remembering()
     weight = np.repeat(shares / pairs / 2, 2 * pairs)
     is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
 

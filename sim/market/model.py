@@ -74,7 +74,8 @@ class Market(ClockedModel):
         # Agents of the user's own may look at each other, so they stay together and go through each period in step.
         has_own_agents = any(kind is not Consumer for kind in kinds)
         most = math.ceil(check_count(block_size, "block_size", 1, limits.CONSUMERS) / kernels.RUN) * kernels.RUN
-        if size > most and (has_own_agents or not may_split(policy, population, horizon)):
+        is_capped_by_us = bool(population.menu.caps) and is_ours(type(policy))  # blocks would only have to be joined
+        if size > most and (has_own_agents or is_capped_by_us or not may_split(policy, population, horizon)):
             most = size
         self.blocks = list(self._block_type.of(population, model, policy, most, self.period_totals))
         is_apart = policy.blockwise and not (has_own_agents or population.menu.caps)

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel
-from sim.consumers.cohort import Cohort
+from sim.consumers.cohort import Cohort, chain_after
 from sim.luck import as_bits, bits, period_key, spread
 from sim.market.kernels import ALERTED, COST, COST_SQUARED, RUN, TARGETED, sum_run
 from sim.retailer.guard import GuardedPolicy
 from sim.source import is_ours
+
+# Where each row starts in the kernel's working array, and that array's length.
+_TOTAL, _BELIEF, _THRESHOLD, _BECOME, _STAY, _BECOME_AFTER, _STAY_AFTER, _ROWS = range(0, 8 * RUN, RUN)
 
 
 class Retailer(NamedTuple):
@@ -72,58 +75,56 @@ def leap(
     kernel is compiled, so that a model with one chain does not pay for choosing.
     """
     last = len(one_per_chain) - 1
-    keys, bars = np.empty(RUN, np.uint64), np.empty((2, 2, RUN), np.int64)
+    # One array with rows of a fixed length shows the compiler that no two overlap, and only then does it vectorise.
+    own, keys, bars = np.empty(_ROWS), np.empty(RUN, np.uint64), np.empty((2, 2, RUN), np.int64)
     state, offer, moved = np.empty(RUN, np.uint8), np.empty(RUN, np.uint8), np.empty(RUN, np.uint8)
     for start in range(0, consumers.size, RUN):
         rows = slice(start, min(start + RUN, consumers.size))
-        size, total = rows.stop - start, columns.total[rows]
-        for i in range(size):
-            keys[i], state[i] = spread(consumers[start + i]), columns.state[start + i]
+        size = rows.stop - start
+        for i, row in enumerate(range(start, rows.stop)):
+            keys[i], state[i] = spread(consumers[row]), columns.state[row]
+            own[_TOTAL + i], own[_BELIEF + i] = columns.total[row], retailer.belief[1, row]
+            own[_THRESHOLD + i] = retailer.threshold[row]
             for sent in range(last + 1):
                 for now in range(2):
-                    bars[sent, now, i] = as_bits(chains[min(sent, len(chains) - 1), now, 1, start + i])
+                    bars[sent, now, i] = as_bits(chains[chain_after(sent, chains), now, 1, row])
+                    believed = retailer.chains[chain_after(sent, retailer.chains), now, 1, row]
+                    own[_BECOME + (2 * sent + now) * RUN + i] = believed
+        total, targeted, violations = own[:size], columns.targeted[rows], columns.violations[rows]
         for period in range(*periods):
-            _trade(last, math.pow(discount, float(period)), cost, retailer, rows, state, offer, total)
-            _count(state, offer, columns.targeted[rows], columns.violations[rows], period_totals[period])
+            _trade(last, math.pow(discount, float(period)), cost, retailer.reading, size, state, offer, own)
+            _count(state, offer, targeted, violations, period_totals[period])
             run_cost, run_squared = sum_run(total)
             period_totals[period, COST] += run_cost
             period_totals[period, COST_SQUARED] += run_squared
-            if trace.size:
-                trace[period - periods[0], rows] = total
+            for i in range(size if trace.size else 0):
+                trace[period - periods[0], start + i] = total[i]
             _move(last, period_key(move_key, period), keys, bars, offer, state, moved[:size])
             state, moved = moved, state
-        for i in range(size):
-            columns.state[start + i], columns.offer[start + i] = state[i], offer[i]
-            columns.cost[start + i] = cost[offer[i], moved[i]]
-            retailer.belief[0, start + i] = 1 - retailer.belief[1, start + i]
+        for i, row in enumerate(range(start, rows.stop)):
+            columns.state[row], columns.offer[row], columns.total[row] = state[i], offer[i], total[i]
+            columns.cost[row] = cost[offer[i], moved[i]]
+            retailer.belief[0, row], retailer.belief[1, row] = 1 - own[_BELIEF + i], own[_BELIEF + i]
 
 
 @inlined
 def _trade(
-    last: int, weight: float, cost: Floats, retailer: Retailer, rows: slice, state: Codes, offer: Codes, total: Floats
+    last: int, weight: float, cost: Floats, reading: Floats, size: int, state: Codes, offer: Codes, own: Floats
 ) -> None:
     """Chooses, responds and observes."""
-    belief, threshold, after = retailer.belief[1, rows], retailer.threshold[rows], min(last, len(retailer.chains) - 1)
-    become, stay = retailer.chains[0, 0, 1, rows], retailer.chains[0, 1, 1, rows]
-    become_after, stay_after = retailer.chains[after, 0, 1, rows], retailer.chains[after, 1, 1, rows]
     generic_normal, generic_alerted = weight * cost[0, 0], weight * cost[0, 1]
-    normal, alerted, read_normal, read_alerted = (
-        weight * cost[1, 0],
-        weight * cost[1, 1],
-        retailer.reading[0],
-        retailer.reading[1],
-    )
-    for i in range(total.size):
-        prior, is_alerted, a, s = belief[i], state[i] != 0, become[i], stay[i]
-        is_targeted = prior <= threshold[i]
+    normal, alerted, read_normal, read_alerted = weight * cost[1, 0], weight * cost[1, 1], reading[0], reading[1]
+    for i in range(min(size, RUN)):
+        prior, is_alerted, a, s = own[_BELIEF + i], state[i] != 0, own[_BECOME + i], own[_STAY + i]
+        is_targeted = prior <= own[_THRESHOLD + i]
         if last:
-            a_after, s_after = become_after[i], stay_after[i]
+            a_after, s_after = own[_BECOME_AFTER + i], own[_STAY_AFTER + i]
             a, s = (a_after if is_targeted else a), (s_after if is_targeted else s)
         generic, personal = (generic_alerted if is_alerted else generic_normal), (alerted if is_alerted else normal)
         posterior = (read_alerted if is_alerted else read_normal) if is_targeted else prior
         offer[i] = is_targeted
-        total[i] += personal if is_targeted else generic
-        belief[i] = (1 - posterior) * a + posterior * s
+        own[_TOTAL + i] += personal if is_targeted else generic
+        own[_BELIEF + i] = (1 - posterior) * a + posterior * s
 
 
 @inlined

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
+from typing import cast
 
 import numpy as np
 
-from sim.arrays import Codes, Floats, Integers, Keys, kernel
+from sim.arrays import Array, Codes, Floats, Integers, Keys, kernel
 from sim.luck import Luck
 from sim.retailer.guard import GuardedPolicy
 
@@ -29,9 +30,9 @@ def enforce(
         return
 
     def ask(method: str) -> Floats:
-        return np.concatenate([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
+        return _joined([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
 
-    offers, keys = np.concatenate(blocks), np.concatenate([one.known.cohort.key for one in retailers])
+    offers, keys = _joined(blocks), _joined([one.known.cohort.key for one in retailers])
     uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
     wanted, lots = offers.copy() if uncapped else offers, Luck(known.population.seed, known.model.replication, "cap")
     _refuse(caps, offers, lambda: ask("priority") if priority is None else priority, keys, lots, period)
@@ -40,6 +41,11 @@ def enforce(
         offers[refused] = np.where(np.isin(second, uncapped), second, 0)
     for block, end in zip(blocks, accumulate(map(len, blocks)), strict=True):
         block[:] = offers[end - block.size : end]
+
+
+def _joined(arrays: Sequence[Array]) -> Array:
+    """Not a copy, if there is only one."""
+    return arrays[0] if len(arrays) == 1 else cast(Array, np.concatenate(arrays))
 
 
 def _refuse(

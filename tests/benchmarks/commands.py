@@ -2,6 +2,8 @@
 
 import json
 import resource
+import subprocess
+import sys
 
 import numpy as np
 
@@ -59,6 +61,28 @@ def _added_period(ours):
     yield Figure("The same against Mesa with a DataCollector", collected / period, "×")
 
 
+_MARKET = """
+from tests.benchmarks.market import *
+population = loyalty(MILLION)
+whole_run(loyalty(1000))
+print(fastest(lambda: whole_run(population), rounds=7)[0])"""
+
+
+def _market(folder):
+    """The release has the same function in its own benchmarks."""
+    now, then = (
+        float(subprocess.check_output([sys.executable, "-c", _MARKET], cwd=code))
+        for code in (ROOT, folder.with_name("release"))
+    )
+    return Figure(
+        f"Market.run(), a million consumers, one thread, against {RELEASE}",
+        then / now,
+        "×",
+        "≥ 2",
+        f"{now:.3f} s against {then:.3f} s",
+    )
+
+
 def figures():
     with commands() as (folder, ours, released):
         for name, (arguments, small, target) in _jobs(folder).items():
@@ -72,4 +96,5 @@ def figures():
             yield Figure(
                 f"{name}, against {RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
             )
+        yield _market(folder)
         yield from _added_period(ours)

@@ -25,8 +25,8 @@ from tests.sim.test_calibration import gaussian_model
 ITERATIONS = 5
 
 
-def _iteration():
-    rng, shape = np.random.default_rng(0), (10_000, 52)
+def _iteration(shape, target):
+    rng = np.random.default_rng(0)
     values = rng.normal(1 + 5 * hidden_states(rng, np.zeros(shape, bool)), 2)
     panel = Panel(np.zeros(shape, np.uint8), values, np.zeros(shape[0], int), 1, 1, 0)
     initial, chain, means, sds = [0.5, 0.5], [[0.8, 0.2], [0.2, 0.8]], np.array([0.0, 4]), np.array([3.0, 3])
@@ -42,7 +42,8 @@ def _iteration():
         peer.fit(values.reshape(-1, 1), [shape[1]] * shape[0])
 
     mine, peers = (taken / ITERATIONS for taken in fastest(ours, theirs))
-    yield Figure("An EM iteration against hmmlearn", peers / mine, "×", "≥ 20", f"{mine:.3f} s against {peers:.2f} s")
+    what = f"An EM iteration on {shape[0]:,} × {shape[1]:,} against hmmlearn"
+    return Figure(what, peers / mine, "×", target, f"{mine:.3f} s against {peers:.2f} s")
 
 
 def _command(*arguments):
@@ -134,7 +135,7 @@ def _two_tables(folder):
 
 def figures():
     logging.getLogger("couponsim").setLevel(logging.ERROR)
-    yield from _iteration()
+    yield from (_iteration((10_000, 52), "≥ 20"), _iteration((100, 5_200), ""))
     for measure in (_one_table, _engines, _two_tables):
         with tempfile.TemporaryDirectory() as folder:
             yield from measure(Path(folder))

@@ -62,10 +62,8 @@ def figures():
     gc.collect()
     ours, numpy, fused = times
     speed = f"{ours:.2f} s, {PERIODS / ours:,.0f} million consumer-periods a second"
-    yield Figure("Market against Mesa with a DataCollector", (building + period * PERIODS) / ours, "×", "≥ 200", speed)
-    yield Figure(
-        "Market against Mesa's agent steps alone", (building + bare_period * PERIODS) / ours, "×", "", "no statistics"
-    )
+    yield Figure("Market against Mesa's agent steps", (building + bare_period * PERIODS) / ours, "×", "≥ 200", speed)
+    yield Figure("Market against Mesa with a DataCollector", (building + period * PERIODS) / ours, "×")
     yield Figure("Market against in-place NumPy", numpy / ours, "×", "≥ 3", f"{numpy:.2f} s")
     yield Figure("Market against one bare fused kernel", fused / ours, "×", "", f"{fused:.2f} s")
     detail = f"{solving:.3f} s against {period:.2f} s"
