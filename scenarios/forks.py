@@ -4,6 +4,7 @@ A fork needs nothing pickled and nothing imported anew, but is safe only in a pr
 line calls `allow`, and nothing else does. Whatever a fork fails to do is done in this process, where errors show.
 """
 
+import ctypes
 import logging
 import multiprocessing
 import signal
@@ -19,6 +20,7 @@ from sim import threads
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_PR_SET_PDEATHSIG = 1  # Linux's request for a signal when one's parent dies
 _is_allowed = False
 
 
@@ -41,7 +43,7 @@ def beside(
         return
     ours, theirs = multiprocessing.Pipe()
     fork = multiprocessing.get_context("fork").Process(target=_serve, args=(work, prepare, theirs, ours))
-    with warnings.catch_warnings(action="ignore"), suppress(OSError):  # the only other threads are libraries' idle ones
+    with warnings.catch_warnings(action="ignore"), suppress(OSError):  # other threads hold nothing that a fork needs
         fork.start()
     theirs.close()
 
@@ -68,6 +70,7 @@ def beside(
 
 def _serve(work: Callable[[Any], Any], prepare: Callable[[], object], own: Connection, parents: Connection) -> None:
     parents.close()  # or this would never learn that its parent is gone
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logging.disable()
     with suppress(Exception):

@@ -6,9 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from sim import threads
+from sim.arrays import Integers
 from sim.retailer import caps
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Feedback
+
+_LONGEST_LEAP = 256  # periods; it bounds the wait for Ctrl-C
 
 
 class Feed(ABC):
@@ -34,9 +38,12 @@ class Feed(ABC):
     def move(self, period: int) -> None:  # noqa: B027
         """Let the hidden states move on, where there are any."""
 
-    def leap(self, period: int, until: int) -> int:
-        """Take all those steps at once for some periods, if there is a quicker way. Returns the period that is next."""
-        return period
+    def leap(self, clock: Integers, until: int) -> bool:
+        """Take all those steps at once for some periods, if there is a quicker way, and say whether there was.
+
+        `clock` holds the period, and is moved on by the kernel itself, so that Ctrl-C cannot come between the two.
+        """
+        return False
 
 
 class Driver:
@@ -61,9 +68,18 @@ class Driver:
     def run(self, until: int) -> None:
         """Run every period before `until` that has not been run."""
         if self._alone is not None and not self._steps_done:
-            self.period = self._alone.leap(self.period, until)
+            self._leap(self._alone, until)
         while self.period < until:
+            threads.stop_if_over()
             for step in self._steps[self._steps_done :]:
                 step(self.period)
                 self._steps_done += 1
             self.period, self._steps_done = self.period + 1, 0
+
+    def _leap(self, feed: Feed, until: int) -> None:
+        clock = np.array([self.period], dtype=np.int64)
+        try:
+            while feed.leap(clock, min(until, int(clock[0]) + _LONGEST_LEAP)):
+                threads.stop_if_over()
+        finally:
+            self.period = int(clock[0])

@@ -1,14 +1,16 @@
 """Independent jobs on several cores. Kernels release Python's lock, so threads are enough."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST = 4  # the Python between kernels runs on one core, and soon keeps more threads waiting
+_this_thread = threading.local()
 
 
 def count() -> int:
@@ -22,8 +24,18 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], *, in_threads: b
     """`work` for each item. Results come in the items' order, so no sum of them depends on the number of cores."""
     if not in_threads or count() == 1:
         return list(map(work, items))
-    pool = ThreadPoolExecutor(count())
-    try:
-        return list(pool.map(work, items))
-    finally:  # after Ctrl-C or an error, nothing waits for the jobs under way
-        pool.shutdown(wait=False, cancel_futures=True)
+    is_over = threading.Event()
+    with ThreadPoolExecutor(count(), initializer=setattr, initargs=(_this_thread, "is_over", is_over)) as pool:
+        try:
+            jobs = [pool.submit(work, item) for item in items]
+            done, _ = wait(jobs, return_when=FIRST_EXCEPTION)
+            return [job.result() for job in jobs if job in done]
+        finally:
+            is_over.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def stop_if_over() -> None:
+    """For a long job to call now and then. Ctrl-C reaches only the main thread, as does another job's error."""
+    if (is_over := getattr(_this_thread, "is_over", None)) and is_over.is_set():
+        raise CancelledError

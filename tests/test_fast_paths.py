@@ -19,7 +19,7 @@ from sim.experiment import design
 from sim.experiment.exact import exact_cost
 from sim.luck import as_bits
 from sim.market import threshold_leap
-from tests.models import small
+from tests.models import mixed, small
 
 CHANCES = st.sampled_from([0, 0.05, 0.4, 0.9, 1, Uniform(0, 1), Uniform(0.6, 0.99)])
 CHAINS = st.builds(Chain, CHANCES, CHANCES)
@@ -107,6 +107,49 @@ def test_threads_change_no_digit(name, monkeypatch):
     together = couponsim.run(name, settings=changes)
     for table in ("summary", "periods", "consumers", "journeys"):
         pd.testing.assert_frame_equal(getattr(alone, table), getattr(together, table), check_exact=True)
+
+
+def test_ctrl_c_right_after_the_kernel_counts_no_period_twice(monkeypatch):
+    leap = threshold_leap.leap
+
+    def interrupted(*arguments):
+        leap(*arguments)
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(threshold_leap, "leap", interrupted)
+    market = Market(mixed(), couponsim.Optimal(), 0.99, 300)
+    with pytest.raises(KeyboardInterrupt):
+        market.env.run(until=300)
+    pd.testing.assert_frame_equal(market.run(), Market(mixed(), couponsim.Optimal(), 0.99, 300).run())
+
+
+def test_one_jobs_error_ends_the_others(monkeypatch):
+    def job(number):
+        while number == 0:
+            threads.stop_if_over()
+        raise ValueError(number)
+
+    monkeypatch.setattr(threads, "count", lambda: 2)
+    with pytest.raises(ValueError, match="1"):
+        threads.each(job, range(2))
+
+
+def test_a_second_choice_that_fails_once_is_asked_again():
+    class Shaky(couponsim.Always):
+        has_failed = False
+
+        def second_choice(self):
+            if not self.has_failed:
+                self.has_failed = True
+                raise RuntimeError
+            return np.ones(self.known.size, int)
+
+    offers = [Offer("generic", 3), Offer("mild", [2, 5]), Offer("targeted", [1, 12], cap=0.2)]
+    market = Market(mixed(offers=offers), Shaky(), 0.9, 3)
+    with pytest.raises(couponsim.InputError):
+        market.run()
+    assert market.run().targeted_share.tolist() == [1, 1, 1]
 
 
 def test_the_command_writes_the_same_files_with_forks_as_without(tmp_path):

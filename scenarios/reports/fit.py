@@ -78,8 +78,8 @@ def _evidence(findings: Findings) -> Section:
         f"targeted. It must reach {tests.LASTING_ERRORS} standard errors, its lead {tests.PLACEBO_ERRORS}, and the "
         f"model's gain {STANDARD_ERRORS}. "
         "False offers are the real ones shifted in time, or swapped among customers with a like past, which keeps "
-        "the pattern of who is targeted. The model's gain is in log-likelihood, on held-out customers. Memory in "
-        "baskets needs no such gain, as a state that scales all baskets alike cannot produce it."
+        "the pattern of who is targeted. The model's gain is in log-likelihood, on held-out customers. Strong memory "
+        "in baskets needs no such gain, as a state that scales all baskets alike cannot produce it."
     ]
     if judged.is_supported and not memory.is_found:
         notes.append(

@@ -14,6 +14,7 @@ from sim.calibration.outcomes.spend import BASKETS, VISITS
 from sim.calibration.panel import Panel
 
 LASTING_ERRORS = 2.5  # more than the usual two, as spend has two aspects and so two tries
+ERRORS_WITH_NO_MODEL = 3  # for memory in baskets to stand alone
 PLACEBO_ERRORS = 1.65  # one-sided at 5%; false offers overlap the real ones, and so share in a real reaction
 PLACEBOS = 4  # of each kind
 _LEAST_CARRY_OVER = 9  # in strength; less is not worth a model's time
@@ -44,6 +45,14 @@ class Memory(NamedTuple):
         }
 
     @property
+    def stands_alone(self) -> bool:
+        """A state that scales all baskets alike adds the same to every log basket, and so leaves no memory.
+
+        With other outcomes, what "alike" means depends on their distribution, and only a model can tell.
+        """
+        return self.is_found and self.aspect == BASKETS and self.beyond_carry_over.strength > ERRORS_WITH_NO_MODEL
+
+    @property
     def needs_a_model(self) -> bool:
         """Where offers follow outcomes they mirror the state, so allowing for earlier offers takes away its memory.
 
@@ -66,9 +75,7 @@ class Verdict:
 
     @property
     def checks(self) -> dict[str, bool]:
-        # A state that scales all baskets alike adds the same to every log basket, so it has passed no test of memory.
-        # With other outcomes, what "alike" means depends on their distribution, and only a model can tell.
-        is_specific = self.over_alike.is_clear or (self.memory.aspect == BASKETS and self.memory.is_found)
+        is_specific = self.over_alike.is_clear or self.memory.stands_alone
         is_settled = self.memory.needs_a_model and self.over_alike.is_clear
         return {name: passed or is_settled for name, passed in self.memory.checks.items()} | {
             "specific": is_specific,
@@ -128,7 +135,9 @@ class Tests:
         while low < high:
             middle = (low + high) // 2
             values = outcome.planted(panel, alerted & panel.targeted & panel.seen, outcome.trial_reactions[middle], rng)
-            low, high = (low, middle) if self.memory(replace(panel, value=values)).is_found else (middle + 1, high)
+            memory = self.memory(replace(panel, value=values))
+            is_found = memory.stands_alone if memory.aspect == BASKETS else memory.is_found
+            low, high = (low, middle) if is_found else (middle + 1, high)
         return outcome.trial_reactions[low] if low < len(outcome.trial_reactions) else None
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim import threads
-from sim.arrays import Floats, summing_kernel
+from sim.arrays import Floats, Integers, summing_kernel
 from sim.consumers.population import spread_over
 from sim.experiment.design import Experiment
 from sim.experiment.measure import contrasts
@@ -48,14 +48,13 @@ class _PairedBlock(Block):
         super().respond(period)
         _add_weighted_gaps(self.total[None], self._pair_weight, self._variance[period:])
 
-    def leap(self, period: int, until: int, trace: Floats | None = None) -> int:
-        while period < until and self._belief_error is None:
-            totals = np.empty((min(until - period, max(_CELLS_TRACED // self.total.size, 8)), self.total.size))
-            if super().leap(period, period + len(totals), totals) == period:
-                break
-            _add_weighted_gaps(totals, self._pair_weight, self._variance[period:])
-            period += len(totals)
-        return period
+    def leap(self, clock: Integers, until: int, trace: Floats | None = None) -> bool:
+        period, size = int(clock[0]), self.total.size
+        totals = np.empty((min(max(until - period, 0), max(_CELLS_TRACED // size, 8)), size))
+        if self._belief_error is not None or not super().leap(clock, period + len(totals), totals):
+            return False
+        _add_weighted_gaps(totals, self._pair_weight, self._variance[period:])
+        return True
 
 
 class _PairedMarket(Market):

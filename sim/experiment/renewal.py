@@ -14,13 +14,14 @@ from sim.arrays import Flags, Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort, chain_after
 from sim.retailer.promises import Waits
 
-_LANES = 64
+_LANES, _MOST_CELLS = 64, 2**24
 
 
 def expected_cost(truth: Cohort, cost: Floats, weights: Floats, is_restart: Flags, waits: Waits) -> Floats:
     """`weights` are the discounts of periods 0 to the run's length."""
     order = np.argsort(_plan_codes(waits), kind="stable")
-    return _expected_cost(truth.initial, truth.chains, cost, weights, is_restart, waits, order)
+    lanes = min(max(_MOST_CELLS // (weights.size * waits.wait.shape[1] * truth.states), 1), _LANES)
+    return _expected_cost(truth.initial, truth.chains, cost, weights, is_restart, waits, order, lanes)
 
 
 @kernel
@@ -53,12 +54,19 @@ def _have_same_plans(waits: Waits, one: int, other: int) -> bool:
 
 @kernel
 def _expected_cost(
-    initial: Floats, chains: Floats, cost: Floats, weights: Floats, is_restart: Flags, waits: Waits, order: Integers
+    initial: Floats,
+    chains: Floats,
+    cost: Floats,
+    weights: Floats,
+    is_restart: Flags,
+    waits: Waits,
+    order: Integers,
+    lanes: int,
 ) -> Floats:
     out, start = np.empty(order.size), 0
     while start < order.size:
         stop, own = start + 1, waits.column[order[start]]
-        while stop < min(start + _LANES, order.size) and _have_same_plans(waits, order[start], order[stop]):
+        while stop < min(start + lanes, order.size) and _have_same_plans(waits, order[start], order[stop]):
             stop += 1
         rows, wait, offer = order[start:stop], waits.wait[:, :, own], waits.offer[:, :, own]
         chances, idle = _while_waiting(initial, chains, cost[0], weights, np.flatnonzero(is_restart), wait, rows)

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.driver import Feed
@@ -67,25 +67,26 @@ class Block(Feed):
         self.responders.pop(row, None)
         self.movers.pop(row, None)
 
-    def leap(self, period: int, until: int, trace: Floats = _NO_TRACE) -> int:
-        if until - period < _SHORTEST_LEAP or self.responders or self.movers or self.removed:
-            return period
+    def leap(self, clock: Integers, until: int, trace: Floats = _NO_TRACE) -> bool:
+        if until - clock[0] < _SHORTEST_LEAP or self.responders or self.movers or self.removed:
+            return False
         if (retailer := threshold_leap.as_threshold_retailer(self.cohort, self.retailer)) is None:
-            return period
+            return False
+        self.retailer.forget_answers()
         cohort, one_per_chain = self.cohort, (0,) * max(len(self.cohort.chains), len(retailer.chains))
         world = (float(self._discount), self._move_key, cohort.key, cohort.chains, cohort.mean_cost)
         columns = (self.state, self.offer, self.responses.cost, self.total, self.targeted, self.violations)
         threshold_leap.leap(
             one_per_chain,
-            (int(period), int(until)),
+            clock,
+            int(until),
             *world,
             retailer,
             threshold_leap.Columns(*columns),
             self._period_totals,
             trace,
         )
-        self.retailer.forget_answers()
-        return until
+        return True
 
     def choose(self, period: int) -> None:
         super().choose(period)

@@ -58,7 +58,8 @@ def as_threshold_retailer(truth: Cohort, retailer: GuardedPolicy) -> Retailer | 
 @kernel
 def leap(
     one_per_chain: tuple[int, ...],
-    periods: tuple[int, int],
+    clock: Integers,
+    until: int,
     discount: float,
     move_key: int,
     consumers: Keys,
@@ -69,12 +70,12 @@ def leap(
     period_totals: Floats,
     trace: Floats,
 ) -> None:
-    """Runs the periods from the first up to the second. `trace` gets each period's totals, unless it is empty.
+    """Runs the periods from `clock[0]` up to `until`. `trace` gets each period's totals, unless it is empty.
 
     `one_per_chain` has two entries if any chain, true or believed, depends on the offer. Its length is known when the
     kernel is compiled, so that a model with one chain does not pay for choosing.
     """
-    last = len(one_per_chain) - 1
+    last, first_period, clock[0] = len(one_per_chain) - 1, clock[0], until
     # One array with rows of a fixed length shows the compiler that no two overlap, and only then does it vectorise.
     own, keys, bars = np.empty(_ROWS), np.empty(RUN, np.uint64), np.empty((2, 2, RUN), np.int64)
     state, offer, moved = np.empty(RUN, np.uint8), np.empty(RUN, np.uint8), np.empty(RUN, np.uint8)
@@ -91,14 +92,14 @@ def leap(
                     believed = retailer.chains[chain_after(sent, retailer.chains), now, 1, row]
                     own[_BECOME + (2 * sent + now) * RUN + i] = believed
         total, targeted, violations = own[:size], columns.targeted[rows], columns.violations[rows]
-        for period in range(*periods):
+        for period in range(first_period, until):
             _trade(last, math.pow(discount, float(period)), cost, retailer.reading, size, state, offer, own)
             _count(state, offer, targeted, violations, period_totals[period])
             run_cost, run_squared = sum_run(total)
             period_totals[period, COST] += run_cost
             period_totals[period, COST_SQUARED] += run_squared
             for i in range(size if trace.size else 0):
-                trace[period - periods[0], start + i] = total[i]
+                trace[period - first_period, start + i] = total[i]
             _move(last, period_key(move_key, period), keys, bars, offer, state, moved[:size])
             state, moved = moved, state
         for i, row in enumerate(range(start, rows.stop)):

@@ -32,7 +32,7 @@ def enforce(
     def ask(method: str) -> Floats:
         return _joined([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
 
-    offers, keys = _joined(blocks), _joined([one.known.cohort.key for one in retailers])
+    offers, keys = np.concatenate(blocks), _joined([one.known.cohort.key for one in retailers])
     uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
     wanted, lots = offers.copy() if uncapped else offers, Luck(known.population.seed, known.model.replication, "cap")
     _refuse(caps, offers, lambda: ask("priority") if priority is None else priority, keys, lots, period)
