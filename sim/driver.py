@@ -33,7 +33,8 @@ class Feed(ABC):
         """What the retailer gets to see of that."""
 
     def observe(self, period: int) -> None:
-        self.retailer.observe(self.feedback(period))
+        if self.retailer.heeds_feedback:
+            self.retailer.observe(self.feedback(period))
 
     def move(self, period: int) -> None:  # noqa: B027
         """Let the hidden states move on, where there are any."""

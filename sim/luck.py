@@ -11,6 +11,7 @@ import numpy as np
 from sim.arrays import Floats, Keys, inlined, kernel
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_BITS_OF_ONE = 0x3FF << 52
 
 
 @inlined
@@ -39,7 +40,8 @@ def bits(key: np.uint64, spread_consumer: np.uint64) -> np.int64:
 @inlined
 def uniform(key: np.uint64, consumer: np.uint64) -> float:
     """A number strictly between 0 and 1, so that chances of 0 and 1 are exact and quantiles finite."""
-    return (np.float64(bits(key, spread(consumer))) + 0.5) * 2.0**-52
+    # The float with these bits after its point lies from 1 to 2. Converting a whole number would not vectorise.
+    return np.int64(bits(key, spread(consumer)) | _BITS_OF_ONE).view(np.float64) - (1 - 2.0**-53)
 
 
 @inlined

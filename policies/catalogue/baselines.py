@@ -25,6 +25,9 @@ class Lazy(Policy):
     def choose(self, period: int) -> Flags:
         return self._nobody
 
+    def ignores_feedback(self) -> bool:
+        return True
+
     def promised_restarts(self) -> Restarts | None:
         return Restarts(frozenset({0}))
 
@@ -61,6 +64,9 @@ class Always(_Baseline):
 
     def choose(self, period: int) -> Flags:
         return self._everybody
+
+    def ignores_feedback(self) -> bool:
+        return self._tracker is None
 
     def promised_restarts(self) -> Restarts | None:
         return Restarts(frozenset({len(self.known.menu) - 1}))

@@ -4,7 +4,7 @@ import numpy as np
 
 from policies.trackers.base import Tracker
 from policies.trackers.likelihoods import Likelihoods, revealing_offers
-from sim.arrays import Codes, Floats, inlined, kernel
+from sim.arrays import Codes, Floats, kernel
 from sim.consumers.cohort import chain_after, column_of
 from sim.retailer.knowledge import Feedback, Knowledge
 
@@ -42,23 +42,31 @@ class BayesFilter(Tracker):
         return revealing_offers(self.known.menu)
 
 
-@inlined
-def _move_two_states(posterior: float, targeted: bool, chains: Floats, i: int, belief: Floats) -> None:
-    last = chain_after(1, chains)
-    a, s = chains[0, 0, 1, i], chains[0, 1, 1, i]
-    a_after, s_after = chains[last, 0, 1, i], chains[last, 1, 1, i]
-    alerted = (1 - posterior) * (a_after if targeted else a) + posterior * (s_after if targeted else s)
-    belief[0, i], belief[1, i] = 1 - alerted, alerted
+@kernel
+def _move_two_states(offer: Codes, chains: Floats, belief: Floats) -> None:
+    """From the posterior in the second row of `belief`. A loop vectorises only if it touches few arrays."""
+    normal, alerted, become, stay = belief[0], belief[1], chains[0, 0, 1], chains[0, 1, 1]
+    if len(chains) == 1:
+        for i in range(offer.size):
+            alerted[i] = (1 - alerted[i]) * become[i] + alerted[i] * stay[i]
+    else:
+        become_after, stay_after = chains[1, 0, 1], chains[1, 1, 1]
+        for i in range(offer.size):
+            a, s, a_after, s_after = become[i], stay[i], become_after[i], stay_after[i]
+            alerted[i] = (1 - alerted[i]) * (a_after if offer[i] else a) + alerted[i] * (s_after if offer[i] else s)
+    for i in range(offer.size):
+        normal[i] = 1 - alerted[i]
 
 
 @kernel
 def _restart_two_states(costs: Floats, cost: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
-    if_normal, if_alerted = costs[0], costs[1]
+    if_normal, if_alerted, alerted = costs[0], costs[1], belief[1]
     for i in range(offer.size):
-        targeted, prior = offer[i] != 0, belief[1, i]
         nearer_alerted = abs(cost[i] - if_normal) - abs(cost[i] - if_alerted)  # NaN if nothing was seen
-        seen = 1.0 if nearer_alerted > 0 else 0.0 if nearer_alerted < 0 else prior
-        _move_two_states(seen if targeted else prior, targeted, chains, i, belief)
+        prior, is_telling = alerted[i], (offer[i] != 0) & (abs(nearer_alerted) > 0)
+        seen = 1.0 if nearer_alerted > 0 else 0.0
+        alerted[i] = seen if is_telling else prior
+    _move_two_states(offer, chains, belief)
 
 
 @kernel
@@ -67,7 +75,8 @@ def _update_two_states(likelihood: Floats, offer: Codes, chains: Floats, belief:
         prior, if_normal, if_alerted = belief[1, i], likelihood[0, i], likelihood[1, i]
         alerted, either = prior * if_alerted, prior * if_alerted + (1 - prior) * if_normal
         posterior = (alerted if either > 0 else if_alerted) / (either if either > 0 else if_alerted + if_normal)
-        _move_two_states(prior if if_normal == if_alerted else posterior, offer[i] != 0, chains, i, belief)
+        belief[1, i] = prior if if_normal == if_alerted else posterior
+    _move_two_states(offer, chains, belief)
 
 
 @kernel

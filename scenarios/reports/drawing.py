@@ -11,7 +11,9 @@ import matplotlib
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
@@ -51,8 +53,12 @@ def _svg(draw: Callable[[Axes], object], height: float) -> bytes:
     """Draws on a figure of its own, and leaves the caller's matplotlib settings alone."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure, svg = Figure(figsize=(WIDTH, height), layout="constrained"), io.BytesIO()
+        figure, svg = Figure(figsize=(WIDTH, height), dpi=72, layout="constrained"), io.BytesIO()
+        FigureCanvasSVG(figure)
         draw(figure.add_subplot())
+        # Left to `savefig`, laying out would cost a second drawing of everything.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
         figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
     return svg.getvalue()
 

@@ -190,10 +190,6 @@ class _FutureFeed(Feed):
         weight = customers.discount ** (period - customers.panel.periods)
         self.total += weight * (customers.fitted.margin * cost + customers.menu.prices[self.offer])
 
-    def observe(self, period: int) -> None:
-        if not isinstance(self.retailer.policy, Lazy):
-            super().observe(period)
-
     def feedback(self, period: int) -> Feedback:
         future, customers, rows = self._future, self._customers, self._rows
         outcome, true_odds, read_odds = (

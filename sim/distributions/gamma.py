@@ -11,6 +11,8 @@ from sim.distributions.base import Distribution
 from sim.distributions.tabulated import tabulated
 from sim.errors import check_positive
 
+_LOG_ODDS = 9
+
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
@@ -45,4 +47,23 @@ class Gamma(Distribution):
 
 @lru_cache(maxsize=256)
 def _standard_quantile(shape: float) -> Callable[[Floats], Floats]:
-    return tabulated(lambda luck: special.gammaincinv(shape, luck))
+    def exact(luck: Floats) -> Floats:
+        return special.gammaincinv(shape, luck)
+
+    return tabulated(_with_quick_tails(exact) if shape >= 1 else exact)
+
+
+def _with_quick_tails(quantile: Callable[[Floats], Floats]) -> Callable[[Floats], Floats]:
+    """`quantile` to about twelve digits, as a spline in the log odds. In those a gamma's tails are smooth."""
+    from scipy.interpolate import CubicSpline
+
+    knots = np.linspace(-_LOG_ODDS, _LOG_ODDS, 4001)
+    spline = CubicSpline(knots, np.log(quantile(special.expit(knots))))
+
+    def quick(luck: Floats) -> Floats:
+        log_odds = special.logit(luck)
+        values, is_beyond = np.exp(spline(log_odds.clip(-_LOG_ODDS, _LOG_ODDS))), ~(np.abs(log_odds) < _LOG_ODDS)
+        values[is_beyond] = quantile(luck[is_beyond])
+        return np.asarray(values)
+
+    return quick

@@ -16,8 +16,12 @@ from sim.market.kernels import ALERTED, COST, COST_SQUARED, RUN, TARGETED, sum_r
 from sim.retailer.guard import GuardedPolicy
 from sim.source import is_ours
 
-# Where each row starts in the kernel's working array, and that array's length.
-_TOTAL, _BELIEF, _THRESHOLD, _BECOME, _STAY, _BECOME_AFTER, _STAY_AFTER, _ROWS = range(0, 8 * RUN, RUN)
+# The kernel works in one array of floats and one of whole numbers, and these say where each row starts and how long
+# the array is. Rows at fixed distances show the compiler that no two overlap, and only then does it vectorise.
+_TOTAL, _BELIEF, _THRESHOLD, _BECOME, _STAY, _BECOME_AFTER, _STAY_AFTER, _FLOATS = range(0, 8 * RUN, RUN)
+_KEY, _STATE, _LAST, _COUNTS, _BAR, _BAR_STAY, _BAR_AFTER, _BAR_STAY_AFTER, _WHOLES = range(0, 9 * RUN, RUN)
+# Two counts share a whole number: of targeted offers, and above that one of Alerted consumers.
+_ALERTED_ONE = 1 << 32
 
 
 class Retailer(NamedTuple):
@@ -76,78 +80,77 @@ def leap(
     kernel is compiled, so that a model with one chain does not pay for choosing.
     """
     last, first_period, clock[0] = len(one_per_chain) - 1, clock[0], until
-    # One array with rows of a fixed length shows the compiler that no two overlap, and only then does it vectorise.
-    own, keys, bars = np.empty(_ROWS), np.empty(RUN, np.uint64), np.empty((2, 2, RUN), np.int64)
-    state, offer, moved = np.empty(RUN, np.uint8), np.empty(RUN, np.uint8), np.empty(RUN, np.uint8)
+    floats, wholes = np.empty(_FLOATS), np.empty(_WHOLES, np.int64)
     for start in range(0, consumers.size, RUN):
-        rows = slice(start, min(start + RUN, consumers.size))
-        size = rows.stop - start
-        for i, row in enumerate(range(start, rows.stop)):
-            keys[i], state[i] = spread(consumers[row]), columns.state[row]
-            own[_TOTAL + i], own[_BELIEF + i] = columns.total[row], retailer.belief[1, row]
-            own[_THRESHOLD + i] = retailer.threshold[row]
+        rows = range(np.uint64(start), np.uint64(min(start + RUN, consumers.size)))
+        for i, row in enumerate(rows):
+            wholes[_KEY + i], wholes[_STATE + i], wholes[_COUNTS + i] = spread(consumers[row]), columns.state[row], 0
+            floats[_TOTAL + i], floats[_BELIEF + i] = columns.total[row], retailer.belief[1, row]
+            floats[_THRESHOLD + i] = retailer.threshold[row]
             for sent in range(last + 1):
                 for now in range(2):
-                    bars[sent, now, i] = as_bits(chains[chain_after(sent, chains), now, 1, row])
-                    believed = retailer.chains[chain_after(sent, retailer.chains), now, 1, row]
-                    own[_BECOME + (2 * sent + now) * RUN + i] = believed
-        total, targeted, violations = own[:size], columns.targeted[rows], columns.violations[rows]
+                    place = (2 * sent + now) * RUN + i
+                    wholes[_BAR + place] = as_bits(chains[chain_after(sent, chains), now, 1, row])
+                    floats[_BECOME + place] = retailer.chains[chain_after(sent, retailer.chains), now, 1, row]
+        total = floats[: len(rows)]
         for period in range(first_period, until):
-            _trade(last, math.pow(discount, float(period)), cost, retailer.reading, size, state, offer, own)
-            _count(state, offer, targeted, violations, period_totals[period])
+            weight, key = math.pow(discount, float(period)), period_key(move_key, period)
+            alerted, targeted = divmod(
+                _period(last, weight, key, cost, retailer.reading, total.size, floats, wholes), _ALERTED_ONE
+            )
             run_cost, run_squared = sum_run(total)
-            period_totals[period, COST] += run_cost
-            period_totals[period, COST_SQUARED] += run_squared
-            for i in range(size if trace.size else 0):
-                trace[period - first_period, start + i] = total[i]
-            _move(last, period_key(move_key, period), keys, bars, offer, state, moved[:size])
-            state, moved = moved, state
-        for i, row in enumerate(range(start, rows.stop)):
-            columns.state[row], columns.offer[row], columns.total[row] = state[i], offer[i], total[i]
-            columns.cost[row] = cost[offer[i], moved[i]]
-            retailer.belief[0, row], retailer.belief[1, row] = 1 - own[_BELIEF + i], own[_BELIEF + i]
+            for column, value in (
+                (COST, run_cost),
+                (COST_SQUARED, run_squared),
+                (ALERTED, float(alerted)),
+                (TARGETED, float(targeted)),
+            ):
+                period_totals[period, column] += value
+            for i in range(total.size if trace.size else 0):
+                trace[period - first_period, np.uint64(start + i)] = total[i]
+        for i, row in enumerate(rows):
+            (was_alerted, offer), (violations, targeted) = (
+                divmod(wholes[_LAST + i], _ALERTED_ONE),
+                divmod(wholes[_COUNTS + i], _ALERTED_ONE),
+            )
+            columns.state[row], columns.offer[row], columns.total[row] = wholes[_STATE + i], offer, total[i]
+            columns.cost[row] = cost[offer, was_alerted]
+            columns.targeted[row] += targeted
+            columns.violations[row] += violations
+            retailer.belief[0, row], retailer.belief[1, row] = 1 - floats[_BELIEF + i], floats[_BELIEF + i]
 
 
 @inlined
-def _trade(
-    last: int, weight: float, cost: Floats, reading: Floats, size: int, state: Codes, offer: Codes, own: Floats
-) -> None:
-    """Chooses, responds and observes."""
+def _period(
+    last: int, weight: float, key: np.uint64, cost: Floats, reading: Floats, size: int, floats: Floats, wholes: Integers
+) -> int:
+    """Returns its two counts."""
     generic_normal, generic_alerted = weight * cost[0, 0], weight * cost[0, 1]
     normal, alerted, read_normal, read_alerted = weight * cost[1, 0], weight * cost[1, 1], reading[0], reading[1]
+    counts = 0
     for i in range(min(size, RUN)):
-        prior, is_alerted, a, s = own[_BELIEF + i], state[i] != 0, own[_BECOME + i], own[_STAY + i]
-        is_targeted = prior <= own[_THRESHOLD + i]
-        if last:
-            a_after, s_after = own[_BECOME_AFTER + i], own[_STAY_AFTER + i]
-            a, s = (a_after if is_targeted else a), (s_after if is_targeted else s)
+        prior, is_alerted = floats[_BELIEF + i], wholes[_STATE + i] != 0
+        is_targeted = prior <= floats[_THRESHOLD + i]  # choose
+
         generic, personal = (generic_alerted if is_alerted else generic_normal), (alerted if is_alerted else normal)
-        posterior = (read_alerted if is_alerted else read_normal) if is_targeted else prior
-        offer[i] = is_targeted
-        own[_TOTAL + i] += personal if is_targeted else generic
-        own[_BELIEF + i] = (1 - posterior) * a + posterior * s
+        floats[_TOTAL + i] += personal if is_targeted else generic  # respond
+        wholes[_LAST + i] = both = is_targeted + _ALERTED_ONE * is_alerted
+        wholes[_COUNTS + i] += both if is_targeted else 0
+        counts += both
 
-
-@inlined
-def _count(state: Codes, offer: Codes, targeted: Integers, violations: Integers, period_totals: Floats) -> None:
-    alerted_now, targeted_now = np.int32(0), np.int32(0)
-    for i in range(targeted.size):
-        targeted[i] += offer[i]
-        violations[i] += offer[i] & state[i]
-        alerted_now, targeted_now = np.int32(alerted_now + state[i]), np.int32(targeted_now + offer[i])
-    period_totals[ALERTED] += alerted_now
-    period_totals[TARGETED] += targeted_now
-
-
-@inlined
-def _move(last: int, key: np.uint64, keys: Keys, bars: Integers, offer: Codes, state: Codes, out: Codes) -> None:
-    become, stay, become_after, stay_after = bars[0, 0], bars[0, 1], bars[1, 0], bars[1, 1]
-    for i in range(out.size):
-        a, s = become[i], stay[i]
+        a, s, become, stay = floats[_BECOME + i], floats[_STAY + i], wholes[_BAR + i], wholes[_BAR_STAY + i]
         if last:
-            a_after, s_after = become_after[i], stay_after[i]
-            a, s = (a_after if offer[i] else a), (s_after if offer[i] else s)
-        out[i] = bits(key, keys[i]) < (s if state[i] else a)
+            after = (
+                floats[_BECOME_AFTER + i],
+                floats[_STAY_AFTER + i],
+                wholes[_BAR_AFTER + i],
+                wholes[_BAR_STAY_AFTER + i],
+            )
+            a, s, become, stay = after if is_targeted else (a, s, become, stay)
+        posterior = (read_alerted if is_alerted else read_normal) if is_targeted else prior
+        floats[_BELIEF + i] = (1 - posterior) * a + posterior * s  # observe
+        wholes[_STATE + i] = bits(key, np.uint64(wholes[_KEY + i])) < (stay if is_alerted else become)  # move
+    return counts
 
 
 @kernel

@@ -43,6 +43,7 @@ class GuardedPolicy:
         self.policy = self.call(copy.deepcopy, template)
         self.policy.known = known
         self.call(self.policy.start, known)
+        self.heeds_feedback = not (is_ours(type(self.policy)) and self.policy.ignores_feedback())
         self._last_offer = len(known.menu) - 1
         self._answers: dict[str, Floats] = {}
 

@@ -101,6 +101,10 @@ class Policy(ABC):
         """
         return None
 
+    def ignores_feedback(self) -> bool:
+        """A promise that spares the market drawing any. It is heeded only in couponsim's own classes."""
+        return False
+
     def promised_thresholds(self) -> Thresholds | None:
         """A promise that lets one kernel act for the policy. It is heeded only in couponsim's own classes."""
         return None

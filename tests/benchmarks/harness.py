@@ -82,6 +82,8 @@ def commands():
         subprocess.run(["git", "archive", "--output", Path(name, "release.zip"), RELEASE], cwd=root, check=True)
         shutil.unpack_archive(Path(name, "release.zip"), released)
         as_typed = {key: value for key, value in os.environ.items() if not key.endswith("_NUM_THREADS")}
+        # An installed package has its bytecode.
+        as_typed.pop("PYTHONDONTWRITEBYTECODE", None)
 
         def runner(code):
             program = [sys.executable, "-c", "from scenarios.cli.app import main; main()"]
