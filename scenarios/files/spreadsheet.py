@@ -48,7 +48,9 @@ class CsvWriter:
             headings = _defused(pa.array(table.column_names)).to_pylist()
             self._file.write(pd.DataFrame(columns=headings).to_csv(index=False, lineterminator="\n").encode())
             self._has_headings = True
-        arrays = [_defused(array) if pa.types.is_string(array.type) else array for array in table.columns]
+        arrays = [
+            _defused(array) if array.type in (pa.string(), pa.large_string()) else array for array in table.columns
+        ]
         table = pa.table(arrays, names=table.column_names)
         pyarrow.csv.write_csv(table, self._file, pyarrow.csv.WriteOptions(include_header=False))
 

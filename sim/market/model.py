@@ -1,6 +1,7 @@
 """The market: a Mesa model whose only clock is a SimPy environment."""
 
 import bisect
+import copy
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
@@ -246,6 +247,7 @@ class Market(ClockedModel):
         self.running = self._lacks_agents = False
         self.remove_all_agents()
         self._consumers, self.blocks, self._drivers = {}, [], []
+        self.population = copy.copy(self.population)  # which leaves behind any cohorts that it remembers
 
 
 def _kinds_by_segment(
