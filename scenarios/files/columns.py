@@ -45,7 +45,7 @@ class TextColumn:
         is_used = tally(codes, len(self.texts)) > 0
         if is_used.all():
             return TextColumn(codes, self.texts)
-        return TextColumn(look_up((np.cumsum(is_used) - 1).astype(codes.dtype), codes), self.texts.filter(is_used))
+        return TextColumn(look_up((np.cumsum(is_used) - 1).astype(codes.dtype), codes), pc.filter(self.texts, is_used))
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
         rows: range | Integers = range(above + 1, above + count + 1)
         check_length(above := above + count)
         if (filled := _filled(cells)) is not None:
-            cells, rows = [column.filter(filled) for column in cells], np.flatnonzero(filled) + rows[0]
+            cells, rows = [pc.filter(column, filled) for column in cells], np.flatnonzero(filled) + rows[0]
         constants = [pa.repeat(value, len(rows)) for value in part.constants.values()]
         yield Batch(part.name, found, [*cells, *constants], rows, point_is_decimal=separator == ",")
 

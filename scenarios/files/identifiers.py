@@ -22,7 +22,7 @@ def refuse_damaged(table: Table) -> None:
     table.refuse_text("customer", is_scientific, f"{cause} {_AS_TEXT}")
     # One long number may end in zeros by chance. Several do not, nor do a dozen all happen to be exact in a float.
     is_long = pc.match_substring_regex(texts, r"^[1-9][0-9]{15,19}(\.0)?$")
-    long = [text.removesuffix(".0") for text in texts.filter(is_long)[:200].to_pylist()]
+    long = [text.removesuffix(".0") for text in pc.filter(texts, is_long)[:200].to_pylist()]
     are_cut = len(long) >= 4 and not any(text[15:].strip("0") for text in long)
     beyond = [int(text) for text in long if int(text) > 2**53]
     if are_cut or (len(beyond) >= 16 and all(int(float(number)) == number for number in beyond)):

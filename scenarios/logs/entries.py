@@ -73,7 +73,7 @@ def without_other_events(sends: Table, place: Integers, notes: Notes) -> tuple[T
     if not is_send.any() or is_send.all():
         return sends, place
     kept, heading = sends.without(sends.rows_with("response", ~is_send)), shown(sends.found["response"].heading)
-    others = some_of(sends.trimmed("response").filter(~is_send).to_pylist())
+    others = some_of(pc.filter(sends.trimmed("response"), ~is_send).to_pylist())
     notes.say(
         "Left out",
         f"{sends.source}: left out {counted(sends.size - kept.size, 'row')} whose {heading} is no send: {others}.",

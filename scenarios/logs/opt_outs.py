@@ -128,7 +128,7 @@ def _read_one(origin: Origin, log: Table, notes: Notes, *, is_remembered: bool) 
         )
         raise InputError(f"{error} {advice}") from None
     refuse_damaged(table)
-    identifiers = table.spellings("customer").filter(table.matches("customer", "."))
+    identifiers = pc.filter(table.spellings("customer"), table.matches("customer", "."))
     identifiers = pc.replace_substring_regex(identifiers, r"^.*<(\S+@\S+)>$|^mailto:(.*)$", r"\1\2")
     if not len(identifiers):
         notes.warn(f"{table.source} names no customer, so it excludes nobody.")
@@ -157,7 +157,7 @@ def is_excluded(customers: Any, exclusions: Any) -> Flags:
 def describe_exclusions(customers: Any, exclusions: Any) -> tuple[Flags, str]:
     """Who is excluded, and a sentence on that and on the entries that match nobody."""
     excluded = is_excluded(customers, exclusions)
-    unmatched = exclusions.filter(~is_excluded(exclusions, customers.filter(excluded)))
+    unmatched = pc.filter(exclusions, ~is_excluded(exclusions, pc.filter(customers, excluded)))
     text = f"{counted(excluded.sum(), 'customer is', 'customers are')} excluded from the send list."
     if len(unmatched):
         entries = counted(len(unmatched), "entry", "entries")
