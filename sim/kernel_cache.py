@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -9,6 +10,13 @@ from typing import Any
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from sim.source import source_digest
+
+_SECONDS_UNANNOUNCED = 1  # one small kernel is no wait worth a word
+
+
+@cache
+def _first_miss() -> float:
+    return time.monotonic()
 
 
 @cache
@@ -32,7 +40,7 @@ class KernelCache(FunctionCache):
             with contextlib.suppress(OSError):
                 self.flush()
             compiled = None
-        if compiled is None:
+        if compiled is None and time.monotonic() > _first_miss() + _SECONDS_UNANNOUNCED:
             _say_once_that_it_compiles()
         return compiled
 

@@ -64,6 +64,7 @@ def surface():
                 yield from arguments(full, value)
             members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
             members |= set(vars(made()[full])) if full in made() else set()
+            members |= {"time"} if full == "sim.Market" else set()  # on Mesa 3.5 it is a property of the base class
             for member in sorted(member for member in taught & members if f"{name}.{member}" not in NAMESAKES):
                 yield f"{full}.{member}"
                 if inspect.isfunction(method := getattr(value, member, None)):

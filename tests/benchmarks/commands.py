@@ -10,11 +10,11 @@ import numpy as np
 from scenarios.inputs.writing import to_toml
 from tests.benchmarks import peers
 from tests.benchmarks.batch import sweep_scenario
-from tests.benchmarks.harness import RELEASE, Figure, commands, fastest
+from tests.benchmarks.harness import RELEASE, Figure, commands, fastest, seconds
 from tests.benchmarks.market import MILLION, sized
 from tests.models import ROOT
 
-SHORT, LONG = 200, 2200  # periods
+SHORT, LONG = 600, 3600  # periods; a shorter run would also work out what its early end loses
 
 
 def _flags(settings):
@@ -48,7 +48,7 @@ def _cpu_seconds(work):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def _added_period(ours):
+def added_period(ours):
     def run(periods):
         settings = sized(MILLION) | {"discount": 0.999, "periods": periods, "policies": ["optimal"]}
         return _cpu_seconds(lambda: ours("run", "loyalty", *_flags(settings)))
@@ -83,6 +83,21 @@ def _market(folder):
     )
 
 
+def first_run(folder, ours, released):
+    """With no compiled kernel at hand."""
+    now, then = (
+        seconds(
+            lambda run=run, name=name: run(
+                "run", "loyalty", "--out", name, NUMBA_CACHE_DIR=str(folder / f"{name}-kernels")
+            )
+        )
+        for name, run in {"first": ours, "released-first": released}.items()
+    )
+    return Figure(
+        f"The demo's first run, time over {RELEASE}", now / then, "×", "≤ 1", f"{now:.0f} s against {then:.0f} s"
+    )
+
+
 def figures():
     with commands() as (folder, ours, released):
         for name, (arguments, small, target) in _jobs(folder).items():
@@ -96,5 +111,6 @@ def figures():
             yield Figure(
                 f"{name}, against {RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
             )
+        yield first_run(folder, ours, released)
         yield _market(folder)
-        yield from _added_period(ours)
+        yield from added_period(ours)

@@ -87,7 +87,11 @@ def commands():
 
         def runner(code):
             program = [sys.executable, "-c", "from scenarios.cli.app import main; main()"]
-            how = {"cwd": folder, "env": as_typed | {"PYTHONPATH": str(code)}, "check": True, "capture_output": True}
-            return lambda *arguments: subprocess.run([*program, *map(str, arguments)], **how)
+
+            def run(*arguments, **variables):
+                env = as_typed | {"PYTHONPATH": str(code)} | variables
+                subprocess.run([*program, *map(str, arguments)], cwd=folder, env=env, check=True, capture_output=True)
+
+            return run
 
         yield folder, runner(root), runner(released)
