@@ -47,10 +47,12 @@ def exponentiate(cells: Floats) -> Floats:
 @inlined
 def _chances(batch: Batch, t: int, chains: Floats, source: Integers, target: Integers, out: Floats) -> None:
     """Move × customer, after period t. A customer whose history has not begun stays put."""
-    for i in range(batch.first.size):
-        own = chains[batch.segment[i], batch.offer[t, i]]
-        for move in range(source.size):
-            out[move, i] = own[move] if t >= batch.first[i] else source[move] == target[move]
+    segment, first, offer = batch.segment, batch.first, batch.offer[t]
+    for move in range(source.size):
+        stays = 1.0 * (source[move] == target[move])
+        for i in range(first.size):
+            chance = chains[np.uint64(segment[i]), offer[i], move]
+            out[move, i] = chance if t >= first[i] else stays
 
 
 @kernel
@@ -87,6 +89,7 @@ def forward(
         for i in range(size):
             scale[i] = 1 / total[i]
             product[i] *= total[i]
+        for i in range(size):
             if product[i] < _TINY:  # a logarithm in every period would be slow
                 log_likelihood[i], product[i] = log_likelihood[i] + math.log(product[i]), 1
         _chances(batch, t, chains, source, target, chances)
@@ -114,6 +117,7 @@ def backward(
     """Turns the likelihoods in `cells` into posteriors, and counts the expected starts and moves by segment."""
     (periods, _, points, size), hidden = cells.shape, condition.size
     starts, moves = np.zeros((len(chains), hidden)), np.zeros(chains.shape)
+    segment, first, stop, offer = batch.segment, batch.first, batch.stop, batch.offer
     # In Rabiner's notation, `later` is β, and `ahead` is the next period's β times its likelihood.
     later, ahead = np.ones((hidden, points, size)), np.empty((hidden, points, size))
     chances, flow = np.empty((source.size, size)), np.empty((source.size, size))
@@ -130,10 +134,10 @@ def backward(
                         rest[i] += chance[i] * then[i]
                         through[i] += now[i] * then[i]
             for i in range(size):
-                if batch.first[i] <= t < batch.stop[i] - 1:
-                    own = moves[batch.segment[i], batch.offer[t, i]]
+                if first[i] <= t < stop[i] - 1:
+                    group, sent = np.uint64(segment[i]), offer[t, i]
                     for move in range(source.size):
-                        own[move] += flow[move, i] * chances[move, i] * scale[i]
+                        moves[group, sent, move] += flow[move, i] * chances[move, i] * scale[i]
         for h in range(hidden):
             for g in range(points):
                 then, rest, cell = ahead[h, g], later[h, g], cells[t, condition[h], g]

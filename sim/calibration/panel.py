@@ -9,7 +9,7 @@ import numpy as np
 from sim.arrays import Codes, Flags, Floats, Integers
 
 _STOCK_CLASSES = 16
-_BATCH = 64  # customers; their arrays then stay in the processor's cache
+_BATCH = 512  # customers × grid points; their arrays then stay in the processor's cache
 
 
 class Levels(NamedTuple):
@@ -97,6 +97,7 @@ class Panel:
         odds = np.zeros(self.value.shape) if self.zero_odds is None else np.outer(*self.zero_odds)
         grids = (self.offer, self.stock_class, self.value, np.log(np.where(self.value > 0, self.value, 1)), odds)
         levels = self.levels or Levels(np.zeros((1, self.customers)), np.ones((1, self.customers)))
+        size = _BATCH // len(levels.shift)
         return [
             Batch._make(
                 [
@@ -105,7 +106,7 @@ class Panel:
                     Levels(*(grid[:, rows].copy() for grid in levels)),
                 ]
             )
-            for rows in (slice(start, start + _BATCH) for start in range(0, self.customers, _BATCH))
+            for rows in (slice(start, start + size) for start in range(0, self.customers, size))
         ]
 
     def without_first_outcomes(self, customers: Flags | slice = slice(None)) -> "Panel":

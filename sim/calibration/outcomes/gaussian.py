@@ -65,22 +65,24 @@ class Gaussian(Outcome):
 
 @kernel
 def _log_likelihood(terms: Floats, batch: Batch, out: Floats) -> None:
+    value, offer, stock_class = batch.value, batch.offer, batch.stock_class
     for t in range(len(out)):
-        for i in range(out.shape[3]):
-            cost, own = batch.value[t, i], terms[batch.offer[t, i], batch.stock_class[t, i]]
-            for c in range(len(own)):
-                out[t, c, 0, i] = own[c, 2] - 0.5 * ((cost - own[c, 0]) * own[c, 1]) ** 2 if cost == cost else 0.0
+        for c in range(out.shape[1]):
+            for i in range(out.shape[3]):
+                cost, sent, stock = value[t, i], offer[t, i], stock_class[t, i]
+                error = (cost - terms[sent, stock, c, 0]) * terms[sent, stock, c, 1]
+                out[t, c, 0, i] = terms[sent, stock, c, 2] - 0.5 * error**2 if cost == cost else 0.0
 
 
 @kernel
 def _moments(mean: Floats, batch: Batch, posterior: Floats) -> Floats:
-    sums = np.zeros((*mean.shape, 3))
+    sums, value, offer, stock_class = np.zeros((*mean.shape, 3)), batch.value, batch.offer, batch.stock_class
     for t in range(len(posterior)):
         for i in range(posterior.shape[3]):
-            cost, offer, stock = batch.value[t, i], batch.offer[t, i], batch.stock_class[t, i]
+            cost, sent, stock = value[t, i], offer[t, i], stock_class[t, i]
             for c in range(posterior.shape[1] if cost == cost else 0):
-                weight, error = posterior[t, c, 0, i], cost - mean[offer, stock, c]
-                sums[offer, stock, c, 0] += weight
-                sums[offer, stock, c, 1] += weight * error
-                sums[offer, stock, c, 2] += weight * error * error
+                weight, error = posterior[t, c, 0, i], cost - mean[sent, stock, c]
+                sums[sent, stock, c, 0] += weight
+                sums[sent, stock, c, 1] += weight * error
+                sums[sent, stock, c, 2] += weight * error * error
     return sums
