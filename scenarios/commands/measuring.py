@@ -88,7 +88,7 @@ def measure(
 
                 text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
                 (folder.staging / "measure.json").write_text(text, encoding="utf-8")
-                write_report(measured, checked.name, folder.staging)
+                write_report(measured, record, checked.name, folder.staging)
                 folder.publish()
     for warning in measured.warnings:
         notices.warning("%s", warning)

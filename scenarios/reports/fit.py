@@ -183,7 +183,7 @@ def _saving(findings: Findings) -> Section:
     title, forecast, policy = "What is there to gain?", findings.forecast, findings.best_policy
     if not findings.fitted.calibration.can_state_saving:
         return Section(title, ["The log cannot say. The warnings above give the reason."])
-    if not (gains := forecast.never - forecast.policy).any():
+    if not (gains := forecast.gains).any():
         return Section(title, ["With this model no targeted offer pays, so there is nothing to gain."])
     lead, places = forecast.lead, decimals([gains.mean()])
     text = [

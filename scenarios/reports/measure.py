@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -15,13 +16,12 @@ from scenarios.wording import amount, decimals, percent
 _COLOURS = drawing.colours(["measured", "promised by the fit"])
 
 
-def write_report(measured: Measurement, name: str, folder: Path) -> None:
-    sections = [_groups(measured), *_over_time(measured), trial_size.section(measured.size)]
-    write_page(folder, f"What the trial shows: {name}", measured.answer, sections, measured.record()["warnings"])
+def write_report(measured: Measurement, record: dict[str, Any], name: str, folder: Path) -> None:
+    sections = [_groups(measured, record), *_over_time(measured), trial_size.section(measured.size)]
+    write_page(folder, f"What the trial shows: {name}", record["answer"], sections, record["warnings"])
 
 
-def _groups(measured: Measurement) -> Section:
-    record = measured.record()
+def _groups(measured: Measurement, record: dict[str, Any]) -> Section:
     places, first = decimals(group["mean"] for group in record["groups"].values()), measured.menu.names[0]
     rows = [
         [name, f"{group['customers']:,}", percent(group["other_offers"]), amount(group["mean"], places)]

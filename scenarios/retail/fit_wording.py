@@ -81,8 +81,8 @@ def saving(fitted: Fitted, forecast: Forecast, policy: str, is_trusted: bool) ->
         if fitted.calibration.has_contrast and not fitted.calibration.dependence_on_past:
             advice = "To find out, try a policy against a hold-out, with trial.holdout."
         return f"The log cannot say what targeting would save, {lazy} {advice}"
-    gain = float((forecast.never - forecast.policy).mean())
-    if not (forecast.never - forecast.policy).any():
+    gain = float(forecast.gains.mean())
+    if not forecast.gains.any():
         return "Targeting pays for nobody."
     unit = (
         "cost" if fitted.prepared.kind != "spend" else "spend" if fitted.margin == 1 and not fitted.prices else "profit"

@@ -63,15 +63,19 @@ class Forecast:
     wait: int
 
     @property
+    def gains(self) -> Floats:
+        """The policy's, over never targeting."""
+        return self.never - self.policy
+
+    @property
     def is_clear(self) -> bool:
         """Whether the policy clearly beats never targeting."""
-        return _interval(self.never - self.policy)[1] > 0
+        return _interval(self.gains)[1] > 0
 
     @property
     def saving(self) -> Saving | None:
-        gains = self.never - self.policy
-        is_fair = all(map(is_a_fair_base, self.never, gains)) and np.ptp(np.sign(self.never)) == 0
-        return Saving(*_interval(gains / np.abs(self.never))) if is_fair else None
+        is_fair = all(map(is_a_fair_base, self.never, self.gains)) and np.ptp(np.sign(self.never)) == 0
+        return Saving(*_interval(self.gains / np.abs(self.never))) if is_fair else None
 
     @property
     def lead(self) -> Lead:
@@ -123,11 +127,10 @@ class _Customers:
         labels = prepared.calendar.labels(self.panel.periods)
         self.history = in_scenario_terms(prepared.panel.take(rows), prepared.kind, labels, self.menu, scenario.keys())
         # Each one's level as the fit estimates it, and their chance of buying, as multiples of the scenario's.
-        self.level, self.buying = np.ones((2, rows.size))
+        self.level, self.buying = np.ones(rows.size), self.history.scale / self.history.level
         outcome, effects = fitted.structure.outcome, fitted.calibration.effects
         if isinstance(outcome, SpendFamily) and effects is not None:
             self.level = np.exp(effects.by_customer[rows]) / outcome.money
-            self.buying = self.history.scale / self.history.level
 
     def served(self, policy: Policy) -> list[Served]:
         population, segment = self._experiment.population, self.panel.segment

@@ -61,9 +61,8 @@ def send_list(
     offers = chosen
     if population.menu.caps:
         priority = _gathered(served, lambda one: one.numbers(one.policy.priority, otherwise=0))
-        if (
-            is_detailed and is_ours(type(policy)) and (replay.scale != 1).any()
-        ):  # a place is worth more with a heavy spender
+        # A place is worth more with a heavy spender.
+        if is_detailed and is_ours(type(policy)) and (replay.scale != 1).any():
             priority = priority * replay.scale if isinstance(policy, Whittle) else _gains(replay, readers, chosen)
         # A random offer must not depend on the customer's history, so it is served before any that the policy chose.
         offers = _within_caps(served, chosen, np.where(group == trial.RANDOM, np.inf, priority), replay.now)
@@ -77,7 +76,8 @@ def send_list(
     reasons = _reasons(
         policy, group, chosen, offers, belief if is_belief_the_reason else np.nan * belief, thresholds, absence
     )
-    belief = _gathered(readers, lambda one: one.numbers(one.policy.p_alerted))
+    if readers is not served:
+        belief = _gathered(readers, lambda one: one.numbers(one.policy.p_alerted))
     columns = dict(zip(HEADINGS, (customers, belief, _named(population.menu.names, offers), reasons), strict=True))
     if is_detailed:
         gains = _gains(replay, readers, offers).round(6) + 0  # which turns -0 into 0

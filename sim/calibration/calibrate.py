@@ -81,10 +81,9 @@ def calibrate(
     advance(1)
     alike = search.trial(replace(reacting.structure, reach="alike"), reacting)
     verdict = Verdict(memory, reacting.over(alike), search.reaction(reacting), likeliest.least_reaction)
+    found = chosen = reacting
     if not verdict.is_supported:
-        verdict = replace(verdict, smallest_detectable=tests.smallest_detectable())
-    found = chosen = reacting if verdict.is_supported else search.best_from(calm)
-    if not verdict.is_supported:
+        verdict, found = replace(verdict, smallest_detectable=tests.smallest_detectable()), search.best_from(calm)
         # Only the offers' mean effects matter now. A gamma regression gets those right however spend is distributed,
         # where an activity state might soak up the worst of what they do.
         may_carry_over = found.structure.carry_over or (tests.decay is not None and not tests.dependence_on_past)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import mesa
-import numpy as np
 
 from sim.arrays import Floats
 from sim.errors import InputError, check_count
@@ -67,11 +66,15 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
     @property
     def become_alerted(self) -> float:
-        return float(self._block.cohort.take(np.array([self.row])).become_alerted[0])
+        return self._alerted_after(0)
 
     @property
     def stay_alerted(self) -> float:
-        return float(self._block.cohort.take(np.array([self.row])).stay_alerted[0])
+        return self._alerted_after(self._block.cohort.menu.first_alerted)
+
+    def _alerted_after(self, state: int) -> float:
+        cohort = self._block.cohort
+        return float(cohort.menu.alerted_part(cohort.transition()[state, :, self.row]))
 
     @property
     def state(self) -> int:

@@ -16,8 +16,8 @@ from sim.luck import Luck
 class Scare:
     """A privacy scare, in the period `at` or at random with a mean gap of `every` periods.
 
-    Each consumer in `segments` (default: all) is thrown into `state` (default: the last, less any part of its name
-    after a comma) with chance `alert`. If the scare is `announced`,
+    Each consumer in `segments` (default: all) is thrown into `state` with chance `alert`. By default that is the last
+    state or, with several calm ones, the state named as the last is up to its comma. If the scare is `announced`,
     the retailer's beliefs take it in.
     """
 
@@ -50,15 +50,10 @@ class Scare:
         )
 
     def target(self, population: Population) -> int:
-        states = population.states
-        if self.state is not None:
-            return states.index(self.state)
+        states, first_alerted = population.states, population.menu.first_alerted
         plain = states[-1].partition(",")[0]
-        return (
-            states.index(plain)
-            if plain in states[population.menu.first_alerted :] and population.menu.first_alerted > 1
-            else len(states) - 1
-        )
+        usual = plain if first_alerted > 1 and plain in states[first_alerted:] else states[-1]
+        return states.index(self.state or usual)
 
     def times(self, periods: int, seed: int, replication: int, number: int) -> list[int]:
         """The periods in which this scare, the scenario's `number`th, strikes in one replication."""
