@@ -77,7 +77,7 @@ def _consumers(experiment: Experiment, rows: range, sums: Floats) -> Iterator[An
     cohorts = [population.draw(span) for _, span in population.segment_slices()]
     names = pa.array([segment.name for segment in population.segments])
     who = {
-        "customer": pa.array(population.customers(), pa.string()),
+        "customer": pa.chunked_array(population.customers_by_segment(), pa.string()),
         "segment": names.take(np.concatenate([cohort.segment for cohort in cohorts])),
         "become_alerted": np.concatenate([cohort.become_alerted for cohort in cohorts]),
         "stay_alerted": np.concatenate([cohort.stay_alerted for cohort in cohorts]),

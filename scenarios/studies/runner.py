@@ -19,7 +19,7 @@ from scenarios.studies.study import Study, Task, TaskResult
 log = logging.getLogger("couponsim")
 
 _TASKS_IN_A_BATCH, _WORK_IN_A_BATCH = 60, 50_000_000  # in consumer-periods; they bound the results that wait
-_OWN_SHARE = 0.35  # less than half, as this process also merges all results
+_OWN_SHARE = 0.25  # less than half, as this process also merges and writes all results
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import math
 import shutil
 import zlib
 from dataclasses import fields
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +21,9 @@ def pack(result: TaskResult) -> bytes:
     arrays = [*vars(result.tally).values(), *(vars(result.luck).values() if result.luck else ())]
     bounds = [{name: float(value) for name, value in own.items()} for own in result.bounds]
     heading = json.dumps({"shapes": [array.shape for array in arrays], "by_policy": [bounds, result.losses_to_the_end]})
-    body = b"".join([heading.encode(), b"\n", *(array.astype("<f8", copy=False).tobytes() for array in arrays)])
-    return zlib.crc32(body).to_bytes(4) + body
+    parts = [heading.encode() + b"\n", *(np.ascontiguousarray(array, "<f8").ravel().data for array in arrays)]
+    checksum = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)  # type: ignore[arg-type]
+    return b"".join([checksum.to_bytes(4), *parts])  # type: ignore[list-item]
 
 
 def unpack(packed: bytes) -> TaskResult:

@@ -54,12 +54,12 @@ class GrowingTable(ExitStack):
     def _write(self, path: Path, table: Any) -> None:
         if self._writer is None:
             file = self.enter_context(path.open("wb"))
-            repeating = [name for name in table.column_names if name not in _UNIQUE]
-            self._writer = (
-                CsvWriter(file)
-                if path.suffix == ".csv"
-                else self.enter_context(pyarrow.parquet.ParquetWriter(file, table.schema, use_dictionary=repeating))
-            )
+            if path.suffix == ".csv":
+                self._writer = CsvWriter(file)
+            else:
+                repeating = [name for name in table.column_names if name not in _UNIQUE]
+                options = {"use_dictionary": repeating, "write_statistics": repeating}
+                self._writer = self.enter_context(pyarrow.parquet.ParquetWriter(file, table.schema, **options))
             self._thread = self.enter_context(ThreadPoolExecutor(1))  # it ends first, and then the file closes
         self._await_writing()
         self._writing = self._thread.submit(self._writer.write, table)

@@ -8,10 +8,10 @@ from scipy import special
 
 from sim.arrays import Floats
 from sim.distributions.base import Distribution
-from sim.distributions.tabulated import tabulated
+from sim.distributions.tabulated import spline_at, tabulated
 from sim.errors import check_positive
 
-_LOG_ODDS = 9
+_LOG_ODDS, _INTERVALS = 9, 4000
 
 
 @dataclass(frozen=True)
@@ -57,12 +57,12 @@ def _with_quick_tails(quantile: Callable[[Floats], Floats]) -> Callable[[Floats]
     """`quantile` to about twelve digits, as a spline in the log odds. In those a gamma's tails are smooth."""
     from scipy.interpolate import CubicSpline
 
-    knots = np.linspace(-_LOG_ODDS, _LOG_ODDS, 4001)
-    spline = CubicSpline(knots, np.log(quantile(special.expit(knots))))
+    knots = np.linspace(-_LOG_ODDS, _LOG_ODDS, _INTERVALS + 1)
+    cubics = np.ascontiguousarray(CubicSpline(np.arange(knots.size), np.log(quantile(special.expit(knots)))).c.T)
 
     def quick(luck: Floats) -> Floats:
-        log_odds = special.logit(luck)
-        values, is_beyond = np.exp(spline(log_odds.clip(-_LOG_ODDS, _LOG_ODDS))), ~(np.abs(log_odds) < _LOG_ODDS)
+        position = (special.logit(luck) / _LOG_ODDS + 1) * (_INTERVALS / 2)
+        values, is_beyond = np.exp(spline_at(cubics, position)), ~((position > 0) & (position < _INTERVALS))
         values[is_beyond] = quantile(luck[is_beyond])
         return np.asarray(values)
 

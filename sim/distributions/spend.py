@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from sim.arrays import Floats, kernel
+from sim.arrays import Floats
 from sim.distributions.base import Distribution
 from sim.distributions.gamma import Gamma
 from sim.errors import check_number, check_positive
@@ -56,33 +56,24 @@ class Spend(Distribution):
         return {0.0: self.zeros} if self.zeros else {}
 
     def quantile(self, luck: Floats) -> Floats:
-        costs, buys = np.zeros(np.shape(luck)), luck < 1 - self.zeros
-        rank = np.clip(1 - luck[buys] / (1 - self.zeros), 1e-15, 1 - 1e-15)
-        costs[buys] = -self.typical * self._powers.quantile(rank) ** (1 / self.power)
-        return costs
+        rank = 1 - luck / (1 - self.zeros)
+        buys = rank > 0
+        powers = self._powers.quantile(np.where(buys, rank.clip(1e-15, 1 - 1e-15), 0.5))
+        return np.where(buys, -self.typical * powers ** (1 / self.power), 0)
 
     def cdf(self, values: Floats) -> Floats:
         smaller = self._powers.cdf((np.maximum(-values, 0) / self.typical) ** self.power)
         return np.where(values >= 0, 1, (1 - self.zeros) * (1 - smaller))
 
     def density(self, values: Floats) -> Floats:
+        """With z = (spend / typical)^power, it is e^height × z^shape × e^(−shape z) / spend.
+
+        NumPy's logarithm and exponential are vectorised, and a kernel's are not.
+        """
         height = math.log((1 - self.zeros) * self.power) + self.shape * math.log(self.shape) - math.lgamma(self.shape)
-        flat = np.ascontiguousarray(values, dtype=float).ravel()
-        return _density(flat, height, float(self.shape), float(self.power), math.log(self.typical)).reshape(
-            np.shape(values)
-        )
-
-
-@kernel
-def _density(costs: Floats, height: float, shape: float, power: float, log_typical: float) -> Floats:
-    """With z = (spend / typical)^power, the density of spend is e^height × z^shape × e^(−shape z) / spend."""
-    out = np.zeros(costs.size)
-    for i in range(costs.size):
-        if costs[i] < 0:
-            log_spend = math.log(max(-costs[i], 1e-100))
-            log_z = power * (log_spend - log_typical)
-            out[i] = math.exp(height + shape * (log_z - math.exp(log_z)) - log_spend)
-    return out
+        log_spend = np.log(np.maximum(-values, 1e-100))
+        log_z = np.minimum(self.power * (log_spend - math.log(self.typical)), 600)
+        return np.where(values < 0, np.exp(height + self.shape * (log_z - np.exp(log_z)) - log_spend), 0)
 
 
 def mean_of_root(shape: float, power: float) -> float:

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.arrays import Codes, Floats, kernel
-from sim.distributions.base import Distribution, Draws, scale_where
+from sim.distributions.base import SPIKE, Distribution, Draws, scale_where
 from sim.errors import InputError, check_number
 
 
@@ -47,15 +47,12 @@ class Uniform(Distribution):
         scale_where(cells, cell, luck.uniform, float(self.high - self.low), float(self.low), out)
 
     def likelihood_where(self, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
-        if self.span:
-            _likelihood(float(self.low), float(self.high), cells, cell, values, out)
-        else:
-            super().likelihood_where(cells, cell, values, out)
+        height = 1 / (self.high - self.low) if self.span else SPIKE
+        _likelihood(float(self.low), float(self.high), height, cells, cell, values, out)
 
 
 @kernel
-def _likelihood(low: float, high: float, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
-    height = 1 / (high - low)
+def _likelihood(low: float, high: float, height: float, cells: Codes, cell: int, values: Floats, out: Floats) -> None:
     for i in range(out.size):
         density, before = height * ((low <= values[i]) & (values[i] <= high)), out[i]
         out[i] = density if cells[i] == cell else before

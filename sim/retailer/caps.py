@@ -7,9 +7,11 @@ from typing import cast
 
 import numpy as np
 
-from sim.arrays import Array, Codes, Floats, Integers, Keys, kernel
+from sim.arrays import Array, Codes, Floats, Integers, Keys, inlined, kernel
 from sim.luck import Luck
 from sim.retailer.guard import GuardedPolicy
+
+_SAMPLE_STEP = 47
 
 
 def places(cap: float, consumers: int) -> int:
@@ -54,35 +56,55 @@ def _refuse(
     """Give the first offer to those whom a cap has no place for: the lowest in priority, ties by lot."""
     ranks = None
     for offer, cap in caps.items():
-        excess = np.count_nonzero(offers == offer) - places(cap, offers.size)
+        excess = int(np.count_nonzero(offers == offer)) - places(cap, offers.size)
         if excess <= 0:
             continue
         ranks = priority() if ranks is None else ranks
-        applicants = _ranks_of(offers, offer, ranks)
-        applicants.partition(excess - 1)
-        refused, tied = _refuse_below(offers, offer, ranks, applicants[excess - 1])
-        if excess - refused < tied.size:
-            tied = tied[np.argpartition(lots.draw(keys[tied], period), excess - refused)[: excess - refused]]
-        offers[tied] = 0
+        low, high = _bracket(offers, offer, ranks, excess)
+        below, near = _applicants_between(offers, offer, ranks, low, high)
+        if not below < excess <= below + near.size:  # the sample misled
+            low, (below, near) = -np.inf, _applicants_between(offers, offer, ranks, -np.inf, np.inf)
+        _refuse_below(offers, offer, ranks, low)
+        own, excess = np.fmax(ranks[near], -np.inf), excess - below
+        bar = np.partition(own, excess - 1)[excess - 1]
+        refused, tied = near[own < bar], near[own == bar]
+        if (left := excess - refused.size) < tied.size:
+            tied = tied[np.argpartition(lots.draw(keys[tied], period), left)[:left]]
+        offers[refused] = offers[tied] = 0
+
+
+def _bracket(offers: Codes, offer: int, ranks: Floats, count: int) -> tuple[float, float]:
+    """Two ranks that very likely have the `count`th lowest applicant between them, from a sample of the applicants.
+
+    Only those between the two then have to be sorted, as in Floyd and Rivest's selection.
+    """
+    sample = np.sort(np.fmax(ranks[::_SAMPLE_STEP][offers[::_SAMPLE_STEP] == offer], -np.inf))
+    place, margin = count // _SAMPLE_STEP, 2 * math.isqrt(sample.size) + 2
+    low = sample[place - margin] if 0 <= place - margin < sample.size else -np.inf
+    return float(low), float(sample[place + margin] if place + margin < sample.size else np.inf)
+
+
+@inlined
+def _rank(priority: float) -> float:
+    return priority if priority == priority else -np.inf
 
 
 @kernel
-def _ranks_of(offers: Codes, offer: int, ranks: Floats) -> Floats:
-    gathered, count = np.empty(offers.size + 1), 0
+def _applicants_between(offers: Codes, offer: int, ranks: Floats, low: float, high: float) -> tuple[int, Integers]:
+    """How many applicants rank below `low`, and the rows of those from `low` to `high`."""
+    is_near, below = np.empty(offers.size, np.uint8), 0
     for i in range(offers.size):
-        gathered[count] = ranks[i] if ranks[i] == ranks[i] else -np.inf
-        count += offers[i] == offer
-    return gathered[:count]
+        applied, rank = offers[i] == offer, _rank(ranks[i])
+        is_near[i] = applied & (low <= rank) & (rank <= high)
+        below += applied & (rank < low)
+    rows, count = np.empty(offers.size + 1, np.uint32), np.uint64(0)
+    for i in range(offers.size):
+        rows[count] = i
+        count += is_near[i]
+    return below, rows[:count]
 
 
 @kernel
-def _refuse_below(offers: Codes, offer: int, ranks: Floats, bar: float) -> tuple[int, Integers]:
-    """Refuse the applicants below the bar. Returns their number, and the rows of those right on it."""
-    tied, ties, refused = np.empty(offers.size + 1, np.int64), 0, 0
+def _refuse_below(offers: Codes, offer: int, ranks: Floats, bar: float) -> None:
     for i in range(offers.size):
-        applied, rank = offers[i] == offer, ranks[i] if ranks[i] == ranks[i] else -np.inf
-        tied[ties] = i
-        ties += applied & (rank == bar)
-        refused += applied & (rank < bar)
-        offers[i] *= not (applied & (rank < bar))
-    return refused, tied[:ties]
+        offers[i] *= not ((offers[i] == offer) & (_rank(ranks[i]) < bar))

@@ -10,6 +10,8 @@ from policies.bounds.summary import bounds_of
 from policies.solvers import whittle
 from sim import Chain, InputError, Market, Normal, Offer, Policy
 from sim.horizon import Horizon
+from sim.luck import Luck
+from sim.retailer import caps
 from sim.retailer.caps import places
 from tests import oracles
 from tests.models import finished, mixed, one_segment, saved, small, three_levels
@@ -139,3 +141,21 @@ def test_those_refused_get_the_best_uncapped_offer():
         bounds_of(Optimal(), population, Horizon.of_run(0.9)),
     )
     assert cost.mean() == pytest.approx(bound["lagrangian_bound"], abs=3 * cost.sem())
+
+
+@pytest.mark.parametrize("pattern", ["random", "ties", "misleading", "missing"])
+@pytest.mark.parametrize("cap", [0, 0.001, 0.3, 0.69])
+def test_a_cap_keeps_those_whom_a_full_sort_puts_first(pattern, cap):
+    rng, size = np.random.default_rng(0), 30_000
+    offers, ranks = (rng.random(size) < 0.7).astype(np.uint8), rng.random(size)
+    if pattern == "ties":
+        ranks = ranks.round(1)
+    elif pattern == "misleading":
+        ranks[:: caps._SAMPLE_STEP] += 5
+    elif pattern == "missing":
+        ranks[ranks < 0.8] = np.nan
+    keys, lots = np.arange(size, dtype=np.uint64), Luck(0, 0, "cap")
+    applicants = np.flatnonzero(offers)
+    order = np.lexsort((lots.draw(keys, 3)[applicants], np.nan_to_num(ranks[applicants], nan=-1)))
+    caps._refuse({1: cap}, offers, lambda: ranks, keys, lots, 3)
+    assert set(np.flatnonzero(offers)) == set(applicants[order[::-1][: places(cap, size)]])
