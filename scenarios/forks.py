@@ -1,11 +1,11 @@
 """Work in pure Python, such as importing and drawing, on a further core. Threads would only take turns at it.
 
 A fork needs nothing pickled and nothing imported anew, but is safe only in a process that is all ours. So the command
-line calls `allow`, and nothing else does. Whatever a fork fails to do is done in this process, where errors show.
+line calls `allow`, and nothing else does. What fails or warns in a fork is done again in this process, where it shows.
 """
 
 import ctypes
-import logging
+import logging.handlers
 import multiprocessing
 import signal
 import sys
@@ -35,15 +35,16 @@ def is_allowed() -> bool:
 
 @contextmanager
 def beside(
-    work: Callable[[Item], Result], prepare: Callable[[], object] = list
+    work: Callable[[Item], Result], prepare: Callable[[], object] = list, *, may_fork: bool = True
 ) -> Iterator[Callable[[Item], Callable[[], Result]]]:
     """A fork calls `prepare` at once. Gives a function to hand it an item, which returns one to await the result."""
-    if not _is_allowed:
+    if not (_is_allowed and may_fork):
         yield lambda item: lambda: work(item)
         return
     ours, theirs = multiprocessing.Pipe()
     fork = multiprocessing.get_context("fork").Process(target=_serve, args=(work, prepare, theirs, ours))
-    with warnings.catch_warnings(action="ignore"), suppress(OSError):  # other threads hold nothing that a fork needs
+    with warnings.catch_warnings(), suppress(OSError):
+        warnings.filterwarnings("ignore", ".*multi-threaded")  # other threads hold nothing that a fork needs
         fork.start()
     theirs.close()
 
@@ -72,10 +73,14 @@ def _serve(work: Callable[[Any], Any], prepare: Callable[[], object], own: Conne
     parents.close()  # or this would never learn that its parent is gone
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.disable()
-    with suppress(Exception):
+    notices = logging.handlers.BufferingHandler(sys.maxsize)
+    notices.setLevel(logging.INFO)
+    logging.getLogger("couponsim").handlers = [notices]
+    with suppress(Exception), warnings.catch_warnings(record=True) as warned:
         prepare()
-        own.send(work(own.recv()))
+        result = work(own.recv())
+        if not (warned or notices.buffer):
+            own.send(result)
 
 
 def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

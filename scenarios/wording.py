@@ -7,6 +7,8 @@ from typing import SupportsFloat, SupportsInt
 
 from sim.errors import shown
 
+Grid = tuple[list[str], list[list[str]], int]  # a table's headings, its rows, and how many columns are text
+
 # Control characters, those that reverse the direction of text, and those that XML cannot hold.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
@@ -36,6 +38,11 @@ def span(low: float, high: float, places: int = 2) -> str:
 
 def percent(share: float, places: int = 1) -> str:
     return "" if math.isnan(share) else f"{round(share * 100, places) + 0:.{places}f}%"
+
+
+def violation_rate(share: float) -> str:
+    """With three digits, as it may be far below 1%."""
+    return f"{share * 100:.3g}%" if share >= 1e-6 else percent(share, 0 if share == 0 else 6)
 
 
 def cell(value: object) -> str:

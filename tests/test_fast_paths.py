@@ -14,12 +14,13 @@ from hypothesis import strategies as st
 import couponsim
 from couponsim import Assumptions, Chain, Market, Offer, Population, Scare, Segment, Uniform
 from policies.rules.vectors import VectorRule
+from scenarios import forks
 from sim import threads
 from sim.experiment import design
 from sim.experiment.exact import exact_cost
 from sim.luck import as_bits
 from sim.market import threshold_leap
-from tests.models import mixed, small
+from tests.models import mixed, saved, small
 
 CHANCES = st.sampled_from([0, 0.05, 0.4, 0.9, 1, Uniform(0, 1), Uniform(0.6, 0.99)])
 CHAINS = st.builds(Chain, CHANCES, CHANCES)
@@ -189,3 +190,42 @@ forks._is_allowed, forks.threads.count, home = True, lambda: 3, os.getpid()
 print(forks.each(lambda n: n * n if os.getpid() == home or n % 3 == 1 else os._exit(1), range(7)))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0, 1, 4, 9, 16, 25, 36]\n"
+
+
+TROUBLED_SWEEP = """
+import logging, warnings
+from scenarios import forks
+from scenarios.cli.app import main
+from scenarios.studies.study import Study
+forks._is_allowed, perform = True, Study.perform
+def troubled(study, task, *tick):
+    if task.point == 15:
+        warnings.warn("from Python")
+        logging.getLogger("couponsim").warning("from the log")
+    if task.point == 18:
+        raise MemoryError
+    return perform(study, task, *tick)
+Study.perform = troubled
+main(["run", "sweep.toml", "--out", "out", "--no-report"])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_a_fork_loses_neither_warnings_nor_the_pieces_before_a_failure(tmp_path):
+    saved(tmp_path, small(periods=4, sweep={"seed": list(range(20))}), "sweep.toml")
+    ended = subprocess.run([sys.executable, "-c", TROUBLED_SWEEP], cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 1
+    assert "from Python" in ended.stderr
+    assert "from the log" in ended.stderr
+    assert len(list(tmp_path.rglob("*.piece"))) == 18
+
+
+def test_a_plug_in_that_holds_a_thread_is_never_forked(tmp_path, monkeypatch):
+    monkeypatch.setattr(forks, "_is_allowed", True)
+    monkeypatch.setattr(forks.multiprocessing, "get_context", lambda method: pytest.fail("it forked"))
+    monkeypatch.setattr("scenarios.reports.run.write_page", lambda *page: None)
+
+    class Own(couponsim.Lazy):
+        pass
+
+    assert len(couponsim.run(small(policies=[Own()]), out=tmp_path).summary) == 1

@@ -1,21 +1,19 @@
 """What the endless plan loses in a run that ends soon."""
 
-import copy
+from dataclasses import replace
 
 import numpy as np
 
 from policies.bounds.summary import is_optimal
 from policies.catalogue.baselines import Lazy
 from sim.arrays import Floats
-from sim.consumers.population import Population, spread_over
+from sim.experiment.costs import exact_costs, simulated_costs
 from sim.experiment.design import Experiment
-from sim.experiment.exact import exact_cost
-from sim.market.model import Market
+from sim.market.setting import Setting
 from sim.retailer.policy import Policy
 
 # Planning takes time in proportion to consumers × periods², so a longer run is tried on fewer, and a long one on none.
 _MOST_CONSUMERS, _MOST_WORK, _MOST_PERIODS = 1024, 16_000_000, 500
-_ROUGH_POINTS, _ROUGH_REPRESENTATIVES = 40, 4
 # A loss is noticeable above these shares: of what a plan for the run saves over never targeting, and of its cost.
 _OF_SAVING, _OF_COST = 0.02, 0.001
 
@@ -28,13 +26,12 @@ def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:
     run = experiment.horizon
     # The plans differ only in what they make of periods after the end, which weigh at most this.
     is_short = run.discount**run.periods > _OF_SAVING and run.periods <= _MOST_PERIODS
-    if not (is_short and is_optimal(policy) and policy.planned_horizon(run).is_endless):
+    if not (is_short and is_optimal(policy) and policy.planned_horizon(run).is_endless) or policy.minds_violations:
         return 0
-    planned = copy.copy(policy)
-    planned.horizon, planned.points = "run", min(policy.points or _ROUGH_POINTS, _ROUGH_POINTS)
-    planned.representatives = min(policy.representatives, _ROUGH_REPRESENTATIVES)
+    planned = policy.roughly()
+    planned.horizon = "run"
     size = min(_MOST_CONSUMERS, _MOST_WORK // run.periods**2)
-    sample = experiment.population.select(spread_over(0, experiment.population.size, size), fresh_luck=True)
+    sample = replace(experiment.setting, replications=range(1)).sampled(size)
     (endless, is_exact), (ending, _), (lazy, _) = (_costs(one, sample, experiment) for one in (policy, planned, Lazy()))
     losses = endless - ending
     noise = 0 if is_exact else 3 * losses.std() / np.sqrt(size)
@@ -42,14 +39,8 @@ def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:
     return float(losses.mean()) if losses.mean() > bar else 0
 
 
-def _costs(policy: Policy, sample: Population, experiment: Experiment) -> tuple[Floats, bool]:
+def _costs(policy: Policy, sample: Setting, experiment: Experiment) -> tuple[Floats, bool]:
     """By consumer, and whether they are exact."""
-    market = Market(sample, policy, experiment.discount, experiment.periods, events=experiment.events)
-    costs = np.full(sample.size, np.nan)
-    if experiment.is_undisturbed:
-        costs = market.column(lambda block: exact_cost(block.cohort, block.retailer.known, policy))
-    if not (is_exact := bool(np.isfinite(costs).all())):
-        market.env.run_to(market.periods)
-        costs = market.column(lambda block: block.total)
-    market.release()
-    return costs, is_exact
+    if experiment.is_undisturbed and np.isfinite(exact := exact_costs(sample, policy)).all():
+        return exact, True
+    return simulated_costs(sample, policy)[0], False

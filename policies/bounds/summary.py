@@ -1,9 +1,10 @@
-"""The columns that `optimal` and `whittle` add to a summary."""
+"""The columns that `optimal`, `whittle` and `learning` add to a summary."""
 
 from typing import TypeGuard
 
 from policies.bounds import approximation, caps
 from policies.catalogue.optimal import Optimal, Whittle
+from policies.catalogue.planner import Planner
 from policies.solvers.structure import has_exact_solution
 from sim.consumers.population import Population
 from sim.horizon import Horizon
@@ -15,6 +16,14 @@ def is_optimal(policy: Policy) -> TypeGuard[Optimal]:
     """Whether it decides as `optimal` does. Bounds on that say nothing of a subclass that has its own ways."""
     ours, deciding = Whittle if isinstance(policy, Whittle) else Optimal, ("make_rule", "make_tracker", "choose")
     return isinstance(policy, Optimal) and is_kept(ours, policy, "start", *deciding, "observe")
+
+
+def price_of(policy: Policy, tuned: Policy) -> dict[str, float]:
+    """Empty unless the policy minds violations. `tuned` is the policy as it is run."""
+    if not (isinstance(policy, Planner) and isinstance(tuned, Planner) and policy.minds_violations):
+        return {}
+    limit = {} if policy.violation_limit is None else {"violation_limit": policy.violation_limit}
+    return limit | {"violation_price": tuned.violation_price}
 
 
 def bounds_of(policy: Policy, population: Population, run: Horizon) -> dict[str, float]:
@@ -32,7 +41,7 @@ def bounds_of(policy: Policy, population: Population, run: Horizon) -> dict[str,
 def _on_cost(policy: Optimal, population: Population, horizon: Horizon) -> dict[str, float]:
     if population.menu.caps:
         return caps.lagrangian(population, horizon, policy.effort) if len(population.menu.caps) == 1 else {}
-    if all(has_exact_solution(menu, population) for menu in set(population.menus)):
+    if policy.minds_violations or all(has_exact_solution(menu, population) for menu in set(population.menus)):
         return {}
     found = approximation.bounds(population, horizon, policy.effort)
     if "optimal_low" in found or min(policy.audit, population.size) < 2:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.rules.base import Rule
-from policies.rules.revealing import CountdownRule
 from policies.trackers.base import Tracker
 from policies.trackers.bayes import BayesFilter
 from sim.arrays import Floats
@@ -65,8 +64,7 @@ class BeliefPolicy(Policy):
         if not is_kept(maker_of("restarts_after", self.tracker), self.tracker, "observe", "likelihood"):
             return None
         offers = self.tracker.restarts_after()
-        waits = self.rule.solution.waits if isinstance(self.rule, CountdownRule) else None
-        return None if offers is None else Restarts(offers, waits)
+        return None if offers is None else Restarts(offers, self.rule.planned_waits)
 
     def promised_thresholds(self) -> Thresholds | None:
         rule, tracker = self.rule, self.tracker

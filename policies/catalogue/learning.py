@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import groupby
+from typing import Self
 
 import numpy as np
 
-from policies.catalogue.belief import BeliefPolicy
+from policies.catalogue.planner import Planner
 from policies.rules.base import Rule
 from policies.solvers import exploration
 from policies.solvers.point_based.controller import Controller
@@ -19,9 +20,11 @@ from sim.consumers.population import Population
 from sim.errors import InputError, check_count
 from sim.retailer.knowledge import Knowledge
 
+_ROUGH_TYPES, _ROUGH_POINTS = 8, 60
+
 
 @dataclass(eq=False, kw_only=True)
-class Learning(BeliefPolicy):
+class Learning(Planner):
     """Learns each consumer's chain as it goes.
 
     It takes each chain to be one of `types` typical ones, which are found in the population or, with `knows`, in
@@ -34,8 +37,14 @@ class Learning(BeliefPolicy):
     points: int = 400
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_count(self.types, "types", 1, 256)
         check_count(self.points, "points", 10, 10_000)
+
+    def roughly(self) -> Self:
+        rough = super().roughly()
+        rough.types, rough.points = min(self.types, _ROUGH_TYPES), min(self.points, _ROUGH_POINTS)
+        return rough
 
     def check(self, population: Population) -> None:
         if self.knows == "individual":

@@ -1,8 +1,9 @@
 """The policies of least expected discounted cost: without a cap, and under one."""
 
 from dataclasses import dataclass
+from typing import Self
 
-from policies.catalogue.belief import BeliefPolicy
+from policies.catalogue.planner import Planner
 from policies.rules.base import Rule
 from policies.rules.index import Index
 from policies.rules.optimal import Effort, optimal_rule
@@ -16,9 +17,11 @@ from sim.retailer.knowledge import Knowledge
 from sim.retailer.model import RetailerModel
 from sim.source import is_ours
 
+_ROUGH_POINTS, _ROUGH_REPRESENTATIVES = 40, 4
+
 
 @dataclass(eq=False, kw_only=True)
-class Optimal(BeliefPolicy):
+class Optimal(Planner):
     """Least expected discounted cost; where it is approximate, it says by how much at most.
 
     With `horizon` "endless" it plans as if the run never ended, and with "run" for exactly the run's periods.
@@ -35,6 +38,7 @@ class Optimal(BeliefPolicy):
     horizon: str = "endless"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_count(self.audit, "audit", 0, 500)
         if isinstance(self.horizon, str) or is_ours(type(self)):  # a subclass may have its own use for the name
             check_choice(self.horizon, ("endless", "run"), "horizon", "horizon")
@@ -43,6 +47,12 @@ class Optimal(BeliefPolicy):
     @property
     def effort(self) -> Effort:
         return Effort(self.gap, self.points, self.representatives)
+
+    def roughly(self) -> Self:
+        rough = super().roughly()
+        rough.points = min(self.points or _ROUGH_POINTS, _ROUGH_POINTS)
+        rough.representatives = min(self.representatives, _ROUGH_REPRESENTATIVES)
+        return rough
 
     def planned_horizon(self, run: Horizon) -> Horizon:
         """The horizon that it plans for in this `run`."""
@@ -58,7 +68,8 @@ class Optimal(BeliefPolicy):
         if self.planned_horizon(model.horizon).is_endless or all(one.is_uniform for one in population.segments):
             return 0
         # In each period, an advantage and a plan for each offer and state.
-        return 16 * model.horizon.periods * population.menu.mean_cost.size
+        plans = 1 if self.violation_limit is None else 3  # one at each price, and their mixture
+        return 16 * plans * model.horizon.periods * population.menu.mean_cost.size
 
     def make_rule(self, known: Knowledge) -> Rule:
         return optimal_rule(known.cohort, known.population, self.planned_horizon(known.model.horizon), self.effort)
@@ -77,7 +88,8 @@ class Whittle(Optimal):
     def start(self, known: Knowledge) -> None:
         super().start(known)
         if known.menu.caps:
-            self._index = Index(known.cohort, known.population, known.model.horizon.endless, self.effort)
+            priced = self.tracker.known.cohort
+            self._index = Index(priced, known.population, known.model.horizon.endless, self.effort)
 
     def priority(self) -> Floats:
         return self._index.at(self.tracker.belief)

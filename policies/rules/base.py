@@ -4,6 +4,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from sim.arrays import Floats
+from sim.retailer.promises import Waits
 
 
 class Rule(ABC):
@@ -13,6 +14,7 @@ class Rule(ABC):
     thresholds: Floats | None = None
 
     is_threshold = False  # whether `thresholds` says it all, with NaN for never
+    planned_waits: Waits | None = None  # of a plan for a run that ends, where offers reveal the state
 
     @abstractmethod
     def choose(self, belief: Floats) -> NDArray[Any]:

@@ -25,7 +25,8 @@ def charged(cohort: Cohort, charge: float) -> Cohort:
 
 def highest_charge(population: Population, menu: Menu, discount: float) -> float:
     """A charge at which no sampled consumer would get the offer, even if it told the state."""
-    samples = [population.sample(n, 64).draw() for n, own in enumerate(population.menus) if own == menu]
+    served = [number for number, own in enumerate(population.menus) if own.offers == menu.offers]
+    samples = [replace(population.sample(number, 64).draw(), menu=menu) for number in served]
     offer = next(iter(menu.caps))
     charge = float(max((menu.mean_cost[0] - menu.mean_cost[offer]).max(), np.ptp(menu.mean_cost) / 100, 1e-9)) * 1.001
 

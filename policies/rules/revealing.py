@@ -33,6 +33,7 @@ class CountdownRule(Rule):
 
     def __init__(self, cohort: Cohort, horizon: Horizon) -> None:
         self.solution = countdown.solve(cohort, horizon)
+        self.planned_waits = self.solution.waits
 
     def choose(self, belief: Floats) -> Codes:
         return self.choose_in(0, belief)

@@ -84,7 +84,7 @@ def comparison(results: "Results", *, has_report: bool) -> None:
     if is_doubtful := not verdicts.is_backed(results):  # then the first thing to read must not be a saving
         paragraph(verdicts.answer(results))
         say()
-    for grid in (verdicts.overview(results), *verdicts.trade_tables(results)):
+    for grid in (verdicts.overview(results), *verdicts.trade_tables(results), *verdicts.uncertain_tables(results)):
         table(*grid)
         say()
     if not is_doubtful:

@@ -1,5 +1,6 @@
 """`recommend`: from a scenario and an offer log to the next send list."""
 
+import copy
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from policies.catalogue.optimal import Optimal
+from policies.catalogue.planner import Planner
 from scenarios import progress as meter
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
@@ -26,12 +28,14 @@ from scenarios.retail import matching, trial
 from scenarios.retail.history import history
 from scenarios.retail.replay import Replay
 from scenarios.retail.send_list import HEADINGS, send_list
+from scenarios.wording import violation_rate
 from sim import limits
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.market.splitting import may_split
 from sim.retailer.guard import call_policy
+from sim.retailer.model import KNOWS, RetailerModel
 from sim.retailer.policy import Policy
 
 notices = logging.getLogger("couponsim")
@@ -95,6 +99,8 @@ def recommend(
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
         model, in_log = matching.model_of_log(read, model)
     del read
+    with checked.at(0), located(f"policies.{chosen.label}"):
+        chosen = _within_violation_limit(chosen, experiment, model)
     replay = Replay(model, in_log, past, experiment.events, now)
     is_split = replay.wants_splitting and may_split(chosen, experiment.population, experiment.horizon)
     lots = trial.Lots(keys.trial, keys.seed, calendar.label(now)) if keys.trial.is_on else None
@@ -111,6 +117,21 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
     """How the log behind a fitted scenario was read."""
     with located("fit"):
         return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
+
+
+def _within_violation_limit(policy: Policy, experiment: Experiment, model: RetailerModel) -> Policy:
+    """The price is found on the scenario's consumers, for a policy that knows as little of them as of the log's."""
+    if not isinstance(policy, Planner) or policy.violation_limit is None:
+        return policy
+    from sim.market.model import within_violation_limit  # it needs Mesa
+
+    tried = copy.copy(policy)
+    tried.knows = max(policy.knows, matching.usual_knowledge(model), key=KNOWS.index)
+    tuned = within_violation_limit(tried, experiment.setting)
+    assert isinstance(tuned, Planner)
+    limit, price = violation_rate(policy.violation_limit), f"{tuned.violation_price:.4g}"
+    notices.info("A price of %s on each violation keeps their rate to %s, over a run of the scenario.", price, limit)
+    return tuned
 
 
 def _is_detailed(keys: ScenarioKeys, experiment: Experiment) -> bool:

@@ -61,7 +61,9 @@ def run(
         _reporter()(results, checked, results.folder)
 
     # The report's libraries take as long to load as a small study takes to run, so they load meanwhile.
-    with forks.beside(write_report, _reporter) if report and out is not None else nullcontext() as reporter:
+    # A user's own policy may hold threads or connections, which a fork would not have.
+    beside = forks.beside(write_report, _reporter, may_fork=not checked.own_policies())
+    with beside if report and out is not None else nullcontext() as reporter:
         import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
 
         from scenarios.studies.runner import Runner
@@ -85,12 +87,16 @@ def _run_into(
     out: str | Path, study: "Study", runner: "Runner", reporter: Callable[["Results"], Callable[[], None]] | None
 ) -> "Results":
     from scenarios.files.folder import Folder
+    from scenarios.files.spreadsheet import write_csv
     from scenarios.studies.pickling import fingerprint
+    from scenarios.studies.results import FRONTIER_FILE
     from scenarios.studies.store import Store
 
     with Folder(out, "run", _MAIN_FILES) as folder:
         store = Store(folder.work, fingerprint(study))
         results = runner.run(study, store, folder.staging)
+        if results.frontier is not None:
+            write_csv(folder.staging / FRONTIER_FILE, results.frontier)
         if reporter is not None:
             reporter(results)()
         folder.publish()

@@ -17,7 +17,7 @@ _WEIGHT_WORTH_A_WORD = 0.02  # the share of an endless cost that falls after the
 def solve(
     scenario: Source, *, settings: Mapping[str, Any] | None = None, gap: float = Effort.gap, points: int | None = None
 ) -> list[Solution]:
-    """Solve each segment's mean chain at its initial belief. A sweep, caps and events are left aside.
+    """Solve each segment's mean chain at its initial belief. A sweep, caps, events and limits are left aside.
 
     The horizon is endless, unless the discount is 1 or one of the scenario's policies has `horizon` "run".
     Where there is no exact solver, the search stops at a relative `gap` between the bounds, or at `points` beliefs.
@@ -29,5 +29,7 @@ def solve(
     if horizon.is_endless and keys.periods and keys.discount**keys.periods > _WEIGHT_WORTH_A_WORD:
         advice = 'For those alone, give `optimal` the option horizon = "run".'
         log.info("This is for a run with no end, not for the scenario's %d periods. %s", keys.periods, advice)
+    if any(isinstance(one, dict) and one.keys() & {"violation_limit", "violation_price"} for one in keys.policies):
+        log.info("This is the cheapest policy with no limit or price on violations. `run` allows for those.")
     with checked.at(0):
         return solution.solve(checked.population(keys), horizon, effort)

@@ -4,7 +4,7 @@ import copy
 import json
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,9 @@ FORMAT = 1
 LARGEST_FILE = 2**20
 BUNDLED = Path(__file__).parents[1] / "bundled"
 DEFAULT_POLICIES = ("optimal", "greedy", "lazy")
+# Tables whose own keys are dotted keys of the scenario.
+STUDIES = ("sweep", "uncertain")
+NOT_OF_THE_MODEL = (*STUDIES, "output", "name", "fit")
 
 
 def bundled() -> dict[str, Path]:
@@ -109,10 +112,21 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
         parts = [part.strip('"') for part in key.split(".")]
         if parts[0] == "policies":
             result.setdefault("policies", list(DEFAULT_POLICIES))
-        if parts[0] == "sweep" and len(parts) > 1:
-            parts = ["sweep", ".".join(parts[1:])]
+        if parts[0] in STUDIES and len(parts) > 1:
+            parts = [parts[0], ".".join(parts[1:])]
         _assign(result, parts, value, "")
     return result
+
+
+def flattened(
+    table: dict[str, Any], is_one_value: Callable[[dict[str, Any]], bool], prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
+    """Dotted keys and their values. TOML makes nested tables of dotted keys that are not in quotes."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value and not is_one_value(value):
+            yield from flattened(value, is_one_value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
 
 
 def _copied(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A checked scenario: one experiment for each point of its sweep."""
+"""A checked scenario: one experiment for each point of its sweep, or for each of its uncertain worlds."""
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from policies.catalogue.optimal import Optimal
+from policies.registry import BUILT_IN
 from scenarios.files.content import user_path
 from scenarios.inputs import document, schema, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import Catalogue, Plugin, as_entry
 from scenarios.inputs.sweep import Sweep
+from scenarios.inputs.uncertain import Uncertain
 from sim import limits
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
@@ -42,7 +44,10 @@ class Workload:
 
 
 class Scenario:
-    """A scenario file, a bundled scenario's name, or the same keys as a dictionary."""
+    """A scenario file, a bundled scenario's name, or the same keys as a dictionary.
+
+    Its `points` are those of its sweep, or else the one of its own values. Any uncertain worlds follow that one.
+    """
 
     def __init__(
         self, source: Source, settings: Mapping[str, Any] | None = None, plugins: Iterable[Plugin] = ()
@@ -57,26 +62,45 @@ class Scenario:
             swept = Sweep(self.document.pop("sweep", {})).values
             # Setting a swept key picks that one value.
             self.sweep = Sweep({key: listed for key, listed in swept.items() if key not in settings})
+            self.uncertain = Uncertain(self.document.pop("uncertain", {}), self.document.get("seed", 0))
+            if self.sweep.values and self.uncertain.worlds:
+                hint = "Pick one point with --set, or leave one table out, as in --set 'sweep={}'."
+                raise InputError(f"a scenario can have this or a [sweep], and not both. {hint}", "uncertain")
+        self.points = self.sweep.points + self.uncertain.worlds
         self.catalogue = Catalogue(plugins)
         self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
         self._said: set[str] = set()
 
     @classmethod
     def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
-        """The scenario at its keys' own values, with any sweep left aside."""
-        return cls(source, {**(settings or {}), "sweep": {}}, plugins)
+        """The scenario at its keys' own values, with any sweep or uncertainty left aside."""
+        return cls(source, {**(settings or {}), "sweep": {}, "uncertain": {}}, plugins)
 
     @property
     def name(self) -> str:
         return str(self.document.get("name") or (self.path.stem if self.path else "Scenario"))
 
+    def own_policies(self) -> list[Any]:
+        """The classes and objects that did not come with couponsim."""
+        listed = [self.document.get("policies", []), *self.sweep.values.get("policies", [])]
+        objects = [entry for entries in listed for entry in entries if not isinstance(entry, str | dict)]
+        return [*(kind for kind in self.catalogue.classes.values() if kind not in BUILT_IN.values()), *objects]
+
+    def world(self, point: int) -> int | None:
+        """The uncertain world that a point stands for, if it does."""
+        return point - self.sweep.points if point >= self.sweep.points else None
+
+    def describe(self, point: int) -> str:
+        if (world := self.world(point)) is not None:
+            return f"the uncertain world where {self.uncertain.describe(world)}"
+        return f"sweep point {self.sweep.describe(point)}" if self.sweep.values else ""
+
     @contextmanager
     def at(self, point: int) -> Iterator[None]:
-        """Name the file and the sweep point in any InputError raised inside, and give no notice twice."""
-        where = f"sweep point {self.sweep.describe(point)}" if self.sweep.values else ""
+        """Name the file and the point in any InputError raised inside, and give no notice twice."""
         log.addFilter(self._is_news)
         try:
-            with located(source=", ".join(filter(None, [self.source, where]))):
+            with located(source=", ".join(filter(None, [self.source, self.describe(point)]))):
                 yield
         finally:
             log.removeFilter(self._is_news)
@@ -88,26 +112,35 @@ class Scenario:
 
     def keys(self, point: int = 0) -> schema.ScenarioKeys:
         with self.at(point):
-            changed = document.changed(self.document, self.sweep.settings(point))
+            if (world := self.world(point)) is None:
+                changed = document.changed(self.document, self.sweep.settings(point))
+            else:
+                changed = self.uncertain.in_world(self.document, world)
             keys: schema.ScenarioKeys = schema.parse(schema.ScenarioKeys, changed)
         return keys
 
     def experiment(self, point: int = 0) -> Experiment:
         keys = self.keys(point)
         with self.at(point):
-            population, events = self.population(keys), []
-            for number, event in enumerate(keys.events):
-                with located(f"events.{number}"):
-                    events.append(Scare(**dict(event)))
-            return Experiment(
-                population,
-                [self.catalogue.build(entry) for entry in keys.policies],
-                keys.discount,
-                keys.periods,
-                replications=keys.replications,
-                events=events,
-                baseline=keys.baseline,
-            )
+            return self._experiment(keys)
+
+    def experiment_with(self, settings: Mapping[str, Any]) -> Experiment:
+        return self._experiment(schema.parse(schema.ScenarioKeys, document.changed(self.document, settings)))
+
+    def _experiment(self, keys: schema.ScenarioKeys) -> Experiment:
+        population, events = self.population(keys), []
+        for number, event in enumerate(keys.events):
+            with located(f"events.{number}"):
+                events.append(Scare(**dict(event)))
+        return Experiment(
+            population,
+            [self.catalogue.build(entry) for entry in keys.policies],
+            keys.discount,
+            keys.periods,
+            replications=keys.replications,
+            events=events,
+            baseline=keys.baseline,
+        )
 
     def warn_of_kinds(self) -> None:
         """For the commands that take a segment's mean chain."""
@@ -129,16 +162,17 @@ class Scenario:
     def check(self) -> Workload:
         """Refuse any point that is not valid, and size up the work."""
         workload, used = Workload(), set[type]()
-        for point in range(self.sweep.points):
+        for point in range(self.points):
             experiment = self.experiment(point)
             workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
             used.update(map(type, experiment.policies))
-            workload.consumer_rows += experiment.population.size * len(experiment.policies)
-            workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
+            if self.world(point) is None:
+                workload.consumer_rows += experiment.population.size * len(experiment.policies)
+                workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
             workload.total_pieces += len(workload.pieces[-1])
             if workload.total_pieces > MOST_PIECES:
                 problem = f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
-                raise InputError(problem, "sweep", self.source)
+                raise InputError(problem, "uncertain" if self.uncertain.worlds else "sweep", self.source)
         for plugin in self.catalogue.plugins:
             if used.isdisjoint(plugin):
                 name = shown(plugin[-1].usual_name())
@@ -198,10 +232,13 @@ class Scenario:
         """The scenario with its defaults written out, and its tables under the names that it now gives them."""
         keys, experiment = self.keys(), self.experiment()
         defaults = {"name": self.name, "seed": keys.seed, "states": keys.states, "policies": keys.policies}
-        if not self.sweep.values:
+        if self.points == 1:  # otherwise they may differ from point to point
             defaults["periods"], defaults["replications"] = experiment.periods, experiment.replications
+        if not self.sweep.values:
             defaults["baseline"] = experiment.labels[experiment.baseline]
         resolved: Document = defaults | self.document | {"sweep": self.sweep.values or None}
+        if self.uncertain.worlds:
+            resolved["uncertain"] = {"draws": self.uncertain.draws, **self.uncertain.given}
         resolved["policies"] = [as_entry(entry) for entry in resolved["policies"]]
         resolved = values.to_plain(resolved)
         names = {key: f"inputs/consumers-{number}.parquet" for number, key in enumerate(self.tables, 1)}

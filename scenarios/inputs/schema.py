@@ -88,6 +88,7 @@ class EventKeys(Keys):
 class OutputKeys(Keys):
     consumers: bool | None = None
     exact_cost: bool = True
+    frontier: bool = True
     agents: bool | None = None  # of format 1; it never changed a result
     log: str | None = None
 
@@ -209,6 +210,7 @@ class ScenarioKeys(Keys):
     fit: FitKeys | None = None
     adjustment: AdjustmentKeys | None = None
     sweep: dict[str, Any] = {}
+    uncertain: dict[str, Any] = {}
 
 
 _SHAPES = {

@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from scenarios.inputs import document
 from scenarios.inputs.values import to_plain
 from sim.errors import InputError, check_choice, check_count, check_number, located, shown
 
@@ -21,9 +22,9 @@ class Sweep:
         if not isinstance(table, dict):
             raise InputError(f"{shown(table)} is not a table. Put the swept keys under [sweep].", "sweep")
         self.values: dict[str, list[Any]] = {}
-        for key, listed in _flattened(table):
+        for key, listed in document.flattened(table, lambda value: not value.keys().isdisjoint(_RANGE_KEYS)):
             with located(f"sweep.{key}"):
-                if key.split(".")[0] in ("sweep", "output", "name", "fit"):
+                if key.split(".")[0] in document.NOT_OF_THE_MODEL:
                     raise InputError("this key changes no result, so it cannot be swept.")
                 self.values[key] = _values(listed)
         self.points = math.prod(map(len, self.values.values()))
@@ -45,15 +46,6 @@ class Sweep:
 
     def describe(self, point: int) -> str:
         return ", ".join(f"{key} = {shown(value)}" for key, value in self.settings(point).items())
-
-
-def _flattened(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML makes nested tables of dotted keys that are not in quotes."""
-    for key, value in table.items():
-        if isinstance(value, dict) and value and not value.keys() & set(_RANGE_KEYS):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
 
 
 def _values(listed: Any) -> list[Any]:

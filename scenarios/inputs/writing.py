@@ -8,7 +8,11 @@ import tomli_w
 from scenarios.inputs.document import Document
 
 # The keys that get headings: tables, tables of tables, and lists of tables.
-_TABLES, _NAMED, _LISTS = ("trial", "fit", "adjustment"), ("offers", "after"), ("segments", "kinds")
+_TABLES, _NAMED, _LISTS = (
+    ("output", "trial", "fit", "adjustment", "sweep", "uncertain"),
+    ("offers", "after"),
+    ("segments", "kinds"),
+)
 _HEADED = (*_TABLES, *_NAMED, *_LISTS)
 
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from scenarios.inputs.key_names import in_words
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports import drawing
 from scenarios.studies import verdicts
 from scenarios.studies.results import Results
+from scenarios.wording import Grid
 from sim.experiment.design import Experiment
 
 MOST_SEGMENTS_SHOWN = 12
@@ -30,6 +32,14 @@ class Run:
     @property
     def baseline(self) -> str:
         return self.experiment.labels[self.experiment.baseline]
+
+    def words(self, key: str) -> str:
+        return in_words(key, self.results.run["scenario"])
+
+    def in_words(self, grid: Grid) -> Grid:
+        """The table with words in place of swept keys."""
+        headings, rows, text_columns = grid
+        return [self.words(one) if one in self.results.swept else one for one in headings], rows, text_columns
 
     @property
     def varied(self) -> list[str]:

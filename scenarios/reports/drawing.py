@@ -69,8 +69,11 @@ def label(name: object, most: int = 24) -> str:
     return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
 
 
-def axis_title(text: str) -> str:
-    return "\n".join(textwrap.wrap(label(text, 100), 50))
+def axis_title(text: str, width: int = 50) -> str:
+    """In lines of about equal length."""
+    text = label(text, 100)
+    lines = -(-len(text) // width)
+    return "\n".join(textwrap.wrap(text, min(len(text) // max(lines, 1) + 8, width)))
 
 
 def colours(names: Iterable[Any]) -> dict[Any, Any]:

@@ -18,6 +18,7 @@ from scenarios.reports.sections import (
     sensitivity,
     thresholds,
     triangle,
+    uncertain,
     winners,
 )
 from scenarios.studies import verdicts
@@ -25,6 +26,8 @@ from scenarios.studies.results import Results
 
 # Each gives None where it has nothing to say.
 SECTIONS: list[Callable[[Run], Section | None]] = [
+    uncertain.section,
+    uncertain.influence_section,
     ranking.section,
     bounds.section,
     bounds.cap_section,
@@ -38,6 +41,7 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
     inputs.section,
 ]
 SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
+    winners.saving_section,
     winners.section,
     sensitivity.section,
     sensitivity.trade_section,

@@ -1,6 +1,7 @@
 """Finds a log's customers in a scenario. Those who are not in it get their segment's mean chain."""
 
 import logging
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -50,6 +51,15 @@ def model_of_log(log: OfferLog, model: RetailerModel) -> tuple[RetailerModel, In
     in_log[np.searchsorted(listed, position)] = np.arange(position.size)
     remains = _remaining(log, model.population.select(listed), in_log)
     return replace(model, population=model.population.select(listed[remains])), in_log[remains]
+
+
+def usual_knowledge(model: RetailerModel) -> str:
+    """What the retailer knows of most customers' chains. One whom the scenario does not name has only a mean one."""
+    counts, named = Counter[str](), len(model.priors[0].population.segments)
+    for number, span in model.population.segment_slices():
+        level = "individual" if number < named else "population" if model.priors[number].segment is None else "segment"
+        counts[level] += span.stop - span.start
+    return counts.most_common(1)[0][0]
 
 
 def _remaining(log: OfferLog, listed: Population, in_log: Integers) -> Flags:

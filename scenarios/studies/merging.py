@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from scenarios.files.spreadsheet import arrow_table
 from scenarios.inputs.document import FORMAT
+from scenarios.studies import uncertainty
 from scenarios.studies.results import TABLE_FILES, Results
 from scenarios.studies.simulated_log import write_log
 from scenarios.studies.study import Study, TaskResult
@@ -20,7 +21,7 @@ from scenarios.studies.tables import GrowingTable
 from sim.arrays import Floats
 from sim.experiment import measure
 from sim.experiment.design import Experiment
-from sim.experiment.statistics import Statistics
+from sim.experiment.statistics import Columns, Statistics
 
 _PACKAGES = ("couponsim", "mesa", "simpy", "numba", "numpy", "scipy", "pandas")
 
@@ -33,7 +34,7 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
             name: files.enter_context(GrowingTable(folder and folder / file, can_be_long=name in Results.LONG))
             for name, file in TABLE_FILES.items()
         }
-        for point in range(study.points):
+        for point in range(study.scenario.sweep.points):
             first = next(results)
             cells = study.scenario.sweep.cells(point)
             for name, part in _parts(study, point, first, results):
@@ -42,20 +43,36 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
                 tables[name].add(part)
             for label, loss in zip(study.experiment(point).labels, first.losses_to_the_end, strict=True):
                 losses[label] = max(loss, losses.get(label, 0))
+        for name, columns in _uncertain_tables(study, results).items():
+            tables[name].add(arrow_table(columns))
         held = {name: table.finish() for name, table in tables.items()}
     record = _record(study, {label: loss for label, loss in losses.items() if loss})
     if folder is not None:
         _write_inputs(study, record, folder)
-    return Results.of(json.loads(record), held, folder)
+    return Results.of(json.loads(record), held, folder, study.scenario)
+
+
+def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> dict[str, Columns]:
+    scenario = study.scenario
+    if not scenario.uncertain.worlds:
+        return {}
+    own = study.experiment()
+    costs = np.zeros((scenario.uncertain.worlds, len(own.policies)))
+    for task in study.work:
+        if (world := scenario.world(task.point)) is not None:
+            costs[world] += next(results).shares_of_cost
+    return uncertainty.tables(scenario.uncertain, own, costs)
 
 
 def _parts(study: Study, point: int, first: TaskResult, later: Iterator[TaskResult]) -> Iterator[tuple[str, Any]]:
     """One sweep point's rows, each with the name of its table."""
+    assert first.tally is not None
     assert first.luck is not None
     experiment = study.experiment(point)
     statistics, sums = Statistics(experiment, first.luck), first.tally.consumers
     for number, piece in enumerate(study.pieces(point)):
         tally = next(later).tally if number else first.tally
+        assert tally is not None
         statistics.add(piece, tally)
         sums = tally.consumers + (sums if piece.replications.start else 0)
         if study.extras.consumers and piece.replications.stop == experiment.replications:

@@ -16,24 +16,15 @@ from typing import Any
 import cloudpickle
 import pandas as pd
 
-from policies.registry import BUILT_IN
 from scenarios.studies.study import Study
 from sim.errors import PolicyError
 from sim.source import PACKAGES, source_digest
 
 
-def own_policies(study: Study) -> list[Any]:
-    """The classes and objects that did not come with couponsim."""
-    scenario = study.scenario
-    listed = [scenario.document.get("policies", []), *scenario.sweep.values.get("policies", [])]
-    objects = [entry for entries in listed for entry in entries if not isinstance(entry, str | dict)]
-    return [*(kind for kind in scenario.catalogue.classes.values() if kind not in BUILT_IN.values()), *objects]
-
-
 @contextmanager
 def _by_value(study: Study) -> Iterator[None]:
     """Covers the modules that define plug-ins, and the modules in the same folders, which they may import."""
-    kinds = [one if isinstance(one, type) else type(one) for one in own_policies(study)]
+    kinds = [one if isinstance(one, type) else type(one) for one in study.scenario.own_policies()]
     homes = [sys.modules[kind.__module__] for kind in kinds if kind.__module__ in sys.modules]
     libraries = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
     folders = {Path(file).parent for home in homes if (file := getattr(home, "__file__", None))}
@@ -91,7 +82,7 @@ def fingerprint(study: Study) -> str:
     for column in (column for table in tables.values() for column in table.columns.values()):
         digest.update(pd.util.hash_array(column, categorize=False).tobytes())
     digest.update(repr([list(table.columns) for table in tables.values()]).encode())
-    if own := own_policies(study):
+    if own := study.scenario.own_policies():
         described = io.BytesIO()
         with _by_value(study):
             try:

@@ -11,14 +11,19 @@ import pandas as pd
 from scenarios.files.content import read_bytes, user_path
 from scenarios.files.spreadsheet import read_csv
 from scenarios.inputs.document import check_format
+from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.sweep import Sweep
+from scenarios.studies.frontier import frontier_table
 from sim.errors import InputError, located
 
-TABLE_FILES = {name: f"{name}.csv" for name in ("summary", "segments", "periods", "leads", "thresholds", "journeys")}
+_ALWAYS, _UNSWEPT = ("summary", "segments", "leads"), ("thresholds", "journeys")
+_UNCERTAIN = ("uncertainty", "influence", "worlds")
+TABLE_FILES = {name: f"{name}.csv" for name in (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, "periods")}
 TABLE_FILES["consumers"] = "consumers.parquet"
+FRONTIER_FILE = "frontier.csv"
 
-_TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer"], str)
-_TYPES |= {"period": int, "consumers": int}
+_TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer", "key"], str)
+_TYPES |= {"period": int, "consumers": int, "world": int}
 _LARGE = 4 * 2**20
 
 
@@ -34,6 +39,9 @@ class Results:
     leads: pd.DataFrame
     thresholds: pd.DataFrame | None
     journeys: pd.DataFrame | None
+    uncertainty: pd.DataFrame | None
+    influence: pd.DataFrame | None
+    worlds: pd.DataFrame | None
 
     def __init__(self, folder: str | Path) -> None:
         self.move_to(user_path(folder))
@@ -43,16 +51,21 @@ class Results:
             except (ValueError, TypeError):
                 raise InputError("this is not the run.json of a result folder.") from None
             check_format(self.run)
-        self.summary, self.segments, self.leads = map(self._read, ("summary", "segments", "leads"))
-        self.thresholds, self.journeys = (None if self.swept else self._read(one) for one in ("thresholds", "journeys"))
+        is_written = dict.fromkeys(_ALWAYS, True) | dict.fromkeys(_UNSWEPT, not self.swept)
+        is_written |= dict.fromkeys(_UNCERTAIN, "uncertain" in self.run["scenario"])
+        vars(self).update({name: self._read(name) if is_there else None for name, is_there in is_written.items()})
+        frontier = self._home / FRONTIER_FILE
+        self.frontier = read_csv(frontier, {}) if frontier.is_file() and not self.swept else None
         if self._path("periods").stat().st_size < _LARGE:
             _ = self.periods
 
     @classmethod
-    def of(cls, run: dict[str, Any], tables: Mapping[str, pd.DataFrame | None], folder: Path | None) -> Self:
+    def of(
+        cls, run: dict[str, Any], tables: Mapping[str, pd.DataFrame | None], folder: Path | None, scenario: Scenario
+    ) -> Self:
         """From tables in memory. A long one that is None is read from `folder`, if it was written."""
         results = cls.__new__(cls)
-        results.run, results.folder = run, None
+        results.run, results.folder, results._scenario = run, None, scenario
         vars(results).update({name: one for name, one in tables.items() if one is not None or name not in cls.LONG})
         if folder is not None:
             results.move_to(folder)
@@ -78,6 +91,23 @@ class Results:
             return None
         with self._path("consumers").open("rb") as file:
             return pd.read_parquet(file)
+
+    @cached_property
+    def frontier(self) -> pd.DataFrame | None:
+        """None in a sweep, or if it was switched off. A run that writes no files works it out on first use."""
+        output = self._scenario.keys().output
+        if self.swept or not output.frontier:
+            return None
+        with self._scenario.at(0):
+            return frontier_table(self._scenario.experiment(), self.summary, exactly=output.exact_cost)
+
+    @cached_property
+    def _scenario(self) -> Scenario:
+        return Scenario(self._home / "run.json" if self.folder else self.run["scenario"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The scenario may hold classes that cannot be pickled."""
+        return {name: value for name, value in vars(self).items() if name != "_scenario"}
 
     def _path(self, table: str) -> Path:
         path = self._home / TABLE_FILES[table]

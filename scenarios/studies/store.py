@@ -18,9 +18,10 @@ from sim.experiment.paired_variance import PairedVariance
 
 def pack(result: TaskResult) -> bytes:
     """A checksum, a line of JSON, and the arrays' bytes. Unlike a pickle it cannot run code when read."""
-    arrays = [*vars(result.tally).values(), *(vars(result.luck).values() if result.luck else ())]
+    arrays = [array for part in (result.tally, result.luck) if part for array in vars(part).values()]
     bounds = [{name: float(value) for name, value in own.items()} for own in result.bounds]
-    heading = json.dumps({"shapes": [array.shape for array in arrays], "by_policy": [bounds, result.losses_to_the_end]})
+    by_policy = [bounds, result.losses_to_the_end, result.shares_of_cost]
+    heading = json.dumps({"shapes": [array.shape for array in arrays], "by_policy": by_policy})
     parts = [heading.encode() + b"\n", *(np.ascontiguousarray(array, "<f8").ravel().data for array in arrays)]
     checksum = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)  # type: ignore[arg-type]
     return b"".join([checksum.to_bytes(4), *parts])  # type: ignore[list-item]
@@ -33,7 +34,7 @@ def unpack(packed: bytes) -> TaskResult:
         arrays.append(np.frombuffer(packed, "<f8", math.prod(shape), offset).reshape(shape).copy())
         offset += arrays[-1].nbytes
     tally, luck = arrays[: len(fields(Tally))], arrays[len(fields(Tally)) :]
-    return TaskResult(Tally(*tally), PairedVariance(*luck) if luck else None, *heading["by_policy"])
+    return TaskResult(Tally(*tally) if tally else None, PairedVariance(*luck) if luck else None, *heading["by_policy"])
 
 
 class Store:

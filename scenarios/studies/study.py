@@ -2,13 +2,15 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 from policies.bounds.short_run import loss_to_the_end
-from policies.bounds.summary import bounds_of
+from policies.bounds.summary import bounds_of, price_of
 from scenarios.inputs.scenario import Scenario, Workload
+from sim.arrays import Floats
 from sim.errors import shown
+from sim.experiment.costs import shares_of_cost
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Extras, Tally, measure
 from sim.experiment.paired_variance import PairedVariance, paired_variance
@@ -28,15 +30,17 @@ class Task(NamedTuple):
 class TaskResult:
     """What a task finds. A point's first task also does what is needed once for the whole point."""
 
-    tally: Tally
+    tally: Tally | None  # None in an uncertain world, which has only its `shares_of_cost`
     luck: PairedVariance | None = None
     bounds: list[dict[str, float]] = field(default_factory=list)  # by policy, as are the next
     losses_to_the_end: list[float] = field(default_factory=list)
+    shares_of_cost: list[float] = field(default_factory=list)  # they add up to the mean over a world's pieces
 
 
 class Study:
     def __init__(self, scenario: Scenario, workload: Workload) -> None:
-        self.scenario, self.points = scenario, scenario.sweep.points
+        self.scenario = scenario
+        self._plan: tuple[dict[str, Any], Experiment] | None = None
         self._latest: tuple[int, Experiment, list[Piece]] | None = None
         self.work = {Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)}
         rows = workload.consumer_rows
@@ -68,22 +72,37 @@ class Study:
 
     def __getstate__(self) -> dict[str, object]:
         """A worker needs no list of the tasks."""
-        return vars(self) | {"work": {}, "_latest": None}
+        return vars(self) | {"work": {}, "_latest": None, "_plan": None}
 
     def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> TaskResult:
         _, experiment, pieces = self._point(task.point)
         try:
             with self.scenario.at(task.point):
+                if (world := self.scenario.world(task.point)) is not None:
+                    costs = self._costs_in(world, experiment, pieces[task.piece])
+                    tick(experiment.work(pieces[task.piece]))
+                    return TaskResult(None, shares_of_cost=costs.tolist())
                 tally = measure(experiment, pieces[task.piece], self.extras, tick)
                 if task.piece:
                     return TaskResult(tally)
                 bounds = [
-                    bounds_of(policy, experiment.population, experiment.horizon) for policy in experiment.policies
+                    price_of(policy, tuned) | bounds_of(policy, experiment.population, experiment.horizon)
+                    for policy, tuned in zip(experiment.policies, experiment.tuned_policies, strict=True)
                 ]
                 losses = [loss_to_the_end(policy, experiment) for policy in experiment.policies]
                 return TaskResult(tally, paired_variance(experiment), bounds, losses)
         except (MemoryError, OSError) as error:
             raise PieceError.of(self, task, error) from error
+
+    def _costs_in(self, world: int, experiment: Experiment, piece: Piece) -> Floats:
+        """The policies are set up for the scenario's own values. Most worlds share that plan, so it is kept."""
+        evident = self.scenario.uncertain.evident_settings(world)
+        if self._plan is None or self._plan[0] != evident:
+            self._plan = evident, self.scenario.experiment_with(evident)
+        plan = self._plan[1]
+        # An uncertain discount can change the length of the run.
+        setting = replace(plan.setting, horizon=replace(plan.horizon, periods=experiment.periods))
+        return shares_of_cost(experiment, piece, plan.tuned_policies, setting, exactly=self.extras.exact_cost)
 
 
 def _warn_of_absorbed_starts(experiment: Experiment) -> None:
@@ -105,6 +124,6 @@ class PieceError(OSError):
 
     @classmethod
     def of(cls, study: Study, task: Task, cause: Exception) -> "PieceError":
-        rows, point = study.pieces(task.point)[task.piece].rows, study.scenario.sweep.describe(task.point)
-        where = f"consumers {rows.start + 1:,} to {rows.stop:,}{f' at sweep point {point}' if point else ''}"
+        rows, point = study.pieces(task.point)[task.piece].rows, study.scenario.describe(task.point)
+        where = f"consumers {rows.start + 1:,} to {rows.stop:,}{f' at {point}' if point else ''}"
         return cls(f"the piece for {where} failed with {type(cause).__name__}: {str(cause).rstrip('.')}")

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from scenarios.inputs.schema import FitKeys
+from scenarios.studies import uncertain_verdicts
 from scenarios.studies.results import Results
-from scenarios.wording import amount, cell, counted, decimals, listed, percent, span
-
-Grid = tuple[list[str], list[list[str]], int]  # headings, rows, and how many columns are text
+from scenarios.wording import Grid, amount, cell, counted, decimals, listed, percent, span, violation_rate
 
 _MOST_POINTS_LISTED = 25
 
@@ -21,7 +20,29 @@ def answer(results: Results) -> str:
             "The log behind this scenario does not show that any targeting pays. The figures here describe the fitted "
             "model, and are no forecast. To find out, send random offers for a while, with trial.explore."
         )
-    return _sweep_answer(results) if results.swept else _single_answer(results)
+    if results.uncertainty is not None:
+        return uncertain_verdicts.answer(results, places(results.summary))
+    return _sweep_answer(results) if results.swept else own_answer(results)
+
+
+def own_answer(results: Results) -> str:
+    """For the scenario's own values."""
+    return " ".join([_single_answer(results), *limits_kept(results)])
+
+
+def limits_kept(results: Results) -> list[str]:
+    """A sentence for each policy that has a limit on violations."""
+    if "violation_limit" not in results.summary:
+        return []
+    summary, digits, sentences = results.summary.set_index("policy"), places(results.summary), []
+    rows: list[Any] = list(summary.dropna(subset="violation_limit").itertuples())
+    for row in rows:
+        how = f"with a price of {amount(row.violation_price, digits)} on each" if row.violation_price else "at no cost"
+        sentences.append(f"“{row.Index}” keeps violations to {violation_rate(row.violation_limit)} {how}.")
+    best = results.leads.policy.iloc[0]
+    if (rate := summary.violation_rate[best]) > max(row.violation_limit for row in rows):
+        sentences.append(f"“{best}” does not keep that limit: it has {violation_rate(rate)}.")
+    return sentences
 
 
 def fit_of(results: Results) -> FitKeys | None:
@@ -116,7 +137,7 @@ def _sweep_answer(results: Results) -> str:
 
 def ranking_table(summary: pd.DataFrame) -> Grid:
     digits = places(summary)
-    headings = ["policy", "cost", "95% interval", "exact", "saving", "95% interval", "targeted", "violations"]
+    headings = ["policy", "cost", "95% interval", "exact", "saving", "95% interval", "targeted", "violations", "price"]
     records: list[Any] = list(summary.sort_values("cost", kind="stable").itertuples())
     rows = [
         [
@@ -128,6 +149,7 @@ def ranking_table(summary: pd.DataFrame) -> Grid:
             span(row.saving_low, row.saving_high, digits) if row.saving_low or row.saving_high else "",
             percent(row.targeted_share),
             percent(row.violation_rate),
+            amount(getattr(row, "violation_price", math.nan), digits),
         ]
         for row in records
     ]
@@ -171,6 +193,13 @@ def overview(results: Results) -> Grid:
     if not results.swept:
         return ranking_table(results.summary)
     return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)
+
+
+def uncertain_tables(results: Results) -> list[Grid]:
+    if results.uncertainty is None:
+        return []
+    digits = places(results.summary)
+    return [uncertain_verdicts.policy_table(results, digits), uncertain_verdicts.input_table(results, digits)]
 
 
 def trade_tables(results: Results) -> list[Grid]:

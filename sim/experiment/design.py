@@ -10,6 +10,7 @@ from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_count, check_unique, located
 from sim.horizon import Horizon
 from sim.market.events import Scare
+from sim.market.setting import Setting
 from sim.market.splitting import may_split
 from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
@@ -86,6 +87,24 @@ class Experiment:
         weighty_periods = min(self.periods, self.horizon.endless.total_weight)
         needed = [math.ceil(_SCARES_TO_SEE * event.every / weighty_periods) for event in self.events if event.every]
         return min(max([COUPLED_REPLICATIONS, *needed]), _MOST_BY_DEFAULT) if self.is_coupled else 1
+
+    @property
+    def setting(self) -> Setting:
+        return Setting(self.population, self.horizon, self.events, range(self.replications))
+
+    def setting_of(self, piece: Piece) -> Setting:
+        return Setting(self.population.select(piece.rows).remembering(), self.horizon, self.events, piece.replications)
+
+    @cached_property
+    def tuned_policies(self) -> tuple[Policy, ...]:
+        """The policies as they are run. Each has been brought within its limit on violations, if it has one."""
+        from sim.market.model import within_violation_limit  # checking a scenario should not wait for Mesa
+
+        tuned = []
+        for policy in self.policies:
+            with located(f"policies.{policy.label}"):
+                tuned.append(within_violation_limit(policy, self.setting))
+        return tuple(tuned)
 
     @cached_property
     def is_coupled(self) -> bool:

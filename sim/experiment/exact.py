@@ -26,8 +26,11 @@ from sim.source import is_ours
 log = logging.getLogger("couponsim")
 
 
-def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
-    """NaN where there is no exact method. Caps and events are not allowed for."""
+def exact_cost(truth: Cohort, known: Knowledge, policy: Policy, discount: float | None = None) -> Floats:
+    """NaN where there is no exact method. Caps and events are not allowed for.
+
+    `discount` is the true one, where the policy is set up for another.
+    """
     unknown = np.full(truth.size, np.nan)
     maker = maker_of("promised_restarts", policy)
     if maker is Policy or not is_kept(maker, policy, "choose", "observe"):
@@ -37,9 +40,9 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
     # A policy's own table of waits is by the state that it reads, where a probed one is by the true state.
     if restarts is None or not _is_read_one_way(truth.menu, known.menu, rightly=restarts.waits is not None):
         return unknown
+    weights = (known.discount if discount is None else discount) ** np.arange(known.periods + 1)
     if not restarts.offers:
-        return probes.cost_of_schedule(truth, retailer)
-    weights = known.discount ** np.arange(known.periods + 1)
+        return probes.cost_of_schedule(truth, retailer, weights)
     # Measured from the first offer's cost, waiting is usually free.
     base = truth.mean_cost[0, 0]
     if restarts.offers == {0} and (truth.mean_cost[0] == base).all() and is_ours(type(policy)):
@@ -60,7 +63,9 @@ def _is_read_one_way(true: Menu, believed: Menu, *, rightly: bool) -> bool:
     With `rightly`, that must be the true state.
     """
     for real, offer in zip(true.offers, believed.offers, strict=True):
-        if real == offer:
+        if real.signal != offer.signal:
+            return False
+        if real.signal or real.costs == offer.costs:
             continue
         if not all(cost.is_fixed for cost in real.costs):
             return False
@@ -77,7 +82,7 @@ def _is_read_one_way(true: Menu, believed: Menu, *, rightly: bool) -> bool:
 def _keeps_to(waits: Waits, is_restart: Flags, truth: Cohort, retailer: GuardedPolicy) -> bool:
     """Whether, in a simulated run, the policy makes exactly the offers that its plans say."""
     periods, first_plan = retailer.known.periods, renewal.first_plans(is_restart, truth.states)
-    block = Block(slice(0, truth.size), truth, retailer, np.zeros((periods, 4)))
+    block = Block(slice(0, truth.size), truth, retailer, 1, np.zeros((periods, 4)))
     driver = Driver([block], keeps_caps=False)
     due, offer = waits.wait[-1, 0, waits.column], waits.offer[-1, 0, waits.column]
     for period in range(periods):

@@ -1,18 +1,17 @@
 """Runs one piece of an experiment, and reduces it to sums."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sim import threads
 from sim.arrays import Floats
-from sim.consumers.population import Population
 from sim.experiment import journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
-from sim.retailer.policy import Policy
+from sim.market.setting import Setting
 from sim.source import is_ours
 
 if TYPE_CHECKING:
@@ -48,7 +47,10 @@ class Tally:
 
 def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable[[int], None]) -> Tally:
     """`tick` is told of the consumer-periods done, as they are."""
-    population = experiment.population.select(piece.rows).remembering()
+    from sim.market.model import markets_in  # a report needs this module's names, and should not wait for Mesa
+
+    setting, tuned = experiment.setting_of(piece), experiment.tuned_policies
+    population = setting.population
     policies, segments = len(experiment.policies), len(population.segments)
     is_first = piece.replications.start == 0
     followed = journeys.rows_within(experiment, piece.rows) if extras.journeys and is_first else []
@@ -57,15 +59,12 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     paths = np.empty((policies, len(followed), min(experiment.periods, journeys.PERIODS), len(journeys.STEP)))
 
     def run(number: int) -> None:
-        policy = experiment.policies[number]
-        for replication in piece.replications:
-            market = _market(experiment, population, policy, replication)
-            if replication == 0 and followed:
-                _follow(experiment, market, followed, paths[number])
+        for market in markets_in(setting, tuned[number]):
+            if market.replication == 0 and followed:
+                _follow(setting, market, followed, paths[number])
             _run(market, tick)
             period_totals[number] += market.period_totals
             _add_totals(market, values[number], extras.exact_cost and experiment.is_undisturbed)
-            market.release()
 
     threads.each(run, range(policies), in_threads=experiment.is_worth_threads(population.size))
     sums, scatter = np.zeros((policies, segments, THRESHOLD)), np.zeros((policies, policies, segments))
@@ -88,23 +87,18 @@ def contrasts(costs: Floats) -> Iterator[Floats]:
         yield contrast
 
 
-def _market(experiment: Experiment, population: Population, policy: Policy, replication: int = 0) -> "Market":
-    from sim.market.model import Market  # a report needs this module's names, and should not wait for Mesa
-
-    horizon = (experiment.discount, experiment.periods)
-    return Market(population, policy, *horizon, replication=replication, events=experiment.events, agents=False)
-
-
-def _follow(experiment: Experiment, market: "Market", rows: list[int], out: Floats) -> None:
+def _follow(setting: Setting, market: "Market", rows: list[int], out: Floats) -> None:
     """Watching stops a market from leaping. So where it makes no difference, the few get a market of their own."""
+    from sim.market.model import markets_in
+
     population, policy = market.population, market.retailer.policy
     if population.menu.caps or not is_ours(type(policy)):
         market.env.process(journeys.follow(market, rows, out))
         return
-    few = _market(experiment, population.select(population.rows()[rows]), policy)
-    few.env.process(journeys.follow(few, range(len(rows)), out))
-    few.env.run_to(out.shape[1])
-    few.release()
+    alone = replace(setting, population=population.select(population.rows()[rows]), replications=range(1))
+    for few in markets_in(alone, policy):
+        few.env.process(journeys.follow(few, range(len(rows)), out))
+        few.env.run_to(out.shape[1])
 
 
 def _run(market: "Market", tick: Callable[[int], None]) -> None:

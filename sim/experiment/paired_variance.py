@@ -82,11 +82,12 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     weight = np.repeat(shares / pairs / 2, 2 * pairs)
     is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
 
-    variance = np.zeros((len(experiment.policies), experiment.periods))
+    policies = experiment.tuned_policies
+    variance = np.zeros((len(policies), experiment.periods))
     belief_error = np.full(variance.shape, 0.0 if is_noisy else np.nan)
 
     def gaps_under(number: int) -> Floats:
-        policy = experiment.policies[number]
+        policy = policies[number]
         market = _PairedMarket(sample, policy, experiment.discount, experiment.periods, events=experiment.events)
         for block in market.blocks:
             block.watch(weight, population.size, variance[number], belief_error[number] if is_noisy else None)

@@ -72,9 +72,9 @@ def _note_offers(period: int, chosen: Codes, first_restarts: bool, wait: Integer
     return anyone
 
 
-def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy) -> Floats:
-    """The expected cost of a policy that heeds no response, and so follows a fixed schedule."""
-    probe = _ScheduleProbe(retailer, truth)
+def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy, weights: Floats) -> Floats:
+    """The expected cost of a policy that heeds no response, and so keeps to a schedule. `weights` are by period."""
+    probe = _ScheduleProbe(retailer, truth, weights)
     Driver([probe], keeps_caps=False).run(until=retailer.known.periods)
     return probe.total
 
@@ -82,14 +82,14 @@ def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy) -> Floats:
 class _ScheduleProbe(Feed):
     """Never responds, and follows the distribution of each consumer's state in place of the state."""
 
-    def __init__(self, retailer: GuardedPolicy, truth: Cohort) -> None:
+    def __init__(self, retailer: GuardedPolicy, truth: Cohort, weights: Floats) -> None:
         super().__init__(retailer)
-        self._truth, self._silence = truth, Feedback.of_silence(self.offer)
+        self._truth, self._weights, self._silence = truth, weights, Feedback.of_silence(self.offer)
         self._chances, self.total = truth.initial, np.zeros(truth.size)
 
     def respond(self, period: int) -> None:
         expected = np.einsum("ki,ik->i", self._chances, self._truth.mean_cost[self.offer])
-        self.total += self.retailer.known.discount**period * expected
+        self.total += self._weights[period] * expected
 
     def feedback(self, period: int) -> Feedback:
         return self._silence

@@ -33,7 +33,9 @@ class OwnWays(Protocol):
 class Block(Feed):
     """The columns of the consumers in `rows`. Each period's sums are added to its row of `period_totals`."""
 
-    def __init__(self, rows: slice, cohort: Cohort, retailer: GuardedPolicy, period_totals: Floats) -> None:
+    def __init__(
+        self, rows: slice, cohort: Cohort, retailer: GuardedPolicy, discount: float, period_totals: Floats
+    ) -> None:
         super().__init__(retailer)
         self.rows, self.cohort, self._period_totals = rows, cohort, period_totals
         self.state, self.total = np.zeros(cohort.size, np.uint8), np.zeros(cohort.size)
@@ -47,19 +49,19 @@ class Block(Feed):
         known = retailer.known
         run = (known.population.seed, known.model.replication)
         self.responses = Responses(cohort, self.offer, self.state, *run, tells_state=retailer.policy.is_told_state)
-        self._discount, self._move_key = known.discount, Luck(*run, "move").key
+        self._discount, self._move_key = discount, Luck(*run, "move").key
         self._is_two_by_two = cohort.states == 2 and len(cohort.chains) <= 2
         kernels.draw_states(cohort.initial, Luck(*run, "initial").draw(cohort.key), self.state)
 
     @classmethod
     def of(
-        cls, truth: Population, model: RetailerModel, policy: Policy, most: int, period_totals: Floats
+        cls, truth: Population, model: RetailerModel, policy: Policy, most: int, discount: float, period_totals: Floats
     ) -> Iterator["Block"]:
         """The whole population in blocks of at most `most`, each with a started copy of the policy."""
         for rows in model.blocks(most):
             cohort = truth.draw(rows)
             believed = cohort if model.population is truth else model.population.draw(rows)
-            yield cls(rows, cohort, GuardedPolicy(policy, Knowledge(model, believed)), period_totals)
+            yield cls(rows, cohort, GuardedPolicy(policy, Knowledge(model, believed)), discount, period_totals)
 
     def remove(self, row: int) -> None:
         """This consumer gets no more offers, and so costs nothing more and is not seen. An offer sent still counts."""

@@ -4,7 +4,7 @@ import bisect
 import copy
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from sim.market.block import Block
 from sim.market.clock import cannot_copy, ctrl_c_held
 from sim.market.events import Scare
 from sim.market.mesa_model import ClockedModel
+from sim.market.setting import Setting
 from sim.market.splitting import may_split
 from sim.retailer.policy import Policy
 from sim.source import is_ours
@@ -33,6 +34,9 @@ BLOCK_SIZE = 48_000
 MOST_AGENTS_BY_DEFAULT = 1_000_000
 # In periods. It bounds the wait for Ctrl-C, and is long enough for the cache to pay.
 LONGEST_LEAP = 64
+# A violation limit is tried on the population itself, unless that is too large to run many times or too small to
+# show a rate. Then stand-ins take its place, and must keep the limit by some standard errors.
+_FEWEST_TRIED, _MOST_TRIED, _FEWEST_STAND_INS, _STANDARD_ERRORS = 200, 2**17, 20_000, 4
 
 
 class Market(ClockedModel):
@@ -61,7 +65,7 @@ class Market(ClockedModel):
         consumer: type[Consumer] | Mapping[str, type[Consumer]] = Consumer,
         agents: bool | None = None,
         block_size: int = BLOCK_SIZE,
-        planned_for: Population | None = None,
+        planned_for: Population | Setting | None = None,
     ) -> None:
         size = check_count(population.size, "consumers in one market", 1, limits.CONSUMERS_IN_ONE_MARKET)
         super().__init__(np.random.default_rng([population.seed, replication]), reserved_ids=1 + size)
@@ -70,7 +74,10 @@ class Market(ClockedModel):
         self.periods, self.discount = horizon.periods, horizon.discount
         self.period_totals = np.zeros((self.periods, 4))
 
-        model = policy.model_of(population, horizon, replication, planned_for)
+        if not isinstance(planned_for, Setting):
+            planned_for = Setting(planned_for or population, horizon, events, range(replication, replication + 1))
+        policy = within_violation_limit(policy, planned_for)
+        model = policy.model_of(population, planned_for.horizon, replication, planned_for.population)
         policy.check(model.population)
         # Agents of the user's own may look at each other, so they stay together and go through each period in step.
         has_own_agents = any(kind is not Consumer for kind in kinds)
@@ -78,7 +85,7 @@ class Market(ClockedModel):
         is_capped_by_us = bool(population.menu.caps) and is_ours(type(policy))  # blocks would only have to be joined
         if size > most and (has_own_agents or is_capped_by_us or not may_split(policy, population, horizon)):
             most = size
-        self.blocks = list(self._block_type.of(population, model, policy, most, self.period_totals))
+        self.blocks = list(self._block_type.of(population, model, policy, most, self.discount, self.period_totals))
         is_apart = policy.blockwise and not (has_own_agents or population.menu.caps)
         self._leaps = is_apart and (size > most or is_ours(type(policy)))
         self._drivers = [Driver([block]) for block in self.blocks] if self._leaps else [Driver(self.blocks)]
@@ -248,6 +255,41 @@ class Market(ClockedModel):
         self.remove_all_agents()
         self._consumers, self.blocks, self._drivers = {}, [], []
         self.population = copy.copy(self.population)  # which leaves behind any cohorts that it remembers
+
+
+def markets_in(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Iterator[Market]:
+    """A market for each replication, not yet run. Each is released when the next is asked for."""
+    population, horizon = setting.population, setting.horizon
+    for replication in setting.replications:
+        market = Market(
+            population,
+            policy,
+            horizon.discount,
+            horizon.periods,
+            replication=replication,
+            events=setting.events,
+            agents=False,
+            planned_for=planned_for,
+        )
+        yield market
+        market.release()
+
+
+def within_violation_limit(policy: Policy, setting: Setting) -> Policy:
+    """The policy as it is to be run. One with a limit on violations is tried out until it just keeps that."""
+
+    def violation_rate(candidate: Policy) -> float:
+        size, replications = setting.population.size, len(setting.replications)
+        is_sampled = size > _MOST_TRIED or size * replications < _FEWEST_TRIED
+        tried = setting.sampled(min(max(size, _FEWEST_STAND_INS), _MOST_TRIED)) if is_sampled else setting
+        violations = np.zeros(tried.population.size)
+        for market in markets_in(tried, candidate):
+            market.env.run_to(market.periods)
+            violations += market.column(lambda block: block.violations)
+        margin = is_sampled * _STANDARD_ERRORS * violations.std() * math.sqrt(violations.size)
+        return float((violations.sum() + margin) / (violations.size * replications) / setting.horizon.periods)
+
+    return policy.within_violation_limit(setting.population, violation_rate)
 
 
 def _kinds_by_segment(

@@ -26,7 +26,8 @@ def may_split(policy: Policy, population: Population, horizon: Horizon) -> bool:
 def _offers(policy: Policy, sample: Population, horizon: Horizon, most: int) -> Integers:
     """Period × consumer."""
     periods, offers = min(horizon.periods, _PERIODS), []
-    blocks = list(Block.of(sample, policy.model_of(sample, horizon), policy, most, np.zeros((periods, 4))))
+    model = policy.model_of(sample, horizon)
+    blocks = list(Block.of(sample, model, policy, most, horizon.discount, np.zeros((periods, 4))))
     driver = Driver(blocks)
     for period in range(periods):
         driver.run(until=period + 1)

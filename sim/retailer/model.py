@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Integers
-from sim.consumers.offers import Menu
+from sim.consumers.offers import Cost, Menu, Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
-from sim.errors import check_choice
+from sim.errors import InputError, check_choice
 from sim.horizon import Horizon
 
 KNOWS = ("individual", "segment", "population")
@@ -37,15 +37,28 @@ class RetailerModel:
 
     @classmethod
     def of(
-        cls, truth: Population, knows: str, assumes: Assumptions | None, horizon: Horizon, replication: int = 0
+        cls,
+        truth: Population,
+        knows: str,
+        assumes: Assumptions | None,
+        horizon: Horizon,
+        replication: int = 0,
+        planned_for: Population | None = None,
     ) -> "RetailerModel":
-        """The model of a retailer who `knows` only so much of the `truth`, or `assumes` something else."""
+        """The model of a retailer who `knows` only so much of the `truth`, or `assumes` something else.
+
+        With `planned_for`, the retailer starts from that population in place of the truth.
+        """
         check_choice(knows, KNOWS, "level of knowledge", "knows")
-        assumed = truth
+        assumed = planned_for or truth
+        if assumed is not truth and _shape(assumed) != _shape(truth):
+            problem = "it must have as many states and offers as the true population, and segments of the same sizes."
+            raise InputError(problem, "planned_for")
         if assumes is not None:
-            assumed = truth.assuming(assumes)
-            pairs = zip(truth.menus, assumed.menus, strict=True)
-            assumed = assumed.with_menus([_believed_menu(true, menu, assumes) for true, menu in pairs])
+            assumed = assumed.assuming(assumes)
+        if assumed is not truth:
+            pairs, worth = zip(truth.menus, assumed.menus, strict=True), assumes.worth if assumes else {}
+            assumed = assumed.with_menus([_believed_menu(true, menu, worth) for true, menu in pairs])
         believed = assumed if knows == "individual" else assumed.averaged(knows)
         priors = tuple(Prior(assumed, None if knows == "population" else n) for n in range(len(truth.segments)))
         return cls(believed, priors, horizon, replication, believed.shares_costs)
@@ -77,13 +90,19 @@ class RetailerModel:
         return self.population.blocks(most, by_segment=not self.has_one_menu)
 
 
-def _believed_menu(true: Menu, assumed: Menu, assumes: Assumptions) -> Menu:
+def _shape(population: Population) -> tuple[object, ...]:
+    return population.starts.tolist(), population.menu.mean_cost.shape
+
+
+def _believed_menu(true: Menu, assumed: Menu, worth: Mapping[str, Cost]) -> Menu:
     """Assumed costs are always decided by. Responses are read by them only where that calls for a model of noise.
 
     That is so if the true response is noisy, or the assumed cost varies. Otherwise the response speaks for itself.
     """
-    offers = tuple(
-        own if real.signal is None and (real.is_noisy or not all(cost.is_fixed for cost in own.costs)) else real
-        for real, own in zip(true.offers, assumed.offers, strict=True)
-    )
-    return replace(true, offers=offers, worth=assumed.with_costs(assumes.worth, "assumes.worth").costs)
+
+    def as_read(real: Offer, own: Offer) -> Offer:
+        needs_model = real.signal or real.is_noisy or not all(cost.is_fixed for cost in own.costs)
+        return own if needs_model else replace(own, cost=real.cost)
+
+    offers = tuple(map(as_read, true.offers, assumed.offers))
+    return replace(true, offers=offers, worth=assumed.with_costs(worth, "assumes.worth").costs)

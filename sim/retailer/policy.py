@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -10,7 +11,6 @@ from numpy.typing import NDArray
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
-from sim.errors import InputError
 from sim.horizon import Horizon
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
@@ -48,13 +48,12 @@ class Policy(ABC):
         self, truth: Population, horizon: Horizon, replication: int = 0, planned_for: Population | None = None
     ) -> RetailerModel:
         """What a retailer with this policy takes the world to be. It starts from `planned_for`, or else the `truth`."""
-        if planned_for is not None and _shape(planned_for) != _shape(truth):
-            problem = (
-                "it must have as many states and offers as the market's population, and segments of the same sizes."
-            )
-            raise InputError(problem, "planned_for")
-        model = RetailerModel.of(planned_for or truth, self.knows, self.assumes, horizon, replication)
+        model = RetailerModel.of(truth, self.knows, self.assumes, horizon, replication, planned_for)
         return model if truth.shares_costs else replace(model, has_one_menu=False)
+
+    def within_violation_limit(self, population: Population, violation_rate: Callable[["Policy"], float]) -> "Policy":
+        """The policy as it is to be run. `violation_rate` tries a candidate on the whole `population`."""
+        return self
 
     def check(self, population: Population) -> None:  # noqa: B027
         """Raise InputError, before any work starts, if the policy does not fit the believed model."""
@@ -108,7 +107,3 @@ class Policy(ABC):
     def promised_thresholds(self) -> Thresholds | None:
         """A promise that lets one kernel act for the policy. It is heeded only in couponsim's own classes."""
         return None
-
-
-def _shape(population: Population) -> tuple[object, ...]:
-    return population.starts.tolist(), population.menu.mean_cost.shape

@@ -111,6 +111,9 @@ def figures():
             yield Figure(
                 f"{name}, against {RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
             )
+        yield Figure(
+            "256 draws of four keys on loyalty", seconds(lambda: ours("run", "uncertain-inputs")), " s", "≤ 60"
+        )
         yield first_run(folder, ours, released)
         yield _market(folder)
         yield from added_period(ours)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import scenarios
+from scenarios.inputs.key_names import in_words
 from scenarios.inputs.scenario import Scenario
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Knowledge
@@ -43,8 +44,32 @@ def test_the_report_of_a_sweep_has_curves_and_maps(cli, tmp_path):
     assert (code, error) == (0, "")
     assert "12 points" in out
     figures = {path.stem for path in (tmp_path / "out/figures").iterdir()}
-    assert {"best-policy-3", "cost-by-key-1", "saving-by-key-3", "saving-against-violations"} <= figures
+    assert {"saving-map-3-1", "cost-by-key-1", "saving-by-key-3", "saving-against-violations"} <= figures
+    savings = (tmp_path / "out/figures/saving-map-3-1.svg").read_text(encoding="utf-8")
+    assert "chance of staying Alerted in “wary”" in savings
+    assert "stay_alerted" not in savings
     assert "within the noise" in (tmp_path / "out/figures/best-policy-1.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("policies.mistaken.assumes.stay_alerted", "chance of staying Alerted, as “mistaken” assumes it"),
+        (
+            "segments.1.after.targeted.transition.0.1",
+            "chance of going from Normal to Alerted after a “targeted” offer in “wary”",
+        ),
+        ("segments.*.become_alerted.uniform.1", "highest chance of becoming Alerted in every segment"),
+        ("segments.calm.costs.targeted.0", "cost of a “targeted” offer when Normal in “calm”"),
+        ("offers.targeted.cap", "cap on the share who get a “targeted” offer"),
+        ("offers.generic.cost", "cost of a “generic” offer"),
+        ("events.0.alert", "share alerted in scare 1"),
+        ("policies.own.my_option", "my option of “own”"),
+        ("policies", "policies"),
+    ],
+)
+def test_keys_are_put_into_words(key, words):
+    assert in_words(key, small()) == words
 
 
 @pytest.mark.parametrize(
@@ -67,7 +92,7 @@ def test_a_bad_sweep_is_refused_before_any_work(cli, tmp_path, sweep, message):
 
 @pytest.mark.parametrize("name", scenarios.list_scenarios())
 def test_every_bundled_scenario_costs_what_a_plain_loop_says(name):
-    settings = {"segments.*.consumers": 20, "periods": 42, "replications": 1}
+    settings = {"segments.*.consumers": 20, "periods": 42, "replications": 1, "uncertain": {}}
     scenario, summary = Scenario(name, settings), scenarios.run(name, settings=settings).summary
     one = scenario.experiment(scenario.sweep.points - 1)
     for policy, row in zip(one.policies, summary.tail(len(one.policies)).itertuples(), strict=True):

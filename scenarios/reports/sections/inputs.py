@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.inputs.plugins import as_entry
-from scenarios.inputs.values import to_plain
+from scenarios.inputs.values import distribution, to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.wording import listed, percent
@@ -51,8 +51,11 @@ def section(run: Run) -> Section:
             )
         )
     if run.results.swept:
-        swept = [[key, _words(values)] for key, values in run.scenario.sweep.values.items()]
-        tables.insert(0, (["swept key", "values"], swept, 2))
+        swept = [[run.words(key), key, _words(values)] for key, values in run.scenario.sweep.values.items()]
+        tables.insert(0, (["swept input", "its key", "values"], swept, 3))
+    if given := run.scenario.uncertain.given:
+        drawn = [[run.words(key), key, _words(distribution(value))] for key, value in given.items()]
+        tables.insert(0, (["uncertain input", "its key", "distribution"], drawn, 3))
     text = ["The tables after the first show the sweep's first point."] if run.results.swept else []
     repeat = "run.json holds the whole scenario, and “couponsim run run.json” repeats this run."
     return Section("Inputs", text, tables, notes=[_CAVEAT, repeat])

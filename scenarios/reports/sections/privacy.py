@@ -3,13 +3,19 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.wording import amount, percent
+from scenarios.studies import verdicts
+from scenarios.studies.frontier import cost_at
+from scenarios.wording import amount, percent, violation_rate
+
+_FAR = 3
 
 
 def section(run: Run) -> Section:
@@ -26,13 +32,48 @@ def section(run: Run) -> Section:
             f"for {extra} more per consumer."
         )
     caption = "Each dot is a policy. Higher saves more, and further left intrudes less."
-    picture = drawing.picture("saving-against-violations", caption, partial(_dots, run))
-    return Section("Saving against violations", [text], pictures=[picture])
+    paragraphs = [" ".join([text, *verdicts.limits_kept(run.results)])]
+    shown = run.results.summary
+    if (frontier := run.results.frontier) is not None and len(frontier) > 1:
+        # One reckless policy would squeeze the frontier into a corner.
+        is_far = (shown.violation_rate > _FAR * frontier.violation_rate.max()) & (shown.saving < 0)
+        far: list[Any] = list(shown[is_far].itertuples())
+        shown, caption = shown[~is_far], f"{caption} The line is the frontier."
+        for row in far:
+            where = f"{percent(row.violation_rate)} and a saving of {amount(row.saving, run.places)}"
+            caption += f" “{row.policy}” lies outside, at {where}."
+        paragraphs.append(_what_halving_costs(run, frontier))
+    picture = drawing.picture("saving-against-violations", caption, partial(_dots, run, shown))
+    return Section("Saving against violations", paragraphs, pictures=[picture])
 
 
-def _dots(run: Run, axes: Axes) -> None:
-    summary = run.results.summary
+def _what_halving_costs(run: Run, frontier: pd.DataFrame) -> str:
+    text = "The frontier is what a policy that plans ahead saves as the price on a violation rises."
+    rate, usual = frontier.violation_rate.iloc[0], frontier.cost.iloc[0]
+    if np.isnan(extra := cost_at(frontier, rate / 2) - usual):
+        return f"{text} No price halves the rate, as the policy cannot foresee those violations."
+    saving = _baseline_cost(run) - usual
+    share = f", which is {percent(extra / saving, 0)} of its saving" if 0 < extra <= saving else ""
+    return (
+        f"{text} Halving its rate, from {violation_rate(rate)} to {violation_rate(rate / 2)}, costs about "
+        f"{amount(extra, run.places)} per consumer{share}. A policy's violation_limit finds the price for any rate."
+    )
+
+
+def _baseline_cost(run: Run) -> float:
+    """On the frontier's terms, which are exact where they can be."""
+    summary = run.results.summary.set_index("policy")
+    planned = summary.exact_cost if summary.exact_cost.notna().all() else summary.cost
+    return float(planned[run.baseline])
+
+
+def _dots(run: Run, summary: pd.DataFrame, axes: Axes) -> None:
+    frontier, keys = run.results.frontier, []
     axes.axhline(0, color=drawing.GREY, linewidth=1)
+    if frontier is not None and len(frontier) > 1:
+        saving = _baseline_cost(run) - frontier.cost
+        (line,) = axes.plot(frontier.violation_rate, saving, color=drawing.INK, linewidth=1.2)
+        keys.append((line, "frontier"))
     axes.vlines(summary.violation_rate, summary.saving_low, summary.saving_high, color=drawing.INK, linewidth=1.2)
     sns.scatterplot(
         summary,
@@ -48,4 +89,4 @@ def _dots(run: Run, axes: Axes) -> None:
     axes.set(xlabel="violations, as a share of all offers", ylabel="saving per consumer")
     axes.margins(0.08)
     drawing.in_percent(axes.xaxis)
-    drawing.legend(axes, run.colours)
+    drawing.legend(axes, {policy: run.colours[policy] for policy in summary.policy}, keys)

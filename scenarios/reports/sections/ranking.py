@@ -21,6 +21,10 @@ def section(run: Run) -> Section:
         f"Saving is how much less than “{run.baseline}” a policy costs. A violation is a targeted offer to "
         "someone who minds; it and “targeted” are shares of all offers sent."
     ]
+    if run.results.uncertainty is not None and verdicts.is_backed(run.results):
+        text.append(
+            f"At the scenario's own values, {verdicts.own_answer(run.results).replace('No policy', 'no policy', 1)}"
+        )
     if (ranked.cost < 0).any():
         text[0] += " A negative cost is revenue."
     if len(states := run.experiment.population.states) > 2:

@@ -32,9 +32,11 @@ def trade_section(run: Run) -> Section:
     text = "A violation is a targeted offer to someone who minds. Higher saves more, and further left intrudes less."
     caption = "Each dot is a policy at one point of the sweep."
     if len(run.varied) == 1:
-        caption += f" The labels give {run.varied[0]}."
+        caption += f" The labels give the {run.words(run.varied[0])}."
     picture = drawing.picture("saving-against-violations", caption, partial(_trade, run))
-    return Section("Saving against violations", [text], verdicts.trade_tables(run.results), [picture])
+    return Section(
+        "Saving against violations", [text], list(map(run.in_words, verdicts.trade_tables(run.results))), [picture]
+    )
 
 
 def _curves(run: Run, key: str, measure: str, axes: Axes) -> None:
@@ -51,7 +53,7 @@ def _curves(run: Run, key: str, measure: str, axes: Axes) -> None:
             axes.fill_between(own.position, low, high, color=run.colours[policy], alpha=0.2, linewidth=0)
     if not is_number:
         drawing.name_ticks(axes.xaxis, list(names))
-    axes.set(xlabel=drawing.axis_title(key), ylabel=f"{measure} per consumer")
+    axes.set(xlabel=drawing.axis_title(run.words(key)), ylabel=f"{measure} per consumer")
     drawing.legend(axes, run.colours)
 
 

@@ -1,0 +1,88 @@
+"""Policies that plan ahead by costs, and so can be made to mind violations."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from policies.catalogue.belief import BeliefPolicy
+from policies.rules.mixed import MixedRule
+from policies.solvers import violation_price
+from policies.solvers.violation_price import Prices
+from sim.consumers.offers import Menu
+from sim.consumers.population import Population
+from sim.errors import InputError, check_number, check_probability
+from sim.luck import Luck
+from sim.retailer.knowledge import Knowledge
+from sim.retailer.policy import Policy
+
+
+@dataclass(eq=False, kw_only=True)
+class Planner(BeliefPolicy):
+    """Decides as if each violation cost `violation_price` more. Beliefs and booked costs stay as they are.
+
+    With `violation_limit`, that price is found for it: the lowest at which the violation rate is at most the limit.
+    """
+
+    violation_limit: float | None = None
+    violation_price: float = 0
+
+    _lenient_price, _lenient_share = 0.0, 0.0
+
+    def __post_init__(self) -> None:
+        check_number(self.violation_price, "violation_price", low=0)
+        if self.violation_limit is not None:
+            check_probability(self.violation_limit, "violation_limit")
+            if self.violation_price:
+                raise InputError("a `violation_limit` sets the price. Give one of the two.", "violation_price")
+
+    @property
+    def minds_violations(self) -> bool:
+        return self.violation_limit is not None or self.violation_price > 0
+
+    def at_prices(self, prices: Prices) -> Self:
+        priced = copy.copy(self)
+        priced.violation_limit = None
+        priced.violation_price, priced._lenient_price, priced._lenient_share = prices
+        return priced
+
+    def roughly(self) -> Self:
+        """The same policy, solved with less effort where it is approximate."""
+        return copy.copy(self)
+
+    def within_violation_limit(self, population: Population, violation_rate: Callable[[Policy], float]) -> Policy:
+        if self.violation_limit is None:
+            return self
+
+        def rate_at(prices: Prices) -> float:
+            return violation_rate(self.at_prices(prices))
+
+        return self.at_prices(violation_price.within(self.violation_limit, rate_at, telling_price(population)))
+
+    def start(self, known: Knowledge) -> None:
+        super().start(_priced(known, self.violation_price))
+        if self._lenient_share:
+            lot = Luck(known.population.seed, 0, "violation price").draw(known.cohort.key)
+            lenient = self.make_rule(_priced(known, self._lenient_price))
+            self.rule = MixedRule(lot < self._lenient_share, lenient, self.rule, len(known.menu))
+
+
+def telling_price(population: Population) -> float:
+    """A price on the scale of the costs, so that it makes some difference."""
+    return max(float(np.ptp(menu.mean_cost)) for menu in population.menus) or 1
+
+
+def with_violation_price(menu: Menu, price: float) -> Menu:
+    if not price:
+        return menu
+    cost = menu.mean_cost.copy()
+    cost[menu.first_targeted :, menu.first_alerted :] += price
+    return menu.repriced(cost)
+
+
+def _priced(known: Knowledge, price: float) -> Knowledge:
+    return (
+        replace(known, cohort=replace(known.cohort, menu=with_violation_price(known.menu, price))) if price else known
+    )

@@ -1,0 +1,32 @@
+"""One rule for some consumers, and another for the rest."""
+
+import numpy as np
+
+from policies.rules.base import Rule
+from sim.arrays import Flags, Floats, Integers
+from sim.retailer.promises import Waits
+
+
+class MixedRule(Rule):
+    """`chosen` says who gets the rule `special`. Both rules are for the whole cohort, and for so many `offers`."""
+
+    def __init__(self, chosen: Flags, special: Rule, usual: Rule, offers: int) -> None:
+        self._chosen, self._rules, self._last_offer = chosen, (special, usual), offers - 1
+        self.is_threshold = special.is_threshold and usual.is_threshold
+        if special.thresholds is not None and usual.thresholds is not None:
+            self.thresholds = np.where(chosen, special.thresholds, usual.thresholds)
+        if special.planned_waits and usual.planned_waits:
+            one, other = special.planned_waits, usual.planned_waits
+            self.planned_waits = Waits(
+                np.concatenate([one.wait, other.wait], axis=-1),
+                np.concatenate([one.offer, other.offer], axis=-1),
+                np.where(chosen, one.column, other.column + one.wait.shape[-1]),
+            )
+
+    def choose(self, belief: Floats) -> Integers:
+        return self.choose_in(0, belief)
+
+    def choose_in(self, period: int, belief: Floats) -> Integers:
+        choices = (rule.choose_in(period, belief) for rule in self._rules)
+        special, usual = (one * np.uint8(self._last_offer) if one.dtype == bool else one for one in choices)
+        return np.where(self._chosen, special, usual)

@@ -1,0 +1,116 @@
+"""Dotted keys in words, for those who never see the scenario file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from scenarios.inputs.document import Document, entry_name
+
+_PLAIN = {
+    "discount": "discount per period",
+    "periods": "number of periods",
+    "consumers": "number of consumers",
+    "become_alerted": "chance of becoming Alerted",
+    "stay_alerted": "chance of staying Alerted",
+    "concentration": "likeness of the chains",
+    "cap": "cap on the share who get",
+    "alert": "share alerted",
+    "at": "period",
+    "every": "mean gap",
+    "knows": "knowledge",
+    "violation_limit": "limit on violations",
+    "violation_price": "price on a violation",
+    "hidden_cost": "hidden cost",
+}
+_PARAMETERS = {
+    "uniform": ("lowest", "highest"),
+    "normal": ("mean", "spread of the"),
+    "gamma": ("shape of the", "scale of the"),
+    "beta": ("first shape of the", "second shape of the"),
+    "spend": ("basket behind the", "shape of the", "power of the", "chance of no spend behind the"),
+}
+
+
+def in_words(key: str, scenario: Document) -> str:
+    """Such as: chance of staying Alerted in “wary”. What has no words of its own is spelt out as it is."""
+    return _Words(scenario).of([part.strip('"') for part in key.split(".")])
+
+
+class _Words:
+    def __init__(self, scenario: Document) -> None:
+        self._scenario, self._states = scenario, scenario.get("states", ["Normal", "Alerted"])
+
+    def of(self, parts: list[str]) -> str:
+        head, *rest = parts
+        if len(parts) > 2 and (parameter := _nth(_PARAMETERS.get(parts[-2], ()), parts[-1])):
+            return f"{parameter} {self.of(parts[:-2])}"
+        if len(rest) < 2 or head not in ("offers", "segments", "policies", "events"):
+            return self._of_chain(parts)
+        name, entry, rest = _entry(self._scenario.get(head, ()), rest)
+        if head == "offers":
+            return self._of_offer(name, rest)
+        if head == "events":
+            return f"{self._of_chain(rest)} in {'every scare' if name == '*' else f'scare {_counted_from_one(name)}'}"
+        if head == "policies":
+            who = "every policy" if name == "*" else f"“{name}”"
+            if rest[0] == "assumes" and rest[1:]:
+                return f"{self._of_chain(rest[1:])}, as {who} assumes it"
+            return f"{self._of_chain(rest)} of {who}"
+        where = (
+            "" if len(self._scenario.get(head, ())) == 1 else " in every segment" if name == "*" else f" in “{name}”"
+        )
+        if rest[0] == "kinds" and len(rest) > 2:
+            kind, _, rest = _entry(entry.get("kinds", ()), rest[1:])
+            return f"{self._of_chain(rest)} of {'every kind' if kind == '*' else f'the kind “{kind}”'}{where}"
+        return self._of_chain(rest) + where
+
+    def _of_chain(self, parts: list[str]) -> str:
+        head, *rest = parts
+        states = [_nth(self._states, part) for part in rest]
+        if head in ("after", "costs", "worth") and rest:
+            offer, _, rest = _entry(self._scenario.get("offers", ()), rest)
+            if head != "after":
+                return self._of_offer(offer, ["cost", *rest])
+            return f"{self._of_chain(rest) if rest else 'chain'} after {_an_offer(offer)}"
+        if head == "transition" and len(states) == 2 and all(states):
+            return (
+                f"chance of staying {states[0]}"
+                if rest[0] == rest[1]
+                else "chance of going from {} to {}".format(*states)
+            )
+        if head == "initial" and len(states) == 1 and all(states):
+            return f"chance of starting as {states[0]}"
+        return " ".join([_PLAIN.get(head, head.replace("_", " ")), *rest])
+
+    def _of_offer(self, name: str, parts: list[str]) -> str:
+        head, *rest = parts or ["cost"]
+        state = _nth(self._states, rest[0]) if rest else ""
+        when, rest = (f" when {state}", rest[1:]) if state else ("", rest)
+        if head == "signal" and rest:
+            responses = self._scenario.get("offers", {}).get(name, {}).get("responses", ())
+            return f"chance of the response “{_nth(responses, rest[0]) or rest[0]}” to {_an_offer(name)}{when}"
+        return f"{self._of_chain([head, *rest])}{'' if head == 'cap' else ' of'} {_an_offer(name)}{when}"
+
+
+def _entry(container: Any, parts: list[str]) -> tuple[str, dict[str, Any], list[str]]:
+    """The name of the entry that `parts` begin with, that entry, and the parts after it."""
+    entries = list(container.values()) if isinstance(container, dict) else list(container)
+    names = list(container) if isinstance(container, dict) else [entry_name(entry) for entry in entries]
+    length = next((n for n in range(len(parts) - 1, 1, -1) if ".".join(parts[:n]) in names), 1)  # a name may have dots
+    name = ".".join(parts[:length])
+    place = names.index(name) if name in names else int(name) if _nth(entries, name) else None
+    if place is None:
+        return name, {}, parts[length:]
+    entry = entries[place] if isinstance(entries[place], dict) else {}
+    return names[place] if isinstance(names[place], str) else name, entry, parts[length:]
+
+
+def _nth(items: Sequence[Any], position: str) -> Any:
+    return items[int(position)] if position.isdecimal() and int(position) < len(items) else ""
+
+
+def _counted_from_one(position: str) -> str:
+    return str(int(position) + 1) if position.isdecimal() else position
+
+
+def _an_offer(name: str) -> str:
+    return "any offer" if name == "*" else f"a “{name}” offer"

@@ -1,0 +1,66 @@
+"""Costs alone, with no intervals or tables: for studies that need them for many policies or many worlds."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sim import threads
+from sim.arrays import Floats
+from sim.experiment.design import Experiment, Piece
+from sim.experiment.exact import exact_cost
+from sim.market.model import markets_in
+from sim.market.setting import Setting
+from sim.retailer.knowledge import Knowledge
+from sim.retailer.policy import Policy
+
+
+def exact_costs(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Floats:
+    """By consumer, NaN where there is no exact method. Caps and events are not allowed for."""
+    truth, plan = setting.population, planned_for or setting
+    model, costs = policy.model_of(truth, plan.horizon, 0, plan.population), []
+    for rows in model.blocks(truth.size):
+        known = Knowledge(model, model.population.draw(rows))
+        costs.append(exact_cost(truth.draw(rows), known, policy, setting.horizon.discount))
+    return np.concatenate(costs)
+
+
+def simulated_costs(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> tuple[Floats, Floats]:
+    """By consumer, as means over the replications: the cost, and the rate of violations."""
+    costs, violations = np.zeros((2, setting.population.size))
+    for market in markets_in(setting, policy, planned_for):
+        market.env.run_to(market.periods)
+        costs += market.column(lambda block: block.total)
+        violations += market.column(lambda block: block.violations)
+    return costs / len(setting.replications), violations / (len(setting.replications) * setting.horizon.periods)
+
+
+def shares_of_cost(
+    world: Experiment, piece: Piece, policies: Sequence[Policy], planned_for: Setting, *, exactly: bool
+) -> Floats:
+    """For each policy: what the piece adds to the mean cost per consumer in the `world`.
+
+    If all policies have an exact cost, nothing is simulated. If some have, each of the others is measured from the
+    nearest of them, with which it shares its luck. So two policies that act alike always tie.
+    """
+    setting = world.setting_of(piece)
+    plan = replace(planned_for, population=planned_for.population.select(piece.rows))
+    weight = len(piece.replications) / (world.population.size * world.replications)
+    in_threads = world.is_worth_threads(len(piece.rows))
+
+    def calculated(policy: Policy) -> float:
+        return float(exact_costs(setting, policy, plan).sum()) * weight
+
+    def simulated(policy: Policy) -> float:
+        return float(simulated_costs(setting, policy, plan)[0].sum()) * weight
+
+    exact = np.full(len(policies), np.nan)
+    if exactly and world.is_undisturbed:
+        exact[:] = threads.each(calculated, policies, in_threads=in_threads)
+    if (is_exact := np.isfinite(exact)).all():
+        return exact
+    costs = np.array(threads.each(simulated, policies, in_threads=in_threads))
+    if not is_exact.any():
+        return costs
+    nearest = np.abs(costs[:, None] - costs[is_exact]).argmin(axis=1)
+    return np.where(is_exact, exact, exact[is_exact][nearest] + (costs - costs[is_exact][nearest]))
