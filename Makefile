@@ -12,7 +12,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/couponsim run loyalty
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -rs -n 2
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -1,17 +1,19 @@
 """The optimal policy of each segment's mean chain, in numbers and in words."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from policies.basic_model import Corollaries, corollaries
 from policies.rules.optimal import Effort, optimal_rule, revealed_cost, solve_segment
-from policies.solvers import advice, countdown, theorem, waiting
+from policies.solvers import advice, countdown, plans, theorem, waiting
 from policies.solvers.structure import has_exact_solution
 from sim.arrays import Floats, Integers
 from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.horizon import Horizon
+from sim.notebook import cell_html
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class Solution:
     `cost_low` and `cost_high` bound the optimal cost, and are equal where it is exact. `cost` is the upper one:
     the policy found costs no more. `threshold` is None where targeting is never best, or no single threshold
     describes the policy. `corollaries` is there in the paper's basic model.
+
+    `advice` is the policy in words. As data it is `waits` where offers reveal the state, and otherwise `vectors`:
+    at each belief, send the offer of the vector whose expected cost is least.
     """
 
     name: str
@@ -32,12 +37,40 @@ class Solution:
     p_alerted: float
     advice: tuple[str, ...]
     corollaries: Corollaries | None
+    waits: tuple[plans.Wait, ...] = field(repr=False, hash=False)
+    vectors: tuple[plans.Vector, ...] = field(repr=False, hash=False)
+
+    def _repr_html_(self) -> str:
+        return cell_html(self.advice, overview([self]))
+
+
+class Solutions(list[Solution]):
+    """One for each segment."""
+
+    def _repr_html_(self) -> str:
+        return cell_html((f"{one.name}: {' '.join(one.advice)}" for one in self), overview(self))
+
+
+def overview(solutions: Sequence[Solution]) -> tuple[list[str], list[list[str]], int]:
+    """A table's headings, its rows, and how many of its columns are text."""
+    rows = [
+        [
+            one.name,
+            one.offer,
+            "none" if one.threshold is None else f"{one.threshold:.6f}",
+            f"{one.p_alerted:.4f}",
+            f"{one.cost:.6f}",
+            "exact" if one.cost_low == one.cost_high else f"{one.cost_low:.6f} to {one.cost_high:.6f}",
+        ]
+        for one in solutions
+    ]
+    return ["segment", "first offer", "threshold", "initial belief", "optimal cost", "bounds"], rows, 2
 
 
 def solve(population: Population, horizon: Horizon, effort: Effort | None = None) -> list[Solution]:
     """Caps and events are not allowed for."""
     means = population.averaged("segment")
-    return [_solve(means, number, horizon, effort or Effort()) for number in range(len(means.segments))]
+    return Solutions(_solve(means, number, horizon, effort or Effort()) for number in range(len(means.segments)))
 
 
 def best_offers(population: Population, segment: int, horizon: Horizon, beliefs: Floats) -> Integers:
@@ -50,15 +83,19 @@ def best_offers(population: Population, segment: int, horizon: Horizon, beliefs:
 def _solve(means: Population, segment: int, horizon: Horizon, effort: Effort) -> Solution:
     cohort = means.sample(segment, 1).draw()
     rule, is_exact = optimal_rule(cohort, means, horizon, effort), has_exact_solution(cohort.menu, means)
+    waits: tuple[plans.Wait, ...] = ()
+    vectors: tuple[plans.Vector, ...] = ()
     if not is_exact:
         _, (bounded,) = solve_segment(means, segment, cohort.menu, horizon, effort)
         low, high, words = bounded.low, bounded.high, advice.from_beliefs(bounded, cohort, means.states)
+        vectors = tuple(plans.vectors(bounded, cohort, is_endless=horizon.is_endless))
     else:
         low = high = float(revealed_cost(cohort, horizon)[0])
         if horizon.is_endless:
-            words = advice.from_waits(waiting.solve(cohort, horizon.discount), cohort, means.states)
+            waits = tuple(plans.of_waiting(waiting.solve(cohort, horizon.discount), cohort, means.states))
         else:
-            words = advice.from_countdown(countdown.solve(cohort, horizon), cohort, means.states)
+            waits = tuple(plans.of_countdown(countdown.solve(cohort, horizon), cohort, means.states))
+        words = advice.from_waits(waits, cohort, means.states)
     threshold = np.nan if rule.thresholds is None else rule.thresholds[0]
     return Solution(
         name=means.segments[segment].name,
@@ -70,6 +107,8 @@ def _solve(means: Population, segment: int, horizon: Horizon, effort: Effort) ->
         p_alerted=float(cohort.menu.alerted_part(cohort.initial)[0]),
         advice=words,
         corollaries=_corollaries(cohort, horizon.discount) if is_exact and horizon.is_endless else None,
+        waits=waits,
+        vectors=vectors,
     )
 
 

@@ -4,10 +4,11 @@ from .commands.fitting import fit as fit
 from .commands.measuring import measure as measure
 from .commands.recommending import recommend as recommend
 from .commands.reproducing import paper as paper
+from .commands.results import Results as Results
 from .commands.running import run as run
 from .commands.solving import solve as solve
 from .commands.starting import init as init
 from .commands.starting import list_policies as list_policies
 from .commands.starting import list_scenarios as list_scenarios
 from .files.options import ReadOptions as ReadOptions
-from .studies.results import Results as Results
+from .page.serving import explore as explore

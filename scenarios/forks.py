@@ -29,6 +29,12 @@ def allow() -> None:
     _is_allowed = sys.platform == "linux" and threads.count() > 1
 
 
+def forbid() -> None:
+    """For a command that runs threads of its own."""
+    global _is_allowed
+    _is_allowed = False
+
+
 def is_allowed() -> bool:
     return _is_allowed
 

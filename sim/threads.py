@@ -25,7 +25,8 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], *, in_threads: b
     if not in_threads or count() == 1:
         return list(map(work, items))
     is_over = threading.Event()
-    with ThreadPoolExecutor(count(), initializer=setattr, initargs=(_this_thread, "is_over", is_over)) as pool:
+    ends = (*getattr(_this_thread, "ends", ()), is_over)
+    with ThreadPoolExecutor(count(), initializer=setattr, initargs=(_this_thread, "ends", ends)) as pool:
         try:
             jobs = [pool.submit(work, item) for item in items]
             done, _ = wait(jobs, return_when=FIRST_EXCEPTION)
@@ -35,7 +36,18 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], *, in_threads: b
             pool.shutdown(cancel_futures=True)
 
 
+def until(is_over: threading.Event, work: Callable[[], Result]) -> Result:
+    """`work`, in this thread. It ends with a CancelledError soon after another thread sets `is_over`."""
+    _this_thread.ends = (is_over,)
+    try:
+        stop_if_over()
+        return work()
+    finally:
+        _this_thread.ends = ()
+
+
 def stop_if_over() -> None:
     """For a long job to call now and then. Ctrl-C reaches only the main thread, as does another job's error."""
-    if (is_over := getattr(_this_thread, "is_over", None)) and is_over.is_set():
-        raise CancelledError
+    for is_over in getattr(_this_thread, "ends", ()):
+        if is_over.is_set():
+            raise CancelledError

@@ -223,7 +223,7 @@ def test_a_fork_loses_neither_warnings_nor_the_pieces_before_a_failure(tmp_path)
 def test_a_plug_in_that_holds_a_thread_is_never_forked(tmp_path, monkeypatch):
     monkeypatch.setattr(forks, "_is_allowed", True)
     monkeypatch.setattr(forks.multiprocessing, "get_context", lambda method: pytest.fail("it forked"))
-    monkeypatch.setattr("scenarios.reports.run.write_page", lambda *page: None)
+    monkeypatch.setattr("scenarios.reports.page.Report.files", lambda report: {})
 
     class Own(couponsim.Lazy):
         pass

@@ -1,7 +1,6 @@
 """The frontier: the least cost at each rate of violations, traced by raising the price on one."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,14 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.catalogue.optimal import Optimal, Whittle
-from policies.catalogue.planner import Planner, telling_price, with_violation_price
+from policies.catalogue.planner import planner_among, telling_price, with_violation_price
 from policies.solvers.structure import has_exact_solution
 from policies.solvers.violation_price import Prices
-from sim.experiment.costs import exact_costs, simulated_costs
+from sim.experiment.costs import exact_costs, simulated
 from sim.experiment.design import Experiment
 from sim.market.setting import Setting
-from sim.retailer.policy import Policy
-from sim.source import is_ours
 
 
 class _Effort(NamedTuple):
@@ -35,12 +32,7 @@ class Point(NamedTuple):
     price: float
     cost: float
     violation_rate: float
-
-
-def planner_among(policies: Sequence[Policy]) -> Planner | None:
-    """The policy whose frontier a run shows: the first that has a limit, or else the first that could have one."""
-    planners = [policy for policy in policies if isinstance(policy, Planner) and is_ours(type(policy))]
-    return min(planners, key=lambda policy: policy.violation_limit is None, default=None)
+    targeted_share: float
 
 
 def frontier(experiment: Experiment, *, exactly: bool = True) -> tuple[list[Point], bool]:
@@ -63,9 +55,9 @@ def frontier(experiment: Experiment, *, exactly: bool = True) -> tuple[list[Poin
 
     def at(price: float) -> Point:
         policy = planner.roughly().at_prices(Prices(price))
-        costs, rates = simulated_costs(setting, policy)
+        cost, *shares = (float(column.mean()) for column in simulated(setting, policy))
         exact = exact_costs(setting, policy).mean() if exactly and experiment.is_undisturbed else np.nan
-        return Point(price, float(costs.mean() if np.isnan(exact) else exact), float(rates.mean()))
+        return Point(price, cost if np.isnan(exact) else float(exact), *shares)
 
     points, scale = [at(0)], telling_price(population)
     while points[-1].violation_rate > _NEXT_TO_NONE * points[0].violation_rate and len(points) <= _MOST_GROWTHS:

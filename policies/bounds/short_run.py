@@ -7,7 +7,7 @@ import numpy as np
 from policies.bounds.summary import is_optimal
 from policies.catalogue.baselines import Lazy
 from sim.arrays import Floats
-from sim.experiment.costs import exact_costs, simulated_costs
+from sim.experiment.costs import exact_costs, simulated
 from sim.experiment.design import Experiment
 from sim.market.setting import Setting
 from sim.retailer.policy import Policy
@@ -43,4 +43,4 @@ def _costs(policy: Policy, sample: Setting, experiment: Experiment) -> tuple[Flo
     """By consumer, and whether they are exact."""
     if experiment.is_undisturbed and np.isfinite(exact := exact_costs(sample, policy)).all():
         return exact, True
-    return simulated_costs(sample, policy)[0], False
+    return simulated(sample, policy).cost, False

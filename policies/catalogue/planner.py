@@ -1,7 +1,7 @@
 """Policies that plan ahead by costs, and so can be made to mind violations."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -17,6 +17,7 @@ from sim.errors import InputError, check_number, check_probability
 from sim.luck import Luck
 from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy
+from sim.source import is_ours
 
 
 @dataclass(eq=False, kw_only=True)
@@ -67,6 +68,12 @@ class Planner(BeliefPolicy):
             lot = Luck(known.population.seed, 0, "violation price").draw(known.cohort.key)
             lenient = self.make_rule(_priced(known, self._lenient_price))
             self.rule = MixedRule(lot < self._lenient_share, lenient, self.rule, len(known.menu))
+
+
+def planner_among(policies: Sequence[Policy]) -> Planner | None:
+    """Whose frontier a run shows. It prefers a policy with a limit, and then one that assumes nothing wrong."""
+    planners = [policy for policy in policies if isinstance(policy, Planner) and is_ours(type(policy))]
+    return min(planners, key=lambda policy: (policy.violation_limit is None, policy.assumes is not None), default=None)
 
 
 def telling_price(population: Population) -> float:

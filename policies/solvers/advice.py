@@ -1,61 +1,37 @@
 """An optimal policy in words."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Sequence
 
-from policies.solvers import waiting
-from policies.solvers.countdown import CountdownSolution
+from policies.solvers.plans import Wait
 from policies.solvers.point_based import search
-from sim.arrays import Floats, Integers
 from sim.consumers.cohort import Cohort
 
 
-def from_waits(solved: waiting.WaitingSolution, cohort: Cohort, states: Sequence[str]) -> tuple[str, ...]:
-    def plan(belief: Floats, again: bool) -> str:
-        _, (wait,), (offer,) = solved.plan(belief)
-        return _plan(wait, offer, cohort.menu.names, again=again)
+def from_waits(waits: Sequence[Wait], cohort: Cohort, states: Sequence[str]) -> tuple[str, ...]:
+    telling = {row["after"] for row in waits} - {None}
+    is_plain = len(telling) == 1 and len(states) == 2 and cohort.mean_cost[1, 0] < cohort.mean_cost[1, 1]
 
-    later = [
-        f"After {response}, {plan(cohort.transition(offer)[state], again=True)}."
-        for offer, state, response in _responses(solved.offers, cohort, states)
-    ]
-    return (f"At the start, {plan(cohort.initial, again=False)}.", *later)
+    def when(row: Wait) -> str:
+        if row["after"] is None:
+            return "At the start"
+        plain = "a good response" if row["state"] == states[0] else "a bad response"
+        response = plain if is_plain else f"a {row['after']} offer finds the consumer {row['state']}"
+        first, last = row["first_period"], row["last_period"]
+        periods = "" if first is None else f" in period {first}" if first == last else f" in periods {first} to {last}"
+        return f"After {response}{periods}"
 
-
-def from_countdown(solved: CountdownSolution, cohort: Cohort, states: Sequence[str]) -> tuple[str, ...]:
-    """A line for each response and each stretch of periods in which the same plan follows it."""
-    periods = solved.horizon.periods
-
-    def plan(left: int, number: int) -> str:
-        wait, offer = solved.waits.wait[left, number, 0], solved.waits.offer[left, number, 0]
-        return _plan(waiting.NEVER if wait == periods else wait, offer, cohort.menu.names, again=number > 0)
-
-    advice = [f"At the start, {plan(periods, 0)}."]
-    for number, (_, _, response) in enumerate(_responses(solved.offers, cohort, states), 1):
-        for words, stretch in groupby(range(periods - 1), key=lambda period: plan(periods - period - 1, number)):
-            first, *others = stretch
-            when = f"periods {first} to {others[-1]}" if others else f"period {first}"
-            advice.append(f"After {response} in {when}, {words}.")
-    return tuple(advice)
+    return tuple(f"{when(row)}, {_plan(row, cohort.menu.names)}." for row in waits)
 
 
-def _plan(wait: int, offer: int, names: Sequence[str], *, again: bool) -> str:
-    is_repeat = again and len(names) == 2 and offer == 1
-    if wait == waiting.NEVER:
-        return f"send only {names[0]} offers{' from then on' if again else ''}"
+def _plan(row: Wait, names: Sequence[str]) -> str:
+    wait, offer, is_later = row["wait"], row["offer"], row["after"] is not None
+    is_repeat = is_later and len(names) == 2 and offer == names[1]
+    if wait is None:
+        return f"send only {names[0]} offers{' from then on' if is_later else ''}"
     if wait == 0:
-        return f"send a {names[offer]} offer{' again' if is_repeat else ''}"
-    then = "try again" if is_repeat else f"send a {names[offer]} offer"
+        return f"send a {offer} offer{' again' if is_repeat else ''}"
+    then = "try again" if is_repeat else f"send a {offer} offer"
     return f"send {wait} {names[0]} offer{'s' if wait > 1 else ''}, then {then}"
-
-
-def _responses(offers: Integers, cohort: Cohort, states: Sequence[str]) -> Iterator[tuple[int, int, str]]:
-    """Each revealing offer and state, with their response in words."""
-    is_plain = len(offers) == 1 and len(states) == 2 and cohort.mean_cost[1, 0] < cohort.mean_cost[1, 1]
-    for offer in offers:
-        for state, name in enumerate(states):
-            plain = "a bad response" if state else "a good response"
-            yield offer, state, plain if is_plain else f"a {cohort.menu.names[offer]} offer finds the consumer {name}"
 
 
 def from_beliefs(solved: search.Bounded, cohort: Cohort, states: Sequence[str]) -> tuple[str, ...]:

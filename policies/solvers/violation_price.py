@@ -31,8 +31,8 @@ def within(limit: float, rate_at: Callable[[Prices], float], scale: float) -> Pr
     high = scale
     while (rate_high := rate_at(Prices(high))) > limit:
         if high >= scale * _GROWTH**_MOST_GROWTHS:
-            problem = f"no price keeps the rate to {limit:g}. It stays at {rate_high:.3g}, as the policy is sure of"
-            raise InputError(f"{problem} consumers who are Alerted all the same. Raise the limit.", "violation_limit")
+            problem = f"no price keeps the rate to {limit:g}. It stays at {rate_high:.3g}, as the policy does not"
+            raise InputError(f"{problem} foresee those violations. Raise the limit.", "violation_limit")
         low, rate_low, high = high, rate_high, high * _GROWTH
 
     while high - low > _PRECISION * max(high, scale / 100):

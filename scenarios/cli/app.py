@@ -78,6 +78,20 @@ def run(
 
 
 @app.command()
+def explore(
+    scenario: ScenarioName = "loyalty",
+    port: Annotated[int, typer.Option(metavar="N", help="Default: any free one.", show_default=False)] = 0,
+    browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
+    settings: Settings = None,
+    plugins: Plugins = None,
+) -> None:
+    """Open a what-if page with sliders in the browser. Ctrl-C stops it."""
+    from scenarios.page.serving import explore
+
+    explore(scenario, port=port, browser=browser, settings=parsed(settings), plugins=plugins or ())
+
+
+@app.command()
 def solve(
     scenario: ScenarioName,
     settings: Settings = None,

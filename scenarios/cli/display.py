@@ -4,6 +4,7 @@ import dataclasses
 import json
 import logging
 import sys
+import traceback
 import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from scenarios.commands.fitting import Fit
     from scenarios.commands.measuring import Measured
     from scenarios.commands.reproducing import Reproduction
-    from scenarios.studies.results import Results
+    from scenarios.commands.results import Results
 
 _MOST_ROWS = 40
 _PLAINER = dict(zip("“”Łł×…", '""Llx.', strict=True)) | {"κ": "kappa", "λ": "lambda", "τ": "tau", "≤": "<=", "≥": ">="}
@@ -50,6 +51,8 @@ def complain(text: str) -> None:
 class Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         complain(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        if record.exc_info:
+            traceback.print_exception(*record.exc_info)
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
@@ -94,21 +97,12 @@ def comparison(results: "Results", *, has_report: bool) -> None:
 
 
 def solutions(solved: Sequence["Solution"], *, as_json: bool) -> None:
+    from policies.solution import overview
+
     if as_json:
         print(json.dumps({"segments": [dataclasses.asdict(solution) for solution in solved]}, indent=2))
         return
-    rows = [
-        [
-            one.name,
-            one.offer,
-            "none" if one.threshold is None else f"{one.threshold:.6f}",
-            f"{one.p_alerted:.4f}",
-            f"{one.cost:.6f}",
-            "exact" if one.cost_low == one.cost_high else f"{one.cost_low:.6f} to {one.cost_high:.6f}",
-        ]
-        for one in solved
-    ]
-    table(["segment", "first offer", "threshold", "initial belief", "optimal cost", "bounds"], rows, 2)
+    table(*overview(solved))
     for one in solved[:_MOST_ROWS]:
         say()
         say(one.name)
@@ -141,19 +135,12 @@ def check(checked: "Check", path: Path | None) -> None:
 
 
 def fit(fitted: "Fit", folder: Path) -> None:
+    from scenarios.commands.fitting import main_tables
+
     paragraph(fitted.answer)
-    if fitted.verdict == "supported":
+    for grid in main_tables(fitted):
         say()
-        places, records = wording.decimals(fitted.parameters.estimate) + 1, fitted.parameters.to_dict("records")
-        rows = [
-            [
-                *(row[name] for name in ("parameter", "segment", "offer")),
-                wording.amount(row["estimate"], places),
-                wording.span(row["low"], row["high"], places),
-            ]
-            for row in records
-        ]
-        table(["parameter", "segment", "offer", "estimate", "95% interval"], rows, 3)
+        table(*grid)
     say()
     for warning in fitted.warnings:
         if warning not in fitted.details["reading"]["warnings"]:  # those were shown as the log was read

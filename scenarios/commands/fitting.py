@@ -4,12 +4,14 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from scenarios import progress as meter
+from scenarios.commands.reported import Reported
 from scenarios.files.folder import Folder
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins, as_origins
@@ -17,12 +19,15 @@ from scenarios.inputs.writing import to_toml
 from scenarios.logs import reading as logs
 from scenarios.logs.options import LogOptions
 from scenarios.retail import panels
+from scenarios.wording import Grid, amount, decimals, span
 from sim.calibration import calibrate
 from sim.consumers.offers import check_margin
 from sim.errors import check_choice, check_count
 from sim.horizon import Horizon, check_discount
+from sim.notebook import cell_html
 
 if TYPE_CHECKING:
+    from scenarios.reports.page import Report
     from scenarios.retail.findings import Findings
 
 MOST_STATES = 6
@@ -30,7 +35,7 @@ _CHAINS = {"auto": None, "same": False, "by-offer": True}
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Reported):
     """`scenario` can be given to `run` and `recommend` as it is. `details` is the content of fit.json."""
 
     verdict: str
@@ -50,6 +55,25 @@ class Fit:
         """The `share` that the first policy should save, from `low` to `high`. None if the log cannot say."""
         saving: dict[str, float] | None = self.details["saving"]
         return saving
+
+    def _repr_html_(self) -> str:
+        return cell_html([self.answer, *self.warnings], *main_tables(self))
+
+
+def main_tables(fitted: Fit) -> list[Grid]:
+    """The parameters, if the log supports them."""
+    if fitted.verdict != "supported":
+        return []
+    places = decimals(fitted.parameters.estimate) + 1
+    rows = [
+        [
+            *(row[name] for name in ("parameter", "segment", "offer")),
+            amount(row["estimate"], places),
+            span(row["low"], row["high"], places),
+        ]
+        for row in fitted.parameters.to_dict("records")
+    ]
+    return [(["parameter", "segment", "offer", "estimate", "95% interval"], rows, 3)]
 
 
 def fit(
@@ -118,13 +142,18 @@ def fit(
             if folder is not None:
                 _write(findings, record, folder.staging)
                 folder.publish()
-    return Fit(findings.verdict, findings.answer, findings.warnings, findings.parameters, record["scenario"], record)
+    found = (findings.verdict, findings.answer, findings.warnings, findings.parameters)
+    return Fit(*found, record["scenario"], record, _report=partial(_report, findings))
+
+
+def _report(findings: "Findings") -> "Report":
+    from scenarios.reports.fit import report_of
+
+    return report_of(findings)
 
 
 def _write(findings: "Findings", record: dict[str, Any], folder: Path) -> None:
-    from scenarios.reports.fit import write_report
-
     heading = f"# Written by `couponsim fit`. The verdict is: {findings.verdict}. See report.html beside this file.\n"
     (folder / "scenario.toml").write_text(heading + to_toml(record["scenario"]), encoding="utf-8")
     (folder / "fit.json").write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
-    write_report(findings, folder)
+    _report(findings).write(folder)

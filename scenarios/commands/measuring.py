@@ -5,14 +5,16 @@ import logging
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from scenarios import progress as meter
 from scenarios.commands.recommending import usual_options
+from scenarios.commands.reported import Reported
 from scenarios.files.folder import Folder
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins
@@ -21,12 +23,16 @@ from scenarios.logs import reading as logs
 from scenarios.logs.options import LogOptions
 from scenarios.retail.measurement import Measurement
 from sim.errors import InputError, shown
+from sim.notebook import cell_html
+
+if TYPE_CHECKING:
+    from scenarios.reports.page import Report
 
 notices = logging.getLogger("couponsim")
 
 
 @dataclass(frozen=True)
-class Measured:
+class Measured(Reported):
     """`saving` has `share`, `low` and `high`, or is None. `details` is the content of measure.json."""
 
     answer: str
@@ -34,6 +40,9 @@ class Measured:
     warnings: list[str]
     over_time: pd.DataFrame = field(repr=False)
     details: dict[str, Any] = field(repr=False)
+
+    def _repr_html_(self) -> str:
+        return cell_html([self.answer, *self.warnings])
 
 
 def measure(
@@ -82,17 +91,22 @@ def measure(
         read.notes.publish()
         measured = Measurement(read, keys, menu, _first_period(since, read), values or {})
         record = measured.record()
+        report = partial(_report, measured, record, checked.name)
         with nullcontext() if out is None else Folder(out, "measure", ["measure.json", "report.html"]) as folder:
             if folder is not None:
-                from scenarios.reports.measure import write_report
-
                 text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
                 (folder.staging / "measure.json").write_text(text, encoding="utf-8")
-                write_report(measured, record, checked.name, folder.staging)
+                report().write(folder.staging)
                 folder.publish()
     for warning in measured.warnings:
         notices.warning("%s", warning)
-    return Measured(measured.answer, record["saving"], record["warnings"], measured.over_time, record)
+    return Measured(measured.answer, record["saving"], record["warnings"], measured.over_time, record, _report=report)
+
+
+def _report(measured: Measurement, record: dict[str, Any], name: str) -> "Report":
+    from scenarios.reports.measure import report_of
+
+    return report_of(measured, record, name)
 
 
 def _first_period(since: str | int, log: logs.OfferLog) -> int:

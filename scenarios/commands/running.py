@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +16,8 @@ from sim.errors import InputError, check_count
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
-    from scenarios.studies.results import Results
+    from scenarios.commands.results import Results
+    from scenarios.studies.results import RunTables
     from scenarios.studies.runner import Runner
     from scenarios.studies.study import Study
 
@@ -56,16 +59,22 @@ def run(
 
     import pandas  # noqa: F401  # both processes need it
 
-    def write_report(results: "Results") -> None:
+    def write_report(results: "RunTables") -> None:
         assert results.folder is not None
-        _reporter()(results, checked, results.folder)
+        from scenarios.reports.context import Run
+        from scenarios.reports.run import report_of
+
+        report_of(Run(results, checked, checked.experiment())).write(results.folder)
 
     # The report's libraries take as long to load as a small study takes to run, so they load meanwhile.
     # A user's own policy may hold threads or connections, which a fork would not have.
-    beside = forks.beside(write_report, _reporter, may_fork=not checked.own_policies())
+    beside = forks.beside(
+        write_report, partial(import_module, "scenarios.reports.run"), may_fork=not checked.own_policies()
+    )
     with beside if report and out is not None else nullcontext() as reporter:
         import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
 
+        from scenarios.commands.results import Results
         from scenarios.studies.runner import Runner
         from scenarios.studies.study import Study
         from scenarios.studies.verdicts import cautions
@@ -74,18 +83,12 @@ def run(
         results = runner.run(study) if out is None else _run_into(out, study, runner, reporter)
     for caution in cautions(results):
         log.warning(caution)
-    return results
-
-
-def _reporter() -> Callable[["Results", Scenario, Path], None]:
-    from scenarios.reports.run import write_report
-
-    return write_report
+    return Results.holding(results)
 
 
 def _run_into(
-    out: str | Path, study: "Study", runner: "Runner", reporter: Callable[["Results"], Callable[[], None]] | None
-) -> "Results":
+    out: str | Path, study: "Study", runner: "Runner", reporter: Callable[["RunTables"], Callable[[], None]] | None
+) -> "RunTables":
     from scenarios.files.folder import Folder
     from scenarios.files.spreadsheet import write_csv
     from scenarios.studies.pickling import fingerprint

@@ -1,5 +1,6 @@
 """A table with a row for each consumer."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from scenarios.files.table import Table
 from sim import limits
 from sim.arrays import Floats, Integers
 from sim.consumers.chains import Chain
+from sim.consumers.population import spread_over
 from sim.consumers.segments import Assumptions, Segment
 from sim.errors import InputError
 
@@ -76,6 +78,11 @@ class ConsumerTable:
             )
             segments.append(segment)
         return segments
+
+    def sampled(self, share: float) -> "ConsumerTable":
+        size = len(self.columns["customer"])
+        rows = spread_over(0, size, math.ceil(share * size))
+        return ConsumerTable({name: column[rows] for name, column in self.columns.items()})
 
     def save(self, path: Path) -> None:
         path.write_bytes(pd.DataFrame(self.columns).to_parquet(index=False))

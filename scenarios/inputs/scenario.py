@@ -1,6 +1,8 @@
 """A checked scenario: one experiment for each point of its sweep, or for each of its uncertain worlds."""
 
+import copy
 import logging
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,7 +16,7 @@ from scenarios.inputs import document, schema, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import Catalogue, Plugin, as_entry
 from scenarios.inputs.sweep import Sweep
-from scenarios.inputs.uncertain import Uncertain
+from scenarios.inputs.uncertain import Uncertain, applied
 from sim import limits
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
@@ -66,7 +68,6 @@ class Scenario:
             if self.sweep.values and self.uncertain.worlds:
                 hint = "Pick one point with --set, or leave one table out, as in --set 'sweep={}'."
                 raise InputError(f"a scenario can have this or a [sweep], and not both. {hint}", "uncertain")
-        self.points = self.sweep.points + self.uncertain.worlds
         self.catalogue = Catalogue(plugins)
         self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
         self._said: set[str] = set()
@@ -79,6 +80,33 @@ class Scenario:
     @property
     def name(self) -> str:
         return str(self.document.get("name") or (self.path.stem if self.path else "Scenario"))
+
+    def with_document(self, changed: Document) -> Self:
+        """Other values, with the plug-ins and the tables that this one has loaded."""
+        other = copy.copy(self)
+        other.document = changed
+        return other
+
+    def middle(self) -> Self:
+        """With no sweep and no uncertainty. Each swept key has the middle one of its values."""
+        middles = {key: listed[len(listed) // 2] for key, listed in self.sweep.values.items()}
+        with located(source=self.source):
+            other = self.with_document(document.changed(self.document, middles))
+        other.sweep, other.uncertain = Sweep({}), Uncertain({}, 0)
+        return other
+
+    @property
+    def points(self) -> int:
+        return self.sweep.points + self.uncertain.worlds
+
+    def sampled(self, share: float) -> Self:
+        """With this share of each segment's consumers. The scenario must have been checked."""
+        other = self.with_document(document.changed(self.document, {}))
+        other.tables = {key: table.sampled(share) for key, table in self.tables.items()}
+        for segment in other.document["segments"]:
+            if "consumers" in segment:
+                segment["consumers"] = math.ceil(share * segment["consumers"])
+        return other
 
     def own_policies(self) -> list[Any]:
         """The classes and objects that did not come with couponsim."""
@@ -115,32 +143,26 @@ class Scenario:
             if (world := self.world(point)) is None:
                 changed = document.changed(self.document, self.sweep.settings(point))
             else:
-                changed = self.uncertain.in_world(self.document, world)
+                changed = applied(self.document, self.uncertain.settings(world))
             keys: schema.ScenarioKeys = schema.parse(schema.ScenarioKeys, changed)
         return keys
 
     def experiment(self, point: int = 0) -> Experiment:
         keys = self.keys(point)
         with self.at(point):
-            return self._experiment(keys)
-
-    def experiment_with(self, settings: Mapping[str, Any]) -> Experiment:
-        return self._experiment(schema.parse(schema.ScenarioKeys, document.changed(self.document, settings)))
-
-    def _experiment(self, keys: schema.ScenarioKeys) -> Experiment:
-        population, events = self.population(keys), []
-        for number, event in enumerate(keys.events):
-            with located(f"events.{number}"):
-                events.append(Scare(**dict(event)))
-        return Experiment(
-            population,
-            [self.catalogue.build(entry) for entry in keys.policies],
-            keys.discount,
-            keys.periods,
-            replications=keys.replications,
-            events=events,
-            baseline=keys.baseline,
-        )
+            population, events = self.population(keys), []
+            for number, event in enumerate(keys.events):
+                with located(f"events.{number}"):
+                    events.append(Scare(**dict(event)))
+            return Experiment(
+                population,
+                [self.catalogue.build(entry) for entry in keys.policies],
+                keys.discount,
+                keys.periods,
+                replications=keys.replications,
+                events=events,
+                baseline=keys.baseline,
+            )
 
     def warn_of_kinds(self) -> None:
         """For the commands that take a segment's mean chain."""
@@ -216,6 +238,10 @@ class Scenario:
                 raise InputError("the file gives this. Remove the key, or remove `file`.", key)
         return self.table(entry).segments(name, stated)
 
+    def path_of(self, file: str) -> Path:
+        """A file that the scenario names lies beside it."""
+        return (self.path.parent if self.path else Path()) / user_path(file)
+
     def table(self, entry: schema.SegmentKeys) -> "ConsumerTable":
         """A segment's consumer table, read once however many points use it."""
         from scenarios.files.options import ReadOptions
@@ -223,9 +249,8 @@ class Scenario:
 
         key = (entry.file, entry.encoding, entry.decimal, entry.sheet)
         if key not in self.tables:
-            path = (self.path.parent if self.path else Path()) / user_path(str(entry.file))
             options = ReadOptions(encoding=entry.encoding, decimal=entry.decimal, sheet=entry.sheet)
-            self.tables[key] = ConsumerTable.read(path, options)
+            self.tables[key] = ConsumerTable.read(self.path_of(str(entry.file)), options)
         return self.tables[key]
 
     def resolved(self) -> tuple[Document, dict[str, "ConsumerTable"]]:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -69,11 +70,6 @@ class Uncertain:
         settings = self.settings(world).items()
         return {key: value for key, value in settings if _last_part(key) in _EVIDENT or key.startswith("policies.")}
 
-    def in_world(self, scenario: Document, world: int) -> Document:
-        changed = document.changed(scenario, self.settings(world))
-        _rebalance(changed, scenario)
-        return changed
-
     def describe(self, world: int) -> str:
         return ", ".join(f"{key} = {value:.6g}" for key, value in self.settings(world).items())
 
@@ -97,8 +93,18 @@ def _distribution(key: str, value: Any) -> Distribution:
     return distribution
 
 
+def applied(scenario: Document, drawn: Mapping[str, Any]) -> Document:
+    """A copy of the scenario with drawn values."""
+    changed = document.changed(scenario, drawn)
+    _rebalance(changed, document.changed(scenario, dict.fromkeys(drawn)))
+    return changed
+
+
 def _rebalance(drawn: Any, own: Any, key: str = "") -> None:
-    """Where one of some chances that sum to 1 was drawn, the others share the rest in their own proportions."""
+    """Where one of some chances that sum to 1 was drawn, the others share the rest in their own proportions.
+
+    `own` is the same part of the scenario, with None for what is drawn.
+    """
     if isinstance(drawn, dict) and isinstance(own, dict):
         for name in drawn.keys() & own.keys():
             _rebalance(drawn[name], own[name], name)
@@ -114,8 +120,8 @@ def _rebalance(drawn: Any, own: Any, key: str = "") -> None:
             _rebalance(one, other, key)
 
 
-def _balanced(drawn: list[float], own: list[float]) -> list[float]:
-    is_own = np.equal(drawn, own)
+def _balanced(drawn: list[float], own: list[float | None]) -> list[float]:
+    is_own = np.array([share is not None for share in own])
     rest, room = float(np.dot(is_own, drawn)), 1 - float(np.dot(~is_own, drawn))
     if is_own.all() or not rest or not 0 <= room <= 1:
         return drawn

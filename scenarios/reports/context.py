@@ -8,7 +8,7 @@ from scenarios.inputs.key_names import in_words
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports import drawing
 from scenarios.studies import verdicts
-from scenarios.studies.results import Results
+from scenarios.studies.results import RunTables
 from scenarios.wording import Grid
 from sim.experiment.design import Experiment
 
@@ -17,7 +17,7 @@ MOST_SEGMENTS_SHOWN = 12
 
 @dataclass(frozen=True)
 class Run:
-    results: Results
+    results: RunTables
     scenario: Scenario
     experiment: Experiment  # of the first point, if there is a sweep
 

@@ -2,9 +2,11 @@
 
 import io
 import textwrap
+import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
@@ -17,7 +19,6 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from scenarios.reports.page import Picture
 from scenarios.wording import printable
 
 INK, GREY, ALERT = "#1c2430", "#8a94a3", "#d55e00"
@@ -44,23 +45,48 @@ _STYLE = {
 }
 
 
-def picture(name: str, caption: str, draw: Callable[[Axes], object], height: float = 3.4) -> Picture:
-    """It is drawn when its page is written."""
-    return Picture(name, partial(_svg, draw, height), caption)
+_DRAWING = threading.RLock()  # matplotlib's settings are the whole process's
 
 
-def _svg(draw: Callable[[Axes], object], height: float) -> bytes:
-    """Draws on a figure of its own, and leaves the caller's matplotlib settings alone."""
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
+@contextmanager
+def _our_style() -> Iterator[None]:
+    """It leaves the caller's matplotlib settings alone."""
+    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure, svg = Figure(figsize=(WIDTH, height), dpi=72, layout="constrained"), io.BytesIO()
-        FigureCanvasSVG(figure)
-        draw(figure.add_subplot())
-        # Left to `savefig`, laying out would cost a second drawing of everything.
-        ConstrainedLayoutEngine().execute(figure)
-        figure.set_layout_engine(None)
-        figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    return svg.getvalue()
+        yield
+
+
+class _Figure(Figure):
+    """Shows itself in a notebook, without pyplot."""
+
+    def _repr_svg_(self) -> str:
+        svg = io.StringIO()
+        with _our_style():
+            self.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        return svg.getvalue()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure of a report. It is drawn only when it is asked for."""
+
+    name: str  # of its file in figures/, and so never a user's text
+    caption: str
+    draw: Callable[[Axes], object]
+    height: float = 3.4
+
+    def figure(self) -> _Figure:
+        with _our_style():
+            figure = _Figure(figsize=(WIDTH, self.height), dpi=72, layout="constrained")
+            FigureCanvasSVG(figure)
+            self.draw(figure.add_subplot())
+            # Left to `savefig`, laying out would cost a second drawing of everything.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
+        return figure
+
+    def svg(self) -> bytes:
+        return self.figure()._repr_svg_().encode()
 
 
 def label(name: object, most: int = 24) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 
 from scenarios.reports import drawing, trial_size
-from scenarios.reports.page import Section, write_page
+from scenarios.reports.page import Report, Section
 from scenarios.retail import fit_wording
 from scenarios.retail.findings import Findings
 from scenarios.retail.forecast import CUSTOMERS, FUTURES
@@ -31,10 +30,10 @@ _PARTS = {
 }
 
 
-def write_report(findings: Findings, folder: Path) -> None:
+def report_of(findings: Findings) -> Report:
     sections = [make(findings) for make in (_found, _evidence, _parameters, _against_data, _saving)]
     sections += [trial_size.section(findings.trial_size), _log(findings)]
-    write_page(folder, f"What {findings.name} shows", findings.answer, sections, findings.warnings)
+    return Report(f"What {findings.name} shows", findings.answer, sections, findings.warnings)
 
 
 def _found(findings: Findings) -> Section:
@@ -91,7 +90,7 @@ def _evidence(findings: Findings) -> Section:
             f"Alerted with chance {tests.TRIAL_BECOME} and staying so with chance {tests.TRIAL_STAY}."
         )
     caption = "The memory with the real offers and with false ones. Bars are two standard errors."
-    picture = drawing.picture("evidence", caption, partial(_gains, memory), 1.9)
+    picture = drawing.Picture("evidence", caption, partial(_gains, memory), 1.9)
     return Section("The evidence", text, [(["test", "passed", "found"], rows, 3)], [picture], notes)
 
 
@@ -136,14 +135,14 @@ def _against_data(findings: Findings) -> Section:
     sign, word = (-1, "spend, for an average customer") if findings.fitted.prepared.kind == "spend" else (1, "cost")
     pairs = dict(zip(_SOURCES, (observed, simulated), strict=True))
     pictures = [
-        drawing.picture(
+        drawing.Picture(
             "outcomes",
             "Outcomes of targeted offers in the log, and in a log simulated from the model with the same offers.",
             partial(
                 _outcomes, findings, {name: sign * costs[fitted.panel.targeted] for name, costs in pairs.items()}, word
             ),
         ),
-        drawing.picture(
+        drawing.Picture(
             "memory",
             "How far a targeted offer's outcome foretells a later one's. A lasting state shows as a slow decay.",
             partial(_memory, {name: diagnostics.memory(costs, fitted.panel) for name, costs in pairs.items()}),
@@ -213,7 +212,7 @@ def _saving(findings: Findings) -> Section:
         "them. The interval allows for the parameters' error and for those customers' luck. It does not allow for "
         "responses that come late, or for customers whom unwelcome offers drive away."
     )
-    return Section(title, text, pictures=[drawing.picture("lead", caption, draw, 2.2)], notes=[note])
+    return Section(title, text, pictures=[drawing.Picture("lead", caption, draw, 2.2)], notes=[note])
 
 
 def _log(findings: Findings) -> Section:

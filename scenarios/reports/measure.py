@@ -1,7 +1,6 @@
 """The report of a trial."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import seaborn as sns
@@ -9,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from scenarios.reports import drawing, trial_size
-from scenarios.reports.page import Section, write_page
+from scenarios.reports.page import Report, Section
 from scenarios.retail.measurement import Measurement
 from scenarios.wording import amount, decimals, percent
 
 _COLOURS = drawing.colours(["measured", "promised by the fit"])
 
 
-def write_report(measured: Measurement, record: dict[str, Any], name: str, folder: Path) -> None:
+def report_of(measured: Measurement, record: dict[str, Any], name: str) -> Report:
     sections = [_groups(measured, record), *_over_time(measured), trial_size.section(measured.size)]
-    write_page(folder, f"What the trial shows: {name}", record["answer"], sections, record["warnings"])
+    return Report(f"What the trial shows: {name}", record["answer"], sections, record["warnings"])
 
 
 def _groups(measured: Measurement, record: dict[str, Any]) -> Section:
@@ -55,7 +54,7 @@ def _over_time(measured: Measurement) -> list[Section]:
     if measured.promise:
         text.append("The fit's promise is discounted and has no end, so it need not match a short trial exactly.")
     caption = "The saving as it would have been measured after each period, with its 95% interval."
-    return [Section("Over time", text, pictures=[drawing.picture("saving", caption, partial(_saving, measured))])]
+    return [Section("Over time", text, pictures=[drawing.Picture("saving", caption, partial(_saving, measured))])]
 
 
 def _saving(measured: Measurement, axes: Axes) -> None:

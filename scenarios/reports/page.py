@@ -1,22 +1,20 @@
 """A report's parts, and the single HTML file made of them."""
 
 import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
+from matplotlib.figure import Figure
 
 from scenarios import forks
+from scenarios.reports.drawing import Picture
 from scenarios.wording import printable
 
-
-@dataclass(frozen=True)
-class Picture:
-    name: str  # of its file in figures/, and so never a user's text
-    svg: Callable[[], bytes]  # draws it
-    caption: str
+TEMPLATES = Path(__file__).parent / "templates"
 
 
 @dataclass(frozen=True)
@@ -29,31 +27,50 @@ class Section:
     pictures: Sequence[Picture] = ()
     notes: Sequence[str] = ()
 
+    def html(self) -> str:
+        drawn = {picture.name: picture.svg() for picture in self.pictures}
+        return _templates().get_template("section.html").render(section=self, addresses=_addresses(drawn))
 
-def write_page(
-    folder: Path, title: str, answer: str, sections: Sequence[Section], warnings: Sequence[str] = ()
-) -> None:
-    """Write report.html, and each figure also as a file in figures/."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    answer: str
+    sections: Sequence[Section]
+    warnings: Sequence[str] = ()
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [picture for section in self.sections for picture in section.pictures]
+
+    def figures(self) -> dict[str, Figure]:
+        return {picture.name: picture.figure() for picture in self.pictures}
+
+    def files(self) -> dict[str, bytes]:
+        """report.html, and each figure also as a file in figures/."""
+        drawn = dict(zip((one.name for one in self.pictures), forks.each(Picture.svg, self.pictures), strict=True))
+        template = _templates().get_template("page.html")
+        page = template.render(**vars(self), addresses=_addresses(drawn), version=version("couponsim"))
+        return {"report.html": page.encode()} | {f"figures/{name}.svg": svg for name, svg in drawn.items()}
+
+    def write(self, folder: Path) -> None:
+        for name, content in self.files().items():
+            (folder / name).parent.mkdir(exist_ok=True)
+            (folder / name).write_bytes(content)
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=printable,
         trim_blocks=True,
         lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
-    pictures = [picture for section in sections for picture in section.pictures]
-    drawn = dict(zip((one.name for one in pictures), forks.each(lambda one: one.svg(), pictures), strict=True))
-    addresses = {name: "data:image/svg+xml;base64," + base64.b64encode(svg).decode() for name, svg in drawn.items()}
-    page = environment.get_template("page.html").render(
-        title=title,
-        answer=answer,
-        sections=sections,
-        addresses=addresses,
-        warnings=warnings,
-        version=version("couponsim"),
-    )
-    (folder / "report.html").write_text(page, encoding="utf-8")
-    for name, svg in drawn.items():
-        (folder / "figures").mkdir(exist_ok=True)
-        (folder / "figures" / f"{name}.svg").write_bytes(svg)
+
+
+def _addresses(drawn: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: "data:image/svg+xml;base64," + base64.b64encode(svg).decode() for name, svg in drawn.items()}

@@ -1,11 +1,9 @@
 """The report of a run. A new section is a file in sections/ and a line here."""
 
 from collections.abc import Callable
-from pathlib import Path
 
-from scenarios.inputs.scenario import Scenario
 from scenarios.reports.context import Run
-from scenarios.reports.page import Section, write_page
+from scenarios.reports.page import Report, Section
 from scenarios.reports.sections import (
     bounds,
     estimation,
@@ -22,7 +20,6 @@ from scenarios.reports.sections import (
     winners,
 )
 from scenarios.studies import verdicts
-from scenarios.studies.results import Results
 
 # Each gives None where it has nothing to say.
 SECTIONS: list[Callable[[Run], Section | None]] = [
@@ -49,7 +46,6 @@ SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
 ]
 
 
-def write_report(results: Results, scenario: Scenario, folder: Path) -> None:
-    run = Run(results, scenario, scenario.experiment())
+def report_of(run: Run) -> Report:
     sections = [section for make in (SWEEP_SECTIONS if run.results.swept else SECTIONS) if (section := make(run))]
-    write_page(folder, run.scenario.name, verdicts.answer(run.results), sections, verdicts.cautions(run.results))
+    return Report(run.scenario.name, verdicts.answer(run.results), sections, verdicts.cautions(run.results))

@@ -11,7 +11,7 @@ from policies.basic_model import corollaries, kappa, optimal_threshold
 from policies.solvers import waiting
 from scenarios.inputs.scenario import Scenario
 from scenarios.reproduction.data import FIGURE_8_AFTER, FIGURE_8_CHAIN, PaperData
-from scenarios.studies.results import Results
+from scenarios.studies.results import RunTables
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
 from sim.arrays import Floats
@@ -203,7 +203,7 @@ def _figure_9(computed: PaperData) -> Iterator[Claim]:
     )
 
 
-def _robust(results: Results) -> Claim:
+def _robust(results: RunTables) -> Claim:
     """Seeks the max-min threshold as the paper defines it, on a grid of costs, and runs that in place of ours."""
     keys = results.run["scenario"]
     experiment = Scenario(keys, {"segments.all.consumers": 1}).experiment()
@@ -243,3 +243,9 @@ def _figure_10(computed: PaperData) -> Iterator[Claim]:
         ours = f"It is {extra[str(policy)]:.2%}. The paper's {PAPER_RUNS:,} runs could be off by {allowed:.2%} (95%)."
         statement = f"“{policy}” costs {share:.2%} more than perfect information."
         yield Claim(f"Fig. 10, {policy}", statement, ours, abs(extra[str(policy)] - share) <= allowed)
+
+
+def answer(claims: pd.DataFrame) -> str:
+    held, failed = claims.holds.sum(), claims.place[~claims.holds]
+    exceptions = f" These do not: {'; '.join(failed)}." if len(failed) else ""
+    return f"{held} of the {len(claims)} claims that we checked hold.{exceptions}"

@@ -11,7 +11,7 @@ from policies.basic_model import optimal_threshold
 from scenarios.inputs.document import bundled
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports import triangle
-from scenarios.studies.results import Results
+from scenarios.studies.results import RunTables
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
 from sim.consumers.chains import Chain
@@ -35,7 +35,7 @@ _BECOME, _DISCOUNTS = np.arange(101) / 200, np.arange(1, 100) / 100
 @dataclass(frozen=True)
 class PaperData:
     figures: dict[str, pd.DataFrame]
-    runs: dict[str, Results]
+    runs: dict[str, RunTables]
 
 
 def gather(advance: Callable[[int], None]) -> PaperData:

@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from scenarios.reports import drawing, triangle
-from scenarios.reports.page import Picture, Section
+from scenarios.reports.page import Report, Section
+from scenarios.reproduction import claims
 from scenarios.reproduction.data import FIGURE_7, PaperData
 from scenarios.studies import verdicts
 
@@ -22,21 +23,35 @@ _SYMBOLS = {
 _DASHES: list[Any] = ["", (4, 2), (1, 1.5), (5, 1.5, 1, 1.5), (2, 2), (7, 2), (3, 1, 1, 1)]
 
 
-def sections(computed: PaperData) -> list[Section]:
+def report_of(checked: pd.DataFrame, computed: PaperData) -> Report:
+    rows = [
+        [place, "holds" if holds else "does not hold", statement, ours]
+        for place, statement, ours, holds in checked.itertuples(index=False)
+    ]
+    text = (
+        "The paper is Huang, Sankar and Sarwate, “Designing Incentive Schemes For Privacy-Sensitive Users”, "
+        "arXiv 1508.01818. This run computed every value and verdict below. A claim about all models "
+        "“holds” if no model that was tried contradicts it, which is evidence and not proof."
+    )
+    table = Section("The claims", [text], [(["place", "verdict", "the paper", "we find"], rows, 4)])
+    return Report("The paper, reproduced", claims.answer(checked), [table, *_figures(computed)])
+
+
+def _figures(computed: PaperData) -> list[Section]:
     data = computed.figures
 
-    def threshold(figure: str, along: str, by: str, caption: str) -> Picture:
+    def threshold(figure: str, along: str, by: str, caption: str) -> drawing.Picture:
         draw = partial(_thresholds, data[figure], along, by)
-        return drawing.picture(f"figure-{figure}", f"Figure {figure}. {caption}", draw)
+        return drawing.Picture(f"figure-{figure}", f"Figure {figure}. {caption}", draw)
 
     def simulated(figure: str, title: str, text: str) -> Section:
         results = computed.runs[figure]
         baseline = results.run["scenario"]["baseline"]
         pictures = [
-            drawing.picture(
+            drawing.Picture(
                 f"figure-{figure}", f"Figure {figure}. Discounted cost so far.", partial(_costs, data[figure], None)
             ),
-            drawing.picture(
+            drawing.Picture(
                 f"figure-{figure}-gaps",
                 f"The same, less the cost of “{baseline}”.",
                 partial(_costs, data[figure], baseline),
@@ -53,12 +68,12 @@ def sections(computed: PaperData) -> list[Section]:
         threshold("6", "discount", "generic_cost", "λ_NA = 0.1 and λ_AA = 0.9."),
     ]
     extensions = [
-        drawing.picture(
+        drawing.Picture(
             "figure-7",
             "Figure 7. The optimal offer at each belief over three states, with the paper's parameters.",
             partial(triangle.draw, data["7"], FIGURE_7.states, FIGURE_7.menu.names),
         ),
-        drawing.picture(
+        drawing.Picture(
             "figure-8",
             "Figure 8. The chain is (0.2, 0.8), and (0.5, 0.9) after a targeted offer where it depends on the coupon. "
             "β = 0.9, and we chose C_HN = 1. Below the grey line, the stationary belief is never targeted.",

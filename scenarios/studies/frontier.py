@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from policies.catalogue.baselines import Lazy
+from policies.catalogue.planner import planner_among
 from sim.experiment.design import Experiment
 
 
@@ -14,16 +15,21 @@ def frontier_table(experiment: Experiment, summary: pd.DataFrame, *, exactly: bo
     points, is_sampled = frontier.frontier(experiment, exactly=exactly)
     if not points:
         return None
-    table = pd.DataFrame(points, dtype=float)
+    table = pd.DataFrame(points, dtype=float).drop(columns="targeted_share")
     if not is_sampled:
         return table
 
     run = summary.set_index("policy")
     cost, rates = run.exact_cost.fillna(run.cost), table.violation_rate.to_numpy()
-    planner = frontier.planner_among(experiment.policies)
+    planner = planner_among(experiment.policies)
     lazy = next((policy for policy in experiment.policies if type(policy) is Lazy), None)
     errors = {}  # of the sample's cost, by its rate
-    if lazy is not None and rates[-1] == 0 and len(rates) > 1 and experiment.population.menu.first_targeted == 1:
+    if (
+        lazy is not None
+        and points[-1].targeted_share == 0
+        and len(points) > 1
+        and experiment.population.menu.first_targeted == 1
+    ):
         errors[0.0] = table.cost.iloc[-1] - cost[lazy.label]
     if planner is not None and not planner.minds_violations:
         errors[rates[0]] = table.cost.iloc[0] - cost[planner.label]

@@ -14,7 +14,7 @@ import pyarrow as pa
 from scenarios.files.spreadsheet import arrow_table
 from scenarios.inputs.document import FORMAT
 from scenarios.studies import uncertainty
-from scenarios.studies.results import TABLE_FILES, Results
+from scenarios.studies.results import TABLE_FILES, RunTables
 from scenarios.studies.simulated_log import write_log
 from scenarios.studies.study import Study, TaskResult
 from scenarios.studies.tables import GrowingTable
@@ -26,12 +26,12 @@ from sim.experiment.statistics import Columns, Statistics
 _PACKAGES = ("couponsim", "mesa", "simpy", "numba", "numpy", "scipy", "pandas")
 
 
-def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> Results:
+def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> RunTables:
     """`results` are those of the study's tasks, in order. With `folder`, all result files but the report go there."""
     losses: dict[str, float] = {}
     with ExitStack() as files:
         tables = {
-            name: files.enter_context(GrowingTable(folder and folder / file, can_be_long=name in Results.LONG))
+            name: files.enter_context(GrowingTable(folder and folder / file, can_be_long=name in RunTables.LONG))
             for name, file in TABLE_FILES.items()
         }
         for point in range(study.scenario.sweep.points):
@@ -43,20 +43,20 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
                 tables[name].add(part)
             for label, loss in zip(study.experiment(point).labels, first.losses_to_the_end, strict=True):
                 losses[label] = max(loss, losses.get(label, 0))
-        for name, columns in _uncertain_tables(study, results).items():
-            tables[name].add(arrow_table(columns))
+        findings: dict[str, Any] = {"losses_to_the_end": {label: loss for label, loss in losses.items() if loss}}
+        if study.scenario.uncertain.worlds:
+            uncertain, findings["best_on_average"] = _uncertain_tables(study, results)
+            for name, columns in uncertain.items():
+                tables[name].add(arrow_table(columns))
         held = {name: table.finish() for name, table in tables.items()}
-    record = _record(study, {label: loss for label, loss in losses.items() if loss})
+    record = _record(study, findings)
     if folder is not None:
         _write_inputs(study, record, folder)
-    return Results.of(json.loads(record), held, folder, study.scenario)
+    return RunTables.of(json.loads(record), held, folder, study.scenario)
 
 
-def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> dict[str, Columns]:
-    scenario = study.scenario
-    if not scenario.uncertain.worlds:
-        return {}
-    own = study.experiment()
+def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> tuple[dict[str, Columns], str]:
+    scenario, own = study.scenario, study.experiment()
     costs = np.zeros((scenario.uncertain.worlds, len(own.policies)))
     for task in study.work:
         if (world := scenario.world(task.point)) is not None:
@@ -111,7 +111,7 @@ def _consumers(experiment: Experiment, rows: range, sums: Floats) -> Iterator[An
         yield pa.table({"policy": pa.repeat(label, len(rows))} | who | measured)
 
 
-def _record(study: Study, losses: dict[str, float]) -> str:
+def _record(study: Study, findings: dict[str, Any]) -> str:
     """The text of run.json."""
     scenario, _ = study.scenario.resolved()
     run = {
@@ -119,7 +119,7 @@ def _record(study: Study, losses: dict[str, float]) -> str:
         "scenario": scenario,
         "seed": scenario["seed"],
         "has_consumers": study.extras.consumers,
-        "losses_to_the_end": losses,
+        **findings,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
     }
     return json.dumps(run, indent=2, ensure_ascii=False) + "\n"

@@ -1,7 +1,7 @@
 """The tables of a finished run."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -11,6 +11,7 @@ import pandas as pd
 from scenarios.files.content import read_bytes, user_path
 from scenarios.files.spreadsheet import read_csv
 from scenarios.inputs.document import check_format
+from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.sweep import Sweep
 from scenarios.studies.frontier import frontier_table
@@ -27,7 +28,7 @@ _TYPES |= {"period": int, "consumers": int, "world": int}
 _LARGE = 4 * 2**20
 
 
-class Results:
+class RunTables:
     """A run's tables as DataFrames, from its result folder. Long ones are read when they are first used."""
 
     LONG = ("periods", "consumers")
@@ -42,6 +43,7 @@ class Results:
     uncertainty: pd.DataFrame | None
     influence: pd.DataFrame | None
     worlds: pd.DataFrame | None
+    _scenario: Scenario | None = None
 
     def __init__(self, folder: str | Path) -> None:
         self.move_to(user_path(folder))
@@ -95,15 +97,17 @@ class Results:
     @cached_property
     def frontier(self) -> pd.DataFrame | None:
         """None in a sweep, or if it was switched off. A run that writes no files works it out on first use."""
-        output = self._scenario.keys().output
-        if self.swept or not output.frontier:
+        scenario = self.scenario()
+        if self.swept or not (output := scenario.keys().output).frontier:
             return None
-        with self._scenario.at(0):
-            return frontier_table(self._scenario.experiment(), self.summary, exactly=output.exact_cost)
+        with scenario.at(0):
+            return frontier_table(scenario.experiment(), self.summary, exactly=output.exact_cost)
 
-    @cached_property
-    def _scenario(self) -> Scenario:
-        return Scenario(self._home / "run.json" if self.folder else self.run["scenario"])
+    def scenario(self, plugins: Iterable[Plugin] = ()) -> Scenario:
+        """The one that was run. Where it has to be read again, it needs its `plugins` again."""
+        if self._scenario is not None:
+            return self._scenario
+        return Scenario(self._home / "run.json" if self.folder else self.run["scenario"], plugins=plugins)
 
     def __getstate__(self) -> dict[str, Any]:
         """The scenario may hold classes that cannot be pickled."""

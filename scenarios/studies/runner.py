@@ -12,7 +12,7 @@ from scenarios import forks
 from scenarios.progress import Advance, progress
 from scenarios.studies import pickling
 from scenarios.studies.merging import merge
-from scenarios.studies.results import Results
+from scenarios.studies.results import RunTables
 from scenarios.studies.store import Store
 from scenarios.studies.study import Study, Task, TaskResult
 
@@ -28,8 +28,9 @@ class Runner:
     workers: int | None = None
     scheduler: str | None = None
     show_progress: bool = False
+    advance: Advance | None = None  # is told of the work done, in place of the terminal
 
-    def run(self, study: Study, store: Store | None = None, folder: Path | None = None) -> Results:
+    def run(self, study: Study, store: Store | None = None, folder: Path | None = None) -> RunTables:
         """`store` keeps finished pieces in case the run is interrupted. `folder` gets the result files."""
         unfinished = [task for task in study.work if not (store and store.has(task))]
         if finished := len(study.work) - len(unfinished):
@@ -38,7 +39,7 @@ class Runner:
         done = total - sum(study.work[task] for task in unfinished)
         with (
             progress("Simulating", total, show=self.show_progress, done=done) as advance,
-            closing(self._perform(study, unfinished, advance)) as arriving,
+            closing(self._perform(study, unfinished, self.advance or advance)) as arriving,
         ):
             return merge(study, _in_order(study, set(unfinished), arriving, store), folder)
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from policies.bounds.short_run import loss_to_the_end
 from policies.bounds.summary import bounds_of, price_of
 from scenarios.inputs.scenario import Scenario, Workload
+from scenarios.inputs.uncertain import applied
 from sim.arrays import Floats
 from sim.errors import shown
 from sim.experiment.costs import shares_of_cost
@@ -98,7 +99,7 @@ class Study:
         """The policies are set up for the scenario's own values. Most worlds share that plan, so it is kept."""
         evident = self.scenario.uncertain.evident_settings(world)
         if self._plan is None or self._plan[0] != evident:
-            self._plan = evident, self.scenario.experiment_with(evident)
+            self._plan = evident, self.scenario.with_document(applied(self.scenario.document, evident)).experiment()
         plan = self._plan[1]
         # An uncertain discount can change the length of the run.
         setting = replace(plan.setting, horizon=replace(plan.horizon, periods=experiment.periods))

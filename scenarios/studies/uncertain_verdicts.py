@@ -2,27 +2,28 @@
 
 from typing import Any
 
+import numpy as np
+
 from scenarios.inputs.key_names import in_words
-from scenarios.studies.results import Results
+from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, percent, span
 
 
-def best_on_average(results: Results) -> Any:
-    """Its row of `uncertainty`. A yardstick, which is told the state, is never best, whatever it saves."""
+def answer(results: RunTables, digits: int) -> str:
     assert results.uncertainty is not None
-    chosen = results.uncertainty[(results.uncertainty.chance_best > 0) | (results.uncertainty.regret > 0)]
-    return chosen.sort_values("regret", kind="stable").iloc[0]
-
-
-def answer(results: Results, digits: int) -> str:
     assert results.influence is not None
-    scenario, best = results.run["scenario"], best_on_average(results)
-    worlds = f"{scenario['uncertain']['draws']:,} uncertain worlds"
-    wins = f"all {worlds}" if best.regret == 0 else f"{percent(min(best.chance_best, 0.99), 0)} of {worlds}"
+    assert results.worlds is not None
+    scenario, policies = results.run["scenario"], results.uncertainty.set_index("policy", drop=False)
+    best: Any = policies.loc[results.run["best_on_average"]]
+    savings = results.worlds.pivot_table("saving", "world", "policy")
+    highest = savings[policies.policy[policies.chance_best > 0]].max(axis=1)
+    level = np.isclose(savings[best.policy], highest, rtol=1e-9, atol=0).mean()
+    worlds = f"{len(savings):,} uncertain worlds"
+    wins = f"all {worlds}" if level == 1 else f"{percent(min(level, 0.99), 0)} of {worlds}"
     saves = f"“{best.policy}” saves most on average, {amount(best.saving, digits)} per consumer,"
     if best.policy == scenario["baseline"]:
         saves = f"The baseline “{best.policy}” costs least on average,"
-    opening = f"{saves} and is {'best or level' if best.regret == 0 and best.chance_best < 1 else 'best'} in {wins}"
+    opening = f"{saves} and is {'best or level' if level > best.chance_best + 0.005 else 'best'} in {wins}"
 
     worth, moving = (results.influence.sort_values(by).iloc[-1] for by in ("value_of_knowing", "total"))
     if round(worth.value_of_knowing, digits):
@@ -32,7 +33,7 @@ def answer(results: Results, digits: int) -> str:
     return f"{opening}; no single input would change that choice{most}."
 
 
-def policy_table(results: Results, digits: int) -> Grid:
+def policy_table(results: RunTables, digits: int) -> Grid:
     assert results.uncertainty is not None
     records: list[Any] = list(results.uncertainty.sort_values("regret", kind="stable").itertuples())
     rows = [
@@ -48,7 +49,7 @@ def policy_table(results: Results, digits: int) -> Grid:
     return ["policy", "mean saving", "95% of worlds", "chance of being best", "mean regret"], rows, 1
 
 
-def input_table(results: Results, digits: int) -> Grid:
+def input_table(results: RunTables, digits: int) -> Grid:
     assert results.influence is not None
     records: list[Any] = list(
         results.influence.sort_values(["value_of_knowing", "total"], ascending=False).itertuples()

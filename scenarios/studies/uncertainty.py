@@ -11,8 +11,8 @@ _TIE = 1e-10  # as a share of the largest cost
 _MOST_KNOTS = 17
 
 
-def tables(uncertain: Uncertain, experiment: Experiment, costs: Floats) -> dict[str, Columns]:
-    """`costs` are world × policy, per consumer."""
+def tables(uncertain: Uncertain, experiment: Experiment, costs: Floats) -> tuple[dict[str, Columns], str]:
+    """The tables by name, and the policy that is best on average. `costs` are world × policy, per consumer."""
     savings, tie = costs[:, [experiment.baseline]] - costs, _TIE * np.abs(costs).max()
     savings[np.abs(savings) <= tie] = 0
     # A yardstick that is told the state cannot be chosen.
@@ -50,7 +50,7 @@ def tables(uncertain: Uncertain, experiment: Experiment, costs: Floats) -> dict[
         "policy": np.tile(labels, uncertain.draws),
         "saving": drawn.ravel(),
     }
-    return {"uncertainty": uncertainty, "influence": influence, "worlds": worlds}
+    return {"uncertainty": uncertainty, "influence": influence, "worlds": worlds}, experiment.labels[best]
 
 
 def _sobol_indices(saving: Floats, draws: int, tie: float) -> tuple[Floats, Floats]:

@@ -8,30 +8,32 @@ import pandas as pd
 
 from scenarios.inputs.schema import FitKeys
 from scenarios.studies import uncertain_verdicts
-from scenarios.studies.results import Results
+from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, cell, counted, decimals, listed, percent, span, violation_rate
 
 _MOST_POINTS_LISTED = 25
 
 
-def answer(results: Results) -> str:
+def answer(results: RunTables) -> str:
     if not is_backed(results):
         return (
             "The log behind this scenario does not show that any targeting pays. The figures here describe the fitted "
             "model, and are no forecast. To find out, send random offers for a while, with trial.explore."
         )
     if results.uncertainty is not None:
-        return uncertain_verdicts.answer(results, places(results.summary))
+        limits = " ".join(limits_kept(results, results.run["best_on_average"]))
+        limits = limits and f" At the scenario's own values, {limits}"
+        return uncertain_verdicts.answer(results, places(results.summary)) + limits
     return _sweep_answer(results) if results.swept else own_answer(results)
 
 
-def own_answer(results: Results) -> str:
+def own_answer(results: RunTables) -> str:
     """For the scenario's own values."""
-    return " ".join([_single_answer(results), *limits_kept(results)])
+    return " ".join([_single_answer(results), *limits_kept(results, results.leads.policy.iloc[0])])
 
 
-def limits_kept(results: Results) -> list[str]:
-    """A sentence for each policy that has a limit on violations."""
+def limits_kept(results: RunTables, best: str) -> list[str]:
+    """A sentence for each policy that has a limit on violations, and one if the `best` policy keeps none."""
     if "violation_limit" not in results.summary:
         return []
     summary, digits, sentences = results.summary.set_index("policy"), places(results.summary), []
@@ -39,23 +41,22 @@ def limits_kept(results: Results) -> list[str]:
     for row in rows:
         how = f"with a price of {amount(row.violation_price, digits)} on each" if row.violation_price else "at no cost"
         sentences.append(f"“{row.Index}” keeps violations to {violation_rate(row.violation_limit)} {how}.")
-    best = results.leads.policy.iloc[0]
     if (rate := summary.violation_rate[best]) > max(row.violation_limit for row in rows):
         sentences.append(f"“{best}” does not keep that limit: it has {violation_rate(rate)}.")
     return sentences
 
 
-def fit_of(results: Results) -> FitKeys | None:
+def fit_of(results: RunTables) -> FitKeys | None:
     scenario = results.run["scenario"]
     return FitKeys(**scenario["fit"]) if "fit" in scenario else None
 
 
-def is_backed(results: Results) -> bool:
+def is_backed(results: RunTables) -> bool:
     """Whether savings may be stated. They may, unless the scenario was fitted to a log that does not back them."""
     return (fit := fit_of(results)) is None or fit.backs_a_saving
 
 
-def cautions(results: Results) -> list[str]:
+def cautions(results: RunTables) -> list[str]:
     """What a reader must know before trusting the answer."""
     fit, shares = fit_of(results), results.summary.get("not_indexable_share")
     found = fit.cautions if fit else []
@@ -88,7 +89,7 @@ def places(summary: pd.DataFrame) -> int:
     return min(max(usual, decimals([widest]) - 2), usual + 2) if widest > 1e-9 else usual
 
 
-def _single_answer(results: Results) -> str:
+def _single_answer(results: RunTables) -> str:
     summary, digits = results.summary.set_index("policy"), places(results.summary)
     lead: Any = results.leads.iloc[0]
     best: Any = summary.loc[lead.policy]
@@ -120,7 +121,7 @@ def _interval(low: float, high: float, digits: int) -> str:
     return "" if math.isnan(low) else f" (95% interval {span(low, high, digits)})"
 
 
-def _sweep_answer(results: Results) -> str:
+def _sweep_answer(results: RunTables) -> str:
     leads = results.leads
     wins = leads.policy.value_counts()
     points = counted(len(leads), "point")
@@ -157,7 +158,7 @@ def ranking_table(summary: pd.DataFrame) -> Grid:
     return [headings[n] for n in filled], [[row[n] for n in filled] for row in rows], 1
 
 
-def lead_table(results: Results) -> Grid:
+def lead_table(results: RunTables) -> Grid:
     digits = places(results.summary)
     leads = results.leads.merge(results.summary, on=[*results.swept, "policy"])
     rows = [
@@ -174,7 +175,7 @@ def lead_table(results: Results) -> Grid:
     return ([*results.swept, "cheapest", "runner-up", "cost", "lead", "95% interval"], rows, len(results.swept) + 2)
 
 
-def wins_table(results: Results) -> Grid:
+def wins_table(results: RunTables) -> Grid:
     leads, digits = results.leads, places(results.summary)
     rows = [
         [
@@ -189,20 +190,20 @@ def wins_table(results: Results) -> Grid:
     return ["policy", "points won", "beyond the noise", "range of cost", "range of saving"], rows, 1
 
 
-def overview(results: Results) -> Grid:
+def overview(results: RunTables) -> Grid:
     if not results.swept:
         return ranking_table(results.summary)
     return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)
 
 
-def uncertain_tables(results: Results) -> list[Grid]:
+def uncertain_tables(results: RunTables) -> list[Grid]:
     if results.uncertainty is None:
         return []
     digits = places(results.summary)
     return [uncertain_verdicts.policy_table(results, digits), uncertain_verdicts.input_table(results, digits)]
 
 
-def trade_tables(results: Results) -> list[Grid]:
+def trade_tables(results: RunTables) -> list[Grid]:
     """For a short sweep: each policy's saving and violations at every point."""
     summary, digits = results.summary, places(results.summary)
     policies = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,14 +26,21 @@ def exact_costs(setting: Setting, policy: Policy, planned_for: Setting | None = 
     return np.concatenate(costs)
 
 
-def simulated_costs(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> tuple[Floats, Floats]:
-    """By consumer, as means over the replications: the cost, and the rate of violations."""
-    costs, violations = np.zeros((2, setting.population.size))
+class Simulated(NamedTuple):
+    """By consumer, as means over the replications."""
+
+    cost: Floats
+    violation_rate: Floats
+    targeted_share: Floats
+
+
+def simulated(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Simulated:
+    sums = np.zeros((3, setting.population.size))
     for market in markets_in(setting, policy, planned_for):
         market.env.run_to(market.periods)
-        costs += market.column(lambda block: block.total)
-        violations += market.column(lambda block: block.violations)
-    return costs / len(setting.replications), violations / (len(setting.replications) * setting.horizon.periods)
+        sums += market.column(lambda block: np.array([block.total, block.violations, block.targeted]))
+    cost, violations, targeted = sums / len(setting.replications)
+    return Simulated(cost, violations / setting.horizon.periods, targeted / setting.horizon.periods)
 
 
 def shares_of_cost(
@@ -48,18 +56,18 @@ def shares_of_cost(
     weight = len(piece.replications) / (world.population.size * world.replications)
     in_threads = world.is_worth_threads(len(piece.rows))
 
-    def calculated(policy: Policy) -> float:
+    def by_calculation(policy: Policy) -> float:
         return float(exact_costs(setting, policy, plan).sum()) * weight
 
-    def simulated(policy: Policy) -> float:
-        return float(simulated_costs(setting, policy, plan)[0].sum()) * weight
+    def by_simulation(policy: Policy) -> float:
+        return float(simulated(setting, policy, plan).cost.sum()) * weight
 
     exact = np.full(len(policies), np.nan)
     if exactly and world.is_undisturbed:
-        exact[:] = threads.each(calculated, policies, in_threads=in_threads)
+        exact[:] = threads.each(by_calculation, policies, in_threads=in_threads)
     if (is_exact := np.isfinite(exact)).all():
         return exact
-    costs = np.array(threads.each(simulated, policies, in_threads=in_threads))
+    costs = np.array(threads.each(by_simulation, policies, in_threads=in_threads))
     if not is_exact.any():
         return costs
     nearest = np.abs(costs[:, None] - costs[is_exact]).argmin(axis=1)

@@ -1,14 +1,18 @@
 """A few consumers followed period by period, through their Mesa agents."""
 
 from collections.abc import Generator, Sequence
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import simpy
+from numpy.typing import NDArray
 
 from sim.arrays import Floats, Integers
-from sim.consumers.population import spread_over
+from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
+from sim.market.setting import Setting
+from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
     from sim.market.model import Market
@@ -39,3 +43,28 @@ def follow(market: "Market", followed: Sequence[int], out: Floats) -> Process:
         out[:, period, :3] = [(one.state, one.belief, one.threshold) for one in consumers]
         yield market.env.timeout(0.5)
         out[:, period, 3] = [one.last_offer for one in consumers]
+
+
+def alone(setting: Setting, policy: Policy, periods: int) -> Floats:
+    """The steps of all the setting's consumers, who are few, in a market of their own in the first replication."""
+    from sim.market.model import markets_in  # a report needs this module's names, and should not wait for Mesa
+
+    steps = np.empty((setting.population.size, periods, len(STEP)))
+    for market in markets_in(replace(setting, replications=range(1)), policy):
+        market.env.process(follow(market, range(len(steps)), steps))
+        market.env.run_to(periods)
+    return steps
+
+
+def columns(steps: Floats, followed: Population) -> dict[str, NDArray[Any]]:
+    """A table with a row for each consumer and period. `steps` may have further axes in front."""
+    state, belief, threshold, offer = steps.reshape(-1, len(STEP)).T
+    periods = steps.shape[-2]
+    return {
+        "customer": np.resize(np.repeat(followed.customers(), periods), state.size),
+        "period": np.resize(np.arange(periods), state.size),
+        "state": np.array(followed.states, dtype=object)[state.astype(int)],
+        "belief": belief,
+        "threshold": threshold,
+        "offer": np.array(followed.menu.names, dtype=object)[offer.astype(int)],
+    }

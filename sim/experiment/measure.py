@@ -89,16 +89,12 @@ def contrasts(costs: Floats) -> Iterator[Floats]:
 
 def _follow(setting: Setting, market: "Market", rows: list[int], out: Floats) -> None:
     """Watching stops a market from leaping. So where it makes no difference, the few get a market of their own."""
-    from sim.market.model import markets_in
-
     population, policy = market.population, market.retailer.policy
     if population.menu.caps or not is_ours(type(policy)):
         market.env.process(journeys.follow(market, rows, out))
-        return
-    alone = replace(setting, population=population.select(population.rows()[rows]), replications=range(1))
-    for few in markets_in(alone, policy):
-        few.env.process(journeys.follow(few, range(len(rows)), out))
-        few.env.run_to(out.shape[1])
+    else:
+        few = replace(setting, population=population.select(population.rows()[rows]))
+        out[:] = journeys.alone(few, policy, out.shape[1])
 
 
 def _run(market: "Market", tick: Callable[[int], None]) -> None:

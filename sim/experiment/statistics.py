@@ -98,18 +98,9 @@ class Statistics:
         }
 
     def journeys(self) -> Columns:
-        population = self._experiment.population
         steps = np.concatenate(self._journeys, axis=1)
-        _, consumers, periods, _ = steps.shape
-        state, belief, threshold, offer = steps.reshape(-1, len(journeys.STEP)).T
-        customers = population.select(journeys.rows(self._experiment)).customers()
-        labels = {"customer": np.repeat(customers, periods), "period": np.tile(np.arange(periods), consumers)}
-        return self._labels(consumers * periods, **labels) | {
-            "state": np.array(population.states, dtype=object)[state.astype(int)],
-            "belief": belief,
-            "threshold": threshold,
-            "offer": np.array(population.menu.names, dtype=object)[offer.astype(int)],
-        }
+        followed = self._experiment.population.select(journeys.rows(self._experiment))
+        return self._labels(steps.shape[1] * steps.shape[2]) | journeys.columns(steps, followed)
 
     def _labels(self, rows: int, **labels: NDArray[Any]) -> Columns:
         """The leading columns of a table with `rows` rows for each policy."""

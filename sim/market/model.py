@@ -34,9 +34,9 @@ BLOCK_SIZE = 48_000
 MOST_AGENTS_BY_DEFAULT = 1_000_000
 # In periods. It bounds the wait for Ctrl-C, and is long enough for the cache to pay.
 LONGEST_LEAP = 64
-# A violation limit is tried on the population itself, unless that is too large to run many times or too small to
-# show a rate. Then stand-ins take its place, and must keep the limit by some standard errors.
-_FEWEST_TRIED, _MOST_TRIED, _FEWEST_STAND_INS, _STANDARD_ERRORS = 200, 2**17, 20_000, 4
+# A violation limit is tried on the population itself, unless that is too large to run many times. One that is too
+# small to show a rate is also tried in copies. A sample or copies must keep the limit by some standard errors.
+_FEWEST_TRIED, _MOST_TRIED, _COPIES, _STANDARD_ERRORS = 200, 2**17, 20_000, 4
 
 
 class Market(ClockedModel):
@@ -94,7 +94,8 @@ class Market(ClockedModel):
         self._next_trade = self.env.call_at(0.5, self._trade)
         for number, event in enumerate(events):
             event.check(population)
-            self._expect(event, deque(event.times(self.periods, population.seed, replication, number)))
+            times = deque(event.times(self.periods, population.seed, replication, number))
+            self._expect(event, planned_for.events[number], times)
 
         self.retailer = Retailer(self, policy)
         self._consumers: dict[int, Consumer] = {}
@@ -157,13 +158,10 @@ class Market(ClockedModel):
 
     # Scares.
 
-    def _expect(self, scare: Scare, times: deque[int]) -> None:
+    def _expect(self, scare: Scare, as_heard: Scare, times: deque[int]) -> None:
+        """`as_heard` is the scare that the policy is set up for, whose size may not be the true one."""
         if times:
-            self.env.call_at(times.popleft(), self._strike, scare, times)
-
-    def _strike(self, scare: Scare, later: deque[int]) -> None:
-        self._expect(scare, later)
-        self.scare(scare.alert, announced=scare.announced, segments=scare.segments, state=scare.state)
+            self.env.call_at(times.popleft(), self._strike, scare, as_heard, times)
 
     def scare(
         self, alert: float, *, announced: bool = True, segments: Sequence[str] | None = None, state: str | None = None
@@ -172,17 +170,20 @@ class Market(ClockedModel):
         scare = Scare(alert=alert, at=0, announced=announced, segments=segments, state=state)
         scare.check(self.population)
         if any(block.is_moving for block in self.blocks):  # the states are about to be replaced, so it follows that
-            self._expect(scare, deque([self.period]))
-            return
+            self._expect(scare, scare, deque([self.period]))
+        else:
+            self._strike(scare, scare, deque())
+
+    def _strike(self, scare: Scare, as_heard: Scare, later: deque[int]) -> None:
+        self._expect(scare, as_heard, later)
         chances, target = scare.chances(self.population), scare.target(self.population)
         luck = Luck(self.population.seed, self.replication, f"scare {self._scares[self.period]}")
         self._scares[self.period] += 1
         for block in self.blocks:
-            chance = chances[block.cohort.segment]
-            is_struck = luck.draw(block.cohort.key, self.period) < chance
+            is_struck = luck.draw(block.cohort.key, self.period) < chances[block.cohort.segment]
             block.state[is_struck] = self.population.scared_into(target)[block.state[is_struck]]
-            if announced:
-                block.retailer.announce(chance, target)
+            if scare.announced:
+                block.retailer.announce(as_heard.chances(self.population)[block.cohort.segment], target)
 
     # Agents.
 
@@ -278,16 +279,21 @@ def markets_in(setting: Setting, policy: Policy, planned_for: Setting | None = N
 def within_violation_limit(policy: Policy, setting: Setting) -> Policy:
     """The policy as it is to be run. One with a limit on violations is tried out until it just keeps that."""
 
-    def violation_rate(candidate: Policy) -> float:
-        size, replications = setting.population.size, len(setting.replications)
-        is_sampled = size > _MOST_TRIED or size * replications < _FEWEST_TRIED
-        tried = setting.sampled(min(max(size, _FEWEST_STAND_INS), _MOST_TRIED)) if is_sampled else setting
+    size, replications = setting.population.size, len(setting.replications)
+
+    def rate_in(tried: Setting, candidate: Policy) -> float:
         violations = np.zeros(tried.population.size)
         for market in markets_in(tried, candidate):
             market.env.run_to(market.periods)
             violations += market.column(lambda block: block.violations)
-        margin = is_sampled * _STANDARD_ERRORS * violations.std() * math.sqrt(violations.size)
+        margin = 0 if tried is setting else _STANDARD_ERRORS * violations.std() * math.sqrt(violations.size)
         return float((violations.sum() + margin) / (violations.size * replications) / setting.horizon.periods)
+
+    def violation_rate(candidate: Policy) -> float:
+        if size > _MOST_TRIED:
+            return rate_in(setting.sampled(_MOST_TRIED), candidate)
+        settings = [setting] if size * replications >= _FEWEST_TRIED else [setting, setting.sampled(_COPIES)]
+        return max(rate_in(tried, candidate) for tried in settings)
 
     return policy.within_violation_limit(setting.population, violation_rate)
 

@@ -3,6 +3,7 @@
 import copy
 import traceback
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -22,7 +23,7 @@ Result = TypeVar("Result")
 def call_policy(policy: Policy, method: Callable[..., Result], *arguments: Any) -> Result:
     try:
         return method(*arguments)
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, CancelledError):
         raise
     except (Exception, SystemExit) as error:
         if is_ours(type(policy)):

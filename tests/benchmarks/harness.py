@@ -72,6 +72,12 @@ def side_by_side(work, arguments):
         return list(pool.map(work, *zip(*arguments, strict=True)))
 
 
+def as_typed():
+    """A user's environment: threads are not limited, and an installed package has its bytecode."""
+    unwanted = ("_NUM_THREADS", "PYTHONDONTWRITEBYTECODE")
+    return {key: value for key, value in os.environ.items() if not key.endswith(unwanted)}
+
+
 @contextmanager
 def commands():
     """A folder, and two functions that run a command in it as typed: with this code, and with the release's."""
@@ -81,15 +87,12 @@ def commands():
         folder.mkdir()
         subprocess.run(["git", "archive", "--output", Path(name, "release.zip"), RELEASE], cwd=root, check=True)
         shutil.unpack_archive(Path(name, "release.zip"), released)
-        as_typed = {key: value for key, value in os.environ.items() if not key.endswith("_NUM_THREADS")}
-        # An installed package has its bytecode.
-        as_typed.pop("PYTHONDONTWRITEBYTECODE", None)
 
         def runner(code):
             program = [sys.executable, "-c", "from scenarios.cli.app import main; main()"]
 
             def run(*arguments, **variables):
-                env = as_typed | {"PYTHONPATH": str(code)} | variables
+                env = as_typed() | {"PYTHONPATH": str(code)} | variables
                 subprocess.run([*program, *map(str, arguments)], cwd=folder, env=env, check=True, capture_output=True)
 
             return run

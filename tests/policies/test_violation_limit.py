@@ -181,3 +181,28 @@ def test_a_frontier_from_a_sample_passes_through_the_runs_own_policies():
     ends = results.frontier.iloc[[0, -1]]
     assert list(ends.cost) == pytest.approx(list(results.summary.cost))
     assert list(ends.violation_rate) == pytest.approx(list(results.summary.violation_rate))
+
+
+def test_a_sampled_frontier_does_not_end_at_lazy_where_some_can_be_targeted_with_no_risk():
+    segments = [
+        {"name": name, "consumers": 150, "become_alerted": become, "stay_alerted": 0.7}
+        for name, become in (("safe", 0), ("wary", 0.1))
+    ]
+    results = scenarios.run(small(segments=segments))
+    assert results.frontier.cost.iloc[-1] == pytest.approx(results.summary.exact_cost[1], abs=0.01)
+
+
+def test_the_frontier_is_not_a_mistaken_policys():
+    mistaken = {"use": "optimal", "name": "mistaken", "assumes": {"stay_alerted": 0.2}}
+    results = scenarios.run(small(policies=[mistaken, "optimal", "lazy"]))
+    assert results.frontier.cost[0] == pytest.approx(results.summary.exact_cost[1])
+
+
+@pytest.mark.parametrize("seed", [1, 5])
+def test_a_handful_of_consumers_keep_the_limit_too(seed):
+    segment = {"consumers": 50, "become_alerted": 0.1, "stay_alerted": 0.7}
+    assert (
+        0.01
+        < scenarios.run(small(seed=seed, segments=[segment], policies=[limited(0.02)])).summary.violation_rate[0]
+        <= 0.02
+    )

@@ -40,15 +40,18 @@ def test_the_lead_is_the_paired_saving_over_the_runner_up():
 
 
 def test_the_report_of_a_sweep_has_curves_and_maps(cli, tmp_path):
-    code, out, error = cli("run", saved(tmp_path, small(sweep=SWEEP)), "--out", "out")
+    code, out, error = cli(
+        "run", saved(tmp_path, small(sweep=SWEEP, policies=["greedy", "optimal", "lazy"])), "--out", "out"
+    )
     assert (code, error) == (0, "")
     assert "12 points" in out
     figures = {path.stem for path in (tmp_path / "out/figures").iterdir()}
-    assert {"saving-map-3-1", "cost-by-key-1", "saving-by-key-3", "saving-against-violations"} <= figures
-    savings = (tmp_path / "out/figures/saving-map-3-1.svg").read_text(encoding="utf-8")
+    assert {"saving-map-3-2", "cost-by-key-1", "saving-by-key-3", "saving-against-violations"} <= figures
+    savings = (tmp_path / "out/figures/saving-map-3-2.svg").read_text(encoding="utf-8")
     assert "chance of staying Alerted in “wary”" in savings
     assert "stay_alerted" not in savings
-    assert "within the noise" in (tmp_path / "out/figures/best-policy-1.svg").read_text(encoding="utf-8")
+    winners = [path.read_text(encoding="utf-8") for path in (tmp_path / "out/figures").glob("best-policy-*")]
+    assert any("within the noise" in svg for svg in winners)
 
 
 @pytest.mark.parametrize(

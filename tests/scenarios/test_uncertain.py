@@ -10,6 +10,7 @@ import pytest
 import scenarios
 from policies import Always
 from scenarios.inputs.scenario import Scenario
+from scenarios.inputs.uncertain import applied
 from scenarios.studies.study import Study
 from tests.models import saved, small
 
@@ -114,6 +115,21 @@ def test_policies_that_act_alike_share_the_win_and_a_yardstick_has_none():
     assert list(table.chance_best) == [0.5, 0.5, 0, 0]
 
 
+def test_the_answer_names_no_yardstick_counts_ties_and_keeps_a_limit_in_view():
+    policies = ["informed", "optimal", "whittle", {"use": "optimal", "name": "mild", "violation_limit": 0.002}, "lazy"]
+    results = scenarios.run(small(policies=policies, uncertain={"draws": 16, ALERTED: {"uniform": [8, 20]}}))
+    assert results.answer.startswith("“optimal” saves most on average")
+    assert f"best or level in {2 * results.uncertainty.chance_best[1]:.0%} of 16" in results.answer
+    assert "“optimal” does not keep that limit" in results.answer
+
+
+def test_a_policy_takes_an_announced_scare_to_have_the_scenarios_own_size():
+    uncertain = {"draws": 8, "events.0.alert": {"uniform": [0.9, 0.9]}}
+    worlds = scenarios.run(small(events=[{"at": 3, "alert": 0}], uncertain=uncertain)).uncertainty
+    unheard = scenarios.run(small(events=[{"at": 3, "alert": 0.9, "announced": False}])).summary
+    assert list(worlds.saving) == pytest.approx(list(unheard.saving))
+
+
 def test_a_limit_keeps_the_price_of_the_scenarios_own_values():
     limited = small(policies=[{"use": "optimal", "violation_limit": 0.01}, "lazy"])
     results = scenarios.run(limited | {"uncertain": {"draws": 8, ALERTED: {"uniform": [11.999999, 12]}}})
@@ -172,6 +188,12 @@ def test_other_chances_make_room_for_one_that_is_drawn():
     uncertain = {"segments": {"0": {"transition": {"0": {"0": {"uniform": [0.6, 0.6]}}}}}}
     scenario = Scenario(small(states=["a", "b", "c"], segments=[segment], offers=offers, uncertain=uncertain))
     assert scenario.keys(1).segments[0].transition[0] == pytest.approx([0.6, 0.3, 0.1])
+    drawn = applied(scenario.document, {"segments.0.transition.0.1": 0.15, "segments.0.transition.0.2": 0.35})
+    assert drawn["segments"][0]["transition"][0] == pytest.approx([0.5, 0.15, 0.35])
+
+    mistaken = {"use": "optimal", "assumes": {"transition": [[0.9, 0.1], [0.3, 0.7]]}}
+    uncertain = {"draws": 8, "policies.optimal.assumes.transition.0.1": {"uniform": [0.01, 0.3]}}
+    assert scenarios.run(small(policies=[mistaken, "lazy"], uncertain=uncertain)).influence.total[0] == 1
 
 
 @pytest.mark.parametrize(

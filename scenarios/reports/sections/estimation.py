@@ -21,5 +21,5 @@ def section(run: Run) -> Section | None:
         "targets less also learns less. The table weights each period as its cost is weighted."
     )
     caption = "The error in each period, on a sample of the consumers."
-    picture = drawing.picture("belief-error", caption, partial(lines, run, periods, "belief_error"))
+    picture = drawing.Picture("belief-error", caption, partial(lines, run, periods, "belief_error"))
     return Section("The estimators' error", [text], [(["policy", "error"], rows, 1)], [picture])

@@ -40,7 +40,7 @@ def section(run: Run) -> Section:
         (list(settings), [list(settings.values())], len(settings)),
         _offers(population.menu, population.states),
         (["segment", "consumers", "behaviour in each period"], segments, 3),
-        (["policy", "what it does"], [[policy.label, _described(policy)] for policy in experiment.policies], 2),
+        (["policy", "what it does"], [[policy.label, described(policy)] for policy in experiment.policies], 2),
     ]
     if experiment.events:
         tables.append(
@@ -116,7 +116,7 @@ def _behaviour(segment: Segment, menu: Menu) -> str:
     return ". ".join(sentences) + "."
 
 
-def _described(policy: Policy) -> str:
+def described(policy: Policy) -> str:
     # A solver's settings mean nothing to a reader, unless someone changed them.
     usual = {one.name: one.default for one in fields(policy) if one.kw_only}
     entry = as_entry(policy).items()

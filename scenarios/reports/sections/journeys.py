@@ -25,24 +25,29 @@ def section(run: Run) -> Section | None:
     believers = set(table.dropna(subset="belief").policy)
     ranked = [run.best, *run.results.summary.sort_values("cost").policy]
     policy = next((policy for policy in ranked if policy in believers), run.best)
-    population, pictures = run.experiment.population, []
-    for number, (customer, steps) in enumerate(table[table.policy == policy].groupby("customer", sort=False), 1):
-        steps = steps.assign(
-            alert_state=[population.states.index(state) for state in steps.state],
-            tier=[population.menu.names.index(offer) for offer in steps.offer],
-        )
-        targeted = steps.tier >= population.menu.first_targeted
-        violations = targeted & (steps.alert_state >= population.menu.first_alerted)
-        caption = (
-            f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
-            f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
-        )
-        pictures.append(drawing.picture(f"journey-{number}", caption, partial(_journey, run, steps), 2.5))
+    customers = table[table.policy == policy].groupby("customer", sort=False)
+    pictures = [picture(run, f"journey-{number}", steps) for number, (_, steps) in enumerate(customers, 1)]
     text = (
         f"How “{policy}” treats a few customers. The shading is their true state, which the retailer never "
         "sees. It has only its belief, which responses correct. The marks on top are the offers."
     )
     return Section("Customers' journeys", [text], pictures=pictures)
+
+
+def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
+    """`steps` are one customer's rows of the table of journeys."""
+    population = run.experiment.population
+    steps = steps.assign(
+        alert_state=[population.states.index(state) for state in steps.state],
+        tier=[population.menu.names.index(offer) for offer in steps.offer],
+    )
+    targeted = steps.tier >= population.menu.first_targeted
+    violations = targeted & (steps.alert_state >= population.menu.first_alerted)
+    caption = (
+        f"Customer {steps.customer.iloc[0]}: {counted(targeted.sum(), 'targeted offer')} in "
+        f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
+    )
+    return drawing.Picture(name, caption, partial(_journey, run, steps), 2.5)
 
 
 def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:

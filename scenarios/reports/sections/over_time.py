@@ -30,7 +30,7 @@ def section(run: Run) -> Section:
     if run.experiment.events or periods.groupby("period").alerted_share.nunique().max() > 1:
         captions["alerted_share"] = "The share of consumers who are Alerted in each period."
     pictures = [
-        drawing.picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))
+        drawing.Picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))
         for measure, caption in captions.items()
     ]
     text = ["The curves flatten because each period counts for less than the one before."] * (

@@ -8,6 +8,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
+from policies.catalogue.planner import planner_among
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
@@ -32,7 +33,7 @@ def section(run: Run) -> Section:
             f"for {extra} more per consumer."
         )
     caption = "Each dot is a policy. Higher saves more, and further left intrudes less."
-    paragraphs = [" ".join([text, *verdicts.limits_kept(run.results)])]
+    paragraphs = [" ".join([text, *verdicts.limits_kept(run.results, run.best)])]
     shown = run.results.summary
     if (frontier := run.results.frontier) is not None and len(frontier) > 1:
         # One reckless policy would squeeze the frontier into a corner.
@@ -43,20 +44,23 @@ def section(run: Run) -> Section:
             where = f"{percent(row.violation_rate)} and a saving of {amount(row.saving, run.places)}"
             caption += f" “{row.policy}” lies outside, at {where}."
         paragraphs.append(_what_halving_costs(run, frontier))
-    picture = drawing.picture("saving-against-violations", caption, partial(_dots, run, shown))
+    picture = drawing.Picture("saving-against-violations", caption, partial(_dots, run, shown))
     return Section("Saving against violations", paragraphs, pictures=[picture])
 
 
 def _what_halving_costs(run: Run, frontier: pd.DataFrame) -> str:
-    text = "The frontier is what a policy that plans ahead saves as the price on a violation rises."
+    planner = planner_among(run.experiment.policies)
+    who = f"“{planner.label}”" if planner else "the optimal policy"
+    text = f"The frontier is what {who} saves as the price on a violation rises."
     rate, usual = frontier.violation_rate.iloc[0], frontier.cost.iloc[0]
     if np.isnan(extra := cost_at(frontier, rate / 2) - usual):
         return f"{text} No price halves the rate, as the policy cannot foresee those violations."
     saving = _baseline_cost(run) - usual
     share = f", which is {percent(extra / saving, 0)} of its saving" if 0 < extra <= saving else ""
     return (
-        f"{text} Halving its rate, from {violation_rate(rate)} to {violation_rate(rate / 2)}, costs about "
-        f"{amount(extra, run.places)} per consumer{share}. A policy's violation_limit finds the price for any rate."
+        f"{text} Halving its rate, from {violation_rate(rate)} to {violation_rate(rate / 2)}, "
+        f"{'costs' if extra >= 0 else 'even saves'} about {amount(abs(extra), run.places)} per consumer{share}. "
+        "A policy's violation_limit finds the price for any rate."
     )
 
 

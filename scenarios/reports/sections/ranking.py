@@ -49,7 +49,7 @@ def section(run: Run) -> Section:
     height = 0.9 + 0.42 * len(ranked)
     captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
     pictures = [
-        drawing.picture(name, f"{caption}, with 95% intervals.", partial(_bars, run, ranked, name), height)
+        drawing.Picture(name, f"{caption}, with 95% intervals.", partial(_bars, run, ranked, name), height)
         for name, caption in captions.items()
     ]
     return Section("Ranking", text, [verdicts.ranking_table(run.results.summary)], pictures, notes)

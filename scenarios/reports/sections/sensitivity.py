@@ -21,7 +21,7 @@ def section(run: Run) -> Section:
     spread = "with 95% intervals" if len(keys) == 1 else "averaged over the other swept keys"
     captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
     pictures = [
-        drawing.picture(f"{measure}-by-key-{number}", f"{caption}, {spread}.", partial(_curves, run, key, measure))
+        drawing.Picture(f"{measure}-by-key-{number}", f"{caption}, {spread}.", partial(_curves, run, key, measure))
         for number, key in enumerate(keys, 1)
         for measure, caption in captions.items()
     ]
@@ -33,7 +33,7 @@ def trade_section(run: Run) -> Section:
     caption = "Each dot is a policy at one point of the sweep."
     if len(run.varied) == 1:
         caption += f" The labels give the {run.words(run.varied[0])}."
-    picture = drawing.picture("saving-against-violations", caption, partial(_trade, run))
+    picture = drawing.Picture("saving-against-violations", caption, partial(_trade, run))
     return Section(
         "Saving against violations", [text], list(map(run.in_words, verdicts.trade_tables(run.results))), [picture]
     )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
-from scenarios.reports.page import Picture, Section
+from scenarios.reports.page import Section
 from scenarios.wording import listed, percent
 from sim.experiment.measure import THRESHOLD_BINS
 
@@ -21,7 +21,7 @@ def section(run: Run) -> Section | None:
     if table is None or table.threshold.isna().all():
         return None
     text = ["A consumer is targeted while the retailer's belief that they are Alerted is at most their threshold."]
-    pictures: list[Picture] = []
+    pictures: list[drawing.Picture] = []
     shared = []
     for number, (policy, own) in enumerate(table.groupby("policy", sort=False), 1):
         having = own.dropna()
@@ -35,7 +35,7 @@ def section(run: Run) -> Section | None:
             if len(having) < len(own):
                 without = 1 - having.consumers.sum() / own.consumers.sum()
                 caption += f" Another {percent(without)} of consumers have no threshold."
-            pictures.append(drawing.picture(f"thresholds-{number}", caption, partial(_histogram, run, having)))
+            pictures.append(drawing.Picture(f"thresholds-{number}", caption, partial(_histogram, run, having)))
     if shared:
         text.append(f"For everyone alike, {listed(shared)}.")
     return Section("The spread of thresholds", text, pictures=pictures)

@@ -19,7 +19,7 @@ def section(run: Run) -> Section | None:
         table = triangle.regions(population, number, horizon)
         draw = partial(triangle.draw, table, population.states, population.menu.names)
         caption = f"The optimal offer to the average customer of “{segment.name}”{when}."
-        pictures.append(drawing.picture(f"triangle-{number + 1}", caption, draw))
+        pictures.append(drawing.Picture(f"triangle-{number + 1}", caption, draw))
     text = (
         "Each point of the triangle is a belief. At a corner the retailer is sure of that state, "
         "and each white line further from it takes a quarter off its chance."

@@ -26,7 +26,7 @@ def section(run: Run) -> Section | None:
     )
     ranked = table.sort_values("regret", kind="stable")
     caption = "Each policy's mean saving, and the range that holds 95% of the worlds."
-    picture = drawing.picture("saving-over-worlds", caption, partial(_ranges, run, ranked), 0.9 + 0.42 * len(ranked))
+    picture = drawing.Picture("saving-over-worlds", caption, partial(_ranges, run, ranked), 0.9 + 0.42 * len(ranked))
     return Section(
         "If the inputs are wrong", [text], [uncertain_verdicts.policy_table(run.results, run.places)], [picture]
     )
@@ -36,7 +36,7 @@ def influence_section(run: Run) -> Section | None:
     influence, worlds = run.results.influence, run.results.worlds
     if influence is None or worlds is None:
         return None
-    best = uncertain_verdicts.best_on_average(run.results).policy
+    best = run.results.run["best_on_average"]
     text = (
         f"The saving of “{best}” varies between worlds. The shares are Sobol indices: how much of that variance an "
         "input causes alone, and together with others. The value of knowing is what it would gain, per consumer, to "
@@ -45,10 +45,10 @@ def influence_section(run: Run) -> Section | None:
     ranked, pictures = influence.sort_values(["value_of_knowing", "total"], ascending=False), []
     if ranked.total.any():
         caption = f"Each input's share of the variance in the saving of “{best}”."
-        pictures.append(drawing.picture("influence", caption, partial(_indices, run, ranked), 0.8 + 0.62 * len(ranked)))
+        pictures.append(drawing.Picture("influence", caption, partial(_indices, run, ranked), 0.8 + 0.62 * len(ranked)))
     for number, key in enumerate(ranked.key[:_MOST_INPUTS_DRAWN], 1):
         draw = partial(_dots, run, worlds[worlds.world < _MOST_WORLDS_DRAWN], key)
-        pictures.append(drawing.picture(f"saving-by-input-{number}", "Each dot is a policy in one world.", draw))
+        pictures.append(drawing.Picture(f"saving-by-input-{number}", "Each dot is a policy in one world.", draw))
     note = "The sections below describe the scenario's own values."
     table = uncertain_verdicts.input_table(run.results, run.places)
     return Section("Which inputs matter", [text], [table], pictures, [note])

@@ -31,7 +31,7 @@ def section(run: Run) -> Section:
                 f"The cheapest policy at each point. Pale, dotted cells are ties, or leads within the noise.{held}"
             )
             pictures.append(
-                drawing.picture(f"best-policy-{number}", caption, partial(_winners, run, leads, *pair), 3.8)
+                drawing.Picture(f"best-policy-{number}", caption, partial(_winners, run, leads, *pair), 3.8)
             )
     text = (
         "Cost is what one consumer costs over the whole run, after any discounting. The lead is how much "
@@ -51,7 +51,7 @@ def saving_section(run: Run) -> Section | None:
             draw = partial(_savings, run, summary[summary.policy == policy], *pair)
             caption = f"What “{policy}” saves per consumer against “{run.baseline}”. Red is a loss.{held}"
             name = f"saving-map-{number}-{list(run.colours).index(policy) + 1}"
-            pictures.append(drawing.picture(name, caption, draw, 4.2))
+            pictures.append(drawing.Picture(name, caption, draw, 4.2))
     return Section("How much each policy saves", pictures=pictures) if pictures else None
 
 

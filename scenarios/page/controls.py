@@ -1,0 +1,211 @@
+"""The page's controls, which come from the scenario: each number in it that a reader may want to change."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import getitem
+from typing import Any
+
+import numpy as np
+
+from scenarios.inputs import values
+from scenarios.inputs.document import Document
+from scenarios.inputs.key_names import in_words
+from sim.distributions import Distribution
+from sim.errors import InputError
+
+Path = tuple[str | int, ...]
+
+_FEW_STATES = 3  # with more, only the moves that can happen get a control
+
+
+@dataclass(frozen=True, eq=False)
+class Switch:
+    label: str
+    value: bool
+
+    def checked(self, value: Any) -> bool:
+        return value is True
+
+
+@dataclass(frozen=True, eq=False)
+class Slider:
+    """A number. Its slider runs over `usual`, and any number within `allowed` can be typed."""
+
+    label: str
+    value: float
+    usual: tuple[float, float]
+    step: float
+    allowed: tuple[float, float] = (-1e15, 1e15)
+    is_whole: bool = False
+    put: Callable[[Document, float], None] = lambda scenario, value: None
+
+    def checked(self, value: Any) -> float:
+        """What the browser sent, as a number. Nothing else from there gets into a scenario."""
+        low, high = self.allowed
+        if type(value) not in (int, float):
+            raise InputError("Type a number.")
+        if not low <= value <= high or (self.is_whole and value != int(value)):
+            raise InputError(f"Use a {'whole ' * self.is_whole}number from {low:,.12g} to {high:,.12g}.")
+        return int(value) if self.is_whole else float(value)
+
+
+Control = Switch | Slider
+
+
+def _at(scenario: Document, path: Path) -> Any:
+    return reduce(getitem, path, scenario)  # type: ignore[arg-type]
+
+
+def _put(path: Path, convert: Callable[[float], Any], scenario: Document, value: float) -> None:
+    _at(scenario, path[:-1])[path[-1]] = convert(value)
+
+
+def _put_and_balance(path: Path, balancing: Path, scenario: Document, value: float) -> None:
+    """For one of some chances that sum to 1. The one at `balancing` makes room."""
+    rest = _at(scenario, balancing) + _at(scenario, path) - value
+    _put(balancing, float, scenario, round(rest, 12) + 0)
+    _put(path, float, scenario, value)
+
+
+def _label(scenario: Document, path: Path, *, is_mean: bool = False) -> str:
+    words = "mean " * is_mean + in_words(".".join(map(str, path)), scenario)
+    return words[0].upper() + words[1:]
+
+
+def _shown(value: float) -> float:
+    return float(f"{value:.4g}")
+
+
+def _round_step(span: float) -> float:
+    """1, 2 or 5 times a power of ten, and about a hundredth of the `span`."""
+    power = 10.0 ** math.floor(math.log10(span / 100))
+    return float(f"{max(times for times in (1, 2, 5) if times * power <= span / 99) * power:.1g}")
+
+
+def _mean(value: Any) -> float:
+    stated = values.distribution(value)
+    return float(stated.mean if isinstance(stated, Distribution) else stated)
+
+
+def number(scenario: Document, path: Path, usual: tuple[float, float], step: float, **options: Any) -> Slider:
+    value = _at(scenario, path)
+    usual = min(usual[0], value), max(usual[1], value)
+    return Slider(_label(scenario, path), value, usual, step, put=partial(_put, path, lambda new: new), **options)
+
+
+def count(scenario: Document, path: Path, least: int = 1) -> Slider:
+    most = max(3 * _at(scenario, path), 20)
+    step = max(int(_round_step(most)), 1)
+    return number(scenario, path, (step * least, most), step, allowed=(least, 10**9), is_whole=True)
+
+
+def percentage(label: str, share: float, most: float = 100, **options: Any) -> Slider:
+    value = float(f"{100 * share:.6g}")
+    return Slider(f"{label}, in %", value, (0, max(most, value)), most / 100, (0, 100), **options)
+
+
+def share(scenario: Document, path: Path, otherwise: float = 0) -> Slider:
+    """In percent. The key may be missing."""
+    own = _at(scenario, path[:-1]).get(path[-1], otherwise)
+    return percentage(_label(scenario, path), own, put=partial(_put, path, lambda new: round(new / 100, 12)))
+
+
+# Chains.
+
+
+def chain(scenario: Document, path: Path) -> Iterator[Slider]:
+    """For a segment or a kind, with its chains after offers and its own kinds."""
+    table = _at(scenario, path)
+    yield from (_chance(scenario, (*path, key)) for key in ("become_alerted", "stay_alerted") if key in table)
+    for state, row in enumerate(table.get("transition", ())):
+        largest, at = int(np.argmax(row)), (*path, "transition", state)
+        for to, chance in enumerate(row):
+            if to != largest and (chance or len(row) <= _FEW_STATES):
+                yield _one_of_several(scenario, (*at, to), (*at, largest))
+    for offer in table.get("after", ()):
+        yield from chain(scenario, (*path, "after", offer))
+    shares = [kind["share"] for kind in table.get("kinds", ())]
+    for kind in range(len(shares)):
+        if kind != (largest := int(np.argmax(shares))):
+            yield _one_of_several(scenario, (*path, "kinds", kind, "share"), (*path, "kinds", largest, "share"))
+        yield from chain(scenario, (*path, "kinds", kind))
+
+
+def _one_of_several(scenario: Document, path: Path, balancing: Path) -> Slider:
+    value = _at(scenario, path)
+    most = round(value + _at(scenario, balancing), 12)
+    put = partial(_put_and_balance, path, balancing)
+    return Slider(_label(scenario, path), _shown(value), (0, most), 0.005, (0, most), put=put)
+
+
+def _chance(scenario: Document, path: Path) -> Slider:
+    stated = _at(scenario, path)
+    label, mean = _label(scenario, path, is_mean=isinstance(stated, dict)), _mean(stated)
+    put = partial(_put, path, partial(_chance_with_mean, stated))
+    return Slider(label, _shown(mean), (0, 0.5 if mean < 0.25 else 1), 0.005, (0, 1), put=put)
+
+
+def _chance_with_mean(stated: Any, mean: float) -> Any:
+    """Its values move towards 0 or 1 in proportion, and so all stay probabilities."""
+    old = _mean(stated)
+    return _with_mean(
+        stated, mean, lambda one: one * mean / old if mean < old else 1 - (1 - one) * (1 - mean) / (1 - old)
+    )
+
+
+# Costs.
+
+
+def costs(scenario: Document, path: Path, scale: tuple[float, float]) -> Iterator[Slider]:
+    """For one cost, or a list with one for each state. `scale` is the lowest and the highest of all mean costs."""
+    stated = _at(scenario, path)
+    if not isinstance(stated, list):
+        yield _cost(scenario, [path], scale)
+        return
+    for state, one in enumerate(stated):
+        # States with the very same distribution cannot be told apart, and a slider should not change that.
+        alike = [n for n, other in enumerate(stated) if n == state or (isinstance(one, dict) and other == one)]
+        if state == alike[0]:
+            yield _cost(scenario, [(*path, n) for n in alike], scale)
+
+
+def _cost(scenario: Document, paths: list[Path], scale: tuple[float, float]) -> Slider:
+    stated = _at(scenario, paths[0])
+    label, (low, high), sign = _label(scenario, paths[0], is_mean=isinstance(stated, dict)), scale, 1
+    label += "".join(f" or {scenario.get('states', ['Normal', 'Alerted'])[path[-1]]}" for path in paths[1:])
+    margin = (high - low) or abs(high) or 1
+    low, high = (max(low - margin, 0) if low >= 0 else low - margin), high + margin
+    if isinstance(stated, dict) and "spend" in stated:
+        label, (low, high), sign = label.replace("cost of", "spend after", 1), (0, -low), -1
+
+    def put(changed: Document, value: float) -> None:
+        mean = sign * value
+        for path in paths:
+            _put(path, lambda mean: _with_mean(stated, mean, lambda one: one + mean - _mean(stated)), changed, mean)
+
+    step = _round_step(high - low)
+    return Slider(label, _shown(sign * _mean(stated)), (math.floor(low / step) * step, high), step, put=put)
+
+
+def _with_mean(stated: Any, mean: float, moved: Callable[[float], float]) -> Any:
+    """A number or a distribution, as a scenario writes it, with another mean. `moved` gives each value its new one."""
+    if not isinstance(stated, dict):
+        return mean
+    if "values" in stated:
+        return stated | {"values": [round(moved(one), 12) for one in stated["values"]]}
+    ((family, (first, *others)),) = stated.items()
+    ratio = mean / (_mean(stated) or 1)
+    match family:
+        case "uniform":
+            numbers = [moved(first), moved(others[0])]
+        case "normal":
+            numbers = [mean, *others]
+        case "beta":
+            numbers = [mean * (first + others[0]), (1 - mean) * (first + others[0])]
+        case "gamma":
+            numbers = [first, ratio * others[0]]
+        case _:
+            numbers = [ratio * first, *others]
+    return {family: [round(one, 12) for one in numbers]}
