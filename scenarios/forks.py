@@ -10,8 +10,10 @@ import multiprocessing
 import signal
 import sys
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -21,7 +23,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _PR_SET_PDEATHSIG = 1  # Linux's request for a signal when one's parent dies
+_QUEUED_FOR_EACH = 6
+
 _is_allowed = False
+_work: Callable[[Any], Any]  # in a fork: what it is there to do
 
 
 def allow() -> None:
@@ -49,8 +54,7 @@ def beside(
         return
     ours, theirs = multiprocessing.Pipe()
     fork = multiprocessing.get_context("fork").Process(target=_serve, args=(work, prepare, theirs, ours))
-    with warnings.catch_warnings(), suppress(OSError):
-        warnings.filterwarnings("ignore", ".*multi-threaded")  # other threads hold nothing that a fork needs
+    with _forking():
         fork.start()
     theirs.close()
 
@@ -77,26 +81,65 @@ def beside(
 
 def _serve(work: Callable[[Any], Any], prepare: Callable[[], object], own: Connection, parents: Connection) -> None:
     parents.close()  # or this would never learn that its parent is gone
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    notices = logging.handlers.BufferingHandler(sys.maxsize)
-    notices.setLevel(logging.INFO)
-    logging.getLogger("couponsim").handlers = [notices]
-    with suppress(Exception), warnings.catch_warnings(record=True) as warned:
+    _settle_in(work)
+    with suppress(Exception):
         prepare()
-        result = work(own.recv())
-        if not (warned or notices.buffer):
-            own.send(result)
+        own.send(_work_quietly(own.recv()))
+
+
+def as_finished(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[int, Result]]:
+    """Each item's place and result, in any order. Forks are kept busy, and this process works when none has finished.
+
+    Only the results are pickled.
+    """
+    if not _is_allowed or len(items) < 2:
+        yield from enumerate(map(work, items))
+        return
+    helpers, waiting, under_way = threads.count() - 1, deque(range(len(items))), dict[Future[Result], int]()
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(max(helpers, 1), context, _settle_in, (lambda place: work(items[place]),)) as pool:
+        while waiting or under_way:
+            with _forking(), suppress(BrokenExecutor):
+                while len(under_way) < min(_QUEUED_FOR_EACH * helpers, len(waiting) // 2):
+                    future = pool.submit(_work_quietly, waiting[0])
+                    under_way[future] = waiting.popleft()
+            finished, _ = wait(under_way, 0 if waiting else None, FIRST_COMPLETED)
+            for future in sorted(finished, key=under_way.__getitem__):
+                place = under_way.pop(future)
+                yield place, work(items[place]) if future.exception() else future.result()
+            if not finished:
+                place = waiting.popleft()
+                yield place, work(items[place])
 
 
 def each(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work` for each item, shared out over the cores. Only the results are pickled."""
-    parts = max(min(threads.count(), len(items)), 1) if _is_allowed else 1
+    """`as_finished`, in the items' order."""
+    results = dict(as_finished(work, items))
+    return [results[place] for place in range(len(items))]
 
-    def share(first: int) -> list[Result]:
-        return [work(item) for item in items[first::parts]]
 
-    with ExitStack() as forks:
-        others = [forks.enter_context(beside(share))(first) for first in range(1, parts)]
-        shares = [share(0), *(wait() for wait in others)]
-    return [shares[number % parts][number // parts] for number in range(len(items))]
+@contextmanager
+def _forking() -> Iterator[None]:
+    with warnings.catch_warnings(), suppress(OSError):
+        warnings.filterwarnings("ignore", ".*multi-threaded")  # other threads hold nothing that a fork needs
+        yield
+
+
+def _settle_in(work: Callable[[Any], Any]) -> None:
+    """A new fork dies with its parent, and leaves Ctrl-C to it."""
+    global _work
+    _work = work
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _work_quietly(item: Any) -> Any:
+    """In a fork. It fails where it would have had something to say."""
+    notices = logging.handlers.BufferingHandler(sys.maxsize)
+    notices.setLevel(logging.INFO)
+    logging.getLogger("couponsim").handlers = [notices]
+    with warnings.catch_warnings(record=True) as warned:
+        result = _work(item)
+    if warned or notices.buffer:
+        raise RuntimeError("this is for the parent to repeat")
+    return result

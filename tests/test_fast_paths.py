@@ -197,12 +197,12 @@ import logging, warnings
 from scenarios import forks
 from scenarios.cli.app import main
 from scenarios.studies.study import Study
-forks._is_allowed, perform = True, Study.perform
+forks._is_allowed, forks.threads.count, perform = True, lambda: 2, Study.perform
 def troubled(study, task, *tick):
-    if task.point == 15:
+    if task.point == 2:
         warnings.warn("from Python")
         logging.getLogger("couponsim").warning("from the log")
-    if task.point == 18:
+    if task.point == 39:
         raise MemoryError
     return perform(study, task, *tick)
 Study.perform = troubled
@@ -212,12 +212,12 @@ main(["run", "sweep.toml", "--out", "out", "--no-report"])
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 def test_a_fork_loses_neither_warnings_nor_the_pieces_before_a_failure(tmp_path):
-    saved(tmp_path, small(periods=4, sweep={"seed": list(range(20))}), "sweep.toml")
+    saved(tmp_path, small(periods=4, sweep={"seed": list(range(40))}), "sweep.toml")
     ended = subprocess.run([sys.executable, "-c", TROUBLED_SWEEP], cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode == 1
     assert "from Python" in ended.stderr
     assert "from the log" in ended.stderr
-    assert len(list(tmp_path.rglob("*.piece"))) == 18
+    assert len(list(tmp_path.rglob("*.piece"))) >= 36
 
 
 def test_a_plug_in_that_holds_a_thread_is_never_forked(tmp_path, monkeypatch):

@@ -14,11 +14,15 @@ from hatchling.builders.wheel import WheelBuilder
 
 import couponsim
 import scenarios
+from couponsim import envs
 from policies.solution import Solution
 from scenarios.cli.app import app
+from scenarios.commands.checking import Check
 from scenarios.commands.fitting import Fit
+from scenarios.commands.measuring import Measured
 from scenarios.commands.reproducing import Reproduction
 from scenarios.inputs.document import read
+from scenarios.studies.results import RunTables
 from sim import InputError
 from tests.models import ROOT, one_segment
 
@@ -63,14 +67,19 @@ def surface():
             if name not in ("Knowledge", "Feedback", "Consumer", "Retailer"):  # users get these, and do not make them
                 yield from arguments(full, value)
             members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
+            members |= set(vars(RunTables)) if full == "scenarios.Results" else set()
             members |= set(vars(made()[full])) if full in made() else set()
             members |= {"time"} if full == "sim.Market" else set()  # on Mesa 3.5 it is a property of the base class
             for member in sorted(member for member in taught & members if f"{name}.{member}" not in NAMESAKES):
                 yield f"{full}.{member}"
                 if inspect.isfunction(method := getattr(value, member, None)):
                     yield from arguments(f"{full}.{member}", method)
-    for function, returned in {"fit": Fit, "solve": Solution, "paper": Reproduction}.items():
-        members = {*vars(returned), *returned.__annotations__}
+    for name in envs.__all__:
+        yield from arguments(f"couponsim.envs.{name}", getattr(envs, name))
+        yield from arguments(f"couponsim.envs.{name}.optimal_action", getattr(envs, name).optimal_action)
+    returns = {"check": Check, "fit": Fit, "measure": Measured, "solve": Solution, "paper": Reproduction}
+    for function, returned in returns.items():
+        members = {*dir(returned), *returned.__annotations__}
         yield from (f"scenarios.{function}().{member}" for member in members if not member.startswith("_"))
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"couponsim {name} {flag}" for one in command.params for flag in (*one.opts, *one.secondary_opts))

@@ -51,7 +51,7 @@ class Results(RunTables):
         from scenarios.reports.context import Run
         from scenarios.reports.run import report_of
 
-        scenario = self.scenario(plugins)
+        scenario = self.as_run(plugins)
         return report_of(Run(self, scenario, scenario.experiment())).figures()
 
     def _repr_html_(self) -> str:

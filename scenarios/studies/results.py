@@ -97,14 +97,14 @@ class RunTables:
     @cached_property
     def frontier(self) -> pd.DataFrame | None:
         """None in a sweep, or if it was switched off. A run that writes no files works it out on first use."""
-        scenario = self.scenario()
+        scenario = self.as_run()
         if self.swept or not (output := scenario.keys().output).frontier:
             return None
         with scenario.at(0):
             return frontier_table(scenario.experiment(), self.summary, exactly=output.exact_cost)
 
-    def scenario(self, plugins: Iterable[Plugin] = ()) -> Scenario:
-        """The one that was run. Where it has to be read again, it needs its `plugins` again."""
+    def as_run(self, plugins: Iterable[Plugin] = ()) -> Scenario:
+        """The scenario that was run. Where it has to be read again, it needs its `plugins` again."""
         if self._scenario is not None:
             return self._scenario
         return Scenario(self._home / "run.json" if self.folder else self.run["scenario"], plugins=plugins)

@@ -1,11 +1,9 @@
 """Performs a study's tasks, here or on a cluster, and hands on their results in order."""
 
 import logging
-import math
 from collections.abc import Generator, Iterator
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from scenarios import forks
@@ -18,9 +16,8 @@ from scenarios.studies.study import Study, Task, TaskResult
 
 log = logging.getLogger("couponsim")
 
-_TASKS_IN_A_BATCH, _WORK_IN_A_BATCH = 60, 50_000_000  # in consumer-periods; they bound the results that wait
-_LIGHTNESS_OF_A_WORLD = 10  # an uncertain world has no tables, and is often not even simulated
-_OWN_SHARE = 0.25  # less than half, as this process also merges and writes a sweep's long tables
+# In consumer-periods. An uncertain world counts for less, as it has no tables and is often not even simulated.
+_SMALL_TASK, _SMALL_WORLD = 25_000_000, 250_000_000
 
 
 @dataclass(frozen=True)
@@ -59,43 +56,17 @@ class Runner:
 
 
 def _perform_here(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
-    """A large task uses threads by itself. Small ones are mostly Python, so a fork takes part of each batch."""
-    forked: list[tuple[Task, TaskResult]] = []
-    for batch in _batches(study, tasks):
-        theirs = batch[math.ceil(len(batch) * (0.5 if study.scenario.uncertain.worlds else _OWN_SHARE)) :]
-        with forks.beside(partial(_perform_until_failure, study)) if theirs else nullcontext() as hand_over:
-            results = hand_over(theirs) if hand_over else list
-            yield from forked
-            yield from ((task, study.perform(task, advance)) for task in batch[: len(batch) - len(theirs)])
-            forked = results()
-            advance(sum(study.work[task] for task, _ in forked))
-        if failed := theirs[len(forked) :]:
-            yield from forked
-            yield from ((task, study.perform(task, advance)) for task in failed)
-            forked = []
-    yield from forked
+    """A large task uses threads by itself. Small ones are mostly Python, so forks take some of them.
 
-
-def _perform_until_failure(study: Study, tasks: list[Task]) -> list[tuple[Task, TaskResult]]:
-    finished = []
-    with suppress(Exception):  # the caller meets it again, once it has stored what is finished
-        for task in tasks:
-            finished.append((task, study.perform(task)))
-    return finished
-
-
-def _batches(study: Study, tasks: list[Task]) -> Iterator[list[Task]]:
-    """The first task is alone, so that forks find their kernels loaded. A user's own policy is never forked."""
-    may_fork = forks.is_allowed() and not study.scenario.own_policies()
-    batch, work = list[Task](), _WORK_IN_A_BATCH
-    for task in tasks:
-        size = study.work[task] // (1 if study.scenario.world(task.point) is None else _LIGHTNESS_OF_A_WORLD)
-        if batch and (not may_fork or len(batch) == _TASKS_IN_A_BATCH or work + size > _WORK_IN_A_BATCH):
-            yield batch
-            batch, work = [], 0
-        batch.append(task)
-        work += size
-    yield batch
+    The first task comes before any fork, which then finds its kernels loaded. A user's own policy is never forked.
+    """
+    small = _SMALL_WORLD if study.scenario.uncertain.worlds else _SMALL_TASK
+    may_fork = forks.is_allowed() and not study.scenario.own_policies() and max(study.work.values()) <= small
+    here, shared = (tasks[:1], tasks[1:]) if may_fork else (tasks, [])
+    yield from ((task, study.perform(task, advance)) for task in here)
+    for place, result in forks.as_finished(study.perform, shared):
+        advance(study.work[shared[place]])
+        yield shared[place], result
 
 
 def _in_order(
