@@ -22,6 +22,7 @@ from sim.calibration.evidence import STANDARD_ERRORS, Gain
 from sim.calibration.memory import LAGS
 
 _SOURCES = drawing.colours(["the log", "the model"])
+_BY_SOURCE: dict[str, Any] = {"hue": "source", "style": "source", "palette": _SOURCES, "legend": False}
 _PARTS = {
     "kinds": ("Kinds", "customers differ for good in how much they mind targeted offers"),
     "spells": ("Spells", "a customer minds for a while, and then stops"),
@@ -162,8 +163,7 @@ def _outcomes(findings: Findings, values: dict[str, Floats], word: str, axes: Ax
     shares = np.linspace(0.0025, 0.9925, 199)
     table = _long({name: np.nanquantile(own, shares, method="nearest") for name, own in values.items()})
     table = table.assign(share=shares[table["index"]]).reset_index(drop=True)
-    style: dict[str, Any] = {"hue": "source", "style": "source", "palette": _SOURCES, "legend": False}
-    sns.lineplot(table, x="value", y="share", estimator=None, sort=False, ax=axes, **style)
+    sns.lineplot(table, x="value", y="share", estimator=None, sort=False, ax=axes, **_BY_SOURCE)
     axes.set(xlabel=word, ylabel="share of outcomes at or below")
     drawing.in_percent(axes.yaxis)
     drawing.legend(axes, _SOURCES)
@@ -172,8 +172,7 @@ def _outcomes(findings: Findings, values: dict[str, Floats], word: str, axes: Ax
 def _memory(curves: dict[str, Floats], axes: Axes) -> None:
     table = _long(curves).reset_index(drop=True)
     axes.axhline(0, color=drawing.GREY, linewidth=1)
-    style: dict[str, Any] = {"hue": "source", "style": "source", "palette": _SOURCES, "legend": False}
-    sns.lineplot(table.assign(lag=table["index"] + 1), x="lag", y="value", marker="o", ax=axes, **style)
+    sns.lineplot(table.assign(lag=table["index"] + 1), x="lag", y="value", marker="o", ax=axes, **_BY_SOURCE)
     axes.set(xlabel="periods apart", ylabel="correlation")
     drawing.legend(axes, _SOURCES)
 
@@ -220,7 +219,8 @@ def _log(findings: Findings) -> Section:
     first, last = (prepared.calendar.name(period) for period in (0, panel.periods - 1))
     text = [f"{counted(prepared.rows, 'row')} on {counted(prepared.customers, 'customer')}, from {first} to {last}."]
     if (tested := findings.fitted.calibration.customers_tested) < panel.customers:
-        text.append(f"The parameters use them all, and the tests {tested:,} drawn at random.")
+        used = "them all" if panel.customers == prepared.customers else f"{panel.customers:,} of them"
+        text.append(f"The parameters use {used}, and the tests {tested:,} drawn at random.")
     rows, means = (
         [],
         panel.value if prepared.costs is None else findings.fitted.structure.outcome.costliness(panel),

@@ -23,6 +23,7 @@ def to_keys(adjustment: Adjustment, offers: Sequence[str]) -> Document:
         keys |= {"decay": adjustment.decay, "usual_stock": rounded(adjustment.usual_stock)}
         by_offer.append("carry_over")
     for place, name in enumerate(("period_effects", "period_odds")):
+        # An effect may round to 0, but a factor on the odds must stay above it.
         keys[name] = {label: round(float(pair[place]), 4) or 1e-4 * place for label, pair in adjustment.periods.items()}
     keys["offers"] = {
         offer: {name: rounded(getattr(adjustment, name)[number]) for name in by_offer}

@@ -123,9 +123,8 @@ class Fitted:
         if self.structure.carry_over:
             stock = panel.stock_shares @ panel.stock_grid
             worn = np.array([1 - stock, stock])
-            wearing = np.array(
-                [[[1, 0], [1 - decay, decay]], [[decay, 1 - decay], [0, 1]]]
-            )  # after untargeted, targeted
+            # The chains between fresh and worn: after an untargeted offer, and after a targeted one.
+            wearing = np.array([[[1, 0], [1 - decay, decay]], [[decay, 1 - decay], [0, 1]]])
         first, *others = (
             _chain(np.kron(np.kron(chain, own.activity_chain), wearing[int(offer >= panel.first_targeted)]))
             for offer, chain in enumerate(own.chains[kind])

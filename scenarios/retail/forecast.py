@@ -119,9 +119,9 @@ class _Customers:
         rows = prepared.panel.sample(CUSTOMERS)
         rows = rows[np.argsort(prepared.panel.segment[rows], kind="stable")]
         self.panel, self.policy = fitted.calibration.panel.take(rows), self._experiment.policies[0]
-        self.weight = (prepared.sizes / np.maximum(np.bincount(self.panel.segment, minlength=prepared.sizes.size), 1))[
-            self.panel.segment
-        ]
+        # How many of the log's customers each sampled one stands for.
+        sampled = np.bincount(self.panel.segment, minlength=prepared.sizes.size)
+        self.weight = (prepared.sizes / np.maximum(sampled, 1))[self.panel.segment]
         self.menu, self.discount = self._experiment.population.menu, self._experiment.discount
         self.periods = min(math.ceil(math.log(_FADED) / math.log(max(self.discount, _FADED))), _MOST_PERIODS)
         labels = prepared.calendar.labels(self.panel.periods)

@@ -69,6 +69,7 @@ def in_scenario_terms(panel: Panel, outcome: str, labels: Sequence[str], menu: M
         level = scale = np.exp(effects.by_customer)
         if effects.zero_odds is not None:
             none = keys.adjustment.customer_zeros.centre if keys.adjustment else menu[0].costs[0].atoms.get(0, 0)
+            # The divisor is the average customer's chance of buying over this customer's.
             scale = level / (1 + none * (effects.zero_odds[0] - 1))
     if outcome == "spend":
         np.negative(panel.value, out=panel.value)
@@ -100,9 +101,8 @@ def _adjusted_by_itself(panel: Panel, menu: Menu) -> tuple[Panel, spending_level
         [[one.mean_log if isinstance(one, Spend) else np.nan for one in offer.costs] for offer in menu.offers]
     )
     for offer, own in zip(menu.offers, logs, strict=True):
-        if np.isnan(
-            own
-        ).any():  # then its mean stands for a basket, with as much noise and as many zeros as others have
+        # Where a cost is not a Spend, its mean stands for a basket, with as much noise and as many zeros as others.
+        if np.isnan(own).any():
             spends = [one for other in menu.offers for one in other.costs if isinstance(one, Spend)]
             gap = np.mean([one.mean_log - np.log(-one.mean) for one in spends]) if spends else 0
             own[:] = np.log(np.maximum([-one.mean for one in offer.costs], 1e-9)) + gap

@@ -37,6 +37,7 @@ class TrialSize:
         short, long = (
             residuals(known, later[:, :n].mean(axis=1)).var() / later.mean() ** 2 for n in (few, all_of_them)
         )
+        # Solves variance = lasting + passing / n at the two lengths, keeping both parts at 0 or above.
         passing = long * all_of_them
         if few < all_of_them:
             passing = min(max((short - long) / (1 / few - 1 / all_of_them), 0), passing)

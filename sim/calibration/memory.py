@@ -64,6 +64,7 @@ class Regression:
         _, plain = self._fit(values, offers)
         noise, found = max(float(values @ values) - plain, 1e-12) / max(values.size, 1), []
         for decay in _DECAYS:
+            # Two sums of the earlier offers at this decay: one for targeted periods, and one for the others.
             stocks = np.pad(np.kron(np.eye(2), decay ** np.arange(_OFFER_LAGS)), ((0, 0), (self._offers, 0)))
             coefficients, explained = self._fit(values, np.vstack([offers, stocks]))
             found.append(CarryOver(round(float(decay), 2), (explained - plain) / noise, coefficients[-2:].sum() > 0))
@@ -80,6 +81,7 @@ class Regression:
         weight = known / np.maximum(variance / overall, 0.1)[offer]
         # With a mean weighted by precision, its error enters every pair of outcomes alike, whatever their offers.
         rest -= known * (weight * rest).sum(1, keepdims=True) / np.maximum(weight.sum(1, keepdims=True), 1e-12)
+        # Each customer's variance, drawn towards the overall one as if by five more periods.
         own = ((weight * rest**2).sum(1, keepdims=True) + 5 * overall) / (known.sum(1, keepdims=True) + 5)
         return Surprises(rest / np.sqrt(own), weight)
 

@@ -57,6 +57,7 @@ def dependence_on_past(panel: Panel, history: tuple[Floats, Floats]) -> float:
         ranks[known] = rankdata(past[known])
         x, y = ((v - (v * known).sum(0) / np.maximum(known.sum(0), 1)) * known for v in (ranks, panel.targeted))
         products = (x * y).sum(axis=1)
+        # The covariance must be 3.5 standard errors from 0, with customers as the independent units.
         if abs(products.sum()) > 3.5 * np.sqrt(((products - products.mean()) ** 2).sum()) > 0:
             strongest = max(strongest, float(products.sum() / np.sqrt((x**2).sum() * (y**2).sum())), key=abs)
     return strongest if abs(strongest) >= _LEAST_DEPENDENCE else 0.0

@@ -92,6 +92,7 @@ class Estimate(Effects):
         """`taken_out`, with a grid about each level. Taking a level as known would make its error look like a kind."""
         adjusted, usual = self.taken_out(panel)
         spread = max(self.customers.variance / self.customers.prior().weight, _LEAST_SPREAD**2)
+        # A level's standard error: the precisions of the customer's baskets and of the prior add up.
         error = ((self.customers.baskets + self.customers.weight) / 2 / self.noise + 1 / spread) ** -0.5
         shift = _GRID[:, None] * error
         distance = (self.by_customer + shift - self.by_customer.mean()) ** 2 / spread
@@ -124,6 +125,7 @@ def estimate(panel: Panel, trust: Floats, expected_log: Floats | None = None) ->
             bought = np.isfinite(logs)
             sums = np.bincount(panel.offer[bought], (logs - by_customer[:, None] - by_period)[bought], panel.offers)
             by_offer = sums / np.maximum(np.bincount(panel.offer[bought], minlength=panel.offers), 1)
+    # The mean and spread of log baskets, less levels and periods' effects, set the limits on a basket.
     count, _, total, squares = sums_by_period(logs, panel.offer, no_offers + 1, no_offers, by_customer)
     middle = (total - count * by_period).sum() / max(count.sum(), 1)
     second_moment = (squares - 2 * total * by_period + count * by_period**2).sum() / max(count.sum(), 1)

@@ -26,7 +26,7 @@ def draws(model: Model, panel: Panel, share: float = 1) -> list[Parameters]:
     than the model allows, that sum exceeds the curvature of the log-likelihood, and errors are widened by the ratio,
     as the sandwich estimator does.
     """
-    vector, centre = model.parameters.vector, model.scores(panel)
+    vector, at_estimate = model.parameters.vector, model.scores(panel)
     in_segment = sparse.csc_array(
         (np.ones(panel.customers), (np.arange(panel.customers), panel.segment)), (panel.customers, panel.segments)
     )
@@ -41,7 +41,7 @@ def draws(model: Model, panel: Panel, share: float = 1) -> list[Parameters]:
         (moved,) = np.nonzero(direction)
         owner, groups = (segment_of[moved], in_segment) if segment_of[moved[0]] >= 0 else (0 * moved, everyone)
         scores.append(groups * ((up - down) / (2 * _STEP))[:, None])
-        curvatures.append((2 * centre - up - down) / _STEP**2 @ groups)
+        curvatures.append((2 * at_estimate - up - down) / _STEP**2 @ groups)
         moves.append(sparse.csc_array((direction[moved], (moved, owner)), (vector.size, groups.shape[1])))
 
     score, rng = sparse.csc_array(sparse.hstack(scores)), np.random.default_rng(0)

@@ -1,6 +1,7 @@
 """`fit` on exports, and what its scenario remembers of them."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 import couponsim
 from scenarios.logs.options import LogOptions
 from scenarios.logs.reading import read_log
+from scenarios.reports import fit as fit_report
 from scenarios.retail import panels
 from tests.logs import hidden_states, spend_log, table_of
 
@@ -59,6 +61,15 @@ def test_a_long_log_is_sampled_in_every_segment_and_keeps_its_sizes(monkeypatch)
     prepared = panels.prepare(read_log(table, None, LogOptions()), {})
     assert (list(prepared.sizes), list(np.bincount(prepared.panel.segment))) == ([40, 1960], [40, 588])
     assert "sample of 628 of the 2,000 customers" in prepared.notes.notices[-1][1]
+
+
+@pytest.mark.parametrize(("cells", "used"), [(6000, "600 of them"), (20_000, "them all")])
+def test_the_report_says_how_many_customers_the_parameters_use(monkeypatch, cells, used):
+    monkeypatch.setattr(panels, "CELLS_TO_FIT", cells)
+    prepared = panels.prepare(read_log(table_of(*spend_log(0, customers=2000, periods=10)), None, LogOptions()), {})
+    fitted = SimpleNamespace(prepared=prepared, calibration=SimpleNamespace(customers_tested=500))
+    section = fit_report._log(SimpleNamespace(fitted=fitted))
+    assert f"The parameters use {used}, and the tests 500 drawn at random." in section.text
 
 
 def test_a_first_period_is_fitted_unless_its_purchase_is_why_the_customer_is_there():

@@ -56,7 +56,7 @@ def solve(menu: Menu, chains: Floats, discount: float, initial: Floats, gap: flo
         precision = max(error / 100, 1e-12 * spread / (1 - discount))
         for _ in range(3):
             policy = controller.improve(coarse, policy, beliefs, precision)
-        moves, lower, hopeful = envelope.tighten(sharp, beliefs, lower, precision)
+        moves, lower, lower_bound_offers = envelope.tighten(sharp, beliefs, lower, precision)
         upper = policy.cost(beliefs)
         error = float((weights * (upper - lower)).max())
         switches = _switches(policy, beliefs) if states == 2 and len(beliefs) < points else beliefs[:0]
@@ -69,7 +69,7 @@ def solve(menu: Menu, chains: Floats, discount: float, initial: Floats, gap: flo
             break
         room = min(max(len(beliefs) // 2, 8), points - len(beliefs))
         added, guess = (
-            column[:room] for column in _worst_served(sharp, moves, beliefs, weights, lower, policy, hopeful)
+            column[:room] for column in _worst_served(sharp, moves, beliefs, weights, lower, policy, lower_bound_offers)
         )
         beliefs = np.vstack([beliefs, switches, added])
         weights = np.concatenate([weights, np.full(len(switches), _ELSEWHERE), np.zeros(len(added))])
@@ -87,11 +87,13 @@ def _worst_served(
     weights: Floats,
     lower: Floats,
     policy: Controller,
-    hopeful: Integers,
+    lower_bound_offers: Integers,
 ) -> tuple[Floats, Floats]:
     """Next beliefs, by how often they come and how much their mixtures lose, with a guess at their bounds."""
     offer_of = np.repeat(np.arange(len(problem.cost)), np.diff(problem.first_signal))
-    taken = moves.chance * (0.6 * (offer_of == hopeful[:, None]) + 0.4 * (offer_of == policy.choose(beliefs)[:, None]))
+    taken = moves.chance * (
+        0.6 * (offer_of == lower_bound_offers[:, None]) + 0.4 * (offer_of == policy.choose(beliefs)[:, None])
+    )
     often = envelope.visits(problem.discount, taken, moves.among, moves.weight, weights)[:, None] * taken
     after, among, weight = (array[often > 0] for array in moves[1:])
     upper = policy.cost(after)

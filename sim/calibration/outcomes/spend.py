@@ -49,6 +49,7 @@ class SpendFamily(Outcome):
             ratio = total * np.exp(-size)
             curvature = shape * weight * special.exprel(np.log(ratio / weight))
             size = size + tied_step(shape * (ratio - weight), curvature, design)
+        # By offer, the mean of r − log r − 1, where r is a powered basket over its mean. That sets the gamma's shape.
         misfit = (total * np.exp(-size) - logs + weight * (size - 1)).sum(axis=(1, 2)) / weight.sum(axis=(1, 2))
         log_shape = np.log(_shape_for(np.maximum(misfit, 5e-5 * self.power**2)))
         zeros = parameters[..., ZEROS] + tied_step(surplus, variance + np.abs(surplus) / 8 + 1e-3, design, 2)
