@@ -31,6 +31,10 @@ def as_unreadable(path: Path) -> Iterator[None]:
         raise InputError(f"it cannot be read: {getattr(error, 'strerror', None) or error}.", source=str(path)) from None
 
 
+def unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"it cannot be written: {error.strerror}.", source=str(path))
+
+
 def read_bytes(path: Path, most: int) -> bytes:
     """The file's content, refused past `most` bytes before it is read."""
     with as_unreadable(path):
@@ -51,7 +55,7 @@ def create(path: Path, content: bytes) -> None:
     except FileExistsError:
         raise InputError("it is there already. Give another name, or remove it.", source=str(path)) from None
     except OSError as error:
-        raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
+        raise unwritable(path, error) from None
 
 
 @contextmanager

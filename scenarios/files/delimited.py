@@ -39,9 +39,9 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
         yield Batch(part.name, found, [*cells, *constants], rows, point_is_decimal=separator == ",")
 
 
-def _layout(top: list[str], search: ColumnSearch, more: list[str]) -> tuple[str, int, list[str]]:
-    """The separator, the number of lines up to and with the headings, and the headings with `more` after them."""
-    split = {mark: [next(_reader([line], mark), []) + more for line in top] for mark in _SEPARATORS}
+def _layout(top: list[str], search: ColumnSearch, from_folders: list[str]) -> tuple[str, int, list[str]]:
+    """The separator, the number of lines up to and with the headings, and the headings followed by `from_folders`."""
+    split = {mark: [next(_reader([line], mark), []) + from_folders for line in top] for mark in _SEPARATORS}
     for separator, rows in split.items():
         if (number := search.heading_row(rows)) is not None:
             return separator, number + 1, rows[number]

@@ -36,7 +36,7 @@ def blocks(part: Part, request: Request) -> Iterator[bytes]:
             )
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        if block := block.rstrip(b"\x1a"):
+        if block := block.rstrip(b"\x1a"):  # old Windows programs end a file with Ctrl-Z
             yield block if block.endswith(b"\n") else block + b"\n"
         if not raw:
             return

@@ -17,6 +17,7 @@ from sim.errors import shown
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "<na>", "\\n"}
 _CODES = r"USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.|[A-Z]{0,2}\$"
+# Its groups: a sign, digits with their marks, an exponent, a percent sign, and a trailing minus as in 2.25-.
 _DIGITS = re.compile(r"([+-]?)([0-9.,]*[0-9][.,]?)([eE][+-]?[0-9]{1,3})?(%?)(-?)")
 _MARKS = {"point": ".", "comma": ","}
 

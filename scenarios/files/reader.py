@@ -129,6 +129,7 @@ def _batches(origins: list[Origin], request: Request) -> Iterator[Batch]:
 def _read_part(part: containers.Part, request: Request) -> Iterator[Batch]:
     if part.start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old or a locked Excel file. Save it as xlsx or CSV, with no password.")
+    # The first bytes of PDF, bzip2, xz, 7z, Zstandard and RAR files.
     if part.start.startswith((b"%PDF", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"(\xb5/\xfd", b"Rar!")):
         raise InputError("this is a PDF, or an archive other than gzip and zip. Give CSV, xlsx, Parquet or JSON Lines.")
     if part.start.startswith(b"PAR1"):

@@ -70,6 +70,7 @@ class Table:
     def place(self, index: int | np.integer[Any]) -> tuple[str, str]:
         """The file and the row of an index."""
         for gone in reversed(self.taken_out):
+            # `gone - arange` is how many kept rows came before each one that was taken out.
             index = index + np.searchsorted(gone - np.arange(gone.size), index, side="right")
         stretch = self.stretches[bisect.bisect(self.stretches, index, key=lambda one: one.start) - 1]
         return stretch.source, f"row {stretch.rows[int(index) - stretch.start]}"

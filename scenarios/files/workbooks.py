@@ -37,7 +37,7 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
             title: [list(map(_text, row)) for row in _rows(sheet, HEADINGS_WITHIN)] for title, sheet in sheets.items()
         }
         batches = []
-        chosen = _chosen(tops, request)
+        chosen = _chosen(tops, request, list(part.constants))
         if not request.options.sheet and (
             others := [title for title, top in tops.items() if title not in chosen and any(map(any, top))]
         ):
@@ -45,30 +45,36 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
             log.log(level, "%s: read only %s, and not the sheets %s.", part.name, shown(list(chosen)), shown(others))
         for title, above in chosen.items():
             content = archive.read(sheets[title]._worksheet_path)
-            found = search.columns(tops[title][above - 1]) if above else {str(search.lone): Found(0, "", USUAL)}
+            headings = tops[title][above - 1] if above else [""]
+            found = search.columns([*headings, *part.constants]) if above else {str(search.lone): Found(0, "", USUAL)}
+            width = len(headings)
+            in_sheet = {name: one for name, one in found.items() if one.position < width}  # the rest are the folders'
             if re.search(rb"<(\w+:)?f[ >]", content):
                 formulas = openpyxl.load_workbook(part.file, read_only=True)[title]
                 is_stale = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
-                _refuse_uncalculated(sheets[title], formulas, above, found, is_stale=is_stale)
-            width = len(tops[title][above - 1]) if above else 1
+                _refuse_uncalculated(sheets[title], formulas, above, in_sheet, is_stale=is_stale)
             rows = [[*map(_text, row[:width]), *[""] * (width - len(row))] for row in _rows(sheets[title])]
-            _fill_merged(rows, content, {one.position for name, one in found.items() if name not in search.amounts})
+            _fill_merged(rows, content, {one.position for name, one in in_sheet.items() if name not in search.amounts})
             numbers = [number for number, row in enumerate(rows, 1) if number > above and any(map(str.strip, row))]
             cells = [pa.array([rows[number - 1][n] for number in numbers], pa.string()) for n in range(width)]
+            cells += [pa.repeat(value, len(numbers)) for value in part.constants.values()]
             source = f"{part.name}, sheet {title}" if len(sheets) > 1 else part.name
             batches.append(Batch(source, found, cells, np.array(numbers), point_is_decimal=False, sheet=title))
     yield from batches
 
 
-def _chosen(tops: Mapping[str, list[list[str]]], request: Request) -> dict[str, int]:
+def _chosen(tops: Mapping[str, list[list[str]]], request: Request, from_folders: list[str]) -> dict[str, int]:
     """The sheets to read, each with its number of rows up to and with the headings."""
     search, named = request.search, as_list(request.options.sheet)
-    fitting = {title: above for title, top in tops.items() if (above := _rows_above(top, search)) is not None}
+    fitting = {
+        title: above for title, top in tops.items() if (above := _rows_above(top, search, from_folders)) is not None
+    }
     for names in (named, as_list(request.usual.sheet)):
         if chosen := {title: fitting[title] for title in names if title in fitting}:
             return chosen
     if not fitting:
-        raise search.refusal([row for title in set(named) & set(tops) or tops for row in tops[title]])
+        titles = set(named) & set(tops) or tops
+        raise search.refusal([row + from_folders for title in titles for row in tops[title] if any(row)])
     if len(fitting) > 1 and not search.lone:  # lists of one column are simply put together
         for title in named:
             check_choice(title, tops, "sheet", "sheet")
@@ -77,8 +83,8 @@ def _chosen(tops: Mapping[str, list[list[str]]], request: Request) -> dict[str, 
     return fitting
 
 
-def _rows_above(top: list[list[str]], search: ColumnSearch) -> int | None:
-    if (number := search.heading_row(top)) is not None:
+def _rows_above(top: list[list[str]], search: ColumnSearch, from_folders: list[str]) -> int | None:
+    if (number := search.heading_row(row + from_folders for row in top)) is not None:
         return number + 1
     return 0 if search.is_bare(top) and any(map(any, top)) else None
 

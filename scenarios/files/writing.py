@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from scenarios.files.content import replacing, unused_name, user_path
+from scenarios.files.content import replacing, unused_name, unwritable, user_path
 from scenarios.files.headings import ColumnSearch
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origin, read_table
@@ -34,7 +34,7 @@ def check_target(path: Path, kind: str, headings: Sequence[str], inputs: Iterabl
     except InputError:
         raise InputError(f"it is there, and is not {kind}. Give another name.", source=str(path)) from None
     except OSError as error:
-        raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
+        raise unwritable(path, error) from None
     if any(map(path.resolve().is_relative_to, given)):
         raise InputError("it is, or would be, among the files that are read. Give another name.", source=str(path))
 
@@ -52,7 +52,7 @@ def write_table(parts: Iterable[Any], path: Path, *, keeps_earlier: bool = False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"it cannot be written: {error.strerror}.", source=str(path)) from None
+        raise unwritable(path, error) from None
     with replacing(path) as file:
         {".csv": _write_csv, ".xlsx": _write_sheet, ".parquet": _write_parquet}[path.suffix.lower()](parts, file)
         if keeps_earlier and path.exists():

@@ -11,13 +11,13 @@ from sim.arrays import Integers
 from sim.errors import InputError, shown
 
 _DAYS, _MONTHS = {"day": 1, "week": 7, "fortnight": 14}, {"month": 1, "quarter": 3}
-_UNIX_EPOCH = datetime.date(1970, 1, 1).toordinal()
+UNIX_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _LAST_DAY_OF_EVERY_MONTH = 28
 
 
 def months_and_days(days: Integers) -> tuple[Integers, Integers]:
     """Months since 1970, and days of the month from 1."""
-    dates = (np.asarray(days) - _UNIX_EPOCH).astype("datetime64[D]")
+    dates = (np.asarray(days) - UNIX_EPOCH).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     return months.astype(np.int64), (dates - months).astype(np.int64) + 1
 
@@ -52,7 +52,7 @@ class Calendar:
             return self.first + np.asarray(periods) * self.step
         month, day = self._first_month()
         months = (month + np.asarray(periods) * _MONTHS[self.every]).astype("datetime64[M]")
-        return months.astype("datetime64[D]").astype(np.int64) + _UNIX_EPOCH + day - 1
+        return months.astype("datetime64[D]").astype(np.int64) + UNIX_EPOCH + day - 1
 
     def _first_month(self) -> tuple[int, int]:
         month, day = months_and_days(np.array([self.first]))

@@ -16,6 +16,7 @@ from dateutil import parser
 
 from scenarios.files.labels import PADDING
 from scenarios.files.table import Table
+from scenarios.logs.calendar import UNIX_EPOCH
 from scenarios.logs.notes import Notes
 from sim.arrays import Integers
 from sim.errors import shown
@@ -32,7 +33,7 @@ _RANGE = re.compile(r"(\d{4}-\d\d-\d\d)(?:/| - | to )(\d{4}-\d\d-\d\d)")
 _YEAR = r"(?P<year>(?:fy ?)?\d{4}|fy ?\d\d)"
 _WEEK, _QUARTER = r"(?:w|wk|fw|kw|week) ?(?P<number>\d\d?)", r"q(?P<number>[1-4])"
 _YEAR_AND_NUMBER = re.compile(r"(?P<year>19\d\d|20\d\d|2100)(?:[-/. _]|(?=\d\d$))(?P<number>\d\d?)")
-_SPREADSHEET_EPOCH, _UNIX_EPOCH = datetime.date(1899, 12, 30).toordinal(), datetime.date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal()
 _SECONDS_IN_A_DAY = 86_400
 _SPREADSHEET_DAYS, _UNIX_SECONDS = range(30_001, 70_000), range(5 * 10**8, 5 * 10**9)
 SHORTEST_DAYS = {"week": 7, "month": 28, "quarter": 89}
@@ -137,6 +138,7 @@ def _mondays(weeks: set[tuple[int, int]], *, is_fiscal: bool) -> tuple[dict[tupl
     first_day = {year: datetime.date.fromisocalendar(year, 1, 1).toordinal() for year in years}
     for year in years:
         is_long = datetime.date(year, 12, 28).isocalendar().week == 53
+        # Weeks are not ISO if they have a week 53 that ISO lacks, or skip one that it has.
         is_fiscal |= not is_long if (year, 53) in weeks else is_long and {(year, 52), (year + 1, 1)} <= weeks
     if is_fiscal:
         for year, later in reversed(list(itertools.pairwise(years))):
@@ -196,7 +198,7 @@ def _from_numbers(numbers: list[int], table: Table, notes: Notes, refuse: Refuse
     for place, number in enumerate(numbers):
         try:
             if ticks or middle in _SPREADSHEET_DAYS:
-                day = datetime.date.fromordinal(_UNIX_EPOCH + number // ticks if ticks else _SPREADSHEET_EPOCH + number)
+                day = datetime.date.fromordinal(UNIX_EPOCH + number // ticks if ticks else _SPREADSHEET_EPOCH + number)
             else:
                 digits = number if middle > 10**7 else 100 * number + 1
                 day = datetime.date(digits // 10000, digits // 100 % 100, digits % 100)

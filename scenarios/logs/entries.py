@@ -57,9 +57,9 @@ def dated(tables: list[Table], places: list[Integers], every: str | None, notes:
         entries.append(
             Entries(
                 kept,
-                _still(table, kept, "customer", place),
+                _for_kept_texts(table, kept, "customer", place),
                 kept_times,
-                None if ends is None else _still(table, kept, "end", ends),
+                None if ends is None else _for_kept_texts(table, kept, "end", ends),
             )
         )
     return entries
@@ -78,10 +78,10 @@ def without_other_events(sends: Table, place: Integers, notes: Notes) -> tuple[T
         "Left out",
         f"{sends.source}: left out {counted(sends.size - kept.size, 'row')} whose {heading} is no send: {others}.",
     )
-    return kept, _still(sends, kept, "customer", place)
+    return kept, _for_kept_texts(sends, kept, "customer", place)
 
 
-def _still(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
+def _for_kept_texts(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
     """Without the texts that were dropped with their rows."""
     if after is before:
         return by_text

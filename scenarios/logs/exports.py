@@ -23,24 +23,24 @@ from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
-_EITHER = ["segment", "status", *OPT_OUT_COLUMNS]
+_IN_ANY_TABLE = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],
-    optional=_EITHER,
+    optional=_IN_ANY_TABLE,
     amounts=AMOUNTS,
     usual=headings.OF_ONE_TABLE,
     advice="If sends and purchases are two tables, give the sends and add --purchases.",
 )
 _SENDS = ColumnSearch(
     required=[["customer"], ["period"], ["offer"]],
-    optional=["end", "response", *_EITHER],
+    optional=["end", "response", *_IN_ANY_TABLE],
     usual=headings.OF_SENDS,
     kind="the sends",
     advice="The sends come first, and the purchases after --purchases.",
 )
 _PURCHASES = ColumnSearch(
     required=[["customer"], ["period"], ["spend", "cost", "price", "response"]],
-    optional=["quantity", *_EITHER],
+    optional=["quantity", *_IN_ANY_TABLE],
     amounts=[*AMOUNTS, "price", "quantity"],
     usual=headings.OF_PURCHASES,
     kind="the purchases",

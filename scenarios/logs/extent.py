@@ -29,7 +29,7 @@ def find_extent(calendar: Calendar, sends: Entries, purchases: Entries | None, n
         count = int(np.ptp(sent)) + 1
         return Extent(calendar.starting_with(sent.min()), count, np.broadcast_to(True, count))
     _check_overlap(calendar, sends, purchases)
-    bought = _Bought(calendar, sends, purchases, notes)
+    bought = _PurchaseTimes(calendar, sends, purchases, notes)
     (first, covered_from), (last, covered_to) = bought.edge(-1), bought.edge(1)
     periods = np.arange(first, last + 1)
     covered = (periods >= covered_from) & (periods <= covered_to)
@@ -55,7 +55,7 @@ def _check_overlap(calendar: Calendar, sends: Entries, purchases: Entries) -> No
         raise InputError(problem, source=purchases.table.source)
 
 
-class _Bought:
+class _PurchaseTimes:
     """When the purchases were made, by distinct time."""
 
     def __init__(self, calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
@@ -65,24 +65,24 @@ class _Bought:
         self._by_period = np.bincount(self.periods - self.periods.min(), self._rows)
         self.usual = float(np.median(self._by_period[self._by_period > 0]))
 
-    def _age(self, times: Integers) -> Integers:
+    def _time_since_send(self, times: Integers) -> Integers:
         """The time since the period's first send, or since its start if it has none."""
         start = self._calendar.start(self._calendar.count(times))
         send = self._sent[np.searchsorted(self._sent, start).clip(max=self._sent.size - 1)]
         return np.asarray(times - np.where(self._calendar.count(send) == self._calendar.count(times), send, start))
 
-    def _lacking(self, outermost: int, side: int) -> float:
+    def _share_beyond(self, outermost: int, side: int) -> float:
         """The share of a period's usual purchases that fall on its days beyond `outermost`."""
         if self._calendar.count(np.array(outermost + side)) != self._calendar.count(np.array(outermost)):
             return 0
-        is_beyond = side * self._age(self._times) > side * self._age(np.array(outermost))
+        is_beyond = side * self._time_since_send(self._times) > side * self._time_since_send(np.array(outermost))
         return float(self._rows[is_beyond].sum() / self._rows.sum())
 
     def edge(self, side: int) -> tuple[int, int]:
         """At the start (`side` -1) or the end (1): the log's outermost period, and the outermost that is covered."""
         calendar, word = self._calendar, "end" if side > 0 else "begin"
         outermost, sent = side * int((side * self._times).max()), int(calendar.count(self._sent[-1 if side > 0 else 0]))
-        bought, lacking = int(calendar.count(np.array(outermost))), self._lacking(outermost, side)
+        bought, lacking = int(calendar.count(np.array(outermost))), self._share_beyond(outermost, side)
         if side * (bought - sent) > 0:
             return (edge := self._beyond_the_sends(sent, bought - side * bool(lacking), side)), edge
         is_partial = lacking >= _SHARE_DUE and lacking * self.usual >= _ROWS_DUE

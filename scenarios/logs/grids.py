@@ -18,9 +18,8 @@ from sim.arrays import Codes, Flags, Floats, Integers
 NOTHING, BLANK, FIRST_OFFER = range(3)
 _FOR_EVER = datetime.date(2090, 1, 1).toordinal()  # a later end is a way to say that there is none
 _NO_SEND = np.iinfo(np.uint16).max
-_HABIT = (
-    0.8  # the share of late sends on the same day as the customer's send before, if customers have days of their own
-)
+# Customers have send days of their own if this share of late sends is followed by one on the same day of the period.
+_SAME_DAY_SHARE = 0.8
 
 
 class Grids:
@@ -59,7 +58,7 @@ class Grids:
         grid = opens.reshape(self._shape)
         earlier, later = grid[:10_000, :-1], grid[:10_000, 1:]
         is_late = (earlier > 0) & (earlier != _NO_SEND) & (later != _NO_SEND)
-        self._has_own_days = is_late.sum() >= 5 and (earlier == later)[is_late].mean() >= _HABIT
+        self._has_own_days = is_late.sum() >= 5 and (earlier == later)[is_late].mean() >= _SAME_DAY_SHARE
         for period in range(1, self._shape[1]) if self._has_own_days else ():
             np.copyto(grid[:, period], grid[:, period - 1], where=grid[:, period] == _NO_SEND)
         return opens
@@ -181,6 +180,7 @@ class Grids:
         order = [n for n in np.argsort(-counts, kind="stable") if labels[n]]
         number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
         number[order] = np.arange(len(order))
+        # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
         grid, placed = np.full(sent.size, -2, dtype=number.dtype), 0
         for rows, inside, cells in self._cells(entries):
             response, placed = entries.per_row("response", number[label_of], rows)[inside], placed + cells.size

@@ -33,7 +33,7 @@ _STARTED = [*_joined("start starts campaignstart", _WHEN), "start", "campaignsta
 _BOUGHT = [*_joined("order ordered purchase purchased transaction invoice sale sales receipt", _WHEN), "dateordered"]
 
 # For each column, lists of headings from the likeliest down. Two from one list leave the column in doubt.
-_EITHER = {
+_OF_ANY_TABLE = {
     "response": [["reaction", "result", "outcome", "event", "eventtype", "action", "engagement"]],
     "status": [_joined("email mail subscription subscriber marketing consent send delivery", "status")],
     "unsubscribed": [
@@ -70,14 +70,14 @@ _PRICES = {
     ],
 }
 
-OF_ONE_TABLE = _EITHER | {"period": [[*_SENT, *_BOUGHT, *_ANY_TIME], _PERIODS], "offer": _OFFER, "spend": _SPEND}
-OF_SENDS = _EITHER | {
+OF_ONE_TABLE = _OF_ANY_TABLE | {"period": [[*_SENT, *_BOUGHT, *_ANY_TIME], _PERIODS], "offer": _OFFER, "spend": _SPEND}
+OF_SENDS = _OF_ANY_TABLE | {
     "period": [_SENT, _STARTED, _ANY_TIME, _PERIODS],
     "end": [[*_joined("end ends campaignend", _WHEN), "campaignend", "validto", "validuntil", "until"]],
     "offer": _OFFER,
 }
 OF_PURCHASES = (
-    _EITHER | _PRICES | {"period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS], "spend": _SPEND}
+    _OF_ANY_TABLE | _PRICES | {"period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS], "spend": _SPEND}
 )
 
 

@@ -20,7 +20,7 @@ from sim.errors import InputError, shown, suggest
 
 NO_OFFER, GENERIC, TARGETED = "none", "generic", "targeted"
 SOUNDS_TARGETED = ("*target*", "*personal*", "hp")
-_MEANS_NO_OFFER = {"", "none", "no_offer", "nothing", "na", "n/a", "null", "nan", "_"}
+_MEANS_NO_OFFER = {"", "none", "no_offer", "nothing", "na", "n/a", "null", "nan", "_"}  # `plain` turns - into _
 _IS_HELD_OUT = re.compile(r"hold_?out|control(_group)?|no_send|not_sent")
 _NOT = r"(?<![a-z])(un|non|not|no|im|de|without|never)[\W_]*"
 
@@ -65,7 +65,9 @@ def find_offers(
         names = _ranked([offer_of.get(labels[n], NO_OFFER) for n in place], rows, targeted)
         first_targeted = len(names) - len(targeted)
     else:
-        offer_of = _in_scenario(sends, place, labels, campaigns, menu, patterns, is_said=bool(given.targeted))
+        offer_of = _in_scenario(
+            sends, place, labels, campaigns, menu, patterns, has_given_patterns=bool(given.targeted)
+        )
         names, first_targeted, is_folded = (
             list(menu.names),
             menu.first_targeted,
@@ -115,7 +117,7 @@ def _in_scenario(
     menu: Menu,
     patterns: Sequence[str],
     *,
-    is_said: bool,
+    has_given_patterns: bool,
 ) -> dict[str, str]:
     """The scenario's offer for each campaign. Unless there are patterns, one odd name among its own is a slip."""
     own = {plain(name): name for name in reversed(menu.names)}
@@ -129,7 +131,7 @@ def _in_scenario(
     may_fold, offer_of = patterns is not SOUNDS_TARGETED or is_clear, {}
     for name in campaigns:
         same, kind = name if name in menu.names else own.get(plain(name)), _folded(name, patterns)
-        if same and not (is_said and kind == TARGETED and same not in kinds[TARGETED]):
+        if same and not (has_given_patterns and kind == TARGETED and same not in kinds[TARGETED]):
             offer_of[name] = same
         elif may_fold and (kind in own or len(kinds[kind]) == 1):
             offer_of[name] = own.get(kind) or kinds[kind][0]

@@ -132,6 +132,7 @@ def _read_one(origin: Origin, log: Table, notes: Notes, *, is_remembered: bool) 
     identifiers = pc.replace_substring_regex(identifiers, r"^.*<(\S+@\S+)>$|^mailto:(.*)$", r"\1\2")
     if not len(identifiers):
         notes.warn(f"{table.source} names no customer, so it excludes nobody.")
+    # The log has no addresses and this table has some, or the log has only addresses and this table has none.
     if len(identifiers) and (share_of_addresses, bool(table.matches("customer", "@").any())) in (
         (0.0, True),
         (1.0, False),

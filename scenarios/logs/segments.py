@@ -30,12 +30,13 @@ def find_segments(entries: Entries, customers: Any, notes: Notes) -> Segments:
     most = latest.copy()
     for rows in slices(entries.table.size):
         label = entries.per_row("segment", place.astype(np.int64), rows)
-        is_given = label >= (labels[0] == "")
+        is_given = label >= (labels[0] == "")  # labels are sorted, so an empty one is number 0
         customer, label, time = (
             entries.customer(rows)[is_given],
             label[is_given],
             entries.per_row("period", time_rank, rows)[is_given],
         )
+        # Time and label share one number, so that the maximum finds the latest time and keeps its label.
         np.maximum.at(latest, customer, time * len(labels) + label)
         np.minimum.at(least, customer, label)
         np.maximum.at(most, customer, label)

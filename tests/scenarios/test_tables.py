@@ -159,3 +159,16 @@ def test_consumer_tables_go_through_the_same_reader(tmp_path):
         columns(b"customer,become_alerted,stay_alerted\na,0.1,0.5\na,0.2,0.5\n")
     with pytest.raises(InputError, match=r"row 2, column stay_alerted: '70' is not a probability.*20%"):
         columns(b"customer,become_alerted,stay_alerted\na,0.1,70\n")
+
+
+def test_a_folders_name_gives_a_workbook_its_column(tmp_path):
+    for day, spend in (("2025-03-03", 5), ("2025-03-10", 7)):
+        book = openpyxl.Workbook()
+        for row in (["customer", "offer", "spend"], ["a", "generic", spend, "=1+1"], ["b", "targeted", 0]):
+            book.active.append(row)
+        book.active.merge_cells("D2:D3")  # a note beside the table, just where the folder's column goes
+        (tmp_path / f"period={day}").mkdir()
+        book.save(tmp_path / f"period={day}" / "part.xlsx")
+    log = read_log(tmp_path, None, LogOptions())
+    assert log.calendar.labels(log.periods) == ["2025-03-03", "2025-03-10"]
+    assert log.amount.tolist() == [[5, 7], [0, 0]]
