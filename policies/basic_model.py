@@ -1,7 +1,4 @@
-"""What can be said of the threshold in the paper's basic model: Theorem 1 and Corollaries 1 and 2.
-
-`costs` is always (C_L, C_HN, C_HA): a generic offer, a targeted one when Normal, and one when Alerted.
-"""
+"""What can be said of the threshold in the paper's basic model: Theorem 1 and Corollaries 1 and 2."""
 
 import math
 from collections.abc import Sequence
@@ -42,7 +39,15 @@ def _three(costs: Sequence[float]) -> list[float]:
 
 
 def kappa(costs: Sequence[float]) -> float:
-    """κ of (38). Up to this belief, targeting is optimal for any chain that ignores the offer."""
+    """κ of (38). Up to this belief, targeting is optimal for any chain that ignores the offer.
+
+    Args:
+        costs: (C_L, C_HN, C_HA): a generic offer, a targeted one when Normal, and a targeted one when Alerted.
+
+    Example:
+        >>> round(kappa((3, 1, 12)), 4)
+        0.1818
+    """
     generic, normal, alerted = _three(costs)
     if not theorem.covers(np.array([[generic, generic], [normal, alerted]])):
         raise InputError(f"{shown(costs)} is out of order. The paper needs C_HN ≤ C_L ≤ C_HA, not all equal.", "costs")
@@ -50,7 +55,20 @@ def kappa(costs: Sequence[float]) -> float:
 
 
 def corollaries(become_alerted: float, stay_alerted: float, costs: Sequence[float], discount: float) -> Corollaries:
-    """Corollaries 1 and 2, for a chain that ignores the offer."""
+    """Corollaries 1 and 2, for a chain that ignores the offer.
+
+    Args:
+        become_alerted, stay_alerted: λ_NA and λ_AA, with the first at most the second.
+        costs: (C_L, C_HN, C_HA): a generic offer, a targeted one when Normal, and a targeted one when Alerted.
+        discount: β.
+
+    Returns:
+        `kappa`, `lambda1` and `lambda2`, and either τ in `closed_form` or an `upper_bound` on it.
+
+    Example:
+        >>> round(corollaries(0.3, 0.7, (3, 1, 12), 0.9).closed_form, 4)
+        0.1818
+    """
     lambda1 = kappa(costs)
     check_discount(discount)
     if check_probability(become_alerted, "become_alerted") > check_probability(stay_alerted, "stay_alerted"):
@@ -79,9 +97,17 @@ def optimal_threshold(
     discount: float,
     after_targeted: tuple[ArrayLike, ArrayLike] | None = None,
 ) -> Any:
-    """τ for any two-state chains, as a float or an array; NaN where no threshold describes the optimum.
+    """τ: the belief in Alerted up to which targeting is optimal. It is NaN where no threshold describes the optimum.
 
-    `after_targeted` is the chain after a targeted offer, if it differs.
+    Args:
+        become_alerted, stay_alerted: λ_NA and λ_AA, as numbers or arrays.
+        costs: (C_L, C_HN, C_HA): a generic offer, a targeted one when Normal, and a targeted one when Alerted.
+        discount: β.
+        after_targeted: The same two chances after a targeted offer, if they differ.
+
+    Example:
+        >>> optimal_threshold(0.1, [0.5, 0.7, 0.9], (3, 1, 12), 0.9).round(4)
+        array([0.2348, 0.3006, 0.4103])
     """
     generic, normal, alerted = _three(costs)
     check_discount(discount)

@@ -1,4 +1,4 @@
-"""Errors that a user can hint, and the checks that raise them."""
+"""Errors that a user can mend, and the checks that raise them."""
 
 import difflib
 import logging
@@ -18,7 +18,17 @@ _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key or row, the value, and what to do."""
+    """Bad input. The message names the file, the key or row, the value, and what to do.
+
+    Args:
+        problem: What is wrong, and what to do.
+        key: The key or flag that it is about.
+        source: The file that it is in.
+
+    Example:
+        >>> print(InputError("it needs two states.", "policies.mine"))
+        policies.mine: it needs two states.
+    """
 
     def __init__(self, problem: str, key: str = "", source: str = "") -> None:
         super().__init__(problem, key, source)

@@ -1,15 +1,21 @@
 """The examples in the docs run, and print what the docs show."""
 
+import doctest
+import inspect
 import re
 import runpy
 import shlex
 import sys
 import tomllib
 
+import numpy as np
+import pandas as pd
 import pytest
 
+import couponsim
+from couponsim import envs
 from scenarios.inputs.scenario import Scenario
-from tests.models import ROOT, small
+from tests.models import ROOT, one_segment, small
 
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
@@ -33,6 +39,7 @@ def test_a_pages_examples(page, cli, tmp_path, capsys, monkeypatch):
             command, *shown = text.splitlines()
             program, *arguments = shlex.split(command.removeprefix("$ "))
             if program == "python":
+                monkeypatch.setattr(sys, "argv", arguments[1:])
                 runpy.run_path(str(ROOT / f"{arguments[1].replace('.', '/')}.py"), run_name="__main__")
             code, out, _ = cli(*arguments) if program == "couponsim" else (0, *capsys.readouterr())
             assert code == 0
@@ -48,3 +55,26 @@ def test_links_lead_somewhere(page):
             for line in re.findall("^#+(.*)", target, re.M)
         ]
         assert not anchor or anchor in headings
+
+
+PUBLIC = [getattr(package, name) for package in (couponsim, envs) for name in package.__all__]
+
+
+@pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
+def test_help_names_each_argument_and_has_an_example_that_runs(public, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    if public.__name__ not in ("Knowledge", "Feedback", "Consumer", "Retailer", "Whittle", "BeliefPolicy"):
+        assert not [name for name in inspect.signature(public).parameters if name not in public.__doc__]
+    population = one_segment(0.05, 0.7, consumers=500)
+    known = couponsim.Market(population, couponsim.Lazy(), 0.9).blocks[0].retailer.known
+    names = {one.__name__: one for one in PUBLIC} | {"couponsim": couponsim, "np": np, "pd": pd}
+    test = doctest.DocTestParser().get_doctest(
+        public.__doc__, names | {"population": population, "known": known}, "", None, 0
+    )
+    assert test.examples
+    assert not doctest.DocTestRunner().run(test).failed
+
+
+def test_help_groups_the_flags(cli):
+    _, out, _ = cli("fit", "--help")
+    assert re.search(r"The model:.*--margin.*Reading the log:.*--purchases.*Column headings:.*--customer", out, re.S)

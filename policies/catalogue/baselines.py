@@ -15,7 +15,14 @@ from sim.retailer.promises import Restarts, Thresholds
 
 
 class Lazy(Policy):
-    """Only the first offer."""
+    """Never targets: it sends only the first offer.
+
+    Args:
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Lazy(), discount=0.9)
+    """
 
     blockwise = True
 
@@ -56,7 +63,14 @@ class _Baseline(Policy):
 
 
 class Always(_Baseline):
-    """Only the last offer."""
+    """Always targets: it sends only the last offer.
+
+    Args:
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Always(), discount=0.9)
+    """
 
     def start(self, known: Knowledge) -> None:
         super().start(known)
@@ -83,7 +97,13 @@ def _whatever_the_belief(known: Knowledge, threshold: float) -> Thresholds:
 class Cooldown(_Baseline):
     """Targets, and after a bad response sends `wait` generic offers.
 
-    A response is bad if it is more than `odds` times as likely from an Alerted consumer as from a Normal one.
+    Args:
+        wait: The number of periods to pause for.
+        odds: A response is bad if it is over this many times as likely from an Alerted consumer as from a Normal one.
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Cooldown(wait=8), discount=0.9)
     """
 
     wait: int = 4

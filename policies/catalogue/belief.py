@@ -17,7 +17,15 @@ from sim.retailer.promises import Restarts, Thresholds, is_kept, maker_of
 
 
 class BeliefPolicy(Policy):
-    """Write `make_rule`, and `make_tracker` for another tracker than the Bayes filter."""
+    """A policy made of a Tracker, which keeps beliefs, and a Rule, which turns them into offers.
+
+    Write `make_rule`, and `make_tracker` for another tracker than the Bayes filter. It takes the arguments of Policy.
+
+    Example:
+        >>> class Careful(BeliefPolicy):
+        ...     def make_rule(self, known):
+        ...         return ThresholdRule(known, 0.5 - 0.3 * known.stay_alerted)
+    """
 
     blockwise = True
     _chosen_period = 0

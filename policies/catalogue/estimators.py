@@ -47,20 +47,47 @@ class Estimator(BeliefPolicy):
 
 
 class Filtering(Estimator):
-    """The exact posterior, with the paper's threshold."""
+    """Holds the exact belief against the paper's threshold.
+
+    Args:
+        threshold: A number, or the costs at which the noise-free optimum is taken: "mean", "max", "min", "robust",
+            "highest" or "lowest".
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Filtering(), discount=0.9)
+    """
 
     name = "bayes-filter"
 
 
 class MapState(Estimator):
-    """Takes the likeliest state after each targeted offer to be the true one."""
+    """Takes the likeliest state after each targeted offer to be the true one.
+
+    Args:
+        threshold: A number, or the costs at which the noise-free optimum is taken: "mean", "max", "min", "robust",
+            "highest" or "lowest".
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, MapState("max"), discount=0.9)
+    """
 
     def make_tracker(self, known: Knowledge) -> Tracker:
         return MapStateTracker(known)
 
 
 class Informed(Estimator):
-    """Is told the state after each targeted offer: the paper's yardstick."""
+    """Is told the state after each targeted offer: the paper's yardstick.
+
+    Args:
+        threshold: A number, or the costs at which the noise-free optimum is taken: "mean", "max", "min", "robust",
+            "highest" or "lowest".
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Informed(), discount=0.9)
+    """
 
     is_told_state = True
 
@@ -93,12 +120,32 @@ class _Density(Estimator):
 
 
 class BayesMean(_Density):
-    """The mean of the paper's density over the belief."""
+    """Acts on the mean of the paper's density over the belief.
+
+    Args:
+        threshold: A number, or the costs at which the noise-free optimum is taken: "mean", "max", "min", "robust",
+            "highest" or "lowest".
+        prior: The distribution of the first belief in Alerted, or one number.
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, BayesMean(prior=Beta(2, 5)), discount=0.9)
+    """
 
     _takes_mode = False
 
 
 class BayesMap(_Density):
-    """The highest point of the paper's density over the belief."""
+    """Acts on the highest point of the paper's density over the belief.
+
+    Args:
+        threshold: A number, or the costs at which the noise-free optimum is taken: "mean", "max", "min", "robust",
+            "highest" or "lowest".
+        prior: The distribution of the first belief in Alerted, or one number.
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, BayesMap(), discount=0.9)
+    """
 
     _takes_mode = True

@@ -25,11 +25,20 @@ _ROUGH_TYPES, _ROUGH_POINTS = 8, 60
 
 @dataclass(eq=False, kw_only=True)
 class Learning(Planner):
-    """Learns each consumer's chain as it goes.
+    """Learns each consumer's chain, or their kind, from their responses.
 
-    It takes each chain to be one of `types` typical ones, which are found in the population or, with `knows`, in
-    the consumer's segment. Where segments have kinds, those are the types.
-    The policy is solved at `points` beliefs about the type and the state.
+    It takes each consumer to have one of a few typical chains, and keeps a belief about which. Where segments have
+    kinds, those are the typical chains.
+
+    Args:
+        types: How many typical chains to find.
+        points: At how many beliefs the policy is solved.
+        knows: Whether the chains are typical of the whole "population", or of the consumer's "segment".
+        violation_limit, violation_price: As for Optimal.
+        name, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Learning(knows="segment", points=50), discount=0.9)
     """
 
     knows: str = "population"

@@ -12,7 +12,14 @@ from sim.retailer.knowledge import Knowledge
 
 
 class Greedy(BeliefPolicy):
-    """Least expected cost in this period."""
+    """Sends the offer with the least expected cost in this period, and does not look ahead.
+
+    Args:
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Greedy(), discount=0.9)
+    """
 
     def make_rule(self, known: Knowledge) -> Rule:
         return greedy_rule(known.cohort)
@@ -23,7 +30,15 @@ class Greedy(BeliefPolicy):
 
 @dataclass(eq=False)
 class Threshold(BeliefPolicy):
-    """Targets while the belief in Alerted is at most `threshold`."""
+    """Targets while the belief in Alerted is at most `threshold`.
+
+    Args:
+        threshold: The same number from 0 to 1 for everyone.
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Threshold(0.3), discount=0.9)
+    """
 
     threshold: float
 

@@ -22,13 +22,23 @@ _ROUGH_POINTS, _ROUGH_REPRESENTATIVES = 40, 4
 
 @dataclass(eq=False, kw_only=True)
 class Optimal(Planner):
-    """Least expected discounted cost; where it is approximate, it says by how much at most.
+    """Plans ahead for the least expected cost, and allows for what each offer will reveal.
 
-    With `horizon` "endless" it plans as if the run never ended, and with "run" for exactly the run's periods.
-    A discount of 1 implies "run".
+    Where there is no exact solver, the results say by how much at most it misses the optimum.
 
-    The other options matter only where there is no exact solver. `gap`, `points` and `representatives` are those of
-    Effort. `audit` is the number of consumers on whom the loss from representatives is measured, or 0.
+    Args:
+        horizon: "endless" plans as if the run never ended, and "run" for exactly its periods. A discount of 1
+            implies "run".
+        violation_limit: The highest violation rate allowed. A price on each violation is found that just keeps it.
+        violation_price: In place of a limit, that price itself.
+        gap: With no exact solver, stop once the bounds differ by this share of the cost.
+        points: Or stop at this many beliefs.
+        representatives: With no exact solver, how many typical chains are solved for each segment.
+        audit: On how many consumers the loss from those is measured, or 0.
+        name, knows, assumes: As for any Policy.
+
+    Example:
+        >>> market = Market(population, Optimal(violation_limit=0.01), discount=0.9)
     """
 
     gap: float = Effort.gap
@@ -79,7 +89,13 @@ class Optimal(Planner):
 
 
 class Whittle(Optimal):
-    """Spends a cap where it gains most, by each consumer's Whittle index."""
+    """Plans as optimal does, and gives the places under a cap to those with whom they gain most.
+
+    It ranks consumers by their Whittle index, and takes the arguments of Optimal.
+
+    Example:
+        >>> couponsim.run("capped", policies=[Whittle(), "optimal"])  # doctest: +SKIP
+    """
 
     def check(self, population: Population) -> None:
         if len(population.menu.caps) > 1:

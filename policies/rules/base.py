@@ -8,7 +8,13 @@ from sim.retailer.promises import Waits
 
 
 class Rule(ABC):
-    """Turns beliefs into offers for one cohort. The same belief always gives the same offer."""
+    """Turns beliefs into offers. The same belief must always give the same offer.
+
+    Example:
+        >>> class WhileLikelierNormal(Rule):
+        ...     def choose(self, belief):
+        ...         return belief[0] > 0.5
+    """
 
     # The belief in Alerted up to which each consumer is targeted, NaN where no single number says it.
     thresholds: Floats | None = None

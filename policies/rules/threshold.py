@@ -9,9 +9,16 @@ from sim.retailer.knowledge import Knowledge
 
 
 class ThresholdRule(Rule):
-    """Targets while the belief in Alerted is at most `threshold`: a number, or one for each consumer.
+    """Targets while the belief in Alerted is at most a threshold.
 
-    With `floor`, the belief must also be at least that. NaN means never.
+    Args:
+        known: What the policy knows of its consumers.
+        threshold: One number, or one for each consumer. NaN means never.
+        floor: For each consumer, a belief below which they are not targeted either.
+
+    Example:
+        >>> ThresholdRule(known, 0.3).choose(known.initial).all()
+        np.True_
     """
 
     def __init__(self, known: Knowledge | Cohort, threshold: float | Floats, floor: Floats | None = None) -> None:

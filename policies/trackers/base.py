@@ -5,7 +5,16 @@ from sim.retailer.knowledge import Feedback, Knowledge
 
 
 class Tracker(ABC):
-    """Keeps `belief`, state × consumer: the distribution of the state in the coming period."""
+    """Keeps `belief`, state × consumer: the chance of each state in the coming period.
+
+    Args:
+        known: What the policy knows of its consumers.
+
+    Example:
+        >>> class Stubborn(Tracker):
+        ...     def observe(self, feedback):
+        ...         pass  # it keeps the initial belief
+    """
 
     def __init__(self, known: Knowledge) -> None:
         self.known = known

@@ -10,9 +10,16 @@ from sim.retailer.knowledge import Feedback, Knowledge
 
 
 class BayesFilter(Tracker):
-    """Weighs the belief by the likelihood of the response, then moves it along the offer's chain.
+    """The exact belief: it is weighed by the likelihood of the response, and then moved along the offer's chain.
 
     A response that the belief rules out overrides the belief, so it never becomes NaN.
+
+    Args:
+        known: What the policy knows of its consumers.
+
+    Example:
+        >>> BayesFilter(known).belief.shape
+        (2, 500)
     """
 
     def __init__(self, known: Knowledge) -> None:

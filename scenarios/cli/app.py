@@ -11,6 +11,7 @@ import typer
 
 from scenarios import forks
 from scenarios.cli import display, logs
+from scenarios.cli.help import GroupedCommand
 from scenarios.cli.options import Decimal, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
 from sim.errors import InputError
 
@@ -33,7 +34,7 @@ def _usual_folder(scenario: str) -> Path:
     return Path("outputs", f"{path.resolve().parent.name}-repeat" if path.suffix == ".json" else path.stem)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 def run(
     scenario: ScenarioName,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/SCENARIO.")] = None,
@@ -77,7 +78,7 @@ def run(
     display.comparison(results, has_report=report)
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 def explore(
     scenario: ScenarioName = "loyalty",
     port: Annotated[int, typer.Option(metavar="N", help="Default: any free one.", show_default=False)] = 0,
@@ -91,7 +92,7 @@ def explore(
     explore(scenario, port=port, browser=browser, settings=parsed(settings), plugins=plugins or ())
 
 
-@app.command()
+@app.command(cls=GroupedCommand)
 def solve(
     scenario: ScenarioName,
     settings: Settings = None,
@@ -105,10 +106,10 @@ def solve(
     display.solutions(solve(scenario, settings=parsed(settings), gap=gap, points=points), as_json=as_json)
 
 
-app.command()(logs.check)
-app.command()(logs.fit)
-app.command()(logs.recommend)
-app.command()(logs.measure)
+app.command(cls=GroupedCommand)(logs.check)
+app.command(cls=GroupedCommand)(logs.fit)
+app.command(cls=GroupedCommand)(logs.recommend)
+app.command(cls=GroupedCommand)(logs.measure)
 
 
 @app.command()

@@ -179,7 +179,7 @@ def claims(reproduction: "Reproduction", folder: Path) -> None:
     ]
     table(["place", "verdict", "claim"], rows, 3)
     say()
-    say(reproduction.answer)
+    paragraph(reproduction.answer)
     say(f"Report: {folder / 'report.html'}")
 
 

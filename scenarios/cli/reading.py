@@ -12,11 +12,11 @@ from scenarios.cli.options import Decimal, Encoding
 
 Log = Annotated[
     list[Path],
-    typer.Argument(metavar="LOG...", help="The offers sent: CSV, xlsx, Parquet or JSON Lines, packed or in a folder."),
+    typer.Argument(metavar="LOG", help="The offers sent: CSV, xlsx, Parquet or JSON Lines, packed or in a folder."),
 ]
 _Heading = Annotated[
     list[str] | None,
-    typer.Option(metavar="HEADING", help="This column's own heading; twice if the purchases have another."),
+    typer.Option(metavar="HEADING", help="Its heading in your file. Twice if the tables differ."),
 ]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from scenarios import progress as meter
+from scenarios.commands.log_arguments import reads_a_log
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins, as_origins
@@ -32,6 +33,7 @@ class Check:
         return table
 
 
+@reads_a_log
 def check(
     log: Origins,
     *,
@@ -47,10 +49,16 @@ def check(
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> Check:
-    """Read a log as `fit` would. `out` is a .csv, .xlsx or .parquet file to write its `table` to.
+    """Show how a log is read, without fitting anything.
 
-    `log` has a row for each offer, with what followed unless that is in `purchases`. Both, and `exclude`, are a file,
-    a folder, a DataFrame or a list of them. The other keywords are the flags of the same names.
+    Args:
+        out: A .csv, .xlsx or .parquet file to write the log to, as it was read.
+
+    Returns:
+        The `summary` by topic, any `warnings`, and the `table` with a row for each customer and period.
+
+    Example:
+        >>> couponsim.check("sends.csv", purchases="orders.csv", targeted=["*picked*"]).table  # doctest: +SKIP
     """
     options = LogOptions.of(
         every=every,

@@ -25,7 +25,18 @@ def export(
     segment: str | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> str:
-    """The file's text, which is also written to `out` if that is given and not there yet."""
+    """One segment's mean chain as the text of a .POMDP file, which pomdp-solve and SARSOP read.
+
+    Args:
+        scenario: A TOML file, a bundled scenario's name, a run.json, or a dictionary of a scenario's keys.
+        out: A file to write the text to. It must not be there yet.
+        segment: The segment's name, if there are several.
+        settings: Dotted keys and their new values, as `--set` gives them.
+
+    Example:
+        >>> "discount: 0.9" in couponsim.export("paper-figure-3")
+        True
+    """
     checked = Scenario.unswept(scenario, settings)
     checked.warn_of_kinds()
     keys, horizon = checked.keys(), checked.planned_horizon()

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from scenarios import progress as meter
+from scenarios.commands.log_arguments import reads_a_log
 from scenarios.commands.reported import Reported
 from scenarios.files.folder import Folder
 from scenarios.files.options import ReadOptions
@@ -76,6 +77,7 @@ def main_tables(fitted: Fit) -> list[Grid]:
     return [(["parameter", "segment", "offer", "estimate", "95% interval"], rows, 3)]
 
 
+@reads_a_log
 def fit(
     log: Origins,
     *,
@@ -97,11 +99,24 @@ def fit(
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> Fit:
-    """With `out`, write scenario.toml, fit.json and report.html there.
+    """Fit a scenario to a log, and judge whether the log supports it.
 
-    `chains` is "same" for all offers, "by-offer", or "auto" to let the log decide. `values` gives responses their
-    costs. `margin` is the share of spend that is profit, and `price` what sending each named offer costs.
-    The log is read as `check` says, and the scenario remembers how.
+    Args:
+        out: A folder for scenario.toml, fit.json and report.html.
+        states: The number of alert states, from 2 to 6.
+        chains: "same" for all offers, "by-offer", or "auto" to let the log decide.
+        discount: The scenario's discount per period.
+        values: What each response costs, as in {"click": -5}.
+        margin: The share of spend that is profit.
+        price: What it costs to send each named offer once, as in {"targeted": 0.35}.
+
+    Returns:
+        The `verdict`, `answer`, `findings`, `saving` and `parameters`, and the `scenario` to give to `run` and
+        `recommend`. The scenario remembers how the log was read.
+
+    Example:
+        >>> fitted = couponsim.fit("sends.csv", purchases="orders.csv", targeted=["*picked*"])  # doctest: +SKIP
+        >>> couponsim.run(fitted.scenario)  # doctest: +SKIP
     """
     check_count(states, "--states", 2, MOST_STATES)
     check_choice(chains, _CHAINS, "choice of chains", "--chains")

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios import progress as meter
+from scenarios.commands.log_arguments import reads_a_log
 from scenarios.commands.recommending import usual_options
 from scenarios.commands.reported import Reported
 from scenarios.files.folder import Folder
@@ -45,6 +46,7 @@ class Measured(Reported):
         return cell_html([self.answer, *self.warnings])
 
 
+@reads_a_log
 def measure(
     scenario: Source,
     log: Origins,
@@ -64,10 +66,20 @@ def measure(
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> Measured:
-    """Compare the scenario's hold-out with everyone else, from the period `since` to the end of the log.
+    """What the offers really earned: the scenario's hold-out against everyone else.
 
-    With `out`, write measure.json and report.html there. `values` gives responses their costs, where the scenario
-    does not remember them. The log is read as for `recommend`, and should start well before the trial.
+    Args:
+        scenario: The one that the send lists were made with. It needs `trial.holdout`.
+        since: The trial's first period. The log should start well before it.
+        out: A folder for measure.json and report.html.
+        settings: Dotted keys and their new values, as `--set` gives them.
+        values: What each response costs, where the scenario does not remember that.
+
+    Returns:
+        The `answer` in words, the `saving` with its interval, any `warnings`, and the saving `over_time`.
+
+    Example:
+        >>> couponsim.measure("fitted/scenario.toml", "log.csv", since="2025-10-13")  # doctest: +SKIP
     """
     checked = Scenario.unswept(scenario, settings)
     keys = checked.keys()

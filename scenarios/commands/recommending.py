@@ -14,6 +14,7 @@ import pyarrow as pa
 from policies.catalogue.optimal import Optimal
 from policies.catalogue.planner import Planner
 from scenarios import progress as meter
+from scenarios.commands.log_arguments import reads_a_log
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins, as_origins
@@ -41,6 +42,7 @@ from sim.retailer.policy import Policy
 notices = logging.getLogger("couponsim")
 
 
+@reads_a_log
 def recommend(
     scenario: Source,
     log: Origins,
@@ -61,14 +63,25 @@ def recommend(
     reading: ReadOptions | None = None,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """A row for each customer: `customer`, `p_alerted`, `offer` and `reason`.
+    """The next send list: each customer's offer, given their history in a log.
 
-    A scenario with kinds, margins or prices, or one that `fit` gave `findings`, adds `kind` and `gain`.
-    A `trial` adds `group`.
+    Args:
+        scenario: A TOML file, a bundled scenario's name, a run.json, or a dictionary of a scenario's keys.
+            A fitted one remembers how its log was read, and this one is read likewise unless you say otherwise.
+        out: A .csv, .xlsx or .parquet file to write the list to.
+        policy: A name or a Policy. By default it is the scenario's first.
+        at: The period to send in. By default it is the one after the log's last.
+        settings: Dotted keys and their new values, as `--set` gives them.
+        plugins: Policy classes, or Python files that define them, for the scenario to name.
 
-    `policy` defaults to the scenario's first. `at` is the period to send in, by default the one after the
-    log's last. `out` is a .csv, .xlsx or .parquet file to write as well. The log is read as `check` says, and
-    where these keywords are silent, as the scenario's own log was.
+    Returns:
+        A row for each `customer`, with `p_alerted`, `offer` and `reason`. A scenario with kinds, margins, prices or a
+        fit's findings adds `kind` and `gain`, and one with a trial adds `group`.
+
+    Example:
+        >>> log = pd.DataFrame({"customer": ["a", "b"], "period": 0, "offer": "targeted", "cost": [1, 12]})
+        >>> couponsim.recommend("paper-figure-3", log).offer.tolist()
+        ['targeted', 'generic']
     """
     checked = Scenario.unswept(scenario, settings, plugins)
     experiment, keys = checked.experiment(), checked.keys()

@@ -11,7 +11,7 @@ from scenarios import progress as meter
 from scenarios.commands.reported import Reported
 from scenarios.files.folder import Folder
 from scenarios.files.spreadsheet import write_csv
-from scenarios.reproduction import claims, data, drawings
+from scenarios.reproduction import claims, data, drawings, words
 
 
 @dataclass(frozen=True)
@@ -21,11 +21,22 @@ class Reproduction(Reported):
 
     @property
     def answer(self) -> str:
-        return claims.answer(self.claims)
+        return words.answer(self.claims)
 
 
 def paper(*, out: str | Path | None = None, progress: bool = False) -> Reproduction:
-    """With `out`, write report.html, claims.csv, and each figure with its data."""
+    """Redraw the figures of Huang, Sankar and Sarwate, and check their claims.
+
+    Args:
+        out: A folder for report.html, claims.csv, and each figure with its data.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The `answer` in words, a table of the `claims`, and the data of the `figures` by number.
+
+    Example:
+        >>> couponsim.paper().claims.query("not holds")  # doctest: +SKIP
+    """
     with (
         nullcontext() if out is None else Folder(out, "paper", ["report.html", "claims.csv"]) as folder,
         meter.progress("Reproducing", len(data.SIMULATED) + 1, show=progress) as advance,

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 class Results(RunTables):
     """A run's tables as DataFrames. `run` returns one, and `Results(folder)` opens a result folder.
 
+    Args:
+        folder: One that `run` wrote.
+
     Attributes:
         summary: A row for each policy, with its cost, saving and violation rate.
         segments, periods, consumers: The same by segment, by period and by consumer.

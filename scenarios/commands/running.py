@@ -40,14 +40,25 @@ def run(
     report: bool = True,
     progress: bool = False,
 ) -> "Results":
-    """Run a scenario: a TOML file, a bundled scenario's name, a run.json, or a dictionary of its keys.
+    """Compare policies on a population.
 
-    With `out`, the result files and the report go into that folder; without it nothing is written.
-    `settings` change keys, as `--set` does. `policies` replaces the scenario's list, and may hold Policy
-    objects. `consumers` is a table to use in place of all segments: its path, or a segment's keys with
-    `file`. `plugins` are Policy classes, or Python files that define them, for the scenario to name.
-    `workers` starts a local Dask cluster, and `scheduler` uses a running one. A run into `out` that was
-    interrupted goes on from where it was.
+    Args:
+        scenario: A TOML file, a bundled scenario's name, a run.json, or a dictionary of a scenario's keys.
+        out: A folder for the result files and the report. Without it, nothing is written. A run into it that was
+            interrupted goes on from where it was.
+        settings: Dotted keys and their new values, as `--set` gives them.
+        policies: In place of the scenario's list. Each is a name, a dictionary with `use`, or a Policy.
+        consumers: A consumer table in place of all segments: its path, or a segment's keys with `file`.
+        plugins: Policy classes, or Python files that define them, for the scenario to name.
+        workers: The number of processes in a local Dask cluster to start.
+        scheduler: The address of a running Dask scheduler to use.
+        report: Whether to write report.html into `out`.
+        progress: Whether to show progress on standard error.
+
+    Example:
+        >>> results = couponsim.run("loyalty", settings={"discount": 0.9}, policies=["optimal", "lazy"])
+        >>> results.summary.saving.round(1).tolist()
+        [7.7, 0.0]
     """
     if workers is not None:
         check_count(workers, "--workers", 1, MOST_LOCAL_WORKERS)

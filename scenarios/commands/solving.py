@@ -17,10 +17,24 @@ _WEIGHT_WORTH_A_WORD = 0.02  # the share of an endless cost that falls after the
 def solve(
     scenario: Source, *, settings: Mapping[str, Any] | None = None, gap: float = Effort.gap, points: int | None = None
 ) -> list[Solution]:
-    """Solve each segment's mean chain at its initial belief. A sweep, caps, events and limits are left aside.
+    """The optimal policy and its cost for each segment's mean chain, without simulating.
 
-    The horizon is endless, unless the discount is 1 or one of the scenario's policies has `horizon` "run".
-    Where there is no exact solver, the search stops at a relative `gap` between the bounds, or at `points` beliefs.
+    The horizon is endless, unless the discount is 1 or one of the scenario's policies has `horizon` "run". A sweep,
+    caps, scares and limits on violations are left aside.
+
+    Args:
+        scenario: A TOML file, a bundled scenario's name, a run.json, or a dictionary of a scenario's keys.
+        settings: Dotted keys and their new values, as `--set` gives them.
+        gap: Where there is no exact solver, stop once the bounds differ by this share of the cost.
+        points: Or stop at this many beliefs.
+
+    Returns:
+        For each segment: `threshold` and `cost`, the policy in words as `advice`, and as data in `waits` or `vectors`.
+
+    Example:
+        >>> (solved,) = couponsim.solve("paper-figure-3")
+        >>> round(solved.threshold, 4), solved.advice[2]
+        (0.3006, 'After a bad response, send 5 generic offers, then try again.')
     """
     effort = Effort(gap, points)
     checked = Scenario.unswept(scenario, settings)

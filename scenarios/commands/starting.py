@@ -13,13 +13,26 @@ _TEMPLATE = document.BUNDLED / "templates" / "scenario.toml"
 
 
 def list_scenarios() -> dict[str, str]:
-    """The bundled scenarios, each with a line about it."""
+    """The bundled scenarios, each with a line about it.
+
+    Example:
+        >>> "loyalty" in couponsim.list_scenarios()
+        True
+    """
     files = document.bundled().items()
     return {name: path.read_text(encoding="utf-8").splitlines()[0].lstrip("# ") for name, path in files}
 
 
 def list_policies(plugins: Iterable[Plugin] = ()) -> dict[str, str]:
-    """The policies that a scenario can name, each with a line about it."""
+    """The policies that a scenario can name, each with a line about it.
+
+    Args:
+        plugins: Policy classes, or Python files that define them, to list as well.
+
+    Example:
+        >>> couponsim.list_policies()["lazy"]
+        'Never targets: it sends only the first offer.'
+    """
     catalogue, lines = Catalogue(plugins), {}
     for name in catalogue.names():
         try:
@@ -30,7 +43,15 @@ def list_policies(plugins: Iterable[Plugin] = ()) -> dict[str, str]:
 
 
 def init(name: str | Path = "scenario") -> Path:
-    """Write a commented scenario file to edit, and return its path. A bundled name copies that one."""
+    """Write a commented scenario file to edit, and return its path. A file that is there is left alone.
+
+    Args:
+        name: The file's name, with or without .toml. A bundled scenario's name gives a copy of that one.
+
+    Example:
+        >>> couponsim.init("mine").name
+        'mine.toml'
+    """
     path = user_path(name if str(name).lower().endswith(".toml") else f"{name}.toml")
     create(path, document.bundled().get(str(name), _TEMPLATE).read_bytes())
     return path

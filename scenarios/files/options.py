@@ -10,8 +10,15 @@ from sim.errors import check_choice
 class ReadOptions:
     """Settles what a file leaves open.
 
-    `sheet` names one sheet of a workbook or several. `headings` maps a column's usual name to the file's own
-    heading or, where the sends and the purchases differ in it, to a list of both.
+    Args:
+        encoding: A code page, such as "cp1250".
+        decimal: The decimal mark: "point" or "comma".
+        sheet: The sheet of a workbook to read, or several.
+        dates: How to read 03/04/2025: "day-first" or "month-first".
+        headings: For a column's usual name, the file's own heading. A list gives the sends' and then the purchases'.
+
+    Example:
+        >>> reading = ReadOptions(decimal="comma", headings={"customer": "Card no."})
     """
 
     encoding: str | None = None

@@ -15,7 +15,7 @@ from sim.errors import InputError, check_count, located, shown
 
 log = logging.getLogger("couponsim")
 
-DRAWS, _FEWEST_DRAWS, _MOST_DRAWS, _MOST_KEYS = 256, 8, 16_384, 30
+DRAWS, _FEWEST_DRAWS, _MOST_DRAWS, _MOST_KEYS, _MOST_WORLDS = 256, 8, 16_384, 30, 50_000
 
 _WHOLE_NUMBERS = ("consumers", "periods", "replications", "at", "wait", "types", "points", "representatives", "audit")
 # A retailer cannot be mistaken about these, so its policies are set up for a world's own values of them.
@@ -43,6 +43,9 @@ class Uncertain:
                 "Sobol's points are even only in powers of 2, so there are %d draws and not %d.", self.draws, wanted
             )
         self.worlds = self.draws * (len(self.given) + 2) if self.given else 0
+        if self.worlds > _MOST_WORLDS:
+            problem = f"draws × (keys + 2) comes to {self.worlds:,} worlds. Keep that to {_MOST_WORLDS:,}."
+            raise InputError(problem, "uncertain.draws")
         self.values = self._draw(seed) if self.given else np.empty((0, 0))  # world × key
 
     @property

@@ -173,11 +173,10 @@ def _listing(values: "pd.Series[float]", form: str) -> str:
 
 
 def _figure_3(computed: PaperData) -> Iterator[Claim]:
-    cost = computed.runs["3"].summary.set_index("policy").exact_cost
-    beats = cost["optimal"] < min(cost["greedy"], cost["lazy"])
-    yield Claim(
-        "Fig. 3", "The threshold policy beats greedy and lazy.", f"Exact costs: {_listing(cost, '.4f')}.", beats
-    )
+    costs = [computed.runs[figure].summary.set_index("policy").exact_cost for figure in ("3", "3b")]
+    beats = all(cost["optimal"] < min(cost["greedy"], cost["lazy"]) for cost in costs)
+    ours = f"Exact costs: {_listing(costs[0], '.4f')}. In our Fig. 3b: {_listing(costs[1], '.4f')}."
+    yield Claim("Fig. 3", "The threshold policy beats greedy and lazy.", ours, beats)
 
 
 def _figure_9(computed: PaperData) -> Iterator[Claim]:
@@ -243,9 +242,3 @@ def _figure_10(computed: PaperData) -> Iterator[Claim]:
         ours = f"It is {extra[str(policy)]:.2%}. The paper's {PAPER_RUNS:,} runs could be off by {allowed:.2%} (95%)."
         statement = f"“{policy}” costs {share:.2%} more than perfect information."
         yield Claim(f"Fig. 10, {policy}", statement, ours, abs(extra[str(policy)] - share) <= allowed)
-
-
-def answer(claims: pd.DataFrame) -> str:
-    held, failed = claims.holds.sum(), claims.place[~claims.holds]
-    exceptions = f" These do not: {'; '.join(failed)}." if len(failed) else ""
-    return f"{held} of the {len(claims)} claims that we checked hold.{exceptions}"

@@ -20,7 +20,16 @@ from sim.consumers.population import Population
 from sim.consumers.segments import Segment
 from sim.horizon import Horizon
 
-SIMULATED = ("3", "9", "10")
+# By figure: its bundled scenario, and what is changed in that.
+SIMULATED: dict[str, tuple[str, dict[str, Any]]] = {
+    "3": ("paper-figure-3", {}),
+    "3b": (
+        "paper-figure-3",
+        {"segments.all.become_alerted": 0.04, "segments.all.stay_alerted": 0.82, "segments.all.initial": [0.9, 0.1]},
+    ),
+    "9": ("paper-figure-9", {}),
+    "10": ("paper-figure-10", {}),
+}
 FIGURE_8_CHAIN, FIGURE_8_AFTER = (0.2, 0.8), (0.5, 0.9)
 FIGURE_7 = Population(
     [Segment("all", 1, Chain(transition=[[0.7, 0.2, 0.1], [0.2, 0.5, 0.3], [0.1, 0.2, 0.7]]))],
@@ -41,8 +50,8 @@ class PaperData:
 def gather(advance: Callable[[int], None]) -> PaperData:
     """`advance` is called once for each simulated figure."""
     runs = {}
-    for figure in SIMULATED:
-        scenario = Scenario(bundled()[f"paper-figure-{figure}"], {"output.consumers": False})
+    for figure, (name, changes) in SIMULATED.items():
+        scenario = Scenario(bundled()[name], {"output.consumers": False, **changes})
         runs[figure] = Runner().run(Study(scenario, scenario.check()))
         advance(1)
     over_time = {
@@ -50,6 +59,7 @@ def gather(advance: Callable[[int], None]) -> PaperData:
     }
     figures = {
         "3": over_time["3"],
+        "3b": over_time["3b"],
         "4a": _thresholds(stay_alerted=[0.5, 0.7, 0.9], become_alerted=_BECOME),
         "4b": _thresholds(generic_cost=[3, 5, 7], become_alerted=_BECOME),
         "5a": _thresholds(stay_alerted=[0.5, 0.7, 0.9], discount=_DISCOUNTS),

@@ -9,9 +9,10 @@ from matplotlib.lines import Line2D
 
 from scenarios.reports import drawing, triangle
 from scenarios.reports.page import Report, Section
-from scenarios.reproduction import claims
-from scenarios.reproduction.data import FIGURE_7, PaperData
+from scenarios.reproduction import words
+from scenarios.reproduction.data import FIGURE_7, SIMULATED, PaperData
 from scenarios.studies import verdicts
+from scenarios.wording import Grid
 
 _SYMBOLS = {
     "become_alerted": "λ_NA",
@@ -24,17 +25,25 @@ _DASHES: list[Any] = ["", (4, 2), (1, 1.5), (5, 1.5, 1, 1.5), (2, 2), (7, 2), (3
 
 
 def report_of(checked: pd.DataFrame, computed: PaperData) -> Report:
-    rows = [
-        [place, "holds" if holds else "does not hold", statement, ours]
-        for place, statement, ours, holds in checked.itertuples(index=False)
-    ]
+    def table(holds: bool) -> list[Grid]:
+        own = checked[checked.holds == holds].sort_values(
+            "place", key=lambda place: ~place.isin(words.THEOREMS), kind="stable"
+        )
+        rows = [
+            [place, words.IN_WORDS[place], statement, ours] for place, statement, ours, _ in own.itertuples(index=False)
+        ]
+        return [(["place", "the claim in words", "as the paper has it", "we find"], rows, 4)]
+
     text = (
         "The paper is Huang, Sankar and Sarwate, “Designing Incentive Schemes For Privacy-Sensitive Users”, "
         "arXiv 1508.01818. This run computed every value and verdict below. A claim about all models "
         "“holds” if no model that was tried contradicts it, which is evidence and not proof."
     )
-    table = Section("The claims", [text], [(["place", "verdict", "the paper", "we find"], rows, 4)])
-    return Report("The paper, reproduced", claims.answer(checked), [table, *_figures(computed)])
+    verdicts_in_words = [
+        Section("What holds", [text], table(True), notes=[words.SYMBOLS]),
+        Section("What does not", tables=table(False)),
+    ]
+    return Report("The paper, reproduced", words.answer(checked), [*verdicts_in_words, *_figures(computed)])
 
 
 def _figures(computed: PaperData) -> list[Section]:
@@ -57,7 +66,9 @@ def _figures(computed: PaperData) -> list[Section]:
                 partial(_costs, data[figure], baseline),
             ),
         ]
-        note = f"Repeat it with: couponsim run paper-figure-{figure}"
+        name, changes = SIMULATED[figure]
+        flags = "".join(f" --set '{key}={value}'" for key, value in changes.items())
+        note = f"Repeat it with: couponsim run {name}{flags}"
         return Section(title, [text], [verdicts.ranking_table(results.summary)], pictures, [note])
 
     curves = [
@@ -86,6 +97,13 @@ def _figures(computed: PaperData) -> list[Section]:
             "Figure 3: three policies",
             "The paper gives no parameters. We chose λ_NA = 0.1, λ_AA = 0.7, β = 0.9, costs 3, 1 and 12, and p₀ = 0.2. "
             "The belief then never falls to κ, so greedy does what lazy does.",
+        ),
+        simulated(
+            "3b",
+            "Figure 3b: a chain on which all three differ",
+            "The same costs, with λ_NA = 0.04, λ_AA = 0.82 and p₀ = 0.1. Greedy now targets until the first bad "
+            "response, and never again. The optimal policy pauses and then tries again, because a good response would "
+            "pay for a long time. That is the paper's point.",
         ),
         Section(
             "Figures 4 to 6: the threshold",

@@ -20,11 +20,19 @@ _TWO_STATE_KEYS = ("become_alerted", "stay_alerted")
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """How consumers move between states.
+    """How consumers move between their hidden states, from one period to the next.
 
-    With two states give `become_alerted` (λ_NA) and `stay_alerted` (λ_AA). With any number give a
-    `transition` matrix; `concentration` makes each consumer's rows Dirichlet draws around its rows.
-    A chain that modifies another, as `after` and `assumes` do, may leave keys out.
+    A chain that changes another, as `after` and `assumes` do, may leave parts out.
+
+    Args:
+        become_alerted: With two states, the chance λ_NA of going from Normal to Alerted. It is one number for all, a
+            distribution to draw each consumer's from, or an array with a value for each.
+        stay_alerted: Likewise, the chance λ_AA of staying Alerted.
+        transition: In place of those two, and for any number of states: a matrix whose rows sum to 1.
+        concentration: Makes each consumer's rows Dirichlet draws around those of `transition`. Higher is closer.
+
+    Example:
+        >>> wary = Chain(become_alerted=Uniform(0.03, 0.12), stay_alerted=0.8)
     """
 
     become_alerted: Parameter | None = None

@@ -43,16 +43,24 @@ def check_margin(margin: Any, key: str) -> float:
 
 @dataclass(frozen=True)
 class Offer:
-    """Something the retailer can send.
+    """Something that the retailer can send.
 
-    `cost` is one number or distribution, or one for each state; negative costs are revenue.
-    With a state × signal matrix `signal`, the retailer sees the signal and not the cost.
-    `cap` is the largest share of consumers who may get this offer in one period.
-    `targeted` says whether sending it to an Alerted consumer is a violation; by default every offer
-    but the first is targeted. `responses` names the signals, as an offer log spells them.
+    What is booked is `margin` × (`cost` + `hidden_cost`) + `price`. Those three change decisions, and never how a
+    response is read.
 
-    What is booked is `margin` × (`cost` + `hidden_cost`) + `price`. The three change decisions, and never how a
-    response is read. `hidden_cost`, one number or one for each state, is a part of the cost that no response shows.
+    Args:
+        name: What it is called in results and logs.
+        cost: A number or a distribution, or one for each state. A negative cost is revenue.
+        signal: A state × signal matrix of chances. With it, the retailer sees the signal and not the cost.
+        cap: The largest share of consumers who may get this offer in one period.
+        targeted: Whether it is a violation for an Alerted consumer. By default every offer but the first is.
+        responses: The signals' names, as a log spells them.
+        margin: The share of the cost that counts, where that is spend.
+        price: What it costs to send the offer once.
+        hidden_cost: A further cost that no response shows: one number, or one for each state.
+
+    Example:
+        >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12], cap=0.4)]
     """
 
     name: str

@@ -25,10 +25,21 @@ _FRESH_KEYS = 1 << 63
 
 
 class Population:
-    """Segments of consumers and the offers open to them.
+    """Segments of consumers, and the offers open to them.
 
-    Nothing is drawn until a market asks for it, and a consumer is the same in every part drawn.
-    `first_alerted` names the first of the `states` that count as Alerted. By default it is the second.
+    Nothing is drawn until a market asks for it, and a consumer is the same in every part that is drawn.
+
+    Args:
+        segments: The groups of consumers.
+        offers: Two or more, the safe one first and the most personal one last.
+        states: The names of the hidden states, calmest first.
+        seed: It fixes the drawn consumers and their luck.
+        first_alerted: The first of the `states` that count as Alerted. By default it is the second.
+
+    Example:
+        >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12])]
+        >>> Population([Segment("all", 500, Chain(0.05, 0.7))], offers).size
+        500
     """
 
     _drawn: dict[tuple[int, int], Cohort] | None = None

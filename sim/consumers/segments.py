@@ -17,9 +17,14 @@ from sim.errors import InputError, check_choice, check_count, check_shares, chec
 
 @dataclass(frozen=True, eq=False)
 class Assumptions:
-    """What a retailer believes in place of the truth. All fields but `worth` mean what a segment's do.
+    """What a retailer believes in place of the truth.
 
-    `worth` gives costs to decide by, and never changes how a response is read.
+    Args:
+        chain, after, initial, costs: As a Segment has them. What is left out stays as it truly is.
+        worth: Costs to decide by, by offer. Unlike `costs`, they never change how a response is read.
+
+    Example:
+        >>> mistaken = Optimal(assumes=Assumptions(Chain(stay_alerted=0.9)))
     """
 
     chain: Chain = field(default_factory=Chain)
@@ -31,9 +36,18 @@ class Assumptions:
 
 @dataclass(frozen=True, eq=False)
 class Kind:
-    """A `share` of a segment's consumers, who have chains of their own. The other fields mean what a segment's do.
+    """Some of a segment's consumers, who have chains of their own.
 
     A retailer can see a consumer's segment. It knows their kind only if it `knows` each individual.
+
+    Args:
+        name: What the kind is called in a send list.
+        share: Its share of the segment. The shares of a segment's kinds sum to 1.
+        chain, after, initial: As a Segment has them.
+
+    Example:
+        >>> kinds = [Kind("never minds", 0.7, Chain(0, 0)), Kind("has spells", 0.3, Chain(0.1, 0.8))]
+        >>> members = Segment("members", 1000, Chain(), kinds=kinds)
     """
 
     name: str
@@ -45,12 +59,21 @@ class Kind:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """A number of consumers and how their chains are drawn.
+    """A group of consumers, and how their chains are drawn.
 
-    `after` gives the chain that follows a named offer, and `costs` this segment's own costs for one.
-    `initial` is the distribution of the first state, or a state × consumer array of them; by default it
-    is each consumer's stationary distribution under the first offer. `customers` are identifiers.
-    With `kinds`, each consumer is of one of them by lot, and `chain` is the empty `Chain()`.
+    Args:
+        name: What it is called in results.
+        consumers: How many there are.
+        chain: How they move between states. With `kinds` it is the empty `Chain()`.
+        after: For a named offer, the chain that follows it, where that differs.
+        initial: The chance of each state in the first period, or a state × consumer array of them. By default each
+            consumer starts as their chain ends up under the first offer.
+        costs: For a named offer, this segment's own cost.
+        customers: An identifier for each consumer.
+        kinds: Each consumer is of one of them, by lot.
+
+    Example:
+        >>> wary = Segment("wary", 3000, Chain(0.05, 0.8), after={"targeted": Chain(become_alerted=0.1)})
     """
 
     name: str

@@ -13,7 +13,12 @@ from sim.errors import check_positive
 
 @dataclass(frozen=True)
 class Beta(Distribution):
-    """Between 0 and 1, with mean a / (a + b). It narrows as a + b grows."""
+    """Between 0 and 1, with mean `a` / (`a` + `b`). The larger their sum, the narrower it is.
+
+    Example:
+        >>> Beta(16, 4).mean
+        0.8
+    """
 
     a: float
     b: float

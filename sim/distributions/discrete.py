@@ -23,7 +23,12 @@ class Fixed(Uniform):
 
 @dataclass(frozen=True)
 class Discrete(Distribution):
-    """One of a few values."""
+    """One of a few `values`, with these `probabilities`.
+
+    Example:
+        >>> Discrete([1, 5], [0.75, 0.25]).mean
+        2.0
+    """
 
     values: Sequence[float]
     probabilities: Sequence[float]

@@ -16,7 +16,12 @@ _LOG_ODDS, _INTERVALS = 9, 4000
 
 @dataclass(frozen=True)
 class Gamma(Distribution):
-    """Positive and skewed, with mean `shape` × `scale`."""
+    """Positive and skewed, with mean `shape` × `scale`.
+
+    Example:
+        >>> Gamma(2, 6).mean
+        12
+    """
 
     shape: float
     scale: float

@@ -12,7 +12,12 @@ from sim.errors import check_number, check_positive
 
 @dataclass(frozen=True)
 class Normal(Distribution):
-    """The Gaussian distribution."""
+    """The Gaussian distribution with the mean `centre` and the standard deviation `sd`.
+
+    Example:
+        >>> Normal(12, 4).mean
+        12
+    """
 
     centre: float
     sd: float

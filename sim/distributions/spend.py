@@ -16,6 +16,10 @@ class Spend(Distribution):
     """Revenue, and so a negative cost: nothing with chance `zeros`, and otherwise `basket` on average.
 
     A basket to the `power` has a gamma distribution of this `shape`. A power near 0 gives a log-normal tail.
+
+    Example:
+        >>> Spend(basket=40, shape=5, power=1, zeros=0.25).mean
+        -30.0
     """
 
     basket: float

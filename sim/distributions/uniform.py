@@ -9,7 +9,12 @@ from sim.errors import InputError, check_number
 
 @dataclass(frozen=True)
 class Uniform(Distribution):
-    """Every value from `low` to `high` is equally likely."""
+    """Every value from `low` to `high` is equally likely.
+
+    Example:
+        >>> Uniform(3, 9).mean
+        6.0
+    """
 
     low: float
     high: float

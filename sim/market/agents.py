@@ -19,7 +19,16 @@ log = logging.getLogger("couponsim")
 
 
 class Consumer(mesa.Agent):  # type: ignore[misc]
-    """One consumer. A subclass may override `respond` or `move`, and is then called in every period."""
+    """One consumer, as a Mesa agent. A market makes its own; to give them ways of your own, pass it a subclass.
+
+    A subclass may override `respond` or `move`, which are then called in every period.
+
+    Example:
+        >>> class Grudging(Consumer):
+        ...     def move(self, offer):
+        ...         return 1 if self.violations >= 3 else super().move(offer)
+        >>> market = Market(population, Optimal(), discount=0.9, consumer=Grudging)
+    """
 
     model: "Market"
 
@@ -124,7 +133,14 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
 
 class Retailer(mesa.Agent):  # type: ignore[misc]
-    """The one who sends the offers. `policy` is the one that the market was given; each block works on a copy."""
+    """The Mesa agent who sends the offers. A market makes its own.
+
+    Its `policy` is the one that the market was given, with any price on violations. Each block works on a copy of that.
+
+    Example:
+        >>> Market(population, Optimal(), discount=0.9).retailer.policy.label
+        'optimal'
+    """
 
     reserved_id = 1
 

@@ -14,11 +14,19 @@ from sim.luck import Luck
 
 @dataclass(frozen=True, kw_only=True)
 class Scare:
-    """A privacy scare, in the period `at` or at random with a mean gap of `every` periods.
+    """A privacy scare, which throws consumers into an Alerted state before a period's offers.
 
-    Each consumer in `segments` (default: all) is thrown into `state` with chance `alert`. By default that is the last
-    state or, with several calm ones, the state named as the last is up to its comma. If the scare is `announced`,
-    the retailer's beliefs take it in.
+    Args:
+        alert: Each consumer's chance of being struck.
+        at: Its period, counted from 0.
+        every: In place of `at`, the mean number of periods between scares that come at random.
+        announced: Whether the retailer hears of it, and so corrects its beliefs.
+        segments: The names of those that it strikes. By default it strikes all.
+        state: Where it throws them. By default that is the last state or, with several calm ones, the state that is
+            named as the last is up to its comma.
+
+    Example:
+        >>> breach = Scare(alert=0.7, at=12, announced=False)
     """
 
     alert: float

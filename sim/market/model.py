@@ -40,13 +40,29 @@ _FEWEST_TRIED, _MOST_TRIED, _COPIES, _STANDARD_ERRORS = 200, 2**17, 20_000, 4
 
 
 class Market(ClockedModel):
-    """A population of consumers meets a retailer, period by period. The steps of a period are in `sim.driver`.
+    """A Mesa model in which a population of consumers meets a retailer, period by period.
 
-    Period t trades at time t + ½ on `env`, so a SimPy process that wakes at time t acts before it.
-    `consumer` is a Consumer subclass for everyone, or one for each of some segments, by name.
-    `agents` says whether to build an agent for every consumer; by default that waits until Mesa asks for them.
-    It changes no result, nor does `block_size`. `replication` gives the same consumers new luck.
-    `planned_for` is the population that the policy is set up for, where that is not the true one.
+    The steps of a period are listed in `sim.driver`. Period t trades at time t + ½ on the SimPy clock `env`, so a
+    process that wakes at time t acts before it.
+
+    Args:
+        population: The consumers, and the offers open to them.
+        policy: How the retailer chooses.
+        discount: How much a cost counts against the same cost one period earlier.
+        periods: The length of the run. By default it lasts until the discount has faded to one in a million.
+        replication: Another number gives the same consumers new luck.
+        events: Privacy scares.
+        consumer: A Consumer subclass for everyone, or a dictionary of them by segment.
+        agents: Whether to build an agent for every consumer. By default that waits until Mesa asks for them.
+        block_size: How many consumers are simulated together. Neither it nor `agents` changes a result.
+        planned_for: The population that the policy is set up for, where that is not the true one.
+
+    Example:
+        >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12])]
+        >>> population = Population([Segment("all", 500, Chain(0.05, 0.7))], offers)
+        >>> history = Market(population, Lazy(), discount=1, periods=52).run()
+        >>> float(history.cost.iloc[-1])
+        156.0
     """
 
     population: Population

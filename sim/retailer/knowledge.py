@@ -17,7 +17,15 @@ UNKNOWN = -1
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """What a policy knows of the consumers whom it serves, after `knows` and `assumes`. It holds no states."""
+    """What a policy knows of the consumers whom it serves, after `knows` and `assumes`. It holds no states.
+
+    A policy gets it in `start`, and keeps it as `self.known`. Its arrays have the consumer as their last axis.
+
+    Example:
+        >>> class OnlyTheCalm(Policy):
+        ...     def choose(self, period):
+        ...         return self.known.become_alerted < 0.03
+    """
 
     model: RetailerModel
     cohort: Cohort  # those consumers, as drawn from the model's population
@@ -81,11 +89,25 @@ class Knowledge:
 
 @dataclass(frozen=True, eq=False)
 class Feedback:
-    """What the retailer saw in one period. It tells of the state before that period's move."""
+    """What the retailer saw of each consumer in one period. It tells of the state before that period's move.
 
-    offer: Codes  # what was sent, which under a cap may differ from what was chosen
-    cost: Floats  # NaN where the offer has a signal in its place, or nothing was recorded
-    signal: Integers  # UNKNOWN where there is none
+    Attributes:
+        offer: The number of the offer that was sent. Under a cap it may not be the one that was chosen.
+        cost: NaN where the offer has a signal in its place, or nothing was recorded.
+        signal: The signal's number, or −1 where there is none.
+
+    Example:
+        >>> class AfterAGoodResponse(Policy):
+        ...     was_good = True
+        ...     def choose(self, period):
+        ...         return np.full(self.known.size, self.was_good)
+        ...     def observe(self, feedback):
+        ...         self.was_good = feedback.cost <= 3
+    """
+
+    offer: Codes
+    cost: Floats
+    signal: Integers
     state: Integers | None = None  # only for a policy that `is_told_state`; UNKNOWN if not targeted
     likelihood: Floats | None = None  # state × consumer, where a log says more than the costs alone
 

@@ -19,9 +19,21 @@ from sim.retailer.promises import Restarts, Thresholds
 
 @dataclass(kw_only=True, eq=False)
 class Policy(ABC):
-    """Chooses offers for a whole cohort at once. Only `choose` has to be written.
+    """Chooses offers for many consumers at once. A subclass has to write only `choose`.
 
     The market calls `start` on a copy of the policy, and then `choose` and `observe` in each period.
+
+    Args:
+        name: What it is called in results.
+        knows: "individual" for each consumer's own chain, or only the mean chain of the "segment" or "population".
+        assumes: What it wrongly believes.
+
+    Example:
+        >>> class EveryOther(Policy):
+        ...     def choose(self, period):
+        ...         return np.full(self.known.size, period % 2 == 0)
+        >>> Market(population, EveryOther(), 0.9, periods=4).run().targeted_share.tolist()
+        [1.0, 0.0, 1.0, 0.0]
     """
 
     name: str = ""

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import scenarios
 from scenarios.inputs import document
+from scenarios.inputs.key_names import in_words
 from scenarios.inputs.scenario import Scenario
 from sim import InputError
 from tests.models import saved, small
@@ -76,6 +77,24 @@ def test_any_value_under_any_key(folder, path, value):
         assert scenarios.run(folder / "run.json").summary.cost.notna().all()
 
 
+UNCERTAIN = {key: value for key, value in RICH.items() if key != "sweep"} | {
+    "policies": [{"use": "optimal", "violation_limit": 0.5, "violation_price": 0}, "lazy"],
+    "uncertain": {"draws": 8, "segments.wary.initial.1": {"beta": [1, 2]}, "discount": {"uniform": [0.1, 0.9]}},
+}
+dotted = st.sampled_from([".".join(map(str, path)) for path in paths(UNCERTAIN)])
+
+
+@given(
+    dotted, anything | st.just({"uniform": [0.1, 0.9]}) | st.just({"values": [2], "probabilities": [1]}), st.booleans()
+)
+@settings(max_examples=250)
+def test_any_key_made_uncertain_and_any_value_beside_uncertain_ones(key, value, is_drawn):
+    with contextlib.suppress(InputError):
+        scenario = Scenario(UNCERTAIN, {f"uncertain.{key}" if is_drawn else key: value})
+        scenario.experiment(), scenario.experiment(scenario.points - 1)
+        assert in_words(key, scenario.document) or not key
+
+
 def damaged(originals):
     scraps = st.sampled_from(
         [b"", b",", b";", b'"', b"\n", b"\r", b"\0", b"\xff", b"-", b"%", b".", b"9" * 30, b"[", b"e9", b"\xee\x80\x80"]
@@ -92,7 +111,9 @@ def damaged(originals):
     )
 
 
-@given(damaged([document.bundled()[name].read_bytes() for name in ("three-tiers", "wrong-parameters")]))
+@given(
+    damaged([document.bundled()[name].read_bytes() for name in ("three-tiers", "wrong-parameters", "uncertain-inputs")])
+)
 @settings(max_examples=300)
 def test_any_damage_to_a_scenario_file(folder, content):
     (folder / "study.toml").write_bytes(content)
@@ -161,6 +182,7 @@ for arguments in [
     "run loyalty --set sweep.seed={from=1,to=1e12,steps=1000000000000}",
     "run loyalty --set policies=" + many(65, "'lazy'"),
     "run loyalty --set offers.generic.cost={values=%s,probabilities=%s}" % (many(2000, "1"), many(2000, "0.0005")),
+    "run uncertain-inputs --set uncertain.draws=16384",
     "run loyalty --workers 1000",
     "run loyalty --consumers segments.csv",
     "run loyalty --consumers huge.csv",
@@ -179,7 +201,7 @@ def test_every_limit_refuses_within_a_gigabyte_and_says_the_limit(tmp_path):
     done = subprocess.run([sys.executable, "-c", LIMITS], cwd=tmp_path, capture_output=True, text=True, check=True)
     stated = [
         *("1 MB", "1,000,000,000", "200,000", "200,000", "100,000", "1e+13", "50,000,000", "200,000,000", "10,000"),
-        *("64", "1,000", "256", "1,000", "20,000 MB", "200,000,000", "2,000 MB", "150,000,000", "to 6"),
+        *("64", "1,000", "50,000", "256", "1,000", "20,000 MB", "200,000,000", "2,000 MB", "150,000,000", "to 6"),
         "150,000,000",
     ]
     assert done.stdout.split() == ["2"] * len(stated), done.stderr

@@ -12,7 +12,7 @@ def reproduced(tmp_path_factory):
 
 def test_the_paper_is_redrawn_and_judged(reproduced):
     reproduction, folder = reproduced
-    for number in ("3", "4a", "4b", "5a", "5b", "6", "7", "8", "9", "10"):
+    for number in ("3", "3b", "4a", "4b", "5a", "5b", "6", "7", "8", "9", "10"):
         assert len(pd.read_csv(folder / f"figures/figure-{number}.csv")) == len(reproduction.figures[number]) > 200
         assert (folder / f"figures/figure-{number}.svg").stat().st_size > 2000
     claims = reproduction.claims
@@ -21,6 +21,9 @@ def test_the_paper_is_redrawn_and_judged(reproduced):
         *("Section V", "Section V, C_HA", "Fig. 10, bayes-map", "Fig. 10, bayes-mean"),
     }
     assert "the worst is 10, 5.8, 20, with τ = 0.4894" in claims.set_index("place").ours["Fig. 9, robust"]
+    assert reproduction.answer.startswith("The paper's theorems hold")
+    ends = reproduction.figures["3b"].groupby("policy").cost.last()
+    assert ends["optimal"] + 0.5 < ends["greedy"] < ends["lazy"] - 0.5
     at_a_tenth = reproduction.figures["4a"].query("become_alerted == 0.1").threshold
     assert at_a_tenth.tolist() == pytest.approx([0.2348, 0.3006, 0.4103], abs=5e-5)
 
