@@ -24,8 +24,13 @@ def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> It
         numbers = [number for number, line in enumerate(lines, above + 1) if line.strip()]
         rows = [part.constants | _object(lines[number - above - 1], number) for number in numbers]
         check_length(above := above + len(lines))
-        headings = headings or list(dict.fromkeys(key for row in rows for key in row))
+        keys = dict.fromkeys(key for row in rows for key in row)
+        headings = headings or list(keys)
         found = request.search.columns(headings)
+        for late in (key for key in keys if key not in headings and request.search.columns([*headings, key]) != found):
+            first = next(number for number, row in zip(numbers, rows, strict=True) if late in row)
+            problem = f"{shown(late)} first appears here, too late to be a column. Add it to the first line, as null."
+            raise InputError(problem, f"line {first}")
         for heading in (headings[one.position] for one in found.values()):
             for number, row in zip(numbers, rows, strict=True):
                 if isinstance(row.get(heading), dict | list):

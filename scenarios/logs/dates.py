@@ -254,7 +254,7 @@ def _date(text: str, order: str) -> datetime.date:
     if quarter := _in_a_year(text, _QUARTER):
         return datetime.date(quarter[0], 3 * quarter[1] - 2, 1)
     if match := _MONTH_AND_TWO_DIGITS.fullmatch(text):
-        text = f"{match[1]} 20{match[2]}"
+        text = f"{match[1]} {_full_year(match[2])}"
     # What is left must name its month and its year, so that dateutil has nothing to guess.
     defaults = datetime.datetime(2000, 1, 1), datetime.datetime(2004, 3, 1)
     readings = {parser.parse(text[:60], default=default, ignoretz=True).date() for default in defaults}

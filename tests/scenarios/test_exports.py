@@ -340,3 +340,22 @@ def test_the_latest_segment_counts():
     checked = couponsim.check(LOG.assign(segment=tiers)[::-1])
     assert list(checked.table.segment) == ["silver"] * 10 + ["gold"] * 10 + ["silver"] * 60
     assert "1 customer changes segment, such as '13001'" in said(checked)
+
+
+def test_a_json_key_that_appears_late_is_not_lost(tmp_path, monkeypatch):
+    monkeypatch.setattr(lines, "BLOCK_BYTES", 300)
+    rows = LOG.to_json(orient="records", lines=True, date_format="iso").splitlines()
+
+    def checked(first, last):
+        (tmp_path / "log").write_text("\n".join([rows[0][:-1] + first, *rows[1:-1], rows[-1][:-1] + last]))
+        return couponsim.check(tmp_path / "log").table
+
+    with pytest.raises(InputError, match=f"line {len(rows)}: 'unsubscribed' first appears here"):
+        checked("}", ',"unsubscribed":true}')
+    table = checked(',"unsubscribed":null}', ',"unsubscribed":true,"note":"of no use"}')
+    assert set(table.customer[table.unsubscribed == "yes"]) == {LOG.customer.iloc[-1]}
+
+
+def test_months_with_two_digits_for_the_year_cross_a_century():
+    log = LOG.assign(period=pd.date_range("1999-08-01", periods=10, freq="MS")[WEEK])
+    same(couponsim.check(log.assign(period=log.period.dt.strftime("%b-%y"))).table, couponsim.check(log).table)
