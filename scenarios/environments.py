@@ -1,12 +1,13 @@
 """Gymnasium environments, in which a learning agent takes the retailer's place in a Market."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from policies.catalogue.optimal import Optimal
+from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from sim import limits
 from sim.arrays import Codes, Floats
@@ -56,8 +57,10 @@ class _Agent(Policy):
 class _Episodes:
     """What both environments are made of: one Market after another, for some of a scenario's consumers."""
 
-    def __init__(self, scenario: Source, settings: Mapping[str, Any] | None) -> None:
-        checked = Scenario(scenario, settings).middle()
+    def __init__(self, scenario: Scenario, render_mode: None) -> None:
+        if render_mode is not None:
+            raise InputError("the environments draw nothing. Leave it out.", "render_mode")
+        checked = scenario.middle()
         self.experiment = experiment = checked.experiment()
         population, menu = experiment.population, experiment.population.menu
         with located(source=checked.source):
@@ -162,6 +165,8 @@ class ConsumerEnv(gymnasium.Env[Observation, Any]):
     Args:
         scenario: A TOML file, a bundled scenario's name, or a dictionary of a scenario's keys. It must have no cap.
         settings: Dotted keys and their new values.
+        plugins: Policy classes, or Python files that define them, if the scenario names any.
+        render_mode: Only None, which training scripts often pass.
 
     Example:
         >>> env = ConsumerEnv("paper-figure-3")
@@ -170,8 +175,15 @@ class ConsumerEnv(gymnasium.Env[Observation, Any]):
         (array([0.8, 0.2]), 1)
     """
 
-    def __init__(self, scenario: Source = "loyalty", settings: Mapping[str, Any] | None = None) -> None:
-        self._episodes = _Episodes(scenario, settings)
+    def __init__(
+        self,
+        scenario: Source = "loyalty",
+        settings: Mapping[str, Any] | None = None,
+        *,
+        plugins: Iterable[Plugin] = (),
+        render_mode: None = None,
+    ) -> None:
+        self._episodes = _Episodes(Scenario(scenario, settings, plugins), render_mode)
         self.action_space, self.observation_space = self._episodes.actions, self._episodes.observations
         self.discount = self._episodes.experiment.discount
 
@@ -210,7 +222,7 @@ class PopulationEnv(VectorEnv[Observation, Any, Any]):
 
     Args:
         num_envs: How many consumers, spread evenly over the scenario's. By default it is the whole population.
-        scenario, settings: As for ConsumerEnv.
+        scenario, settings, plugins, render_mode: As for ConsumerEnv.
 
     Example:
         >>> envs = PopulationEnv(scenario="loyalty")
@@ -222,9 +234,15 @@ class PopulationEnv(VectorEnv[Observation, Any, Any]):
     metadata: ClassVar[dict[str, Any]] = {"autoreset_mode": AutoresetMode.NEXT_STEP, "render_modes": []}  # type: ignore[misc]
 
     def __init__(
-        self, num_envs: int | None = None, scenario: Source = "loyalty", settings: Mapping[str, Any] | None = None
+        self,
+        num_envs: int | None = None,
+        scenario: Source = "loyalty",
+        settings: Mapping[str, Any] | None = None,
+        *,
+        plugins: Iterable[Plugin] = (),
+        render_mode: None = None,
     ) -> None:
-        self._episodes = episodes = _Episodes(scenario, settings)
+        self._episodes = episodes = _Episodes(Scenario(scenario, settings, plugins), render_mode)
         whole = episodes.experiment.setting
         self.num_envs = check_count(
             whole.population.size if num_envs is None else num_envs, "num_envs", 1, limits.CONSUMERS_IN_ONE_MARKET
@@ -238,6 +256,8 @@ class PopulationEnv(VectorEnv[Observation, Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        if not np.all((options or {}).get("reset_mask", True)):
+            raise InputError("all consumers' episodes begin together. Leave it out.", "reset_mask")
         super().reset(seed=seed)
         self._episodes.begin(self._consumers, seed, self.np_random)
         return self._episodes.observation(), {}

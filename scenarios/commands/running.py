@@ -58,7 +58,7 @@ def run(
     Example:
         >>> results = couponsim.run("loyalty", settings={"discount": 0.9}, policies=["optimal", "lazy"])
         >>> results.summary.saving.round(1).tolist()
-        [7.7, 0.0]
+        [8.0, 0.0]
     """
     if workers is not None:
         check_count(workers, "--workers", 1, MOST_LOCAL_WORKERS)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from scenarios.inputs import values
-from scenarios.inputs.document import Document
+from scenarios.inputs.document import Document, entry_name
 from scenarios.inputs.key_names import in_words
 from sim.distributions import Distribution
 from sim.errors import InputError
@@ -70,7 +70,10 @@ def _put_and_balance(path: Path, balancing: Path, scenario: Document, value: flo
 
 
 def _label(scenario: Document, path: Path, *, is_mean: bool = False) -> str:
-    words = "mean " * is_mean + in_words(".".join(map(str, path)), scenario)
+    # A position could be another entry's name, so an entry that has a name goes by it.
+    names = (entry_name(_at(scenario, path[:n])) if isinstance(part, int) else part for n, part in enumerate(path, 1))
+    key = ".".join(name if isinstance(name, str) else str(part) for name, part in zip(names, path, strict=True))
+    words = "mean " * is_mean + in_words(key, scenario)
     return words[0].upper() + words[1:]
 
 

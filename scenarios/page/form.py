@@ -13,7 +13,9 @@ from scenarios.inputs.plugins import as_entry
 from scenarios.inputs.scenario import Scenario
 from scenarios.page import controls
 from scenarios.page.controls import Control, Slider, Switch
+from sim import limits
 from sim.errors import InputError
+from sim.horizon import HIGHEST_DISCOUNT, Horizon
 
 Values = Mapping[Control, Any]
 
@@ -37,6 +39,7 @@ class Form:
         entries = scenario.document.get("policies", list(document.DEFAULT_POLICIES))
         own = {key: value for key, value in scenario.document.items() if key != "policies"}
         self._document: Document = values.to_plain(own) | {"name": scenario.name, "policies": list(entries)}
+        self._document.get("output", {}).pop("log", None)  # it names a policy that may be unticked
         for segment in self._document["segments"]:
             if "file" in segment:  # a downloaded scenario will lie elsewhere
                 segment["file"] = str(scenario.path_of(segment["file"]).absolute())
@@ -46,14 +49,18 @@ class Form:
         self._document["policies"] += others
         self._policies = [Switch(name, name in labels) for name in [*labels, *others]]
         planners = {n: one for n, one in enumerate(self._experiment.policies) if isinstance(one, Planner)}
-        self._limited = next((n for n, one in planners.items() if one.violation_limit is not None), None)
-        limit = None if self._limited is None else planners[self._limited].violation_limit
+        self._limits = {n: one.violation_limit for n, one in planners.items() if one.violation_limit is not None}
+        self._limited = min(self._limits, default=None)
+        limit = None if self._limited is None else self._limits[self._limited]
         self._has_limit = Switch("Limit the violations", limit is not None)
         self._limit = controls.percentage("Most violations, of all offers", 0.01 if limit is None else limit, most=10)
-        last = self._experiment.periods - 1
+        last, population = self._experiment.periods - 1, self._experiment.population
         self._has_scare = Switch("Add a privacy scare", False)
-        self._scare_period = Slider("Period of the scare", min(10, last), (0, min(last, 100)), 1, (0, last), True)
-        self._scare_share = controls.percentage("Consumers whom it alerts", 0.5)
+        self._scare_period = Slider(
+            "Period of the scare", min(10, last), (0, min(last, 100)), 1, (0, limits.PERIODS), True
+        )
+        self._scare_state = population.states[population.menu.first_alerted]
+        self._scare_share = controls.percentage(f"Consumers whom it makes {self._scare_state}", 0.5)
         self._is_announced = Switch("The retailer hears of it", True)
         self.is_for_everyone = Switch("Use every consumer, however long that takes", False)
         self.groups = list(self._groups())
@@ -91,7 +98,8 @@ class Form:
             "Privacy scares",
             [*self._own_scares(), self._has_scare, self._scare_period, self._scare_share, self._is_announced],
         )
-        time: list[Control] = [controls.number(scenario, ("discount",), (0.5, 0.99), 0.005, allowed=(0, 1))]
+        discounts = (0, 1 if "periods" in scenario else HIGHEST_DISCOUNT)
+        time: list[Control] = [controls.number(scenario, ("discount",), (0.5, 0.99), 0.005, allowed=discounts)]
         time += [controls.count(scenario, ("periods",))] if "periods" in scenario else []
         yield Group("The run", [*time, self.is_for_everyone])
 
@@ -106,7 +114,11 @@ class Form:
 
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]
-        yield from controls.costs(self._document, ("offers", name, "cost"), scale)
+        if not all(name in segment.get("costs", ()) for segment in self._document["segments"]):
+            yield from controls.costs(self._document, ("offers", name, "cost"), scale)
+        if np.any(hidden := offer.get("hidden_cost", 0)):
+            own_scale = min(float(np.min(hidden)), 0), max(float(np.max(hidden)), 0)
+            yield from controls.costs(self._document, ("offers", name, "hidden_cost"), own_scale)
         if "margin" in offer:
             yield controls.share(self._document, ("offers", name, "margin"))
         if price := offer.get("price"):
@@ -127,30 +139,46 @@ class Form:
             if isinstance(control, Slider) and given[control] != control.value:
                 control.put(changed, given[control])
         if given[self._has_scare]:
-            alert = round(given[self._scare_share] / 100, 12)
-            scare = {"at": given[self._scare_period], "alert": alert, "announced": given[self._is_announced]}
-            changed["events"] = [*changed.get("events", ()), scare]
+            changed["events"] = [*changed.get("events", ()), self._scare(given, changed)]
 
         chosen = [number for number, switch in enumerate(self._policies) if given[switch]]
         if not chosen:
             raise InputError("choose at least one policy.")
-        if (given[self._has_limit], given[self._limit]) != (self._has_limit.value, self._limit.value):
-            self._put_limit(
-                changed["policies"], chosen, round(given[self._limit] / 100, 12) if given[self._has_limit] else None
-            )
+        is_as_stated = self._limited in chosen and given[self._limit] == self._limit.value
+        if not given[self._has_limit]:
+            self._lift_limits(changed["policies"])
+        elif not is_as_stated:
+            self._put_limit(changed["policies"], chosen, round(given[self._limit] / 100, 12))
         changed["policies"] = [changed["policies"][number] for number in chosen]
         own = [number for number in chosen if number < len(self._experiment.policies)] or chosen
         baseline = self._experiment.baseline if self._experiment.baseline in chosen else own[-1]
         changed["baseline"] = self._policies[baseline].label
         return self.scenario.with_document(changed)
 
-    def _put_limit(self, entries: list[Any], chosen: list[int], limit: float | None) -> None:
+    def _scare(self, given: Values, scenario: Document) -> Document:
+        periods = Horizon.of_run(scenario["discount"], scenario.get("periods")).periods
+        if given[self._scare_period] >= periods:
+            raise InputError(f"the scare would come after the run's last period, {periods - 1}. Make it earlier.")
+        return {
+            "at": given[self._scare_period],
+            "alert": round(given[self._scare_share] / 100, 12),
+            "announced": given[self._is_announced],
+            "state": self._scare_state,
+        }
+
+    def _put_limit(self, entries: list[Any], chosen: list[int], limit: float) -> None:
         """On the policy that the scenario limits, or else on the first chosen one that can keep a limit."""
         planners = [n for n in chosen if isinstance(self.scenario.catalogue.build(entries[n]), Planner)]
-        if not planners and limit is not None:
+        if not planners:
             raise InputError("only “optimal”, “whittle” and “learning” can keep a limit. Choose one of them.")
-        if self._limited in planners or limit is not None:
-            number = self._limited if self._limited in planners else planners[0]
-            entry = {"use": entries[number]} if isinstance(entries[number], str) else as_entry(entries[number])
-            kept = {key: value for key, value in entry.items() if key not in ("violation_limit", "violation_price")}
-            entries[number] = kept if limit is None else kept | {"violation_limit": limit}
+        number = self._limited if self._limited in planners else planners[0]
+        entries[number] = _unlimited(entries[number]) | {"violation_limit": limit}
+
+    def _lift_limits(self, entries: list[Any]) -> None:
+        for number in self._limits:
+            entries[number] = _unlimited(entries[number])
+
+
+def _unlimited(policy: Any) -> Document:
+    entry = {"use": policy} if isinstance(policy, str) else as_entry(policy)
+    return {key: value for key, value in entry.items() if key not in ("violation_limit", "violation_price")}

@@ -5,6 +5,7 @@ import socket
 import threading
 import webbrowser
 from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
 
@@ -65,16 +66,17 @@ def explore(
         options: dict[str, Any] = {"ws": "websockets-sansio", "lifespan": "off", "timeout_graceful_shutdown": 1}
         server = uvicorn.Server(uvicorn.Config(guard, log_config=None, access_log=False, **options))
         # In a thread, since a notebook has an event loop of its own in this one.
-        serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        serving.start()
-        print(guard.address, flush=True)
-        if browser:
-            threading.Thread(target=webbrowser.open, args=(guard.address,), daemon=True).start()
-        with suppress(KeyboardInterrupt):
-            while serving.is_alive():
-                serving.join(0.2)
-        server.should_exit = True
-        serving.join()
+        serving = ThreadPoolExecutor(1).submit(server.run, [listener])
+        try:
+            with suppress(KeyboardInterrupt):
+                print(guard.address, flush=True)
+                if browser:
+                    threading.Thread(target=webbrowser.open, args=(guard.address,), daemon=True).start()
+                while not serving.done():
+                    wait([serving], 0.2)  # Windows lets Ctrl-C through only between waits
+        finally:
+            server.should_exit = True
+        serving.result()
 
 
 def _listening(port: int) -> socket.socket:

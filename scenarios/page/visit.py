@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import TypeVar, cast
 
@@ -39,6 +40,7 @@ class Visit:
         self._previous: Values = {control: control.value for control in form.controls}
         self._last_good: Values = self._previous
         self._last_moved = form.controls[0]
+        self._undrawn: WhatIf | None = None  # shown, but not yet with all its slow parts
         self._calculator, self._player, self._painter, self._printer = workers = [Worker() for _ in range(4)]
         for worker in workers:
             session.on_ended(worker.stop)
@@ -66,9 +68,8 @@ class Visit:
                 problems[control] = error.problem
         await self._show_problems(problems)
         if problems:
-            self._calculator.stop()
-            self._stage.set("")
             self._trouble.set(f"{next(iter(problems)).label}: {next(iter(problems.values()))} {_KEPT}")
+            self._calculator.start(self._draw())
             return
         self._last_moved = next((one for one in values if values[one] != self._previous[one]), self._last_moved)
         self._previous, self._share_done = values, 0
@@ -78,23 +79,36 @@ class Visit:
 
     async def _calculate(self, values: Values) -> None:
         self._player.stop()
-        try:
+        async with self._showing_trouble(values):
             what_if = await self._calculator.do(partial(WhatIf.of, self._form, values, self._note_progress))
-            self._last_good = values
+            self._last_good, self._undrawn = values, what_if
             await show((self._shown, what_if), (self._stage, "drawing"))
-            for part in _SLOW_PARTS:
-                html = await self._calculator.do(partial(_html, partial(part, what_if)))
-                await show((self._html[part.__name__], html))
-            await self._play_market(what_if, self._calculator)
-            await show((self._stage, ""))
+        await self._draw()
+
+    async def _draw(self) -> None:
+        """Also after a refused change, which may have cut short the drawing of the result that stays."""
+        if (what_if := self._undrawn) is not None:
+            await show((self._stage, "drawing"))
+            async with self._showing_trouble(what_if.values):
+                for part in _SLOW_PARTS:
+                    html = await self._calculator.do(partial(_html, partial(part, what_if)))
+                    await show((self._html[part.__name__], html))
+                await self._play_market(what_if, self._calculator)
+            self._undrawn = None
+        await show((self._stage, ""))
+
+    @asynccontextmanager
+    async def _showing_trouble(self, values: Values) -> AsyncIterator[None]:
+        try:
+            yield
         except InputError as error:
             problem = error.problem[0].upper() + error.problem[1:]
             control = await self._calculator.do(partial(self._to_blame, values))
             await self._show_problems({control: problem})
-            await show((self._stage, ""), (self._trouble, f"{control.label}: {problem} {_KEPT}"))
+            await show((self._trouble, f"{control.label}: {problem} {_KEPT}"))
         except Exception:
             log.exception("couponsim has a fault.")
-            await show((self._stage, ""), (self._trouble, f"That failed, and the terminal says why. {_KEPT}"))
+            await show((self._trouble, f"That failed, and the terminal says why. {_KEPT}"))
 
     def _note_progress(self, share_done: float) -> None:
         self._share_done = share_done

@@ -87,15 +87,20 @@ class WhatIf:
         planner = planner_among(experiment.policies)
         tuned = planner and experiment.tuned_policies[experiment.policies.index(planner)]
         price = tuned.violation_price if isinstance(tuned, Planner) else 0
-        solved = solution.solve(_by_kind(experiment.population, price), self.run.scenario.planned_horizon(), _FOR_WORDS)
+        names, groups = _by_kind(experiment.population, price)
+        solved = solution.solve(groups, self.run.scenario.planned_horizon(), _FOR_WORDS)
         minding = f", if each violation counts as a further cost of {amount(price, self.run.places)}" if price else ""
         text = [
             f"“{best.label}”: {inputs.described(best)}",
             f"The table gives the cheapest rule for the average consumer of each group{minding}. A bad response is "
             "one that shows a consumer to be Alerted.",
         ]
-        rows = [[one.name, " ".join(one.advice)] for one in solved]
+        rows = [[name, " ".join(one.advice)] for name, one in zip(names, solved, strict=False)]
         notes = ["These rules leave caps and scares aside."] * (not experiment.is_undisturbed)
+        if best.assumes is not None:
+            notes.append(f"These rules are for the scenario's own values, and “{best.label}” assumes others.")
+        if len(rows) < len(names):
+            notes.append(f"These are the first {len(rows)} of {len(names):,} groups.")
         return Section("The policy in words", text, [(["group", "what to send"], rows, 2)], notes=notes)
 
     def against(self, pinned: "WhatIf") -> Section:
@@ -133,18 +138,18 @@ class WhatIf:
         return report_of(self.run).files()["report.html"]
 
 
-def _by_kind(population: Population, price: float) -> Population:
-    """With each kind as a segment of its own, since the mean of unlike kinds is nobody's chain."""
-    parts = [
-        (replace(part, name=f"{segment.name}, once known to be “{part.name}”"[:200]) if segment.kinds else part, menu)
+def _by_kind(population: Population, price: float) -> tuple[list[str], Population]:
+    """All groups' names, and a population of the first few. Each kind is one, since their mean is nobody's chain."""
+    groups = [
+        (f"{segment.name}, once known to be “{part.name}”" if segment.kinds else segment.name, part, menu)
         for segment, menu in zip(population.segments, population.menus, strict=True)
         for _, part in segment.parts
-    ][:_MOST_PLANS_IN_WORDS]
+    ]
+    first = groups[:_MOST_PLANS_IN_WORDS]
+    segments = [replace(part, name=str(number)) for number, (_, part, _) in enumerate(first)]
     first_alerted = population.states[population.menu.first_alerted]
-    whole = Population(
-        [part for part, _ in parts], population.menu.offers, population.states, population.seed, first_alerted
-    )
-    return whole.with_menus([with_violation_price(menu, price) for _, menu in parts])
+    whole = Population(segments, population.menu.offers, population.states, population.seed, first_alerted)
+    return [name for name, _, _ in groups], whole.with_menus([with_violation_price(menu, price) for *_, menu in first])
 
 
 def _in_words(value: float) -> str:

@@ -80,13 +80,13 @@ class Picture:
             figure = _Figure(figsize=(WIDTH, self.height), dpi=72, layout="constrained")
             FigureCanvasSVG(figure)
             self.draw(figure.add_subplot())
-            # Left to `savefig`, laying out would cost a second drawing of everything.
-            ConstrainedLayoutEngine().execute(figure)
-            figure.set_layout_engine(None)
+            ConstrainedLayoutEngine().execute(figure)  # it makes the ticks, which must get our style too
         return figure
 
     def svg(self) -> bytes:
-        return self.figure()._repr_svg_().encode()
+        figure = self.figure()
+        figure.set_layout_engine(None)  # it is laid out, and `savefig` would draw everything once more to repeat that
+        return figure._repr_svg_().encode()
 
 
 def label(name: object, most: int = 24) -> str:

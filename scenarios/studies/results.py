@@ -110,8 +110,9 @@ class RunTables:
         return Scenario(self._home / "run.json" if self.folder else self.run["scenario"], plugins=plugins)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The scenario may hold classes that cannot be pickled."""
-        return {name: value for name, value in vars(self).items() if name != "_scenario"}
+        """A scenario with policies of the user's own may not be fit to pickle."""
+        is_kept = self._scenario is not None and not self._scenario.own_policies()
+        return vars(self) | {"_scenario": self._scenario if is_kept else None}
 
     def _path(self, table: str) -> Path:
         path = self._home / TABLE_FILES[table]

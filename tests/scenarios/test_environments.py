@@ -9,7 +9,7 @@ from gymnasium.utils.env_checker import check_env
 
 import scenarios
 from couponsim.envs import ConsumerEnv, PopulationEnv
-from sim import InputError
+from sim import InputError, Policy
 from tests.models import ROOT, small
 
 NOISY = {"generic": {"cost": 3}, "targeted": {"cost": [{"normal": [1, 3]}, {"normal": [12, 5]}], "price": 0.2}}
@@ -84,6 +84,17 @@ def test_a_cap_and_a_bad_action_are_refused():
     for action in (2, -1, 0.5, [0, 1]):
         with pytest.raises(InputError, match="from 0 to 1"):
             env.step(action)
+
+
+def test_it_takes_what_training_scripts_pass_and_a_scenario_with_a_plugin():
+    class Own(Policy):
+        def choose(self, period):
+            return 0
+
+    options = {"scenario": small(policies=["own"]), "plugins": [Own], "render_mode": None}
+    assert gymnasium.make("couponsim/Consumer-v0", **options).reset()[0]["period"] == 0
+    with pytest.raises(InputError, match="begin together"):
+        gymnasium.make_vec("couponsim/Consumer-v0", 2, **options).reset(options={"reset_mask": np.array([True, False])})
 
 
 def test_the_example_learns_most_of_what_there_is_to_gain(capsys):

@@ -123,6 +123,18 @@ def test_a_bad_value_gets_its_message_beside_it_and_the_result_stays(page):
     page.wait_for_selector("[aria-invalid=true]", state="detached")
 
 
+def test_a_bad_value_in_mid_drawing_leaves_no_part_of_an_older_result(page):
+    spoil_once_the_answer_changes = """(box) => new MutationObserver(() => {
+      box.value = 2;
+      box.dispatchEvent(new Event("change", { bubbles: true }));
+    }).observe(document.getElementById("answer"), { childList: true })"""
+    page.get_by_role("spinbutton", name="Discount per period").evaluate(spoil_once_the_answer_changes)
+    page.get_by_role("spinbutton", name="Cost of a “generic” offer").fill("20")
+    shows(page, "#status", "still shows the last result")
+    assert "targeted: 300;" in page.inner_text("#tally")
+    assert "generic offers" not in page.inner_text("#policy_in_words")
+
+
 def test_a_newer_change_replaces_one_that_would_take_minutes(page):
     page.get_by_role("checkbox", name="Use every consumer").check()
     size = page.get_by_role("spinbutton", name="Number of consumers in “wary”")

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import couponsim
-from tests.models import THREE_CHAIN, small
+from tests.models import ROOT, THREE_CHAIN, small
 
 NAME = "<b>$5 or $6</b>"
 
@@ -36,7 +37,17 @@ def test_each_figure_of_the_report_can_be_had_from_a_run_and_from_its_folder(tmp
     for results in (pickle.loads(pickle.dumps(couponsim.run(scenario))), couponsim.Results(tmp_path)):
         figures = results.draw()
         assert all(isinstance(figure, Figure) for figure in figures.values())
-        assert {name: figure._repr_svg_() for name, figure in figures.items()} == files
+        assert {name: re.findall(">(.*)</text>", figure._repr_svg_()) for name, figure in figures.items()} == {
+            name: re.findall(">(.*)</text>", svg) for name, svg in files.items()
+        }
+
+
+def test_a_figure_makes_room_for_a_title_even_after_pickling_a_run_of_a_table():
+    results = couponsim.run(ROOT / "tests/data/format-1/results/run.json")
+    figure = pickle.loads(pickle.dumps(results)).draw()["saving"]
+    title = figure.axes[0].set_title("Mine")
+    figure.draw_without_rendering()
+    assert title.get_window_extent().y1 <= figure.bbox.y1
 
 
 def test_a_fit_shows_its_answer_and_draws_its_figures(tmp_path):

@@ -119,7 +119,8 @@ def test_the_answer_names_no_yardstick_counts_ties_and_keeps_a_limit_in_view():
     policies = ["informed", "optimal", "whittle", {"use": "optimal", "name": "mild", "violation_limit": 0.002}, "lazy"]
     results = scenarios.run(small(policies=policies, uncertain={"draws": 16, ALERTED: {"uniform": [8, 20]}}))
     assert results.answer.startswith("“optimal” saves most on average")
-    assert f"best or level in {2 * results.uncertainty.chance_best[1]:.0%} of 16" in results.answer
+    assert list(results.uncertainty.chance_best[1:3]) == [0.5, 0.5]
+    assert "best or level in all 16" in results.answer
     assert "“optimal” does not keep that limit" in results.answer
 
 

@@ -27,7 +27,10 @@ KINDS = [
 ]
 COSTS = [{"gamma": [2, 1]}, {"values": [5, 15], "probabilities": [0.5, 0.5]}]
 VARIED = small(
-    offers={"generic": {"cost": {"normal": [3, 1]}}, "targeted": {"cost": COSTS, "price": 0.2, "margin": 0.5}},
+    offers={
+        "generic": {"cost": {"normal": [3, 1]}},
+        "targeted": {"cost": COSTS, "price": 0.2, "margin": 0.5, "hidden_cost": [0, 2]},
+    },
     segments=[*small()["segments"], {"name": "mixed", "consumers": 50, "kinds": KINDS, "costs": {"generic": 2}}],
     events=[{"at": 3, "alert": 0.5}, {"every": 20, "alert": 0.1}],
     policies=["greedy", {"use": "threshold", "threshold": 0.3}, "lazy"],
@@ -144,3 +147,44 @@ def test_a_calculation_ends_when_it_is_no_longer_wanted():
     form, is_over = form_of(small()), threading.Event()
     with pytest.raises(CancelledError):
         threads.until(is_over, lambda: WhatIf.of(form, values_of(form), lambda share: is_over.set()))
+
+
+def test_an_added_scare_alerts_and_drives_nobody_away():
+    form = form_of("three-tiers", **{"segments.0.consumers": 200, "periods": 12, "policies": ["lazy"]})
+    play = Play.of(tried(form, {"Add a privacy": True, "Consumers whom": 100}).run, "lazy").for_the_browser()
+    calm = Play.of(tried(form).run, "lazy").for_the_browser()
+    alerted = play["states"].index("Alerted")
+    assert play["state"][10] == [max(state, alerted) for state in calm["state"][10]]
+
+
+def test_an_added_scare_must_fall_within_the_run_as_it_now_is():
+    form, scare = form_of(small()), {"Add a privacy": True, "Period of the scare": 40}
+    assert form.scenario_at(values_of(form, scare | {"Number of periods": 41})).document["events"][0]["at"] == 40
+    with pytest.raises(InputError, match="after the run's last period, 29"):
+        form.scenario_at(values_of(form, scare))
+
+
+def test_the_switch_for_a_limit_says_whether_one_is_in_force():
+    limited = [{"use": "optimal", "name": name, "violation_limit": limit} for name, limit in (("A", 0.01), ("B", 0.02))]
+    form = form_of(small(policies=["optimal", *limited, "lazy"], output={"log": "A"}))
+
+    def limits(changes):
+        scenario = form.scenario_at(values_of(form, changes))
+        scenario.check()
+        return [policy.violation_limit for policy in scenario.experiment().policies[:-1]]
+
+    assert limits({}) == [None, 0.01, 0.02]
+    assert limits({"Limit the": False}) == [None, None, None]
+    assert limits({"A": False, "B": False}) == [0.01]
+    with pytest.raises(InputError, match="can keep a limit"):
+        limits({"optimal": False, "A": False, "B": False})
+
+
+def test_each_slider_names_its_own_segment_and_none_is_idle():
+    chain = {"consumers": 10, "stay_alerted": 0.5, "costs": {"targeted": [1, 9]}}
+    segments = [chain | {"name": str(number), "become_alerted": number / 100} for number in range(1, 16)]
+    form = form_of(small(segments=segments))
+    shown = {control.label: control.value for control in form.controls}
+    assert [shown[f"Chance of becoming Alerted in “{number}”"] for number in (1, 2, 3)] == [0.01, 0.02, 0.03]
+    assert "Cost of a “targeted” offer when Alerted" not in shown
+    assert tried(form).policy_in_words().notes == ["These are the first 12 of 15 groups."]

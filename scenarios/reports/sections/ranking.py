@@ -33,7 +33,7 @@ def section(run: Run) -> Section:
     if run.best != run.baseline and verdicts.is_backed(run.results):
         total = ranked.set_index("policy").saving[run.best] * size
         whole = amount(total, 0 if abs(total) >= 1000 else run.places)
-        text.append(f"Over all {counted(size, 'consumer')}, “{run.best}” saves {whole}.")
+        text.append(f"For {counted(size, 'consumer')}, “{run.best}” saves {whole} in all.")
     sampled = "from the spread between replications" if run.experiment.is_coupled else "for these consumers"
     notes = [f"Every policy met the same consumers with the same luck. Intervals are 95%, {sampled}."]
     if ranked.exact_cost.notna().any():
