@@ -1,4 +1,4 @@
-"""The examples in the docs run, and print what the docs show."""
+"""The examples in the docs run, and print what the docs show. So do those of release 9a65f96."""
 
 import doctest
 import inspect
@@ -20,11 +20,14 @@ from tests.models import ROOT, one_segment, small
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 
 
-def blocks(page):
-    return re.findall(r"^```(python|console|toml)\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.S | re.M)
+def blocks(path):
+    return re.findall(r"^```(python|console|toml)\n(.*?)^```", path.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)])
+EXAMPLES = [*PAGES.values(), ROOT / "tests/data/format-1/examples.md"]
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, EXAMPLES)), ids=lambda path: path.name)
 def test_a_pages_examples(page, cli, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(sys, "path", sys.path.copy())
     names = {"__name__": __name__}
@@ -49,12 +52,11 @@ def test_a_pages_examples(page, cli, tmp_path, capsys, monkeypatch):
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")):
-        target = (PAGES[page].parent / file if file else PAGES[page]).read_text(encoding="utf-8")
-        headings = [
-            re.sub(r"[^\w -]", "", line).strip().lower().replace(" ", "-")
-            for line in re.findall("^#+(.*)", target, re.M)
-        ]
-        assert not anchor or anchor in headings
+        target = PAGES[page].parent / file if file else PAGES[page]
+        assert target.is_file()
+        if anchor:
+            headings = re.findall("^#+(.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", line).strip().lower().replace(" ", "-") for line in headings]
 
 
 PUBLIC = [getattr(package, name) for package in (couponsim, envs) for name in package.__all__]

@@ -102,12 +102,23 @@ def test_the_docs_teach_every_exported_name_and_flag():
             assert re.search(rf"[`.]{name[1] or name[2]}\b", DOCS), line
 
 
-def test_a_format_1_result_folder_opens_whole_and_repeats():
-    stored, again = scenarios.Results(STORED / "results"), scenarios.run(STORED / "results/run.json")
-    for name in ("summary", "segments", "periods", "leads", "consumers", "thresholds", "journeys"):
+@pytest.mark.parametrize(
+    ("release", "further"), [(STORED, []), (STORED / "1.1.0", ["frontier", "uncertainty", "influence", "worlds"])]
+)
+def test_a_format_1_result_folder_opens_whole_and_repeats(release, further):
+    stored, again = scenarios.Results(release / "results"), scenarios.run(release / "results/run.json")
+    for name in ("summary", "segments", "periods", "leads", "consumers", "thresholds", "journeys", *further):
         old = getattr(stored, name)
         assert len(old)
         pd.testing.assert_frame_equal(old, getattr(again, name)[old.columns], rtol=1e-6, atol=1e-7)
+    assert stored.answer == again.answer
+
+
+@pytest.mark.parametrize("release", [STORED, STORED / "1.1.0"])
+def test_a_fitted_model_gives_the_send_list_that_it_gave_and_may_replace_it(release, tmp_path):
+    sent = shutil.copy(release / "send.csv", tmp_path)
+    scenarios.recommend(release / "fitted.toml", STORED / "log.csv", out=sent)
+    pd.testing.assert_frame_equal(pd.read_csv(release / "send.csv"), pd.read_csv(sent), rtol=1e-5, atol=1e-7)
 
 
 def test_a_format_1_scenario_runs_as_it_did():
