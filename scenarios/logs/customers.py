@@ -19,8 +19,8 @@ def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[I
     """The sorted identifiers as an Arrow array, and for each table the place among them of each distinct text."""
     own = [_identifiers(table, notes) for table in tables]
     spellings = pa.concat_arrays(own)
-    if pc.any(pc.match_substring(spellings, "@")).as_py():
-        spellings = _one_case_for_each_address(spellings, tables, notes)
+    if pc.any(pc.match_substring(spellings, "@")).as_py() or not pc.all(pc.string_is_ascii(spellings)).as_py():
+        spellings = _one_spelling_for_each(spellings, tables, notes)
     encoded = pc.dictionary_encode(spellings)
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     place = np.empty(order.size, dtype=np.int32)
@@ -58,9 +58,9 @@ def _identifiers(table: Table, notes: Notes) -> Any:
     return texts
 
 
-def _one_case_for_each_address(spellings: Any, tables: Sequence[Table], notes: Notes) -> Any:
-    """The spelling that the sends use most often stands for all."""
-    keys = pc.dictionary_encode(as_mailed(spellings))
+def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes) -> Any:
+    """An address may differ in case, and é may be one character or two. The sends' usual spelling stands for all."""
+    keys = pc.dictionary_encode(pc.utf8_normalize(as_mailed(spellings), "NFD"))
     if not (merged := len(pc.unique(spellings)) - len(keys.dictionary)):
         return spellings
     column, key = tables[0].texts["customer"], keys.indices.to_numpy()
@@ -69,7 +69,10 @@ def _one_case_for_each_address(spellings: Any, tables: Sequence[Table], notes: N
     usual = spellings.take(order[first][key])
     other = pc.index(pc.not_equal(usual, spellings), True).as_py()
     pair = f"{shown(spellings[other].as_py())} counts as {shown(usual[other].as_py())}"
-    notes.warn(f"{counted(merged, 'address differs', 'addresses differ')} from another only in case, and so {pair}.")
+    notes.warn(
+        f"{counted(merged, 'identifier differs', 'identifiers differ')} from another only in case, as an address may, "
+        f"or in how an accent is stored. So {pair}."
+    )
     return usual
 
 

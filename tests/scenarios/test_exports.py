@@ -359,3 +359,13 @@ def test_a_json_key_that_appears_late_is_not_lost(tmp_path, monkeypatch):
 def test_months_with_two_digits_for_the_year_cross_a_century():
     log = LOG.assign(period=pd.date_range("1999-08-01", periods=10, freq="MS")[WEEK])
     same(couponsim.check(log.assign(period=log.period.dt.strftime("%b-%y"))).table, couponsim.check(log).table)
+
+
+def test_an_accent_that_one_table_stores_apart_makes_no_second_customer():
+    sends, orders = (
+        table.assign(customer=table.customer.replace("13000", name))
+        for table, name in ((SENDS, "Zo\u00eb"), (ORDERS, "Zoe\u0308"))
+    )
+    checked = couponsim.check(sends, purchases=orders)
+    assert list(checked.table.query("customer == 'Zoë'").spend) == list(LOG.query("customer == '13000'").spend)
+    assert "how an accent is stored" in said(checked)
