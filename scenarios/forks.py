@@ -35,7 +35,7 @@ def allow() -> None:
 
 
 def forbid() -> None:
-    """For a command that runs threads of its own."""
+    """For a command with threads of its own. A user's policy may have some too, or connections, which a fork lacks."""
     global _is_allowed
     _is_allowed = False
 
@@ -46,10 +46,10 @@ def is_allowed() -> bool:
 
 @contextmanager
 def beside(
-    work: Callable[[Item], Result], prepare: Callable[[], object] = list, *, may_fork: bool = True
+    work: Callable[[Item], Result], prepare: Callable[[], object] = list
 ) -> Iterator[Callable[[Item], Callable[[], Result]]]:
     """A fork calls `prepare` at once. Gives a function to hand it an item, which returns one to await the result."""
-    if not (_is_allowed and may_fork):
+    if not _is_allowed:
         yield lambda item: lambda: work(item)
         return
     ours, theirs = multiprocessing.Pipe()

@@ -12,7 +12,7 @@ from sim.retailer import caps
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Feedback
 
-_LONGEST_LEAP = 256  # periods; it bounds the wait for Ctrl-C
+_PERIODS_PER_KERNEL_CALL = 256  # it bounds the wait for Ctrl-C
 
 
 class Feed(ABC):
@@ -80,7 +80,7 @@ class Driver:
     def _leap(self, feed: Feed, until: int) -> None:
         clock = np.array([self.period], dtype=np.int64)
         try:
-            while feed.leap(clock, min(until, int(clock[0]) + _LONGEST_LEAP)):
+            while feed.leap(clock, min(until, int(clock[0]) + _PERIODS_PER_KERNEL_CALL)):
                 threads.stop_if_over()
         finally:
             self.period = int(clock[0])

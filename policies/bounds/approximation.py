@@ -45,7 +45,7 @@ def representation_loss(
         chains = [Chain(transition=chain) for chain in chains_by_offer(one)[0]]
         after = dict(zip(population.menu.names[1:], chains[1:], strict=True))
         changes = {"consumers": _REPEATS, "chain": chains[0], "after": after, "initial": one.initial[:, 0].tolist()}
-        alone.append(replace(population.segments[one.segment[0]], name=str(row), customers=None, **changes))
+        alone.append(replace(population.segments[one.segment[0]], name=str(row), customers=None, kinds=(), **changes))
     # Fresh luck is keyed by position, so the two markets meet the same luck.
     markets = [
         (population.select(np.repeat(rows, _REPEATS), fresh_luck=True), policy),

@@ -45,6 +45,7 @@ class BeliefPolicy(Policy):
         self.rule = self.make_rule(known)
         self._uncapped_rule = None
         if 0 < len(known.menu.caps) < len(known.menu) - 1:
+            # More than any offer could gain over the whole future, so that no capped one is chosen.
             prohibitive = known.mean_cost.copy()
             prohibitive[list(known.menu.caps)] += np.ptp(prohibitive) * known.model.horizon.endless.total_weight + 1
             self._uncapped_rule = self._rule_at_other_costs(known.cohort.repriced(prohibitive))

@@ -24,7 +24,7 @@ _ROUGH_POINTS, _ROUGH_REPRESENTATIVES = 40, 4
 class Optimal(Planner):
     """Plans ahead for the least expected cost, and allows for what each offer will reveal.
 
-    Where there is no exact solver, the results say by how much at most it misses the optimum.
+    Where there is no exact solver, a run says by how much at most it misses the optimum, if it knows the true model.
 
     Args:
         horizon: "endless" plans as if the run never ended, and "run" for exactly its periods. A discount of 1

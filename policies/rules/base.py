@@ -1,6 +1,7 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Floats
@@ -29,3 +30,8 @@ class Rule(ABC):
     def choose_in(self, period: int, belief: Floats) -> NDArray[Any]:
         """The same in a given period. Only a plan for a run that ends heeds it, and its `choose` is for period 0."""
         return self.choose(belief)
+
+
+def as_numbers(offers: NDArray[Any], last_offer: int) -> NDArray[Any]:
+    """A rule may give True for the last offer, and False for the first."""
+    return offers * np.uint8(last_offer) if offers.dtype == bool else offers

@@ -35,12 +35,12 @@ def heuristic_rule(cohort: Cohort, discount: float, kind: str) -> Rule:
     thresholds = []
     for generic, normal, alerted in itertools.product((low, high), repeat=3):
         corner = np.array([generic[0], [normal[1, 0], alerted[1, 1]]])
-        thresholds.append(_reach(cohort, revealing_rule(cohort.repriced(corner), discount)))
+        thresholds.append(_reach(revealing_rule(cohort.repriced(corner), discount)))
     extreme = np.max(thresholds, axis=0) if kind == "highest" else np.min(thresholds, axis=0)
     return ThresholdRule(cohort, np.where(extreme < 0, np.nan, extreme))
 
 
-def _reach(cohort: Cohort, rule: Rule) -> Floats:
+def _reach(rule: Rule) -> Floats:
     """The threshold, or -1 where not even a consumer known to be Normal is targeted."""
     assert rule.thresholds is not None
     return np.nan_to_num(rule.thresholds, nan=-1)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from policies.rules.base import as_numbers
 from policies.rules.optimal import Effort, optimal_rule
 from policies.solvers import theorem, waiting, whittle
 from policies.solvers.structure import has_exact_solution
@@ -56,10 +57,7 @@ class Ladder:
 
     def sends(self, belief: Floats) -> Flags:
         """Charge × consumer: whether the capped offer is best."""
-        choices = (rule.choose(belief) for rule in self.rules)
-        return np.array(
-            [(offers * self._last if offers.dtype == bool else offers) == self._offer for offers in choices]
-        )
+        return np.array([as_numbers(rule.choose(belief), self._last) == self._offer for rule in self.rules])
 
     def index(self, belief: Floats) -> Floats:
         if self._thresholds is not None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.rules.base import Rule
+from policies.rules.base import Rule, as_numbers
 from sim.arrays import Flags, Floats, Integers
 from sim.retailer.promises import Waits
 
@@ -27,6 +27,5 @@ class MixedRule(Rule):
         return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Integers:
-        choices = (rule.choose_in(period, belief) for rule in self._rules)
-        special, usual = (one * np.uint8(self._last_offer) if one.dtype == bool else one for one in choices)
+        special, usual = (as_numbers(rule.choose_in(period, belief), self._last_offer) for rule in self._rules)
         return np.where(self._chosen, special, usual)

@@ -72,6 +72,7 @@ def _best_plan(
     A tie goes to the earlier plan, and then to the more personal offer, as the paper targets at p = τ.
     With `only_if_now` it stops as soon as it is clear that the best plan does not send now.
     """
+    # `bar` is what a later plan must beat. The 1e-300 below makes that strict where `tie` is 0.
     states, gain, wait, choice, weight, bar = len(generic), 0.0, NEVER, 0, 1.0, 0.0
     for n in range(left if may_wait else 1):
         if wait == NEVER:

@@ -24,6 +24,7 @@ def solve(problem: Problem, prior: Floats, points: int) -> controller.Controller
         met = _follow(problem, policy.vectors, policy.offers, prior, luck, _DARING if number > 1 else 0.6)
         # Beliefs that come early and often matter most.
         weights = np.tile(problem.discount ** np.arange(periods), _JOURNEYS)
+        # A random projection finds equal beliefs. Weight over an exponential draw samples without replacement.
         _, first, kind = np.unique(np.round(met @ rng.random(prior.size), 7), return_index=True, return_inverse=True)
         urgency = np.bincount(kind, weights) / rng.exponential(size=first.size)
         beliefs = np.vstack([prior, met[first[np.argsort(-urgency, kind="stable")[: points * number // _ROUNDS]]]])

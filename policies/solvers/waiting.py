@@ -87,6 +87,7 @@ def _delay(generic: Floats, vectors: Floats, scratch: Floats) -> tuple[float, fl
             for to in range(len(generic)):
                 scratch[k] += generic[k, to] * vectors[j, to]
         for k in range(len(generic)):
+            # Any awkward multiplier will do: the checksum only has to tell when the vectors repeat.
             least, checksum = min(least, scratch[k]), 0.5772156649 * checksum + scratch[k]
             vectors[j, k] = scratch[k]
     return least, checksum
@@ -132,7 +133,7 @@ def best_plans(
         # Nor can a repeat, whether the chain has settled or goes round in a cycle.
         if worst <= weight * least + tolerance or abs(checksum - earlier) <= tolerance:
             return
-        earlier = checksum if n & (n - 1) == 0 else earlier
+        earlier = checksum if n & (n - 1) == 0 else earlier  # Brent's test for a cycle: remember at powers of 2
 
 
 @kernel

@@ -67,6 +67,8 @@ def run(
     checked = Scenario(scenario, _replacements(policies, consumers) | dict(settings or {}), plugins)
     # Every point is checked before Mesa is imported, so a refusal is quick.
     workload = checked.check()
+    if checked.own_policies():
+        forks.forbid()
 
     import pandas  # noqa: F401  # both processes need it
 
@@ -78,10 +80,7 @@ def run(
         report_of(Run(results, checked, checked.experiment())).write(results.folder)
 
     # The report's libraries take as long to load as a small study takes to run, so they load meanwhile.
-    # A user's own policy may hold threads or connections, which a fork would not have.
-    beside = forks.beside(
-        write_report, partial(import_module, "scenarios.reports.run"), may_fork=not checked.own_policies()
-    )
+    beside = forks.beside(write_report, partial(import_module, "scenarios.reports.run"))
     with beside if report and out is not None else nullcontext() as reporter:
         import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +62,8 @@ class ConsumerTable:
 
     def segments(self, name: str, stated: Assumptions) -> list[Segment]:
         """A segment for each name in the `segment` column, or one called `name`."""
-        size, names = len(self.columns["customer"]), self.columns.get("segment")
-        starts = [0] if names is None else [0, *(np.flatnonzero(names[1:] != names[:-1]) + 1).tolist()]
-        segments = []
-        for start, stop in zip(starts, [*starts[1:], size], strict=True):
+        names, segments = self.columns.get("segment"), []
+        for start, stop in self._rows_by_segment():
             own = {key: column[start:stop] for key, column in self.columns.items()}
             alerted = own.get("initial_alerted")
             segment = Segment(
@@ -80,9 +79,14 @@ class ConsumerTable:
         return segments
 
     def sampled(self, share: float) -> "ConsumerTable":
-        size = len(self.columns["customer"])
-        rows = spread_over(0, size, math.ceil(share * size))
+        parts = (spread_over(start, stop, math.ceil(share * (stop - start))) for start, stop in self._rows_by_segment())
+        rows = np.concatenate(list(parts))
         return ConsumerTable({name: column[rows] for name, column in self.columns.items()})
+
+    def _rows_by_segment(self) -> list[tuple[int, int]]:
+        names = self.columns.get("segment")
+        changes = [] if names is None else (np.flatnonzero(names[1:] != names[:-1]) + 1).tolist()
+        return list(pairwise([0, *changes, len(self.columns["customer"])]))
 
     def save(self, path: Path) -> None:
         path.write_bytes(pd.DataFrame(self.columns).to_parquet(index=False))

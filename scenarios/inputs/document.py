@@ -140,6 +140,10 @@ def entry_name(entry: Any) -> Any:
     return entry.get("name", entry.get("use")) if isinstance(entry, dict) else entry
 
 
+def usual_segment_name(number: int, segments: int) -> str:
+    return "all" if segments == 1 else f"segment {number + 1}"
+
+
 def _assign(container: Any, parts: list[str], value: Any, path: str) -> None:
     if not isinstance(container, dict | list):
         raise InputError(f"it is {shown(container)}, which has no part {shown(parts[0])}. Set it whole.", path)

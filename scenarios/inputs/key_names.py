@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from scenarios.inputs.document import Document, entry_name
+from sim.consumers.population import DEFAULT_STATES
 
 _PLAIN = {
     "discount": "discount per period",
@@ -37,7 +38,7 @@ def in_words(key: str, scenario: Document) -> str:
 
 class _Words:
     def __init__(self, scenario: Document) -> None:
-        self._scenario, self._states = scenario, scenario.get("states", ["Normal", "Alerted"])
+        self._scenario, self._states = scenario, scenario.get("states", DEFAULT_STATES)
 
     def of(self, parts: list[str]) -> str:
         head, *rest = parts

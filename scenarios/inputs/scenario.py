@@ -40,7 +40,6 @@ MOST_PIECES = 1_000_000
 @dataclass
 class Workload:
     pieces: list[list[int]] = field(default_factory=list)  # consumer-periods, by point and piece
-    total_pieces: int = 0
     consumer_rows: int = 0
     lacks_intervals: bool = False
 
@@ -179,11 +178,11 @@ class Scenario:
         with self.at(0):
             if keys.discount == 1 or any(isinstance(one, dict) and one.get("horizon") == "run" for one in entries):
                 return Optimal(horizon="run").planned_horizon(Horizon.of_run(keys.discount, keys.periods))
-            return Horizon.of_run(keys.discount, 1).endless
+            return Horizon.of_run(keys.discount, 1 if keys.periods is None else keys.periods).endless
 
     def check(self) -> Workload:
         """Refuse any point that is not valid, and size up the work."""
-        workload, used = Workload(), set[type]()
+        workload, used, pieces = Workload(), set[type](), 0
         for point in range(self.points):
             experiment = self.experiment(point)
             workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
@@ -191,8 +190,7 @@ class Scenario:
             if self.world(point) is None:
                 workload.consumer_rows += experiment.population.size * len(experiment.policies)
                 workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
-            workload.total_pieces += len(workload.pieces[-1])
-            if workload.total_pieces > MOST_PIECES:
+            if (pieces := pieces + len(workload.pieces[-1])) > MOST_PIECES:
                 problem = f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
                 raise InputError(problem, "uncertain" if self.uncertain.worlds else "sweep", self.source)
         for plugin in self.catalogue.plugins:
@@ -221,7 +219,7 @@ class Scenario:
                 offers.append(Offer(name, **(dict(offer) | {"cost": cost})))
         for number, entry in enumerate(keys.segments):
             with located(f"segments.{entry.name or number}"):
-                segments += self._segments(entry, "all" if len(keys.segments) == 1 else f"segment {number + 1}")
+                segments += self._segments(entry, document.usual_segment_name(number, len(keys.segments)))
         return Population(segments, offers, keys.states, keys.seed, keys.first_alerted)
 
     def _segments(self, entry: schema.SegmentKeys, usual_name: str) -> list[Segment]:

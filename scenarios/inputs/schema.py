@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from scenarios.inputs.document import DEFAULT_POLICIES, Document, entry_name
+from sim.consumers.population import DEFAULT_STATES
 from sim.errors import InputError, check_probability, located, shown, suggest
 
 NOT_ESTABLISHED, UNKNOWN_SAVING = "not established", "unknown"
@@ -198,7 +199,7 @@ class ScenarioKeys(Keys):
     periods: Any = None
     replications: Any = None
     seed: Any = 0
-    states: list[str] = ["Normal", "Alerted"]
+    states: list[str] = list(DEFAULT_STATES)
     first_alerted: str | None = None
     baseline: str | None = None
     policies: list[Any] = list(DEFAULT_POLICIES)

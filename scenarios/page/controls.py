@@ -12,6 +12,7 @@ import numpy as np
 from scenarios.inputs import values
 from scenarios.inputs.document import Document, entry_name
 from scenarios.inputs.key_names import in_words
+from sim.consumers.population import DEFAULT_STATES
 from sim.distributions import Distribution
 from sim.errors import InputError
 
@@ -168,8 +169,8 @@ def costs(scenario: Document, path: Path, scale: tuple[float, float]) -> Iterato
         yield _cost(scenario, [path], scale)
         return
     for state, one in enumerate(stated):
-        # States with the very same distribution cannot be told apart, and a slider should not change that.
-        alike = [n for n, other in enumerate(stated) if n == state or (isinstance(one, dict) and other == one)]
+        # States with the very same cost cannot be told apart, and a slider should not change that.
+        alike = [n for n, other in enumerate(stated) if other == one]
         if state == alike[0]:
             yield _cost(scenario, [(*path, n) for n in alike], scale)
 
@@ -177,7 +178,7 @@ def costs(scenario: Document, path: Path, scale: tuple[float, float]) -> Iterato
 def _cost(scenario: Document, paths: list[Path], scale: tuple[float, float]) -> Slider:
     stated = _at(scenario, paths[0])
     label, (low, high), sign = _label(scenario, paths[0], is_mean=isinstance(stated, dict)), scale, 1
-    label += "".join(f" or {scenario.get('states', ['Normal', 'Alerted'])[path[-1]]}" for path in paths[1:])
+    label += "".join(f" or {scenario.get('states', DEFAULT_STATES)[path[-1]]}" for path in paths[1:])
     margin = (high - low) or abs(high) or 1
     low, high = (max(low - margin, 0) if low >= 0 else low - margin), high + margin
     if isinstance(stated, dict) and "spend" in stated:

@@ -84,10 +84,8 @@ class Form:
         capped = [controls.share(scenario, ("offers", name, "cap"), otherwise=1) for name in caps]
         yield Group("Limits", [self._has_limit, self._limit, *capped], note=note)
         for number, segment in enumerate(scenario["segments"][:_MOST_SEGMENTS]):
-            path, title = (
-                ("segments", number),
-                segment.get("name", "all" if len(scenario["segments"]) == 1 else f"segment {number + 1}"),
-            )
+            path = ("segments", number)
+            title = segment.get("name", document.usual_segment_name(number, len(scenario["segments"])))
             own: list[Control] = [controls.count(scenario, (*path, "consumers"))] if "consumers" in segment else []
             own += controls.chain(scenario, path)
             for offer in segment.get("costs", ()):
@@ -111,6 +109,9 @@ class Form:
                 yield controls.count(self._document, ("policies", number, "wait"), least=0)
             if isinstance(entry, dict) and type(entry.get("threshold")) in (int, float):
                 yield controls.number(self._document, ("policies", number, "threshold"), (0, 1), 0.01)
+            if isinstance(entry, dict) and (price := entry.get("violation_price")):
+                path = ("policies", number, "violation_price")
+                yield controls.number(self._document, path, (0, 4 * price), price / 25)
 
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]

@@ -89,10 +89,12 @@ class Visit:
         """Also after a refused change, which may have cut short the drawing of the result that stays."""
         if (what_if := self._undrawn) is not None:
             await show((self._stage, "drawing"))
-            async with self._showing_trouble(what_if.values):
-                for part in _SLOW_PARTS:
+            for part in _SLOW_PARTS:
+                html = ""  # if it fails, that is better than an older setting's
+                async with self._showing_trouble(what_if.values):
                     html = await self._calculator.do(partial(_html, partial(part, what_if)))
-                    await show((self._html[part.__name__], html))
+                await show((self._html[part.__name__], html))
+            async with self._showing_trouble(what_if.values):
                 await self._play_market(what_if, self._calculator)
             self._undrawn = None
         await show((self._stage, ""))

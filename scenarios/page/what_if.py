@@ -88,7 +88,7 @@ class WhatIf:
         tuned = planner and experiment.tuned_policies[experiment.policies.index(planner)]
         price = tuned.violation_price if isinstance(tuned, Planner) else 0
         names, groups = _by_kind(experiment.population, price)
-        solved = solution.solve(groups, self.run.scenario.planned_horizon(), _FOR_WORDS)
+        solved = solution.solve(groups, self.run.horizon_of_advice, _FOR_WORDS)
         minding = f", if each violation counts as a further cost of {amount(price, self.run.places)}" if price else ""
         text = [
             f"“{best.label}”: {inputs.described(best)}",

@@ -10,7 +10,9 @@ from scenarios.reports import drawing
 from scenarios.studies import verdicts
 from scenarios.studies.results import RunTables
 from scenarios.wording import Grid
+from sim import limits
 from sim.experiment.design import Experiment
+from sim.horizon import Horizon
 
 MOST_SEGMENTS_SHOWN = 12
 
@@ -32,6 +34,16 @@ class Run:
     @property
     def baseline(self) -> str:
         return self.experiment.labels[self.experiment.baseline]
+
+    @property
+    def captions(self) -> dict[str, str]:
+        return {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{self.baseline}”"}
+
+    @property
+    def horizon_of_advice(self) -> Horizon:
+        """That of `solve`, unless the run is too long to plan for."""
+        horizon = self.experiment.horizon
+        return horizon.endless if horizon.periods > limits.PLANNED_PERIODS else self.scenario.planned_horizon()
 
     def words(self, key: str) -> str:
         return in_words(key, self.results.run["scenario"])

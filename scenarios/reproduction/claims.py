@@ -235,7 +235,7 @@ def _figure_10(computed: PaperData) -> Iterator[Claim]:
     statement = "Perfect information costs least, then MAP of the state, MAP of p, and the mean of p."
     yield Claim("Fig. 10", statement, f"Extra cost: {_listing(extra.drop('informed'), '+.2%')}.", in_order)
     # The paper does not say that its runs were paired, so it is allowed the error of unpaired ones.
-    scale = np.sqrt(results.segments.consumers.iloc[0] / PAPER_RUNS) / yardstick
+    scale = np.sqrt(results.segments.consumers.iloc[0] / PAPER_RUNS) / yardstick  # from our runs to theirs, as a share
     half = (summary.cost_high - summary.cost_low) / 2 * scale
     for policy, share in printed.items():
         allowed = np.hypot(half[str(policy)], half["informed"])

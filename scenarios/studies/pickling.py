@@ -68,6 +68,7 @@ class _Describer(cloudpickle.Pickler):  # type: ignore[misc]
         reduced = super().reducer_override(value)
         if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
             members = {name: member for name, member in vars(value).items() if not name.startswith(("_abc", "__slotn"))}
+            # What `__reduce__` returns. `print` fills the place of a state setter, and is never called.
             return str, (value.__qualname__,), (value.__bases__, members), None, None, print
         if isinstance(value, types.CodeType):
             return tuple, ([value.co_code, value.co_consts, value.co_names],)

@@ -58,10 +58,10 @@ class Runner:
 def _perform_here(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
     """A large task uses threads by itself. Small ones are mostly Python, so forks take some of them.
 
-    The first task comes before any fork, which then finds its kernels loaded. A user's own policy is never forked.
+    The first task comes before any fork, which then finds its kernels loaded.
     """
     small = _SMALL_WORLD if study.scenario.uncertain.worlds else _SMALL_TASK
-    may_fork = forks.is_allowed() and not study.scenario.own_policies() and max(study.work.values()) <= small
+    may_fork = forks.is_allowed() and max(study.work.values()) <= small
     here, shared = (tasks[:1], tasks[1:]) if may_fork else (tasks, [])
     yield from ((task, study.perform(task, advance)) for task in here)
     for place, result in forks.as_finished(study.perform, shared):

@@ -12,9 +12,11 @@ from sim.market.model import Market
 
 def write_log(experiment: Experiment, label: str, path: Path) -> None:
     """The first replication of one policy. It holds what the retailer saw, and so no states."""
-    population, policy = experiment.population, experiment.policies[experiment.labels.index(label)]
+    population, policy = experiment.population, experiment.tuned_policies[experiment.labels.index(label)]
     menu = population.menu
     market = Market(population, policy, experiment.discount, experiment.periods, events=experiment.events)
+    for block in market.blocks:
+        block.retailer.heeds_feedback = True  # or no signal is drawn for a policy that would ignore it
     segments = pa.array([segment.name for segment in population.segments])
     who = {
         "customer": pa.array(population.customers()),

@@ -99,6 +99,10 @@ def _single_answer(results: RunTables) -> str:
         return f"“{lead.policy}” costs {cost}. Add a policy to compare it with."
     if lead.policy == baseline or best.saving == 0:
         opening = f"No policy beats the baseline “{baseline}”, at {amount(best.cost, digits)} per consumer."
+    elif best.saving < 0:  # only a baseline that is told the state can cost less than the best policy
+        extra = f"{amount(-best.saving, digits)} more per consumer than the yardstick “{baseline}”"
+        how_sure = _interval(-best.saving_high, -best.saving_low, digits)
+        opening = f"“{lead.policy}” is the best policy that a retailer could run: it costs {extra}{how_sure}."
     else:
         usual = abs(best.cost + best.saving)
         share = f", or {percent(best.saving / usual)}" if usual > abs(best.saving) / 10 else ""

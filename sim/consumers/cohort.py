@@ -62,12 +62,12 @@ class Cohort:
 
     @property
     def become_alerted(self) -> Floats:
-        """The chance of leaving Normal after the first offer."""
+        """The chance of going from the first state to an Alerted one, after the first offer."""
         return self.menu.alerted_part(self.transition()[0])
 
     @property
     def stay_alerted(self) -> Floats:
-        """The chance of not returning to Normal from the first Alerted state, after the first offer."""
+        """The chance of going from the first Alerted state to an Alerted one, after the first offer."""
         return self.menu.alerted_part(self.transition()[self.menu.first_alerted])
 
     @property

@@ -23,6 +23,8 @@ from sim.luck import Luck
 _MEMBER_BITS = 40
 _FRESH_KEYS = 1 << 63
 
+DEFAULT_STATES = ("Normal", "Alerted")
+
 
 class Population:
     """Segments of consumers, and the offers open to them.
@@ -48,7 +50,7 @@ class Population:
         self,
         segments: Sequence[Segment],
         offers: Sequence[Offer],
-        states: Sequence[str] = ("Normal", "Alerted"),
+        states: Sequence[str] = DEFAULT_STATES,
         seed: int = 0,
         first_alerted: str | None = None,
     ) -> None:

@@ -128,6 +128,7 @@ def _worth(
         np.empty((plans, states, lanes)),
     )  # a plan's cost, its discounted outcomes
     worth = np.zeros((memory + 1, plans, lanes))  # W, as far back as any plan looks: a ring
+    # If the first plan never sends, only the last step is needed. Plans that ignore time are set up once.
     first_left = periods if waits[times - 1, 0] == periods else 1
     for left in range(first_left, periods + 1):
         time, now = min(left, times - 1), np.uint64(left % len(worth))

@@ -76,6 +76,7 @@ class Statistics:
     def periods(self) -> Columns:
         experiment, size = self._experiment, self._sizes.sum()
         means = self._period_totals / (size * experiment.replications)
+        # Where too few pairs differed, the spread across consumers stands in. That excess goes into every period.
         stand_in = (self._luck_variance() - self._luck.segments * self._sizes).sum(axis=-1).diagonal()
         variance = (self._luck.periods + stand_in[:, None] / size**2.0) / experiment.replications
         columns = {

@@ -52,8 +52,8 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
         super().remove()
 
     def respond(self, offer: int) -> float:
-        """The cost imposed for `offer` in the present state."""
-        return self.last_cost
+        """The cost imposed for `offer` in the present state, before any margin, price or hidden cost."""
+        return float(self._block.responses.drawn[self.row])
 
     def move(self, offer: int) -> int:
         """The state in the next period."""

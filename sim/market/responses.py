@@ -22,8 +22,8 @@ class Responses:
         self._cost_luck, self._signal_luck = (Luck(seed, replication, use) for use in ("cost", "signal"))
         self.cost = np.zeros(cohort.size)
         # One array serves for all three in the plainest model.
-        self._drawn = self.cost if self._menu.booking is None else np.zeros(cohort.size)
-        self._seen = np.zeros(cohort.size) if self._menu.has_signals else self._drawn
+        self.drawn = self.cost if self._menu.booking is None else np.zeros(cohort.size)
+        self._seen = np.zeros(cohort.size) if self._menu.has_signals else self.drawn
         self._signal = np.full(cohort.size, UNKNOWN, dtype=np.int8)
         self._told = self._signal.copy() if tells_state else None
         # Pages are claimed on first use, so these cost nothing where costs are fixed.
@@ -44,18 +44,18 @@ class Responses:
 
     def draw_costs(self, period: int) -> Floats:
         if self._menu.fixed_responses is not None:
-            kernels.look_up(self._menu.fixed_responses, self._offer, self._state, self._drawn)
+            kernels.look_up(self._menu.fixed_responses, self._offer, self._state, self.drawn)
         else:
             luck = Draws(self._cost_luck.draw(self._keys, period, self._luck))
             kernels.look_up(self._cell_of, self._offer, self._state, self._cells)
             for cell, distribution in enumerate(self._distributions):
-                distribution.draw_where(self._cells, cell, luck, self._drawn)
-        return self._drawn
+                distribution.draw_where(self._cells, cell, luck, self.drawn)
+        return self.drawn
 
     def book(self) -> Floats:
         """What the costs that were drawn last come to, after margins and prices."""
         if self._menu.booking is not None:
-            kernels.book(*self._menu.booking, self._offer, self._state, self._drawn, self.cost)
+            kernels.book(*self._menu.booking, self._offer, self._state, self.drawn, self.cost)
         return self.cost
 
     def report(self, period: int, silent: list[int]) -> Feedback:
@@ -63,8 +63,9 @@ class Responses:
         if self._menu.has_signals:
             luck = self._signal_luck.draw(self._keys, period, self._luck)
             chances = self._menu.signal_chances
-            kernels.draw_signals(chances, self._offer, self._state, luck, self._drawn, self._signal, self._seen)
+            kernels.draw_signals(chances, self._offer, self._state, luck, self.drawn, self._signal, self._seen)
         if self._told is not None:
+            # The state where the offer is targeted, and otherwise -1.
             np.multiply(self._state + 1, self._offer >= self._menu.first_targeted, out=self._told.view(np.uint8))
             self._told -= 1
         if silent:

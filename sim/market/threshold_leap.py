@@ -19,6 +19,7 @@ from sim.source import is_ours
 # The kernel works in one array of floats and one of whole numbers, and these say where each row starts and how long
 # the array is. Rows at fixed distances show the compiler that no two overlap, and only then does it vectorise.
 _TOTAL, _BELIEF, _THRESHOLD, _BECOME, _STAY, _BECOME_AFTER, _STAY_AFTER, _FLOATS = range(0, 8 * RUN, RUN)
+# A _BAR is a chance of Alerted, as `as_bits` gives it. _LAST is the last period's part of _COUNTS.
 _KEY, _STATE, _LAST, _COUNTS, _BAR, _BAR_STAY, _BAR_AFTER, _BAR_STAY_AFTER, _WHOLES = range(0, 9 * RUN, RUN)
 # Two counts share a whole number: of targeted offers, and above that one of Alerted consumers.
 _ALERTED_ONE = 1 << 32

@@ -94,7 +94,7 @@ class Policy(ABC):
         return None
 
     def p_alerted(self) -> Floats | None:
-        """The belief that each consumer is not Normal, if the policy keeps one."""
+        """The belief that each consumer is Alerted, if the policy keeps one."""
         return None
 
     def thresholds(self) -> Floats | None:

@@ -4,6 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
+from policies.bounds.caps import ONE_POINT
 from policies.catalogue.optimal import Optimal
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
@@ -70,8 +71,9 @@ def cap_section(run: Run) -> Section | None:
         f"At most {percent(cap)} of consumers may get a “{menu.names[offer]}” offer in a period. No policy that keeps "
         f"to that can be expected to cost less than {amount(found.lagrangian_bound, run.places)} per consumer: "
         "the Lagrangian lower bound.",
-        f"One more point of cap, to {percent(cap + 0.01)}, lowers that bound by {amount(worth, run.places + 1)} per "
-        f"consumer, or {amount(worth * size, 0 if worth * size > 100 else 2)} over all of them.",
+        f"One more point of cap, to {percent(cap + ONE_POINT)}, lowers that bound by "
+        f"{amount(worth, run.places + 1)} per consumer, or {amount(worth * size, 0 if worth * size > 100 else 2)} "
+        "over all of them.",
     ]
     if caveat := _caveat(run, [found]):
         return Section("The cap", text, notes=caveat)

@@ -30,8 +30,7 @@ def section(run: Run) -> Section:
     if len(states := run.experiment.population.states) > 2:
         calm = listed([f"“{state}”" for state in states[: run.experiment.population.menu.first_alerted]])
         text[0] += f" Every state but {calm} counts as Alerted."
-    if run.best != run.baseline and verdicts.is_backed(run.results):
-        total = ranked.set_index("policy").saving[run.best] * size
+    if (total := ranked.set_index("policy").saving[run.best] * size) > 0 and verdicts.is_backed(run.results):
         whole = amount(total, 0 if abs(total) >= 1000 else run.places)
         text.append(f"For {counted(size, 'consumer')}, “{run.best}” saves {whole} in all.")
     sampled = "from the spread between replications" if run.experiment.is_coupled else "for these consumers"
@@ -47,10 +46,9 @@ def section(run: Run) -> Section:
         if policy.is_told_state:
             notes.append(f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer.")
     height = 0.9 + 0.42 * len(ranked)
-    captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
     pictures = [
         drawing.Picture(name, f"{caption}, with 95% intervals.", partial(_bars, run, ranked, name), height)
-        for name, caption in captions.items()
+        for name, caption in run.captions.items()
     ]
     return Section("Ranking", text, [verdicts.ranking_table(run.results.summary)], pictures, notes)
 

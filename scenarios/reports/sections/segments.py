@@ -34,10 +34,9 @@ def section(run: Run) -> Section | None:
         for row in best
     ]
     height = 0.8 + len(run.segments) * max(0.17 * len(run.colours), 0.35)
-    captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
     pictures = [
         drawing.Picture(f"segment-{name}", f"{text}, with 95% intervals.", partial(_bars, run, shown, name), height)
-        for name, text in captions.items()
+        for name, text in run.captions.items()
     ]
     notes = [f"These are the {len(rows)} largest of {count:,} segments; segments.csv has all."] * (count > len(rows))
     text = f"The table is for “{run.best}”, and the figures show every policy."

@@ -19,11 +19,10 @@ _MOST_MARKS = 25
 def section(run: Run) -> Section:
     keys = run.varied or run.results.swept[:1]
     spread = "with 95% intervals" if len(keys) == 1 else "averaged over the other swept keys"
-    captions = {"cost": "Cost per consumer", "saving": f"Saving per consumer against “{run.baseline}”"}
     pictures = [
         drawing.Picture(f"{measure}-by-key-{number}", f"{caption}, {spread}.", partial(_curves, run, key, measure))
         for number, key in enumerate(keys, 1)
-        for measure, caption in captions.items()
+        for measure, caption in run.captions.items()
     ]
     return Section("Cost and saving along the sweep", pictures=pictures)
 

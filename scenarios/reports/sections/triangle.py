@@ -13,7 +13,7 @@ def section(run: Run) -> Section | None:
     population, pictures = run.experiment.population, []
     if len(population.states) != 3:
         return None
-    horizon = run.scenario.planned_horizon()
+    horizon = run.horizon_of_advice
     when = "" if horizon.is_endless else ", in the first period"
     for number, segment in enumerate(population.segments[:_MOST_PICTURES]):
         table = triangle.regions(population, number, horizon)

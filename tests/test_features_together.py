@@ -1,0 +1,83 @@
+"""Places where two features meet, and once gave a wrong answer."""
+
+import pandas as pd
+import pytest
+
+import couponsim
+from couponsim import Consumer, InputError, Market, Offer, Optimal
+from scenarios.inputs.scenario import Scenario
+from scenarios.reports.context import Run
+from scenarios.reports.sections import triangle
+from tests.models import THREE_CHAIN, one_segment, small
+
+SIGNALLED = {"generic": {"cost": 3}, "targeted": {"cost": [1, 12], "signal": [[0.8, 0.2], [0.1, 0.9]]}}
+
+
+def test_kinds_under_noise_are_audited_and_lose_nothing_as_each_kind_is_solved():
+    kinds = [
+        {"name": "calm", "share": 0.6, "become_alerted": 0.02, "stay_alerted": 0.5},
+        {"name": "moody", "share": 0.4, "become_alerted": 0.2, "stay_alerted": 0.8},
+    ]
+    policy = {"use": "optimal", "points": 30, "audit": 4}
+    scenario = small(offers=SIGNALLED, segments=[{"consumers": 50, "kinds": kinds}], policies=[policy])
+    assert couponsim.run(scenario).summary.representation_loss[0] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("policy", "same"), [("always", 1), ("lazy", 0)])
+def test_a_policy_that_ignores_responses_logs_them_all_the_same(tmp_path, policy, same):
+    for name, entry in ((policy, policy), ("threshold", {"use": "threshold", "threshold": same})):
+        scenario = small(offers=SIGNALLED, periods=4, policies=[entry], output={"log": name})
+        couponsim.run(scenario, out=tmp_path / name, report=False)
+    log, expected = (pd.read_csv(tmp_path / name / "log.csv") for name in (policy, "threshold"))
+    pd.testing.assert_frame_equal(log, expected)
+    assert set(log.response if same else log.cost) == ({0, 1} if same else {3})
+
+
+def test_the_log_of_a_limited_policy_is_at_the_price_that_the_run_found(tmp_path):
+    policies = [{"use": "optimal", "violation_limit": 0.01}]
+    scenario = small(policies=policies, replications=3, output={"log": "optimal"})
+    journeys = couponsim.run(scenario, out=tmp_path, report=False).journeys
+    log, experiment = pd.read_csv(tmp_path / "log.csv"), Scenario(scenario).experiment()
+    first = Market(experiment.population, experiment.tuned_policies[0], experiment.discount, experiment.periods)
+    first.run()
+    assert (log.offer == "targeted").sum() == first.totals().targeted.sum()
+    assert len(journeys.merge(log, on=["customer", "period", "offer"])) == len(journeys)
+
+
+@pytest.mark.parametrize("keys", [{"price": 0.5}, {"margin": 0.3}, {"hidden_cost": [0, 2]}])
+def test_a_consumer_who_only_calls_super_costs_what_a_plain_one_does(keys):
+    class Same(Consumer):
+        def respond(self, offer):
+            return super().respond(offer)
+
+    population = one_segment(offers=[Offer("generic", 3), Offer("targeted", [1, 12], **keys)], consumers=20)
+    plain, own = (Market(population, Optimal(), 0.9, 10, consumer=kind).run() for kind in (Consumer, Same))
+    pd.testing.assert_frame_equal(plain, own)
+
+
+def test_a_yardstick_as_the_baseline_gives_no_negative_saving():
+    results = couponsim.run(small(offers=SIGNALLED, policies=["bayes-filter", "always", "informed"]))
+    extra = results.summary.cost[0] - results.summary.cost[2]
+    assert f"it costs {extra:.2f} more per consumer than the yardstick “informed”" in results.answer
+
+
+def test_a_sample_of_a_table_keeps_its_smallest_segment(tmp_path):
+    table = pd.DataFrame({"customer": range(101), "segment": ["many"] * 100 + ["one"]})
+    table.assign(become_alerted=0.1, stay_alerted=0.7).to_csv(tmp_path / "all.csv", index=False)
+    scenario = Scenario(small(segments=[{"file": str(tmp_path / "all.csv")}]))
+    scenario.check()
+    assert [one.consumers for one in scenario.sampled(0.1).experiment().population.segments] == [10, 1]
+
+
+def test_a_run_that_is_too_long_to_plan_for_still_gets_its_figures():
+    offers = {"generic": {"cost": 6}, "targeted": {"cost": [1, 9, 20]}}
+    segments = [{"consumers": 2, "transition": THREE_CHAIN}]
+    scenario = small(discount=1, periods=5001, states=list("abc"), offers=offers, segments=segments, policies=["lazy"])
+    checked = Scenario(scenario)
+    (picture,) = triangle.section(Run(None, checked, checked.experiment())).pictures
+    assert "in the first period" not in picture.caption
+
+
+def test_solve_checks_periods_that_it_does_not_need():
+    with pytest.raises(InputError, match="periods"):
+        couponsim.solve(small(periods="ten"))
