@@ -1,5 +1,7 @@
 """What can be said of the threshold in the paper's basic model: Theorem 1 and Corollaries 1 and 2."""
 
+from __future__ import annotations  # so that `help` shows ArrayLike, and not all that it stands for
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -34,6 +34,9 @@ def test_a_pages_examples(page, cli, tmp_path, capsys, monkeypatch):
     for language, text in blocks(page):
         if language == "toml":
             assert Scenario(small() | tomllib.loads(text)).check().pieces
+            if file := re.match(r"# at the end of (.*)", text):
+                with (tmp_path / file[1]).open("a") as scenario:
+                    scenario.write(text)
         elif language == "python":
             exec(text, names)
             if file := re.match(r"# (\w+\.py)", text):

@@ -20,7 +20,10 @@ def from_waits(waits: Sequence[Wait], cohort: Cohort, states: Sequence[str]) -> 
         periods = "" if first is None else f" in period {first}" if first == last else f" in periods {first} to {last}"
         return f"After {response}{periods}"
 
-    return tuple(f"{when(row)}, {_plan(row, cohort.menu.names)}." for row in waits)
+    advice = tuple(f"{when(row)}, {_plan(row, cohort.menu.names)}." for row in waits)
+    if waits[0]["wait"] is None and any(row["wait"] is not None for row in waits):
+        return *advice, "So a newcomer is never tried, and the rest is for those whose responses you already have."
+    return advice
 
 
 def _plan(row: Wait, names: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ import sys
 import traceback
 import unicodedata
 from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
@@ -87,11 +88,17 @@ def comparison(results: "Results", *, has_report: bool) -> None:
     if is_doubtful := not verdicts.is_backed(results):  # then the first thing to read must not be a saving
         paragraph(verdicts.answer(results))
         say()
-    for grid in (verdicts.overview(results), *verdicts.trade_tables(results), *verdicts.uncertain_tables(results)):
+    grids = [verdicts.overview(results), *verdicts.trade_tables(results), *verdicts.uncertain_tables(results)]
+    titles = ["At the scenario's own values:", "Over the uncertain worlds:"] * (results.uncertainty is not None)
+    for grid, title in zip_longest(grids, titles):
+        if title:
+            say(title)
         table(*grid)
         say()
     if not is_doubtful:
         paragraph(verdicts.answer(results))
+        if results.uncertainty is None:
+            paragraph(verdicts.halving(results) or "")
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")
 
@@ -112,6 +119,9 @@ def solutions(solved: Sequence["Solution"], *, as_json: bool) -> None:
             say(f"  Corollary 1: targeting is optimal up to κ = {said.kappa:.6f}, whatever the chain.")
             form = f"{said.closed_form:.6f}" if said.upper_bound is None else f"at most {said.upper_bound:.6f}"
             say(f"  Corollary 2: λ1 = {said.lambda1:.6f} and λ2 = {said.lambda2:.6f}; the threshold is {form}.")
+    if any(one.corollaries for one in solved):
+        say()
+        say("κ is greedy's threshold. At the chances λ1 and λ2 of becoming Alerted, the paper's formula changes.")
 
 
 def check(checked: "Check", path: Path | None) -> None:
@@ -173,8 +183,10 @@ def measurement(measured: "Measured", folder: Path) -> None:
 
 
 def claims(reproduction: "Reproduction", folder: Path) -> None:
+    from scenarios.reproduction.words import IN_WORDS
+
     rows = [
-        [str(claim.place), "holds" if claim.holds else "fails", str(claim.statement)]
+        [str(claim.place), "holds" if claim.holds else "fails", IN_WORDS[str(claim.place)]]
         for claim in reproduction.claims.itertuples()
     ]
     table(["place", "verdict", "claim"], rows, 3)

@@ -31,6 +31,7 @@ from scenarios.retail.replay import Replay
 from scenarios.retail.send_list import HEADINGS, send_list
 from scenarios.wording import violation_rate
 from sim import limits
+from sim.consumers.offers import Menu
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
@@ -112,6 +113,7 @@ def recommend(
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
         model, in_log = matching.model_of_log(read, model)
     del read
+    limit = chosen.violation_limit if isinstance(chosen, Planner) else None
     with checked.at(0), located(f"policies.{chosen.label}"):
         chosen = _within_violation_limit(chosen, experiment, model)
     replay = Replay(model, in_log, past, experiment.events, now)
@@ -119,6 +121,8 @@ def recommend(
     lots = trial.Lots(keys.trial, keys.seed, calendar.label(now)) if keys.trial.is_on else None
     with meter.progress("Recommending", in_log.size, show=progress) as advance:
         table = send_list(replay, chosen, lots, advance, is_split=is_split, is_detailed=_is_detailed(keys, experiment))
+    if limit is not None and len(table):
+        _compare_with_limit(table, experiment.population.menu, limit)
     table = table.sort_values("customer", ignore_index=True)
     table.attrs = {"period": calendar.name(now), "policy": chosen.label}
     if out is not None:
@@ -145,6 +149,18 @@ def _within_violation_limit(policy: Policy, experiment: Experiment, model: Retai
     limit, price = violation_rate(policy.violation_limit), f"{tuned.violation_price:.4g}"
     notices.info("A price of %s on each violation keeps their rate to %s, over a run of the scenario.", price, limit)
     return tuned
+
+
+def _compare_with_limit(table: "pd.DataFrame", menu: Menu, limit: float) -> None:
+    """A limit is on the mean over a run. Customers with a history can be far above it for many periods."""
+    risks = np.sort(table.p_alerted[table.offer.isin(menu.names[menu.first_targeted :])].to_numpy())
+    rates = risks.cumsum() / len(table)
+    expected = f"This list's own expected rate of violations is {violation_rate(risks.sum() / len(table))}"
+    if (allowed := int(np.searchsorted(rates, limit, side="right"))) == risks.size:
+        notices.info("%s.", expected)
+        return
+    advice = f"target only the {allowed:,} of its {risks.size:,} targeted customers who have the lowest p_alerted"
+    notices.warning("%s, which is above the limit. To keep the limit in this period too, %s.", expected, advice)
 
 
 def _is_detailed(keys: ScenarioKeys, experiment: Experiment) -> bool:

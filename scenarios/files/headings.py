@@ -116,5 +116,5 @@ class ColumnSearch:
         hint = f"{close} " if close.startswith("Did") else ""
         flags = f", or give its heading with a flag such as --{missing[0][0]}" * self.has_flags
         return InputError(
-            f"there is no column {sought} among {shown(row)}. {hint}Rename each{flags}. {self.advice}".strip()
+            f"there is no column {sought} among {shown(row)}. {hint}Rename the right one{flags}. {self.advice}".strip()
         )

@@ -195,8 +195,8 @@ class Scenario:
                 raise InputError(problem, "uncertain" if self.uncertain.worlds else "sweep", self.source)
         for plugin in self.catalogue.plugins:
             if used.isdisjoint(plugin):
-                name = shown(plugin[-1].usual_name())
-                log.warning("The plug-in %s is loaded and not run. Add that name to the scenario's `policies`.", name)
+                names = " or ".join(shown(kind.usual_name()) for kind in plugin)
+                log.warning("The plug-in %s is loaded and not run. Add its name to the scenario's `policies`.", names)
         if (label := self.keys().output.log) is not None:
             with located("output.log", source=self.source):
                 self._check_log(label)

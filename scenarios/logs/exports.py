@@ -23,6 +23,7 @@ from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
+_UNDONE = r"cancel|refund|return|void|fail|declin|charge.?back"
 _IN_ANY_TABLE = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],
@@ -40,7 +41,7 @@ _SENDS = ColumnSearch(
 )
 _PURCHASES = ColumnSearch(
     required=[["customer"], ["period"], ["spend", "cost", "price", "response"]],
-    optional=["quantity", *_IN_ANY_TABLE],
+    optional=["quantity", "order_status", *_IN_ANY_TABLE],
     amounts=[*AMOUNTS, "price", "quantity"],
     usual=headings.OF_PURCHASES,
     kind="the purchases",
@@ -105,6 +106,8 @@ class _Reader:
         sample.warn_of_repeats(table, spellings, self.notes)
         if "offer" in table:
             refuse_errors(table, "offer")
+        else:
+            _warn_of_undone_orders(table, self.notes)
         return table
 
     def both(self, log: Origins, purchases: Origins) -> list[Table]:
@@ -125,6 +128,17 @@ def _check_named(tables: Sequence[Table], options: ReadOptions) -> None:
                 raise InputError("it says when a send ends, which needs the purchases apart. Add --purchases.", "--end")
             where = "the purchases" if name in AMOUNTS else listed([table.source for table in tables])
             raise InputError(f"{shown(heading)} is not the heading of this column in {where}. Check it.", f"--{name}")
+
+
+def _warn_of_undone_orders(purchases: Table, notes: Notes) -> None:
+    """They are kept, since a shop may book a refund as a row of its own, and only the shop knows which it does."""
+    for column in (name for name in ("order_status", "status") if name in purchases):
+        if (is_undone := purchases.rows_with(column, purchases.matches(column, _UNDONE))).any():
+            first, rows = np.argmax(is_undone), counted(np.count_nonzero(is_undone), "row")
+            notes.warn(
+                f"{purchases.where(first)}: {purchases.cell(column, first)} sounds like an order that was not kept. "
+                f"The amounts of {rows} of that kind count as they stand. If they were never paid, remove the rows."
+            )
 
 
 def _priced(table: Table, notes: Notes) -> Table:

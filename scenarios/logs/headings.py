@@ -60,6 +60,7 @@ _SPEND = [
         *_joined("order sales purchase transaction basket invoice line", "total value amount"),
         *_joined("total net gross", "sales revenue spend spent amount price"),
         *("grandtotal", "amountspent", "amountpaid", "spendamount"),
+        *_joined("total revenue sales amount spend", "eur usd gbp chf cad aud nzd jpy sek nok dkk pln czk inr brl"),
     ],
     ["subtotal", "value"],
 ]
@@ -76,9 +77,13 @@ OF_SENDS = _OF_ANY_TABLE | {
     "end": [[*_joined("end ends campaignend", _WHEN), "campaignend", "validto", "validuntil", "until"]],
     "offer": _OFFER,
 }
-OF_PURCHASES = (
-    _OF_ANY_TABLE | _PRICES | {"period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS], "spend": _SPEND}
-)
+OF_PURCHASES = {
+    **_OF_ANY_TABLE,
+    **_PRICES,
+    "period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS],
+    "spend": _SPEND,
+    "order_status": [["orderstatus", "financialstatus", "paymentstatus", "orderstate"]],
+}
 
 
 def of_customers(*, by_email: bool | None) -> Sequence[Sequence[str]]:

@@ -26,6 +26,7 @@ def without_strays(table: Table, times: Times, notes: Notes) -> tuple[Table, Tim
         f"{table.where(first)}: {table.cell('period', first)} is a stray date, far from all the others. "
         f"{which} left out. Correct it, or remove it."
     )
+    notes.say("Left out", f"{table.source}: {counted(others + 1, 'row')} with a stray date.")
     return table.without(strays), Times(times.values[~is_stray], times.are_days, times.length)
 
 

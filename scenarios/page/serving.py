@@ -44,9 +44,7 @@ def explore(
     single.check()
     form = Form(single)
     notes = ["The scenario's sweep is left aside, and the page starts at its middle values."] * bool(whole.sweep.values)
-    notes += ["The scenario's uncertain inputs are left aside, and have their own values."] * bool(
-        whole.uncertain.worlds
-    )
+    notes += ["This page leaves [uncertain] aside, and uses the scenario's own values."] * bool(whole.uncertain.worlds)
     with _listening(port) as listener:
         import uvicorn
         from shiny import App

@@ -24,7 +24,7 @@ from sim.calibration.memory import LAGS
 _SOURCES = drawing.colours(["the log", "the model"])
 _BY_SOURCE: dict[str, Any] = {"hue": "source", "style": "source", "palette": _SOURCES, "legend": False}
 _PARTS = {
-    "kinds": ("Kinds", "customers differ for good in how much they mind targeted offers"),
+    "kinds": ("Kinds", "customers differ permanently in how much they mind targeted offers"),
     "spells": ("Spells", "a customer minds for a while, and then stops"),
     "carry_over": ("Carry-over", "a targeted offer changes later periods for everyone, as wear-out and stockpiling do"),
     "activity": ("Activity", "customers go quiet or leave, which moves all offers' outcomes alike"),
@@ -75,8 +75,8 @@ def _evidence(findings: Findings) -> Section:
     ]
     notes = [
         f"Memory is how much more of a surprise in {memory.aspect} recurs within {LAGS} periods if both offers were "
-        f"targeted. It must reach {tests.LASTING_ERRORS} standard errors, its lead {tests.PLACEBO_ERRORS}, and the "
-        f"model's gain {STANDARD_ERRORS}. "
+        f"targeted. It must reach {tests.LASTING_ERRORS} standard errors. Its lead over false offers must reach "
+        f"{tests.PLACEBO_ERRORS} standard errors, and the model's gain over its rival {STANDARD_ERRORS}. "
         "False offers are the real ones shifted in time, or swapped among customers with a like past, which keeps "
         "the pattern of who is targeted. The model's gain is in log-likelihood, on held-out customers. Strong memory "
         "in baskets needs no such gain, as a state that scales all baskets alike cannot produce it."

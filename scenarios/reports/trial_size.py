@@ -6,7 +6,7 @@ from scenarios.wording import counted, percent
 
 
 def section(size: TrialSize | None) -> Section:
-    title = "How large a trial would settle it?"
+    title = "How large should a trial be?"
     if size is None:
         return Section(title, ["The mean outcome is so near 0 that a saving cannot be put as a share of it."])
     text = [

@@ -47,5 +47,5 @@ def answer(claims: pd.DataFrame) -> str:
     if holds[list(THEOREMS)].all():
         opening = f"The paper's theorems hold: {IN_WORDS['Theorem 1']}, and {IN_WORDS['Theorem 2']}."
     count = f"In all, {holds.sum()} of the {len(holds)} claims that we checked hold."
-    failed = [IN_WORDS[place] for place in holds.index[~holds]]
-    return f"{opening} {count}" + (f" It is not so that {'; nor that '.join(failed)}." if failed else "")
+    failed = [f"({n}) {IN_WORDS[place]}" for n, place in enumerate(holds.index[~holds], 1)]
+    return f"{opening} {count}" + (f" These do not: {'; '.join(failed)}." if failed else "")

@@ -25,7 +25,7 @@ from sim.errors import InputError, located, shown
 FEWEST_IN_A_GROUP = 20
 _MOST_LEAKAGE = 0.1  # the hold-out's rate of other offers than the first, as a share of the others' rate
 _CLEAR = 3.5  # standard errors, for checks that are made of many periods and should seldom cry wolf
-_LITTLE_EXPLORING = 0.1
+_LITTLE_EXPLORING, _TOO_UNLIKELY = 0.1, 1e-6
 _MOST_POINTS, _CUSTOMERS_TO_PLAN_BY = 52, 50_000
 
 
@@ -40,8 +40,12 @@ class Measurement:
     values: Mapping[str, float]
 
     @cached_property
+    def _lots(self) -> Floats:
+        return trial.holdout_lots(self.log.customers, self.keys.seed)
+
+    @cached_property
     def _is_in_holdout(self) -> Flags:
-        return self._checked(trial.is_held_out(self.log.customers, self.keys.trial, self.keys.seed))
+        return self._checked(self._lots < self.keys.trial.holdout)
 
     @staticmethod
     def _checked(held: Flags) -> Flags:
@@ -117,13 +121,26 @@ class Measurement:
             return panels.costs_of(self.log.responses, self.values, stored)
 
     @cached_property
-    def _treated(self) -> Floats:
-        """Group × period: the share who got another offer than the first. The hold-out comes first."""
+    def _is_other(self) -> Flags:
+        """By an offer's number in the log: whether it is another offer than the first."""
         is_other = np.zeros(NO_ROW + 1, dtype=bool)
         is_other[1 : len(self.menu)] = [name != NO_OFFER for name in self.menu.names[1:]]
-        return np.array(
-            [is_other[self.log.offer[own]].mean(axis=0) for own in (self._is_in_holdout, ~self._is_in_holdout)]
-        )
+        return is_other
+
+    @cached_property
+    def _treated(self) -> Floats:
+        """Group × period: the share who got another offer than the first. The hold-out comes first."""
+        groups = self._is_in_holdout, ~self._is_in_holdout
+        return np.array([self._is_other[self.log.offer[own]].mean(axis=0) for own in groups])
+
+    @property
+    def _larger_holdout(self) -> float | None:
+        """The share that was really held out, if those next in the lot were left alone, beyond all chance."""
+        others = ~self._is_in_holdout
+        lots, is_treated = self._lots[others], self._is_other[self.log.offer[others, self._trial]].any(axis=1)
+        first_treated = float(lots[is_treated].min(initial=1))
+        chance = (1 - is_treated.mean()) ** np.count_nonzero(lots < first_treated)
+        return first_treated if chance < _TOO_UNLIKELY else None
 
     @cached_property
     def _untouched(self) -> int:
@@ -226,6 +243,11 @@ class Measurement:
             found.append(
                 f"The hold-out got other offers than {first} in {percent(held, 2)} of its periods. They count as held "
                 "out all the same, which draws the result towards 0."
+            )
+        if (larger := self._larger_holdout) is not None:
+            found.append(
+                f"The log looks as if about {percent(larger, 0)} were held out, which is more than `trial.holdout`. "
+                "The rest of them count among the others, which draws the result towards 0. Give the true share."
             )
         if not others:
             found.append(f"Nobody got another offer than {first} in these periods, so the groups differ by luck alone.")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from scenarios.inputs.schema import TrialKeys
 from scenarios.logs.customers import as_mailed
-from sim.arrays import Codes, Flags, Integers, Keys
+from sim.arrays import Codes, Floats, Integers, Keys
 from sim.consumers.offers import Menu
 from sim.luck import Luck
 
@@ -18,13 +18,13 @@ GROUPS = ("policy", "holdout", "random")
 POLICY, HOLDOUT, RANDOM = range(3)
 
 
-def is_held_out(customers: NDArray[Any], trial: TrialKeys, seed: int) -> Flags:
-    """A larger share keeps everyone whom a smaller one holds out."""
-    return _is_held_out(_keys(customers), trial, seed)
+def holdout_lots(customers: NDArray[Any], seed: int) -> Floats:
+    """A lot below the share holds a customer out, so a larger share keeps everyone whom a smaller one holds out."""
+    return _holdout_lots(_keys(customers), seed)
 
 
-def _is_held_out(keys: Keys, trial: TrialKeys, seed: int) -> Flags:
-    return np.asarray(Luck(seed, 0, "trial/holdout").draw(keys) < trial.holdout)
+def _holdout_lots(keys: Keys, seed: int) -> Floats:
+    return Luck(seed, 0, "trial/holdout").draw(keys)
 
 
 def _keys(customers: NDArray[Any]) -> Keys:
@@ -45,7 +45,7 @@ class Lots:
         keys = _keys(customers)
         who, what = (Luck(self.seed, 0, f"trial/{use}/{self.period}").draw(keys) for use in ("explore", "offer"))
         group = np.where(who < self.trial.explore, RANDOM, POLICY)
-        group[_is_held_out(keys, self.trial, self.seed)] = HOLDOUT
+        group[_holdout_lots(keys, self.seed) < self.trial.holdout] = HOLDOUT
         # All offers are equally likely, but the random group takes no more than its share of a cap.
         chances = [min(1 / len(menu), menu.caps.get(offer, 1)) for offer in range(1, len(menu))]
         drawn = (np.searchsorted(np.cumsum(chances), what) + 1) % len(menu)

@@ -63,4 +63,5 @@ def input_table(results: RunTables, digits: int) -> Grid:
         ]
         for row in records
     ]
-    return ["uncertain input", "variance, alone", "with others", "value of knowing"], rows, 1
+    whose = f"variance of the saving of “{results.run['best_on_average']}”"
+    return ["uncertain input", f"{whose}: alone", "in all", "value of knowing"], rows, 1

@@ -8,6 +8,7 @@ import pandas as pd
 
 from scenarios.inputs.schema import FitKeys
 from scenarios.studies import uncertain_verdicts
+from scenarios.studies.frontier import cost_at
 from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, cell, counted, decimals, listed, percent, span, violation_rate
 
@@ -29,7 +30,15 @@ def answer(results: RunTables) -> str:
 
 def own_answer(results: RunTables) -> str:
     """For the scenario's own values."""
-    return " ".join([_single_answer(results), *limits_kept(results, results.leads.policy.iloc[0])])
+    best, plain = results.leads.policy.iloc[0], _single_answer(results)
+    if _breaks_the_limits(results, best):
+        return " ".join([*limits_kept(results, best), f"Limits aside, {plain.replace('No policy', 'no policy', 1)}"])
+    return " ".join([plain, *limits_kept(results, best)])
+
+
+def _breaks_the_limits(results: RunTables, policy: str) -> bool:
+    summary = results.summary.set_index("policy")
+    return "violation_limit" in summary and summary.violation_rate[policy] > summary.violation_limit.max()
 
 
 def limits_kept(results: RunTables, best: str) -> list[str]:
@@ -41,9 +50,29 @@ def limits_kept(results: RunTables, best: str) -> list[str]:
     for row in rows:
         how = f"with a price of {amount(row.violation_price, digits)} on each" if row.violation_price else "at no cost"
         sentences.append(f"“{row.Index}” keeps violations to {violation_rate(row.violation_limit)} {how}.")
-    if (rate := summary.violation_rate[best]) > max(row.violation_limit for row in rows):
-        sentences.append(f"“{best}” does not keep that limit: it has {violation_rate(rate)}.")
+    if _breaks_the_limits(results, best):
+        sentences.append(f"“{best}” does not keep that limit: it has {violation_rate(summary.violation_rate[best])}.")
     return sentences
+
+
+def halving(results: RunTables) -> str | None:
+    """What it costs to halve the violations along the frontier, if the run has one."""
+    if (frontier := results.frontier) is None or len(frontier) < 2:
+        return None
+    rate, usual = frontier.violation_rate.iloc[0], frontier.cost.iloc[0]
+    if math.isnan(extra := cost_at(frontier, rate / 2) - usual):
+        return "No price halves the violations, as the policy cannot foresee them."
+    saving = baseline_cost(results) - usual
+    share = f", or {percent(extra / saving, 0)} of the saving" if 0 < extra <= saving else ""
+    size = f"{'costs' if extra >= 0 else 'even saves'} about {amount(abs(extra), places(results.summary))} per consumer"
+    return f"Halving the violations, from {violation_rate(rate)} to {violation_rate(rate / 2)}, {size}{share}."
+
+
+def baseline_cost(results: RunTables) -> float:
+    """On the frontier's terms, which are exact where they can be."""
+    summary = results.summary.set_index("policy")
+    planned = summary.exact_cost if summary.exact_cost.notna().all() else summary.cost
+    return float(planned[results.run["scenario"]["baseline"]])
 
 
 def fit_of(results: RunTables) -> FitKeys | None:

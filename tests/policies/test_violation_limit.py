@@ -164,6 +164,16 @@ def test_customers_with_only_a_mean_chain_get_the_price_for_knowing_no_more(capl
     assert f"A price of {pooled:.4g} on each violation" in caplog.text
 
 
+def test_a_send_list_above_the_limit_says_so_and_how_to_keep_it(caplog):
+    # A good response leaves the belief at become_alerted. Ten such customers expect 10 × 3% violations.
+    segments = [{"consumers": 300, "become_alerted": 0.03, "stay_alerted": 0.9}]
+    log = pd.DataFrame({"customer": range(10), "period": 0, "offer": "targeted", "cost": 1})
+    offers = scenarios.recommend(small(segments=segments, policies=[limited(0.025)]), log)
+    assert list(offers.offer) == ["targeted"] * 10
+    assert "violations is 3%, which is above the limit" in caplog.text
+    assert "only the 8 of its 10 targeted" in caplog.text
+
+
 def test_the_summary_shows_the_price_and_the_report_the_frontier(cli, tmp_path):
     code, out, _ = cli("run", saved(tmp_path, small(policies=["optimal", limited(0.01), "lazy"])), "--out", "out")
     results = scenarios.Results(tmp_path / "out")
@@ -171,7 +181,8 @@ def test_the_summary_shows_the_price_and_the_report_the_frontier(cli, tmp_path):
     assert f"with a price of {results.summary.violation_price[1]:.2f} on each" in " ".join(out.split())
     assert list(results.frontier) == ["price", "cost", "violation_rate"]
     assert (results.frontier.diff().dropna() * [1, 1, -1] > 0).all(axis=None)
-    assert "Halving its rate" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "Halving the violations" in out
+    assert "Halving the violations" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 
 def test_a_frontier_from_a_sample_passes_through_the_runs_own_policies():

@@ -369,3 +369,13 @@ def test_an_accent_that_one_table_stores_apart_makes_no_second_customer():
     checked = couponsim.check(sends, purchases=orders)
     assert list(checked.table.query("customer == 'Zoë'").spend) == list(LOG.query("customer == '13000'").spend)
     assert "how an accent is stored" in said(checked)
+
+
+@pytest.mark.parametrize("heading", ["status", "Financial Status"])
+def test_cancelled_orders_get_a_warning_and_a_currency_in_a_heading_does_no_harm(heading):
+    orders = ORDERS.rename(columns={"spend": "Total (EUR)"}).assign(
+        **{heading: np.where(WEEK == 3, "Cancelled", "paid")}
+    )
+    checked = couponsim.check(SENDS, purchases=orders)
+    same(checked.table, couponsim.check(LOG).table)
+    assert "row 4: 'Cancelled' sounds like an order that was not kept. The amounts of 8 rows" in checked.warnings[0]

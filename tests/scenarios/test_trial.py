@@ -114,6 +114,16 @@ def test_a_hold_out_that_was_not_held_out_gives_no_saving(trial):
     assert "They count as held out all the same" in couponsim.measure(SPEND_SCENARIO, leaky, since=21).warnings[0]
 
 
+def test_a_hold_out_that_is_stated_too_small_is_noticed(trial):
+    true = SPEND_SCENARIO["trial"]["holdout"]
+    right, wrong = (
+        couponsim.measure(SPEND_SCENARIO, trial[0], since=21, settings={"trial.holdout": share}).warnings
+        for share in (true, true / 2)
+    )
+    assert not right
+    assert f"about {true:.0%} were held out" in wrong[0]
+
+
 def test_a_hold_out_that_is_sent_nothing_and_seldom_buys_is_not_taken_for_a_better_one():
     rng, scenario = (
         np.random.default_rng(1),

@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -13,8 +12,7 @@ from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.studies import verdicts
-from scenarios.studies.frontier import cost_at
-from scenarios.wording import amount, percent, violation_rate
+from scenarios.wording import amount, percent
 
 _FAR = 3
 
@@ -43,39 +41,25 @@ def section(run: Run) -> Section:
         for row in far:
             where = f"{percent(row.violation_rate)} and a saving of {amount(row.saving, run.places)}"
             caption += f" “{row.policy}” lies outside, at {where}."
-        paragraphs.append(_what_halving_costs(run, frontier))
+        paragraphs.append(_about_the_frontier(run))
     picture = drawing.Picture("saving-against-violations", caption, partial(_dots, run, shown))
     return Section("Saving against violations", paragraphs, pictures=[picture])
 
 
-def _what_halving_costs(run: Run, frontier: pd.DataFrame) -> str:
+def _about_the_frontier(run: Run) -> str:
     planner = planner_among(run.experiment.policies)
     who = f"“{planner.label}”" if planner else "the optimal policy"
-    text = f"The frontier is what {who} saves as the price on a violation rises."
-    rate, usual = frontier.violation_rate.iloc[0], frontier.cost.iloc[0]
-    if np.isnan(extra := cost_at(frontier, rate / 2) - usual):
-        return f"{text} No price halves the rate, as the policy cannot foresee those violations."
-    saving = _baseline_cost(run) - usual
-    share = f", which is {percent(extra / saving, 0)} of its saving" if 0 < extra <= saving else ""
     return (
-        f"{text} Halving its rate, from {violation_rate(rate)} to {violation_rate(rate / 2)}, "
-        f"{'costs' if extra >= 0 else 'even saves'} about {amount(abs(extra), run.places)} per consumer{share}. "
-        "A policy's violation_limit finds the price for any rate."
+        f"The frontier is what {who} saves as the price on a violation rises. {verdicts.halving(run.results)} "
+        "A limit on violations finds the price for any rate."
     )
-
-
-def _baseline_cost(run: Run) -> float:
-    """On the frontier's terms, which are exact where they can be."""
-    summary = run.results.summary.set_index("policy")
-    planned = summary.exact_cost if summary.exact_cost.notna().all() else summary.cost
-    return float(planned[run.baseline])
 
 
 def _dots(run: Run, summary: pd.DataFrame, axes: Axes) -> None:
     frontier, keys = run.results.frontier, []
     axes.axhline(0, color=drawing.GREY, linewidth=1)
     if frontier is not None and len(frontier) > 1:
-        saving = _baseline_cost(run) - frontier.cost
+        saving = verdicts.baseline_cost(run.results) - frontier.cost
         (line,) = axes.plot(frontier.violation_rate, saving, color=drawing.INK, linewidth=1.2)
         keys.append((line, "frontier"))
     axes.vlines(summary.violation_rate, summary.saving_low, summary.saving_high, color=drawing.INK, linewidth=1.2)

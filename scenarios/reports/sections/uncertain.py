@@ -39,7 +39,7 @@ def influence_section(run: Run) -> Section | None:
     best = run.results.run["best_on_average"]
     text = (
         f"The saving of “{best}” varies between worlds. The shares are Sobol indices: how much of that variance an "
-        "input causes alone, and together with others. The value of knowing is what it would gain, per consumer, to "
+        "input causes alone, and in all, with others too. The value of knowing is what it would gain, per consumer, to "
         "learn that one input before choosing among these policies. It is 0 where no value would change the choice."
     )
     ranked, pictures = influence.sort_values(["value_of_knowing", "total"], ascending=False), []
