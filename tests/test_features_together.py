@@ -61,6 +61,41 @@ def test_a_yardstick_as_the_baseline_gives_no_negative_saving():
     assert f"it costs {extra:.2f} more per consumer than the yardstick “informed”" in results.answer
 
 
+def test_a_yardstick_is_something_to_compare_with_in_one_world_and_in_many():
+    scenario = small(offers=SIGNALLED, periods=6, policies=["bayes-filter", "informed"])
+    assert "more per consumer than the yardstick" in couponsim.run(scenario).answer
+    assert couponsim.run(scenario, policies=["informed", "lazy"]).answer.startswith("No policy that a retailer could")
+    uncertain = couponsim.run(scenario | {"uncertain": {"draws": 8, "offers.targeted.cost.1": {"uniform": [10, 14]}}})
+    assert f"at {-uncertain.uncertainty.saving[0]:.2f} per consumer above the yardstick" in uncertain.answer
+
+
+def test_a_trial_whose_offers_have_a_cost_or_a_response_counts_both():
+    scenario = small(offers=SIGNALLED, trial={"holdout": 0.5})
+    log = pd.DataFrame({"customer": range(100), "period": 0, "offer": "generic", "cost": 3, "response": None})
+    groups = couponsim.recommend(scenario, log).set_index("customer").group
+    is_treated = log.customer.astype(str).map(groups) != "holdout"
+    log = log.assign(cost=log.cost.where(~is_treated))
+    log.loc[is_treated, ["offer", "response"]] = "targeted", "1"
+    assert couponsim.measure(scenario, log, since=0, values={"1": 12}).saving["share"] == pytest.approx(-3)
+    with pytest.raises(InputError, match="--value"):
+        couponsim.measure(scenario, log, since=0)
+    with pytest.raises(InputError, match="targeted offers .it has none with a cost"):
+        couponsim.fit(pd.concat([log.assign(period=period) for period in range(8)]))
+
+
+def test_how_an_accent_is_stored_changes_neither_a_group_nor_whose_chain_it_is(tmp_path):
+    composed, apart = ([f"{name}{n}" for n in range(20)] for name in ("Zo\u00eb", "Zoe\u0308"))
+    table = pd.DataFrame({"customer": apart, "become_alerted": 0.1, "stay_alerted": 0.6})
+    table.to_csv(tmp_path / "all.csv", index=False)
+    scenario = small(segments=[{"file": str(tmp_path / "all.csv")}], trial={"holdout": 0.5})
+    for keys in (scenario, small(trial={"holdout": 0.5})):
+        logs = (
+            pd.DataFrame({"customer": own, "period": 0, "offer": "targeted", "cost": 12}) for own in (composed, apart)
+        )
+        one, other = (couponsim.recommend(keys, log).drop(columns="customer") for log in logs)
+        pd.testing.assert_frame_equal(one, other)
+
+
 def test_a_sample_of_a_table_keeps_its_smallest_segment(tmp_path):
     table = pd.DataFrame({"customer": range(101), "segment": ["many"] * 100 + ["one"]})
     table.assign(become_alerted=0.1, stay_alerted=0.7).to_csv(tmp_path / "all.csv", index=False)

@@ -1,5 +1,6 @@
 """One list of customers for all of a log's tables, and a word on those who may be there twice."""
 
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,7 +41,9 @@ def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[I
 
 
 def as_mailed(identifiers: Any) -> Any:
-    """Mail goes to one person whatever the case of the address."""
+    """Mail goes to one person whatever the case of the address, and whether é is one character or two."""
+    if not pc.all(pc.string_is_ascii(identifiers), min_count=0).as_py():  # older Arrows cannot compose accents
+        identifiers = pa.array([unicodedata.normalize("NFC", text) for text in identifiers.to_pylist()], pa.string())
     return pc.if_else(pc.match_substring(identifiers, "@"), pc.utf8_lower(identifiers), identifiers)
 
 
@@ -59,8 +62,8 @@ def _identifiers(table: Table, notes: Notes) -> Any:
 
 
 def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes) -> Any:
-    """An address may differ in case, and é may be one character or two. The sends' usual spelling stands for all."""
-    keys = pc.dictionary_encode(pc.utf8_normalize(as_mailed(spellings), "NFD"))
+    """Of those that are the same `as_mailed`, the spelling that the sends use most often stands for all."""
+    keys = pc.dictionary_encode(as_mailed(spellings))
     if not (merged := len(pc.unique(spellings)) - len(keys.dictionary)):
         return spellings
     column, key = tables[0].texts["customer"], keys.indices.to_numpy()

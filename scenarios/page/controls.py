@@ -162,15 +162,15 @@ def _chance_with_mean(stated: Any, mean: float) -> Any:
 # Costs.
 
 
-def costs(scenario: Document, path: Path, scale: tuple[float, float]) -> Iterator[Slider]:
+def costs(scenario: Document, path: Path, scale: tuple[float, float], *, is_seen: bool) -> Iterator[Slider]:
     """For one cost, or a list with one for each state. `scale` is the lowest and the highest of all mean costs."""
     stated = _at(scenario, path)
     if not isinstance(stated, list):
         yield _cost(scenario, [path], scale)
         return
     for state, one in enumerate(stated):
-        # States with the very same cost cannot be told apart, and a slider should not change that.
-        alike = [n for n, other in enumerate(stated) if other == one]
+        # States whose cost is seen to be the same cannot be told apart, and a slider should not change that.
+        alike = [n for n, other in enumerate(stated) if n == state or (is_seen and other == one)]
         if state == alike[0]:
             yield _cost(scenario, [(*path, n) for n in alike], scale)
 

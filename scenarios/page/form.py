@@ -89,7 +89,9 @@ class Form:
             own: list[Control] = [controls.count(scenario, (*path, "consumers"))] if "consumers" in segment else []
             own += controls.chain(scenario, path)
             for offer in segment.get("costs", ()):
-                own += controls.costs(scenario, (*path, "costs", offer), scale)
+                own += controls.costs(
+                    scenario, (*path, "costs", offer), scale, is_seen="signal" not in scenario["offers"][offer]
+                )
             note = "Its consumers and their chains come from a table." if "file" in segment else ""
             yield Group(f"Segment “{title}”", own, number < _MOST_OPEN and len(own) <= _MOST_IN_AN_OPEN_GROUP, note)
         yield Group(
@@ -116,10 +118,10 @@ class Form:
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]
         if not all(name in segment.get("costs", ()) for segment in self._document["segments"]):
-            yield from controls.costs(self._document, ("offers", name, "cost"), scale)
+            yield from controls.costs(self._document, ("offers", name, "cost"), scale, is_seen="signal" not in offer)
         if np.any(hidden := offer.get("hidden_cost", 0)):
             own_scale = min(float(np.min(hidden)), 0), max(float(np.max(hidden)), 0)
-            yield from controls.costs(self._document, ("offers", name, "hidden_cost"), own_scale)
+            yield from controls.costs(self._document, ("offers", name, "hidden_cost"), own_scale, is_seen=False)
         if "margin" in offer:
             yield controls.share(self._document, ("offers", name, "margin"))
         if price := offer.get("price"):

@@ -93,10 +93,15 @@ class Measurement:
     @cached_property
     def _outcomes(self) -> Floats:
         """Customer × period: the log's own, or its responses' costs. NaN where nothing is known."""
-        if self.log.outcome == "response":
-            return np.asarray(np.append(self._response_costs, np.nan)[self.log.response])
-        assert self.log.amount is not None
-        return self.log.amount
+        amount, response = self.log.amount, self.log.response
+        if amount is None:
+            return np.asarray(np.append(self._response_costs, np.nan)[response])
+        # Where only some offers have signals, their rows may have a response and no amount.
+        if response is None or not (is_signalled := np.isnan(amount) & (response >= 0)).any():
+            return amount
+        return np.where(
+            is_signalled, self._response_costs[response] * (-1 if self.log.outcome == "spend" else 1), amount
+        )
 
     @cached_property
     def _earned(self) -> Floats:

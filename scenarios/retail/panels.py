@@ -142,7 +142,8 @@ def _check_thickness(panel: Panel, kind: str, offers: list[str], segments: list[
         lacks.append(f"{FEWEST_CUSTOMERS} customers with {FEWEST_PERIODS} or more periods (it has {is_long.sum()})")
     for name, cells in (("targeted", panel.targeted), ("other", ~panel.targeted)):
         if (count := (cells & panel.seen).sum()) < FEWEST_OUTCOMES:
-            lacks.append(f"{FEWEST_OUTCOMES} outcomes of {name} offers (it has {count})")
+            has = count if count or not cells.any() else f"none with a {kind}, and all offers need the same outcome"
+            lacks.append(f"{FEWEST_OUTCOMES} outcomes of {name} offers (it has {has})")
     if not lacks:
         outcomes = np.bincount(panel.offer[panel.seen], minlength=len(offers))
         lacks += [f"an outcome of the offer {shown(offers[n])}" for n in np.flatnonzero(outcomes == 0)]

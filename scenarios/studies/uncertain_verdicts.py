@@ -23,6 +23,9 @@ def answer(results: RunTables, digits: int) -> str:
     saves = f"“{best.policy}” saves most on average, {amount(best.saving, digits)} per consumer,"
     if best.policy == scenario["baseline"]:
         saves = f"The baseline “{best.policy}” costs least on average,"
+    elif best.saving < 0:  # the baseline is a yardstick
+        extra = f"{amount(-best.saving, digits)} per consumer above the yardstick “{scenario['baseline']}”"
+        saves = f"“{best.policy}” costs least on average, at {extra},"
     opening = f"{saves} and is {'best or level' if level > best.chance_best + 0.005 else 'best'} in {wins}"
 
     worth, moving = (results.influence.sort_values(by).iloc[-1] for by in ("value_of_knowing", "total"))

@@ -123,11 +123,13 @@ def _single_answer(results: RunTables) -> str:
     lead: Any = results.leads.iloc[0]
     best: Any = summary.loc[lead.policy]
     baseline = results.run["scenario"]["baseline"]
-    if lead.policy == lead.runner_up:
+    if len(summary) == 1:
         cost = f"{amount(best.cost, digits)} per consumer{_interval(best.cost_low, best.cost_high, digits)}"
         return f"“{lead.policy}” costs {cost}. Add a policy to compare it with."
     if lead.policy == baseline or best.saving == 0:
         opening = f"No policy beats the baseline “{baseline}”, at {amount(best.cost, digits)} per consumer."
+        if summary.cost.min() < best.cost:
+            opening = opening.replace("No policy", "No policy that a retailer could run", 1)
     elif best.saving < 0:  # only a baseline that is told the state can cost less than the best policy
         extra = f"{amount(-best.saving, digits)} more per consumer than the yardstick “{baseline}”"
         how_sure = _interval(-best.saving_high, -best.saving_low, digits)
@@ -139,6 +141,8 @@ def _single_answer(results: RunTables) -> str:
         how_sure = _interval(best.saving_low, best.saving_high, digits)
         opening = f"“{lead.policy}” is the best policy: it saves {saving}, against “{baseline}”{how_sure}."
         opening = opening if share else opening.replace("consumer, against", "consumer against")
+    if lead.policy == lead.runner_up:  # the others are all yardsticks
+        return opening
     if math.isnan(lead.lead_low):
         return f"{opening} One replication cannot say how sure that is."
     if lead.lead_high == 0:
