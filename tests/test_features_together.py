@@ -79,7 +79,7 @@ def test_a_trial_whose_offers_have_a_cost_or_a_response_counts_both():
     assert couponsim.measure(scenario, log, since=0, values={"1": 12}).saving["share"] == pytest.approx(-3)
     with pytest.raises(InputError, match="--value"):
         couponsim.measure(scenario, log, since=0)
-    with pytest.raises(InputError, match="targeted offers .it has none with a cost"):
+    with pytest.raises(InputError, match=r"targeted offers \(it has none with a cost"):
         couponsim.fit(pd.concat([log.assign(period=period) for period in range(8)]))
 
 

@@ -101,8 +101,8 @@ def first_run(folder, ours, released):
 def figures():
     with commands() as (folder, ours, released):
         for name, (arguments, small, target) in _jobs(folder).items():
-            for run in (ours, released):
-                run("run", *small, "--no-report", "--out", "compiled")
+            for own, run in {"ours": ours, "released": released}.items():
+                run("run", *small, "--no-report", "--out", f"compiled-{own}")
             now, then = fastest(
                 lambda own=arguments: ours("run", *own, "--out", "ours"),
                 lambda own=arguments: released("run", *own, "--out", "released"),
