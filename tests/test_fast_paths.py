@@ -101,7 +101,8 @@ def test_the_grid_of_beliefs_gives_the_cheapest_vectors_offer(states):
 
 @pytest.mark.parametrize("name", ["loyalty", "capped", "three-tiers"])
 def test_threads_change_no_digit(name, monkeypatch):
-    changes = {"segments.*.consumers": 300, "periods": 25, "replications": 2}
+    changes = {"segments.*.consumers": 300, "periods": 25, "replications": 3}
+    monkeypatch.setattr(design, "PIECE_CONSUMERS", 400)
     alone = couponsim.run(name, settings=changes)
     monkeypatch.setattr(threads, "count", lambda: 3)
     monkeypatch.setattr(design, "_CONSUMERS_FOR_THREADS", 1)
@@ -123,6 +124,21 @@ def test_ctrl_c_right_after_the_kernel_counts_no_period_twice(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         market.env.run(until=300)
     pd.testing.assert_frame_equal(market.run(), Market(mixed(), couponsim.Optimal(), 0.99, 300).run())
+
+
+def test_work_ahead_keeps_its_order_stays_two_ahead_and_ends_with_its_caller(monkeypatch):
+    begun = []
+
+    def job(number):
+        begun.append(number)
+        while number > 2:
+            threads.stop_if_over()
+        return number
+
+    monkeypatch.setattr(threads, "count", lambda: 2)
+    with threads.ahead(job, range(100), in_threads=True) as results:
+        assert [next(results) for _ in range(3)] == [0, 1, 2]
+    assert max(begun) <= 4
 
 
 def test_one_jobs_error_ends_the_others(monkeypatch):

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from scenarios import forks
@@ -13,6 +14,8 @@ from scenarios.studies.merging import merge
 from scenarios.studies.results import RunTables
 from scenarios.studies.store import Store
 from scenarios.studies.study import Study, Task, TaskResult
+from sim import threads
+from sim.experiment.design import PIECE_CONSUMERS
 
 log = logging.getLogger("couponsim")
 
@@ -63,10 +66,22 @@ def _perform_here(study: Study, tasks: list[Task], advance: Advance) -> Iterator
     small = _SMALL_WORLD if study.scenario.uncertain.worlds else _SMALL_TASK
     may_fork = forks.is_allowed() and max(study.work.values()) <= small
     here, shared = (tasks[:1], tasks[1:]) if may_fork else (tasks, [])
-    yield from ((task, study.perform(task, advance)) for task in here)
+    for _, of_one_point in groupby(here, lambda task: task.point):
+        yield from _perform_in_threads(study, list(of_one_point), advance)
     for place, result in forks.as_finished(study.perform, shared):
         advance(study.work[shared[place]])
         yield shared[place], result
+
+
+def _perform_in_threads(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
+    """One point's tasks. The first runs alone, and finds what all need, such as a price on violations."""
+    first, *later = tasks
+    result, rows = study.perform(first, advance), len(study.pieces(first.point)[first.piece].rows)
+    # A larger piece is a whole population that cannot be split, and several of those might not fit into memory.
+    in_threads = bool(later) and rows <= PIECE_CONSUMERS and study.experiment(first.point).is_worth_threads(rows)
+    with threads.ahead(lambda task: study.perform(task, advance), later, in_threads=in_threads) as results:
+        yield first, result
+        yield from zip(later, results, strict=True)
 
 
 def _in_order(

@@ -106,7 +106,7 @@ def figures():
             now, then = fastest(
                 lambda own=arguments: ours("run", *own, "--out", "ours"),
                 lambda own=arguments: released("run", *own, "--out", "released"),
-                rounds=2 if "demo" in name else 1,
+                rounds=2,
             )
             yield Figure(
                 f"{name}, against {RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
