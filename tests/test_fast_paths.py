@@ -126,6 +126,19 @@ def test_ctrl_c_right_after_the_kernel_counts_no_period_twice(monkeypatch):
     pd.testing.assert_frame_equal(market.run(), Market(mixed(), couponsim.Optimal(), 0.99, 300).run())
 
 
+def test_a_market_that_is_too_large_for_a_piece_is_never_in_memory_twice(monkeypatch):
+    asked, ahead = [], threads.ahead
+    monkeypatch.setattr(
+        threads, "ahead", lambda *work, in_threads: asked.append(in_threads) or ahead(*work, in_threads=False)
+    )
+    monkeypatch.setattr(design, "_CONSUMERS_FOR_THREADS", 1)
+    changes = {"segments.*.consumers": 100, "periods": 10, "replications": 2}
+    for room in (300, 299):
+        monkeypatch.setattr(design, "_PIECE_BYTES", room)
+        couponsim.run("capped", settings=changes, policies=["greedy"])
+    assert asked == [True, False]
+
+
 def test_work_ahead_keeps_its_order_stays_two_ahead_and_ends_with_its_caller(monkeypatch):
     begun = []
 

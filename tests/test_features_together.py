@@ -76,11 +76,26 @@ def test_a_trial_whose_offers_have_a_cost_or_a_response_counts_both():
     is_treated = log.customer.astype(str).map(groups) != "holdout"
     log = log.assign(cost=log.cost.where(~is_treated))
     log.loc[is_treated, ["offer", "response"]] = "targeted", "1"
-    assert couponsim.measure(scenario, log, since=0, values={"1": 12}).saving["share"] == pytest.approx(-3)
-    with pytest.raises(InputError, match="--value"):
-        couponsim.measure(scenario, log, since=0)
+    apart = {"log": log.drop(columns="cost"), "purchases": log.dropna(subset="cost")[["customer", "period", "cost"]]}
+    for given in ({"log": log}, {"log": log, "missing": "zero"}, apart):
+        assert couponsim.measure(scenario, since=0, values={"1": 12}, **given).saving["share"] == pytest.approx(-3)
+        with pytest.raises(InputError, match="--value"):
+            couponsim.measure(scenario, since=0, **given)
+    by_cost = couponsim.measure(scenario, log.fillna({"cost": 6}), since=0, values={"1": 12})
+    assert by_cost.saving["share"] == pytest.approx(-1)
+    assert "--value is not used" in by_cost.warnings[0]
     with pytest.raises(InputError, match=r"targeted offers \(it has none with a cost"):
         couponsim.fit(pd.concat([log.assign(period=period) for period in range(8)]))
+
+
+@pytest.mark.parametrize("spelling", ["caf\u00e9", "cafe\u0301"])
+def test_a_drawn_consumer_is_found_however_the_segments_accent_is_stored(spelling):
+    segments = [
+        {"name": "caf\u00e9", "consumers": 5, "become_alerted": 0.4, "stay_alerted": 0.9},
+        {"name": "bar", "consumers": 50, "become_alerted": 0.01, "stay_alerted": 0.5},
+    ]
+    log = pd.DataFrame({"customer": [f"{spelling}-1", "stranger"], "period": 0, "offer": "targeted", "cost": 1})
+    assert couponsim.recommend(small(segments=segments), log).p_alerted[0] == pytest.approx(0.4)
 
 
 def test_how_an_accent_is_stored_changes_neither_a_group_nor_whose_chain_it_is(tmp_path):

@@ -1,5 +1,6 @@
 """A few chains that stand for a whole segment or population."""
 
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from sim.consumers.population import Population
 from sim.consumers.segments import Segment
 
 _SAMPLE = 2048
+_FILTERING = threading.Lock()  # the filters of warnings are the whole process's
 
 
 class Representatives(NamedTuple):
@@ -51,7 +53,8 @@ def representatives(population: Population, segment: int | None, most: int) -> R
     chains = chains_by_offer(sample)
     distinct, cluster = np.unique(_features(chains), axis=0, return_inverse=True)
     if len(distinct) > most:
-        with warnings.catch_warnings(action="ignore"):  # an empty cluster is simply left out below
+        with _FILTERING, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "One of the clusters is empty")  # it is simply left out below
             cluster = kmeans2(_features(chains), most, iter=20, minit="++", rng=0)[1].astype(cluster.dtype)
     members = [np.flatnonzero(cluster.ravel() == number) for number in np.unique(cluster)]
     return Representatives(

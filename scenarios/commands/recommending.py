@@ -156,7 +156,7 @@ def _compare_with_limit(table: "pd.DataFrame", menu: Menu, limit: float) -> None
     risks = np.sort(table.p_alerted[table.offer.isin(menu.names[menu.first_targeted :])].to_numpy())
     rates = risks.cumsum() / len(table)
     expected = f"This list's own expected rate of violations is {violation_rate(risks.sum() / len(table))}"
-    if (allowed := int(np.searchsorted(rates, limit, side="right"))) == risks.size:
+    if (allowed := int(np.searchsorted(rates, limit * (1 + 1e-9), side="right"))) == risks.size:
         notices.info("%s.", expected)
         return
     advice = f"target only the {allowed:,} of its {risks.size:,} targeted customers who have the lowest p_alerted"

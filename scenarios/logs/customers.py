@@ -43,7 +43,9 @@ def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[I
 def as_mailed(identifiers: Any) -> Any:
     """Mail goes to one person whatever the case of the address, and whether é is one character or two."""
     if not pc.all(pc.string_is_ascii(identifiers), min_count=0).as_py():  # older Arrows cannot compose accents
-        identifiers = pa.array([unicodedata.normalize("NFC", text) for text in identifiers.to_pylist()], pa.string())
+        identifiers = pa.array(
+            [text and unicodedata.normalize("NFC", text) for text in identifiers.to_pylist()], pa.string()
+        )
     return pc.if_else(pc.match_substring(identifiers, "@"), pc.utf8_lower(identifiers), identifiers)
 
 

@@ -23,7 +23,7 @@ from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
-_UNDONE = r"cancel|refund|return|void|fail|declin|charge.?back"
+_UNDONE = r"cancel|refund|return(ed|s|\b)|void|fail|declin|charge.?back"
 _IN_ANY_TABLE = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],
@@ -41,7 +41,7 @@ _SENDS = ColumnSearch(
 )
 _PURCHASES = ColumnSearch(
     required=[["customer"], ["period"], ["spend", "cost", "price", "response"]],
-    optional=["quantity", "order_status", *_IN_ANY_TABLE],
+    optional=["quantity", "order_status", "payment_status", *_IN_ANY_TABLE],
     amounts=[*AMOUNTS, "price", "quantity"],
     usual=headings.OF_PURCHASES,
     kind="the purchases",
@@ -132,7 +132,7 @@ def _check_named(tables: Sequence[Table], options: ReadOptions) -> None:
 
 def _warn_of_undone_orders(purchases: Table, notes: Notes) -> None:
     """They are kept, since a shop may book a refund as a row of its own, and only the shop knows which it does."""
-    for column in (name for name in ("order_status", "status") if name in purchases):
+    for column in (name for name in ("order_status", "payment_status", "status") if name in purchases):
         if (is_undone := purchases.rows_with(column, purchases.matches(column, _UNDONE))).any():
             first, rows = np.argmax(is_undone), counted(np.count_nonzero(is_undone), "row")
             notes.warn(

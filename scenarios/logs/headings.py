@@ -60,8 +60,8 @@ _SPEND = [
         *_joined("order sales purchase transaction basket invoice line", "total value amount"),
         *_joined("total net gross", "sales revenue spend spent amount price"),
         *("grandtotal", "amountspent", "amountpaid", "spendamount"),
-        *_joined("total revenue sales amount spend", "eur usd gbp chf cad aud nzd jpy sek nok dkk pln czk inr brl"),
     ],
+    _joined("total revenue sales amount spend", "eur usd gbp chf cad aud nzd jpy sek nok dkk pln czk inr brl"),
     ["subtotal", "value"],
 ]
 _PRICES = {
@@ -82,7 +82,8 @@ OF_PURCHASES = {
     **_PRICES,
     "period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS],
     "spend": _SPEND,
-    "order_status": [["orderstatus", "financialstatus", "paymentstatus", "orderstate"]],
+    "order_status": [["orderstatus"], ["orderstate"]],
+    "payment_status": [["paymentstatus", "financialstatus"]],
 }
 
 

@@ -82,18 +82,22 @@ def _positions(customers: NDArray[Any], population: Population) -> Integers:
     """Each customer's row in the population, or -1. A drawn consumer is called as a simulated log calls it."""
     labels, position = pa.array(customers, pa.string()), np.full(customers.size, -1)
     parts = pc.extract_regex(labels, r"(?s)^(?P<segment>.*)-(?P<member>[1-9][0-9]{0,9})$")
-    named = pc.index_in(pc.struct_field(parts, "segment"), pa.array([one.name for one in population.segments]))
-    number = pc.fill_null(named, -1).to_numpy()
+    number = _index_in(pc.struct_field(parts, "segment"), pa.array([one.name for one in population.segments]))
     member = pc.fill_null(pc.cast(pc.struct_field(parts, "member"), pa.int64()), 0).to_numpy() - 1
     is_drawn = np.array([one.customers is None for one in population.segments])
     is_member = (number >= 0) & is_drawn[number] & (member < np.diff(population.starts)[number])
     position[is_member] = (population.starts[number] + member)[is_member]
     for start, segment in zip(population.starts, population.segments, strict=False):
         if segment.customers is not None:
-            own = pa.array(segment.customers, pa.string())
-            index = pc.coalesce(pc.index_in(labels, own), pc.index_in(as_mailed(labels), as_mailed(own)), -1).to_numpy()
+            index = _index_in(labels, pa.array(segment.customers, pa.string()))
             position[index >= 0] = start + index[index >= 0]
     return position
+
+
+def _index_in(names: Any, known: Any) -> Integers:
+    """Each name's place among the known ones, or -1. The very same spelling comes first."""
+    same, alike = pc.index_in(names, known), pc.index_in(as_mailed(names), as_mailed(known))
+    return np.asarray(pc.coalesce(same, alike, -1))
 
 
 def _by_segment(log: OfferLog, believed: Population, strangers: Integers) -> dict[int | None, Integers]:

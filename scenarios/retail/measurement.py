@@ -96,12 +96,19 @@ class Measurement:
         amount, response = self.log.amount, self.log.response
         if amount is None:
             return np.asarray(np.append(self._response_costs, np.nan)[response])
-        # Where only some offers have signals, their rows may have a response and no amount.
-        if response is None or not (is_signalled := np.isnan(amount) & (response >= 0)).any():
+        if response is None or not self._offers_without_amounts:
             return amount
-        return np.where(
-            is_signalled, self._response_costs[response] * (-1 if self.log.outcome == "spend" else 1), amount
-        )
+        is_valued = np.isin(self.log.offer, self._offers_without_amounts) & (response >= 0)
+        return np.where(is_valued, self._response_costs[response] * (-1 if self.log.outcome == "spend" else 1), amount)
+
+    @cached_property
+    def _offers_without_amounts(self) -> list[int]:
+        """Those with a signal for which the log has only responses. A blank amount may have been read as 0."""
+        amount, response = self.log.amount, self.log.response
+        if amount is None or response is None:
+            return []
+        cells = {number: self.log.offer == number for number, offer in enumerate(self.menu.offers) if offer.signal}
+        return [n for n, own in cells.items() if (response[own] >= 0).any() and not np.nan_to_num(amount[own]).any()]
 
     @cached_property
     def _earned(self) -> Floats:
@@ -254,6 +261,8 @@ class Measurement:
                 f"The log looks as if about {percent(larger, 0)} were held out, which is more than `trial.holdout`. "
                 "The rest of them count among the others, which draws the result towards 0. Give the true share."
             )
+        if self.values and self.log.amount is not None and not self._offers_without_amounts:
+            found.append(f"--value is not used, because the log's {self.log.outcome} is what counts for every offer.")
         if not others:
             found.append(f"Nobody got another offer than {first} in these periods, so the groups differ by luck alone.")
         if self._untouched < self.since:

@@ -15,7 +15,6 @@ from scenarios.studies.results import RunTables
 from scenarios.studies.store import Store
 from scenarios.studies.study import Study, Task, TaskResult
 from sim import threads
-from sim.experiment.design import PIECE_CONSUMERS
 
 log = logging.getLogger("couponsim")
 
@@ -76,9 +75,10 @@ def _perform_here(study: Study, tasks: list[Task], advance: Advance) -> Iterator
 def _perform_in_threads(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
     """One point's tasks. The first runs alone, and finds what all need, such as a price on violations."""
     first, *later = tasks
-    result, rows = study.perform(first, advance), len(study.pieces(first.point)[first.piece].rows)
+    result = study.perform(first, advance)
+    experiment, rows = study.experiment(first.point), len(study.pieces(first.point)[first.piece].rows)
     # A larger piece is a whole population that cannot be split, and several of those might not fit into memory.
-    in_threads = bool(later) and rows <= PIECE_CONSUMERS and study.experiment(first.point).is_worth_threads(rows)
+    in_threads = bool(later) and rows <= experiment.usual_piece_size and experiment.is_worth_threads(rows)
     with threads.ahead(lambda task: study.perform(task, advance), later, in_threads=in_threads) as results:
         yield first, result
         yield from zip(later, results, strict=True)

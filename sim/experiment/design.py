@@ -130,9 +130,14 @@ class Experiment:
         """A piece's size in consumer-periods."""
         return len(piece.rows) * len(piece.replications) * self.periods * len(self.policies)
 
+    @property
+    def usual_piece_size(self) -> int:
+        """The most consumers in a piece, unless the population cannot be split."""
+        return min(PIECE_CONSUMERS, _PIECE_BYTES // self._bytes_per_consumer)
+
     def pieces(self) -> list[Piece]:
         """By rows, and within the same rows by replication."""
-        size, most = self.population.size, min(PIECE_CONSUMERS, _PIECE_BYTES // self._bytes_per_consumer)
+        size, most = self.population.size, self.usual_piece_size
         rows = most if size > most and self._divides else size
         together = 1 if self.is_coupled else min(max(PIECE_CONSUMERS // size, 1), PIECE_REPLICATIONS)
         return [

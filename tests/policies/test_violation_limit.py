@@ -172,6 +172,9 @@ def test_a_send_list_above_the_limit_says_so_and_how_to_keep_it(caplog):
     assert list(offers.offer) == ["targeted"] * 10
     assert "violations is 3%, which is above the limit" in caplog.text
     assert "only the 8 of its 10 targeted" in caplog.text
+    caplog.clear()
+    scenarios.recommend(small(segments=segments, policies=[limited(0.03)]), log)
+    assert "above the limit" not in caplog.text
 
 
 def test_the_summary_shows_the_price_and_the_report_the_frontier(cli, tmp_path):

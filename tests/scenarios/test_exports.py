@@ -371,6 +371,17 @@ def test_an_accent_that_one_table_stores_apart_makes_no_second_customer():
     assert "how an accent is stored" in said(checked)
 
 
+def test_a_total_comes_before_the_same_in_another_currency():
+    orders = ORDERS.rename(columns={"spend": "Total"}).assign(**{"Total (USD)": ORDERS.spend * 2})
+    same(couponsim.check(SENDS, purchases=orders).table, couponsim.check(LOG).table)
+
+
+def test_each_status_of_an_order_is_read_and_a_returning_customer_is_no_return():
+    statuses = {"Order Status": "completed", "Payment Status": "refunded", "status": "Returning customer"}
+    (warning,) = couponsim.check(SENDS, purchases=ORDERS.assign(**statuses)).warnings
+    assert "'refunded' sounds like an order that was not kept" in warning
+
+
 @pytest.mark.parametrize("heading", ["status", "Financial Status"])
 def test_cancelled_orders_get_a_warning_and_a_currency_in_a_heading_does_no_harm(heading):
     orders = ORDERS.rename(columns={"spend": "Total (EUR)"}).assign(
