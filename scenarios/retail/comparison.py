@@ -54,9 +54,13 @@ def compare(outcome: Floats, known: Floats, is_held_out: Flags) -> Comparison:
 
 def _mean(outcome: Floats, known: Floats) -> tuple[float, Floats]:
     """The group's mean, had its covariates been everyone's, and how far that would move without each customer."""
-    solver = np.linalg.pinv(known)
-    leverage = np.minimum((known * solver.T).sum(axis=1), 0.99)
-    return float(solver[0] @ outcome), solver[0] * (outcome - known @ (solver @ outcome)) / (1 - leverage)
+    # About the group's own mean, a covariate that does not vary in it is 0, and cannot take a share of the constant.
+    own_mean = np.append(0, known[:, 1:].mean(axis=0))
+    centred = known - own_mean
+    solver = np.linalg.pinv(centred, rcond=1e-10)
+    weights = solver[0] - own_mean @ solver
+    leverage = np.minimum((centred * solver.T).sum(axis=1), 0.99)
+    return float(weights @ outcome), weights * (outcome - centred @ (solver @ outcome)) / (1 - leverage)
 
 
 def _margin(errors: Floats) -> float:

@@ -181,3 +181,10 @@ def test_the_interval_covers_and_the_planned_margin_is_the_one_that_a_trial_gets
     shares, lows, highs = np.array([compare(outcome * (1 + 0.05 * ~held), known, held).saving for held in lots]).T
     assert 0.93 <= ((lows < 0.05) & (highs > 0.05)).mean() <= 0.98
     assert TrialSize.of(earlier, later, 1500, 0.05).margin(0.1, 13) == pytest.approx(1.96 * shares.std(), rel=0.15)
+
+
+def test_gaps_that_only_one_group_had_before_the_trial_move_neither_mean():
+    earlier, is_held_out = np.full((2000, 8), 50.0), np.arange(2000) < 200
+    earlier[-20:, 0] = np.nan
+    found = compare(np.where(is_held_out, 50.0, 51.0), covariates(earlier), is_held_out)
+    assert (found.holdout, found.others, found.saving.share) == pytest.approx((50, 51, 0.02))
