@@ -69,23 +69,59 @@ def test_a_yardstick_is_something_to_compare_with_in_one_world_and_in_many():
     assert f"at {-uncertain.uncertainty.saving[0]:.2f} per consumer above the yardstick" in uncertain.answer
 
 
-def test_a_trial_whose_offers_have_a_cost_or_a_response_counts_both():
-    scenario = small(offers=SIGNALLED, trial={"holdout": 0.5})
+MIXED_TRIAL = small(offers=SIGNALLED, trial={"holdout": 0.5})
+
+
+def mixed_trial_log():
+    """The hold-out's offer costs 3. The others' has the response "1" and no cost."""
     log = pd.DataFrame({"customer": range(100), "period": 0, "offer": "generic", "cost": 3, "response": None})
-    groups = couponsim.recommend(scenario, log).set_index("customer").group
+    groups = couponsim.recommend(MIXED_TRIAL, log).set_index("customer").group
     is_treated = log.customer.astype(str).map(groups) != "holdout"
     log = log.assign(cost=log.cost.where(~is_treated))
     log.loc[is_treated, ["offer", "response"]] = "targeted", "1"
-    apart = {"log": log.drop(columns="cost"), "purchases": log.dropna(subset="cost")[["customer", "period", "cost"]]}
-    for given in ({"log": log}, {"log": log, "missing": "zero"}, apart):
-        assert couponsim.measure(scenario, since=0, values={"1": 12}, **given).saving["share"] == pytest.approx(-3)
-        with pytest.raises(InputError, match="--value"):
-            couponsim.measure(scenario, since=0, **given)
-    by_cost = couponsim.measure(scenario, log.fillna({"cost": 6}), since=0, values={"1": 12})
+    return log
+
+
+@pytest.mark.parametrize("form", ["blanks", "zeros", "two tables"])
+def test_a_trial_counts_a_cost_where_one_is_given_and_otherwise_the_response(form):
+    def measured(log, **values):
+        given = {"log": log, "missing": "zero" if form == "zeros" else None}
+        if form == "two tables":
+            given = {"log": log.drop(columns="cost"), "purchases": log[["customer", "period", "cost"]].dropna()}
+        return couponsim.measure(MIXED_TRIAL, since=0, **values, **given)
+
+    log = mixed_trial_log()
+    assert measured(log, values={"1": 12}).saving["share"] == pytest.approx(-3)
+    with pytest.raises(InputError, match="--value"):
+        measured(log)
+
+    one_cost, treated = log.assign(cost=log.cost.fillna(12, limit=1)), log.cost.isna().sum()
+    assert measured(one_cost, values={"1": 12}).saving["share"] == pytest.approx(-3)
+    assert f"{treated - 1} periods of customers have a response and no cost" in measured(one_cost).warnings[0]
+
+    assert measured(log.fillna({"cost": 0})).saving["share"] == pytest.approx(1)
+    by_cost = measured(log.fillna({"cost": 6}), values={"1": 12})
     assert by_cost.saving["share"] == pytest.approx(-1)
     assert "--value is not used" in by_cost.warnings[0]
+
+
+def test_responses_count_only_in_periods_that_the_costs_cover():
+    log = pd.concat([mixed_trial_log().assign(period=period) for period in range(4)])
+    costs = log.loc[log.period < 3, ["customer", "period", "cost"]].dropna()
+    measured = couponsim.measure(MIXED_TRIAL, log.drop(columns="cost"), purchases=costs, since=0, values={"1": 12})
+    assert measured.saving["share"] == pytest.approx(-3)
+
+
+def test_merging_periods_warns_that_costs_add_up_and_responses_do_not(caplog):
+    log = pd.concat([mixed_trial_log().assign(period=period) for period in range(4)])
+    for every in (1, 2):
+        couponsim.measure(MIXED_TRIAL, log, since=0, every=every, values={"1": 12})
+        assert ("only one response is kept" in caplog.text) == (every == 2)
+
+
+def test_a_fit_needs_costs_for_the_targeted_offers_too():
     with pytest.raises(InputError, match=r"targeted offers \(it has none with a cost"):
-        couponsim.fit(pd.concat([log.assign(period=period) for period in range(8)]))
+        couponsim.fit(pd.concat([mixed_trial_log().assign(period=period) for period in range(8)]))
 
 
 @pytest.mark.parametrize("spelling", ["caf\u00e9", "cafe\u0301"])

@@ -160,6 +160,7 @@ def _compare_with_limit(table: "pd.DataFrame", menu: Menu, limit: float) -> None
         notices.info("%s.", expected)
         return
     advice = f"target only the {allowed:,} of its {risks.size:,} targeted customers who have the lowest p_alerted"
+    advice = advice if allowed else "target nobody"
     notices.warning("%s, which is above the limit. To keep the limit in this period too, %s.", expected, advice)
 
 

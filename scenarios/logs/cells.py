@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,11 @@ class Cells:
         self._rank_of_text = np.where(offers.of_text < 0, BLANK, FIRST_OFFER + offers.of_text).astype(np.uint8)
         self._sent = grids.sent(self._rank_of_text)
 
-    def amounts(self, outcome: str) -> Floats:
+    def amounts(self, outcome: str, *, beside_responses: bool) -> tuple[Floats, Flags | None]:
+        """Beside responses, also the cells for which no amount is given, since those may be read as 0."""
         is_apart = len(self._entries) == 2
         amount, is_known, has_row = self._grids.amounts(self._entries[-1], outcome)
+        lacks_amount = self._where_covered(~is_known) if beside_responses else None
         if self._missing == "zero":
             is_zero = self._silences(has_row)
             if not is_apart:
@@ -57,16 +60,24 @@ class Cells:
         np.copyto(amount, np.nan, where=~self._covered(is_known))
         if self._missing is None and outcome == "spend":
             gaps.warn_of_no_zeros(amount, self._sent, self._notes)
-        return amount
+        return amount, lacks_amount
 
-    def responses(self, menu: Menu | None, opt_out: Sequence[str]) -> tuple[Integers | None, list[str]]:
+    def responses(
+        self, menu: Menu | None, opt_out: Sequence[str], *, beside_amounts: bool
+    ) -> tuple[Integers | None, list[str]]:
         entries = next((own for own in reversed(self._entries) if "response" in own.table), None)
         if entries is None:
             return None, []
         refuse_errors(entries.table, "response")
         if menu is not None:
             self._check_responses(entries, menu, opt_out)
-        response, names, has_row = self._grids.responses(entries, self._sent, self._rank_of_text)
+        response, names, has_row, rows = self._grids.responses(entries, self._sent, self._rank_of_text)
+        if beside_amounts and rows > np.count_nonzero(has_row):
+            self._notes.warn(
+                "Where rows share a customer and period, their amounts are added, but only one response is kept. "
+                "Responses that stand for an amount then count too little. To keep them apart, give --every a "
+                "shorter period."
+            )
         if entries is not self._entries[-1]:
             return response, names
         if self._missing == "zero" and (is_silent := self._silences(has_row) | (has_row & (response < 0))).any():
@@ -85,10 +96,19 @@ class Cells:
 
     def _covered(self, is_known: Flags) -> Flags:
         """Only those that the purchases cover. Each of them is now a period of the log, with or without a send."""
-        is_known[:, ~self._extent.covered] = False
-        is_known[self._grids.cut_short(self._entries[-1]), -1] = False
+        is_known = self._where_covered(is_known)
         np.maximum(self._sent, is_known.view(np.uint8) * np.uint8(BLANK), out=self._sent)
         return is_known
+
+    def _where_covered(self, cells: Flags) -> Flags:
+        """Clears, in place, the cells that the purchases do not cover."""
+        cells[:, ~self._extent.covered] = False
+        cells[self._is_cut_short, -1] = False
+        return cells
+
+    @cached_property
+    def _is_cut_short(self) -> Flags:
+        return self._grids.cut_short(self._entries[-1])
 
     def _check_responses(self, entries: Entries, menu: Menu, opt_out: Sequence[str]) -> None:
         """Whoever opts out gets no offer anyway, so the scenario need not know that response."""

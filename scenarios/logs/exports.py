@@ -23,7 +23,8 @@ from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
-_UNDONE = r"cancel|refund|return(ed|s|\b)|void|fail|declin|charge.?back"
+# Any "return" but "returning", which describes a customer. Arrow's patterns cannot look ahead.
+_UNDONE = r"cancel|refund|return($|[^i]|i[^n]|in[^g])|void|fail|declin|charge.?back"
 _IN_ANY_TABLE = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],

@@ -170,8 +170,8 @@ class Grids:
         self._say_left_out(entries, placed)
         return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
 
-    def responses(self, entries: Entries, sent: Codes, rank_of_text: Codes) -> tuple[Integers, list[str], Flags]:
-        """Each cell's response or -1, their names from the commonest to the rarest, and whether a cell has any row.
+    def responses(self, entries: Entries, sent: Codes, rank_of_text: Codes) -> tuple[Integers, list[str], Flags, int]:
+        """Each cell's response or -1, their names from the commonest down, which cells have rows, and how many in all.
 
         Of several responses to the offer that counts, the rarest is taken: an opt-out outweighs a click.
         """
@@ -189,7 +189,7 @@ class Grids:
             np.maximum.at(grid, cells, response)
         self._say_left_out(entries, placed)
         has_row = (grid > -2).reshape(self._shape)
-        return np.maximum(grid, -1, out=grid).reshape(self._shape), [labels[n] for n in order], has_row
+        return np.maximum(grid, -1, out=grid).reshape(self._shape), [labels[n] for n in order], has_row, placed
 
     def _say_left_out(self, entries: Entries, placed: int) -> None:
         if outside := entries.table.size - placed:

@@ -60,8 +60,9 @@ _SPEND = [
         *_joined("order sales purchase transaction basket invoice line", "total value amount"),
         *_joined("total net gross", "sales revenue spend spent amount price"),
         *("grandtotal", "amountspent", "amountpaid", "spendamount"),
+        # These rank no lower, since a plain "total" beside one may mix currencies, and an "amount" may count items.
+        *_joined("total revenue sales amount spend", "eur usd gbp chf cad aud nzd jpy sek nok dkk pln czk inr brl"),
     ],
-    _joined("total revenue sales amount spend", "eur usd gbp chf cad aud nzd jpy sek nok dkk pln czk inr brl"),
     ["subtotal", "value"],
 ]
 _PRICES = {

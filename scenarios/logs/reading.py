@@ -50,6 +50,7 @@ class OfferLog:
     offer: Codes  # customer × period with NO_ROW for none, as are `amount` and `response`
     outcome: str
     amount: Floats | None  # NaN where it is unknown
+    lacks_amount: Flags | None  # where none was given, if the scenario also reads responses
     response: Integers | None  # a place among `responses`, or -1
     responses: list[str]
     segments: Segments | None
@@ -96,9 +97,10 @@ def read_log(
     follows_sends = is_apart and not (given.week_starts or usual.week_starts or entries[1].times.length)
     grids = Grids(sends, names.size, extent, notes, follows_sends=follows_sends)
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
-    amount = cells.amounts(outcome) if outcome in AMOUNTS else None
-    needs_responses = outcome == "response" or (menu is not None and menu.has_signals)
-    response, responses = cells.responses(menu, given.opt_out or usual.opt_out) if needs_responses else (None, [])
+    has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
+    amount, lacks_amount = cells.amounts(outcome, beside_responses=has_responses) if has_amounts else (None, None)
+    opt_out = given.opt_out or usual.opt_out
+    response, responses = cells.responses(menu, opt_out, beside_amounts=has_amounts) if has_responses else (None, [])
     offer, offers = cells.offers(is_menu=menu is not None)
     if amount is not None:
         _warn_of_a_dominant_customer(amount, names, outcome, notes)
@@ -114,6 +116,7 @@ def read_log(
         offer=offer,
         outcome=outcome,
         amount=amount,
+        lacks_amount=lacks_amount,
         response=response,
         responses=responses,
         segments=find_segments(with_segments, customers, notes) if with_segments else None,

@@ -13,14 +13,15 @@ from scenarios.inputs.schema import ScenarioKeys
 from scenarios.logs.cells import NO_ROW
 from scenarios.logs.offers import NO_OFFER
 from scenarios.logs.reading import OfferLog
-from scenarios.retail import panels, trial
+from scenarios.retail import trial
 from scenarios.retail.comparison import Comparison, compare, covariates
+from scenarios.retail.outcomes import Outcomes, outcomes_of
 from scenarios.retail.saving import Saving
 from scenarios.retail.trial_size import TrialSize
 from scenarios.wording import amount, counted, decimals, percent, span
 from sim.arrays import Flags, Floats
 from sim.consumers.offers import Menu
-from sim.errors import InputError, located, shown
+from sim.errors import InputError, shown
 
 FEWEST_IN_A_GROUP = 20
 _MOST_LEAKAGE = 0.1  # the hold-out's rate of other offers than the first, as a share of the others' rate
@@ -58,7 +59,7 @@ class Measurement:
     def _is_compared(self) -> Flags:
         """Those who were there before the trial, if most were. Whether a newcomer appears may depend on the offers."""
         before = slice(self._untouched)
-        was_there = ((self.log.offer[:, before] != NO_ROW) | np.isfinite(self._outcomes[:, before])).any(axis=1)
+        was_there = ((self.log.offer[:, before] != NO_ROW) | np.isfinite(self._outcomes.amount[:, before])).any(axis=1)
         return np.asarray(was_there if was_there.mean() >= 0.5 else np.ones_like(was_there))
 
     @cached_property
@@ -75,7 +76,7 @@ class Measurement:
     @cached_property
     def periods(self) -> int:
         """Up to the last one with any outcome."""
-        (known,) = np.nonzero(np.isfinite(self._outcomes[:, self.since :]).any(axis=0))
+        (known,) = np.nonzero(np.isfinite(self._outcomes.amount[:, self.since :]).any(axis=0))
         if not known.size:
             raise InputError(f"the log has no outcome from {self.log.calendar.name(self.since)} on.", "--since")
         return int(known[-1]) + 1
@@ -91,29 +92,13 @@ class Measurement:
         return "profit" if any(offer.margin != 1 or offer.price for offer in self.menu.offers) else "spend"
 
     @cached_property
-    def _outcomes(self) -> Floats:
-        """Customer × period: the log's own, or its responses' costs. NaN where nothing is known."""
-        amount, response = self.log.amount, self.log.response
-        if amount is None:
-            return np.asarray(np.append(self._response_costs, np.nan)[response])
-        if response is None or not self._offers_without_amounts:
-            return amount
-        is_valued = np.isin(self.log.offer, self._offers_without_amounts) & (response >= 0)
-        return np.where(is_valued, self._response_costs[response] * (-1 if self.log.outcome == "spend" else 1), amount)
-
-    @cached_property
-    def _offers_without_amounts(self) -> list[int]:
-        """Those with a signal for which the log has only responses. A blank amount may have been read as 0."""
-        amount, response = self.log.amount, self.log.response
-        if amount is None or response is None:
-            return []
-        cells = {number: self.log.offer == number for number, offer in enumerate(self.menu.offers) if offer.signal}
-        return [n for n, own in cells.items() if (response[own] >= 0).any() and not np.nan_to_num(amount[own]).any()]
+    def _outcomes(self) -> Outcomes:
+        return outcomes_of(self.log, self.menu, self.values, self.keys.fit.values if self.keys.fit else {})
 
     @cached_property
     def _earned(self) -> Floats:
         """For those who are compared: spend, profit, or cost with its sign turned."""
-        offer, earned = self.log.offer[self._is_compared], self._outcomes[self._is_compared]
+        offer, earned = self.log.offer[self._is_compared], self._outcomes.amount[self._is_compared]
         earned *= 1 if self.log.outcome == "spend" else -1
         for number, one in enumerate(self.menu.offers):
             if one.margin != 1:
@@ -121,16 +106,6 @@ class Measurement:
             if one.price:
                 earned[offer == number] = np.nan_to_num(earned[offer == number]) - one.price
         return earned
-
-    @property
-    def _response_costs(self) -> Floats:
-        """Those that `fit` was given need not all occur in this log."""
-        stored = self.keys.fit.values if self.keys.fit else {}
-        if not (self.values or stored):
-            problem = "the log has responses, and nothing says what they are worth."
-            raise InputError(f"{problem} Give their costs, as in --value {self.log.responses[-1]}=-5.", "--value")
-        with located(source=self.log.sources[-1].name):
-            return panels.costs_of(self.log.responses, self.values, stored)
 
     @cached_property
     def _is_other(self) -> Flags:
@@ -261,8 +236,7 @@ class Measurement:
                 f"The log looks as if about {percent(larger, 0)} were held out, which is more than `trial.holdout`. "
                 "The rest of them count among the others, which draws the result towards 0. Give the true share."
             )
-        if self.values and self.log.amount is not None and not self._offers_without_amounts:
-            found.append(f"--value is not used, because the log's {self.log.outcome} is what counts for every offer.")
+        found += self._outcomes.warnings
         if not others:
             found.append(f"Nobody got another offer than {first} in these periods, so the groups differ by luck alone.")
         if self._untouched < self.since:
@@ -272,7 +246,7 @@ class Measurement:
             )
         elif not self.since:
             found.append("The log has no periods before the trial. With them the interval would be much narrower.")
-        present = np.isfinite(self._outcomes[:, self._trial]).mean(axis=1)[self._is_compared]
+        present = np.isfinite(self._outcomes.amount[:, self._trial]).mean(axis=1)[self._is_compared]
         gap = compare(present, np.ones((present.size, 1)), self.is_held_out)
         if abs(gap.others - gap.holdout) > max(gap.margin * _CLEAR / 2, 0.01):
             found.append(

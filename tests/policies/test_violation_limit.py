@@ -175,6 +175,8 @@ def test_a_send_list_above_the_limit_says_so_and_how_to_keep_it(caplog):
     caplog.clear()
     scenarios.recommend(small(segments=segments, policies=[limited(0.03)]), log)
     assert "above the limit" not in caplog.text
+    scenarios.recommend(small(segments=segments, policies=[limited(0.025)]), log[:1])
+    assert "target nobody" in caplog.text
 
 
 def test_the_summary_shows_the_price_and_the_report_the_frontier(cli, tmp_path):

@@ -371,9 +371,17 @@ def test_an_accent_that_one_table_stores_apart_makes_no_second_customer():
     assert "how an accent is stored" in said(checked)
 
 
-def test_a_total_comes_before_the_same_in_another_currency():
-    orders = ORDERS.rename(columns={"spend": "Total"}).assign(**{"Total (USD)": ORDERS.spend * 2})
-    same(couponsim.check(SENDS, purchases=orders).table, couponsim.check(LOG).table)
+@pytest.mark.parametrize("other", ["Total", "Amount", "Sales"])
+def test_a_total_in_a_currency_does_not_give_way_to_a_plain_heading(other):
+    orders = ORDERS.rename(columns={"spend": "Total (USD)"}).assign(**{other: 2})
+    with pytest.raises(InputError, match="Say which with --spend"):
+        couponsim.check(SENDS, purchases=orders)
+
+
+@pytest.mark.parametrize("status", ["Return", "Returned", "RETURN_REQUESTED", "ReturnInitiated", "ReturnIssued"])
+def test_a_return_gets_a_warning_however_it_is_written(status):
+    (warning,) = couponsim.check(SENDS, purchases=ORDERS.assign(status=status)).warnings
+    assert "sounds like an order that was not kept" in warning
 
 
 def test_each_status_of_an_order_is_read_and_a_returning_customer_is_no_return():
