@@ -53,8 +53,8 @@ def fastest(*works, rounds=3):
 
 
 def peak_gigabytes(code):
-    """The most memory that a fresh interpreter holds while it runs `code`."""
-    process, peak = psutil.Popen([sys.executable, "-c", code], stdout=subprocess.DEVNULL), 0
+    """The most memory that a fresh interpreter holds while it runs `code` in a user's environment."""
+    process, peak = psutil.Popen([sys.executable, "-c", code], env=as_typed(), stdout=subprocess.DEVNULL), 0
     while process.poll() is None:
         try:
             peak = max(peak, process.memory_info().rss)

@@ -12,7 +12,7 @@ from policies.solvers import waiting
 from scenarios.inputs.scenario import Scenario
 from sim import Market, Normal, Offer, Population, Uniform
 from tests.benchmarks import pbvi
-from tests.benchmarks.harness import Figure, fastest, seconds
+from tests.benchmarks.harness import Figure, as_typed, fastest, seconds
 from tests.benchmarks.market import MILLION, loyalty
 
 PEER_MODELS = 10
@@ -55,5 +55,5 @@ def figures():
     yield from _noise()
     with tempfile.TemporaryDirectory() as folder:
         command = [Path(sys.executable).with_name("couponsim"), "paper", "--out", folder]
-        taken = seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+        taken = seconds(lambda: subprocess.run(command, env=as_typed(), check=True, capture_output=True))
     yield Figure("couponsim paper", taken, " s", "≤ 60")
