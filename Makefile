@@ -20,8 +20,8 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-# One group alone: make bench ONLY=market
-bench: $(VENV)/.has-bench
+# The benchmarks share code with the tests. One group alone: make bench ONLY=market
+bench: $(VENV)/.has-test $(VENV)/.has-bench
 	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 $(BIN)/python:
