@@ -28,7 +28,7 @@ from sim.source import source_digest
 log = logging.getLogger("couponsim")
 
 SECONDS_TO_ANSWER = 3
-_SECONDS_BETWEEN_HEAD_COUNTS = 1
+_SECONDS_BETWEEN_HEAD_COUNTS, _SECONDS_TO_FETCH = 1, 10
 # Small tasks travel together, in batches worth about half a second. Work is counted in consumer-periods.
 _BATCH_WORK, _TASK_OVERHEAD = 50_000_000, 1_000_000
 _LOCAL_SETTINGS = {
@@ -101,6 +101,7 @@ def perform_on(
     name = f"couponsim-study-{uuid.uuid4().hex}"
     parcel, finished = client.submit(bytes, pickled, key=name), queue.SimpleQueue[Any]()
     batches, under_way, threads = _batches(study, tasks), dict[Any, list[Task]](), None
+    patience = _SECONDS_TO_FETCH
     while True:
         threads = _count_threads(client, threads)
         for batch in itertools.islice(batches, max(3 * max(threads, 1) - len(under_way), 0)):
@@ -113,12 +114,16 @@ def perform_on(
             future = finished.get(timeout=_SECONDS_BETWEEN_HEAD_COUNTS)
         except queue.Empty:
             continue
-        batch = under_way.pop(future)
         try:
-            pieces, error = future.result()
+            pieces, error = future.result(timeout=patience)
+        except TimeoutError:
+            # Its worker died before handing it over, and Dask will do it again. Or the line is slow.
+            patience *= 2
+            future.add_done_callback(finished.put)
+            continue
         except (KilledWorker, CancelledError, OSError) as lost:
-            raise PieceError.of(study, batch[0], lost) from lost
-        yield from zip(batch, map(unpack, pieces), strict=False)
+            raise PieceError.of(study, under_way[future][0], lost) from lost
+        yield from zip(under_way.pop(future), map(unpack, pieces), strict=False)
         if error is not None:
             raise error
 

@@ -6,18 +6,24 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
+import distributed
 import psutil
 import pytest
 
+import couponsim
 from scenarios.studies import cluster
 from sim.source import source_digest
 from tests.models import saved, small
 
 COUPONSIM = Path(sys.executable).with_name("couponsim")
+DASK = (sys.executable, "-m", "dask")
+LOCAL = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard")
 TABLES = ("summary.csv", "segments.csv", "periods.csv", "leads.csv", "consumers.parquet")
 # The policy dawdles while a file says so, which gives the tests time to kill something in mid-run.
 PLUGIN = """
@@ -43,6 +49,11 @@ def wait_for(condition):
         assert time.monotonic() < deadline
         time.sleep(0.02)
     return found
+
+
+def news_in(error):
+    """Without the lines that depend on the machine's speed and on what it has compiled."""
+    return [line for line in error.splitlines() if not line.startswith(("Simulating", "Compiling kernels"))]
 
 
 def tables(folder):
@@ -86,19 +97,21 @@ class Lab(ExitStack):
     def finish(self, process):
         error = process.communicate(timeout=240)[1]
         assert process.returncode == 0, error
-        return [line for line in error.splitlines() if not line.startswith("Simulating")]
+        return news_in(error)
 
     def dawdler(self):
         return int(wait_for(lambda: next(self.folder.glob("dawdle.*"), None)).suffix[1:])
 
     def cluster(self, workers=2):
-        dask, local = (sys.executable, "-m", "dask"), ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0")
-        self.start(*dask, "scheduler", *local, "--no-dashboard", "--port", "0", "--scheduler-file", "scheduler.json")
+        self.start(*DASK, "scheduler", *LOCAL, "--port", "0", "--scheduler-file", "scheduler.json")
         file = self.folder / "scheduler.json"
         address = json.loads(wait_for(lambda: file.exists() and file.read_text().endswith("}") and file.read_text()))
         for _ in range(workers):
-            self.start(*dask, "worker", address["address"], *local, "--no-dashboard", "--no-nanny", "--nthreads", "1")
+            self.worker(address["address"])
         return address["address"]
+
+    def worker(self, address):
+        return self.start(*DASK, "worker", address, *LOCAL, "--no-nanny", "--nthreads", "1")
 
 
 @pytest.fixture
@@ -137,7 +150,31 @@ def test_the_loss_of_the_last_worker_is_said(lab):
     lab.flag.touch()
     run = lab.run("orphaned", "--scheduler", address)
     psutil.Process(lab.dawdler()).kill()
+    deadline = threading.Timer(120, run.kill)
+    deadline.start()
+    lab.callback(deadline.cancel)
     assert any("The last worker has gone. Waiting for one" in line for line in run.stderr)
+
+
+def test_a_result_that_is_lost_with_the_last_worker_is_said_and_made_again(lab, monkeypatch):
+    address, fetch, said = lab.cluster(workers=0), distributed.Future.result, []
+    first = lab.worker(address)
+
+    def fetch_too_late(future, timeout=None):
+        first.kill()
+        return fetch(future, timeout or 60)
+
+    def replace_the_worker(_, news):
+        if "gone" in news:
+            said.append(news)
+            lab.worker(address)
+
+    monkeypatch.setattr(distributed.Future, "result", fetch_too_late)
+    monkeypatch.setattr(cluster, "_SECONDS_TO_FETCH", 0.5)
+    monkeypatch.setattr(cluster, "log", SimpleNamespace(warning=replace_the_worker))
+    scenario = small(periods=4, sweep={"seed": [1, 2]})
+    assert couponsim.run(scenario, scheduler=address).summary.equals(couponsim.run(scenario).summary)
+    assert said == ["The last worker has gone."]
 
 
 def test_a_worker_on_another_python_is_refused_before_it_unpickles_anything():
@@ -175,7 +212,7 @@ def test_ctrl_c_stops_local_workers_without_a_traceback(lab):
     run = lab.run("stopped", "--workers", "2")
     worker = psutil.Process(lab.dawdler())
     os.killpg(run.pid, signal.SIGINT)
-    lines = [line for line in run.communicate(timeout=60)[1].splitlines() if not line.startswith("Simulating")]
+    lines = news_in(run.communicate(timeout=60)[1])
     assert (run.returncode, [line[:8] for line in lines]) == (130, ["Stopped."])
     wait_for(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
 
