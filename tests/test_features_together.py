@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import couponsim
-from couponsim import Consumer, InputError, Market, Offer, Optimal
+from couponsim import Consumer, InputError, Market, Offer, Optimal, ReadOptions
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports.context import Run
 from scenarios.reports.sections import triangle
@@ -114,9 +114,69 @@ def test_responses_count_only_in_periods_that_the_costs_cover():
 
 def test_merging_periods_warns_that_costs_add_up_and_responses_do_not(caplog):
     log = pd.concat([mixed_trial_log().assign(period=period) for period in range(4)])
-    for every in (1, 2):
-        couponsim.measure(MIXED_TRIAL, log, since=0, every=every, values={"1": 12})
+    with_rows_of_sending = pd.concat([log, log[log.offer == "targeted"].assign(response=None)])
+    couponsim.recommend(MIXED_TRIAL, log, every=2)
+    for own, every in ((log, 1), (with_rows_of_sending, 1), (log, 2)):
+        couponsim.measure(MIXED_TRIAL, own, since=0, every=every, values={"1": 12})
         assert ("only one response is kept" in caplog.text) == (every == 2)
+
+
+@pytest.mark.parametrize("form", ["one table", "two tables"])
+def test_an_empty_response_can_be_given_a_cost_and_is_no_response_without_an_amount(form, caplog):
+    def read(command, log, **more):
+        if form == "one table":
+            return command(MIXED_TRIAL, log, missing="zero", **more)
+        costs = log[["customer", "period", "cost"]].dropna()
+        return command(MIXED_TRIAL, log.drop(columns="cost"), purchases=costs, **more)
+
+    log = mixed_trial_log()
+    read(couponsim.recommend, log)
+    assert "periods without one tell nothing" not in caplog.text
+
+    silent = log.assign(response=None)
+    assert read(couponsim.measure, silent, since=0, values={"no response": 12}).saving["share"] == pytest.approx(-3)
+    one_cost = read(couponsim.measure, silent.assign(cost=log.cost.fillna(12, limit=1)), since=0)
+    assert not any("have a response and no cost" in warning for warning in one_cost.warnings)
+
+
+def test_an_unknown_response_is_blamed_on_the_file_that_has_the_responses(tmp_path):
+    log = mixed_trial_log()
+    log.drop(columns="cost").to_csv(tmp_path / "sends.csv", index=False)
+    costs = log[["customer", "period", "cost"]].dropna()
+    with pytest.raises(InputError, match=r"sends\.csv.*no response 'click'"):
+        couponsim.measure(MIXED_TRIAL, tmp_path / "sends.csv", purchases=costs, since=0, values={"click": 12})
+
+
+def test_a_trial_says_where_a_value_does_not_apply():
+    log = mixed_trial_log()
+    log.loc[log.index[log.offer == "generic"][:2], ["cost", "response"]] = None, "1"
+    warnings = couponsim.measure(MIXED_TRIAL, log, since=0, values={"1": 12}).warnings
+    assert warnings[0].startswith("2 periods of customers have a response and no cost, for an offer that has no")
+
+
+@pytest.mark.parametrize(
+    "by_spend",
+    [
+        {"outcome": "spend"},
+        {"reading": ReadOptions(headings={"spend": "spend"})},
+        {"reading": ReadOptions(headings={"spend": "spend", "response": "response"})},
+    ],
+)
+def test_the_stored_worth_of_a_click_is_not_added_to_real_spend(by_spend, caplog):
+    clicks = {"cost": [-4, -1], "signal": [[0.2, 0.8], [0.8, 0.2]], "responses": ["ignore", "click"]}
+    fit = {"verdict": "supported", "outcome": "response", "values": {"ignore": 0, "click": -5}}
+    scenario = MIXED_TRIAL | {"offers": {"generic": clicks, "targeted": clicks}, "fit": fit}
+    # Both groups buy for 10 in period 0. In period 1 nobody buys, and only those who are targeted click.
+    first = mixed_trial_log().drop(columns="cost").assign(response="click", spend=10)
+    second = first.assign(period=1, spend=None, response=first.offer.map({"generic": "ignore", "targeted": "click"}))
+    log = pd.concat([first, second.astype({"spend": float})])
+
+    assert couponsim.measure(scenario, log, since=0, **by_spend).saving["share"] == pytest.approx(0)
+    given = couponsim.measure(scenario, log, since=0, values={"ignore": 0}, **by_spend)
+    assert given.saving["share"] == pytest.approx(0)
+    with caplog.at_level("INFO"):
+        assert couponsim.measure(scenario, log, since=0).saving["share"] == pytest.approx(1)
+    assert "The outcome is the response" in caplog.text
 
 
 def test_a_fit_needs_costs_for_the_targeted_offers_too():

@@ -14,12 +14,12 @@ from scenarios.files.labels import plain
 from scenarios.logs import gaps
 from scenarios.logs.entries import Entries
 from scenarios.logs.extent import Extent
-from scenarios.logs.grids import BLANK, FIRST_OFFER, NOTHING, Grids
+from scenarios.logs.grids import BLANK, FIRST_OFFER, NOTHING, Grids, Responses
 from scenarios.logs.notes import Notes
 from scenarios.logs.offers import Offers
 from scenarios.logs.opt_outs import means_opting_out
 from scenarios.wording import counted
-from sim.arrays import Codes, Flags, Floats, Integers
+from sim.arrays import Codes, Flags, Floats
 from sim.consumers.offers import Menu
 from sim.errors import shown
 
@@ -62,33 +62,31 @@ class Cells:
             gaps.warn_of_no_zeros(amount, self._sent, self._notes)
         return amount, lacks_amount
 
-    def responses(
-        self, menu: Menu | None, opt_out: Sequence[str], *, beside_amounts: bool
-    ) -> tuple[Integers | None, list[str]]:
+    def responses(self, menu: Menu | None, opt_out: Sequence[str]) -> Responses | None:
         entries = next((own for own in reversed(self._entries) if "response" in own.table), None)
         if entries is None:
-            return None, []
+            return None
         refuse_errors(entries.table, "response")
         if menu is not None:
             self._check_responses(entries, menu, opt_out)
-        response, names, has_row, rows = self._grids.responses(entries, self._sent, self._rank_of_text)
-        if beside_amounts and rows > np.count_nonzero(has_row):
-            self._notes.warn(
-                "Where rows share a customer and period, their amounts are added, but only one response is kept. "
-                "Responses that stand for an amount then count too little. To keep them apart, give --every a "
-                "shorter period."
-            )
-        if entries is not self._entries[-1]:
-            return response, names
-        if self._missing == "zero" and (is_silent := self._silences(has_row) | (has_row & (response < 0))).any():
-            self._notes.say("Outcomes", f"A period with no response counts as the response {shown(NO_RESPONSE)}.")
-            names += [NO_RESPONSE] * (NO_RESPONSE not in names)
-            response[is_silent] = names.index(NO_RESPONSE)
+        responses, has_row = self._grids.responses(entries, self._sent, self._rank_of_text)
+        response, names = responses.number, responses.names
+        # Beside a table of purchases, the sends' responses tell of the sends' own periods only.
+        is_of_all_periods = entries is self._entries[-1]
+        if self._missing == "zero":
+            is_silent = has_row & (response < 0)
+            if is_of_all_periods:
+                is_silent |= self._silences(has_row)
+            if is_silent.any():
+                self._notes.say("Outcomes", f"A period with no response counts as the response {shown(NO_RESPONSE)}.")
+                names += [NO_RESPONSE] * (NO_RESPONSE not in names)
+                response[is_silent] = names.index(NO_RESPONSE)
         if blanks := np.count_nonzero(has_row & (response < 0)):
             which = counted(blanks, "period of a customer has", "periods of customers have")
             self._notes.say("Outcomes", f"{which} an empty response. The offer counts, and that outcome is unknown.")
-        response[~self._covered(response >= 0)] = -1
-        return response, names
+        if is_of_all_periods:
+            response[~self._covered(response >= 0)] = -1
+        return responses
 
     def _silences(self, has_row: Flags) -> Flags:
         """The cells with no outcome's row, from each customer's first appearance on."""

@@ -23,8 +23,7 @@ from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
-# Any "return" but "returning", which describes a customer. Arrow's patterns cannot look ahead.
-_UNDONE = r"cancel|refund|return($|[^i]|i[^n]|in[^g])|void|fail|declin|charge.?back"
+_UNDONE = r"cancel|refund|return|void|fail|declin|charge.?back"
 _IN_ANY_TABLE = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],
@@ -42,7 +41,7 @@ _SENDS = ColumnSearch(
 )
 _PURCHASES = ColumnSearch(
     required=[["customer"], ["period"], ["spend", "cost", "price", "response"]],
-    optional=["quantity", "order_status", "payment_status", *_IN_ANY_TABLE],
+    optional=["quantity", *headings.ORDER_STATUSES, *_IN_ANY_TABLE],
     amounts=[*AMOUNTS, "price", "quantity"],
     usual=headings.OF_PURCHASES,
     kind="the purchases",
@@ -133,8 +132,11 @@ def _check_named(tables: Sequence[Table], options: ReadOptions) -> None:
 
 def _warn_of_undone_orders(purchases: Table, notes: Notes) -> None:
     """They are kept, since a shop may book a refund as a row of its own, and only the shop knows which it does."""
-    for column in (name for name in ("order_status", "payment_status", "status") if name in purchases):
-        if (is_undone := purchases.rows_with(column, purchases.matches(column, _UNDONE))).any():
+    for column in (name for name in (*headings.ORDER_STATUSES, "status") if name in purchases):
+        sounds_undone = purchases.matches(column, _UNDONE)
+        if column == "status":  # which may be the customer's
+            sounds_undone = sounds_undone & ~purchases.matches(column, "returning")
+        if (is_undone := purchases.rows_with(column, sounds_undone)).any():
             first, rows = np.argmax(is_undone), counted(np.count_nonzero(is_undone), "row")
             notes.warn(
                 f"{purchases.where(first)}: {purchases.cell(column, first)} sounds like an order that was not kept. "
@@ -166,6 +168,8 @@ def _outcome(tables: Sequence[Table], given: LogOptions, usual: LogOptions, want
         return check_choice(given.outcome, found, "column", "--outcome")
     usable = [name for name in wanted if name in found] or list(found)
     named = [name for name in usable if found[name].how == NAMED]
+    if wanted:  # any scenario can be measured by an amount, and naming one says so
+        named = [name for name in AMOUNTS if name in found and found[name].how == NAMED] or named
     if named:
         usable = named
     elif usual.outcome in usable:
@@ -180,7 +184,7 @@ def _outcome(tables: Sequence[Table], given: LogOptions, usual: LogOptions, want
     if outcome == "cost" and "spend" in found and surest == BY_ITS_NAME < found["spend"].how:
         cost, spend = (shown(found[name].heading) for name in AMOUNTS)
         notes.warn(f"The outcome is read from {cost}, and {spend} is ignored. If that is wrong, give --spend {spend}.")
-    elif len(found) > 1 and not (named or wanted):
+    elif len(found) > 1 and (outcome == "response" if wanted else not named):
         notes.say("Columns", f"The outcome is the {outcome}. For another, use --outcome.")
     return outcome
 

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,12 @@ _FOR_EVER = datetime.date(2090, 1, 1).toordinal()  # a later end is a way to say
 _NO_SEND = np.iinfo(np.uint16).max
 # Customers have send days of their own if this share of late sends is followed by one on the same day of the period.
 _SAME_DAY_SHARE = 0.8
+
+
+class Responses(NamedTuple):
+    number: Integers  # customer × period: a place among `names`, or -1
+    names: list[str]
+    are_merged: bool  # whether any were lost by sharing a cell
 
 
 class Grids:
@@ -170,8 +177,8 @@ class Grids:
         self._say_left_out(entries, placed)
         return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
 
-    def responses(self, entries: Entries, sent: Codes, rank_of_text: Codes) -> tuple[Integers, list[str], Flags, int]:
-        """Each cell's response or -1, their names from the commonest down, which cells have rows, and how many in all.
+    def responses(self, entries: Entries, sent: Codes, rank_of_text: Codes) -> tuple[Responses, Flags]:
+        """The responses, named from the commonest down, and which cells have rows.
 
         Of several responses to the offer that counts, the rarest is taken: an opt-out outweighs a click.
         """
@@ -181,15 +188,17 @@ class Grids:
         number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
         number[order] = np.arange(len(order))
         # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
-        grid, placed = np.full(sent.size, -2, dtype=number.dtype), 0
+        grid, placed, given = np.full(sent.size, -2, dtype=number.dtype), 0, 0
         for rows, inside, cells in self._cells(entries):
             response, placed = entries.per_row("response", number[label_of], rows)[inside], placed + cells.size
+            given += int(np.count_nonzero(response >= 0))
             if entries is self._sends:
                 response[entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]] = -1
             np.maximum.at(grid, cells, response)
         self._say_left_out(entries, placed)
         has_row = (grid > -2).reshape(self._shape)
-        return np.maximum(grid, -1, out=grid).reshape(self._shape), [labels[n] for n in order], has_row, placed
+        kept = np.maximum(grid, -1, out=grid).reshape(self._shape)
+        return Responses(kept, [labels[n] for n in order], given > int(np.count_nonzero(kept >= 0))), has_row
 
     def _say_left_out(self, entries: Entries, placed: int) -> None:
         if outside := entries.table.size - placed:

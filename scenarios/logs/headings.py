@@ -23,6 +23,7 @@ EMAILS = [
     *_joined("customer contact subscriber recipient user buyer billing", "email"),
     "emailaddress",
 ]
+ORDER_STATUSES = ["order_status", "order_state", "payment_status", "financial_status"]  # an export may have several
 
 _WHEN = "at on date time timestamp datetime"
 _ANY_TIME = ["date", "timestamp", "datetime", "time", "createdat", "created", *_joined("event activity", _WHEN)]
@@ -83,8 +84,7 @@ OF_PURCHASES = {
     **_PRICES,
     "period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS],
     "spend": _SPEND,
-    "order_status": [["orderstatus"], ["orderstate"]],
-    "payment_status": [["paymentstatus", "financialstatus"]],
+    **{name: [[name.replace("_", "")]] for name in ORDER_STATUSES},
 }
 
 

@@ -11,7 +11,7 @@ from scenarios.files.headings import Found
 from scenarios.files.reader import Origins
 from scenarios.logs import opt_outs
 from scenarios.logs.calendar import Calendar
-from scenarios.logs.cells import Cells
+from scenarios.logs.cells import NO_RESPONSE, Cells
 from scenarios.logs.customers import number_customers
 from scenarios.logs.entries import dated, without_other_events
 from scenarios.logs.exports import Exports
@@ -53,6 +53,7 @@ class OfferLog:
     lacks_amount: Flags | None  # where none was given, if the scenario also reads responses
     response: Integers | None  # a place among `responses`, or -1
     responses: list[str]
+    has_merged_responses: bool  # a cell keeps only one
     segments: Segments | None
     has_opted_out: Flags
     exclusions: Any  # identifiers, as an Arrow array
@@ -62,6 +63,13 @@ class OfferLog:
     @property
     def periods(self) -> int:
         return int(self.offer.shape[1])
+
+    @property
+    def is_silent(self) -> Flags:
+        """The cells whose response is that there was none."""
+        if self.response is None or NO_RESPONSE not in self.responses:
+            return np.zeros(self.offer.shape, dtype=bool)
+        return np.asarray(self.response == self.responses.index(NO_RESPONSE))
 
 
 def read_log(
@@ -99,8 +107,7 @@ def read_log(
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
     has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
     amount, lacks_amount = cells.amounts(outcome, beside_responses=has_responses) if has_amounts else (None, None)
-    opt_out = given.opt_out or usual.opt_out
-    response, responses = cells.responses(menu, opt_out, beside_amounts=has_amounts) if has_responses else (None, [])
+    responses = cells.responses(menu, given.opt_out or usual.opt_out) if has_responses else None
     offer, offers = cells.offers(is_menu=menu is not None)
     if amount is not None:
         _warn_of_a_dominant_customer(amount, names, outcome, notes)
@@ -117,8 +124,9 @@ def read_log(
         outcome=outcome,
         amount=amount,
         lacks_amount=lacks_amount,
-        response=response,
-        responses=responses,
+        response=responses.number if responses else None,
+        responses=responses.names if responses else [],
+        has_merged_responses=bool(responses and responses.are_merged),
         segments=find_segments(with_segments, customers, notes) if with_segments else None,
         has_opted_out=has_opted_out,
         exclusions=exclusions,

@@ -87,7 +87,7 @@ def _signals(log: OfferLog, menu: Menu) -> Integers:
         signal_of[number, :-1] = [
             known.get(plain(name), silence if name == NO_RESPONSE else UNKNOWN) for name in log.responses
         ]
-        if offer.signal and not offer.is_blind and NO_RESPONSE in log.responses and silence == UNKNOWN:
+        if offer.signal and not offer.is_blind and silence == UNKNOWN and (log.offer[log.is_silent] == number).any():
             problem = f"None of the `responses` to {shown(offer.name)} is called {shown(NO_RESPONSE)}"
             notices.warning(
                 "%s, so periods without one tell nothing. Give that name to the one that means it.", problem

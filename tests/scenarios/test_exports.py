@@ -390,6 +390,19 @@ def test_each_status_of_an_order_is_read_and_a_returning_customer_is_no_return()
     assert "'refunded' sounds like an order that was not kept" in warning
 
 
+@pytest.mark.parametrize(
+    "statuses",
+    [
+        {"payment_status": "paid", "financial_status": "refunded"},
+        {"OrderStatus": "complete", "OrderState": "cancelled"},
+        {"order_status": "Returning"},
+    ],
+)
+def test_no_status_of_an_order_hides_another(statuses):
+    (warning,) = couponsim.check(SENDS, purchases=ORDERS.assign(**statuses)).warnings
+    assert f"{[*statuses.values()][-1]!r} sounds like an order that was not kept" in warning
+
+
 @pytest.mark.parametrize("heading", ["status", "Financial Status"])
 def test_cancelled_orders_get_a_warning_and_a_currency_in_a_heading_does_no_harm(heading):
     orders = ORDERS.rename(columns={"spend": "Total (EUR)"}).assign(
