@@ -121,6 +121,14 @@ def test_merging_periods_warns_that_costs_add_up_and_responses_do_not(caplog):
         assert ("only one response is kept" in caplog.text) == (every == 2)
 
 
+@pytest.mark.parametrize(("values", "is_warned"), [({"1": 12}, True), ({}, True), ({"1": 0}, False)])
+def test_a_response_that_is_merged_with_another_rows_cost_gets_a_warning(values, is_warned):
+    first = mixed_trial_log()
+    log = pd.concat([first, first.assign(period=1, offer="generic", cost=3, response=None)])
+    warnings = couponsim.measure(MIXED_TRIAL, log, since=0, every=2, values=values).warnings
+    assert any("the response '1' share a customer and period" in warning for warning in warnings) == is_warned
+
+
 @pytest.mark.parametrize("form", ["one table", "two tables"])
 def test_an_empty_response_can_be_given_a_cost_and_is_no_response_without_an_amount(form, caplog):
     def read(command, log, **more):
@@ -154,29 +162,68 @@ def test_a_trial_says_where_a_value_does_not_apply():
     assert warnings[0].startswith("2 periods of customers have a response and no cost, for an offer that has no")
 
 
-@pytest.mark.parametrize(
-    "by_spend",
-    [
-        {"outcome": "spend"},
-        {"reading": ReadOptions(headings={"spend": "spend"})},
-        {"reading": ReadOptions(headings={"spend": "spend", "response": "response"})},
-    ],
-)
-def test_the_stored_worth_of_a_click_is_not_added_to_real_spend(by_spend, caplog):
-    clicks = {"cost": [-4, -1], "signal": [[0.2, 0.8], [0.8, 0.2]], "responses": ["ignore", "click"]}
-    fit = {"verdict": "supported", "outcome": "response", "values": {"ignore": 0, "click": -5}}
-    scenario = MIXED_TRIAL | {"offers": {"generic": clicks, "targeted": clicks}, "fit": fit}
-    # Both groups buy for 10 in period 0. In period 1 nobody buys, and only those who are targeted click.
-    first = mixed_trial_log().drop(columns="cost").assign(response="click", spend=10)
-    second = first.assign(period=1, spend=None, response=first.offer.map({"generic": "ignore", "targeted": "click"}))
-    log = pd.concat([first, second.astype({"spend": float})])
+CLICKS = {"cost": [-4, -1], "signal": [[0.2, 0.8], [0.8, 0.2]], "responses": ["sent", "click"]}
+CLICK_TRIAL = MIXED_TRIAL | {
+    "offers": {"generic": CLICKS, "targeted": CLICKS},
+    "fit": {
+        "verdict": "supported",
+        "outcome": "response",
+        "values": {"sent": 0, "click": -5},
+        "saving": {"share": 1, "low": 0.9, "high": 1.1},
+    },
+}
 
-    assert couponsim.measure(scenario, log, since=0, **by_spend).saving["share"] == pytest.approx(0)
-    given = couponsim.measure(scenario, log, since=0, values={"ignore": 0}, **by_spend)
-    assert given.saving["share"] == pytest.approx(0)
+
+def naming(*columns):
+    return {"reading": ReadOptions(headings={column: column for column in columns})}
+
+
+def click_trial_log():
+    """Both groups click and buy for 10 in period 0. In period 1 nobody buys, and only those who are targeted click."""
+    first = mixed_trial_log().drop(columns="cost").assign(response="click", spend=10.0)
+    response = first.offer.map({"generic": "sent", "targeted": "click"})
+    return pd.concat([first, first.assign(period=1, spend=float("nan"), response=response)])
+
+
+@pytest.mark.parametrize("by_spend", [{"outcome": "spend"}, naming("spend"), naming("spend", "response")])
+@pytest.mark.parametrize("values", [{}, {"sent": 0}])
+def test_what_a_fit_says_of_clicks_is_not_applied_to_real_spend(by_spend, values):
+    measured = couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0, values=values, **by_spend)
+    assert measured.saving["share"] == pytest.approx(0)
+    assert "promised" not in measured.answer
+
+
+def test_a_scenario_of_clicks_is_measured_by_clicks_and_says_when_it_loses_some(caplog):
     with caplog.at_level("INFO"):
-        assert couponsim.measure(scenario, log, since=0).saving["share"] == pytest.approx(1)
+        apart = couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0)
     assert "The outcome is the response" in caplog.text
+    assert apart.saving["share"] == pytest.approx(1)
+    assert "The two agree" in apart.answer
+    assert "only one response is kept" not in caplog.text
+
+    couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0, every=2)
+    assert "the response 'click' share a customer and period" in caplog.text
+
+
+def test_of_two_named_amounts_the_scenarios_own_counts():
+    log = click_trial_log().query("period == 0").assign(cost=6)
+    log.loc[log.offer == "targeted", "spend"] = 11
+    spend = {"cost": {"spend": [10, 2, 1, 0.1]}}
+    of_spend = MIXED_TRIAL | {"offers": {"generic": spend, "targeted": spend}}
+    assert couponsim.measure(of_spend, log, since=0, **naming("spend", "cost")).saving["share"] == pytest.approx(0.1)
+    with pytest.raises(InputError, match="Say which counts with --outcome"):
+        couponsim.measure(CLICK_TRIAL, log, since=0, **naming("spend", "cost"))
+
+
+def test_a_stream_of_events_keeps_its_clicks_where_the_scenario_reads_them():
+    log = click_trial_log().rename(columns={"response": "event"})
+    events = pd.concat([log.assign(event="sent"), log[log.event == "click"]]).drop(columns="spend")
+    orders = log[["customer", "period"]].assign(spend=10)
+    by_clicks, by_spend = (
+        couponsim.recommend(CLICK_TRIAL, events, purchases=orders, **how) for how in ({}, naming("spend"))
+    )
+    pd.testing.assert_frame_equal(by_clicks, by_spend)
+    assert by_clicks.p_alerted.nunique() == 2
 
 
 def test_a_fit_needs_costs_for_the_targeted_offers_too():

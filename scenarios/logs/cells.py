@@ -62,14 +62,15 @@ class Cells:
             gaps.warn_of_no_zeros(amount, self._sent, self._notes)
         return amount, lacks_amount
 
-    def responses(self, menu: Menu | None, opt_out: Sequence[str]) -> Responses | None:
+    def responses(self, menu: Menu | None, opt_out: Sequence[str], lacks_amount: Flags | None) -> Responses | None:
         entries = next((own for own in reversed(self._entries) if "response" in own.table), None)
         if entries is None:
             return None
         refuse_errors(entries.table, "response")
         if menu is not None:
             self._check_responses(entries, menu, opt_out)
-        responses, has_row = self._grids.responses(entries, self._sent, self._rank_of_text)
+        has_amount = None if lacks_amount is None else self._where_covered(~lacks_amount)
+        responses, has_row = self._grids.responses(entries, self._sent, self._rank_of_text, has_amount)
         response, names = responses.number, responses.names
         # Beside a table of purchases, the sends' responses tell of the sends' own periods only.
         is_of_all_periods = entries is self._entries[-1]

@@ -23,7 +23,9 @@ from scenarios.logs.repeats import RowSample
 from scenarios.wording import counted, listed
 from sim.errors import InputError, check_choice, shown
 
-_UNDONE = r"cancel|refund|return|void|fail|declin|charge.?back"
+_UNDONE = r"cancel|refund|void|fail|declin|charge.?back"
+# A plain `status` may be the customer's, and "returning" is then no return. Arrow's patterns cannot look ahead.
+_RETURNED_BY_COLUMN = dict.fromkeys(headings.ORDER_STATUSES, "return") | {"status": r"return($|[^i]|i[^n]|in[^g])"}
 _IN_ANY_TABLE = ["segment", "status", *OPT_OUT_COLUMNS]
 _ONE_TABLE = ColumnSearch(
     required=[["customer"], ["period"], ["offer"], OUTCOMES],
@@ -132,16 +134,18 @@ def _check_named(tables: Sequence[Table], options: ReadOptions) -> None:
 
 def _warn_of_undone_orders(purchases: Table, notes: Notes) -> None:
     """They are kept, since a shop may book a refund as a row of its own, and only the shop knows which it does."""
-    for column in (name for name in (*headings.ORDER_STATUSES, "status") if name in purchases):
-        sounds_undone = purchases.matches(column, _UNDONE)
-        if column == "status":  # which may be the customer's
-            sounds_undone = sounds_undone & ~purchases.matches(column, "returning")
-        if (is_undone := purchases.rows_with(column, sounds_undone)).any():
-            first, rows = np.argmax(is_undone), counted(np.count_nonzero(is_undone), "row")
-            notes.warn(
-                f"{purchases.where(first)}: {purchases.cell(column, first)} sounds like an order that was not kept. "
-                f"The amounts of {rows} of that kind count as they stand. If they were never paid, remove the rows."
-            )
+    undone = {
+        column: purchases.rows_with(column, purchases.matches(column, f"{_UNDONE}|{returned}"))
+        for column, returned in _RETURNED_BY_COLUMN.items()
+        if column in purchases
+    }
+    if (is_undone := np.any([*undone.values()], axis=0)).any():
+        first, rows = np.argmax(is_undone), counted(np.count_nonzero(is_undone), "row")
+        status = purchases.cell(next(column for column, own in undone.items() if own[first]), first)
+        notes.warn(
+            f"{purchases.where(first)}: {status} sounds like an order that was not kept. "
+            f"The amounts of {rows} of that kind count as they stand. If they were never paid, remove the rows."
+        )
 
 
 def _priced(table: Table, notes: Notes) -> Table:
@@ -166,10 +170,11 @@ def _outcome(tables: Sequence[Table], given: LogOptions, usual: LogOptions, want
     found = {name: table.found[name] for table in tables for name in OUTCOMES if name in table}
     if given.outcome:
         return check_choice(given.outcome, found, "column", "--outcome")
+    named_amounts = [name for name in AMOUNTS if name in found and found[name].how == NAMED]
+    if named_amounts and not set(wanted) & set(AMOUNTS):  # a scenario of responses can be measured by an amount too
+        found, wanted = {name: found[name] for name in named_amounts}, ()
     usable = [name for name in wanted if name in found] or list(found)
     named = [name for name in usable if found[name].how == NAMED]
-    if wanted:  # any scenario can be measured by an amount, and naming one says so
-        named = [name for name in AMOUNTS if name in found and found[name].how == NAMED] or named
     if named:
         usable = named
     elif usual.outcome in usable:
@@ -179,7 +184,7 @@ def _outcome(tables: Sequence[Table], given: LogOptions, usual: LogOptions, want
     surest = min(found[name].how for name in usable)
     outcome, *rivals = (name for name in usable if found[name].how == surest)
     if "spend" in rivals and not wanted:
-        problem = f"it has the columns {listed([outcome, *rivals])}. Say which to fit with --outcome."
+        problem = f"it has the columns {listed([outcome, *rivals])}. Say which counts with --outcome."
         raise InputError(problem, source=tables[-1].source)
     if outcome == "cost" and "spend" in found and surest == BY_ITS_NAME < found["spend"].how:
         cost, spend = (shown(found[name].heading) for name in AMOUNTS)

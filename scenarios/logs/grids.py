@@ -26,7 +26,7 @@ _SAME_DAY_SHARE = 0.8
 class Responses(NamedTuple):
     number: Integers  # customer × period: a place among `names`, or -1
     names: list[str]
-    are_merged: bool  # whether any were lost by sharing a cell
+    lost: list[str]  # those that gave way somewhere to another row of their cell
 
 
 class Grids:
@@ -177,7 +177,9 @@ class Grids:
         self._say_left_out(entries, placed)
         return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
 
-    def responses(self, entries: Entries, sent: Codes, rank_of_text: Codes) -> tuple[Responses, Flags]:
+    def responses(
+        self, entries: Entries, sent: Codes, rank_of_text: Codes, has_amount: Flags | None
+    ) -> tuple[Responses, Flags]:
         """The responses, named from the commonest down, and which cells have rows.
 
         Of several responses to the offer that counts, the rarest is taken: an opt-out outweighs a click.
@@ -188,17 +190,23 @@ class Grids:
         number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
         number[order] = np.arange(len(order))
         # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
-        grid, placed, given = np.full(sent.size, -2, dtype=number.dtype), 0, 0
+        grid, placed = np.full(sent.size, -2, dtype=number.dtype), 0
+        given, rows_in_cell = np.zeros(len(order), dtype=int), np.zeros(sent.size, dtype=np.uint16)
         for rows, inside, cells in self._cells(entries):
             response, placed = entries.per_row("response", number[label_of], rows)[inside], placed + cells.size
-            given += int(np.count_nonzero(response >= 0))
+            given += tally(response[response >= 0], len(order))
+            if has_amount is not None:
+                np.add.at(rows_in_cell, cells, np.uint16(1))
             if entries is self._sends:
                 response[entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]] = -1
             np.maximum.at(grid, cells, response)
         self._say_left_out(entries, placed)
-        has_row = (grid > -2).reshape(self._shape)
-        kept = np.maximum(grid, -1, out=grid).reshape(self._shape)
-        return Responses(kept, [labels[n] for n in order], given > int(np.count_nonzero(kept >= 0))), has_row
+        has_row, is_whole = (grid > -2).reshape(self._shape), grid >= 0
+        if has_amount is not None:  # which outweighs the response, though it may be another row's
+            is_whole &= (rows_in_cell == 1) | ~has_amount.ravel()
+        names, kept = [labels[n] for n in order], tally(grid[is_whole], len(order))
+        lost = [names[n] for n in np.flatnonzero(kept < given)]
+        return Responses(np.maximum(grid, -1, out=grid).reshape(self._shape), names, lost), has_row
 
     def _say_left_out(self, entries: Entries, placed: int) -> None:
         if outside := entries.table.size - placed:

@@ -53,7 +53,7 @@ class OfferLog:
     lacks_amount: Flags | None  # where none was given, if the scenario also reads responses
     response: Integers | None  # a place among `responses`, or -1
     responses: list[str]
-    has_merged_responses: bool  # a cell keeps only one
+    lost_responses: list[str]  # those that gave way somewhere to another row of their cell
     segments: Segments | None
     has_opted_out: Flags
     exclusions: Any  # identifiers, as an Arrow array
@@ -84,12 +84,13 @@ def read_log(
     usual, notes = usual or LogOptions(), Notes()
     exports = Exports.read(log, purchases, given, usual, _wanted_outcomes(menu), notes)
     tables, outcome, is_apart = exports.tables, exports.outcome, len(exports.tables) == 2
+    has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
     advance(1)
 
     customers, places = number_customers(tables, notes)
     has_opted_out = opt_outs.unsubscribed(tables, places, len(customers), given.opt_out or usual.opt_out, notes)
     exclusions = opt_outs.read_exclusions(tables[0], given, usual, notes)
-    if is_apart and outcome in tables[1]:
+    if is_apart and outcome in tables[1] and not (has_amounts and has_responses):
         tables[0], places[0] = without_other_events(tables[0], places[0], notes)
     entries = dated(tables, places, given.every or usual.every, notes)
     del exports, tables
@@ -105,9 +106,8 @@ def read_log(
     follows_sends = is_apart and not (given.week_starts or usual.week_starts or entries[1].times.length)
     grids = Grids(sends, names.size, extent, notes, follows_sends=follows_sends)
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
-    has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
     amount, lacks_amount = cells.amounts(outcome, beside_responses=has_responses) if has_amounts else (None, None)
-    responses = cells.responses(menu, given.opt_out or usual.opt_out) if has_responses else None
+    responses = cells.responses(menu, given.opt_out or usual.opt_out, lacks_amount) if has_responses else None
     offer, offers = cells.offers(is_menu=menu is not None)
     if amount is not None:
         _warn_of_a_dominant_customer(amount, names, outcome, notes)
@@ -126,7 +126,7 @@ def read_log(
         lacks_amount=lacks_amount,
         response=responses.number if responses else None,
         responses=responses.names if responses else [],
-        has_merged_responses=bool(responses and responses.are_merged),
+        lost_responses=responses.lost if responses else [],
         segments=find_segments(with_segments, customers, notes) if with_segments else None,
         has_opted_out=has_opted_out,
         exclusions=exclusions,

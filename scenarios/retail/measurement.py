@@ -175,8 +175,11 @@ class Measurement:
 
     @property
     def promise(self) -> Saving | None:
-        promised = self.keys.fit and self.keys.fit.promise
-        return Saving(**dict(promised)) if promised else None
+        """A promise about responses says nothing of amounts, nor the other way round."""
+        fit = self.keys.fit
+        if not (fit and fit.promise) or (fit.outcome == "response") != (self.log.outcome == "response"):
+            return None
+        return Saving(**dict(fit.promise))
 
     @cached_property
     def size(self) -> TrialSize | None:

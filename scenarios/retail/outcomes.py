@@ -11,12 +11,7 @@ from scenarios.retail import panels
 from scenarios.wording import counted
 from sim.arrays import Flags, Floats
 from sim.consumers.offers import Menu
-from sim.errors import InputError, located
-
-_MERGED = (
-    "Where rows share a customer and period, their amounts are added, but only one response is kept. Responses that "
-    "stand for an amount then count too little. To keep them apart, give --every a shorter period."
-)
+from sim.errors import InputError, located, shown
 
 
 class Outcomes(NamedTuple):
@@ -27,30 +22,47 @@ class Outcomes(NamedTuple):
 def outcomes_of(log: OfferLog, menu: Menu, given: Mapping[str, float], stored: Mapping[str, float]) -> Outcomes:
     """An amount counts where the log gives one, and otherwise the cost of the response, as `given` or else `stored`."""
     if log.amount is None:
-        return Outcomes(_response_costs(log, given, stored), [])
+        return Outcomes(_costs_by_cell(log, given, stored), _of_lost(log, given, stored))
     unused = [f"--value is not used, because the log's {log.outcome} is what counts for every offer."] if given else []
     if log.response is None or log.lacks_amount is None:
         return Outcomes(log.amount, unused)
 
     has_signal = np.isin(log.offer, [number for number, offer in enumerate(menu.offers) if offer.signal])
     is_response_alone = (log.response >= 0) & log.lacks_amount
+    # If such offers have amounts elsewhere, a response alone may well be a click with no purchase.
+    has_amounts = (has_signal & ~log.lacks_amount & np.isfinite(log.amount)).any()
+    if has_amounts:  # the costs that `fit` stored were guesses at those amounts, and would count them twice
+        stored = dict.fromkeys(stored, 0)
+    warnings = _of_lost(log, given, stored)
     if not (has_signal & is_response_alone).any():
-        return Outcomes(log.amount, unused)
-    if (has_signal & ~log.lacks_amount & np.isfinite(log.amount)).any():
-        # Such offers do have amounts elsewhere, so this may well be a click with no purchase. The costs that `fit`
-        # stored were guesses at those amounts, and would count them twice.
-        stored = {}
-        if not given:
-            return Outcomes(log.amount, _of_unvalued(has_signal & is_response_alone & ~log.is_silent, log.outcome))
-    costs = _response_costs(log, given, stored)
-    amount = np.where(has_signal & is_response_alone, -costs if log.outcome == "spend" else costs, log.amount)
-    warnings = [_MERGED] if log.has_merged_responses else []
+        return Outcomes(log.amount, warnings or unused)
+    if has_amounts and not given:
+        is_unvalued = has_signal & is_response_alone & ~log.is_silent
+        return Outcomes(log.amount, warnings + _of_unvalued(is_unvalued, log.outcome))
+
+    costs = _costs_by_cell(log, given, stored)
     if (is_passed_over := ~has_signal & is_response_alone & (costs != 0)).any():
         warnings.append(
             f"{_periods(is_passed_over)} a response and no {log.outcome}, for an offer that has no `signal`. The "
             f"response's cost is not used there. If it should be, put it in the log as the {log.outcome}."
         )
+    amount = np.where(has_signal & is_response_alone, -costs if log.outcome == "spend" else costs, log.amount)
     return Outcomes(amount, warnings)
+
+
+def _of_lost(log: OfferLog, given: Mapping[str, float], stored: Mapping[str, float]) -> list[str]:
+    """Losing a response does no harm if it is known to cost nothing."""
+    lost = log.lost_responses
+    if lost and (given or stored):
+        costs = _costs(log, given, stored)
+        lost = [name for name in lost if costs[log.responses.index(name)]]
+    if not lost:
+        return []
+    return [
+        f"Rows with the response {shown(lost[0])} share a customer and period with other rows. Amounts are added, but "
+        "only one response is kept, and it does not count beside an amount. If each of those rows stands for an "
+        "amount, the result is wrong. To keep them apart, give --every a shorter period."
+    ]
 
 
 def _of_unvalued(is_unvalued: Flags, outcome: str) -> list[str]:
@@ -64,11 +76,15 @@ def _periods(cells: Flags) -> str:
     return counted(np.count_nonzero(cells), "period of a customer has", "periods of customers have")
 
 
-def _response_costs(log: OfferLog, given: Mapping[str, float], stored: Mapping[str, float]) -> Floats:
-    """By customer and period. The responses that `fit` stored need not all occur in this log."""
+def _costs_by_cell(log: OfferLog, given: Mapping[str, float], stored: Mapping[str, float]) -> Floats:
+    return np.asarray(np.append(_costs(log, given, stored), np.nan)[log.response])
+
+
+def _costs(log: OfferLog, given: Mapping[str, float], stored: Mapping[str, float]) -> Floats:
+    """By response. Those that `fit` stored need not all occur in this log."""
     if not (given or stored):
         example = next((name for name in reversed(log.responses) if name != NO_RESPONSE), "click")
         problem = "the log has responses, and nothing says what they are worth."
         raise InputError(f"{problem} Give their costs, as in --value {example}=-5.", "--value")
     with located(source=next(one.name for one in reversed(log.sources) if "response" in one.columns)):
-        return np.asarray(np.append(panels.costs_of(log.responses, given, stored), np.nan)[log.response])
+        return panels.costs_of(log.responses, given, stored)

@@ -396,6 +396,8 @@ def test_each_status_of_an_order_is_read_and_a_returning_customer_is_no_return()
         {"payment_status": "paid", "financial_status": "refunded"},
         {"OrderStatus": "complete", "OrderState": "cancelled"},
         {"order_status": "Returning"},
+        {"status": "Returning - refunded"},
+        {"payment_status": "refunded", "financial_status": "refunded"},
     ],
 )
 def test_no_status_of_an_order_hides_another(statuses):

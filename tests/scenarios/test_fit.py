@@ -107,7 +107,7 @@ def test_a_simulated_runs_log_gives_its_scenario_back(tmp_path, has_signal):
         (lambda t: t.assign(offer="targeted"), "nothing to compare them with"),
         (lambda t: t.assign(offer=t.offer.str[0]), "Name those that are with --targeted"),
         (lambda t: t.assign(spend=5), "needs a spend that varies"),
-        (lambda t: t.assign(cost=5), "Say which to fit with --outcome"),
+        (lambda t: t.assign(cost=5), "Say which counts with --outcome"),
         (lambda t: t.assign(period=t.period * 10**6), "past the limit"),
         (lambda t: t.rename(columns={"spend": "response"}).assign(response=t.offer), "as in --value"),
         (lambda t: t.rename(columns={"customer": "client"}), "no column 'customer' among ['client', 'period'"),
