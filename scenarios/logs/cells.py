@@ -72,6 +72,9 @@ class Cells:
         has_amount = None if lacks_amount is None else self._where_covered(~lacks_amount)
         responses, has_row = self._grids.responses(entries, self._sent, self._rank_of_text, has_amount)
         response, names = responses.number, responses.names
+        if not names:
+            heading = shown(entries.table.found["response"].heading)
+            self._notes.warn(f"The column {heading} of {entries.table.source} is empty, so no response is known.")
         # Beside a table of purchases, the sends' responses tell of the sends' own periods only.
         is_of_all_periods = entries is self._entries[-1]
         if self._missing == "zero":

@@ -1,6 +1,5 @@
 """A table's rows, each with its customer and its time."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,14 +8,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from scenarios.files.columns import TextColumn, tally
-from scenarios.files.labels import plain
 from scenarios.files.table import Table
 from scenarios.logs.dates import Times, read_times
 from scenarios.logs.notes import Notes
 from scenarios.logs.strays import without_strays
-from scenarios.wording import counted, some_of
 from sim.arrays import Integers
-from sim.errors import shown
 
 NO_END = np.iinfo(np.int32).min
 
@@ -57,31 +53,15 @@ def dated(tables: list[Table], places: list[Integers], every: str | None, notes:
         entries.append(
             Entries(
                 kept,
-                _for_kept_texts(table, kept, "customer", place),
+                for_kept_texts(table, kept, "customer", place),
                 kept_times,
-                None if ends is None else _for_kept_texts(table, kept, "end", ends),
+                None if ends is None else for_kept_texts(table, kept, "end", ends),
             )
         )
     return entries
 
 
-def without_other_events(sends: Table, place: Integers, notes: Notes) -> tuple[Table, Integers]:
-    """A mailer's stream of events has a row for each open and click too. Returns the customers' places as well."""
-    if "response" not in sends or not re.search("event|action|activity", plain(sends.found["response"].heading)):
-        return sends, place
-    is_send = sends.matches("response", r"^(e?-?mail[ _])?(sent|send|delivered|delivery|received)([ _]e?-?mail)?$")
-    if not is_send.any() or is_send.all():
-        return sends, place
-    kept, heading = sends.without(sends.rows_with("response", ~is_send)), shown(sends.found["response"].heading)
-    others = some_of(pc.filter(sends.trimmed("response"), ~is_send).to_pylist())
-    notes.say(
-        "Left out",
-        f"{sends.source}: left out {counted(sends.size - kept.size, 'row')} whose {heading} is no send: {others}.",
-    )
-    return kept, _for_kept_texts(sends, kept, "customer", place)
-
-
-def _for_kept_texts(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
+def for_kept_texts(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
     """Without the texts that were dropped with their rows."""
     if after is before:
         return by_text

@@ -76,7 +76,7 @@ def _outcomes(log: OfferLog) -> list[str]:
         counts = tally(log.response.ravel() + 1, len(log.responses) + 1)[1:]
         known = counts.sum()
         shares = [f"{shown(name)} {percent(n / max(known, 1))}" for name, n in zip(log.responses, counts, strict=True)]
-        line = f"The commonest responses: {listed(shares[:8])}."
+        line = f"The commonest responses: {listed(shares[:8]) or 'none'}."
     unknown = int(present - known)
     gaps = f"Gaps: {unknown:,} of the {present:,} periods since customers first appear have an unknown {log.outcome}."
     return [line, gaps if unknown else "No gaps since each customer first appears."]
