@@ -54,6 +54,11 @@ def counted(count: SupportsInt, one: str, many: str = "") -> str:
     return f"{int(count):,} {one if count == 1 else many or one + 's'}"
 
 
+def periods_have(cells: SupportsInt) -> str:
+    """The start of a sentence about that many cells of a log."""
+    return counted(cells, "period of a customer has", "periods of customers have")
+
+
 def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 

@@ -13,6 +13,7 @@ from sim.horizon import Horizon
 ROOT = Path(__file__).parents[1]
 CASES = {case["name"]: case for case in json.loads((ROOT / "tests/data/solved-cases.json").read_text())["cases"]}
 OFFERS = (Offer("generic", 3), Offer("targeted", [1, 12]))
+SIGNALLED = {"generic": {"cost": 3}, "targeted": {"cost": [1, 12], "signal": [[0.8, 0.2], [0.1, 0.9]]}}
 THREE_STATES = ("Normal", "Uneasy", "Alerted")
 THREE_CHAIN = [[0.85, 0.1, 0.05], [0.3, 0.5, 0.2], [0.1, 0.2, 0.7]]
 

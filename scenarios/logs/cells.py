@@ -18,7 +18,7 @@ from scenarios.logs.grids import BLANK, FIRST_OFFER, NOTHING, Grids, Responses
 from scenarios.logs.notes import Notes
 from scenarios.logs.offers import Offers
 from scenarios.logs.opt_outs import means_opting_out
-from scenarios.wording import counted
+from scenarios.wording import periods_have
 from sim.arrays import Codes, Flags, Floats
 from sim.consumers.offers import Menu
 from sim.errors import shown
@@ -86,7 +86,7 @@ class Cells:
                 names += [NO_RESPONSE] * (NO_RESPONSE not in names)
                 response[is_silent] = names.index(NO_RESPONSE)
         if blanks := np.count_nonzero(has_row & (response < 0)):
-            which = counted(blanks, "period of a customer has", "periods of customers have")
+            which = periods_have(blanks)
             self._notes.say("Outcomes", f"{which} an empty response. The offer counts, and that outcome is unknown.")
         if is_of_all_periods:
             response[~self._covered(response >= 0)] = -1
@@ -138,7 +138,7 @@ class Cells:
         )
         blanks = np.count_nonzero(sent == BLANK)
         if offers.none is None and blanks:
-            which = counted(blanks, "period of a customer has", "periods of customers have")
+            which = periods_have(blanks)
             self._notes.say("Offers", f"{which} no offer. The scenario has none such, so only time passes there.")
         elif offers.none is not None and not (blanks or is_menu):
             number[FIRST_OFFER + offers.none + 1 :] -= 1

@@ -19,6 +19,7 @@ from sim.errors import shown
 _SENT = r"^(e?-?mail[ _])?(sent|send|delivered|delivery|received)([ _]e?-?mail)?$"
 _NO_SEND = -1
 _ON_THE_SAME_DAY = 0.1  # the share of other events, on the day of their send, that gives a stream away
+_BETWEEN_SENDS = 0.5  # failing that, the share that must fall on days with no send at all
 
 
 def as_sends(table: Table, place: Integers, every: str | None, notes: Notes) -> tuple[Table, Integers]:
@@ -73,7 +74,7 @@ def _is_a_stream(customer: Integers, time: Integers, is_send: Flags, latest: Int
         return True
     between_sends = np.isin(time[is_other], time[is_send], invert=True).mean()
     starting_with_another_event = np.unique(customer[is_orphan]).size / np.unique(customer).size
-    return bool(between_sends > 0.5 and starting_with_another_event < is_other.mean() / 2)
+    return bool(between_sends > _BETWEEN_SENDS and starting_with_another_event < is_other.mean() / 2)
 
 
 def _with_events(table: Table, events: Integers, send: Integers) -> TextColumn:

@@ -8,7 +8,7 @@ import numpy as np
 from scenarios.logs.cells import NO_RESPONSE
 from scenarios.logs.reading import OfferLog
 from scenarios.retail import panels
-from scenarios.wording import counted
+from scenarios.wording import periods_have
 from sim.arrays import Flags, Floats
 from sim.consumers.offers import Menu
 from sim.errors import InputError, located, shown
@@ -41,9 +41,9 @@ def outcomes_of(log: OfferLog, menu: Menu, given: Mapping[str, float], stored: M
         return Outcomes(log.amount, warnings + _of_unvalued(is_unvalued, log.outcome))
 
     costs = _costs_by_cell(log, given, stored)
-    if (is_passed_over := ~has_signal & is_response_alone & (costs != 0)).any():
+    if passed_over := np.count_nonzero(~has_signal & is_response_alone & (costs != 0)):
         warnings.append(
-            f"{_periods(is_passed_over)} a response and no {log.outcome}, for an offer that has no `signal`. The "
+            f"{periods_have(passed_over)} a response and no {log.outcome}, for an offer that has no `signal`. The "
             f"response's cost is not used there. If it should be, put it in the log as the {log.outcome}."
         )
     amount = np.where(has_signal & is_response_alone, -costs if log.outcome == "spend" else costs, log.amount)
@@ -69,11 +69,7 @@ def _of_unvalued(is_unvalued: Flags, outcome: str) -> list[str]:
     if not is_unvalued.any():
         return []
     advice = "If a response stands for an amount, give its cost with --value, or the result is wrong."
-    return [f"{_periods(is_unvalued)} a response and no {outcome}, which counts as 0. {advice}"]
-
-
-def _periods(cells: Flags) -> str:
-    return counted(np.count_nonzero(cells), "period of a customer has", "periods of customers have")
+    return [f"{periods_have(is_unvalued.sum())} a response and no {outcome}, which counts as 0. {advice}"]
 
 
 def _costs_by_cell(log: OfferLog, given: Mapping[str, float], stored: Mapping[str, float]) -> Floats:
