@@ -1,5 +1,6 @@
 """A table's rows, each with its customer and its time."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +9,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from scenarios.files.columns import TextColumn, tally
+from scenarios.files.labels import plain
 from scenarios.files.table import Table
 from scenarios.logs.dates import Times, read_times
 from scenarios.logs.notes import Notes
 from scenarios.logs.strays import without_strays
+from scenarios.wording import counted, some_of
 from sim.arrays import Integers
+from sim.errors import shown
 
 NO_END = np.iinfo(np.int32).min
 
@@ -53,15 +57,43 @@ def dated(tables: list[Table], places: list[Integers], every: str | None, notes:
         entries.append(
             Entries(
                 kept,
-                for_kept_texts(table, kept, "customer", place),
+                _for_kept_texts(table, kept, "customer", place),
                 kept_times,
-                None if ends is None else for_kept_texts(table, kept, "end", ends),
+                None if ends is None else _for_kept_texts(table, kept, "end", ends),
             )
         )
     return entries
 
 
-def for_kept_texts(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
+def without_other_events(sends: Table, place: Integers, notes: Notes, *, are_needed: bool) -> tuple[Table, Integers]:
+    """A mailer's stream of events has a row for each open and click too. Returns the customers' places as well.
+
+    Rows that `are_needed` stay, with a warning. Other exports have one row for each send, with its last event, and
+    the dates do not reliably tell the two kinds apart.
+    """
+    if "response" not in sends or not re.search("event|action|activity", plain(sends.found["response"].heading)):
+        return sends, place
+    is_send = sends.matches("response", r"^(e?-?mail[ _])?(sent|send|delivered|delivery|received)([ _]e?-?mail)?$")
+    if not is_send.any() or is_send.all():
+        return sends, place
+    heading = shown(sends.found["response"].heading)
+    others = some_of(pc.filter(sends.trimmed("response"), ~is_send).to_pylist())
+    if are_needed:
+        notes.warn(
+            f"{sends.source}: every row counts as a send, also where its {heading} is {others}. If such events have "
+            "rows of their own, late or repeated ones make the result wrong. Give one row for each send, with what "
+            "came of it in a column headed response."
+        )
+        return sends, place
+    kept = sends.without(sends.rows_with("response", ~is_send))
+    notes.say(
+        "Left out",
+        f"{sends.source}: left out {counted(sends.size - kept.size, 'row')} whose {heading} is no send: {others}.",
+    )
+    return kept, _for_kept_texts(sends, kept, "customer", place)
+
+
+def _for_kept_texts(before: Table, after: Table, column: str, by_text: Integers) -> Integers:
     """Without the texts that were dropped with their rows."""
     if after is before:
         return by_text

@@ -13,8 +13,7 @@ from scenarios.logs import opt_outs
 from scenarios.logs.calendar import Calendar
 from scenarios.logs.cells import NO_RESPONSE, Cells
 from scenarios.logs.customers import number_customers
-from scenarios.logs.entries import dated
-from scenarios.logs.events import as_sends
+from scenarios.logs.entries import dated, without_other_events
 from scenarios.logs.exports import Exports
 from scenarios.logs.extent import Extent, find_extent
 from scenarios.logs.grids import Grids
@@ -85,13 +84,15 @@ def read_log(
     usual, notes = usual or LogOptions(), Notes()
     exports = Exports.read(log, purchases, given, usual, _wanted_outcomes(menu), notes)
     tables, outcome, is_apart = exports.tables, exports.outcome, len(exports.tables) == 2
+    has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
     advance(1)
 
     customers, places = number_customers(tables, notes)
     has_opted_out = opt_outs.unsubscribed(tables, places, len(customers), given.opt_out or usual.opt_out, notes)
     exclusions = opt_outs.read_exclusions(tables[0], given, usual, notes)
-    if is_apart or outcome == "response":  # otherwise the other events' rows may hold the amounts
-        tables[0], places[0] = as_sends(tables[0], places[0], given.every or usual.every, notes)
+    # A single table's other events may hold the amounts, and responses are read from the last table that has any.
+    needs_events = not is_apart or (has_responses and "response" not in tables[1])
+    tables[0], places[0] = without_other_events(tables[0], places[0], notes, are_needed=needs_events)
     entries = dated(tables, places, given.every or usual.every, notes)
     del exports, tables
     sends = entries[0]
@@ -106,7 +107,6 @@ def read_log(
     follows_sends = is_apart and not (given.week_starts or usual.week_starts or entries[1].times.length)
     grids = Grids(sends, names.size, extent, notes, follows_sends=follows_sends)
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
-    has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
     amount, lacks_amount = cells.amounts(outcome, beside_responses=has_responses) if has_amounts else (None, None)
     responses = cells.responses(menu, given.opt_out or usual.opt_out, lacks_amount) if has_responses else None
     offer, offers = cells.offers(is_menu=menu is not None)

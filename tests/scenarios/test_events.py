@@ -1,4 +1,4 @@
-"""A mailer's stream of events gives what a row for each send does."""
+"""A mailer's stream of events gives what a row for each send does, or a warning."""
 
 import pandas as pd
 import pytest
@@ -23,37 +23,33 @@ def stream_of(sends, late=0, repeats=1, **changes):
     return pd.concat([sends.assign(event="sent"), *[clicks] * repeats]).sample(frac=1, random_state=0)
 
 
-@pytest.mark.parametrize("how", [{}, {"late": 9}, {"repeats": 3}, {"late": 2, "offer": None}])
-def test_a_stream_of_events_gives_what_a_row_for_each_send_does(how):
+def test_a_stream_whose_clicks_come_at_once_gives_what_a_row_for_each_send_does():
     sends = fortnightly_sends()
-    plain, stream = sends.rename(columns={"event": "response"}), stream_of(sends, **how)
-    expected = couponsim.recommend(CLICK_TRIAL, plain)
-    for log in (stream, sends):
+    expected = couponsim.recommend(CLICK_TRIAL, sends.rename(columns={"event": "response"}))
+    for log in (stream_of(sends), sends):
         pd.testing.assert_frame_equal(couponsim.recommend(CLICK_TRIAL, log), expected)
 
-    orders, priced = sends[["customer", "period"]].assign(spend=10), {"offers.targeted.price": 1}
-    measured = couponsim.measure(
-        CLICK_TRIAL, stream, purchases=orders, outcome="spend", since="2026-01-05", settings=priced
-    )
-    assert measured.saving["share"] == pytest.approx(-0.1)
+
+@pytest.mark.parametrize("how", [{"late": 9}, {"repeats": 3}, {"late": 2, "offer": None}])
+def test_a_stream_whose_clicks_count_as_sends_gets_a_warning(how, caplog):
+    sends, words = fortnightly_sends(), "every row counts as a send, also where its 'event' is 'click'"
+    stream, orders = stream_of(sends, **how), sends[["customer", "period"]].assign(spend=10)
+    couponsim.recommend(CLICK_TRIAL, sends.rename(columns={"event": "response"}))
+    assert words not in caplog.text
+    couponsim.recommend(CLICK_TRIAL, stream)
+    assert words in caplog.text
+    caplog.clear()
+    couponsim.measure(CLICK_TRIAL, stream, purchases=orders, outcome="spend", since="2026-01-05")
+    assert words in caplog.text
 
 
-def test_a_late_click_belongs_to_the_offer_that_it_names_or_to_none():
-    sends = fortnightly_sends()
-    sends = sends.assign(offer=sends.offer.where(sends.period.dt.day != 19, "generic"))
-    on_the_first = sends.assign(
-        event=sends.event.where((sends.period == "2026-01-05") & (sends.offer == "targeted"), "sent")
-    )
-    too_early = pd.DataFrame({"customer": [0], "period": pd.Timestamp("2026-01-02"), "event": "click"})
-    read = couponsim.check(pd.concat([stream_of(on_the_first, late=15), too_early])).table
-    pd.testing.assert_frame_equal(read, couponsim.check(on_the_first.rename(columns={"event": "response"})).table)
-
-
-@pytest.mark.parametrize("form", ["no click at first", "dated by the click"])
+@pytest.mark.parametrize("form", ["no click at first", "a second mail", "dated by the click"])
 def test_a_row_for_each_send_is_not_taken_for_a_stream(form):
     sends = fortnightly_sends()
     if form == "no click at first":
         sends.loc[sends.period == "2026-01-05", "event"] = "sent"
+    elif form == "a second mail":
+        sends = pd.concat([sends, sends.assign(offer="generic", event="sent")])
     else:
         sends.loc[sends.event == "click", "period"] += pd.Timedelta(days=2)
     read, expected = (
