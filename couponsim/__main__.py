@@ -6,6 +6,6 @@ if __name__ == "__main__":
     # Python looks in the working folder first, where a user's sim.py or policies.py would hide our packages.
     sys.path.append(sys.path.pop(0))
 
-    from scenarios.cli.app import main
+    from couponsim.cli.app import main
 
     main()

@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-PACKAGES = ("sim", "policies", "scenarios")
+PACKAGES = ("sim", "policies", "scenarios", "couponsim")
 FOLDERS = tuple(Path(__file__).parents[1] / package for package in PACKAGES)
 
 

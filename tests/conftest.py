@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in an empty folder, and gives its exit code, output and error output."""
-    from scenarios.cli.app import main
+    from couponsim.cli.app import main
 
     monkeypatch.chdir(tmp_path)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from sim.calibration import calibrate, placebos, verdict
-from sim.calibration.panel import Panel
+from couponsim.retail.fitting import calibrate, placebos, verdict
+from couponsim.retail.fitting.panel import Panel
 
 BECOME, STAY = 0.1, 0.7
 

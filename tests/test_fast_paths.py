@@ -224,7 +224,7 @@ print(forks.each(lambda n: n * n if os.getpid() == home or n % 3 == 1 else os._e
 TROUBLED_SWEEP = """
 import logging, warnings
 from scenarios import forks
-from scenarios.cli.app import main
+from couponsim.cli.app import main
 from scenarios.studies.study import Study
 forks._is_allowed, forks.threads.count, perform = True, lambda: 2, Study.perform
 def troubled(study, task, *tick):

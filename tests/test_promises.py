@@ -15,12 +15,12 @@ from hatchling.builders.wheel import WheelBuilder
 import couponsim
 import scenarios
 from couponsim import envs
+from couponsim.cli.app import app
+from couponsim.commands.checking import Check
+from couponsim.commands.fitting import Fit
+from couponsim.commands.measuring import Measured
+from couponsim.commands.reproducing import Reproduction
 from policies.solution import Solution
-from scenarios.cli.app import app
-from scenarios.commands.checking import Check
-from scenarios.commands.fitting import Fit
-from scenarios.commands.measuring import Measured
-from scenarios.commands.reproducing import Reproduction
 from scenarios.inputs.document import read
 from scenarios.studies.results import RunTables
 from sim import InputError

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scenarios.retail.forecast import margin_of
-from sim.calibration import calibrate
-from sim.calibration.structure import SPELLS
+from couponsim.retail.findings.forecast import margin_of
+from couponsim.retail.fitting import calibrate
+from couponsim.retail.fitting.structure import SPELLS
 from tests.benchmarks.harness import Figure, side_by_side
 from tests.logs import BECOME, STAY, model_free_tests, panel_of, spend_log
 

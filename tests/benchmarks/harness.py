@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-RELEASE = "9a65f96"
+RELEASE = "a7d19e1"
 _COMPARISONS = {"≥": operator.ge, "≤": operator.le}
 
 
@@ -89,7 +89,7 @@ def commands():
         shutil.unpack_archive(Path(name, "release.zip"), released)
 
         def runner(code):
-            program = [sys.executable, "-c", "from scenarios.cli.app import main; main()"]
+            program = [sys.executable, "-m", "couponsim"]
 
             def run(*arguments, **variables):
                 env = as_typed() | {"PYTHONPATH": str(code)} | variables

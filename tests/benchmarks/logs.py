@@ -12,15 +12,15 @@ import pyarrow.csv
 from hmmlearn.hmm import GaussianHMM
 
 import scenarios
+from couponsim.retail.fitting.panel import Panel
+from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.reading import read_log
 from scenarios.files.spreadsheet import write_csv
 from scenarios.inputs.writing import to_toml
-from scenarios.logs.options import LogOptions
-from scenarios.logs.reading import read_log
-from sim.calibration.panel import Panel
 from tests.benchmarks.engines import read_with_duckdb
 from tests.benchmarks.harness import Figure, fastest, peak_gigabytes
+from tests.couponsim.retail.test_calibration import gaussian_model
 from tests.logs import hidden_states, spend_log, table_of
-from tests.sim.test_calibration import gaussian_model
 
 ITERATIONS = 5
 
@@ -48,7 +48,7 @@ def _iteration(shape, target):
 
 def _command(*arguments):
     """Runs what a user types, and returns the most memory that it took."""
-    return peak_gigabytes(f"from scenarios.cli.app import main; main({[str(one) for one in arguments]!r})")
+    return peak_gigabytes(f"from couponsim.cli.app import main; main({[str(one) for one in arguments]!r})")
 
 
 def _against_pandas(name, scenario, logs):

@@ -83,7 +83,7 @@ def test_a_misspelt_scenario_gets_a_suggestion(cli):
 def test_help_and_a_refusal_import_neither_mesa_nor_seaborn(tmp_path):
     script = """
 import sys
-from scenarios.cli.app import main
+from couponsim.cli.app import main
 for arguments in (["--help"], ["run", "loyalty", "--set", "baseline=nobody"]):
     try:
         main(arguments)

@@ -9,11 +9,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from couponsim.retail.logs.cells import NO_ROW
+from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.reading import read_log
 from scenarios import ReadOptions
 from scenarios.inputs.consumers import ConsumerTable
-from scenarios.logs.cells import NO_ROW
-from scenarios.logs.options import LogOptions
-from scenarios.logs.reading import read_log
 from sim import InputError
 
 CLEAN = """customer,period,offer,spend

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.retail.saving import Saving
+from scenarios.saving import Saving
 from scenarios.studies import verdicts
 from scenarios.wording import amount, counted, listed
 

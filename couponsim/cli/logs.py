@@ -1,0 +1,115 @@
+"""The commands that read an offer log."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from couponsim.cli import display
+from couponsim.cli.options import Plugins, ScenarioName, Settings, parsed
+from couponsim.cli.reading import Log, with_reading_flags
+
+Values = Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")]
+
+
+def _name(log: list[Path]) -> str:
+    first = log[0] if log[0].name not in ("", "..") else log[0].resolve()
+    return Path(first.name.removesuffix(".gz").removesuffix(".zip")).stem
+
+
+@with_reading_flags
+def check(
+    log: Log,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the log as it was read. Or .xlsx or .parquet.")
+    ] = None,
+    **reading: Any,
+) -> None:
+    """Show how an offer log is read, and anything suspect in it."""
+    import scenarios
+
+    display.check(scenarios.check(log, out=out, progress=True, **reading), out)
+
+
+@with_reading_flags
+def fit(
+    log: Log,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/LOG-fit.")] = None,
+    states: Annotated[int, typer.Option(metavar="N", help="The number of hidden states.")] = 2,
+    chains: Annotated[str, typer.Option(metavar="auto|same|by-offer", help="Whether offers move the state.")] = "auto",
+    discount: Annotated[float, typer.Option(metavar="FACTOR", help="The scenario's discount per period.")] = 0.95,
+    value: Values = None,
+    margin: Annotated[float, typer.Option(metavar="SHARE", help="The share of spend that is profit.")] = 1,
+    price: Annotated[list[str] | None, typer.Option(metavar="OFFER=AMOUNT", help="What it costs to send one.")] = None,
+    **reading: Any,
+) -> None:
+    """Fit a scenario to an offer log, and judge whether the log supports it."""
+    import scenarios
+
+    out, values = out or Path("outputs", f"{_name(log)}-fit"), parsed(value, "--value")
+    fitted = scenarios.fit(
+        log,
+        out=out,
+        states=states,
+        chains=chains,
+        discount=discount,
+        values=values,
+        margin=margin,
+        price=parsed(price, "--price"),
+        progress=True,
+        **reading,
+    )
+    display.fit(fitted, out)
+
+
+@with_reading_flags
+def recommend(
+    scenario: ScenarioName,
+    log: Log,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Or .xlsx or .parquet. Default: outputs/LOG-send.csv.")
+    ] = None,
+    policy: Annotated[str | None, typer.Option(metavar="NAME", help="Default: the scenario's first.")] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="PERIOD", help="When to send. Default: right after the log.")
+    ] = None,
+    settings: Settings = None,
+    plugins: Plugins = None,
+    **reading: Any,
+) -> None:
+    """Write the next send list, from a scenario and an offer log."""
+    import scenarios
+
+    out = out or Path("outputs", f"{_name(log)}-send.csv")
+    table = scenarios.recommend(
+        scenario,
+        log,
+        out=out,
+        policy=policy,
+        at=at,
+        settings=parsed(settings),
+        plugins=plugins or (),
+        progress=True,
+        **reading,
+    )
+    display.send_list(table, out)
+
+
+@with_reading_flags
+def measure(
+    scenario: ScenarioName,
+    log: Log,
+    since: Annotated[str, typer.Option(metavar="PERIOD", help="The first period of the trial.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/LOG-measure.")] = None,
+    settings: Settings = None,
+    value: Values = None,
+    **reading: Any,
+) -> None:
+    """Measure what the offers earned, against the scenario's hold-out."""
+    import scenarios
+
+    out, values = out or Path("outputs", f"{_name(log)}-measure"), parsed(value, "--value")
+    measured = scenarios.measure(
+        scenario, log, since=since, out=out, settings=parsed(settings), values=values, progress=True, **reading
+    )
+    display.measurement(measured, out)

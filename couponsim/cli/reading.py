@@ -1,0 +1,99 @@
+"""The flags that say how to read a log, which every command that reads one has."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from couponsim.cli.options import Decimal, Encoding
+
+Log = Annotated[
+    list[Path],
+    typer.Argument(metavar="LOG", help="The offers sent: CSV, xlsx, Parquet or JSON Lines, packed or in a folder."),
+]
+_Heading = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADING", help="Its heading in your file. Twice if the tables differ."),
+]
+
+
+def _keywords(
+    purchases: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="The outcomes, if LOG has only the sends.")
+    ] = None,
+    targeted: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Offers that are targeted, as in '*picked*'.")
+    ] = None,
+    missing: Annotated[
+        str | None,
+        typer.Option(metavar="zero|unknown", help="A period with no purchase row. Default: zero with --purchases."),
+    ] = None,
+    outcome: Annotated[str | None, typer.Option(metavar="cost|spend|response", help="If the log has several.")] = None,
+    every: Annotated[
+        str | None,
+        typer.Option(metavar="LENGTH", help="day, week, fortnight, month, quarter or a number. Default: as the sends."),
+    ] = None,
+    week_starts: Annotated[str | None, typer.Option(metavar="DAY", help="Default: the day of the sends.")] = None,
+    exclude: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Customers who must not be on a send list.")
+    ] = None,
+    opt_out: Annotated[
+        list[str] | None, typer.Option(metavar="RESPONSE", help="A response that means unsubscribed, or none.")
+    ] = None,
+    dates: Annotated[str | None, typer.Option(metavar="day-first|month-first", help="How to read 03/04/2025.")] = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A sheet to read. Give it once for each.")
+    ] = None,
+    customer: _Heading = None,
+    period: _Heading = None,
+    end: _Heading = None,
+    offer: _Heading = None,
+    cost: _Heading = None,
+    spend: _Heading = None,
+    response: _Heading = None,
+    segment: _Heading = None,
+) -> dict[str, Any]:
+    from scenarios.files.options import ReadOptions
+
+    headings = {
+        "customer": customer,
+        "period": period,
+        "end": end,
+        "offer": offer,
+        "cost": cost,
+        "spend": spend,
+        "response": response,
+        "segment": segment,
+    }
+    named = {name: given for name, given in headings.items() if given}
+    return {
+        "purchases": purchases,
+        "targeted": targeted or (),
+        "missing": missing,
+        "outcome": outcome,
+        "every": every,
+        "week_starts": week_starts,
+        "exclude": exclude,
+        "opt_out": opt_out or (),
+        "reading": ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet, dates=dates, headings=named),
+    }
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The `command` gets them as `**reading`, turned into the keywords of its Python function."""
+    own = [one for one in inspect.signature(command).parameters.values() if one.kind is not one.VAR_KEYWORD]
+    shared = inspect.signature(_keywords).parameters
+
+    @functools.wraps(command)
+    def with_flags(**flags: Any) -> None:
+        keywords = _keywords(**{name: flags.pop(name) for name in shared})
+        command(**flags, **keywords)
+
+    with_flags.__signature__ = inspect.Signature([*own, *shared.values()])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {one.name: one.annotation for one in (*own, *shared.values())}
+    return with_flags

@@ -1,0 +1,82 @@
+"""`check`: how a log is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from couponsim.commands.log_arguments import reads_a_log
+from couponsim.retail.logs import reading as logs
+from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.summary import as_tables, summary
+from scenarios import progress as meter
+from scenarios.files.content import user_path
+from scenarios.files.options import ReadOptions
+from scenarios.files.reader import Origins, as_origins
+from scenarios.files.writing import check_target, write_table
+
+
+@dataclass(frozen=True)
+class Check:
+    """`summary` has the lines under each topic: columns, calendar, offers, customers, outcomes and rows left out."""
+
+    summary: dict[str, list[str]]
+    warnings: list[str]
+    _log: logs.OfferLog = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each customer and period: `customer`, `period`, `offer` and the outcome."""
+        table: pd.DataFrame = pa.concat_tables(as_tables(self._log)).to_pandas()
+        return table
+
+
+@reads_a_log
+def check(
+    log: Origins,
+    *,
+    out: str | Path | None = None,
+    purchases: Origins | None = None,
+    outcome: str | None = None,
+    targeted: Sequence[str] = (),
+    every: str | int | None = None,
+    week_starts: str | None = None,
+    missing: str | None = None,
+    exclude: Origins | None = None,
+    opt_out: Sequence[str] = (),
+    reading: ReadOptions | None = None,
+    progress: bool = False,
+) -> Check:
+    """Show how a log is read, without fitting anything.
+
+    Args:
+        out: A .csv, .xlsx or .parquet file to write the log to, as it was read.
+
+    Returns:
+        The `summary` by topic, any `warnings`, and the `table` with a row for each customer and period.
+
+    Example:
+        >>> couponsim.check("sends.csv", purchases="orders.csv", targeted=["*picked*"]).table  # doctest: +SKIP
+    """
+    options = LogOptions.of(
+        every=every,
+        week_starts=week_starts,
+        missing=missing,
+        outcome=outcome,
+        targeted=targeted,
+        opt_out=opt_out,
+        exclude=exclude,
+        reading=reading,
+    )
+    if out is not None:
+        inputs = [*as_origins(log), *as_origins(purchases), *options.exclude]
+        check_target(user_path(out), "a log that `check` wrote", ["customer", "period", "offer"], inputs)
+    with meter.progress("Reading", logs.STEPS, show=progress) as advance:
+        read = logs.read_log(log, purchases, options, advance=advance)
+    read.notes.publish(notices=False)
+    if out is not None:
+        # An earlier output cannot be told from a log of the user's own with the same headings.
+        write_table(as_tables(read), user_path(out), keeps_earlier=True)
+    return Check(summary(read), read.notes.warnings, read)

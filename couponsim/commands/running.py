@@ -1,0 +1,128 @@
+"""`run`: compare policies on a population."""
+
+import logging
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from scenarios import forks
+from scenarios.files.content import user_path
+from scenarios.inputs.plugins import Plugin
+from scenarios.inputs.scenario import Scenario, Source
+from sim.errors import InputError, check_count
+from sim.retailer.policy import Policy
+
+if TYPE_CHECKING:
+    from couponsim.commands.results import Results
+    from scenarios.studies.results import RunTables
+    from scenarios.studies.runner import Runner
+    from scenarios.studies.study import Study
+
+log = logging.getLogger("couponsim")
+
+_MAIN_FILES = ("summary.csv", "segments.csv", "periods.csv", "leads.csv", "run.json", "report.html")
+MOST_LOCAL_WORKERS = 256
+
+
+def run(
+    scenario: Source,
+    *,
+    out: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
+    policies: Sequence[str | Mapping[str, Any] | Policy] | None = None,
+    consumers: str | Path | Mapping[str, str] | None = None,
+    plugins: Iterable[Plugin] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    report: bool = True,
+    progress: bool = False,
+) -> "Results":
+    """Compare policies on a population.
+
+    Args:
+        scenario: A TOML file, a bundled scenario's name, a run.json, or a dictionary of a scenario's keys.
+        out: A folder for the result files and the report. Without it, nothing is written. A run into it that was
+            interrupted goes on from where it was.
+        settings: Dotted keys and their new values, as `--set` gives them.
+        policies: In place of the scenario's list. Each is a name, a dictionary with `use`, or a Policy.
+        consumers: A consumer table in place of all segments: its path, or a segment's keys with `file`.
+        plugins: Policy classes, or Python files that define them, for the scenario to name.
+        workers: The number of processes in a local Dask cluster to start.
+        scheduler: The address of a running Dask scheduler to use.
+        report: Whether to write report.html into `out`.
+        progress: Whether to show progress on standard error.
+
+    Example:
+        >>> results = couponsim.run("loyalty", settings={"discount": 0.9}, policies=["optimal", "lazy"])
+        >>> results.summary.saving.round(1).tolist()
+        [8.0, 0.0]
+    """
+    if workers is not None:
+        check_count(workers, "--workers", 1, MOST_LOCAL_WORKERS)
+        if scheduler is not None:
+            raise InputError("a running scheduler brings its own workers. Give one of the two.", "--workers")
+    checked = Scenario(scenario, _replacements(policies, consumers) | dict(settings or {}), plugins)
+    # Every point is checked before Mesa is imported, so a refusal is quick.
+    workload = checked.check()
+    if checked.own_policies():
+        forks.forbid()
+
+    import pandas  # noqa: F401  # both processes need it
+
+    def write_report(results: "RunTables") -> None:
+        assert results.folder is not None
+        from scenarios.reports.context import Run
+        from scenarios.reports.run import report_of
+
+        report_of(Run(results, checked, checked.experiment())).write(results.folder)
+
+    # The report's libraries take as long to load as a small study takes to run, so they load meanwhile.
+    beside = forks.beside(write_report, partial(import_module, "scenarios.reports.run"))
+    with beside if report and out is not None else nullcontext() as reporter:
+        import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
+
+        from couponsim.commands.results import Results
+        from scenarios.studies.runner import Runner
+        from scenarios.studies.study import Study
+        from scenarios.studies.verdicts import cautions
+
+        study, runner = Study(checked, workload), Runner(workers, scheduler, progress)
+        results = runner.run(study) if out is None else _run_into(out, study, runner, reporter)
+    for caution in cautions(results):
+        log.warning(caution)
+    return Results.holding(results)
+
+
+def _run_into(
+    out: str | Path, study: "Study", runner: "Runner", reporter: Callable[["RunTables"], Callable[[], None]] | None
+) -> "RunTables":
+    from scenarios.files.folder import Folder
+    from scenarios.files.spreadsheet import write_csv
+    from scenarios.studies.pickling import fingerprint
+    from scenarios.studies.results import FRONTIER_FILE
+    from scenarios.studies.store import Store
+
+    with Folder(out, "run", _MAIN_FILES) as folder:
+        store = Store(folder.work, fingerprint(study))
+        results = runner.run(study, store, folder.staging)
+        if results.frontier is not None:
+            write_csv(folder.staging / FRONTIER_FILE, results.frontier)
+        if reporter is not None:
+            reporter(results)()
+        folder.publish()
+        store.clear()
+        results.move_to(folder.path)
+    return results
+
+
+def _replacements(policies: Sequence[Any] | None, consumers: str | Path | Mapping[str, str] | None) -> dict[str, Any]:
+    replacements: dict[str, Any] = {}
+    if policies is not None:
+        replacements["policies"] = policies
+    if consumers is not None:
+        entry = dict(consumers) if isinstance(consumers, Mapping) else {"file": consumers}
+        replacements["segments"] = [entry | {"file": str(user_path(entry.get("file", "")).absolute())}]
+    return replacements

@@ -1,0 +1,1 @@
+"""A retailer's own customers: reading their exports, fitting a scenario, send lists and trials."""

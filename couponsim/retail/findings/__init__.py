@@ -1,0 +1,1 @@
+"""What a fit found: as a scenario, as a forecast, and in words."""

@@ -1,0 +1,167 @@
+"""What a fit found, as a scenario and as fit.json."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from couponsim.retail.findings import fit_wording
+from couponsim.retail.findings.fitted import Fitted
+from couponsim.retail.findings.forecast import COOLDOWN_ODDS, Forecast, forecast
+from couponsim.retail.findings.parameters import parameter_table
+from couponsim.retail.fitting import verdict as tests
+from couponsim.retail.fitting.structure import SPELLS
+from couponsim.retail.trials.trial_size import TrialSize
+from scenarios.inputs.document import FORMAT, Document
+from scenarios.inputs.schema import NOT_ESTABLISHED, UNKNOWN_SAVING
+from scenarios.saving import Saving
+
+_POINTS = 200  # of the beliefs at which a fitted scenario's `learning` is solved
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    name: str
+    fitted: Fitted
+    discount: float
+
+    @property
+    def verdict(self) -> str:
+        return "supported" if self.fitted.calibration.verdict.is_supported else NOT_ESTABLISHED
+
+    @property
+    def found(self) -> dict[str, bool]:
+        structure = self.fitted.calibration.found.structure
+        return {
+            "kinds": len(structure.kinds) > 1,
+            "spells": SPELLS in structure.kinds,
+            "carry_over": structure.carry_over,
+            "activity": structure.has_activity,
+        }
+
+    @cached_property
+    def _model(self) -> Document:
+        return self.fitted.keys()
+
+    def _policy(self, use: str, **options: Any) -> Any:
+        """Nobody can see a customer's kind, so no policy is told it."""
+        options |= {"knows": "segment"} if self.found["kinds"] or use == "learning" else {}
+        return {"use": use, **options} if options else use
+
+    @property
+    def best_policy(self) -> str:
+        """With more to keep track of than the alert state, `optimal` would spend its time on bounds."""
+        return "learning" if self.found["kinds"] or "first_alerted" in self._model else "optimal"
+
+    @property
+    def _best(self) -> Any:
+        return self._policy("learning", points=_POINTS) if self.best_policy == "learning" else self.best_policy
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        """For the `best_policy`."""
+        return forecast(self.fitted, {"discount": self.discount, "policies": [self._best], **self._model})
+
+    @property
+    def trusts_targeting(self) -> bool:
+        """If not, the scenario's first policy is `lazy`, which cannot lose against never targeting."""
+        calibration = self.fitted.calibration
+        return calibration.can_state_saving and (calibration.verdict.is_supported or self.forecast.is_clear)
+
+    @property
+    def saving(self) -> Saving | None:
+        """Of the scenario's first policy."""
+        if not self.fitted.calibration.can_state_saving:
+            return None
+        return self.forecast.saving if self.trusts_targeting else Saving(0, 0, 0)
+
+    @cached_property
+    def trial_size(self) -> TrialSize | None:
+        """The log's first half stands for the time before a trial, and its second for the trial."""
+        fitted, prepared, panel = self.fitted, self.fitted.prepared, self.fitted.prepared.panel
+        earned = panel.value if prepared.costs is None else fitted.structure.outcome.costliness(panel)
+        prices = np.array([fitted.prices.get(name, 0) for name in prepared.offers])
+        earned = fitted.margin * earned * (1 if prepared.kind == "spend" else -1) - prices[panel.offer]
+        earlier, later = np.split(earned, [panel.periods // 2], axis=1)
+        return TrialSize.of(earlier, later, prepared.customers, self.saving.share if self.saving else None)
+
+    @property
+    def answer(self) -> str:
+        saving = fit_wording.saving(self.fitted, self.forecast, self.best_policy, self.trusts_targeting)
+        return f"{fit_wording.verdict(self.fitted)} {saving}"
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return self.fitted.prepared.notes.warnings + fit_wording.warnings(self.fitted)
+
+    @cached_property
+    def parameters(self) -> pd.DataFrame:
+        return parameter_table(self.fitted)
+
+    def scenario(self) -> Document:
+        prepared, can_say = self.fitted.prepared, self.fitted.calibration.can_state_saving
+        rivals = [
+            self._policy("cooldown", wait=self.forecast.wait, odds=COOLDOWN_ODDS),
+            self._policy("greedy"),
+            self._policy("always"),
+        ]
+        policies = [self._best, *rivals]
+        policies.insert(len(policies) * self.trusts_targeting, self._policy("lazy"))
+        about = {
+            "verdict": self.verdict,
+            "findings": [name for name, is_found in self.found.items() if is_found],
+            "saving": (self.saving and self.saving.as_keys()) if can_say else UNKNOWN_SAVING,
+            "outcome": prepared.kind,
+            "values": None
+            if prepared.costs is None
+            else dict(zip(prepared.responses, prepared.costs.tolist(), strict=True)),
+            "warnings": fit_wording.warnings(self.fitted),
+        }
+        return {
+            "name": f"Fitted to {self.name}"[:200],
+            "discount": self.discount,
+            "policies": policies,
+            **({} if self.trusts_targeting else {"baseline": "lazy"}),
+            "fit": {key: value for key, value in about.items() if value is not None} | prepared.options.as_keys(),
+            **self._model,
+        }
+
+    def record(self) -> dict[str, Any]:
+        """fit.json."""
+        prepared, calibration, lead = self.fitted.prepared, self.fitted.calibration, self.forecast.lead
+        judged, memory = calibration.verdict, calibration.verdict.memory
+        return {
+            "format": FORMAT,
+            "verdict": self.verdict,
+            "findings": self.found,
+            "saving": self.saving and self.saving.as_keys(),
+            "answer": self.answer,
+            "warnings": self.warnings,
+            "note": fit_wording.CAUSE,
+            "converged": calibration.model.has_converged,
+            "outcome": prepared.kind,
+            "rows": prepared.rows,
+            "reading": {"notices": [text for _, text in prepared.notes.notices], "warnings": prepared.notes.warnings},
+            "customers": prepared.customers,
+            "customers_fitted": prepared.panel.customers,
+            "customers_tested": calibration.customers_tested,
+            "periods": prepared.panel.periods,
+            "checks": judged.checks,
+            "gains": {
+                "over_alike": judged.over_alike._asdict(),
+                "over_memoryless": memory.plain._asdict(),
+                "over_carry_over": memory.beyond_carry_over._asdict(),
+                "over_placebos": memory.over_placebos and memory.over_placebos._asdict(),
+                "placebos": [{"kind": kind, **gain._asdict()} for kind, gain in memory.placebos.items()],
+            },
+            "reaction": judged.reaction,
+            "smallest_detectable_effect": judged.smallest_detectable,
+            "planted_chain": {"become_alerted": tests.TRIAL_BECOME, "stay_alerted": tests.TRIAL_STAY},
+            "targeting_follows_outcomes": bool(calibration.dependence_on_past),
+            "parameters": self.parameters.to_dict("records"),
+            "lead_over_cooldown": lead._asdict() | {"survives": lead.survives},
+            "trial_needed": self.trial_size and self.trial_size.record(),
+            "scenario": self.scenario(),
+        }

@@ -1,0 +1,37 @@
+"""The fitted model held against the data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from couponsim.retail.fitting.em import Model
+from couponsim.retail.fitting.outcomes.base import pick
+from couponsim.retail.fitting.panel import Panel
+from sim.arrays import Floats
+
+LAGS = 8
+
+
+def observed_and_simulated(model: Model, panel: Panel) -> tuple[Floats, Floats]:
+    """The log's costs, and those of a log drawn from the model with the same offers and the same gaps."""
+    rng, outcome, layout = np.random.default_rng(0), model.structure.outcome, model.structure.layout
+    (initial, _), chains = model.hidden_chances(), model.transitions()
+    conditions = np.empty(panel.offer.shape, dtype=np.uint8)
+    chances = initial[panel.segment]
+    for period in range(panel.periods):
+        hidden = pick(np.where(panel.spans[:, :1] == period, initial[panel.segment], chances), rng)
+        conditions[:, period], chances = layout.condition[hidden], chains[panel.segment, panel.offer[:, period], hidden]
+    odds = 0.0 if panel.zero_odds is None else np.outer(*panel.zero_odds)
+    drawn = outcome.draw(model.parameters.outcomes[panel.offer, panel.stock_class, conditions], odds, rng)
+    return outcome.costliness(panel), outcome.costliness(replace(panel, value=np.where(panel.seen, drawn, np.nan)))
+
+
+def memory(costs: Floats, panel: Panel) -> Floats:
+    """The correlation between targeted offers' costs 1, 2, ... periods apart. NaN where there are no such pairs."""
+    is_known = panel.targeted & panel.seen
+    centred = np.where(is_known, costs - costs[is_known].mean(), 0)
+    variance = (centred**2).sum() / is_known.sum()
+    lags = range(1, min(LAGS, costs.shape[1] - 1) + 1)
+    products = np.array([(centred[:, lag:] * centred[:, :-lag]).sum() for lag in lags])
+    pairs = np.array([(is_known[:, lag:] & is_known[:, :-lag]).sum() for lag in lags])
+    return np.asarray(np.divide(products, pairs * variance, out=np.full(len(lags), np.nan), where=pairs * variance > 0))

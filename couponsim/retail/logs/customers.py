@@ -1,0 +1,115 @@
+"""One list of customers for all of a log's tables, and a word on those who may be there twice."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from couponsim.retail.logs.notes import Notes
+from scenarios.files.columns import tally
+from scenarios.files.table import Table
+from scenarios.wording import counted
+from sim.arrays import Integers
+from sim.errors import InputError, shown
+
+
+def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[Integers]]:
+    """The sorted identifiers as an Arrow array, and for each table the place among them of each distinct text."""
+    own = [_identifiers(table, notes) for table in tables]
+    spellings = pa.concat_arrays(own)
+    if pc.any(pc.match_substring(spellings, "@")).as_py() or not pc.all(pc.string_is_ascii(spellings)).as_py():
+        spellings = _one_spelling_for_each(spellings, tables, notes)
+    encoded = pc.dictionary_encode(spellings)
+    order = pc.sort_indices(encoded.dictionary).to_numpy()
+    place = np.empty(order.size, dtype=np.int32)
+    place[order] = np.arange(order.size)
+    customers, places = encoded.dictionary.take(order), np.split(place[encoded.indices], [len(own[0])])[: len(tables)]
+    twins = _twins(customers)
+    if len(tables) == 2:
+        _check_overlap(tables, customers, places, twins, notes)
+    if twins:
+        notes.warn(
+            f"{counted(len(twins), 'identifier differs', 'identifiers differ')} from another only in case, spaces, "
+            "leading zeros "
+            f"or a trailing .0, such as {shown(twins[0][0])} and {shown(twins[0][1])}. They count as different "
+            "customers. If they are the same, write them one way."
+        )
+    return customers, places
+
+
+def as_mailed(identifiers: Any) -> Any:
+    """Mail goes to one person whatever the case of the address, and whether é is one character or two."""
+    if not pc.all(pc.string_is_ascii(identifiers), min_count=0).as_py():  # older Arrows cannot compose accents
+        identifiers = pa.array(
+            [text and unicodedata.normalize("NFC", text) for text in identifiers.to_pylist()], pa.string()
+        )
+    return pc.if_else(pc.match_substring(identifiers, "@"), pc.utf8_lower(identifiers), identifiers)
+
+
+def loosely(identifiers: Any) -> Any:
+    """The same for identifiers that only a careless export would tell apart."""
+    return pc.replace_substring_regex(pc.utf8_lower(identifiers), r"^['0]+|\.0+$|\s", "")
+
+
+def _identifiers(table: Table, notes: Notes) -> Any:
+    """By distinct text."""
+    texts = table.spellings("customer")
+    if pc.all(pc.ends_with(texts, ".0")).as_py() and table.matches("customer", r"^\d+\.0$").all():
+        notes.say("Customers", f"{table.source}: every identifier ends in .0, as a float's does. That is left off.")
+        return pc.utf8_slice_codeunits(texts, 0, -2)
+    return texts
+
+
+def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes) -> Any:
+    """Of those that are the same `as_mailed`, the spelling that the sends use most often stands for all."""
+    keys = pc.dictionary_encode(as_mailed(spellings))
+    if not (merged := len(pc.unique(spellings)) - len(keys.dictionary)):
+        return spellings
+    column, key = tables[0].texts["customer"], keys.indices.to_numpy()
+    order = np.argsort(-tally(column.codes, len(spellings)), kind="stable")
+    _, first = np.unique(key[order], return_index=True)
+    usual = spellings.take(order[first][key])
+    other = pc.index(pc.not_equal(usual, spellings), True).as_py()
+    pair = f"{shown(spellings[other].as_py())} counts as {shown(usual[other].as_py())}"
+    notes.warn(
+        f"{counted(merged, 'identifier differs', 'identifiers differ')} from another only in case, as an address may, "
+        f"or in how an accent is stored. So {pair}."
+    )
+    return usual
+
+
+def _twins(customers: Any) -> list[tuple[str, str]]:
+    key = pc.dictionary_encode(loosely(customers)).indices.to_numpy()
+    if key.max() + 1 == key.size:
+        return []
+    _, first = np.unique(key, return_index=True)
+    later = np.flatnonzero(first[key] != np.arange(key.size))
+    return list(zip(customers.take(first[key[later]]).to_pylist(), customers.take(later).to_pylist(), strict=True))
+
+
+def _check_overlap(
+    tables: Sequence[Table], customers: Any, places: Sequence[Integers], twins: list[tuple[str, str]], notes: Notes
+) -> None:
+    was_sent, has_bought = (tally(own, len(customers)) > 0 for own in places)
+    if not (was_sent & has_bought).any():
+        sent, bought = (f"{shown(table.found['customer'].heading)} has {table.cell('customer', 0)}" for table in tables)
+        hint = "Name the right columns with --customer, once for each table."
+        if twins:
+            hint = (
+                f"Some differ only in how they are written, as {shown(twins[0][0])} and {shown(twins[0][1])} do. "
+                "Write them one way."
+            )
+        problem = f"none of its customers is in {tables[0].source}. There the column {sent}, and here {bought}. {hint}"
+        raise InputError(problem, source=tables[1].source)
+    if unsent := int(np.count_nonzero(~was_sent)):
+        text = (
+            f"{counted(unsent, 'customer')} of {int(has_bought.sum()):,} who bought had no send. "
+            "They count as customers with no offer."
+        )
+        if 2 * unsent > has_bought.sum():
+            notes.warn(f"{text} Check that both tables use the same identifiers.")
+        else:
+            notes.say("Customers", text)

@@ -1,0 +1,112 @@
+"""Which periods a log has, when its sends and its purchases were exported over different times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from couponsim.retail.logs.calendar import Calendar
+from couponsim.retail.logs.dates import SHORTEST_DAYS
+from couponsim.retail.logs.entries import Entries
+from couponsim.retail.logs.notes import Notes
+from scenarios.wording import counted
+from sim.arrays import Flags, Integers
+from sim.errors import InputError
+
+# A silence is the export's, and not the customers', if so many rows and such a share of a period were due.
+_ROWS_DUE, _SHARE_DUE = 10, 0.05
+_THIN = 0.2  # a period outside the sends with less than this share of the usual rows holds only stragglers
+
+
+class Extent(NamedTuple):
+    calendar: Calendar  # whose period 0 is the log's first
+    periods: int
+    covered: Flags  # by period: whether all its purchases are there
+
+
+def find_extent(calendar: Calendar, sends: Entries, purchases: Entries | None, notes: Notes) -> Extent:
+    sent = calendar.count(sends.times.values)
+    if purchases is None:
+        count = int(np.ptp(sent)) + 1
+        return Extent(calendar.starting_with(sent.min()), count, np.broadcast_to(True, count))
+    _check_overlap(calendar, sends, purchases)
+    bought = _PurchaseTimes(calendar, sends, purchases, notes)
+    (first, covered_from), (last, covered_to) = bought.edge(-1), bought.edge(1)
+    periods = np.arange(first, last + 1)
+    covered = (periods >= covered_from) & (periods <= covered_to)
+    is_inside = (periods > bought.periods.min()) & (periods < bought.periods.max())
+    if (holes := is_inside & ~np.isin(periods, bought.periods)).any() and bought.usual >= _ROWS_DUE / 2:
+        which = f"{calendar.name(periods[holes][0])}{f' and {holes.sum() - 1:,} more' * (int(holes.sum()) > 1)}"
+        is_sure = bought.usual >= _ROWS_DUE
+        effect = "Outcomes there count as unknown, not as zero." if is_sure else "Check that the export is whole."
+        notes.warn(f"Nobody bought anything in {which}. {effect}")
+        covered &= ~(holes & is_sure)
+    return Extent(calendar.starting_with(first), periods.size, covered)
+
+
+def _check_overlap(calendar: Calendar, sends: Entries, purchases: Entries) -> None:
+    sent, bought = sends.times.values, purchases.times.values
+    if (length := purchases.times.length) and calendar.starting_with(1).first - calendar.first < SHORTEST_DAYS[length]:
+        problem = f"is a whole {length}, and the sends' periods are shorter. Give dated purchases, or --every {length}."
+        purchases.table.refuse("period", 0, problem)
+    last = sent.max() if sends.ends is None else max(sent.max(), sends.ends.max())
+    if calendar.count(bought).min() > calendar.count(last) or bought.max() < sent.min():
+        own, other = (" to ".join(map(calendar.time, (times.min(), times.max()))) for times in (bought, sent))
+        problem = f"its rows run from {own}, and the sends from {other}. Export both for the same time."
+        raise InputError(problem, source=purchases.table.source)
+
+
+class _PurchaseTimes:
+    """When the purchases were made, by distinct time."""
+
+    def __init__(self, calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
+        self._calendar, self._notes, self._sent = calendar, notes, np.unique(sends.times.values)
+        self._times, self._rows = purchases.times.values, purchases.rows_by_time()
+        self.periods = calendar.count(self._times)
+        self._by_period = np.bincount(self.periods - self.periods.min(), self._rows)
+        self.usual = float(np.median(self._by_period[self._by_period > 0]))
+
+    def _time_since_send(self, times: Integers) -> Integers:
+        """The time since the period's first send, or since its start if it has none."""
+        start = self._calendar.start(self._calendar.count(times))
+        send = self._sent[np.searchsorted(self._sent, start).clip(max=self._sent.size - 1)]
+        return np.asarray(times - np.where(self._calendar.count(send) == self._calendar.count(times), send, start))
+
+    def _share_beyond(self, outermost: int, side: int) -> float:
+        """The share of a period's usual purchases that fall on its days beyond `outermost`."""
+        if self._calendar.count(np.array(outermost + side)) != self._calendar.count(np.array(outermost)):
+            return 0
+        is_beyond = side * self._time_since_send(self._times) > side * self._time_since_send(np.array(outermost))
+        return float(self._rows[is_beyond].sum() / self._rows.sum())
+
+    def edge(self, side: int) -> tuple[int, int]:
+        """At the start (`side` -1) or the end (1): the log's outermost period, and the outermost that is covered."""
+        calendar, word = self._calendar, "end" if side > 0 else "begin"
+        outermost, sent = side * int((side * self._times).max()), int(calendar.count(self._sent[-1 if side > 0 else 0]))
+        bought, lacking = int(calendar.count(np.array(outermost))), self._share_beyond(outermost, side)
+        if side * (bought - sent) > 0:
+            return (edge := self._beyond_the_sends(sent, bought - side * bool(lacking), side)), edge
+        is_partial = lacking >= _SHARE_DUE and lacking * self.usual >= _ROWS_DUE
+        silent, text = side * (sent - bought), f"The purchases {word} with {calendar.time(outermost)}"
+        if is_partial or silent * self.usual >= _ROWS_DUE:
+            which = calendar.name(sent) if silent + is_partial == 1 else f"{silent + is_partial:,} periods with sends"
+            self._notes.warn(f"{text}, and so do not cover {which}. Outcomes there count as unknown, not as zero.")
+            return sent, bought - side * is_partial
+        if silent:
+            which = counted(silent, "period with sends has", "periods with sends have")
+            self._notes.warn(f"{text}, and {which} none. Check that the export is whole.")
+        return sent, sent
+
+    def _beyond_the_sends(self, sent: int, edge: int, side: int) -> int:
+        """A late refund must not add empty periods for everyone."""
+        while edge != sent and self._rows[self.periods == edge].sum() < _THIN * self.usual:
+            edge -= side
+        if unsent := side * (edge - sent):
+            where = (
+                f"end {counted(unsent, 'period')} after" if side > 0 else f"begin {counted(unsent, 'period')} before"
+            )
+            text = f"Purchases {where} the sends. Those count as periods with no offer."
+            if unsent < 3:
+                self._notes.say("Calendar", text)
+            else:
+                self._notes.warn(f"{text} If offers went out then, export those sends too.")
+        return edge

@@ -1,0 +1,216 @@
+"""Puts a log's rows into customer × period cells."""
+
+import datetime
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from couponsim.retail.logs.entries import NO_END, Entries
+from couponsim.retail.logs.extent import Extent
+from couponsim.retail.logs.notes import Notes
+from scenarios.files.columns import slices, tally
+from scenarios.files.numbers import numbers
+from scenarios.wording import counted
+from sim.arrays import Codes, Flags, Floats, Integers
+
+# What was sent in a cell. The offer numbered n is FIRST_OFFER + n, so the largest is the most personal.
+NOTHING, BLANK, FIRST_OFFER = range(3)
+_FOR_EVER = datetime.date(2090, 1, 1).toordinal()  # a later end is a way to say that there is none
+_NO_SEND = np.iinfo(np.uint16).max
+# Customers have send days of their own if this share of late sends is followed by one on the same day of the period.
+_SAME_DAY_SHARE = 0.8
+
+
+class Responses(NamedTuple):
+    number: Integers  # customer × period: a place among `names`, or -1
+    names: list[str]
+    lost: list[str]  # those that gave way somewhere to another row of their cell
+
+
+class Grids:
+    """With `follows_sends`, a period opens for each customer on the day of their own send."""
+
+    def __init__(self, sends: Entries, customers: int, extent: Extent, notes: Notes, *, follows_sends: bool) -> None:
+        self._sends, self._calendar, self._notes = sends, extent.calendar, notes
+        self._shape, self._follows_sends = (customers, extent.periods), follows_sends and sends.ends is None
+        self._has_own_days = False
+
+    def _cells(self, entries: Entries) -> Iterator[tuple[slice, Flags | slice, Integers]]:
+        """Some rows, which of them fall in the log, and those rows' cells in a flat grid."""
+        periods, times = self._shape[1], entries.times.values
+        period_of, offset_of = self._calendar.count(times), self._calendar.offset(times)
+        are_all_inside = period_of.min() >= 0 and period_of.max() < periods
+        opens = None if entries is self._sends else self._opening_days
+        for rows in slices(entries.table.size):
+            first, period = entries.customer(rows) * periods, entries.per_row("period", period_of, rows)
+            if opens is not None:
+                own = opens[first + period.clip(0, periods - 1)]
+                period -= (entries.per_row("period", offset_of, rows) < own) & (own != _NO_SEND)
+            inside = slice(None) if are_all_inside and opens is None else (period >= 0) & (period < periods)
+            yield rows, inside, (first + period)[inside]
+
+    @cached_property
+    def _opening_days(self) -> Integers | None:
+        """By cell, how far into the period its first send went out. None if all went out at the start."""
+        offset_of = self._calendar.offset(self._sends.times.values).clip(max=_NO_SEND - 1).astype(np.uint16)
+        if not (self._follows_sends and offset_of.any()):
+            return None
+        rule = "A purchase before a customer's send counts for their period before."
+        self._notes.say("Calendar", f"Sends go out on different days. {rule}")
+        opens = np.full(np.prod(self._shape), _NO_SEND, dtype=np.uint16)
+        for rows, _, cells in self._cells(self._sends):
+            np.minimum.at(opens, cells, self._sends.per_row("period", offset_of, rows))
+        grid = opens.reshape(self._shape)
+        earlier, later = grid[:10_000, :-1], grid[:10_000, 1:]
+        is_late = (earlier > 0) & (earlier != _NO_SEND) & (later != _NO_SEND)
+        self._has_own_days = is_late.sum() >= 5 and (earlier == later)[is_late].mean() >= _SAME_DAY_SHARE
+        for period in range(1, self._shape[1]) if self._has_own_days else ():
+            np.copyto(grid[:, period], grid[:, period - 1], where=grid[:, period] == _NO_SEND)
+        return opens
+
+    def cut_short(self, purchases: Entries) -> Flags:
+        """By customer: whether their own last period runs on well past the last purchase of all."""
+        if purchases is self._sends or self._opening_days is None or not self._has_own_days:
+            return np.zeros(self._shape[0], dtype=bool)
+        own = self._opening_days.reshape(self._shape)[:, -1].astype(int)
+        start, end = self._calendar.start(np.array([-1, 0]) + self._shape[1])
+        is_cut = (own > 0) & (own != _NO_SEND) & (3 * (end + own - 1 - purchases.times.values.max()) > end - start)
+        if is_cut.any():
+            who = counted(is_cut.sum(), "customer's", "customers'")
+            self._notes.warn(f"The purchases end well before {who} last period does. That outcome counts as unknown.")
+        return np.asarray(is_cut)
+
+    def sent(self, rank_of_text: Codes) -> Codes:
+        grid, sends = np.zeros(np.prod(self._shape), dtype=np.uint8), self._sends
+        for rows, _, cells in self._cells(sends):
+            np.maximum.at(grid, cells, sends.per_row("offer", rank_of_text, rows))
+        if sends.ends is not None:
+            self._add_spans(grid, rank_of_text, self._last_days(sends.ends))
+        elif merged := sends.table.size - np.count_nonzero(grid):
+            added = "Amounts are added, and the" if sends.table.amounts else "The"
+            text = (
+                f"{counted(merged, 'row shares', 'rows share')} a customer and period with another. "
+                f"{added} most personal offer counts."
+            )
+            if not sends.table.amounts and "response" not in sends.table and 4 * merged > sends.table.size:
+                self._notes.warn(f"{text} To keep the sends apart, give --every a shorter period.")
+            else:
+                self._notes.say("Offers", text)
+        return grid.reshape(self._shape)
+
+    def _add_spans(self, grid: Codes, rank_of_text: Codes, last_days: Integers) -> None:
+        """A send that reaches less than half-way into its last period gives way there to any other."""
+        calendar, periods, tails = self._calendar, self._shape[1], np.zeros_like(grid)
+        last_of = calendar.count(last_days)
+        is_short_of = (2 * (calendar.offset(last_days) + 1) < calendar.start(last_of + 1) - calendar.start(last_of)) & (
+            last_of < periods
+        )
+        for rows, _, cells in self._cells(self._sends):
+            rank, is_short = (
+                self._sends.per_row("offer", rank_of_text, rows),
+                self._sends.per_row("end", is_short_of, rows),
+            )
+            left = self._sends.per_row("end", last_of.clip(max=periods - 1), rows) - cells % periods
+            while (goes_on := left > 0).any():
+                cells, rank, is_short, left = cells[goes_on] + 1, rank[goes_on], is_short[goes_on], left[goes_on] - 1
+                is_tail = is_short & (left == 0)
+                np.maximum.at(tails, cells[is_tail], rank[is_tail])
+                np.maximum.at(grid, cells[~is_tail], rank[~is_tail])
+        np.copyto(grid, np.maximum(grid, tails), where=grid < FIRST_OFFER)
+
+    def _last_days(self, ends: Integers) -> Integers:
+        """By distinct text of the column `end`."""
+        sends, is_one_day = self._sends, False
+        for rows in slices(sends.table.size):
+            start, end = sends.per_row("period", sends.times.values, rows), sends.per_row("end", ends, rows)
+            if (is_wrong := (end < start) & (end != NO_END)).any():
+                sends.table.refuse("end", rows.start + np.argmax(is_wrong), "is before the send's start. Correct it.")
+            is_one_day |= bool((end == start).any())
+        is_given = ends != NO_END
+        if (is_far := (ends > sends.times.values.max() + 2 * 365) & (ends < _FOR_EVER)).any():
+            row = np.argmax(sends.table.rows_with("end", is_far))
+            self._notes.warn(
+                f"{sends.table.where(row)}: the end {sends.table.cell('end', row)} is years after the last send. "
+                "Check it."
+            )
+        is_exclusive = (
+            self._calendar.is_dated
+            and self._calendar.step != 1
+            and not (is_one_day or sends.times.length or self._calendar.offset(ends[is_given]).any())
+        )
+        rule = (
+            "up to its end, which is always the first day of the next"
+            if is_exclusive
+            else "that it touches, from its start to its end"
+        )
+        self._notes.say(
+            "Calendar", f"A send counts in every period {rule}.{' One with no end counts once.' * (not is_given.all())}"
+        )
+        return np.where(is_given, ends - is_exclusive, self._calendar.first)
+
+    def amounts(self, entries: Entries, column: str) -> tuple[Floats, Flags, Flags]:
+        """Each cell's sum, whether it has any amount, and whether it has any row."""
+        values, size = numbers(entries.table, column), np.prod(self._shape)
+        total, has_amount, blank_cells = np.zeros(size), np.zeros(size, dtype=bool), list[Integers]()
+        placed = 0
+        for rows, inside, cells in self._cells(entries):
+            amounts, placed = values[rows][inside], placed + cells.size
+            if (is_blank := np.isnan(amounts)).any():
+                blank_cells.append(cells[is_blank].astype(np.int32))
+                cells, amounts = cells[~is_blank], amounts[~is_blank]
+            np.add.at(total, cells, amounts)
+            has_amount[cells] = True
+        if blank_cells:
+            blanks, first = (
+                counted(sum(map(len, blank_cells)), "row has", "rows have"),
+                entries.table.where(np.argmax(np.isnan(values))),
+            )
+            self._notes.say(
+                "Outcomes",
+                f"{blanks} no {column} (the first is {first}). Other rows of the customer and period still count.",
+            )
+        has_row = has_amount.copy() if blank_cells else has_amount
+        for cells in blank_cells:
+            has_row[cells] = True
+        self._say_left_out(entries, placed)
+        return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
+
+    def responses(
+        self, entries: Entries, sent: Codes, rank_of_text: Codes, has_amount: Flags | None
+    ) -> tuple[Responses, Flags]:
+        """The responses, named from the commonest down, and which cells have rows.
+
+        Of several responses to the offer that counts, the rarest is taken: an opt-out outweighs a click.
+        """
+        label_of, labels = entries.table.labels("response", fold=True)
+        counts = np.bincount(label_of, tally(entries.table.texts["response"].codes, label_of.size))
+        order = [n for n in np.argsort(-counts, kind="stable") if labels[n]]
+        number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
+        number[order] = np.arange(len(order))
+        # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
+        grid, placed = np.full(sent.size, -2, dtype=number.dtype), 0
+        given, rows_in_cell = np.zeros(len(order), dtype=int), np.zeros(sent.size, dtype=np.uint16)
+        for rows, inside, cells in self._cells(entries):
+            response, placed = entries.per_row("response", number[label_of], rows)[inside], placed + cells.size
+            given += tally(response[response >= 0], len(order))
+            if has_amount is not None:
+                np.add.at(rows_in_cell, cells, np.uint16(1))
+            if entries is self._sends:
+                response[entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]] = -1
+            np.maximum.at(grid, cells, response)
+        self._say_left_out(entries, placed)
+        has_row, is_whole = (grid > -2).reshape(self._shape), grid >= 0
+        if has_amount is not None:  # which outweighs the response, though it may be another row's
+            is_whole &= (rows_in_cell == 1) | ~has_amount.ravel()
+        names, kept = [labels[n] for n in order], tally(grid[is_whole], len(order))
+        lost = [names[n] for n in np.flatnonzero(kept < given)]
+        return Responses(np.maximum(grid, -1, out=grid).reshape(self._shape), names, lost), has_row
+
+    def _say_left_out(self, entries: Entries, placed: int) -> None:
+        if outside := entries.table.size - placed:
+            rows, inside, _ = next(own for own in self._cells(entries) if not np.asarray(own[1]).all())
+            source, first = entries.table.place(rows.start + np.argmin(np.asarray(inside)))
+            where = "outside the sends' periods, where the export has only stragglers or part of a period"
+            self._notes.say("Left out", f"{source}: left out {counted(outside, 'row')} {where} (the first is {first}).")

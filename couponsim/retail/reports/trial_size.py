@@ -1,0 +1,21 @@
+"""The section on how large a trial would settle the question, for the reports of `fit` and `measure`."""
+
+from couponsim.retail.trials.trial_size import HOLDOUTS, PERIODS, TrialSize
+from scenarios.reports.page import Section
+from scenarios.wording import counted, percent
+
+
+def section(size: TrialSize | None) -> Section:
+    title = "How large should a trial be?"
+    if size is None:
+        return Section(title, ["The mean outcome is so near 0 that a saving cannot be put as a share of it."])
+    text = [
+        size.advice,
+        "A hold-out is a share of customers who always get the first offer. Set trial.holdout, follow “recommend”, "
+        f"and then run “measure”. With {counted(size.customers, 'customer')}, the saving would be known to within:",
+    ]
+    rows = [[percent(share, 0), *(f"± {percent(size.margin(share, n))}" for n in PERIODS)] for share in HOLDOUTS]
+    note = (
+        "These are halves of 95% intervals. They come from how far this log's earlier outcomes foretell its later ones."
+    )
+    return Section(title, text, [(["hold-out", *(f"{n} periods" for n in PERIODS)], rows, 1)], notes=[note])

@@ -1,0 +1,1 @@
+"""From a scenario and a log to each customer's next offer."""

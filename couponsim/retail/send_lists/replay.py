@@ -1,0 +1,145 @@
+"""Takes a policy through a log, period by period, to the point where it makes its next offers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from couponsim.retail.fitting.panel import Panel
+from couponsim.retail.send_lists.history import History
+from couponsim.retail.send_lists.matching import NOT_IN_LOG
+from policies.trackers.likelihoods import Likelihoods
+from sim.arrays import Codes, Floats, Integers, kernel
+from sim.consumers.cohort import Cohort
+from sim.consumers.offers import Menu
+from sim.driver import Driver, Feed
+from sim.market.events import Scare
+from sim.retailer.guard import GuardedPolicy
+from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
+from sim.retailer.model import RetailerModel
+from sim.retailer.policy import Policy
+from sim.source import is_ours
+
+_BLOCK = 16_000
+_PRICE_STEPS = 8
+
+
+class Served(NamedTuple):
+    """Some customers, and the copy of the policy that has seen their history."""
+
+    rows: Integers
+    retailer: GuardedPolicy
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The customers of `model`, with their places `in_log` in the `history`, up to the period `now`."""
+
+    model: RetailerModel
+    in_log: Integers
+    history: History
+    scares: Sequence[Scare]
+    now: int
+
+    @property
+    def scale(self) -> Floats:
+        return np.where(self.in_log == NOT_IN_LOG, 1, self.history.scale[self.in_log])
+
+    @property
+    def wants_splitting(self) -> bool:
+        return self.in_log.size > _BLOCK or bool(self.model.population.menu.prices.any() and (self.scale != 1).any())
+
+    def served(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
+        scale = self.scale
+        for block in self.model.blocks(_BLOCK if is_split else self.in_log.size):
+            cohort, rows = self.model.population.draw(block), np.arange(block.start, block.stop)
+            for own, priced in _by_weight_of_price(cohort, scale[block]) if is_split else [(slice(None), cohort)]:
+                retailer = GuardedPolicy(policy, Knowledge(self.model, priced))
+                self._take_through_log(retailer, self.in_log[rows[own]])
+                yield Served(rows[own], retailer)
+
+    def _take_through_log(self, retailer: GuardedPolicy, in_log: Integers) -> None:
+        population, cohort = self.model.population, retailer.known.cohort
+        driver = Driver([_LogFeed(retailer, self.history.panel, in_log)], keeps_caps=False)
+        # The times of random scares are a simulation's own, and mean nothing for customers whom it does not have.
+        is_simulated = retailer.known.segment == cohort.segment
+        times = [scare.times(self.now + 1, population.seed, 0, number) for number, scare in enumerate(self.scares)]
+        for period, number in sorted((period, number) for number, own in enumerate(times) for period in own):
+            scare = self.scares[number]
+            if scare.announced and (struck := is_simulated | (scare.every is None)).any():
+                driver.run(until=period)
+                retailer.announce(scare.chances(population)[cohort.segment] * struck, scare.target(population))
+        driver.run(until=self.now)
+
+
+def _by_weight_of_price(cohort: Cohort, scale: Floats) -> Iterator[tuple[Integers | slice, Cohort]]:
+    """An offer's price is the same for all, and so weighs more with a customer who spends less.
+
+    Customers are grouped by that weight, in steps up to where the price takes all that its offer can gain.
+    """
+    menu = cohort.menu
+    before_price, extra = menu.mean_cost - menu.prices[:, None], menu.prices - menu.prices.min()
+    if not extra.any() or not np.ptp(before_price) or (scale == 1).all():
+        yield slice(None), cohort
+        return
+    gains = (before_price[menu.prices.argmin()] - before_price).max(axis=1)[extra > 0]
+    heaviest = max((gains / extra[extra > 0]).max(), 1e-9)
+    steps = np.minimum(np.round(_PRICE_STEPS / scale / heaviest), _PRICE_STEPS).clip(0.25)
+    for step in np.unique(steps):
+        (own,) = np.nonzero(steps == step)
+        weight = heaviest * (step / _PRICE_STEPS if step < _PRICE_STEPS else 1.01)
+        yield own, cohort.take(own).repriced(before_price + weight * menu.prices[:, None])
+
+
+class Reading:
+    """Turns a period of a History's panel into feedback, for `size` customers."""
+
+    def __init__(self, menu: Menu, size: int) -> None:
+        self._has_signal = np.array([bool(offer.signal) for offer in menu.offers])
+        self._usual_zeros = np.array([[one.atoms.get(0, 0) for one in offer.costs] for offer in menu.offers], float)
+        self._likelihoods, self.silence = Likelihoods(menu, size), Feedback.of_silence(np.zeros(size, np.uint8))
+
+    def feedback(self, offer: Codes, value: Floats, zero_odds: Floats | None) -> Feedback:
+        feedback = Feedback(offer, value, self.silence.signal)
+        if self._has_signal.any():
+            is_signal = self._has_signal[offer] & ~np.isnan(value)
+            signal = np.where(is_signal, value, UNKNOWN).astype(np.int8)
+            feedback = Feedback(offer, np.where(is_signal, np.nan, value), signal)
+        if zero_odds is None:
+            return feedback
+        # A period with no spend is read by how usual that is for this customer, and not for the average one.
+        likelihood = self._likelihoods.of(feedback)
+        _reweigh(self._usual_zeros, feedback.offer, feedback.cost, zero_odds, likelihood)
+        return replace(feedback, likelihood=likelihood)
+
+
+class _LogFeed(Feed):
+    """Answers with what was really sent and what followed, whatever the policy would have chosen."""
+
+    def __init__(self, retailer: GuardedPolicy, panel: Panel, in_log: Integers) -> None:
+        super().__init__(retailer)
+        self._sent, self._value = (np.ascontiguousarray(grid[in_log].T) for grid in (panel.offer, panel.value))
+        self._sent[:, in_log == NOT_IN_LOG], self._value[:, in_log == NOT_IN_LOG] = 0, np.nan
+        self._odds = None if panel.zero_odds is None else (panel.zero_odds[0][in_log], panel.zero_odds[1])
+        self._reading = Reading(retailer.known.menu, in_log.size)
+        # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.
+        self._keeps_count = not is_ours(type(retailer.policy))
+
+    def choose(self, period: int) -> None:
+        if self._keeps_count:
+            super().choose(period)
+
+    def feedback(self, period: int) -> Feedback:
+        if period >= len(self._sent):
+            return self._reading.silence
+        odds = None if self._odds is None else self._odds[0] * self._odds[1][period]
+        return self._reading.feedback(self._sent[period], self._value[period], odds)
+
+
+@kernel
+def _reweigh(usual: Floats, offer: Codes, cost: Floats, odds: Floats, likelihood: Floats) -> None:
+    for state in range(len(likelihood)):
+        for i in range(offer.size):
+            if cost[i] == cost[i]:
+                likelihood[state, i] /= 1 + usual[offer[i], state] * (odds[i] - 1)

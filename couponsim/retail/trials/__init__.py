@@ -1,0 +1,1 @@
+"""What a trial really earned, and how large one must be."""
