@@ -3,7 +3,6 @@
 Every per-consumer array has the consumer as its last axis, so that kernels run along contiguous memory.
 """
 
-import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -11,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.kernel_cache import KernelCache
+from sim.kernel_cache import keep_on_disk
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -26,8 +25,7 @@ Array = TypeVar("Array", bound=NDArray[Any])
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
         dispatcher = numba.njit(**options)(function)
-        with contextlib.suppress(RuntimeError):  # no folder is writable, so compile anew in each process
-            dispatcher._cache = KernelCache(function)
+        keep_on_disk(dispatcher)
         return cast(Function, dispatcher)
 
     return compiled

@@ -1,11 +1,16 @@
 """couponsim's own source: which code is ours, and whether any of it has changed."""
 
 import hashlib
+import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
 PACKAGES = ("sim", "policies", "scenarios", "couponsim")
-FOLDERS = tuple(Path(__file__).parents[1] / package for package in PACKAGES)
+_ROOT = Path(__file__).parents[1]
+FOLDERS = tuple(_ROOT / package for package in PACKAGES)
+# The module and the names in `from MODULE import NAMES`, which is the one way in which our modules import each other.
+_IMPORT = re.compile(rf"^from ((?:{'|'.join(PACKAGES)})\b\S*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def is_ours(kind: type) -> bool:
@@ -16,8 +21,40 @@ def is_ours(kind: type) -> bool:
 @cache
 def source_digest() -> str:
     """Changes with any source file, even where the version number does not."""
+    return _digest(path for folder in FOLDERS for path in folder.rglob("*.py"))
+
+
+@cache
+def digest_with_imports(file: Path) -> str:
+    """Changes with `file`, and with any file of ours that it imports, however indirectly."""
+    reached = {file}
+    waiting = [file]
+    while waiting:
+        news = _imported_by(waiting.pop()) - reached
+        reached |= news
+        waiting += news
+    return _digest(reached)
+
+
+def _digest(files: Iterable[Path]) -> str:
     digest = hashlib.sha256()
-    for folder in FOLDERS:
-        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    for file in sorted(files, key=Path.as_posix):
+        digest.update(_text(file).encode())
     return digest.hexdigest()
+
+
+@cache
+def _text(file: Path) -> str:
+    return file.read_text(encoding="utf-8")
+
+
+@cache
+def _imported_by(file: Path) -> frozenset[Path]:
+    """Found by a pattern, since parsing the files would slow every start."""
+    modules = []
+    for package, names in _IMPORT.findall(_text(file)):
+        modules.append(package)
+        modules += [f"{package}.{name}" for name in re.findall(r"\w+", names)]  # a name may be a module
+    stems = [_ROOT.joinpath(*module.split(".")) for module in modules]
+    candidates = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
+    return frozenset(filter(Path.is_file, candidates))
