@@ -3,19 +3,22 @@
 Importing this registers "couponsim/Consumer-v0".
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from policies.catalogue.optimal import Optimal
+from scenarios.inputs.entries import Entry
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from sim import limits
 from sim.arrays import Codes, Floats
 from sim.consumers.population import Population
 from sim.errors import InputError, check_count, located
+from sim.market.fast_paths import FastPaths
 from sim.market.model import Market
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Feedback, Knowledge
@@ -62,12 +65,21 @@ class _Agent(Policy):
 class _Episodes:
     """What both environments are made of: one Market after another, for some of a scenario's consumers."""
 
-    def __init__(self, scenario: Scenario, render_mode: None) -> None:
+    def __init__(
+        self,
+        scenario: Source,
+        settings: Mapping[str, Any] | None,
+        mechanisms: Sequence[Entry] | None,
+        plugins: Iterable[Plugin],
+        render_mode: None,
+    ) -> None:
         if render_mode is not None:
             raise InputError("the environments draw nothing. Leave it out.", "render_mode")
-        checked = scenario.middle()
+        listed = {} if mechanisms is None else {"mechanisms": mechanisms}
+        checked = Scenario(scenario, listed | dict(settings or {}), plugins).middle()
         self.experiment = experiment = checked.experiment()
-        population, menu = experiment.population, experiment.population.menu
+        population = experiment.population
+        menu = population.menu
         with located(source=checked.source):
             for offer in menu.caps:
                 problem = "an agent chooses for each consumer alone, so it cannot keep a cap. Set it to 1."
@@ -87,20 +99,19 @@ class _Episodes:
             signal=spaces.Discrete(1 + max(offer.signals for offer in menu.offers)),
         )
 
+    def check_can_run_with(self, consumers: int) -> None:
+        needing_everyone = FastPaths(self.experiment.setting, []).not_local
+        if needing_everyone and consumers != self.experiment.population.size:
+            problem = f"{needing_everyone[0]} may tie consumers together, so it needs the whole population."
+            raise InputError(f"{problem} Use PopulationEnv without `num_envs`, or give it local = True.", "mechanisms")
+
     def begin(self, consumers: Population, seed: int | None, generator: np.random.Generator) -> None:
         """The seed is the replication, so 0 gives the luck of `run`."""
         self.end()
         replication = int(generator.integers(limits.SEED)) if seed is None else seed
-        horizon = (self.experiment.discount, self.experiment.periods)
-        self._market = Market(
-            consumers,
-            _Agent(self._optimal),
-            *horizon,
-            replication=replication,
-            events=self.experiment.events,
-            agents=False,
-        )
-        self._market.env.run_to(0.25)  # after any scare, and before the trading
+        setting = replace(self.experiment.setting, population=consumers)
+        self._market = Market.of(setting, _Agent(self._optimal), replication)
+        self._market.env.run_to(0.25)  # after any scare or other hook, and before the trading
 
     def end(self) -> None:
         if self._market is not None:
@@ -170,7 +181,8 @@ class ConsumerEnv(gymnasium.Env[Observation, Any]):
     Args:
         scenario: A TOML file, a bundled scenario's name, or a dictionary of a scenario's keys. It must have no cap.
         settings: Dotted keys and their new values.
-        plugins: Policy classes, or Python files that define them, if the scenario names any.
+        mechanisms: In place of the scenario's, as `run` takes them.
+        plugins: Classes of your own, or Python files that define them, if the scenario names any.
         render_mode: Only None, which training scripts often pass.
 
     Example:
@@ -185,10 +197,12 @@ class ConsumerEnv(gymnasium.Env[Observation, Any]):
         scenario: Source = "loyalty",
         settings: Mapping[str, Any] | None = None,
         *,
+        mechanisms: Sequence[Entry] | None = None,
         plugins: Iterable[Plugin] = (),
         render_mode: None = None,
     ) -> None:
-        self._episodes = _Episodes(Scenario(scenario, settings, plugins), render_mode)
+        self._episodes = _Episodes(scenario, settings, mechanisms, plugins, render_mode)
+        self._episodes.check_can_run_with(1)
         self.action_space, self.observation_space = self._episodes.actions, self._episodes.observations
         self.discount = self._episodes.experiment.discount
 
@@ -227,7 +241,7 @@ class PopulationEnv(VectorEnv[Observation, Any, Any]):
 
     Args:
         num_envs: How many consumers, spread evenly over the scenario's. By default it is the whole population.
-        scenario, settings, plugins, render_mode: As for ConsumerEnv.
+        scenario, settings, mechanisms, plugins, render_mode: As for ConsumerEnv.
 
     Example:
         >>> envs = PopulationEnv(scenario="loyalty")
@@ -244,14 +258,16 @@ class PopulationEnv(VectorEnv[Observation, Any, Any]):
         scenario: Source = "loyalty",
         settings: Mapping[str, Any] | None = None,
         *,
+        mechanisms: Sequence[Entry] | None = None,
         plugins: Iterable[Plugin] = (),
         render_mode: None = None,
     ) -> None:
-        self._episodes = episodes = _Episodes(Scenario(scenario, settings, plugins), render_mode)
+        self._episodes = episodes = _Episodes(scenario, settings, mechanisms, plugins, render_mode)
         whole = episodes.experiment.setting
         self.num_envs = check_count(
             whole.population.size if num_envs is None else num_envs, "num_envs", 1, limits.CONSUMERS_IN_ONE_MARKET
         )
+        episodes.check_can_run_with(self.num_envs)
         self._consumers = (whole if self.num_envs == whole.population.size else whole.sampled(self.num_envs)).population
         self.single_action_space, self.single_observation_space = episodes.actions, episodes.observations
         self.action_space = batch_space(episodes.actions, self.num_envs)

@@ -11,10 +11,13 @@ from .distributions import Normal as Normal
 from .distributions import Spend as Spend
 from .distributions import Uniform as Uniform
 from .errors import InputError as InputError
+from .hooks.people import People as People
 from .market.agents import Consumer as Consumer
 from .market.agents import Retailer as Retailer
-from .market.events import Scare as Scare
 from .market.model import Market as Market
+from .mechanisms.base import Mechanism as Mechanism
+from .mechanisms.scares import Scare as Scare
+from .metrics.base import Metric as Metric
 from .retailer.knowledge import Feedback as Feedback
 from .retailer.knowledge import Knowledge as Knowledge
 from .retailer.policy import Policy as Policy

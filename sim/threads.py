@@ -2,18 +2,14 @@
 
 import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from itertools import islice
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST = 4  # the Python between kernels runs on one core, and soon keeps more threads waiting
-_AHEAD = 2
 _this_thread = threading.local()
 
 
@@ -28,40 +24,15 @@ def each(work: Callable[[Item], Result], items: Iterable[Item], *, in_threads: b
     """`work` for each item. Results come in the items' order, so no sum of them depends on the number of cores."""
     if not in_threads or count() == 1:
         return list(map(work, items))
-    with _pool(count()) as pool:
-        jobs = [pool.submit(work, item) for item in items]
-        done, _ = wait(jobs, return_when=FIRST_EXCEPTION)
-        return [job.result() for job in jobs if job in done]
-
-
-@contextmanager
-def ahead(work: Callable[[Item], Result], items: Iterable[Item], *, in_threads: bool) -> Iterator[Iterator[Result]]:
-    """The results of `each`, one at a time. The next two are worked on while the caller deals with one."""
-    if not in_threads or count() == 1:
-        yield map(work, items)
-        return
-    with _pool(_AHEAD) as pool:
-        coming = (pool.submit(work, item) for item in items)
-        jobs = deque(islice(coming, _AHEAD))
-
-        def results() -> Iterator[Result]:
-            while jobs:
-                result = jobs.popleft().result()
-                jobs.extend(islice(coming, 1))
-                yield result
-
-        yield results()
-
-
-@contextmanager
-def _pool(size: int) -> Iterator[ThreadPoolExecutor]:
-    """On leaving it, jobs that have not begun are dropped, and the others are told to stop."""
     is_over = threading.Event()
     ends = (*getattr(_this_thread, "ends", ()), is_over)
-    with ThreadPoolExecutor(size, initializer=setattr, initargs=(_this_thread, "ends", ends)) as pool:
+    with ThreadPoolExecutor(count(), initializer=setattr, initargs=(_this_thread, "ends", ends)) as pool:
         try:
-            yield pool
+            jobs = [pool.submit(work, item) for item in items]
+            done, _ = wait(jobs, return_when=FIRST_EXCEPTION)
+            return [job.result() for job in jobs if job in done]
         finally:
+            # After an error, jobs that have not begun are dropped, and the others are told to stop.
             is_over.set()
             pool.shutdown(cancel_futures=True)
 

@@ -7,20 +7,18 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import couponsim
 from couponsim import Assumptions, Chain, Market, Offer, Population, Scare, Segment, Uniform
 from policies.rules.vectors import VectorRule
-from scenarios import forks
 from sim import threads
+from sim.blocks import fused
 from sim.experiment import design
 from sim.experiment.exact import exact_cost
 from sim.luck import as_bits
-from sim.market import threshold_leap
-from tests.models import mixed, saved, small
+from tests.models import mixed, small
 
 CHANCES = st.sampled_from([0, 0.05, 0.4, 0.9, 1, Uniform(0, 1), Uniform(0.6, 0.99)])
 CHAINS = st.builds(Chain, CHANCES, CHANCES)
@@ -59,7 +57,7 @@ def test_the_threshold_kernel_gives_the_drivers_very_digits(chain, after, policy
     arguments = population, policy(assumes=assumes), [Scare(alert=0.5, at=11)] * is_scared
     *fast, agent = everything(*arguments)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(threshold_leap, "as_threshold_retailer", lambda *_: None)
+        patch.setattr(fused, "as_threshold_retailer", lambda *_: None)
         *general, general_agent = everything(*arguments)
     for one, other in zip(fast, general, strict=True):
         pd.testing.assert_frame_equal(one, other, check_exact=True)
@@ -70,8 +68,8 @@ def test_the_demo_takes_the_kernel_and_a_subclass_does_not(monkeypatch):
     class Mine(couponsim.Optimal):
         pass
 
-    calls, leap = [], threshold_leap.leap
-    monkeypatch.setattr(threshold_leap, "leap", lambda *arguments: calls.append(leap(*arguments)))
+    calls, run_periods = [], fused.run_periods
+    monkeypatch.setattr(fused, "run_periods", lambda *arguments: calls.append(run_periods(*arguments)))
     theirs = couponsim.run(small(), policies=[Mine(name="optimal")])
     assert not calls
     ours = couponsim.run(small(), policies=["optimal"])
@@ -112,46 +110,18 @@ def test_threads_change_no_digit(name, monkeypatch):
 
 
 def test_ctrl_c_right_after_the_kernel_counts_no_period_twice(monkeypatch):
-    leap = threshold_leap.leap
+    run_periods = fused.run_periods
 
     def interrupted(*arguments):
-        leap(*arguments)
+        run_periods(*arguments)
         monkeypatch.undo()
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(threshold_leap, "leap", interrupted)
+    monkeypatch.setattr(fused, "run_periods", interrupted)
     market = Market(mixed(), couponsim.Optimal(), 0.99, 300)
     with pytest.raises(KeyboardInterrupt):
         market.env.run(until=300)
     pd.testing.assert_frame_equal(market.run(), Market(mixed(), couponsim.Optimal(), 0.99, 300).run())
-
-
-def test_a_market_that_is_too_large_for_a_piece_is_never_in_memory_twice(monkeypatch):
-    asked, ahead = [], threads.ahead
-    monkeypatch.setattr(
-        threads, "ahead", lambda *work, in_threads: asked.append(in_threads) or ahead(*work, in_threads=False)
-    )
-    monkeypatch.setattr(design, "_CONSUMERS_FOR_THREADS", 1)
-    changes = {"segments.*.consumers": 100, "periods": 10, "replications": 2}
-    for room in (300, 299):
-        monkeypatch.setattr(design, "_PIECE_BYTES", room)
-        couponsim.run("capped", settings=changes, policies=["greedy"])
-    assert asked == [True, False]
-
-
-def test_work_ahead_keeps_its_order_stays_two_ahead_and_ends_with_its_caller(monkeypatch):
-    begun = []
-
-    def job(number):
-        begun.append(number)
-        while number > 2:
-            threads.stop_if_over()
-        return number
-
-    monkeypatch.setattr(threads, "count", lambda: 2)
-    with threads.ahead(job, range(100), in_threads=True) as results:
-        assert [next(results) for _ in range(3)] == [0, 1, 2]
-    assert max(begun) <= 4
 
 
 def test_one_jobs_error_ends_the_others(monkeypatch):
@@ -182,7 +152,7 @@ def test_a_second_choice_that_fails_once_is_asked_again():
     assert market.run().targeted_share.tolist() == [1, 1, 1]
 
 
-def test_the_command_writes_the_same_files_with_forks_as_without(tmp_path):
+def test_the_command_writes_the_same_files_on_one_core_as_on_two(tmp_path):
     for cores in "12":
         command = [
             sys.executable,
@@ -199,62 +169,3 @@ def test_the_command_writes_the_same_files_with_forks_as_without(tmp_path):
     files = [path.relative_to(tmp_path / "1") for path in (tmp_path / "1").glob("[!.]*") if path.is_file()]
     assert len(files) > 8
     assert all((tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes() for name in files)
-
-
-def test_a_sweep_that_a_fork_helps_with_gives_the_same_tables(tmp_path):
-    scenario = small(periods=10, sweep={"discount": {"from": 0.5, "to": 0.9, "steps": 70}})
-    (tmp_path / "sweep.toml").write_text(tomli_w.dumps(scenario))
-    command = [sys.executable, "-m", "couponsim", "run", "sweep.toml", "--out", "forked", "--no-report"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | {"OMP_NUM_THREADS": "2"}, check=True, capture_output=True)
-    couponsim.run(scenario, out=tmp_path / "alone", report=False)
-    for name in ("summary.csv", "periods.csv", "consumers.parquet"):
-        assert (tmp_path / "forked" / name).read_bytes() == (tmp_path / "alone" / name).read_bytes()
-
-
-def test_what_a_fork_fails_to_do_is_done_here():
-    code = """
-import os
-from scenarios import forks
-forks._is_allowed, forks.threads.count, home = True, lambda: 3, os.getpid()
-print(forks.each(lambda n: n * n if os.getpid() == home or n % 3 == 1 else os._exit(1), range(7)))
-"""
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[0, 1, 4, 9, 16, 25, 36]\n"
-
-
-TROUBLED_SWEEP = """
-import logging, warnings
-from scenarios import forks
-from couponsim.cli.app import main
-from scenarios.studies.study import Study
-forks._is_allowed, forks.threads.count, perform = True, lambda: 2, Study.perform
-def troubled(study, task, *tick):
-    if task.point == 2:
-        warnings.warn("from Python")
-        logging.getLogger("couponsim").warning("from the log")
-    if task.point == 39:
-        raise MemoryError
-    return perform(study, task, *tick)
-Study.perform = troubled
-main(["run", "sweep.toml", "--out", "out", "--no-report"])
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
-def test_a_fork_loses_neither_warnings_nor_the_pieces_before_a_failure(tmp_path):
-    saved(tmp_path, small(periods=4, sweep={"seed": list(range(40))}), "sweep.toml")
-    ended = subprocess.run([sys.executable, "-c", TROUBLED_SWEEP], cwd=tmp_path, capture_output=True, text=True)
-    assert ended.returncode == 1
-    assert "from Python" in ended.stderr
-    assert "from the log" in ended.stderr
-    assert len(list(tmp_path.rglob("*.piece"))) >= 36
-
-
-def test_a_plug_in_that_holds_a_thread_is_never_forked(tmp_path, monkeypatch):
-    monkeypatch.setattr(forks, "_is_allowed", True)
-    monkeypatch.setattr(forks.multiprocessing, "get_context", lambda method: pytest.fail("it forked"))
-    monkeypatch.setattr("scenarios.reports.page.Report.files", lambda report: {})
-
-    class Own(couponsim.Lazy):
-        pass
-
-    assert len(couponsim.run(small(policies=[Own()]), out=tmp_path).summary) == 1

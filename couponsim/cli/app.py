@@ -12,7 +12,6 @@ import typer
 from couponsim.cli import display, logs
 from couponsim.cli.help import GroupedCommand
 from couponsim.cli.options import Decimal, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
-from scenarios import forks
 from sim.errors import InputError
 
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
@@ -139,10 +138,13 @@ def export(
 
 @app.command("list")
 def list_all(plugins: Plugins = None) -> None:
-    """List the bundled scenarios and the policies."""
-    from couponsim.commands.starting import list_policies, list_scenarios
+    """List the bundled scenarios, and the policies, mechanisms and metrics."""
+    from couponsim.commands.starting import described, list_scenarios
+    from scenarios.inputs.plugins import ROLES, Catalogue
 
-    display.listing({"Scenarios": list_scenarios(), "Policies": list_policies(plugins or ())})
+    catalogue = Catalogue(plugins or ())
+    classes = {role.key.title(): described(role, catalogue) for role in ROLES if catalogue.names(role)}
+    display.listing({"Scenarios": list_scenarios()} | classes)
 
 
 @app.command()
@@ -176,7 +178,6 @@ def _make_the_process_ours() -> None:
     # Most objects come from imports and live to the end, so looking for garbage among them is time lost.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
-    forks.allow()
     logging.getLogger("couponsim.kernels").setLevel(logging.DEBUG)
 
 

@@ -89,6 +89,7 @@ def comparison(results: "Results", *, has_report: bool) -> None:
         paragraph(verdicts.answer(results))
         say()
     grids = [verdicts.overview(results), *verdicts.trade_tables(results), *verdicts.uncertain_tables(results)]
+    grids += verdicts.metric_tables(results)
     titles = ["At the scenario's own values:", "Over the uncertain worlds:"] * (results.uncertainty is not None)
     for grid, title in zip_longest(grids, titles):
         if title:
@@ -99,6 +100,8 @@ def comparison(results: "Results", *, has_report: bool) -> None:
         paragraph(verdicts.answer(results))
         if results.uncertainty is None:
             paragraph(verdicts.halving(results) or "")
+    for note in verdicts.method_notes(results):
+        paragraph(note)
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")
 

@@ -13,7 +13,8 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in segments.wary.stay_alerted=0.9."),
 ]
 Plugins = Annotated[
-    list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="A Python file that defines policies.")
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="A Python file with policies, mechanisms or metrics."),
 ]
 Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The table's code page, such as cp1250.")]
 Decimal = Annotated[str | None, typer.Option(metavar="point|comma", help="The table's decimal mark.")]

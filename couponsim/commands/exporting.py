@@ -38,6 +38,7 @@ def export(
         True
     """
     checked = Scenario.unswept(scenario, settings)
+    checked.refuse_mechanisms("export")
     checked.warn_of_kinds()
     keys, horizon = checked.keys(), checked.planned_horizon()
     with checked.at(0):

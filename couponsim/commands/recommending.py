@@ -19,6 +19,7 @@ from couponsim.retail.send_lists import matching, trial
 from couponsim.retail.send_lists.history import history
 from couponsim.retail.send_lists.replay import Replay
 from couponsim.retail.send_lists.send_list import HEADINGS, send_list
+from policies.catalogue.belief import BeliefPolicy
 from policies.catalogue.optimal import Optimal
 from policies.catalogue.planner import Planner
 from scenarios import progress as meter
@@ -26,7 +27,8 @@ from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
-from scenarios.inputs.plugins import Plugin
+from scenarios.inputs import entries
+from scenarios.inputs.plugins import POLICY, Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from scenarios.inputs.schema import ScenarioKeys
 from scenarios.wording import violation_rate
@@ -35,10 +37,12 @@ from sim.consumers.offers import Menu
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
-from sim.market.splitting import may_split
+from sim.market.fast_paths import warn_of_copies
+from sim.market.violation_limit import within_violation_limit
 from sim.retailer.guard import call_policy
 from sim.retailer.model import KNOWS, RetailerModel
 from sim.retailer.policy import Policy
+from sim.retailer.promises import declares
 
 notices = logging.getLogger("couponsim")
 
@@ -73,7 +77,7 @@ def recommend(
         policy: A name or a Policy. By default it is the scenario's first.
         at: The period to send in. By default it is the one after the log's last.
         settings: Dotted keys and their new values, as `--set` gives them.
-        plugins: Policy classes, or Python files that define them, for the scenario to name.
+        plugins: Classes of your own, or Python files that define them, for the scenario to name.
 
     Returns:
         A row for each `customer`, with `p_alerted`, `offer` and `reason`. A scenario with kinds, margins, prices or a
@@ -88,6 +92,7 @@ def recommend(
     experiment, keys = checked.experiment(), checked.keys()
     with checked.at(0):
         chosen = _policy(checked, experiment, policy)
+        _check_mechanisms(experiment)
         usual = usual_options(keys)
     options = LogOptions.of(
         every=every,
@@ -111,13 +116,20 @@ def recommend(
         calendar, now = read.calendar, _now(at, read)
         with checked.at(0):
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
+            warn_of_copies(chosen, model)
         model, in_log = matching.model_of_log(read, model)
     del read
     limit = chosen.violation_limit if isinstance(chosen, Planner) else None
     with checked.at(0), located(f"policies.{chosen.label}"):
         chosen = _within_violation_limit(chosen, experiment, model)
     replay = Replay(model, in_log, past, experiment.events, now)
-    is_split = replay.wants_splitting and may_split(chosen, experiment.population, experiment.horizon)
+    is_split = replay.wants_splitting and declares(chosen, "blockwise")
+    if replay.prices_weigh_unequally and isinstance(chosen, BeliefPolicy) and not is_split:
+        notices.warning(
+            "The policy %s weighs an offer's price as if every customer spent the average. If each customer's offer "
+            "depends on that customer alone, give its class blockwise = True.",
+            shown(chosen.label),
+        )
     lots = trial.Lots(keys.trial, keys.seed, calendar.label(now)) if keys.trial.is_on else None
     with meter.progress("Recommending", in_log.size, show=progress) as advance:
         table = send_list(replay, chosen, lots, advance, is_split=is_split, is_detailed=_is_detailed(keys, experiment))
@@ -136,12 +148,20 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
         return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
 
 
+def _check_mechanisms(experiment: Experiment) -> None:
+    """A mechanism acts on simulated consumers and their hidden states, and a log has neither."""
+    for mechanism in experiment.mechanisms:
+        name = shown(mechanism.name_in_results)
+        if "restrict" in mechanism.overridden_hooks():
+            problem = f"{name} restricts offers, and a send list would not keep to that."
+            raise InputError(f"{problem} Put the rule into a policy, and add --set 'mechanisms=[]'.", "mechanisms")
+        notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
+
+
 def _within_violation_limit(policy: Policy, experiment: Experiment, model: RetailerModel) -> Policy:
     """The price is found on the scenario's consumers, for a policy that knows as little of them as of the log's."""
     if not isinstance(policy, Planner) or policy.violation_limit is None:
         return policy
-    from sim.market.model import within_violation_limit  # it needs Mesa
-
     tried = copy.copy(policy)
     tried.knows = max(policy.knows, matching.usual_knowledge(model), key=KNOWS.index)
     tuned = within_violation_limit(tried, experiment.setting)
@@ -199,11 +219,10 @@ def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | N
     own = dict(zip(experiment.labels, experiment.policies, strict=True))
     if wanted is None:
         wanted = next((label for label, policy in own.items() if not policy.is_told_state), "optimal")
-    if isinstance(wanted, str) and wanted not in own and wanted not in scenario.catalogue.names():
-        raise InputError(
-            f"there is no policy {shown(wanted)}. {suggest(wanted, [*own, *scenario.catalogue.names()])}", "--policy"
-        )
-    policy = own[wanted] if isinstance(wanted, str) and wanted in own else scenario.catalogue.build(wanted)
+    names = [*own, *scenario.catalogue.names(POLICY)]
+    if isinstance(wanted, str) and wanted not in names:
+        raise InputError(f"there is no policy {shown(wanted)}. {suggest(wanted, names)}", "--policy")
+    policy = own[wanted] if isinstance(wanted, str) and wanted in own else entries.policy(wanted, scenario.catalogue)
     with located("--policy"):
         if policy.is_told_state:
             raise InputError(f"{shown(policy.label)} must be told the true states, and no log has them. Use 'optimal'.")

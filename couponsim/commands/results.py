@@ -1,11 +1,14 @@
 """What `run` returns."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
 
 from scenarios.inputs.plugins import Plugin
 from scenarios.studies import verdicts
 from scenarios.studies.results import RunTables
+from sim.errors import InputError, check_choice
 from sim.notebook import cell_html
 
 if TYPE_CHECKING:
@@ -22,6 +25,7 @@ class Results(RunTables):
         summary: A row for each policy, with its cost, saving and violation rate.
         segments, periods, consumers: The same by segment, by period and by consumer.
         leads: The cheapest policy, and its lead over the next.
+        metrics: The mean of each of the scenario's metrics, also by segment. None if it has none.
         thresholds, journeys, frontier: The tables behind those figures of the report. None in a sweep.
         uncertainty, influence, worlds: None unless the scenario has `[uncertain]`.
         run: The content of run.json.
@@ -45,6 +49,29 @@ class Results(RunTables):
         """The sentence that the report opens with."""
         return verdicts.answer(self)
 
+    def compare(self, a: str, b: str, metric: str = "cost") -> "pd.Series[Any] | pd.DataFrame":
+        """Policy `a`'s mean less policy `b`'s, for the same consumers with the same luck, and a 95% interval.
+
+        Args:
+            a, b: The names of two policies.
+            metric: "cost", "violation_rate", "targeted_share", or the name of one of the scenario's metrics.
+
+        Returns:
+            `difference`, `low` and `high`: as a Series or, for a sweep, as a DataFrame with a row for each point.
+        """
+        for policy in (a, b):
+            check_choice(policy, self.summary.policy.unique(), "policy")
+        if a == b:
+            raise InputError("a policy does not differ from itself. Name two.")
+        table = self.comparisons
+        table = table[table.metric == check_choice(metric, table.metric.unique(), "metric")]
+        forwards = table[(table.policy == a) & (table.other == b)]
+        backwards = table[(table.policy == b) & (table.other == a)]
+        # Adding to 0 keeps a difference of nothing from becoming -0.
+        turned = backwards.assign(difference=0 - backwards.difference, low=0 - backwards.high, high=0 - backwards.low)
+        found = pd.concat([forwards, turned]).sort_index()[[*self.swept, "difference", "low", "high"]]
+        return found.reset_index(drop=True) if self.swept else found.iloc[0].rename(metric)
+
     def draw(self, plugins: Iterable[Plugin] = ()) -> dict[str, "Figure"]:
         """The report's figures as matplotlib figures, under the names of their files in figures/.
 
@@ -58,5 +85,5 @@ class Results(RunTables):
         return report_of(Run(self, scenario, scenario.experiment())).figures()
 
     def _repr_html_(self) -> str:
-        tables = [*verdicts.uncertain_tables(self), verdicts.overview(self)]
-        return cell_html([self.answer, *verdicts.cautions(self)], *tables)
+        tables = [*verdicts.uncertain_tables(self), verdicts.overview(self), *verdicts.metric_tables(self)]
+        return cell_html([self.answer, *verdicts.cautions(self), *verdicts.method_notes(self)], *tables)

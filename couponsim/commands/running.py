@@ -1,21 +1,21 @@
 """`run`: compare policies on a population."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import nullcontext
-from functools import partial
-from importlib import import_module
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scenarios import forks
 from scenarios.files.content import user_path
+from scenarios.inputs.entries import Entry
 from scenarios.inputs.plugins import Plugin
-from scenarios.inputs.scenario import Scenario, Source
-from sim.errors import InputError, check_count
+from scenarios.inputs.scenario import Scenario, Source, is_frame
+from sim.errors import InputError, check_count, shown
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from couponsim.commands.results import Results
     from scenarios.studies.results import RunTables
     from scenarios.studies.runner import Runner
@@ -33,7 +33,9 @@ def run(
     out: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
     policies: Sequence[str | Mapping[str, Any] | Policy] | None = None,
-    consumers: str | Path | Mapping[str, str] | None = None,
+    mechanisms: Sequence[Entry] | None = None,
+    metrics: Sequence[Entry] | None = None,
+    consumers: "str | Path | pd.DataFrame | Mapping[str, Any] | None" = None,
     plugins: Iterable[Plugin] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -48,8 +50,10 @@ def run(
             interrupted goes on from where it was.
         settings: Dotted keys and their new values, as `--set` gives them.
         policies: In place of the scenario's list. Each is a name, a dictionary with `use`, or a Policy.
-        consumers: A consumer table in place of all segments: its path, or a segment's keys with `file`.
-        plugins: Policy classes, or Python files that define them, for the scenario to name.
+        mechanisms: Likewise. Each is a name, a dictionary with `use`, a Mechanism, or a Consumer subclass.
+        metrics: Likewise, with Metric objects.
+        consumers: A consumer table in place of all segments: a path, a DataFrame, or a segment's keys with `file`.
+        plugins: Classes of your own, or Python files that define them, for the scenario to name.
         workers: The number of processes in a local Dask cluster to start.
         scheduler: The address of a running Dask scheduler to use.
         report: Whether to write report.html into `out`.
@@ -64,41 +68,30 @@ def run(
         check_count(workers, "--workers", 1, MOST_LOCAL_WORKERS)
         if scheduler is not None:
             raise InputError("a running scheduler brings its own workers. Give one of the two.", "--workers")
-    checked = Scenario(scenario, _replacements(policies, consumers) | dict(settings or {}), plugins)
+    lists = {"policies": policies, "mechanisms": mechanisms, "metrics": metrics}
+    replacements: dict[str, Any] = {key: listed for key, listed in lists.items() if listed is not None}
+    if consumers is not None:
+        replacements["segments"] = [_segment_of(consumers)]
+    checked = Scenario(scenario, replacements | dict(settings or {}), plugins)
     # Every point is checked before Mesa is imported, so a refusal is quick.
     workload = checked.check()
-    if checked.own_policies():
-        forks.forbid()
 
-    import pandas  # noqa: F401  # both processes need it
+    import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
 
-    def write_report(results: "RunTables") -> None:
-        assert results.folder is not None
-        from scenarios.reports.context import Run
-        from scenarios.reports.run import report_of
+    from couponsim.commands.results import Results
+    from scenarios.studies.runner import Runner
+    from scenarios.studies.study import Study
+    from scenarios.studies.verdicts import cautions
 
-        report_of(Run(results, checked, checked.experiment())).write(results.folder)
-
-    # The report's libraries take as long to load as a small study takes to run, so they load meanwhile.
-    beside = forks.beside(write_report, partial(import_module, "scenarios.reports.run"))
-    with beside if report and out is not None else nullcontext() as reporter:
-        import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
-
-        from couponsim.commands.results import Results
-        from scenarios.studies.runner import Runner
-        from scenarios.studies.study import Study
-        from scenarios.studies.verdicts import cautions
-
-        study, runner = Study(checked, workload), Runner(workers, scheduler, progress)
-        results = runner.run(study) if out is None else _run_into(out, study, runner, reporter)
+    study = Study(checked, workload)
+    runner = Runner(workers, scheduler, progress)
+    results = runner.run(study) if out is None else _run_into(out, study, runner, with_report=report)
     for caution in cautions(results):
         log.warning(caution)
     return Results.holding(results)
 
 
-def _run_into(
-    out: str | Path, study: "Study", runner: "Runner", reporter: Callable[["RunTables"], Callable[[], None]] | None
-) -> "RunTables":
+def _run_into(out: str | Path, study: "Study", runner: "Runner", *, with_report: bool) -> "RunTables":
     from scenarios.files.folder import Folder
     from scenarios.files.spreadsheet import write_csv
     from scenarios.studies.pickling import fingerprint
@@ -110,19 +103,23 @@ def _run_into(
         results = runner.run(study, store, folder.staging)
         if results.frontier is not None:
             write_csv(folder.staging / FRONTIER_FILE, results.frontier)
-        if reporter is not None:
-            reporter(results)()
+        if with_report:
+            from scenarios.reports.context import Run
+            from scenarios.reports.run import report_of
+
+            report_of(Run(results, study.scenario, study.experiment())).write(folder.staging)
         folder.publish()
         store.clear()
         results.move_to(folder.path)
     return results
 
 
-def _replacements(policies: Sequence[Any] | None, consumers: str | Path | Mapping[str, str] | None) -> dict[str, Any]:
-    replacements: dict[str, Any] = {}
-    if policies is not None:
-        replacements["policies"] = policies
-    if consumers is not None:
-        entry = dict(consumers) if isinstance(consumers, Mapping) else {"file": consumers}
-        replacements["segments"] = [entry | {"file": str(user_path(entry.get("file", "")).absolute())}]
-    return replacements
+def _segment_of(consumers: Any) -> dict[str, Any]:
+    entry = dict(consumers) if isinstance(consumers, Mapping) else {"file": consumers}
+    table = entry.get("file", "")
+    if isinstance(table, str | os.PathLike):
+        return entry | {"file": str(user_path(os.fspath(table)).absolute())}
+    if not is_frame(table):
+        hint = "Give a path or a DataFrame. A Consumer subclass goes into `mechanisms`."
+        raise InputError(f"{shown(table)} is not a table. {hint}", "consumers")
+    return entry

@@ -38,6 +38,7 @@ def solve(
     """
     effort = Effort(gap, points)
     checked = Scenario.unswept(scenario, settings)
+    checked.refuse_mechanisms("solve")
     checked.warn_of_kinds()
     keys, horizon = checked.keys(), checked.planned_horizon()
     if horizon.is_endless and keys.periods and keys.discount**keys.periods > _WEIGHT_WORTH_A_WORD:

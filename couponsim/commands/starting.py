@@ -1,12 +1,11 @@
 """`list` and `init`: what there is to start from."""
 
-import inspect
 from collections.abc import Iterable
 from pathlib import Path
 
 from scenarios.files.content import create, user_path
 from scenarios.inputs import document
-from scenarios.inputs.plugins import Catalogue, Plugin
+from scenarios.inputs.plugins import POLICY, Catalogue, Plugin, Role, summary_of
 from sim.errors import InputError
 
 _TEMPLATE = document.BUNDLED / "templates" / "scenario.toml"
@@ -33,10 +32,14 @@ def list_policies(plugins: Iterable[Plugin] = ()) -> dict[str, str]:
         >>> couponsim.list_policies()["lazy"]
         'Never targets: it sends only the first offer.'
     """
-    catalogue, lines = Catalogue(plugins), {}
-    for name in catalogue.names():
+    return described(POLICY, Catalogue(plugins))
+
+
+def described(role: Role, catalogue: Catalogue) -> dict[str, str]:
+    lines = {}
+    for name in catalogue.names(role):
         try:
-            lines[name] = inspect.cleandoc(catalogue[name].__doc__ or "A plug-in.").partition("\n")[0]
+            lines[name] = summary_of(catalogue.find(role, name)) or "A plug-in."
         except InputError as error:  # one broken package should not hide the rest
             lines[name] = f"Cannot be used: {error}"
     return lines

@@ -49,7 +49,8 @@ class Slider:
             raise InputError("Type a number.")
         if not low <= value <= high or (self.is_whole and value != int(value)):
             raise InputError(f"Use a {'whole ' * self.is_whole}number from {low:,.12g} to {high:,.12g}.")
-        return int(value) if self.is_whole else float(value)
+        is_still_whole = isinstance(self.value, int) and value == int(value)  # a user's code may count with it
+        return int(value) if self.is_whole or is_still_whole else float(value)
 
 
 Control = Switch | Slider
@@ -103,6 +104,18 @@ def count(scenario: Document, path: Path, least: int = 1) -> Slider:
     most = max(3 * _at(scenario, path), 20)
     step = max(int(_round_step(most)), 1)
     return number(scenario, path, (step * least, most), step, allowed=(least, 10**9), is_whole=True)
+
+
+def option(scenario: Document, path: Path) -> Slider:
+    """For a number of a user's own, whose range is not known. Its slider runs from 0, and any number can be typed."""
+    value = _at(scenario, path)
+    if isinstance(value, int):
+        reach = max(3 * abs(value), 10)
+        step = max(_round_step(reach), 1)
+    else:
+        reach = min(4 * abs(value), 1) if 0 < abs(value) <= 1 else 3 * abs(value) or 1
+        step = _round_step(reach)
+    return number(scenario, path, (-reach if value < 0 else 0, reach), step)
 
 
 def percentage(label: str, share: float, most: float = 100, **options: Any) -> Slider:

@@ -9,9 +9,9 @@ import numpy as np
 from couponsim.page import controls
 from couponsim.page.controls import Control, Slider, Switch
 from policies.catalogue.planner import Planner
-from scenarios.inputs import document, values
+from scenarios.inputs import document, entries, values
 from scenarios.inputs.document import Document
-from scenarios.inputs.plugins import as_entry
+from scenarios.inputs.entries import as_entry
 from scenarios.inputs.scenario import Scenario
 from sim import limits
 from sim.errors import InputError
@@ -36,12 +36,17 @@ class Form:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._experiment = scenario, scenario.experiment()
-        entries = scenario.document.get("policies", list(document.DEFAULT_POLICIES))
-        own = {key: value for key, value in scenario.document.items() if key != "policies"}
-        self._document: Document = values.to_plain(own) | {"name": scenario.name, "policies": list(entries)}
+        # These lists may hold objects, which stay as they are.
+        lists = {key: list(scenario.document[key]) for key in document.LISTS_OF_CLASSES if key in scenario.document}
+        own = {key: value for key, value in scenario.document.items() if key not in lists}
+        self._document: Document = values.to_plain(own) | {"name": scenario.name} | lists
+        self._document.setdefault("policies", list(document.DEFAULT_POLICIES))
+        self._mechanisms = [Switch(one.name_in_results, True) for one in self._experiment.mechanisms]
         self._document.get("output", {}).pop("log", None)  # it names a policy that may be unticked
         for segment in self._document["segments"]:
-            if "file" in segment:  # a downloaded scenario will lie elsewhere
+            if (
+                "file" in segment and scenario.path_of(segment["file"]).exists()
+            ):  # a downloaded scenario will lie elsewhere
                 segment["file"] = str(scenario.path_of(segment["file"]).absolute())
 
         labels = self._experiment.labels
@@ -74,6 +79,8 @@ class Form:
         means = np.array([cost.mean for menu in population.menus for costs in menu.costs for cost in costs])
         scale = float(means.min()), float(means.max())
         yield Group("Policies to compare", [*self._policies, *self._policy_options()])
+        if self._mechanisms:
+            yield Group("Mechanisms", list(self._mechanism_controls()))
         yield Group("Costs", [one for name in scenario["offers"] for one in self._of_offer(name, scale)])
         caps = [
             name
@@ -115,6 +122,17 @@ class Form:
                 path = ("policies", number, "violation_price")
                 yield controls.number(self._document, path, (0, 4 * price), price / 25)
 
+    def _mechanism_controls(self) -> Iterator[Control]:
+        """A switch for each, and a slider for each of its options that is a number."""
+        listed = self._document["mechanisms"]
+        for place, mechanism in enumerate(self._experiment.mechanisms):
+            yield self._mechanisms[place]
+            options = {name: value for name, value in mechanism.given_options().items() if type(value) in (int, float)}
+            listed[place] = (listed[place] if isinstance(listed[place], dict) else {"use": listed[place]}) | options
+            for name, value in options.items():
+                if abs(value) < limits.COST:
+                    yield controls.option(self._document, ("mechanisms", place, name))
+
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]
         if not all(name in segment.get("costs", ()) for segment in self._document["segments"]):
@@ -141,6 +159,9 @@ class Form:
         for control in self.controls:
             if isinstance(control, Slider) and given[control] != control.value:
                 control.put(changed, given[control])
+        if self._mechanisms:
+            switched = zip(changed["mechanisms"], self._mechanisms, strict=True)
+            changed["mechanisms"] = [entry for entry, switch in switched if given[switch]]
         if given[self._has_scare]:
             changed["events"] = [*changed.get("events", ()), self._scare(given, changed)]
 
@@ -169,17 +190,17 @@ class Form:
             "state": self._scare_state,
         }
 
-    def _put_limit(self, entries: list[Any], chosen: list[int], limit: float) -> None:
+    def _put_limit(self, listed: list[Any], chosen: list[int], limit: float) -> None:
         """On the policy that the scenario limits, or else on the first chosen one that can keep a limit."""
-        planners = [n for n in chosen if isinstance(self.scenario.catalogue.build(entries[n]), Planner)]
+        planners = [n for n in chosen if isinstance(entries.policy(listed[n], self.scenario.catalogue), Planner)]
         if not planners:
             raise InputError("only “optimal”, “whittle” and “learning” can keep a limit. Choose one of them.")
         number = self._limited if self._limited in planners else planners[0]
-        entries[number] = _unlimited(entries[number]) | {"violation_limit": limit}
+        listed[number] = _unlimited(listed[number]) | {"violation_limit": limit}
 
-    def _lift_limits(self, entries: list[Any]) -> None:
+    def _lift_limits(self, listed: list[Any]) -> None:
         for number in self._limits:
-            entries[number] = _unlimited(entries[number])
+            listed[number] = _unlimited(listed[number])
 
 
 def _unlimited(policy: Any) -> Document:

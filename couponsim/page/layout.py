@@ -55,7 +55,7 @@ def page(form: Form, notes: list[str]) -> ui.TagList:
         ui.output_ui("cautions"),
         *(tags.p(printable(note), class_="note") for note in notes),
         *(ui.output_ui(part, class_="quick") for part in ("pinned", "ranking")),
-        *(ui.output_ui(part, class_="slow") for part in ("frontier", "policy_in_words", "over_time")),
+        *(ui.output_ui(part, class_="slow") for part in ("metrics", "frontier", "policy_in_words", "over_time")),
         _market(),
         id="results",
         tabindex="-1",

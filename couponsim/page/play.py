@@ -1,6 +1,6 @@
 """The market, period by period."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -15,7 +15,7 @@ _CONSUMERS = 300
 
 @dataclass(frozen=True, eq=False)
 class Play:
-    """A few hundred of the consumers under one policy, followed through their Mesa agents."""
+    """A few hundred of the consumers under one policy."""
 
     run: Run
     policy: str
@@ -25,10 +25,10 @@ class Play:
     @classmethod
     def of(cls, run: Run, policy: str) -> "Play":
         experiment = run.experiment
-        setting = replace(experiment.setting, population=experiment.population.sample(None, _CONSUMERS))
+        consumers = experiment.population.sample(None, _CONSUMERS)
         tuned = experiment.tuned_policies[experiment.labels.index(policy)]
-        steps = following.alone(setting, tuned, min(experiment.periods, following.PERIODS))
-        return cls(run, policy, setting.population, pd.DataFrame(following.columns(steps, setting.population)))
+        steps = following.follow(experiment.setting, tuned, consumers.rows())
+        return cls(run, policy, consumers, pd.DataFrame(following.columns(steps, consumers)))
 
     @property
     def periods(self) -> int:

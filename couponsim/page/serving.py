@@ -11,7 +11,6 @@ from typing import Any
 
 from couponsim.page.form import Form
 from couponsim.page.guard import HOST, Guard
-from scenarios import forks
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from sim.errors import InputError, check_count
@@ -32,7 +31,7 @@ def explore(
         port: The port to listen on. With 0, any free one is taken.
         browser: Whether to open the page.
         settings: Dotted keys and their new values, as `--set` gives them.
-        plugins: Policy classes, or Python files that define them, for the scenario to name.
+        plugins: Classes of your own, or Python files that define them, for the scenario to name.
 
     Example:
         >>> couponsim.explore("loyalty")  # doctest: +SKIP
@@ -51,8 +50,6 @@ def explore(
 
         from couponsim.page import layout
         from couponsim.page.visit import Visit
-
-        forks.forbid()
 
         def visit(inputs: Any, outputs: Any, session: Any) -> None:
             Visit(form, inputs, session)

@@ -23,7 +23,7 @@ Content = TypeVar("Content")
 
 log = logging.getLogger("couponsim")
 
-_SLOW_PARTS = (WhatIf.frontier, WhatIf.policy_in_words, WhatIf.over_time)
+_SLOW_PARTS = (WhatIf.metrics, WhatIf.frontier, WhatIf.policy_in_words, WhatIf.over_time)
 _SECONDS_BETWEEN_REPORTS_OF_PROGRESS = 0.3
 _KEPT = "The page still shows the last result."
 
@@ -207,5 +207,6 @@ def _showing(name: str, html: reactive.Value[str]) -> Callable[[], ui.HTML]:
     return output
 
 
-def _html(make: Callable[[], Section]) -> str:
-    return make().html()
+def _html(make: Callable[[], Section | None]) -> str:
+    section = make()
+    return "" if section is None else section.html()

@@ -7,18 +7,18 @@ from couponsim.page.form import Form, Values
 from policies import solution
 from policies.catalogue.planner import Planner, planner_among, with_violation_price
 from policies.rules.optimal import Effort
-from scenarios.inputs.document import changed
-from scenarios.inputs.plugins import as_entry
+from scenarios.inputs.document import LISTS_OF_CLASSES, changed
+from scenarios.inputs.entries import as_entry
 from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.writing import to_toml
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.reports.run import report_of
-from scenarios.reports.sections import inputs, over_time, privacy, ranking
+from scenarios.reports.sections import inputs, metrics, over_time, privacy, ranking
 from scenarios.studies import verdicts
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
-from scenarios.wording import amount, percent
+from scenarios.wording import amount, listed, percent
 from sim.consumers.population import Population
 
 # In consumer-periods over all policies and replications: a second or two. Noise takes longer for each.
@@ -37,13 +37,14 @@ class WhatIf:
     @classmethod
     def of(cls, form: Form, values: Values, show_share_done: Callable[[float], None]) -> "WhatIf":
         scenario = form.scenario_at(values)
-        work, population = sum(scenario.check().pieces[0]), scenario.experiment().population
+        work = sum(scenario.check().pieces[0])
+        experiment = scenario.experiment()
+        population = experiment.population
         work *= _WEIGHT_OF_NOISE if any(offer.is_noisy for offer in population.menu.offers) else 1
         # A table of consumers would only take time.
         tried = scenario.with_document(changed(scenario.document, {"output.consumers": False}))
-        if (share := max(_MOST_WORK / work, _FEWEST_SAMPLED / population.size)) < 1 and not values[
-            form.is_for_everyone
-        ]:
+        share = max(_MOST_WORK / work, _FEWEST_SAMPLED / population.size)
+        if share < 1 and experiment.fast_paths.may_sample and not values[form.is_for_everyone]:
             tried = tried.sampled(share)
             tried.document["name"] += ", on a sample"
 
@@ -75,6 +76,10 @@ class WhatIf:
         """Without its figures, which would hold up the answer."""
         return replace(ranking.section(self.run), pictures=())
 
+    def metrics(self) -> Section | None:
+        section = metrics.section(self.run)
+        return section and replace(section, notes=())
+
     def frontier(self) -> Section:
         return privacy.section(self.run)
 
@@ -96,7 +101,8 @@ class WhatIf:
             "one that shows a consumer to be Alerted.",
         ]
         rows = [[name, " ".join(one.advice)] for name, one in zip(names, solved, strict=False)]
-        notes = ["These rules leave caps and scares aside."] * (not experiment.is_undisturbed)
+        ignored = experiment.fast_paths.unknown_to_exact_costs
+        notes = [f"These rules leave {listed(ignored)} aside."] if ignored else []
         if best.assumes is not None:
             notes.append(f"These rules are for the scenario's own values, and “{best.label}” assumes others.")
         if len(rows) < len(names):
@@ -131,8 +137,9 @@ class WhatIf:
         return Section("Against the pinned setting", [f"Pinned: {pinned.answer}"], tables)
 
     def toml(self) -> str:
-        entries = [as_entry(entry) for entry in self.scenario.document["policies"]]
-        return to_toml(self.scenario.document | {"policies": entries})
+        scenario = self.scenario.document
+        entries = {key: [as_entry(entry) for entry in scenario[key]] for key in LISTS_OF_CLASSES if key in scenario}
+        return to_toml(scenario | entries)
 
     def report(self) -> bytes:
         return report_of(self.run).files()["report.html"]

@@ -10,8 +10,9 @@ from policies.solvers.representatives import chains_by_offer
 from policies.solvers.structure import has_exact_solution
 from sim.consumers.chains import Chain
 from sim.consumers.population import Population
+from sim.experiment.costs import simulated
 from sim.horizon import Horizon, periods_to_fade
-from sim.market.model import Market
+from sim.market.setting import Setting
 from sim.retailer.policy import Policy
 
 _REPEATS = 500
@@ -45,21 +46,24 @@ def representation_loss(
         chains = [Chain(transition=chain) for chain in chains_by_offer(one)[0]]
         after = dict(zip(population.menu.names[1:], chains[1:], strict=True))
         changes = {"consumers": _REPEATS, "chain": chains[0], "after": after, "initial": one.initial[:, 0].tolist()}
-        alone.append(replace(population.segments[one.segment[0]], name=str(row), customers=None, kinds=(), **changes))
+        alone.append(
+            replace(
+                population.segments[one.segment[0]], name=str(row), customers=None, kinds=(), attributes={}, **changes
+            )
+        )
     # Fresh luck is keyed by position, so the two markets meet the same luck.
     markets = [
         (population.select(np.repeat(rows, _REPEATS), fresh_luck=True), policy),
         (population.with_segments(alone).select(range(rows.size * _REPEATS), fresh_luck=True), own),
     ]
     # Late periods add little to a difference, so an endless plan is followed only until β² has faded.
-    costs, periods = [], horizon.periods
+    costs = []
+    periods = horizon.periods
     if horizon.is_endless:
         periods = min(periods_to_fade(horizon.discount**2), 2000)
     for crowd, retailer in markets:
-        market = Market(crowd, retailer, horizon.discount, periods)
-        market.env.run_to(periods)
-        costs.append(market.column(lambda block: block.total).reshape(rows.size, _REPEATS).mean(axis=1))
-        market.release()
+        cost = simulated(Setting(crowd, Horizon.of_run(horizon.discount, periods)), retailer).cost
+        costs.append(cost.reshape(rows.size, _REPEATS).mean(axis=1))
     losses = costs[0] - costs[1]
     margin = special.stdtrit(rows.size - 1, 0.975) * losses.std(ddof=1) / np.sqrt(rows.size)
     loss = float(losses.mean())

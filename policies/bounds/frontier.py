@@ -13,6 +13,7 @@ from policies.solvers.structure import has_exact_solution
 from policies.solvers.violation_price import Prices
 from sim.experiment.costs import exact_costs, simulated
 from sim.experiment.design import Experiment
+from sim.market.fast_paths import FastPaths
 from sim.market.setting import Setting
 
 
@@ -50,13 +51,14 @@ def frontier(experiment: Experiment, *, exactly: bool = True) -> tuple[list[Poin
         planner = Whittle() if len(population.menu.caps) == 1 else Optimal()
 
     is_endless = isinstance(planner, Optimal) and planner.planned_horizon(horizon).is_endless
-    effort = _QUICK if is_solved_at_once and is_endless and not experiment.is_coupled else _SLOW
-    setting = _sample(experiment, effort)
+    paths = FastPaths(experiment.setting, [planner])
+    effort = _QUICK if is_solved_at_once and is_endless and not paths.is_coupled else _SLOW
+    setting = _sample(experiment, effort) if paths.may_sample else _everyone(experiment, effort)
 
     def at(price: float) -> Point:
         policy = planner.roughly().at_prices(Prices(price))
         cost, *shares = (float(column.mean()) for column in simulated(setting, policy))
-        exact = exact_costs(setting, policy).mean() if exactly and experiment.is_undisturbed else np.nan
+        exact = exact_costs(setting, policy).mean() if exactly and experiment.fast_paths.has_exact_costs else np.nan
         return Point(price, cost if np.isnan(exact) else float(exact), *shares)
 
     points, scale = [at(0)], telling_price(population)
@@ -78,6 +80,11 @@ def _gap(one: Point, other: Point, scale: float) -> float:
     """How much a point between two would add: much where both the rate and the price, which is the slope, differ."""
     step = (other.price - one.price) / (one.price + scale)
     return max(one.violation_rate - other.violation_rate, 0) * math.log1p(step) if step > _FINEST_STEP else 0
+
+
+def _everyone(experiment: Experiment, effort: _Effort) -> Setting:
+    affordable = max(effort.consumer_periods // (experiment.periods * experiment.population.size), 1)
+    return replace(experiment.setting, replications=range(min(experiment.replications, affordable)))
 
 
 def _sample(experiment: Experiment, effort: _Effort) -> Setting:

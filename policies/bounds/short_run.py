@@ -9,6 +9,7 @@ from policies.catalogue.baselines import Lazy
 from sim.arrays import Floats
 from sim.experiment.costs import exact_costs, simulated
 from sim.experiment.design import Experiment
+from sim.market.fast_paths import FastPaths
 from sim.market.setting import Setting
 from sim.retailer.policy import Policy
 
@@ -22,11 +23,14 @@ def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:
     """How much less per consumer an endless `optimal` would cost with a plan for the run; 0 unless it is noticeable.
 
     It is measured on a sample: exactly where that is possible, and otherwise with the same luck for both plans.
+    It is 0 under a mechanism that no sample can stand for.
     """
     run = experiment.horizon
     # The plans differ only in what they make of periods after the end, which weigh at most this.
     is_short = run.discount**run.periods > _OF_SAVING and run.periods <= _MOST_PERIODS
     if not (is_short and is_optimal(policy) and policy.planned_horizon(run).is_endless) or policy.minds_violations:
+        return 0
+    if not FastPaths(experiment.setting, []).may_sample:
         return 0
     planned = policy.roughly()
     planned.horizon = "run"
@@ -41,6 +45,6 @@ def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:
 
 def _costs(policy: Policy, sample: Setting, experiment: Experiment) -> tuple[Floats, bool]:
     """By consumer, and whether they are exact."""
-    if experiment.is_undisturbed and np.isfinite(exact := exact_costs(sample, policy)).all():
+    if experiment.fast_paths.has_exact_costs and np.isfinite(exact := exact_costs(sample, policy)).all():
         return exact, True
     return simulated(sample, policy).cost, False

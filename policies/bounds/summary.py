@@ -7,6 +7,7 @@ from policies.catalogue.optimal import Optimal, Whittle
 from policies.catalogue.planner import Planner
 from policies.solvers.structure import has_exact_solution
 from sim.consumers.population import Population
+from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.retailer.policy import Policy
 from sim.retailer.promises import is_kept
@@ -14,8 +15,9 @@ from sim.retailer.promises import is_kept
 
 def is_optimal(policy: Policy) -> TypeGuard[Optimal]:
     """Whether it decides as `optimal` does. Bounds on that say nothing of a subclass that has its own ways."""
-    ours, deciding = Whittle if isinstance(policy, Whittle) else Optimal, ("make_rule", "make_tracker", "choose")
-    return isinstance(policy, Optimal) and is_kept(ours, policy, "start", *deciding, "observe")
+    ours = Whittle if isinstance(policy, Whittle) else Optimal
+    deciding = ("start", "make_rule", "make_tracker", "choose", "observe")
+    return isinstance(policy, Optimal) and is_kept(ours, policy, *deciding)
 
 
 def price_of(policy: Policy, tuned: Policy) -> dict[str, float]:
@@ -26,10 +28,12 @@ def price_of(policy: Policy, tuned: Policy) -> dict[str, float]:
     return limit | {"violation_price": tuned.violation_price}
 
 
-def bounds_of(policy: Policy, population: Population, run: Horizon) -> dict[str, float]:
-    """Empty for any other policy. All are for the horizon that the policy plans for, with no scares."""
-    if not is_optimal(policy):
+def bounds_of(policy: Policy, experiment: Experiment) -> dict[str, float]:
+    """Empty for any other policy, and under any mechanism. All are for the planned horizon, with no scares."""
+    if not is_optimal(policy) or experiment.fast_paths.unknown_to_solvers:
         return {}
+    population = experiment.population
+    run = experiment.horizon
     # Bounds on a mistaken model bound nothing real.
     believed = policy.model_of(population, run).population
     found = _on_cost(policy, population, policy.planned_horizon(run)) if believed is population else {}

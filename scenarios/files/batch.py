@@ -28,10 +28,12 @@ class Batch:
 
     source: str
     found: Mapping[str, Found]
+    headings: Sequence[Any]
     cells: Sequence[Any]  # an Arrow array for every column, wanted or not
     rows: range | Integers  # each row's number as a spreadsheet shows it
     point_is_decimal: bool = True  # false in files that may come from where 1.234 is a thousand and more
     sheet: str | None = None
+    has_types: bool = False  # whether a column of text is known to be meant as text
 
 
 def check_length(rows: int) -> None:

@@ -36,7 +36,7 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
         if (filled := _filled(cells)) is not None:
             cells, rows = [pc.filter(column, filled) for column in cells], np.flatnonzero(filled) + rows[0]
         constants = [pa.repeat(value, len(rows)) for value in part.constants.values()]
-        yield Batch(part.name, found, [*cells, *constants], rows, point_is_decimal=separator == ",")
+        yield Batch(part.name, found, headings, [*cells, *constants], rows, point_is_decimal=separator == ",")
 
 
 def _layout(top: list[str], search: ColumnSearch, from_folders: list[str]) -> tuple[str, int, list[str]]:

@@ -39,7 +39,7 @@ def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> It
             cells = [pa.array([_text(row.get(heading)) for row in rows], pa.string()) for heading in headings]
         except UnicodeError:
             raise InputError("it has an escape that is only half of a character. Save it again.") from None
-        yield Batch(part.name, found, cells, np.array(numbers))
+        yield Batch(part.name, found, headings, cells, np.array(numbers))
 
 
 def _object(line: str, number: int) -> dict[str, Any]:

@@ -30,7 +30,7 @@ def _defused(texts: Any) -> Any:
 def arrow_table(columns: Mapping[str, Any]) -> Any:
     """From arrays of any kind. NaN becomes a missing value."""
     arrays = (one if isinstance(one, pa.Array) else pa.array(one, from_pandas=True) for one in columns.values())
-    texts = [array.cast(pa.string()) if pa.types.is_large_string(array.type) else array for array in arrays]
+    texts = [array.cast(pa.string()) if array.type in (pa.large_string(), pa.null()) else array for array in arrays]
     return pa.table(texts, names=list(columns))
 
 

@@ -21,20 +21,23 @@ def read_parquet(part: Part, request: Request) -> Iterator[Batch]:
     with as_damaged("Parquet"):
         file = pyarrow.parquet.ParquetFile(part.file)
         about, above = file.metadata, 0
-        found = _columns([*file.schema_arrow.names, *part.constants], request)
+        headings = [*file.schema_arrow.names, *part.constants]
+        found = _columns(headings, request)
         check_length(about.num_rows)
         request.allowance.spend(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
         for batch in file.iter_batches(_ROWS_IN_A_BATCH):
             cells = [_period_starts(*pair) for pair in zip(batch.columns, batch.schema, strict=True)]
             cells += [pa.repeat(value, len(batch)) for value in part.constants.values()]
-            yield Batch(part.name, found, _plain_types(cells, found), range(above + 1, above + len(batch) + 1))
+            rows = range(above + 1, above + len(batch) + 1)
+            yield Batch(part.name, found, headings, _plain_types(cells, found), rows, has_types=True)
             above += len(batch)
 
 
 def read_frame(frame: pd.DataFrame, source: str, request: Request) -> Iterator[Batch]:
     """Named levels of the index count as columns."""
     keys = [name for name in frame.index.names if isinstance(name, str) and name not in frame.columns]
-    found = _columns([*frame.columns, *keys], request)
+    headings = [*frame.columns, *keys]
+    found = _columns(headings, request)
     check_length(len(frame))
     for start in range(0, len(frame), _ROWS_IN_A_BATCH):
         rows = frame.iloc[start : start + _ROWS_IN_A_BATCH]
@@ -43,7 +46,7 @@ def read_frame(frame: pd.DataFrame, source: str, request: Request) -> Iterator[B
             *(pd.Series(rows.index.get_level_values(key)) for key in keys),
         ]
         cells = _plain_types([_from_pandas(column) for column in columns], found)
-        yield Batch(source, found, cells, range(start + 1, start + len(rows) + 1))
+        yield Batch(source, found, headings, cells, range(start + 1, start + len(rows) + 1), has_types=True)
 
 
 def _columns(headings: Sequence[Any], request: Request) -> dict[str, Found]:

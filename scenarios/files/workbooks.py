@@ -59,7 +59,10 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
             cells = [pa.array([rows[number - 1][n] for number in numbers], pa.string()) for n in range(width)]
             cells += [pa.repeat(value, len(numbers)) for value in part.constants.values()]
             source = f"{part.name}, sheet {title}" if len(sheets) > 1 else part.name
-            batches.append(Batch(source, found, cells, np.array(numbers), point_is_decimal=False, sheet=title))
+            headings = [*headings, *part.constants]
+            batches.append(
+                Batch(source, found, headings, cells, np.array(numbers), point_is_decimal=False, sheet=title)
+            )
     yield from batches
 
 

@@ -1,6 +1,7 @@
 """A table with a row for each consumer."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -14,8 +15,9 @@ from scenarios.files.headings import ColumnSearch
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.numbers import numbers
 from scenarios.files.options import ReadOptions
-from scenarios.files.reader import check_filled, check_sheets, read_table
+from scenarios.files.reader import Origin, check_filled, check_sheets, read_table
 from scenarios.files.table import Table
+from scenarios.inputs.further_columns import FurtherColumns
 from sim import limits
 from sim.arrays import Floats, Integers
 from sim.consumers.chains import Chain
@@ -38,8 +40,9 @@ class ConsumerTable:
     columns: dict[str, NDArray[Any]]
 
     @classmethod
-    def read(cls, path: Path, options: ReadOptions) -> "ConsumerTable":
-        table = check_filled(read_table(path, _COLUMNS, options))
+    def read(cls, origin: Origin, options: ReadOptions) -> "ConsumerTable":
+        further = FurtherColumns()
+        table = check_filled(read_table(origin, _COLUMNS, options, watch=further.watch))
         check_sheets([table], options)
         refuse_damaged(table)
         customer, customers = _labels(table, "customer")
@@ -57,12 +60,17 @@ class ConsumerTable:
                 problem = f"{len(names):,} segments are too many. Use at most {limits.SEGMENTS:,}."
                 raise InputError(problem, "column segment", table.source)
             columns["segment"] = names[segment]
+        columns = columns | further.columns(table)
         order = np.lexsort((customer, segment))
         return cls({name: column[order] for name, column in columns.items()})
 
-    def segments(self, name: str, stated: Assumptions) -> list[Segment]:
-        """A segment for each name in the `segment` column, or one called `name`."""
-        names, segments = self.columns.get("segment"), []
+    def segments(self, name: str, stated: Assumptions, attributes: Mapping[str, Any]) -> list[Segment]:
+        """A segment for each name in the `segment` column, or one called `name`. `attributes` add to the table's."""
+        further = [heading for heading in self.columns if heading not in _COLUMNS.names]
+        for heading in attributes.keys() & further:
+            raise InputError("the file gives this. Remove the key, or the column.", f"attributes.{heading}")
+        names = self.columns.get("segment")
+        segments = []
         for start, stop in self._rows_by_segment():
             own = {key: column[start:stop] for key, column in self.columns.items()}
             alerted = own.get("initial_alerted")
@@ -74,6 +82,7 @@ class ConsumerTable:
                 stated.initial if alerted is None else np.stack([1 - alerted, alerted]),
                 stated.costs,
                 own["customer"],
+                attributes={heading: own[heading] for heading in further} | dict(attributes),
             )
             segments.append(segment)
         return segments

@@ -11,6 +11,8 @@ from typing import Any
 from scenarios.files.content import read_bytes, user_path
 from scenarios.files.encodings import to_utf8
 from sim.errors import InputError, located, shown, suggest
+from sim.hooks.extension import Extension
+from sim.names import usual_name
 
 Document = dict[str, Any]
 
@@ -18,6 +20,7 @@ FORMAT = 1
 LARGEST_FILE = 2**20
 BUNDLED = Path(__file__).parents[1] / "bundled"
 DEFAULT_POLICIES = ("optimal", "greedy", "lazy")
+LISTS_OF_CLASSES = ("policies", "mechanisms", "metrics")
 # Tables whose own keys are dotted keys of the scenario.
 STUDIES = ("sweep", "uncertain")
 NOT_OF_THE_MODEL = (*STUDIES, "output", "name", "fit")
@@ -110,8 +113,8 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
     result: Document = _copied(document)
     for key, value in settings.items():
         parts = [part.strip('"') for part in key.split(".")]
-        if parts[0] == "policies":
-            result.setdefault("policies", list(DEFAULT_POLICIES))
+        if parts[0] in LISTS_OF_CLASSES:
+            result.setdefault(parts[0], list(DEFAULT_POLICIES) if parts[0] == "policies" else [])
         if parts[0] in STUDIES and len(parts) > 1:
             parts = [parts[0], ".".join(parts[1:])]
         _assign(result, parts, value, "")
@@ -136,8 +139,11 @@ def _copied(value: Any) -> Any:
 
 
 def entry_name(entry: Any) -> Any:
-    """What a segment or a policy in a list is called."""
-    return entry.get("name", entry.get("use")) if isinstance(entry, dict) else entry
+    """What an entry of a list is called: a segment, a policy, a mechanism or a metric."""
+    name = entry.get("name", entry.get("use")) if isinstance(entry, dict) else entry
+    if isinstance(name, Extension):
+        return name.name_in_results
+    return usual_name(name) if isinstance(name, type) else name
 
 
 def usual_segment_name(number: int, segments: int) -> str:
@@ -152,10 +158,17 @@ def _assign(container: Any, parts: list[str], value: Any, path: str) -> None:
         if not rest:
             container[slot] = _copied(value)
             continue
-        if path == "policies" and isinstance(container[slot], str):
+        if path in LISTS_OF_CLASSES and isinstance(container[slot], Extension):
+            container[slot] = {"use": container[slot]} | _copied(_options_with_parts(container[slot]))
+        elif path in LISTS_OF_CLASSES and isinstance(container[slot], str | type):
             container[slot] = {"use": container[slot]}
         child = container.setdefault(slot, {}) if isinstance(container, dict) else container[slot]
         _assign(child, rest, value, here)
+
+
+def _options_with_parts(extension: Extension) -> dict[str, Any]:
+    """A dotted key may name one part of these, and the others must then stay."""
+    return {name: value for name, value in extension.given_options().items() if isinstance(value, list | tuple | dict)}
 
 
 def _slots(container: dict[str, Any] | list[Any], parts: list[str], path: str) -> Iterator[tuple[Any, list[str]]]:
@@ -172,6 +185,8 @@ def _slots(container: dict[str, Any] | list[Any], parts: list[str], path: str) -
             return
     if isinstance(container, dict) and not (path == "offers" and container and len(parts) > 1):
         yield parts[0], parts[1:]
+    elif not container:
+        raise InputError(f"there is no {shown(parts[0])} in it, as it is empty.", path)
     elif isinstance(container, list) and parts[0] in map(str, range(len(container))):
         yield int(parts[0]), parts[1:]
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from scenarios.inputs.document import Document, entry_name
+from scenarios.inputs.document import LISTS_OF_CLASSES, Document, entry_name
 from sim.consumers.population import DEFAULT_STATES
 
 _PLAIN = {
@@ -44,13 +44,16 @@ class _Words:
         head, *rest = parts
         if len(parts) > 2 and (parameter := _nth(_PARAMETERS.get(parts[-2], ()), parts[-1])):
             return f"{parameter} {self.of(parts[:-2])}"
-        if len(rest) < 2 or head not in ("offers", "segments", "policies", "events"):
+        if len(rest) < 2 or head not in ("offers", "segments", "events", *LISTS_OF_CLASSES):
             return self._of_chain(parts)
         name, entry, rest = _entry(self._scenario.get(head, ()), rest)
         if head == "offers":
             return self._of_offer(name, rest)
         if head == "events":
             return f"{self._of_chain(rest)} in {'every scare' if name == '*' else f'scare {_counted_from_one(name)}'}"
+        if head in ("mechanisms", "metrics"):
+            whose = f"every {head.removesuffix('s')}" if name == "*" else f"“{name}”"
+            return f"option “{'.'.join(rest)}” of {whose}"
         if head == "policies":
             who = "every policy" if name == "*" else f"“{name}”"
             if rest[0] == "assumes" and rest[1:]:

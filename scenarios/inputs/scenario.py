@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from policies.catalogue.optimal import Optimal
-from policies.registry import BUILT_IN
 from scenarios.files.content import user_path
-from scenarios.inputs import document, schema, values
+from scenarios.files.options import ReadOptions
+from scenarios.inputs import document, entries, schema, values
 from scenarios.inputs.document import Document
-from scenarios.inputs.plugins import Catalogue, Plugin, as_entry
+from scenarios.inputs.plugins import MECHANISM, METRIC, ROLES, Catalogue, Plugin, role_of
 from scenarios.inputs.sweep import Sweep
 from scenarios.inputs.uncertain import Uncertain, applied
 from sim import limits
@@ -24,7 +24,8 @@ from sim.consumers.segments import Segment
 from sim.errors import InputError, check_choice, located, shown
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
-from sim.market.events import Scare
+from sim.mechanisms.scares import Scare
+from sim.names import usual_name
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
@@ -41,7 +42,6 @@ MOST_PIECES = 1_000_000
 class Workload:
     pieces: list[list[int]] = field(default_factory=list)  # consumer-periods, by point and piece
     consumer_rows: int = 0
-    lacks_intervals: bool = False
 
 
 class Scenario:
@@ -70,6 +70,18 @@ class Scenario:
         self.catalogue = Catalogue(plugins)
         self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
         self._said: set[str] = set()
+        self._read_frames()
+
+    def _read_frames(self) -> None:
+        """From Python, a segment's `file` may be a DataFrame. It gets a name, as if it had been read from a file."""
+        segments = self.document.get("segments")
+        for number, entry in enumerate(segments if isinstance(segments, list) else (), 1):
+            if isinstance(entry, dict) and is_frame(entry.get("file")):
+                from scenarios.inputs.consumers import ConsumerTable
+
+                table = ConsumerTable.read(entry["file"], ReadOptions())
+                entry["file"] = f"DataFrame {number}"
+                self.tables[entry["file"], None, None, None] = table
 
     @classmethod
     def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
@@ -107,11 +119,14 @@ class Scenario:
                 segment["consumers"] = math.ceil(share * segment["consumers"])
         return other
 
-    def own_policies(self) -> list[Any]:
+    def own_code(self) -> list[Any]:
         """The classes and objects that did not come with couponsim."""
-        listed = [self.document.get("policies", []), *self.sweep.values.get("policies", [])]
-        objects = [entry for entries in listed for entry in entries if not isinstance(entry, str | dict)]
-        return [*(kind for kind in self.catalogue.classes.values() if kind not in BUILT_IN.values()), *objects]
+        found: list[Any] = self.catalogue.own_classes
+        for key in document.LISTS_OF_CLASSES:
+            for listed in [self.document.get(key, []), *self.sweep.values.get(key, [])]:
+                used = [entry.get("use") if isinstance(entry, dict) else entry for entry in listed]
+                found += [one for one in used if not isinstance(one, str)]
+        return found
 
     def world(self, point: int) -> int | None:
         """The uncertain world that a point stands for, if it does."""
@@ -149,17 +164,20 @@ class Scenario:
     def experiment(self, point: int = 0) -> Experiment:
         keys = self.keys(point)
         with self.at(point):
-            population, events = self.population(keys), []
+            population = self.population(keys)
+            events = []
             for number, event in enumerate(keys.events):
                 with located(f"events.{number}"):
                     events.append(Scare(**dict(event)))
             return Experiment(
                 population,
-                [self.catalogue.build(entry) for entry in keys.policies],
+                [entries.policy(entry, self.catalogue) for entry in keys.policies],
                 keys.discount,
                 keys.periods,
                 replications=keys.replications,
                 events=events,
+                mechanisms=[entries.extension(entry, MECHANISM, self.catalogue) for entry in keys.mechanisms],
+                metrics=[entries.extension(entry, METRIC, self.catalogue) for entry in keys.metrics],
                 baseline=keys.baseline,
             )
 
@@ -171,36 +189,66 @@ class Scenario:
                 "customer's kind may do far better, as `run` shows for “learning”."
             )
 
+    def refuse_mechanisms(self, command: str) -> None:
+        """For the commands that calculate, and do not simulate."""
+        if listed := self.keys().mechanisms:
+            problem = f"`{command}` cannot allow for {shown(document.entry_name(listed[0]))}, and only `run` can."
+            hint = "For the model without any, add --set 'mechanisms=[]'."
+            raise InputError(f"{problem} {hint}", "mechanisms", self.source)
+
     def planned_horizon(self) -> Horizon:
         """The run's own horizon if any of the scenario's policies plans for it, and otherwise an endless one."""
         keys = self.keys()
-        entries = (vars(one) if isinstance(one, Policy) else one for one in keys.policies)
+        listed = (vars(one) if isinstance(one, Policy) else one for one in keys.policies)
         with self.at(0):
-            if keys.discount == 1 or any(isinstance(one, dict) and one.get("horizon") == "run" for one in entries):
+            if keys.discount == 1 or any(isinstance(one, dict) and one.get("horizon") == "run" for one in listed):
                 return Optimal(horizon="run").planned_horizon(Horizon.of_run(keys.discount, keys.periods))
             return Horizon.of_run(keys.discount, 1 if keys.periods is None else keys.periods).endless
 
     def check(self) -> Workload:
         """Refuse any point that is not valid, and size up the work."""
-        workload, used, pieces = Workload(), set[type](), 0
+        workload = Workload()
+        used = set[type]()
+        metric_names = set[tuple[str, ...]]()
+        pieces = 0
         for point in range(self.points):
             experiment = self.experiment(point)
             workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
             used.update(map(type, experiment.policies))
+            used.update(one.defining_class for one in (*experiment.mechanisms, *experiment.metrics))
+            metric_names.add(tuple(one.name_in_results for one in experiment.metrics))
             if self.world(point) is None:
                 workload.consumer_rows += experiment.population.size * len(experiment.policies)
-                workload.lacks_intervals |= experiment.is_coupled and experiment.replications == 1
+                with self.at(point):
+                    _warn_of_what_is_in_vain(experiment)
             if (pieces := pieces + len(workload.pieces[-1])) > MOST_PIECES:
-                problem = f"its points come to over {MOST_PIECES:,} pieces of work. Use fewer or smaller points."
-                raise InputError(problem, "uncertain" if self.uncertain.worlds else "sweep", self.source)
-        for plugin in self.catalogue.plugins:
-            if used.isdisjoint(plugin):
-                names = " or ".join(shown(kind.usual_name()) for kind in plugin)
-                log.warning("The plug-in %s is loaded and not run. Add its name to the scenario's `policies`.", names)
+                raise self._too_many_pieces(len(workload.pieces[-1]))
+        if len(metric_names) > 1:
+            raise InputError(
+                "every point must have the same metrics. List them outside the sweep.", "sweep", self.source
+            )
+        self._warn_of_unused_plugins(used)
         if (label := self.keys().output.log) is not None:
             with located("output.log", source=self.source):
                 self._check_log(label)
         return workload
+
+    def _too_many_pieces(self, at_one_point: int) -> InputError:
+        amount = f"over {MOST_PIECES:,} pieces of work"
+        if at_one_point > MOST_PIECES:
+            problem = f"so many of so many consumers come to {amount}. Use fewer of either."
+            return InputError(problem, "replications", self.source)
+        problem = f"its points come to {amount}. Use fewer or smaller points."
+        return InputError(problem, "uncertain" if self.uncertain.worlds else "sweep", self.source)
+
+    def _warn_of_unused_plugins(self, used: set[type]) -> None:
+        for plugin in self.catalogue.plugins:
+            for role in ROLES:
+                kinds = [kind for kind in plugin if role_of(kind) == role]
+                if kinds and used.isdisjoint(kinds):
+                    names = " or ".join(shown(usual_name(kind)) for kind in kinds)
+                    advice = f"Add its name to the scenario's `{role.key}`."
+                    log.warning("The plug-in %s is loaded and not run. %s", names, advice)
 
     def _check_log(self, label: str) -> None:
         if self.sweep.values:
@@ -222,19 +270,20 @@ class Scenario:
                 segments += self._segments(entry, document.usual_segment_name(number, len(keys.segments)))
         return Population(segments, offers, keys.states, keys.seed, keys.first_alerted)
 
-    def _segments(self, entry: schema.SegmentKeys, usual_name: str) -> list[Segment]:
-        stated, name = values.assumptions(entry), usual_name if entry.name is None else entry.name
+    def _segments(self, entry: schema.SegmentKeys, default_name: str) -> list[Segment]:
+        stated = values.assumptions(entry)
+        attributes = values.attributes(entry.attributes)
+        name = default_name if entry.name is None else entry.name
         if entry.file is None:
             if entry.consumers is None:
                 raise InputError('this is missing. Add consumers = 1000, or file = "customers.csv".', "consumers")
             kinds = [values.kind(keys) for keys in entry.kinds or ()]
-            return [
-                Segment(name, entry.consumers, stated.chain, stated.after, stated.initial, stated.costs, kinds=kinds)
-            ]
+            behaviour = (stated.chain, stated.after, stated.initial, stated.costs)
+            return [Segment(name, entry.consumers, *behaviour, kinds=kinds, attributes=attributes)]
         for key in ("consumers", "kinds", *schema.ChainKeys.model_fields):
             if getattr(entry, key) is not None:
                 raise InputError("the file gives this. Remove the key, or remove `file`.", key)
-        return self.table(entry).segments(name, stated)
+        return self.table(entry).segments(name, stated, attributes)
 
     def path_of(self, file: str) -> Path:
         """A file that the scenario names lies beside it."""
@@ -242,7 +291,6 @@ class Scenario:
 
     def table(self, entry: schema.SegmentKeys) -> "ConsumerTable":
         """A segment's consumer table, read once however many points use it."""
-        from scenarios.files.options import ReadOptions
         from scenarios.inputs.consumers import ConsumerTable
 
         key = (entry.file, entry.encoding, entry.decimal, entry.sheet)
@@ -262,7 +310,7 @@ class Scenario:
         resolved: Document = defaults | self.document | {"sweep": self.sweep.values or None}
         if self.uncertain.worlds:
             resolved["uncertain"] = {"draws": self.uncertain.draws, **self.uncertain.given}
-        resolved["policies"] = [as_entry(entry) for entry in resolved["policies"]]
+        resolved["policies"] = [entries.as_entry(entry) for entry in resolved["policies"]]
         resolved = values.to_plain(resolved)
         names = {key: f"inputs/consumers-{number}.parquet" for number, key in enumerate(self.tables, 1)}
         renamed = {key[0]: name for key, name in names.items()}
@@ -274,3 +322,18 @@ class Scenario:
             if key.endswith(".file"):
                 files[:] = [renamed[file] for file in files]
         return resolved, {names[key]: table for key, table in self.tables.items()}
+
+
+def is_frame(value: Any) -> bool:
+    """Without importing pandas, which a refusal should not wait for."""
+    return hasattr(value, "to_parquet")
+
+
+def _warn_of_what_is_in_vain(experiment: Experiment) -> None:
+    if experiment.is_coupled and experiment.replications == 1:
+        cause = next(iter(experiment.fast_paths.not_local), "a cap, a random scare or a policy")
+        log.warning("Intervals need replications > 1, since %s may tie consumers together.", cause)
+    for mechanism in experiment.mechanisms:
+        if not mechanism.overridden_hooks():
+            name = shown(mechanism.name_in_results)
+            log.warning("The mechanism %s changes nothing, as it has none of the methods that a market calls.", name)

@@ -60,6 +60,7 @@ class SegmentKeys(AssumesKeys):
     name: str | None = None
     kinds: list[KindKeys] | None = Field(None, min_length=1)
     consumers: Any = None
+    attributes: dict[str, Any] = {}
     file: str | None = None
     encoding: str | None = None
     decimal: str | None = None
@@ -203,6 +204,8 @@ class ScenarioKeys(Keys):
     first_alerted: str | None = None
     baseline: str | None = None
     policies: list[Any] = list(DEFAULT_POLICIES)
+    mechanisms: list[Any] = []
+    metrics: list[Any] = []
     offers: dict[str, OfferKeys]
     segments: list[SegmentKeys]
     events: list[EventKeys] = []

@@ -78,7 +78,9 @@ class Uncertain:
 
 
 def _last_part(key: str) -> str:
-    return key.rpartition(".")[2]
+    """Empty where that is a user's own word, which need not mean what ours does."""
+    is_own_word = key.startswith("mechanisms.") or ".attributes." in key
+    return "" if is_own_word else key.rpartition(".")[2]
 
 
 def _is_one_value(table: dict[str, Any]) -> bool:
@@ -90,6 +92,8 @@ def _distribution(key: str, value: Any) -> Distribution:
     with located(f"uncertain.{key}"):
         if key.split(".")[0] in ("seed", *document.NOT_OF_THE_MODEL, "trial", "adjustment"):
             raise InputError("this key cannot be uncertain. All worlds share it, and their luck.")
+        if key.split(".")[0] == "metrics":
+            raise InputError("only costs are worked out in the uncertain worlds, so a metric's option cannot vary.")
         if not isinstance(distribution := values.distribution(value), Distribution):
             examples = "{ uniform = [8, 20] } or { values = [8, 20], probabilities = [0.5, 0.5] }"
             raise InputError(f"{shown(value)} is not a distribution. Write one such as {examples}.")

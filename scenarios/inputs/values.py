@@ -11,6 +11,8 @@ from sim.consumers.chains import Chain
 from sim.consumers.segments import Assumptions, Kind
 from sim.distributions import FAMILIES, Discrete, Distribution, Fixed
 from sim.errors import InputError, check_choice, located, shown
+from sim.hooks.extension import Extension
+from sim.names import usual_name
 
 
 def is_distribution(value: Any) -> bool:
@@ -66,6 +68,15 @@ def assumptions(keys: AssumesKeys | KindKeys) -> Assumptions:
     return Assumptions(chain(keys), after, keys.initial, costs, worth)
 
 
+def attributes(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A table of `values` is left as it is, since here they need not be numbers."""
+    found = {}
+    for name, value in table.items():
+        with located(f"attributes.{name}"):
+            found[name] = value if isinstance(value, dict) and "values" in value else distribution(value)
+    return found
+
+
 def _costs(table: Mapping[str, Any], key: str) -> dict[str, Any]:
     costs = {}
     for offer, value in table.items():
@@ -76,6 +87,13 @@ def _costs(table: Mapping[str, Any], key: str) -> dict[str, Any]:
 
 def to_plain(value: Any) -> Any:
     """A value as a scenario file would have it, in types that JSON and TOML can hold."""
+    if isinstance(value, Extension):
+        return to_plain({"use": value})
+    if isinstance(value, Mapping) and isinstance(use := value.get("use"), Extension):
+        entry = {"use": use, **use.given_options(), "name": use.name_in_results, **value}
+        return to_plain(entry | {"use": use.defining_class})
+    if isinstance(value, type):
+        return usual_name(value)
     if isinstance(value, Fixed):
         return to_plain(value.low)
     if isinstance(value, Distribution) and not isinstance(value, Discrete):
@@ -85,7 +103,7 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, Assumptions):
         parts = {"initial": value.initial} | {key: getattr(value, key) or None for key in ("after", "costs", "worth")}
         return to_plain(value.chain) | to_plain(parts)
-    if is_dataclass(value) and not isinstance(value, type):
+    if is_dataclass(value):
         return to_plain({field.name: getattr(value, field.name) for field in fields(value)})
     if isinstance(value, Mapping):
         return {str(key): to_plain(item) for key, item in value.items() if item is not None}

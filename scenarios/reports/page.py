@@ -10,7 +10,6 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from scenarios import forks
 from scenarios.reports.drawing import Picture
 from scenarios.wording import printable
 
@@ -48,7 +47,7 @@ class Report:
 
     def files(self) -> dict[str, bytes]:
         """report.html, and each figure also as a file in figures/."""
-        drawn = dict(zip((one.name for one in self.pictures), forks.each(Picture.svg, self.pictures), strict=True))
+        drawn = {picture.name: picture.svg() for picture in self.pictures}
         template = _templates().get_template("page.html")
         page = template.render(**vars(self), addresses=_addresses(drawn), version=version("couponsim"))
         return {"report.html": page.encode()} | {f"figures/{name}.svg": svg for name, svg in drawn.items()}

@@ -9,6 +9,7 @@ from scenarios.reports.sections import (
     estimation,
     inputs,
     journeys,
+    metrics,
     over_time,
     privacy,
     ranking,
@@ -26,6 +27,7 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
     uncertain.section,
     uncertain.influence_section,
     ranking.section,
+    metrics.section,
     bounds.section,
     bounds.cap_section,
     over_time.section,
@@ -42,6 +44,7 @@ SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
     winners.section,
     sensitivity.section,
     sensitivity.trade_section,
+    metrics.section,
     inputs.section,
 ]
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from policies.bounds import frontier
 from policies.catalogue.baselines import Lazy
 from policies.catalogue.planner import planner_among
 from sim.experiment.design import Experiment
@@ -10,8 +11,6 @@ from sim.experiment.design import Experiment
 
 def frontier_table(experiment: Experiment, summary: pd.DataFrame, *, exactly: bool) -> pd.DataFrame | None:
     """A frontier from a sample is moved to pass through those policies of the run that lie on it."""
-    from policies.bounds import frontier  # it needs Mesa
-
     points, is_sampled = frontier.frontier(experiment, exactly=exactly)
     if not points:
         return None

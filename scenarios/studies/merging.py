@@ -4,6 +4,7 @@ import json
 import platform
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,6 @@ from scenarios.studies.results import TABLE_FILES, RunTables
 from scenarios.studies.simulated_log import write_log
 from scenarios.studies.study import Study, TaskResult
 from scenarios.studies.tables import GrowingTable
-from sim.arrays import Floats
 from sim.experiment import measure
 from sim.experiment.design import Experiment
 from sim.experiment.statistics import Columns, Statistics
@@ -26,9 +26,32 @@ from sim.experiment.statistics import Columns, Statistics
 _PACKAGES = ("couponsim", "mesa", "simpy", "numba", "numpy", "scipy", "pandas")
 
 
+class _Findings:
+    """What run.json says of all the points together, under these names."""
+
+    def __init__(self) -> None:
+        self.losses_to_the_end: dict[str, float] = {}
+        self.no_exact_cost_under: list[str] = []
+        self.no_bounds_under: list[str] = []
+        self.not_local: list[str] = []
+
+    def add(self, experiment: Experiment, first: TaskResult) -> None:
+        for label, loss in zip(experiment.labels, first.losses_to_the_end, strict=True):
+            if loss > self.losses_to_the_end.get(label, 0):
+                self.losses_to_the_end[label] = loss
+        paths = experiment.fast_paths
+        self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
+        self.no_bounds_under = _union(self.no_bounds_under, paths.unknown_to_solvers)
+        self.not_local = _union(self.not_local, paths.not_local)
+
+
+def _union(known: list[str], further: list[str]) -> list[str]:
+    return list(dict.fromkeys([*known, *further]))
+
+
 def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> RunTables:
     """`results` are those of the study's tasks, in order. With `folder`, all result files but the report go there."""
-    losses: dict[str, float] = {}
+    findings = _Findings()
     with ExitStack() as files:
         tables = {
             name: files.enter_context(GrowingTable(folder and folder / file, can_be_long=name in RunTables.LONG))
@@ -41,15 +64,14 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
                 for key, cell in reversed(cells.items()):
                     part = part.add_column(0, key, pa.repeat(cell, part.num_rows))
                 tables[name].add(part)
-            for label, loss in zip(study.experiment(point).labels, first.losses_to_the_end, strict=True):
-                losses[label] = max(loss, losses.get(label, 0))
-        findings: dict[str, Any] = {"losses_to_the_end": {label: loss for label, loss in losses.items() if loss}}
+            findings.add(study.experiment(point), first)
+        recorded = vars(findings)
         if study.scenario.uncertain.worlds:
-            uncertain, findings["best_on_average"] = _uncertain_tables(study, results)
+            uncertain, recorded["best_on_average"] = _uncertain_tables(study, results)
             for name, columns in uncertain.items():
                 tables[name].add(arrow_table(columns))
         held = {name: table.finish() for name, table in tables.items()}
-    record = _record(study, findings)
+    record = _record(study, recorded)
     if folder is not None:
         _write_inputs(study, record, folder)
     return RunTables.of(json.loads(record), held, folder, study.scenario)
@@ -69,26 +91,33 @@ def _parts(study: Study, point: int, first: TaskResult, later: Iterator[TaskResu
     assert first.tally is not None
     assert first.luck is not None
     experiment = study.experiment(point)
-    statistics, sums = Statistics(experiment, first.luck), first.tally.consumers
+    statistics = Statistics(experiment, first.luck)
+    so_far = first.tally  # of the same consumers, over their replications so far
     for number, piece in enumerate(study.pieces(point)):
         tally = next(later).tally if number else first.tally
         assert tally is not None
         statistics.add(piece, tally)
-        sums = tally.consumers + (sums if piece.replications.start else 0)
+        if piece.replications.start == 0:
+            so_far = tally
+        else:
+            so_far = replace(so_far, consumer_metrics=so_far.consumer_metrics + tally.consumer_metrics)
         if study.extras.consumers and piece.replications.stop == experiment.replications:
-            yield from (("consumers", part) for part in _consumers(experiment, piece.rows, sums))
+            yield from (("consumers", part) for part in _consumers(experiment, piece.rows, so_far))
     columns = {
         "summary": statistics.summary(first.bounds),
         "segments": statistics.segments(),
         "leads": statistics.lead(),
         "periods": statistics.periods(),
+        "comparisons": statistics.comparisons(),
     }
+    if experiment.metrics:
+        columns["metrics"] = statistics.metrics()
     if study.extras.journeys:
         columns |= {"thresholds": statistics.thresholds(), "journeys": statistics.journeys()}
     yield from ((name, arrow_table(own)) for name, own in columns.items())
 
 
-def _consumers(experiment: Experiment, rows: range, sums: Floats) -> Iterator[Any]:
+def _consumers(experiment: Experiment, rows: range, tally: measure.Tally) -> Iterator[Any]:
     """A table for each policy."""
     population = experiment.population.select(rows)
     cohorts = [population.draw(span) for _, span in population.segment_slices()]
@@ -100,14 +129,16 @@ def _consumers(experiment: Experiment, rows: range, sums: Floats) -> Iterator[An
         "stay_alerted": np.concatenate([cohort.stay_alerted for cohort in cohorts]),
         "initial_alerted": np.concatenate([cohort.menu.alerted_part(cohort.initial) for cohort in cohorts]),
     }
-    for label, values in zip(experiment.labels, sums, strict=True):
+    for number, label in enumerate(experiment.labels):
+        cost, targeted, violations, *own = tally.consumer_metrics[number] / experiment.replications
         measured = {
-            "threshold": values[measure.THRESHOLD],
-            "cost": values[measure.COST] / experiment.replications,
-            "exact_cost": values[measure.EXACT],
-            "targeted": values[measure.TARGETED] / experiment.replications,
-            "violations": values[measure.VIOLATIONS] / experiment.replications,
+            "threshold": tally.consumer_threshold[number],
+            "cost": cost,
+            "exact_cost": tally.consumer_exact_cost[number],
+            "targeted": targeted,
+            "violations": violations,
         }
+        measured |= {metric.name_in_results: values for metric, values in zip(experiment.metrics, own, strict=True)}
         yield pa.table({"policy": pa.repeat(label, len(rows))} | who | measured)
 
 

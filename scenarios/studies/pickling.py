@@ -24,7 +24,7 @@ from sim.source import PACKAGES, source_digest
 @contextmanager
 def _by_value(study: Study) -> Iterator[None]:
     """Covers the modules that define plug-ins, and the modules in the same folders, which they may import."""
-    kinds = [one if isinstance(one, type) else type(one) for one in study.scenario.own_policies()]
+    kinds = [one if isinstance(one, type) else type(one) for one in study.scenario.own_code()]
     homes = [sys.modules[kind.__module__] for kind in kinds if kind.__module__ in sys.modules]
     libraries = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
     folders = {Path(file).parent for home in homes if (file := getattr(home, "__file__", None))}
@@ -83,7 +83,7 @@ def fingerprint(study: Study) -> str:
     for column in (column for table in tables.values() for column in table.columns.values()):
         digest.update(pd.util.hash_array(column, categorize=False).tobytes())
     digest.update(repr([list(table.columns) for table in tables.values()]).encode())
-    if own := study.scenario.own_policies():
+    if own := study.scenario.own_code():
         described = io.BytesIO()
         with _by_value(study):
             try:

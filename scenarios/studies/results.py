@@ -17,13 +17,15 @@ from scenarios.inputs.sweep import Sweep
 from scenarios.studies.frontier import frontier_table
 from sim.errors import InputError, located
 
-_ALWAYS, _UNSWEPT = ("summary", "segments", "leads"), ("thresholds", "journeys")
+_ALWAYS = ("summary", "segments", "leads")
+_UNSWEPT = ("thresholds", "journeys")
 _UNCERTAIN = ("uncertainty", "influence", "worlds")
-TABLE_FILES = {name: f"{name}.csv" for name in (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, "periods")}
+TABLE_FILES = {name: f"{name}.csv" for name in (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, "periods", "metrics", "comparisons")}
 TABLE_FILES["consumers"] = "consumers.parquet"
 FRONTIER_FILE = "frontier.csv"
 
 _TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer", "key"], str)
+_TYPES |= {"other": str, "metric": str}
 _TYPES |= {"period": int, "consumers": int, "world": int}
 _LARGE = 4 * 2**20
 
@@ -31,13 +33,14 @@ _LARGE = 4 * 2**20
 class RunTables:
     """A run's tables as DataFrames, from its result folder. Long ones are read when they are first used."""
 
-    LONG = ("periods", "consumers")
+    LONG = ("periods", "consumers", "comparisons")
 
     run: dict[str, Any]
     folder: Path | None
     summary: pd.DataFrame
     segments: pd.DataFrame
     leads: pd.DataFrame
+    metrics: pd.DataFrame | None
     thresholds: pd.DataFrame | None
     journeys: pd.DataFrame | None
     uncertainty: pd.DataFrame | None
@@ -55,6 +58,7 @@ class RunTables:
             check_format(self.run)
         is_written = dict.fromkeys(_ALWAYS, True) | dict.fromkeys(_UNSWEPT, not self.swept)
         is_written |= dict.fromkeys(_UNCERTAIN, "uncertain" in self.run["scenario"])
+        is_written["metrics"] = bool(self.run["scenario"].get("metrics"))
         vars(self).update({name: self._read(name) if is_there else None for name, is_there in is_written.items()})
         frontier = self._home / FRONTIER_FILE
         self.frontier = read_csv(frontier, {}) if frontier.is_file() and not self.swept else None
@@ -87,6 +91,10 @@ class RunTables:
         return self._read("periods")
 
     @cached_property
+    def comparisons(self) -> pd.DataFrame:
+        return self._read("comparisons")
+
+    @cached_property
     def consumers(self) -> pd.DataFrame | None:
         """None if per-consumer output was switched off."""
         if not self.run["has_consumers"]:
@@ -110,8 +118,8 @@ class RunTables:
         return Scenario(self._home / "run.json" if self.folder else self.run["scenario"], plugins=plugins)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A scenario with policies of the user's own may not be fit to pickle."""
-        is_kept = self._scenario is not None and not self._scenario.own_policies()
+        """A scenario with code of the user's own may not be fit to pickle."""
+        is_kept = self._scenario is not None and not self._scenario.own_code()
         return vars(self) | {"_scenario": self._scenario if is_kept else None}
 
     def _path(self, table: str) -> Path:
@@ -124,7 +132,10 @@ class RunTables:
 
     def _read(self, table: str) -> pd.DataFrame:
         sweep = Sweep(self.run["scenario"].get("sweep", {}))
-        return read_csv(self._path(table), _TYPES | {key: type(cell) for key, cell in sweep.cells(0).items()})
+        frame = read_csv(self._path(table), _TYPES | {key: type(cell) for key, cell in sweep.cells(0).items()})
+        if table == "metrics":  # the rows for the whole population name no segment
+            frame["segment"] = frame.segment.mask(frame.segment == "")
+        return frame
 
     def __repr__(self) -> str:
         return repr(self.summary)

@@ -4,22 +4,16 @@ import logging
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 
-from scenarios import forks
 from scenarios.progress import Advance, progress
 from scenarios.studies import pickling
 from scenarios.studies.merging import merge
 from scenarios.studies.results import RunTables
 from scenarios.studies.store import Store
 from scenarios.studies.study import Study, Task, TaskResult
-from sim import threads
 
 log = logging.getLogger("couponsim")
-
-# In consumer-periods. An uncertain world counts for less, as it has no tables and is often not even simulated.
-_SMALL_TASK, _SMALL_WORLD = 25_000_000, 250_000_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +40,7 @@ class Runner:
         self, study: Study, tasks: list[Task], advance: Advance
     ) -> Generator[tuple[Task, TaskResult], None, None]:
         if self.workers is None and self.scheduler is None:
-            yield from _perform_here(study, tasks, advance)
+            yield from ((task, study.perform(task, advance)) for task in tasks)
             return
         from scenarios.studies import cluster
 
@@ -55,33 +49,6 @@ class Runner:
             for task, result in cluster.perform_on(client, study, pickled, tasks):
                 advance(study.work[task])
                 yield task, result
-
-
-def _perform_here(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
-    """A large task uses threads by itself. Small ones are mostly Python, so forks take some of them.
-
-    The first task comes before any fork, which then finds its kernels loaded.
-    """
-    small = _SMALL_WORLD if study.scenario.uncertain.worlds else _SMALL_TASK
-    may_fork = forks.is_allowed() and max(study.work.values()) <= small
-    here, shared = (tasks[:1], tasks[1:]) if may_fork else (tasks, [])
-    for _, of_one_point in groupby(here, lambda task: task.point):
-        yield from _perform_in_threads(study, list(of_one_point), advance)
-    for place, result in forks.as_finished(study.perform, shared):
-        advance(study.work[shared[place]])
-        yield shared[place], result
-
-
-def _perform_in_threads(study: Study, tasks: list[Task], advance: Advance) -> Iterator[tuple[Task, TaskResult]]:
-    """One point's tasks. The first runs alone, and finds what all need, such as a price on violations."""
-    first, *later = tasks
-    result = study.perform(first, advance)
-    experiment, rows = study.experiment(first.point), len(study.pieces(first.point)[first.piece].rows)
-    # A larger piece is a whole population that cannot be split, and several of those might not fit into memory.
-    in_threads = bool(later) and rows <= experiment.usual_piece_size and experiment.is_worth_threads(rows)
-    with threads.ahead(lambda task: study.perform(task, advance), later, in_threads=in_threads) as results:
-        yield first, result
-        yield from zip(later, results, strict=True)
 
 
 def _in_order(

@@ -6,34 +6,45 @@ import numpy as np
 import pyarrow as pa
 
 from scenarios.files.spreadsheet import CsvWriter, arrow_table
+from sim.arrays import Floats
 from sim.experiment.design import Experiment
-from sim.market.model import Market
+from sim.hooks import feedback
+from sim.hooks.people import People
+from sim.market.collecting import collect
+from sim.metrics.base import Metric
 
 
 def write_log(experiment: Experiment, label: str, path: Path) -> None:
     """The first replication of one policy. It holds what the retailer saw, and so no states."""
-    population, policy = experiment.population, experiment.tuned_policies[experiment.labels.index(label)]
-    menu = population.menu
-    market = Market(population, policy, experiment.discount, experiment.periods, events=experiment.events)
-    for block in market.blocks:
-        block.retailer.heeds_feedback = True  # or no signal is drawn for a policy that would ignore it
-    segments = pa.array([segment.name for segment in population.segments])
-    who = {
-        "customer": pa.array(population.customers()),
-        "segment": segments.take(market.column(lambda b: b.cohort.segment)),
-    }
-    responses = pa.array([name for offer in menu.offers for name in ("", *offer.response_names)])
-    first_response = np.cumsum([1, *(offer.signals + 1 for offer in menu.offers)])
+    policy = experiment.tuned_policies[experiment.labels.index(label)]
     with path.open("wb") as file:
-        writer = CsvWriter(file)
-        for period in range(experiment.periods):
-            market.step()
-            offer = market.column(lambda block: block.offer)
-            columns = who | {"period": np.full(offer.size, period), "offer": pa.array(menu.names).take(offer)}
-            if not all(one.signal for one in menu.offers):
-                columns["cost"] = market.column(lambda block: block.responses.feedback.cost)
-            if menu.has_signals:
-                signal = market.column(lambda block: block.responses.feedback.signal)
-                columns["response"] = responses.take(first_response[offer] + signal)
-            writer.write(arrow_table(columns))
-    market.release()
+        collect(experiment.setting, policy, [_Log(CsvWriter(file))])
+
+
+class _Log(Metric):
+    local = False  # the file has everyone's rows for one period, and then the next
+
+    def __init__(self, writer: CsvWriter) -> None:
+        self._writer = writer
+
+    def start(self, people: People) -> None:
+        self._menu = menu = people.population.menu
+        self._who = {"customer": pa.array(people.customer), "segment": pa.array(people.segments).take(people.segment)}
+        # Each offer's responses, after an empty one for no signal.
+        self._responses = pa.array([name for offer in menu.offers for name in ("", *offer.response_names)])
+        self._first_response = np.cumsum([1, *(offer.signals + 1 for offer in menu.offers)])
+
+    def record(self, people: People) -> None:
+        seen = feedback.draft(people)
+        columns = self._who | {
+            "period": np.full(people.size, people.period),
+            "offer": pa.array(people.offers).take(seen.offer),
+        }
+        if not all(offer.signal for offer in self._menu.offers):
+            columns["cost"] = seen.cost
+        if self._menu.has_signals:
+            columns["response"] = self._responses.take(self._first_response[seen.offer] + seen.signal)
+        self._writer.write(arrow_table(columns))
+
+    def result(self) -> Floats:
+        return np.zeros(0)

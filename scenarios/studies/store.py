@@ -1,12 +1,11 @@
 """Finished pieces on disk, so that an interrupted study can go on from where it was."""
 
+import io
 import json
-import math
 import shutil
-import zlib
-from dataclasses import fields
-from functools import reduce
+import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,26 +14,28 @@ from scenarios.studies.study import Task, TaskResult
 from sim.experiment.measure import Tally
 from sim.experiment.paired_variance import PairedVariance
 
+_GROUPS_OF_ARRAYS = {"tally": Tally, "luck": PairedVariance}
+
 
 def pack(result: TaskResult) -> bytes:
-    """A checksum, a line of JSON, and the arrays' bytes. Unlike a pickle it cannot run code when read."""
-    arrays = [array for part in (result.tally, result.luck) if part for array in vars(part).values()]
-    bounds = [{name: float(value) for name, value in own.items()} for own in result.bounds]
-    by_policy = [bounds, result.losses_to_the_end, result.shares_of_cost]
-    heading = json.dumps({"shapes": [array.shape for array in arrays], "by_policy": by_policy})
-    parts = [heading.encode() + b"\n", *(np.ascontiguousarray(array, "<f8").ravel().data for array in arrays)]
-    checksum = reduce(lambda so_far, part: zlib.crc32(part, so_far), parts, 0)  # type: ignore[arg-type]
-    return b"".join([checksum.to_bytes(4), *parts])  # type: ignore[list-item]
+    """In NumPy's .npz format. Unlike a pickle, it cannot run code when it is read."""
+    plain = dict(vars(result))
+    arrays: dict[str, Any] = {}
+    for group in _GROUPS_OF_ARRAYS:
+        if (part := plain.pop(group)) is not None:
+            arrays |= {f"{group}.{name}": array for name, array in vars(part).items()}
+    packed = io.BytesIO()
+    np.savez(packed, plain=json.dumps(plain, default=float), **arrays)
+    return packed.getvalue()
 
 
 def unpack(packed: bytes) -> TaskResult:
-    offset = packed.index(b"\n", 4) + 1
-    heading, arrays = json.loads(packed[4:offset]), []
-    for shape in heading["shapes"]:
-        arrays.append(np.frombuffer(packed, "<f8", math.prod(shape), offset).reshape(shape).copy())
-        offset += arrays[-1].nbytes
-    tally, luck = arrays[: len(fields(Tally))], arrays[len(fields(Tally)) :]
-    return TaskResult(Tally(*tally) if tally else None, PairedVariance(*luck) if luck else None, *heading["by_policy"])
+    with np.load(io.BytesIO(packed)) as stored:
+        parts = json.loads(stored["plain"].item())
+        for group, kind in _GROUPS_OF_ARRAYS.items():
+            arrays = {key.partition(".")[2]: stored[key] for key in stored if key.startswith(f"{group}.")}
+            parts[group] = kind(**arrays) if arrays else None
+    return TaskResult(**parts)
 
 
 class Store:
@@ -49,12 +50,12 @@ class Store:
         return self._folder / f"{task.point}-{task.piece}.piece"
 
     def has(self, task: Task) -> bool:
-        """A power cut can leave a renamed file without its content, hence the checksum."""
+        """A power cut can leave a renamed file without its content, so the archive's checksums are tested."""
         try:
-            packed = self._path(task).read_bytes()
-        except FileNotFoundError:
+            with zipfile.ZipFile(self._path(task)) as archive:
+                return archive.testzip() is None
+        except Exception:  # a damaged archive can raise anything
             return False
-        return len(packed) > 4 and zlib.crc32(memoryview(packed)[4:]).to_bytes(4) == packed[:4]
 
     def save(self, task: Task, result: TaskResult) -> None:
         write_atomically(self._path(task), pack(result))

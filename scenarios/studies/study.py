@@ -45,16 +45,14 @@ class Study:
         self._latest: tuple[int, Experiment, list[Piece]] | None = None
         self.work = {Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)}
         rows = workload.consumer_rows
-        if workload.lacks_intervals:
-            log.warning("A cap or a random event couples the consumers, so intervals need replications > 1.")
         _warn_of_absorbed_starts(self.experiment())
-        output, is_single = scenario.keys().output, not scenario.sweep.values
+        output = scenario.keys().output
         if output.consumers is None and rows > MOST_CONSUMER_ROWS_BY_DEFAULT:
             log.warning("consumers.parquet would have %s rows. Set output.consumers to have it.", f"{rows:,}")
         self.extras = Extras(
             exact_cost=output.exact_cost,
             consumers=rows <= MOST_CONSUMER_ROWS_BY_DEFAULT if output.consumers is None else output.consumers,
-            journeys=is_single,
+            journeys=not scenario.sweep.values,
         )
 
     def _point(self, point: int) -> tuple[int, Experiment, list[Piece]]:
@@ -87,7 +85,7 @@ class Study:
                 if task.piece:
                     return TaskResult(tally)
                 bounds = [
-                    price_of(policy, tuned) | bounds_of(policy, experiment.population, experiment.horizon)
+                    price_of(policy, tuned) | bounds_of(policy, experiment)
                     for policy, tuned in zip(experiment.policies, experiment.tuned_policies, strict=True)
                 ]
                 losses = [loss_to_the_end(policy, experiment) for policy in experiment.policies]

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -109,6 +110,23 @@ def cautions(results: RunTables) -> list[str]:
         f"The model is not indexable for {percent(shares.max())} of sampled consumers: at some beliefs, a higher "
         f"charge makes the capped offer worth sending again. For them “{policy}” is only a heuristic.",
     ]
+
+
+def method_notes(results: RunTables) -> list[str]:
+    """Why anything is left empty, and why consumers were not simulated apart."""
+    notes = []
+    if causes := results.run.get("no_exact_cost_under"):
+        what = "costs and bounds" if results.run["no_bounds_under"] else "costs"
+        notes.append(f"Exact {what} are left empty under {listed(causes)}, which no calculation allows for.")
+    if causes := results.run.get("no_bounds_under"):
+        notes.append(f"The built-in policies do not know of {listed(causes)}, so none of them need be optimal.")
+    if causes := results.run.get("not_local"):
+        notes.append(
+            f"Consumers were simulated together, and intervals come from replications, as {listed(causes)} may tie "
+            "them together. Code that treats each consumer alone runs faster if it says so: local = True, or in a "
+            "policy blockwise = True."
+        )
+    return notes
 
 
 def places(summary: pd.DataFrame) -> int:
@@ -231,6 +249,27 @@ def overview(results: RunTables) -> Grid:
     if not results.swept:
         return ranking_table(results.summary)
     return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)
+
+
+def metric_table(metrics: pd.DataFrame, labels: Sequence[str]) -> Grid:
+    """Each metric's mean and interval. There is a row for each combination of the columns `labels`."""
+    digits = {name: decimals(own["mean"]) for name, own in metrics.groupby("metric", sort=False)}
+    rows = []
+    for names, own in metrics.groupby(list(labels), sort=False):
+        rows.append([cell(name) for name in names])
+        for one in own.to_dict("records"):
+            rows[-1] += [
+                amount(one["mean"], digits[one["metric"]]),
+                span(one["low"], one["high"], digits[one["metric"]]),
+            ]
+    return [*labels, *(heading for name in digits for heading in (str(name), "95% interval"))], rows, len(labels)
+
+
+def metric_tables(results: RunTables) -> list[Grid]:
+    """For the whole population, unless a sweep is too long to list."""
+    if results.metrics is None or len(results.leads) > _MOST_POINTS_LISTED:
+        return []
+    return [metric_table(results.metrics[results.metrics.segment.isna()], [*results.swept, "policy"])]
 
 
 def uncertain_tables(results: RunTables) -> list[Grid]:

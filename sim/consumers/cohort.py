@@ -10,7 +10,7 @@ import numpy as np
 from sim.arrays import Flags, Floats, Integers, Keys, inlined, read_only
 from sim.consumers.offers import Menu
 
-_COLUMNS = ("key", "segment", "initial", "chains")
+_COLUMNS = ("row", "key", "segment", "initial", "chains")
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +18,7 @@ class Cohort:
     """Drawn consumers who share their costs. The last axis of each column is the consumer, and none can be changed."""
 
     menu: Menu
+    row: Integers  # where each consumer stands in the whole population
     key: Keys  # what each consumer's random numbers are keyed by
     segment: Integers
     initial: Floats  # state × consumer

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from sim import limits
 from sim.arrays import Floats, Integers, Keys
+from sim.consumers.attributes import SORTS, Attributes
 from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
@@ -54,7 +55,8 @@ class Population:
         seed: int = 0,
         first_alerted: str | None = None,
     ) -> None:
-        self.segments, self.states = tuple(segments), tuple(states)
+        self.segments = tuple(segments)
+        self.states = tuple(states)
         self.seed = check_count(seed, "seed", 0, limits.SEED)
         if not 2 <= len(states) <= limits.STATES:
             raise InputError(f"there are {len(states)}. List from 2 to {limits.STATES}.", "states")
@@ -62,16 +64,19 @@ class Population:
             raise InputError(f"there are {len(segments):,}. Give from 1 to {limits.SEGMENTS:,}.", "segments")
         check_unique(states, "states")
         check_unique((segment.name for segment in segments), "segments")
-        fitted, menus = [], []
+        fitted = []
         for offer in offers:
             with located(f"offers.{offer.name}"):
                 fitted.append(offer.for_states(len(states)))
         if first_alerted is not None:
             check_choice(first_alerted, self.states[1:], "state after the first", "first_alerted")
         self.menu = Menu(tuple(fitted), first_alerted=self.states.index(first_alerted or self.states[1]))
+        menus = []
+        self._attribute_sorts: dict[str, str] = {}
         for segment in segments:
             with located(f"segments.{segment.name}"):
                 segment.check(self.menu, len(states))
+                self._note_attributes(segment)
                 menus.append(self.menu.with_costs(segment.costs, "costs"))
         self.menus = tuple(menus)
         self.starts = np.cumsum([0, *(segment.consumers for segment in segments)])
@@ -81,6 +86,12 @@ class Population:
         self._rows: range | Integers = range(self.starts[-1])
         self._fresh_luck = False
         self._chains = len(self.menu) if any(segment.has_chain_by_offer for segment in segments) else 1
+
+    def _note_attributes(self, segment: Segment) -> None:
+        for name, attribute in segment.checked_attributes.items():
+            if (earlier := self._attribute_sorts.setdefault(name, attribute.sort)) != attribute.sort:
+                problem = f"it holds {attribute.sort} here, and {earlier} in an earlier segment. Make them alike."
+                raise InputError(problem, f"attributes.{name}")
 
     @property
     def size(self) -> int:
@@ -147,12 +158,16 @@ class Population:
         initial = np.empty((states, rows.size))
         for number, span in self.segment_slices(part):
             segment, members = self.segments[number], rows[span] - self.starts[number]
-            key[span] = members + (number << _MEMBER_BITS) if segment.keys is None else segment.keys[members]
+            key[span] = self._keys_of(number, members)
             numbers[span] = number
             self._fill(segment, chains[..., span], initial[:, span], members, key[span])
         if self._fresh_luck:
             key = np.arange(self.size, dtype=np.uint64)[part] + np.uint64(_FRESH_KEYS)
-        return Cohort(self.menus[numbers[0]], key, numbers, initial, chains)
+        return Cohort(self.menus[numbers[0]], rows.astype(np.int32), key, numbers, initial, chains)
+
+    def _keys_of(self, segment: int, members: Integers) -> Keys:
+        named = self.segments[segment].keys
+        return (members + (segment << _MEMBER_BITS)).view(np.uint64) if named is None else named[members]
 
     def _fill(self, segment: Segment, chains: Floats, initial: Floats, members: Integers, keys: Keys) -> None:
         """Draw the chains and the initial distributions of a segment's `members`."""
@@ -213,6 +228,21 @@ class Population:
                 yield pc.binary_join_element_wise(segment.name, pa.array(members + 1).cast(pa.string()), "-")
             else:
                 yield np.asarray(segment.customers, dtype=object)[members]
+
+    def attributes(self) -> Attributes:
+        """A consumer has the same ones in every sample and replication."""
+        return Attributes(list(self._attribute_sorts), self._attribute)
+
+    def _attribute(self, name: str) -> NDArray[Any]:
+        dtype, missing = SORTS[self._attribute_sorts[name]]
+        column: NDArray[Any] = np.full(self.size, missing, dtype)
+        rows = self.rows()
+        luck = Luck(self.seed, 0, f"population/attribute/{name}")
+        for number, span in self.segment_slices():
+            if (attribute := self.segments[number].checked_attributes.get(name)) is not None:
+                members = rows[span] - self.starts[number]
+                column[span] = attribute.of(members, partial(luck.draw, self._keys_of(number, members)))
+        return column
 
     def assuming(self, assumed: Assumptions) -> "Population":
         """The same consumers, with the chains and costs that a retailer wrongly takes them to have."""

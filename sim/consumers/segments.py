@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sim import limits
 from sim.arrays import Floats, Keys
+from sim.consumers.attributes import Attribute
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Cost, Menu
 from sim.errors import InputError, check_choice, check_count, check_shares, check_unique, located, rescaled
@@ -71,6 +72,8 @@ class Segment:
         costs: For a named offer, this segment's own cost.
         customers: An identifier for each consumer.
         kinds: Each consumer is of one of them, by lot.
+        attributes: Further facts for policies and mechanisms, by name. Each is one value for all, a distribution, a
+            dictionary of `values` and `probabilities`, or a value for each consumer.
 
     Example:
         >>> wary = Segment("wary", 3000, Chain(0.05, 0.8), after={"targeted": Chain(become_alerted=0.1)})
@@ -84,6 +87,7 @@ class Segment:
     costs: Mapping[str, Cost] = field(default_factory=dict)
     customers: Sequence[str] | NDArray[np.object_] | None = None
     kinds: Sequence[Kind] = ()
+    attributes: Mapping[str, Any] = field(default_factory=dict)
 
     def check(self, menu: Menu, states: int) -> None:
         check_count(self.consumers, "consumers", 1, limits.CONSUMERS)
@@ -115,6 +119,15 @@ class Segment:
         for _, part in self.parts:
             with located(f"kinds.{part.name}"):
                 part.check(menu, states)
+
+    @cached_property
+    def checked_attributes(self) -> dict[str, Attribute]:
+        check_unique(self.attributes, "attributes")
+        checked = {}
+        for name, given in self.attributes.items():
+            with located(f"attributes.{name}"):
+                checked[name] = Attribute(given, self.consumers)
+        return checked
 
     @cached_property
     def parts(self) -> list[tuple[float, "Segment"]]:

@@ -10,16 +10,19 @@ from sim import threads
 from sim.arrays import Floats
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
-from sim.market.model import markets_in
+from sim.market.collecting import summed
 from sim.market.setting import Setting
+from sim.metrics.totals import Cost, Targeted, Violations
 from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy
 
 
 def exact_costs(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Floats:
-    """By consumer, NaN where there is no exact method. Caps and events are not allowed for."""
-    truth, plan = setting.population, planned_for or setting
-    model, costs = policy.model_of(truth, plan.horizon, 0, plan.population), []
+    """By consumer, NaN where there is no exact method. Only for a setting that `has_exact_costs`."""
+    truth = setting.population
+    plan = planned_for or setting
+    model = policy.model_of(truth, plan.horizon, 0, plan.population)
+    costs = []
     for rows in model.blocks(truth.size):
         known = Knowledge(model, model.population.draw(rows))
         costs.append(exact_cost(truth.draw(rows), known, policy, setting.horizon.discount))
@@ -35,10 +38,7 @@ class Simulated(NamedTuple):
 
 
 def simulated(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Simulated:
-    sums = np.zeros((3, setting.population.size))
-    for market in markets_in(setting, policy, planned_for):
-        market.env.run_to(market.periods)
-        sums += market.column(lambda block: np.array([block.total, block.violations, block.targeted]))
+    sums = summed(setting, policy, [Cost(), Violations(), Targeted()], planned_for)
     cost, violations, targeted = sums / len(setting.replications)
     return Simulated(cost, violations / setting.horizon.periods, targeted / setting.horizon.periods)
 
@@ -63,7 +63,7 @@ def shares_of_cost(
         return float(simulated(setting, policy, plan).cost.sum()) * weight
 
     exact = np.full(len(policies), np.nan)
-    if exactly and world.is_undisturbed:
+    if exactly and world.fast_paths.has_exact_costs:
         exact[:] = threads.each(by_calculation, policies, in_threads=in_threads)
     if (is_exact := np.isfinite(exact)).all():
         return exact

@@ -11,12 +11,12 @@ import logging
 import numpy as np
 
 from sim.arrays import Flags, Floats
+from sim.blocks.block import Block
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.driver import Driver
 from sim.errors import shown
 from sim.experiment import probes, renewal
-from sim.market.block import Block
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy
@@ -27,7 +27,7 @@ log = logging.getLogger("couponsim")
 
 
 def exact_cost(truth: Cohort, known: Knowledge, policy: Policy, discount: float | None = None) -> Floats:
-    """NaN where there is no exact method. Caps and events are not allowed for.
+    """NaN where there is no exact method. No mechanism is allowed for, not even a cap or a scare.
 
     `discount` is the true one, where the policy is set up for another.
     """
@@ -83,7 +83,7 @@ def _keeps_to(waits: Waits, is_restart: Flags, truth: Cohort, retailer: GuardedP
     """Whether, in a simulated run, the policy makes exactly the offers that its plans say."""
     periods, first_plan = retailer.known.periods, renewal.first_plans(is_restart, truth.states)
     block = Block(slice(0, truth.size), truth, retailer, 1, np.zeros((periods, 4)))
-    driver = Driver([block], keeps_caps=False)
+    driver = Driver([block])
     due, offer = waits.wait[-1, 0, waits.column], waits.offer[-1, 0, waits.column]
     for period in range(periods):
         state, is_due = block.state.copy(), due == period

@@ -1,23 +1,21 @@
-"""A few consumers followed period by period, through their Mesa agents."""
+"""A few consumers, followed period by period."""
 
-from collections.abc import Generator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import simpy
 from numpy.typing import NDArray
 
 from sim.arrays import Floats, Integers
 from sim.consumers.population import Population, spread_over
+from sim.driver import NEVER
 from sim.experiment.design import Experiment
+from sim.hooks.people import People
+from sim.market.collecting import collect
+from sim.market.fast_paths import FastPaths
 from sim.market.setting import Setting
+from sim.metrics.base import Metric
 from sim.retailer.policy import Policy
-
-if TYPE_CHECKING:
-    from sim.market.model import Market
-
-Process = Generator[simpy.Event, None, None]
 
 CONSUMERS = 6
 PERIODS = 60
@@ -31,34 +29,43 @@ def rows(experiment: Experiment) -> Integers:
     return np.unique([spread_over(starts[n], starts[n + 1], per_segment) for n in range(len(starts) - 1)])
 
 
-def rows_within(experiment: Experiment, piece: range) -> list[int]:
-    return [row - piece.start for row in rows(experiment).tolist() if row in piece]
+class Journeys(Metric):
+    """The first periods of the consumers in some `rows` of the whole population: step × period × consumer."""
+
+    def __init__(self, rows: Integers) -> None:
+        self._rows = rows
+
+    def start(self, people: People) -> None:
+        self._followed = np.flatnonzero(np.isin(people.rows, self._rows))
+        self._steps = np.empty((len(STEP), min(people.periods, PERIODS), self._followed.size))
+
+    def next_period_due(self, period: int) -> int:
+        return period if period < PERIODS else NEVER
+
+    def before(self, people: People) -> None:
+        if people.period < PERIODS:
+            for step, column in enumerate([people.state, people.belief, people.threshold]):
+                self._steps[step, people.period] = column[self._followed]
+
+    def record(self, people: People) -> None:
+        if people.period < PERIODS:
+            self._steps[-1, people.period] = people.offer[self._followed]
+
+    def result(self) -> Floats:
+        return self._steps
 
 
-def follow(market: "Market", followed: Sequence[int], out: Floats) -> Process:
-    """Write each consumer's steps into `out`: consumer × period × step."""
-    consumers = [market.consumer(row) for row in followed]
-    for period in range(out.shape[1]):
-        yield market.env.timeout(period + 0.25 - market.env.now)  # after any scare, before the trading
-        out[:, period, :3] = [(one.state, one.belief, one.threshold) for one in consumers]
-        yield market.env.timeout(0.5)
-        out[:, period, 3] = [one.last_offer for one in consumers]
-
-
-def alone(setting: Setting, policy: Policy, periods: int) -> Floats:
-    """The steps of all the setting's consumers, who are few, in a market of their own in the first replication."""
-    from sim.market.model import markets_in  # a report needs this module's names, and should not wait for Mesa
-
-    steps = np.empty((setting.population.size, periods, len(STEP)))
-    for market in markets_in(replace(setting, replications=range(1)), policy):
-        market.env.process(follow(market, range(len(steps)), steps))
-        market.env.run_to(periods)
+def follow(setting: Setting, policy: Policy, followed: Integers) -> Floats:
+    """Their `Journeys` in the first replication. Where it makes no difference, nobody else is simulated."""
+    if FastPaths(setting, [policy]).may_split:
+        setting = replace(setting, population=setting.population.select(followed))
+    (steps,) = collect(setting, policy, [Journeys(followed)], until=min(setting.horizon.periods, PERIODS)).values
     return steps
 
 
 def columns(steps: Floats, followed: Population) -> dict[str, NDArray[Any]]:
-    """A table with a row for each consumer and period. `steps` may have further axes in front."""
-    state, belief, threshold, offer = steps.reshape(-1, len(STEP)).T
+    """A table with a row for each consumer and period. `steps` are `Journeys`, and may have further axes in front."""
+    state, belief, threshold, offer = steps.swapaxes(-1, -3).reshape(-1, len(STEP)).T
     periods = steps.shape[-2]
     return {
         "customer": np.resize(np.repeat(followed.customers(), periods), state.size),

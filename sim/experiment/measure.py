@@ -1,8 +1,7 @@
 """Runs one piece of an experiment, and reduces it to sums."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,17 +10,19 @@ from sim.arrays import Floats
 from sim.experiment import journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
-from sim.market.setting import Setting
-from sim.source import is_ours
+from sim.market.collecting import collect
+from sim.metrics.base import Metric
+from sim.metrics.totals import Cost, Targeted, Violations
+from sim.retailer.policy import Policy
 
-if TYPE_CHECKING:
-    from sim.market.model import Market
-
-# What is measured for each consumer. All but the last are summed by segment.
-COST, TARGETED, VIOLATIONS, EXACT, THRESHOLD = range(5)
+# The places of the metrics that every run has. The scenario's own follow them.
+COST, TARGETED, VIOLATIONS = range(3)
 
 THRESHOLD_BINS = 200
-_CONSUMER_PERIODS_IN_A_TICK = 10**8
+
+
+def metrics_of(experiment: Experiment) -> list[Metric]:
+    return [Cost(), Targeted(), Violations(), *experiment.metrics]
 
 
 @dataclass(frozen=True)
@@ -37,83 +38,117 @@ class Extras:
 class Tally:
     """Sums over a piece's consumers and replications. Each array's first axis is the policy."""
 
-    segments: Floats  # × segment × measure
-    scatter: Floats  # × policy × segment: the sum of squares about the mean, of `contrasts`
+    metrics: Floats  # × metric × segment
+    scatter: Floats  # × policy × metric × segment: the sum of squares about the mean, of `contrasts`
     periods: Floats  # × period × the columns of a market's period totals
-    thresholds: Floats  # × segment × bin; the last bin holds those without one. First replication only.
-    consumers: Floats  # × measure × consumer, if wanted
-    journeys: Floats  # × consumer × period × step, if extras. First replication only.
+    consumer_metrics: Floats  # × metric × consumer, if wanted
+    # The rest do not depend on luck, or are of the first replication. In a piece without that one they are 0 or empty.
+    exact_cost: Floats  # × segment
+    thresholds: Floats  # × segment × bin, if wanted; the last bin holds those without one
+    consumer_exact_cost: Floats  # × consumer, if wanted, as is the next
+    consumer_threshold: Floats
+    journeys: Floats  # × step × period × consumer, if wanted
+
+
+class _Threshold(Metric):
+    def result(self) -> Floats:
+        return self.people.threshold
+
+
+class _ExactCost(Metric):
+    """NaN without a `policy`."""
+
+    def __init__(self, policy: Policy | None) -> None:
+        self._policy = policy
+
+    def result(self) -> Floats:
+        if (policy := self._policy) is None:
+            return np.full(self.people.size, np.nan)
+        return np.concatenate([exact_cost(one.cohort, one.retailer.known, policy) for one in self.people.blocks])
 
 
 def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable[[int], None]) -> Tally:
     """`tick` is told of the consumer-periods done, as they are."""
-    from sim.market.model import markets_in  # a report needs this module's names, and should not wait for Mesa
-
-    setting, tuned = experiment.setting_of(piece), experiment.tuned_policies
-    population = setting.population
-    policies, segments = len(experiment.policies), len(population.segments)
+    setting = experiment.setting_of(piece)
+    size = setting.population.size
+    policies = experiment.tuned_policies
+    metrics = metrics_of(experiment)
     is_first = piece.replications.start == 0
-    followed = journeys.rows_within(experiment, piece.rows) if extras.journeys and is_first else []
-    values = np.zeros((policies, 5, population.size))
-    period_totals = np.zeros((policies, experiment.periods, 4))
-    paths = np.empty((policies, len(followed), min(experiment.periods, journeys.PERIODS), len(journeys.STEP)))
+    is_exact = extras.exact_cost and experiment.fast_paths.has_exact_costs
+    followed = journeys.rows(experiment) if extras.journeys and is_first else np.zeros(0, int)
+    followed = followed[(piece.rows.start <= followed) & (followed < piece.rows.stop)]
+
+    values = np.zeros((len(policies), len(metrics), size))
+    period_totals = np.zeros((len(policies), experiment.periods, 4))
+    exact = np.zeros((len(policies), size))
+    threshold = np.zeros((len(policies), size))
+    steps = np.empty((len(policies), len(journeys.STEP), min(experiment.periods, journeys.PERIODS), followed.size))
 
     def run(number: int) -> None:
-        for market in markets_in(setting, tuned[number]):
-            if market.replication == 0 and followed:
-                _follow(setting, market, followed, paths[number])
-            _run(market, tick)
-            period_totals[number] += market.period_totals
-            _add_totals(market, values[number], extras.exact_cost and experiment.is_undisturbed)
+        policy = policies[number]
+        # Each of these is measured once, into its array.
+        once: list[tuple[Metric, Floats]] = [
+            (_Threshold(), threshold),
+            (_ExactCost(policy if is_exact else None), exact),
+        ]
+        if followed.size and experiment.fast_paths.may_split:
+            steps[number] = journeys.follow(setting, policy, followed)  # watching everyone would be far slower
+        elif followed.size:
+            once.append((journeys.Journeys(followed), steps))
+        for replication in piece.replications:
+            further = once if replication == 0 else []
+            found = collect(setting, policy, [*metrics, *(metric for metric, _ in further)], replication, tick=tick)
+            period_totals[number] += found.period_totals
+            for place in range(len(metrics)):
+                values[number, place] += found.values[place]
+            for (_, array), own in zip(further, found.values[len(metrics) :], strict=True):
+                array[number] = own
 
-    threads.each(run, range(policies), in_threads=experiment.is_worth_threads(population.size))
-    sums, scatter = np.zeros((policies, segments, THRESHOLD)), np.zeros((policies, policies, segments))
-    thresholds = np.zeros((policies, segments, THRESHOLD_BINS + 1 if extras.journeys else 0))
-    for segment, span in population.segment_slices():
-        sums[:, segment] = values[:, :THRESHOLD, span].sum(axis=-1)
-        for number, contrast in enumerate(contrasts(values[:, COST, span])):
-            scatter[number, :, segment] = contrast.var(axis=-1) * contrast.shape[-1]
+    threads.each(run, range(len(policies)), in_threads=experiment.is_worth_threads(size))
+
+    segments = len(setting.population.segments)
+    sums = np.zeros((len(policies), len(metrics), segments))
+    scatter = np.zeros((len(policies), *sums.shape))
+    exact_sums = np.zeros((len(policies), segments))
+    histograms = np.zeros((len(policies), segments, THRESHOLD_BINS + 1 if extras.journeys else 0))
+    for segment, span in setting.population.segment_slices():
+        sums[..., segment] = values[..., span].sum(axis=-1)
+        exact_sums[:, segment] = exact[:, span].sum(axis=-1)
+        if not experiment.is_coupled:
+            scatter[..., segment] = _scatter(values[..., span])
         if is_first and extras.journeys:
-            thresholds[:, segment] = [_histogram(own) for own in values[:, THRESHOLD, span]]
-    kept = values if extras.consumers else np.empty((policies, 5, 0))
-    return Tally(sums, scatter, period_totals, thresholds, kept, paths)
+            histograms[:, segment] = [_histogram(own) for own in threshold[:, span]]
+    kept = slice(None if extras.consumers else 0)
+    return Tally(
+        metrics=sums,
+        scatter=scatter,
+        periods=period_totals,
+        consumer_metrics=values[..., kept],
+        exact_cost=exact_sums,
+        thresholds=histograms,
+        consumer_exact_cost=exact[:, kept],
+        consumer_threshold=threshold[:, kept],
+        journeys=steps,
+    )
 
 
-def contrasts(costs: Floats) -> Iterator[Floats]:
-    """For each policy: every other's costs less its own, and in its own row its own costs."""
-    for number, own in enumerate(costs):
-        contrast = costs - own
-        contrast[number] = own
-        yield contrast
+def contrasts(values: Floats) -> Iterator[tuple[int, slice, Floats]]:
+    """For each policy: itself, the policies from it on, and their `values` less its own. In its own row are its own.
+
+    A spread of these fills a symmetric table of policy × policy: of a policy on the diagonal, and else of a difference.
+    """
+    for one, own in enumerate(values):
+        contrast = values[one:] - own
+        contrast[0] = own
+        yield one, slice(one, None), contrast
 
 
-def _follow(setting: Setting, market: "Market", rows: list[int], out: Floats) -> None:
-    """Watching stops a market from leaping. So where it makes no difference, the few get a market of their own."""
-    population, policy = market.population, market.retailer.policy
-    if population.menu.caps or not is_ours(type(policy)):
-        market.env.process(journeys.follow(market, rows, out))
-    else:
-        few = replace(setting, population=population.select(population.rows()[rows]))
-        out[:] = journeys.alone(few, policy, out.shape[1])
-
-
-def _run(market: "Market", tick: Callable[[int], None]) -> None:
-    """On the bare clock, since a piece that Ctrl-C cuts short is dropped, and need not be left fit to go on."""
-    stride = max(_CONSUMER_PERIODS_IN_A_TICK // market.population.size, 1)
-    for start in range(0, market.periods, stride):
-        market.env.run_to(min(start + stride, market.periods))
-        tick((market.period - start) * market.population.size)
-
-
-def _add_totals(market: "Market", values: Floats, exactly: bool) -> None:
-    for block in market.blocks:
-        own, retailer = values[:, block.rows], block.retailer
-        own[COST] += block.total
-        own[TARGETED] += block.targeted
-        own[VIOLATIONS] += block.violations
-        if market.replication == 0:
-            own[THRESHOLD] = retailer.numbers(retailer.policy.thresholds)
-            own[EXACT] = exact_cost(block.cohort, retailer.known, market.retailer.policy) if exactly else np.nan
+def _scatter(values: Floats) -> Floats:
+    """From policy × metric × consumer."""
+    scatter = np.empty((len(values), *values.shape[:2]))
+    for one, others, contrast in contrasts(values):
+        scatter[one, others] = scatter[others, one] = contrast.var(axis=-1) * contrast.shape[-1]
+    return scatter
 
 
 def _histogram(thresholds: Floats) -> Floats:

@@ -5,61 +5,63 @@ population's mean cost uncertain, so an interval from the spread across consumer
 The two runs of a pair share a chain: half their mean squared difference is the variance that luck alone causes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sim import threads
 from sim.arrays import Floats, Integers, summing_kernel
-from sim.consumers.population import spread_over
+from sim.blocks.block import Block
+from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
-from sim.experiment.measure import contrasts
-from sim.market.block import Block
-from sim.market.model import Market
+from sim.experiment.measure import contrasts, metrics_of
+from sim.hooks.people import People
+from sim.market.collecting import collect
+from sim.metrics.base import Metric
 
-FEWEST_PAIRS, MOST_PAIRS, FEWEST_PAIRS_IN_A_SEGMENT = 1_024, 16_384, 128
-_CELLS_TRACED = 2**19
+FEWEST_PAIRS = 1_024
+MOST_PAIRS = 16_384
+FEWEST_PAIRS_IN_A_SEGMENT = 128
 
 
 @dataclass(frozen=True)
 class PairedVariance:
-    """Each array's first axis is the policy."""
+    """Each array's first axis is the policy. Where consumers are coupled, only the last is measured."""
 
-    segments: Floats  # × policy × segment: the variance of `contrasts` for one consumer in one replication
+    segments: Floats  # × policy × metric × segment: the variance of `contrasts` for one consumer in one replication
     differing: Floats  # the same shape: how many pairs differed at all
     periods: Floats  # × period: the variance of the mean cumulative cost in one replication
     belief_error: Floats  # × period: the mean squared error of the belief, where feedback is noisy
 
 
-class _PairedBlock(Block):
-    """Consumers 2i and 2i + 1 are a pair. Each period is added to the sums over all blocks that `watch` gives."""
+class _ByPeriod(Metric):
+    """A weighted sum over all consumers for each period. Every copy adds its own consumers to the one array `sums`."""
 
-    def watch(self, weight: Floats, size: int, variance: Floats, belief_error: Floats | None) -> None:
-        """`weight` is by consumer, and sums to 1 over all blocks. They stand for a population of `size`."""
-        self._weight, self._pair_weight = weight[self.rows], weight[self.rows][::2] / size
-        self._variance, self._belief_error = variance, belief_error
+    def __init__(self, weight: Floats, sums: Floats) -> None:
+        self._weight = weight
+        self._sums = sums
 
-    def respond(self, period: int) -> None:
-        if self._belief_error is not None:
-            error = self.retailer.numbers(self.retailer.policy.p_alerted) - (
-                self.state >= self.cohort.menu.first_alerted
-            )
-            self._belief_error[period] += (error**2 * self._weight).sum()
-        super().respond(period)
-        _add_weighted_gaps(self.total[None], self._pair_weight, self._variance[period:])
-
-    def leap(self, clock: Integers, until: int, trace: Floats | None = None) -> bool:
-        period, size = int(clock[0]), self.total.size
-        totals = np.empty((min(max(until - period, 0), max(_CELLS_TRACED // size, 8)), size))
-        if self._belief_error is not None or not super().leap(clock, period + len(totals), totals):
-            return False
-        _add_weighted_gaps(totals, self._pair_weight, self._variance[period:])
-        return True
+    def result(self) -> Floats:
+        return np.zeros(0)
 
 
-class _PairedMarket(Market):
-    _block_type = _PairedBlock
-    blocks: list[_PairedBlock]  # type: ignore[assignment]
+class _SquaredGaps(_ByPeriod):
+    """Between the total costs of each pair. Consumers 2i and 2i + 1 are one."""
+
+    def start(self, people: People) -> None:
+        for block in people.blocks:
+            block.on_totals = self._add
+
+    def _add(self, block: Block, period: int, totals: Floats) -> None:
+        pairs = slice(block.rows.start // 2, block.rows.stop // 2)
+        _add_weighted_gaps(totals, self._weight[pairs], self._sums[period:])
+
+
+class _BeliefError(_ByPeriod):
+    def before(self, people: People) -> None:
+        weighted = (people.belief - people.alerted) ** 2
+        for block, span in people.spans():
+            self._sums[people.period] += (weighted[span] * self._weight[block.rows]).sum()
 
 
 @summing_kernel
@@ -73,35 +75,57 @@ def _add_weighted_gaps(totals: Floats, weights: Floats, out: Floats) -> None:
 
 
 def paired_variance(experiment: Experiment) -> PairedVariance:
-    population, starts = experiment.population, experiment.population.starts
-    shares = np.diff(starts) / population.size
-    wanted = np.clip(population.size // 8, FEWEST_PAIRS, MOST_PAIRS)
-    pairs = np.maximum(np.ceil(shares * wanted), FEWEST_PAIRS_IN_A_SEGMENT).astype(int)
-    rows = np.concatenate([spread_over(starts[n], starts[n + 1], count) for n, count in enumerate(pairs)])
-    sample = population.select(np.repeat(rows, 2), fresh_luck=True).remembering()
-    weight = np.repeat(shares / pairs / 2, 2 * pairs)
-    is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
-
+    population = experiment.population
     policies = experiment.tuned_policies
-    variance = np.zeros((len(policies), experiment.periods))
-    belief_error = np.full(variance.shape, 0.0 if is_noisy else np.nan)
-
-    def gaps_under(number: int) -> Floats:
-        policy = policies[number]
-        market = _PairedMarket(sample, policy, experiment.discount, experiment.periods, events=experiment.events)
-        for block in market.blocks:
-            block.watch(weight, population.size, variance[number], belief_error[number] if is_noisy else None)
-        market.env.run_to(market.periods)
-        total = market.column(lambda block: block.total)
-        market.release()
-        return np.asarray(total[::2] - total[1::2])
-
-    gaps = threads.each(gaps_under, range(len(variance)), in_threads=experiment.is_worth_threads(sample.size))
-    squares = np.array(list(contrasts(np.array(gaps)))) ** 2
-    firsts = np.cumsum(pairs) - pairs
-    return PairedVariance(
-        segments=np.add.reduceat(squares, firsts, axis=-1) / (2 * pairs),
-        differing=np.add.reduceat((squares > 0) * 1.0, firsts, axis=-1),
-        periods=variance,
-        belief_error=belief_error,
+    metrics = metrics_of(experiment)
+    is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
+    by_segment = (len(policies), len(policies), len(metrics), len(population.segments))
+    by_period = (len(policies), experiment.periods)
+    found = PairedVariance(
+        np.zeros(by_segment), np.zeros(by_segment), np.zeros(by_period), np.full(by_period, 0.0 if is_noisy else np.nan)
     )
+    if experiment.is_coupled and not is_noisy:
+        return found
+
+    pairs = _pairs_by_segment(population)
+    if experiment.fast_paths.may_sample:
+        sample, weight = _sample_of_pairs(population, pairs)
+    else:
+        sample, weight = population, np.full(population.size, 1 / population.size)
+    setting = replace(experiment.setting, population=sample)
+
+    def values_under(number: int) -> list[Floats]:
+        watching: list[Metric] = [_BeliefError(weight, found.belief_error[number])] if is_noisy else []
+        if not experiment.is_coupled:
+            watching = [*metrics, _SquaredGaps(weight[::2] / population.size, found.periods[number]), *watching]
+        return collect(setting, policies[number], watching).values[: len(metrics)]
+
+    values = threads.each(values_under, range(len(policies)), in_threads=experiment.is_worth_threads(sample.size))
+    if not experiment.is_coupled:
+        _add_variances(np.array(values), pairs, found)
+    return found
+
+
+def _pairs_by_segment(population: Population) -> Integers:
+    shares = np.diff(population.starts) / population.size
+    wanted = np.clip(population.size // 8, FEWEST_PAIRS, MOST_PAIRS)
+    return np.asarray(np.maximum(np.ceil(shares * wanted), FEWEST_PAIRS_IN_A_SEGMENT), dtype=int)
+
+
+def _sample_of_pairs(population: Population, pairs: Integers) -> tuple[Population, Floats]:
+    """The sample, and the share of the population that each of its consumers stands for."""
+    starts = population.starts
+    rows = np.concatenate([spread_over(starts[n], starts[n + 1], count) for n, count in enumerate(pairs)])
+    weight = np.repeat(np.diff(starts) / population.size / pairs / 2, 2 * pairs)
+    return population.select(np.repeat(rows, 2), fresh_luck=True).remembering(), weight
+
+
+def _add_variances(values: Floats, pairs: Integers, found: PairedVariance) -> None:
+    """`values` are policy × metric × consumer."""
+    firsts = np.cumsum(pairs) - pairs
+    for one, others, contrast in contrasts(values[..., ::2] - values[..., 1::2]):
+        squares = contrast**2
+        variance = np.add.reduceat(squares, firsts, axis=-1) / (2 * pairs)
+        differing = np.add.reduceat((squares > 0) * 1.0, firsts, axis=-1)
+        found.segments[one, others] = found.segments[others, one] = variance
+        found.differing[one, others] = found.differing[others, one] = differing

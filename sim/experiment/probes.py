@@ -3,9 +3,9 @@
 import numpy as np
 
 from sim.arrays import Codes, Floats, Integers, kernel
+from sim.blocks import fused
 from sim.consumers.cohort import Cohort
 from sim.driver import Driver, Feed
-from sim.market import threshold_leap
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback
 from sim.retailer.promises import Waits
@@ -13,8 +13,8 @@ from sim.retailer.promises import Waits
 
 def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int]) -> Waits:
     """The plans of a policy that restarts after the offers `restarts`, and that has not yet made any offer."""
-    if restarts == {1} and (thresholds := threshold_leap.as_threshold_retailer(truth, retailer)):
-        waits = threshold_leap.waits(thresholds, retailer.known.periods)[None]
+    if restarts == {1} and (thresholds := fused.as_threshold_retailer(truth, retailer)):
+        waits = fused.waits(thresholds, retailer.known.periods)[None]
         return Waits(waits, (waits < retailer.known.periods).view(np.uint8), np.arange(truth.size))
     periods, starts = retailer.known.periods, [(o, state) for o in sorted(restarts) for state in range(truth.states)]
     wait = np.full((1, 1 + len(starts), truth.size), periods, np.int32)
@@ -23,7 +23,7 @@ def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int])
         if start is not None:
             retailer.observe(_typical_feedback(truth, retailer, *start))
         probe = _WaitProbe(retailer, waiting, 0 in restarts, wait[0, plan], offer[0, plan])
-        driver = Driver([probe], keeps_caps=False)
+        driver = Driver([probe])
         while probe.is_anyone_waiting and driver.period < periods:
             driver.run(until=driver.period + 1)
     return Waits(wait, offer, np.arange(truth.size))
@@ -75,7 +75,7 @@ def _note_offers(period: int, chosen: Codes, first_restarts: bool, wait: Integer
 def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy, weights: Floats) -> Floats:
     """The expected cost of a policy that heeds no response, and so keeps to a schedule. `weights` are by period."""
     probe = _ScheduleProbe(retailer, truth, weights)
-    Driver([probe], keeps_caps=False).run(until=retailer.known.periods)
+    Driver([probe]).run(until=retailer.known.periods)
     return probe.total
 
 

@@ -1,18 +1,19 @@
 """Turns the tallies of an experiment's pieces into means with 95% intervals."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
 from sim.arrays import Floats
+from sim.blocks import kernels
 from sim.experiment import journeys, measure
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally
 from sim.experiment.paired_variance import PairedVariance
-from sim.market import kernels
 
 Columns = dict[str, NDArray[Any]]
 
@@ -22,62 +23,165 @@ FEWEST_DIFFERING_PAIRS = 20
 ROUNDING = 1e-12
 
 
+class _Estimates(NamedTuple):
+    mean: Floats  # policy × metric × group
+    margin: Floats  # the same shape: half the width of a 95% interval
+    margin_of_difference: Floats  # policy × policy × metric × group
+    exact_cost: Floats  # policy × group
+
+
 class Statistics:
-    """Takes in tallies in the order of `experiment.pieces()`, and gives the columns of the result tables."""
+    """Takes in tallies in the order of `experiment.pieces()`, and gives the columns of the result tables.
+
+    A *group* is a segment, or the whole population.
+    """
 
     def __init__(self, experiment: Experiment, luck: PairedVariance) -> None:
-        self._experiment, self._luck = experiment, luck
+        self._experiment = experiment
+        self._luck = luck
         self._sizes = np.diff(experiment.population.starts)
+        self._segment_names = np.array([segment.name for segment in experiment.population.segments], dtype=object)
+        self._policy_names = np.array(experiment.labels, dtype=object)
+        policies = len(experiment.policies)
         # Coupled consumers make each replication one sample. Otherwise all go into the same sum.
         samples = experiment.replications if experiment.is_coupled else 1
-        self._segments = np.zeros((samples, len(experiment.policies), len(self._sizes), 4))
+        self._sums = np.zeros((samples, policies, len(measure.metrics_of(experiment)), len(self._sizes)))
+        self._exact_cost = np.zeros((policies, len(self._sizes)))
         self._scatter = np.zeros_like(luck.segments)
-        self._costs = np.zeros((samples, len(experiment.policies), experiment.periods))
-        self._period_totals = np.zeros((len(experiment.policies), experiment.periods, 4))
+        self._costs = np.zeros((samples, policies, experiment.periods))
+        self._period_totals = np.zeros((policies, experiment.periods, 4))
         self._thresholds: Floats | int = 0
         self._journeys: list[Floats] = []
 
     def add(self, piece: Piece, tally: Tally) -> None:
         sample = piece.replications.start if self._experiment.is_coupled else 0
-        self._segments[sample] += tally.segments
+        self._sums[sample] += tally.metrics
+        self._exact_cost += tally.exact_cost
         self._costs[sample] += tally.periods[..., kernels.COST]
         self._scatter += tally.scatter
         self._period_totals += tally.periods
         self._thresholds = self._thresholds + tally.thresholds
         self._journeys.append(tally.journeys)
 
+    # The estimates, once all tallies are in.
+
+    @cached_property
+    def _luck_variance(self) -> Floats:
+        """Of each segment's total in one replication: policy × policy × metric × segment, as `contrasts` has them."""
+        measured = self._luck.segments * self._sizes
+        # The scatter across consumers includes luck, so it is a safe stand-in.
+        scatter = self._scatter / self._experiment.replications
+        return np.where(self._luck.differing < FEWEST_DIFFERING_PAIRS, np.maximum(measured, scatter), measured)
+
+    @cached_property
+    def _by_segment(self) -> _Estimates:
+        return self._estimates(self._sums, self._exact_cost, self._luck_variance, self._sizes)
+
+    @cached_property
+    def _overall(self) -> _Estimates:
+        parts = (self._sums, self._exact_cost, self._luck_variance, self._sizes)
+        return self._estimates(*(part.sum(axis=-1, keepdims=True) for part in parts))
+
+    def _estimates(self, sums: Floats, exact_cost: Floats, luck_variance: Floats, sizes: NDArray[Any]) -> _Estimates:
+        experiment = self._experiment
+        # Counts of offers are given as shares of all offers.
+        per = np.ones((sums.shape[2], 1))
+        per[[measure.TARGETED, measure.VIOLATIONS]] = experiment.periods
+        mean = sums.sum(axis=0) / (sizes * experiment.replications) / per
+        samples = sums / sizes
+        variance = luck_variance / (sizes**2.0 * experiment.replications)
+        margins = np.zeros_like(variance)
+        for one, others, contrast in measure.contrasts(np.moveaxis(samples, 0, -1)):
+            margins[one, others] = margins[others, one] = self._margin(
+                np.moveaxis(contrast, -1, 0), variance[one, others]
+            )
+        policies = np.arange(len(mean))
+        margin = margins[policies, policies]
+        margins[policies, policies] *= 0  # a policy does not differ from itself, but an unknown margin stays so
+        return _Estimates(mean, margin / per, margins / per, exact_cost / sizes)
+
+    def _margin(self, samples: Floats, luck_variance: Floats) -> Floats:
+        """Half the width of a 95% interval."""
+        if not self._experiment.is_coupled:
+            return np.asarray(special.ndtri(0.975) * np.sqrt(luck_variance))
+        if len(samples) == 1:
+            return np.full(samples.shape[1:], np.nan)
+        spread = np.ascontiguousarray(samples).std(axis=0, ddof=1) / np.sqrt(len(samples))
+        return np.asarray(special.stdtrit(len(samples) - 1, 0.975) * spread)
+
+    # The tables.
+
     def summary(self, bounds: Sequence[Mapping[str, float]]) -> Columns:
         """`bounds` has further columns for each policy."""
-        sums, size = self._segments.sum(axis=2, keepdims=True), self._sizes.sum(keepdims=True)
-        columns = self._labels(1) | self._means(sums, size, self._luck_variance().sum(axis=-1, keepdims=True))
+        columns = self._labels(1) | self._usual_measures(self._overall)
         for name in dict.fromkeys(name for own in bounds for name in own):
             columns.setdefault(name, np.array([own.get(name, np.nan) for own in bounds]))
         return columns
 
     def segments(self) -> Columns:
-        names = [segment.name for segment in self._experiment.population.segments]
-        labels = self._labels(len(names), segment=np.array(names, dtype=object), consumers=self._sizes)
-        return labels | self._means(self._segments, self._sizes, self._luck_variance())
+        labels = self._labels(len(self._sizes), segment=self._segment_names, consumers=self._sizes)
+        return labels | self._usual_measures(self._by_segment)
+
+    def _usual_measures(self, estimates: _Estimates) -> Columns:
+        baseline = self._experiment.baseline
+        cost = estimates.mean[:, measure.COST]
+        saving_margin = estimates.margin_of_difference[baseline, :, measure.COST]
+        violations = (estimates.mean[:, measure.VIOLATIONS], estimates.margin[:, measure.VIOLATIONS])
+        return {
+            **_with_interval("cost", cost, estimates.margin[:, measure.COST]),
+            "exact_cost": estimates.exact_cost.ravel(),
+            **_with_interval("saving", cost[baseline] - cost, saving_margin),
+            "targeted_share": estimates.mean[:, measure.TARGETED].ravel(),
+            **{name: column.clip(0, 1) for name, column in _with_interval("violation_rate", *violations).items()},
+        }
 
     def lead(self) -> Columns:
         """The cheapest policy that a retailer could run, and its paired lead over the next."""
-        experiment, size = self._experiment, self._sizes.sum()
-        samples = self._segments[..., measure.COST].sum(axis=-1) / size
-        cost = samples.sum(axis=0) / experiment.replications
-        order = sorted(range(len(cost)), key=lambda n: (experiment.policies[n].is_told_state, cost[n]))
+        policies = self._experiment.policies
+        by_sample = self._sums[:, :, measure.COST].sum(axis=-1, keepdims=True) / self._sizes.sum()
+        cost = by_sample.sum(axis=0) / self._experiment.replications
+        order = sorted(range(len(cost)), key=lambda n: (policies[n].is_told_state, cost[n, 0]))
         best = order[0]
-        rival = next((n for n in order[1:] if not experiment.policies[n].is_told_state), best)
-        variance = self._luck_variance()[best, [rival]].sum(axis=-1) / (size**2.0 * experiment.replications)
-        margin = self._margin(samples[:, [rival]] - samples[:, [best]], variance * (rival != best))
-        names = np.array(experiment.labels, dtype=object)
-        lead = _with_interval("lead", cost[[rival]] - cost[[best]], margin)
-        return {"policy": names[[best]], "runner_up": names[[rival]]} | lead
+        rival = next((n for n in order[1:] if not policies[n].is_told_state), best)
+        margin = self._overall.margin_of_difference[best, rival, measure.COST]
+        lead = _with_interval("lead", cost[rival] - cost[best], margin)
+        return {"policy": self._policy_names[[best]], "runner_up": self._policy_names[[rival]]} | lead
+
+    def metrics(self) -> Columns:
+        """The scenario's own metrics: for everyone, with no segment named, and then for each of several segments."""
+        parts = [self._metrics(self._overall, np.array([None]))]
+        if len(self._sizes) > 1:
+            parts.append(self._metrics(self._by_segment, self._segment_names))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _metrics(self, estimates: _Estimates, groups: NDArray[Any]) -> Columns:
+        names = np.array([metric.name_in_results for metric in self._experiment.metrics], dtype=object)
+        mean = estimates.mean[:, -names.size :]
+        policy, metric, group = np.indices(mean.shape).reshape(3, -1)
+        labels = {"policy": self._policy_names[policy], "metric": names[metric], "segment": groups[group]}
+        return labels | _with_interval("mean", mean, estimates.margin[:, -names.size :], ends=("low", "high"))
+
+    def comparisons(self) -> Columns:
+        """For each two policies and each measure: the one's mean less the other's."""
+        own = [metric.name_in_results for metric in self._experiment.metrics]
+        names = np.array(["cost", "targeted_share", "violation_rate", *own], dtype=object)
+        one, other = np.triu_indices(len(self._policy_names), 1)
+        labels = {
+            "policy": np.repeat(self._policy_names[one], names.size),
+            "other": np.repeat(self._policy_names[other], names.size),
+            "metric": np.tile(names, one.size),
+        }
+        difference = self._overall.mean[one] - self._overall.mean[other]
+        margin = self._overall.margin_of_difference[one, other]
+        return labels | _with_interval("difference", difference, margin, ends=("low", "high"))
 
     def periods(self) -> Columns:
-        experiment, size = self._experiment, self._sizes.sum()
+        experiment = self._experiment
+        size = self._sizes.sum()
         means = self._period_totals / (size * experiment.replications)
         # Where too few pairs differed, the spread across consumers stands in. That excess goes into every period.
-        stand_in = (self._luck_variance() - self._luck.segments * self._sizes).sum(axis=-1).diagonal()
+        excess = self._luck_variance - self._luck.segments * self._sizes
+        stand_in = excess[:, :, measure.COST].sum(axis=-1).diagonal()
         variance = (self._luck.periods + stand_in[:, None] / size**2.0) / experiment.replications
         columns = {
             **_with_interval("cost", means[..., kernels.COST], self._margin(self._costs / size, variance)),
@@ -90,57 +194,25 @@ class Statistics:
     def thresholds(self) -> Columns:
         """How many consumers have a threshold in each narrow bin. NaN stands for no threshold."""
         policy, segment, bin_ = np.nonzero(np.asarray(self._thresholds))
-        names = np.array([one.name for one in self._experiment.population.segments], dtype=object)
         return {
-            "policy": np.array(self._experiment.labels, dtype=object)[policy],
-            "segment": names[segment],
+            "policy": self._policy_names[policy],
+            "segment": self._segment_names[segment],
             "threshold": np.where(bin_ < measure.THRESHOLD_BINS, (bin_ + 0.5) / measure.THRESHOLD_BINS, np.nan),
             "consumers": np.asarray(self._thresholds)[policy, segment, bin_].astype(int),
         }
 
     def journeys(self) -> Columns:
-        steps = np.concatenate(self._journeys, axis=1)
+        steps = np.concatenate(self._journeys, axis=-1)
         followed = self._experiment.population.select(journeys.rows(self._experiment))
-        return self._labels(steps.shape[1] * steps.shape[2]) | journeys.columns(steps, followed)
+        return self._labels(steps.shape[-2] * steps.shape[-1]) | journeys.columns(steps, followed)
 
     def _labels(self, rows: int, **labels: NDArray[Any]) -> Columns:
         """The leading columns of a table with `rows` rows for each policy."""
-        policies = np.array(self._experiment.labels, dtype=object)
-        return {"policy": np.repeat(policies, rows)} | {k: np.tile(v, len(policies)) for k, v in labels.items()}
-
-    def _luck_variance(self) -> Floats:
-        """The variance of each segment's total, for each of the `contrasts`, in one replication."""
-        measured = self._luck.segments * self._sizes
-        # The scatter across consumers includes luck, so it is a safe stand-in.
-        scatter = self._scatter / self._experiment.replications
-        return np.where(self._luck.differing < FEWEST_DIFFERING_PAIRS, np.maximum(measured, scatter), measured)
-
-    def _means(self, sums: Floats, sizes: NDArray[Any], luck: Floats) -> Columns:
-        """`sums` is sample × policy × group × measure, and `luck` is policy × policy × group."""
-        experiment = self._experiment
-        means = sums.sum(axis=0) / (sizes[:, None] * experiment.replications)
-        cost, samples = means[..., measure.COST], sums[..., measure.COST] / sizes
-        variance, policies = luck / (sizes**2.0 * experiment.replications), np.arange(len(cost))
-        of_saving = variance[experiment.baseline] * (policies != experiment.baseline)[:, None]
-        saving_margin = self._margin(samples - samples[:, [experiment.baseline]], of_saving)
-        return {
-            **_with_interval("cost", cost, self._margin(samples, variance[policies, policies])),
-            "exact_cost": (sums[0, ..., measure.EXACT] / sizes).ravel(),
-            **_with_interval("saving", cost[experiment.baseline] - cost, saving_margin),
-            "targeted_share": means[..., measure.TARGETED].ravel() / experiment.periods,
-            "violation_rate": means[..., measure.VIOLATIONS].ravel() / experiment.periods,
-        }
-
-    def _margin(self, samples: Floats, luck_variance: Floats) -> Floats:
-        """Half the width of a 95% interval."""
-        if not self._experiment.is_coupled:
-            return np.asarray(special.ndtri(0.975) * np.sqrt(luck_variance))
-        if len(samples) == 1:
-            return np.full(samples.shape[1:], np.nan)
-        spread = samples.std(axis=0, ddof=1) / np.sqrt(len(samples))
-        return np.asarray(special.stdtrit(len(samples) - 1, 0.975) * spread)
+        repeated = {name: np.tile(column, len(self._policy_names)) for name, column in labels.items()}
+        return {"policy": np.repeat(self._policy_names, rows)} | repeated
 
 
-def _with_interval(name: str, mean: Floats, margin: Floats) -> Columns:
+def _with_interval(name: str, mean: Floats, margin: Floats, ends: tuple[str, str] | None = None) -> Columns:
+    low, high = ends or (f"{name}_low", f"{name}_high")
     margin = np.maximum(margin, ROUNDING * np.abs(mean))
-    return {name: mean.ravel(), f"{name}_low": (mean - margin).ravel(), f"{name}_high": (mean + margin).ravel()}
+    return {name: mean.ravel(), low: (mean - margin).ravel(), high: (mean + margin).ravel()}

@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import mesa
 
 from sim.arrays import Floats
+from sim.blocks.block import Block
 from sim.errors import InputError, check_count
 from sim.luck import Luck
-from sim.market.block import Block
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
@@ -31,24 +32,22 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
     """
 
     model: "Market"
+    running_hook = ""
 
     def __init__(self, model: "Market", block: Block | None = None, row: int = 0) -> None:
         if not isinstance(block, Block):
             problem = "a market makes its own consumers, one for each member of its population."
             raise InputError(f"{problem} Add them to a segment, and name their class with Market(consumer=...).")
-        self._block, self.row, self.is_removed = block, row, False
+        self._block = block
+        self.row = row
+        self.is_removed = False
         self.reserved_id = Retailer.reserved_id + 1 + block.rows.start + row
         super().__init__(model)
-        if type(self).respond is not Consumer.respond:
-            block.responders[row] = self
-        if type(self).move is not Consumer.move:
-            block.movers[row] = self
 
     def remove(self) -> None:
         """Leave the market: get no more offers and cost nothing more. What it has cost so far still counts."""
-        if not self.is_removed:
-            self.is_removed = True
-            self._block.remove(self.row)
+        self.is_removed = True
+        self._block.set_active(False, self.row)
         super().remove()
 
     def respond(self, offer: int) -> float:
@@ -66,8 +65,11 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
     @property
     def customer(self) -> str:
-        population, row = self.model.population, self._block.rows.start + self.row
-        return str(population.select(population.rows(slice(row, row + 1))).customers()[0])
+        return str(self._block.retailer.known.customer[self.row])
+
+    @cached_property  # and not a property, as a subclass may have its own use for the name
+    def attributes(self) -> dict[str, Any]:
+        return {name: column[self.row] for name, column in self._block.retailer.known.attributes.items()}
 
     @property
     def segment(self) -> str:
@@ -87,12 +89,27 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
     @property
     def state(self) -> int:
-        """The hidden state: 0 is Normal."""
+        """The hidden state: 0 is Normal.
+
+        Once a period's offers are out, its costs rest on the states. So a change then takes effect when all states have
+        moved, unless a consumer makes it to themselves in their own `respond` or `move`.
+        """
         return int(self._block.state[self.row])
 
     @state.setter
     def state(self, state: int) -> None:
-        self._block.state[self.row] = check_count(state, "state", 0, self._block.cohort.states - 1)
+        state = check_count(state, "state", 0, self._block.cohort.states - 1)
+        if not self.running_hook:
+            self.model.between_periods(self._set_state, state)
+            return
+        self._set_state(state)
+        if self.running_hook == "respond":
+            self._block.responses.draw_again(self.row, self.model.period)
+        else:
+            self._block.move_again(self.row, self.model.period)
+
+    def _set_state(self, state: int) -> None:
+        self._block.state[self.row] = state
 
     @property
     def alerted(self) -> bool:
@@ -146,7 +163,15 @@ class Retailer(mesa.Agent):  # type: ignore[misc]
 
     def __init__(self, model: "Market", policy: Policy) -> None:
         super().__init__(model)
-        self.policy = policy
+        self._policy = policy
+
+    @property
+    def policy(self) -> Policy:
+        return self._policy
+
+    @policy.setter
+    def policy(self, policy: Policy) -> None:
+        raise InputError("a market keeps the policy that it was made with. Make another Market.", "retailer.policy")
 
     def remove(self) -> None:
         if self.model.running:

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from inspect import ismethod
-from typing import Any
+from typing import Any, cast
 from weakref import WeakSet
 
 import simpy
@@ -39,10 +39,12 @@ class Clock(simpy.Environment):
         self._processes.add(process)
         return process
 
-    def call_at(self, time: float, method: Callable[..., None], *arguments: Any, priority: int = NORMAL) -> simpy.Event:
+    def call_at(
+        self, time: float, method: Callable[..., None], *arguments: Any, priority: float = NORMAL
+    ) -> simpy.Event:
         """Unlike a process, a call can be copied. A `time` in the past means now, and the lowest priority is first."""
         call = _Call(self, method, arguments)
-        heapq.heappush(self._queue, (max(time, self.now), EventPriority(priority), next(self._eid), call))
+        heapq.heappush(self._queue, (max(time, self.now), cast(EventPriority, priority), next(self._eid), call))
         return call
 
     def step(self) -> None:

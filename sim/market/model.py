@@ -3,8 +3,10 @@
 import bisect
 import copy
 import math
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,37 +15,47 @@ from mesa.agent import AgentSet
 from numpy.typing import NDArray
 
 from sim import limits
+from sim.arrays import Floats
+from sim.blocks import kernels
+from sim.blocks.block import Block
 from sim.consumers.population import Population
 from sim.driver import Driver
-from sim.errors import InputError, check_choice, check_count
+from sim.errors import InputError, check_choice, check_count, shown
+from sim.hooks.calling import GuardedHooks
+from sim.hooks.people import People
 from sim.horizon import Horizon
-from sim.luck import Luck
-from sim.market import kernels
 from sim.market.agents import Consumer, Retailer
-from sim.market.block import Block
 from sim.market.clock import cannot_copy, ctrl_c_held
-from sim.market.events import Scare
+from sim.market.fast_paths import FastPaths, warn_of_copies
 from sim.market.mesa_model import ClockedModel
 from sim.market.setting import Setting
-from sim.market.splitting import may_split
+from sim.market.violation_limit import within_violation_limit
+from sim.mechanisms import own_consumers
+from sim.mechanisms.base import Mechanism
+from sim.mechanisms.caps import Caps
+from sim.mechanisms.own_consumers import OwnConsumers
+from sim.mechanisms.scares import Scare, Scares
+from sim.metrics.base import Metric, check_names
+from sim.retailer.guard import GuardedPolicy
+from sim.retailer.knowledge import Knowledge
+from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
-from sim.source import is_ours
 
 BLOCK_SIZE = 48_000
 # An agent object costs about 5 µs and 400 bytes, so a larger market builds them all only if it is told to.
 MOST_AGENTS_BY_DEFAULT = 1_000_000
-# In periods. It bounds the wait for Ctrl-C, and is long enough for the cache to pay.
-LONGEST_LEAP = 64
-# A violation limit is tried on the population itself, unless that is too large to run many times. One that is too
-# small to show a rate is also tried in copies. A sample or copies must keep the limit by some standard errors.
-_FEWEST_TRIED, _MOST_TRIED, _COPIES, _STANDARD_ERRORS = 200, 2**17, 20_000, 4
+# How far blocks run ahead of the clock. It bounds the wait for Ctrl-C, and is long enough for the cache to pay.
+MOST_PERIODS_AHEAD = 64
+
+_FIXED = ("population", "discount", "replication")
+_OPENING_PRIORITY = 0.5  # between SimPy's urgent events, which stop a run, and a process that wakes at the same time
 
 
 class Market(ClockedModel):
     """A Mesa model in which a population of consumers meets a retailer, period by period.
 
-    The steps of a period are listed in `sim.driver`. Period t trades at time t + ½ on the SimPy clock `env`, so a
-    process that wakes at time t acts before it.
+    The steps of a period are listed in `sim.driver`. On the SimPy clock `env`, period t opens at time t, with any
+    scare, and trades at time t + ½. So a process that wakes at time t acts between the two.
 
     Args:
         population: The consumers, and the offers open to them.
@@ -52,6 +64,8 @@ class Market(ClockedModel):
         periods: The length of the run. By default it lasts until the discount has faded to one in a million.
         replication: Another number gives the same consumers new luck.
         events: Privacy scares.
+        mechanisms: What else happens to the consumers. Each is a Mechanism, or a Consumer subclass for everyone.
+        metrics: What else `totals` gives for each consumer.
         consumer: A Consumer subclass for everyone, or a dictionary of them by segment.
         agents: Whether to build an agent for every consumer. By default that waits until Mesa asks for them.
         block_size: How many consumers are simulated together. Neither it nor `agents` changes a result.
@@ -66,7 +80,6 @@ class Market(ClockedModel):
     """
 
     population: Population
-    _block_type = Block
     _lacks_agents = False
 
     def __init__(
@@ -78,46 +91,97 @@ class Market(ClockedModel):
         *,
         replication: int = 0,
         events: Sequence[Scare] = (),
+        mechanisms: Sequence[Mechanism | type[Consumer]] = (),
+        metrics: Sequence[Metric] = (),
         consumer: type[Consumer] | Mapping[str, type[Consumer]] = Consumer,
         agents: bool | None = None,
         block_size: int = BLOCK_SIZE,
         planned_for: Population | Setting | None = None,
     ) -> None:
         size = check_count(population.size, "consumers in one market", 1, limits.CONSUMERS_IN_ONE_MARKET)
+        block_size = check_count(block_size, "block_size", 1, limits.CONSUMERS)
         super().__init__(np.random.default_rng([population.seed, replication]), reserved_ids=1 + size)
-        horizon, kinds = Horizon.of_run(discount, periods), _kinds_by_segment(consumer, population)
-        self.population, self.replication = population, replication
-        self.periods, self.discount = horizon.periods, horizon.discount
+        horizon = Horizon.of_run(discount, periods)
+        self.population = population
+        self.replication = replication
+        self.discount = horizon.discount
+        self.periods = horizon.periods
         self.period_totals = np.zeros((self.periods, 4))
 
+        listed = [_as_mechanism(one) for one in mechanisms]
+        own_classes = _as_mechanisms(consumer, population)
+        setting = Setting(population, horizon, events, range(replication, replication + 1), [*own_classes, *listed])
+        is_part_of_a_study = isinstance(planned_for, Setting)  # which has checked all this, and given any warning
         if not isinstance(planned_for, Setting):
-            planned_for = Setting(planned_for or population, horizon, events, range(replication, replication + 1))
+            replace(setting, mechanisms=listed).check()
+            check_names(metrics)
+            planned_for = replace(setting, population=planned_for or population, mechanisms=listed)
+        given_policy = policy
         policy = within_violation_limit(policy, planned_for)
+        if own_classes and policy is not given_policy:
+            self._warn_once("The limit on violations was tried without the `consumer` class. List it in `mechanisms`.")
         model = policy.model_of(population, planned_for.horizon, replication, planned_for.population)
         policy.check(model.population)
-        # Agents of the user's own may look at each other, so they stay together and go through each period in step.
-        has_own_agents = any(kind is not Consumer for kind in kinds)
-        most = math.ceil(check_count(block_size, "block_size", 1, limits.CONSUMERS) / kernels.RUN) * kernels.RUN
-        is_capped_by_us = bool(population.menu.caps) and is_ours(type(policy))  # blocks would only have to be joined
-        if size > most and (has_own_agents or is_capped_by_us or not may_split(policy, population, horizon)):
-            most = size
-        self.blocks = list(self._block_type.of(population, model, policy, most, self.discount, self.period_totals))
-        is_apart = policy.blockwise and not (has_own_agents or population.menu.caps)
-        self._leaps = is_apart and (size > most or is_ours(type(policy)))
-        self._drivers = [Driver([block]) for block in self.blocks] if self._leaps else [Driver(self.blocks)]
+        if not is_part_of_a_study:
+            warn_of_copies(policy, model)
 
-        self._scares: Counter[int] = Counter()
-        self._next_trade = self.env.call_at(0.5, self._trade)
-        for number, event in enumerate(events):
-            event.check(population)
-            times = deque(event.times(self.periods, population.seed, replication, number))
-            self._expect(event, planned_for.events[number], times)
+        self._runs_ahead = FastPaths(setting, [policy], metrics).may_split
+        most = math.ceil(block_size / kernels.RUN) * kernels.RUN if self._runs_ahead else size
+        self.blocks = list(self._make_blocks(model, policy, most))
+        self._metric_names = [metric.name_in_results for metric in metrics]
+        self._hooks: list[GuardedHooks] = []
+        self._drivers: list[Driver] = []
+        for group in [[block] for block in self.blocks] if self._runs_ahead else [self.blocks]:
+            people = People(group, population, horizon, replication)
+            self._hooks.append(GuardedHooks(people, [*_in_order(setting, planned_for), *metrics]))
+            self._drivers.append(Driver(group, self._hooks[-1]))
+        self._waiting: deque[Callable[[], None]] = deque()
+        self._schedule_next_period()
 
         self.retailer = Retailer(self, policy)
         self._consumers: dict[int, Consumer] = {}
         self._may_build_all = size <= MOST_AGENTS_BY_DEFAULT if agents is None else agents
-        self._build_agents(kinds, everyone=self._may_build_all and (bool(agents) or has_own_agents))
+        self._build_agents(everyone=bool(agents))
         self._lacks_agents = len(self._consumers) < size
+
+    @classmethod
+    def of(
+        cls,
+        setting: Setting,
+        policy: Policy,
+        replication: int,
+        *,
+        metrics: Sequence[Metric] = (),
+        planned_for: Setting | None = None,
+    ) -> "Market":
+        """One replication of a study's setting."""
+        return cls(
+            setting.population,
+            policy,
+            setting.horizon.discount,
+            setting.horizon.periods,
+            replication=replication,
+            events=setting.events,
+            mechanisms=setting.mechanisms,
+            metrics=metrics,
+            planned_for=planned_for or replace(setting, replications=range(replication, replication + 1)),
+        )
+
+    def _make_blocks(self, model: RetailerModel, policy: Policy, most: int) -> Iterator[Block]:
+        """Each has at most `most` consumers, and a started copy of the policy."""
+        for rows in model.blocks(most):
+            cohort = self.population.draw(rows)
+            believed = cohort if model.population is self.population else model.population.draw(rows)
+            retailer = GuardedPolicy(policy, Knowledge(model, believed))
+            yield Block(rows, cohort, retailer, self.discount, self.period_totals)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """The blocks were set up from these, so a new value would be ignored. A run can only be cut short."""
+        if "blocks" in vars(self):
+            is_fixed = name in _FIXED and value != getattr(self, name)
+            if is_fixed or (name == "periods" and not self.period < value <= len(self.period_totals)):
+                raise InputError("it cannot be changed once the market is made. Make another Market.", f"market.{name}")
+        super().__setattr__(name, value)
 
     # Running.
 
@@ -137,26 +201,45 @@ class Market(ClockedModel):
         return self.history()
 
     def run_model(self) -> None:
-        """As Mesa's: step while `running`. Steps in which nothing else happens are taken in one leap."""
+        """As Mesa's: step while `running`. Steps in which nothing else happens are taken together."""
         is_watched = self._has_own_step or any(getattr(self, "subscribers", {}).values())
         while self.running:
-            until = min(self.period + LONGEST_LEAP, self.periods)
-            if self._leaps and not is_watched:
-                until = math.floor(min(until, self.env.next_event(but=self._next_trade)))
-                if until > self.period:
-                    with ctrl_c_held():
-                        self.env.run_to(until)
-                    continue
-            self.step()
+            until = self.period
+            if self._runs_ahead and not is_watched:
+                next_event = self.env.next_event(but=self._own_event)
+                until = math.floor(min(self.period + MOST_PERIODS_AHEAD, self.periods, next_event))
+            if until > self.period:
+                with ctrl_c_held():
+                    self.env.run_to(until)
+            else:
+                self.step()
+
+    def _schedule_next_period(self) -> None:
+        if any(driver.period == self.period and driver.is_due_to_open for driver in self._drivers):
+            self._own_event = self.env.call_at(self.period, self._open, priority=_OPENING_PRIORITY)
+        else:
+            self._schedule_trading()
+
+    def _schedule_trading(self) -> None:
+        self._own_event = self.env.call_at(self.period + 0.5, self._trade)
+
+    def _open(self) -> None:
+        try:
+            for driver in self._drivers:
+                if driver.period == self.period:
+                    driver.open_period()
+        finally:
+            self._schedule_trading()
 
     def _trade(self) -> None:
-        """Run the period that is due and, in a leap, all that follow before the next SimPy event.
+        """Run the period that is due and, where blocks may run ahead, all that follow before the next SimPy event.
 
-        A leap lets each block run many periods while it is in the cache. It leaves `env.now` behind, so it is
-        taken only where nothing runs but a `blockwise` policy, which promises to look at its own consumers alone.
+        Each block then runs many periods while it is in the cache, and `env.now` is left behind. Nothing can notice,
+        since all the code that runs has promised to look at its own consumers alone.
         """
-        until = self.steps = self.period + 1
-        if self._leaps and self.env.peek() < math.inf:
+        self.steps = self.period + 1
+        until = self.period + 1
+        if self._runs_ahead and self.env.peek() < math.inf:
             until = max(math.ceil(min(self.env.peek() - 0.5, self.periods)), until)
         try:
             for driver in self._drivers:
@@ -165,19 +248,23 @@ class Market(ClockedModel):
             self.period = self.steps = min(driver.period for driver in self._drivers)
             self.running = self.running and self.period < self.periods
             if self.period < self.periods:
-                self._next_trade = self.env.call_at(self.period + 0.5, self._trade)
+                self._schedule_next_period()
+        while self._waiting:
+            self._waiting.popleft()()
 
     def __getstate__(self) -> dict[str, Any]:
-        if self._next_trade.processed and self.period < self.periods:
+        if self._own_event.processed and self.period < self.periods:
             raise cannot_copy("it is in the middle of a period. Copy it between two.")
         return super().__getstate__()
 
-    # Scares.
+    # Changing states from outside.
 
-    def _expect(self, scare: Scare, as_heard: Scare, times: deque[int]) -> None:
-        """`as_heard` is the scare that the policy is set up for, whose size may not be the true one."""
-        if times:
-            self.env.call_at(times.popleft(), self._strike, scare, as_heard, times)
+    def between_periods(self, change: Callable[..., None], *arguments: Any) -> None:
+        """Make a change to the states now or, if this period's costs already rest on them, once they have moved."""
+        if any(driver.has_sent_offers for driver in self._drivers):
+            self._waiting.append(partial(change, *arguments))
+        else:
+            change(*arguments)
 
     def scare(
         self, alert: float, *, announced: bool = True, segments: Sequence[str] | None = None, state: str | None = None
@@ -185,44 +272,49 @@ class Market(ClockedModel):
         """Throw consumers into a state now, as a Scare with these arguments would."""
         scare = Scare(alert=alert, at=0, announced=announced, segments=segments, state=state)
         scare.check(self.population)
-        if any(block.is_moving for block in self.blocks):  # the states are about to be replaced, so it follows that
-            self._expect(scare, scare, deque([self.period]))
-        else:
-            self._strike(scare, scare, deque())
+        self.between_periods(self._strike, scare)
 
-    def _strike(self, scare: Scare, as_heard: Scare, later: deque[int]) -> None:
-        self._expect(scare, as_heard, later)
-        chances, target = scare.chances(self.population), scare.target(self.population)
-        luck = Luck(self.population.seed, self.replication, f"scare {self._scares[self.period]}")
-        self._scares[self.period] += 1
-        for block in self.blocks:
-            is_struck = luck.draw(block.cohort.key, self.period) < chances[block.cohort.segment]
-            block.state[is_struck] = self.population.scared_into(target)[block.state[is_struck]]
-            if scare.announced:
-                block.retailer.announce(as_heard.chances(self.population)[block.cohort.segment], target)
+    def _strike(self, scare: Scare) -> None:
+        for hooks in self._hooks:
+            scares = hooks.extensions[0]
+            assert isinstance(scares, Scares)
+            scares.strike(hooks.people, self.period, scare, scare)
 
     # Agents.
 
-    def _build_agents(self, kinds: Sequence[type[Consumer]], *, everyone: bool) -> None:
-        for number, span in self.population.segment_slices():
-            kind = kinds[number]
-            if kind.step is not Consumer.step and not self._has_own_step:
+    def _build_agents(self, *, everyone: bool) -> None:
+        """Consumers of a user's class are always built, and then the others too, so that Mesa has all in order."""
+        running = [one for one in self._hooks[0].extensions if isinstance(one, OwnConsumers)]
+        own_by_segment = own_consumers.by_segment(running, self.population)
+        everyone = everyone or (bool(running) and self._may_build_all)
+        for own in running:
+            own.agents = []
+            if own.kind.step is not Consumer.step and not self._has_own_step:  # type: ignore[attr-defined]
                 self._warn_once(
-                    f"The market does not call {kind.__name__}.step(). Override `respond` or `move`, which it calls "
-                    'in each period, or call `market.consumers.do("step")` yourself.'
+                    f"The market does not call {own.kind.__name__}.step(). Override `respond` or `move`, which it "
+                    'calls in each period, or call `market.consumers.do("step")` yourself.'
                 )
-            if everyone or kind is not Consumer:
-                for row in range(span.start, span.stop):
-                    self._add_agent(kind, row)
+        for number, span in self.population.segment_slices():
+            rows = range(span.start, span.stop)
+            if (mechanism := own_by_segment.get(self.population.segments[number].name)) is not None:
+                kind = mechanism.agent_class()
+                mechanism.agents += [(self._block_of(row), self._add_agent(kind, row)) for row in rows]
+            elif everyone:
+                for row in rows:
+                    self._add_agent(Consumer, row)
 
     def _build_missing_agents(self) -> bool:
         if self._lacks_agents and self._may_build_all:
             _ = self.consumers
         return not self._lacks_agents
 
-    def _add_agent(self, kind: type[Consumer], row: int) -> None:
-        block = self.blocks[bisect.bisect(self.blocks, row, key=lambda block: block.rows.start) - 1]
+    def _block_of(self, row: int) -> Block:
+        return self.blocks[bisect.bisect(self.blocks, row, key=lambda block: block.rows.start) - 1]
+
+    def _add_agent(self, kind: type[Consumer], row: int) -> Consumer:
+        block = self._block_of(row)
         self._consumers[row] = kind(self, block, row - block.rows.start)
+        return self._consumers[row]
 
     def consumer(self, row: int) -> Consumer:
         """The agent of one consumer, built now if it was not before."""
@@ -234,13 +326,19 @@ class Market(ClockedModel):
     @property
     def consumers(self) -> Any:
         """Every consumer who has not been removed, as a Mesa AgentSet."""
-        self._lacks_agents, everyone = False, map(self.consumer, range(self.population.size))
+        self._lacks_agents = False
+        everyone = map(self.consumer, range(self.population.size))
         return AgentSet([one for one in everyone if not one.is_removed], random=self.random)
 
     # Results.
 
     def column(self, of: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
         return np.concatenate([of(block) for block in self.blocks], axis=-1)
+
+    def measured(self) -> list[Floats]:
+        """Each metric's result so far."""
+        by_group = [hooks.results(self.period) for hooks in self._hooks]
+        return [np.concatenate(parts, axis=-1) for parts in zip(*by_group, strict=True)]
 
     def history(self) -> pd.DataFrame:
         """For each period so far: the mean and spread of cumulative discounted cost, and two shares."""
@@ -256,7 +354,7 @@ class Market(ClockedModel):
         return pd.DataFrame(columns)
 
     def totals(self) -> pd.DataFrame:
-        """For each consumer: the discounted cost so far, and counts of targeted offers and violations."""
+        """For each consumer: the discounted cost so far, counts of targeted offers and violations, and each metric."""
         names = [segment.name for segment in self.population.segments]
         columns = {
             "segment": pd.Categorical.from_codes(self.column(lambda b: b.cohort.segment), pd.Index(names)),
@@ -264,61 +362,45 @@ class Market(ClockedModel):
             "targeted": self.column(lambda block: block.targeted),
             "violations": self.column(lambda block: block.violations),
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | dict(zip(self._metric_names, self.measured(), strict=True)))
 
     def release(self) -> None:
         """Free the columns now. Mesa's reference cycles would hold them until the next full collection."""
-        self.running = self._lacks_agents = False
+        self.running = False
+        self._lacks_agents = False
         self.remove_all_agents()
-        self._consumers, self.blocks, self._drivers = {}, [], []
-        self.population = copy.copy(self.population)  # which leaves behind any cohorts that it remembers
+        self._consumers = {}
+        self.blocks = []
+        self._hooks = []
+        self._drivers = []
+        super().__setattr__("population", copy.copy(self.population))  # the copy has no cohorts that it remembers
 
 
-def markets_in(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Iterator[Market]:
-    """A market for each replication, not yet run. Each is released when the next is asked for."""
-    population, horizon = setting.population, setting.horizon
-    for replication in setting.replications:
-        market = Market(
-            population,
-            policy,
-            horizon.discount,
-            horizon.periods,
-            replication=replication,
-            events=setting.events,
-            agents=False,
-            planned_for=planned_for,
-        )
-        yield market
-        market.release()
+def _in_order(setting: Setting, planned_for: Setting) -> list[Mechanism]:
+    """Agents give the responses that other mechanisms then change, so they come early."""
+    agents_first = sorted(setting.mechanisms, key=lambda one: not isinstance(one, OwnConsumers))
+    caps = [Caps()] if setting.population.menu.caps else []
+    return [Scares(setting.events, planned_for.events), *agents_first, *caps]
 
 
-def within_violation_limit(policy: Policy, setting: Setting) -> Policy:
-    """The policy as it is to be run. One with a limit on violations is tried out until it just keeps that."""
-
-    size, replications = setting.population.size, len(setting.replications)
-
-    def rate_in(tried: Setting, candidate: Policy) -> float:
-        violations = np.zeros(tried.population.size)
-        for market in markets_in(tried, candidate):
-            market.env.run_to(market.periods)
-            violations += market.column(lambda block: block.violations)
-        margin = 0 if tried is setting else _STANDARD_ERRORS * violations.std() * math.sqrt(violations.size)
-        return float((violations.sum() + margin) / (violations.size * replications) / setting.horizon.periods)
-
-    def violation_rate(candidate: Policy) -> float:
-        if size > _MOST_TRIED:
-            return rate_in(setting.sampled(_MOST_TRIED), candidate)
-        settings = [setting] if size * replications >= _FEWEST_TRIED else [setting, setting.sampled(_COPIES)]
-        return max(rate_in(tried, candidate) for tried in settings)
-
-    return policy.within_violation_limit(setting.population, violation_rate)
+def _as_mechanism(given: Any) -> Mechanism:
+    if isinstance(given, type) and issubclass(given, Consumer):
+        return OwnConsumers(given)
+    if not isinstance(given, Mechanism):
+        raise InputError(f"{shown(given)} is neither a Mechanism object nor a Consumer subclass.", "mechanisms")
+    return given
 
 
-def _kinds_by_segment(
-    consumer: type[Consumer] | Mapping[str, type[Consumer]], population: Population
-) -> list[type[Consumer]]:
+def _as_mechanisms(consumer: type[Consumer] | Mapping[str, type[Consumer]], population: Population) -> list[Mechanism]:
+    """For the argument `consumer`, whose exceptions reach the caller as they are."""
     names = [segment.name for segment in population.segments]
     kinds = consumer if isinstance(consumer, Mapping) else dict.fromkeys(names, consumer)
     for name in kinds:
         check_choice(name, names, "segment", "consumer")
-    return [kinds.get(name, Consumer) for name in names]
+    found: list[Mechanism] = []
+    for name in names:
+        if kinds.get(name, Consumer) is not Consumer:
+            own = OwnConsumers(kinds[name], segments=[name])
+            own.is_guarded = False
+            found.append(own)
+    return found

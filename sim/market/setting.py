@@ -1,21 +1,35 @@
-"""The circumstances that a policy is set up for."""
+"""The circumstances of a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sim.consumers.population import Population, spread_over
+from sim.errors import check_unique, located
 from sim.horizon import Horizon
-from sim.market.events import Scare
+from sim.mechanisms import own_consumers
+from sim.mechanisms.base import Mechanism
+from sim.mechanisms.scares import Scare
 
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a run's costs depend on, but the policy."""
+    """All that a run's costs depend on, but the policy. `mechanisms` are those beyond its scares and caps."""
 
     population: Population
     horizon: Horizon
     events: Sequence[Scare] = ()
     replications: range = range(1)
+    mechanisms: Sequence[Mechanism] = ()
+
+    def check(self) -> None:
+        for number, event in enumerate(self.events):
+            with located(f"events.{number}"):
+                event.check(self.population)
+        check_unique((one.name_in_results for one in self.mechanisms), "mechanisms")
+        for mechanism in self.mechanisms:
+            with located(f"mechanisms.{mechanism.name_in_results}"):
+                mechanism.check_fits(self.population)
+        own_consumers.by_segment(self.mechanisms, self.population)
 
     def sampled(self, consumers: int) -> "Setting":
         """With so many stand-ins, who are spread evenly over the whole population and have luck of their own."""

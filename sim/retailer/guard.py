@@ -15,6 +15,7 @@ from sim.arrays import Codes, Floats
 from sim.errors import InputError, PolicyError, shown
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
+from sim.retailer.promises import declares
 from sim.source import FOLDERS, is_ours
 
 Result = TypeVar("Result")
@@ -40,11 +41,12 @@ class GuardedPolicy:
     """A started copy of a policy, for one cohort."""
 
     def __init__(self, template: Policy, known: Knowledge) -> None:
-        self.policy, self.known = template, known
-        self.policy = self.call(copy.deepcopy, template)
+        self.known = known
+        self.policy = call_policy(template, copy.deepcopy, template)
         self.policy.known = known
         self.call(self.policy.start, known)
         self.heeds_feedback = not (is_ours(type(self.policy)) and self.policy.ignores_feedback())
+        self._may_keep_feedback = not declares(self.policy, "blockwise")
         self._last_offer = len(known.menu) - 1
         self._answers: dict[str, Floats] = {}
 
@@ -71,7 +73,7 @@ class GuardedPolicy:
             out[:] = offers
 
     def observe(self, feedback: Feedback) -> None:
-        if not self.policy.blockwise:
+        if self._may_keep_feedback:
             # The market reuses these arrays, and a first policy should be free to keep them.
             arrays = {name: array.copy() for name, array in vars(feedback).items() if array is not None}
             feedback = replace(feedback, **arrays)
@@ -115,9 +117,16 @@ class GuardedPolicy:
 
 def describe_fault(error: BaseException) -> str:
     """An exception in a user's code, with the line of that code which led to it."""
+    return f"{type(error).__name__}: {error}{line_of_fault(error)}"
+
+
+def line_of_fault(error: BaseException) -> str:
+    """In brackets, after a space. It is empty if no code of a user's was running."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
-    where = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{where.replace('<dynamic-code>', 'the plug-in')}"
+    if not frames:
+        return ""
+    file = Path(frames[-1].filename).name.replace("<dynamic-code>", "the plug-in")
+    return f" ({file}, line {frames[-1].lineno})"
 
 
 def _is_users(filename: str) -> bool:

@@ -1,11 +1,14 @@
 """What a policy is told: before the first period, and after each."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sim.arrays import Codes, Floats, Integers
+from sim.arrays import Codes, Floats, Integers, read_only
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
@@ -65,6 +68,16 @@ class Knowledge:
         """Each consumer's segment, counted from 0 in the scenario's order."""
         return self.model.segment_numbers[self.cohort.segment]
 
+    @cached_property
+    def customer(self) -> NDArray[np.object_]:
+        """Each consumer's identifier."""
+        return read_only(self.population.select(self.cohort.row).customers())
+
+    @cached_property
+    def attributes(self) -> Mapping[str, NDArray[Any]]:
+        """By name: the consumer table's further columns, or the segments' `attributes`."""
+        return self.population.select(self.cohort.row).attributes()
+
     @property
     def initial(self) -> Floats:
         """State × consumer."""
@@ -87,7 +100,7 @@ class Knowledge:
         return Luck(self.population.seed, self.model.replication, f"policy/{purpose}").draw(self.cohort.key, period)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Feedback:
     """What the retailer saw of each consumer in one period. It tells of the state before that period's move.
 

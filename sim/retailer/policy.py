@@ -1,6 +1,5 @@
 """The interface that every policy implements."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
 from sim.horizon import Horizon
+from sim.names import usual_name
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.promises import Restarts, Thresholds
@@ -41,6 +41,7 @@ class Policy(ABC):
     assumes: Assumptions | None = None
 
     # Each consumer's offers depend on that consumer alone, so the market may split them into blocks.
+    # A user's subclass does not inherit this.
     blockwise: ClassVar[bool] = False
     # Consumers' results move together, so intervals must come from replications.
     coupled: ClassVar[bool] = False
@@ -50,7 +51,7 @@ class Policy(ABC):
     @classmethod
     def usual_name(cls) -> str:
         """How scenario files name this class: its own `name`, or MyPolicy as my-policy."""
-        return vars(cls).get("name") or re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+        return usual_name(cls)
 
     @property
     def label(self) -> str:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sim.arrays import Floats, Integers
+from sim.source import is_ours
 
 
 class Waits(NamedTuple):
@@ -37,6 +38,12 @@ class Thresholds(NamedTuple):
     belief: Floats  # the policy's own array, state × consumer, which whoever acts for it must keep up to date
     chains: Floats  # as it believes them to be
     telling_costs: Floats | None  # by state: the response that it takes for that state; None if it reads none
+
+
+def declares(holder: object, flag: str) -> bool:
+    """Whether the `flag` is set. A user's class must set it itself, as it may have changed what its parent promised."""
+    is_own_word = is_ours(type(holder)) or flag in vars(type(holder)) or flag in vars(holder)
+    return is_own_word and bool(getattr(holder, flag))
 
 
 def maker_of(promise: str, holder: object) -> type:

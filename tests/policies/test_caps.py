@@ -11,8 +11,8 @@ from policies.solvers import whittle
 from sim import Chain, InputError, Market, Normal, Offer, Policy
 from sim.horizon import Horizon
 from sim.luck import Luck
-from sim.retailer import caps
-from sim.retailer.caps import places
+from sim.mechanisms import caps
+from sim.mechanisms.caps import places
 from tests import oracles
 from tests.models import finished, mixed, one_segment, saved, small, three_levels
 

@@ -164,7 +164,7 @@ class _Future:
     def cost(self, served: list[Served]) -> float:
         feeds = [_FutureFeed(_copied(retailer), rows, self) for rows, retailer in served]
         first = self.customers.panel.periods
-        Driver(feeds, first, keeps_caps=False).run(until=first + self.customers.periods)
+        Driver(feeds, period=first).run(until=first + self.customers.periods)
         weight = self.customers.weight
         return float(
             sum(feed.total @ weight[rows] for feed, (rows, _) in zip(feeds, served, strict=True)) / weight.sum()

@@ -43,6 +43,10 @@ def model_of_log(log: OfferLog, model: RetailerModel) -> tuple[RetailerModel, In
             notices.warning(
                 "%s of the log are not in the table, and get a mean chain.", counted(strangers.size, "customer")
             )
+        attributes = [one for segment in believed.segments for one in segment.checked_attributes.values()]
+        if not all(one.is_the_same_for_all for one in attributes):
+            lacking = counted(strangers.size, "customer")
+            notices.warning("The scenario does not name %s of the log, so their attributes are left empty.", lacking)
         groups = _by_segment(log, believed, strangers)
         model = model.with_strangers({segment: log.customers[own] for segment, own in groups.items()})
         position[np.concatenate(list(groups.values()))] = believed.size + np.arange(strangers.size)

@@ -14,7 +14,7 @@ from sim.arrays import Codes, Floats, Integers, kernel
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.driver import Driver, Feed
-from sim.market.events import Scare
+from sim.mechanisms.scares import Scare
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
 from sim.retailer.model import RetailerModel
@@ -47,8 +47,12 @@ class Replay:
         return np.where(self.in_log == NOT_IN_LOG, 1, self.history.scale[self.in_log])
 
     @property
+    def prices_weigh_unequally(self) -> bool:
+        return bool(self.model.population.menu.prices.any() and (self.scale != 1).any())
+
+    @property
     def wants_splitting(self) -> bool:
-        return self.in_log.size > _BLOCK or bool(self.model.population.menu.prices.any() and (self.scale != 1).any())
+        return self.in_log.size > _BLOCK or self.prices_weigh_unequally
 
     def served(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
         scale = self.scale
@@ -61,7 +65,7 @@ class Replay:
 
     def _take_through_log(self, retailer: GuardedPolicy, in_log: Integers) -> None:
         population, cohort = self.model.population, retailer.known.cohort
-        driver = Driver([_LogFeed(retailer, self.history.panel, in_log)], keeps_caps=False)
+        driver = Driver([_LogFeed(retailer, self.history.panel, in_log)])
         # The times of random scares are a simulation's own, and mean nothing for customers whom it does not have.
         is_simulated = retailer.known.segment == cohort.segment
         times = [scare.times(self.now + 1, population.seed, 0, number) for number, scare in enumerate(self.scares)]

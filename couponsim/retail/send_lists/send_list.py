@@ -18,7 +18,7 @@ from policies.catalogue.optimal import Whittle
 from policies.rules.base import Rule
 from policies.trackers.types import TypeTracker
 from sim.arrays import Codes, Floats, Integers
-from sim.retailer import caps
+from sim.mechanisms import caps
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy

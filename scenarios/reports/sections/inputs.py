@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.inputs.plugins import as_entry
+from scenarios.inputs.entries import as_entry
+from scenarios.inputs.plugins import summary_of
 from scenarios.inputs.values import distribution, to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
@@ -15,7 +16,8 @@ from sim.consumers.chains import Chain
 from sim.consumers.offers import Menu
 from sim.consumers.segments import Segment
 from sim.distributions import Distribution, Uniform
-from sim.market.events import Scare
+from sim.mechanisms.base import Mechanism
+from sim.mechanisms.scares import Scare
 from sim.retailer.policy import Policy
 
 _CAVEAT = (
@@ -42,14 +44,12 @@ def section(run: Run) -> Section:
         (["segment", "consumers", "behaviour in each period"], segments, 3),
         (["policy", "what it does"], [[policy.label, described(policy)] for policy in experiment.policies], 2),
     ]
+    if experiment.mechanisms:
+        mechanisms = [[one.name_in_results, _mechanism(one)] for one in experiment.mechanisms]
+        tables.append((["mechanism", "what it does"], mechanisms, 2))
     if experiment.events:
-        tables.append(
-            (
-                ["privacy scares"],
-                [[_scare(event, population.states[event.target(population)])] for event in experiment.events],
-                1,
-            )
-        )
+        scares = [[_scare(event, population.states[event.target(population)])] for event in experiment.events]
+        tables.append((["privacy scares"], scares, 1))
     if run.results.swept:
         swept = [[run.words(key), key, _words(values)] for key, values in run.scenario.sweep.values.items()]
         tables.insert(0, (["swept input", "its key", "values"], swept, 3))
@@ -113,6 +113,8 @@ def _behaviour(segment: Segment, menu: Menu) -> str:
             sentences.append(f"At the start {_words(initial[1] if np.ndim(initial) == 2 else initial)}")
     own = [offer for offer in menu.offers if offer.name in segment.costs]
     sentences += [f"“{offer.name}” costs {_words(offer.costs)}" for offer in own]
+    if segment.attributes:
+        sentences.append(f"Attributes: {listed(list(segment.attributes))}")
     return ". ".join(sentences) + "."
 
 
@@ -121,10 +123,17 @@ def described(policy: Policy) -> str:
     usual = {one.name: one.default for one in fields(policy) if one.kw_only}
     entry = as_entry(policy).items()
     options = {key: value for key, value in entry if key not in ("use", "name", "knows") and usual.get(key) != value}
-    summary = (type(policy).__doc__ or "").strip().partition("\n")[0].replace("`", "")
-    is_generated = summary.startswith(f"{type(policy).__name__}(")  # a dataclass with no docstring
-    parts = ["" if is_generated else summary, _KNOWS.get(policy.knows, ""), options and f"With {_words(options)}."]
-    return " ".join(part for part in parts if part) or "A plug-in."
+    return _plug_in(type(policy), options, _KNOWS.get(policy.knows, ""))
+
+
+def _mechanism(mechanism: Mechanism) -> str:
+    return _plug_in(mechanism.defining_class, to_plain(mechanism.given_options()))
+
+
+def _plug_in(kind: type, options: dict[str, Any], remark: str = "") -> str:
+    settings = {key: value for key, value in options.items() if key != "name"}
+    parts = [summary_of(kind).replace("`", ""), remark, f"With {_words(settings)}." if settings else ""]
+    return " ".join(filter(None, parts)) or "A plug-in."
 
 
 def _scare(scare: Scare, state: str) -> str:

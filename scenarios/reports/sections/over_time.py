@@ -27,7 +27,11 @@ def section(run: Run) -> Section:
         "cost": "Discounted cost so far. The bands, often thinner than the lines, are 95% intervals.",
         "targeted_share": "The share of consumers who get a targeted offer in each period.",
     }
-    if run.experiment.events or periods.groupby("period").alerted_share.nunique().max() > 1:
+    if (
+        run.experiment.events
+        or run.experiment.mechanisms
+        or periods.groupby("period").alerted_share.nunique().max() > 1
+    ):
         captions["alerted_share"] = "The share of consumers who are Alerted in each period."
     pictures = [
         drawing.Picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))

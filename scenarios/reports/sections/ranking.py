@@ -15,7 +15,8 @@ from scenarios.wording import amount, counted, listed
 
 
 def section(run: Run) -> Section:
-    ranked, size = run.results.summary.sort_values("cost", kind="stable"), run.experiment.population.size
+    ranked = run.results.summary.sort_values("cost", kind="stable")
+    size = run.experiment.population.size
     text = [
         "Cost is what one consumer costs over the whole run, after any discounting; lower is better. "
         f"Saving is how much less than “{run.baseline}” a policy costs. A violation is a targeted offer to "
@@ -45,15 +46,20 @@ def section(run: Run) -> Section:
     for policy in run.experiment.policies:
         if policy.is_told_state:
             notes.append(f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer.")
-    height = 0.9 + 0.42 * len(ranked)
-    pictures = [
-        drawing.Picture(name, f"{caption}, with 95% intervals.", partial(_bars, run, ranked, name), height)
-        for name, caption in run.captions.items()
-    ]
+    pictures = []
+    for measure, caption in run.captions.items():
+        draw = partial(bars, run, ranked, measure, f"{measure} per consumer", run.places)
+        pictures.append(drawing.Picture(measure, f"{caption}, with 95% intervals.", draw, height(run)))
+    notes += verdicts.method_notes(run.results)
     return Section("Ranking", text, [verdicts.ranking_table(run.results.summary)], pictures, notes)
 
 
-def _bars(run: Run, ranked: pd.DataFrame, measure: str, axes: Axes) -> None:
+def height(run: Run) -> float:
+    return 0.9 + 0.42 * len(run.colours)
+
+
+def bars(run: Run, ranked: pd.DataFrame, measure: str, title: str, places: int, axes: Axes) -> None:
+    """One for each policy, from the columns `measure`, `measure`_low and `measure`_high."""
     sns.barplot(
         ranked,
         x=measure,
@@ -68,10 +74,10 @@ def _bars(run: Run, ranked: pd.DataFrame, measure: str, axes: Axes) -> None:
     value, low, high = (ranked[measure + end].fillna(ranked[measure]) for end in ("", "_low", "_high"))
     axes.hlines(range(len(ranked)), low, high, color=drawing.INK, linewidth=1.4)
     for row, (middle, top) in enumerate(zip(value, high, strict=True)):
-        text = amount(middle, run.places)
+        text = amount(middle, places)
         axes.annotate(text, (max(top, 0), row), (5, 0), textcoords="offset points", va="center")
     axes.axvline(0, color=drawing.GREY, linewidth=1)
     axes.use_sticky_edges = bool(value.min() >= 0)
     axes.margins(x=0.18)
-    axes.set_xlabel(f"{measure} per consumer")
+    axes.set_xlabel(title)
     drawing.name_rows(axes, list(ranked.policy))

@@ -1,5 +1,6 @@
 """Where the saving comes from."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ def section(run: Run) -> Section | None:
         return None
     shown = run.results.segments[run.results.segments.segment.isin(run.segments)]
     best: list[Any] = list(shown[shown.policy == run.best].itertuples())
-    headings = ["segment", "consumers", "cost", "saving", "95% interval", "targeted", "violations"]
+    headings = ["segment", "consumers", "cost", "saving", "95% interval", "targeted", "violations", "95% interval"]
     rows = [
         [
             row.segment,
@@ -29,21 +30,32 @@ def section(run: Run) -> Section | None:
             amount(row.saving, run.places),
             span(row.saving_low, row.saving_high, run.places),
             percent(row.targeted_share),
-            percent(row.violation_rate),
+            percent(row.violation_rate, 2),
+            _violation_interval(row),
         ]
         for row in best
     ]
-    height = 0.8 + len(run.segments) * max(0.17 * len(run.colours), 0.35)
-    pictures = [
-        drawing.Picture(f"segment-{name}", f"{text}, with 95% intervals.", partial(_bars, run, shown, name), height)
-        for name, text in run.captions.items()
-    ]
+    pictures = []
+    for measure, caption in run.captions.items():
+        draw = partial(bars, run, shown, measure, f"{measure} per consumer")
+        pictures.append(drawing.Picture(f"segment-{measure}", f"{caption}, with 95% intervals.", draw, height(run)))
     notes = [f"These are the {len(rows)} largest of {count:,} segments; segments.csv has all."] * (count > len(rows))
     text = f"The table is for “{run.best}”, and the figures show every policy."
     return Section("Results by segment", [text], [(headings, rows, 1)], pictures, notes)
 
 
-def _bars(run: Run, table: pd.DataFrame, measure: str, axes: Axes) -> None:
+def _violation_interval(row: Any) -> str:
+    """Older result folders have none."""
+    low = getattr(row, "violation_rate_low", math.nan)
+    return "" if math.isnan(low) else f"{percent(low, 2)} to {percent(row.violation_rate_high, 2)}"
+
+
+def height(run: Run) -> float:
+    return 0.8 + len(run.segments) * max(0.17 * len(run.colours), 0.35)
+
+
+def bars(run: Run, table: pd.DataFrame, measure: str, title: str, axes: Axes) -> None:
+    """One for each segment and policy, from the columns `measure`, `measure`_low and `measure`_high."""
     policies = list(run.colours)
     order = {"order": run.segments, "hue_order": policies, "palette": run.colours}
     sns.barplot(table, x=measure, y="segment", hue="policy", saturation=1, legend=False, ax=axes, **order)  # type: ignore[arg-type]
@@ -51,6 +63,6 @@ def _bars(run: Run, table: pd.DataFrame, measure: str, axes: Axes) -> None:
     rows = np.array([run.segments.index(segment) for segment in table.segment]) + 0.8 * within
     axes.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color=drawing.INK, linewidth=1.2)
     axes.axvline(0, color=drawing.GREY, linewidth=1)
-    axes.set_xlabel(f"{measure} per consumer")
+    axes.set_xlabel(title)
     drawing.name_rows(axes, run.segments)
     drawing.legend(axes, run.colours)

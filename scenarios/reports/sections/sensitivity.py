@@ -17,14 +17,22 @@ _MOST_MARKS = 25
 
 
 def section(run: Run) -> Section:
-    keys = run.varied or run.results.swept[:1]
-    spread = "with 95% intervals" if len(keys) == 1 else "averaged over the other swept keys"
-    pictures = [
-        drawing.Picture(f"{measure}-by-key-{number}", f"{caption}, {spread}.", partial(_curves, run, key, measure))
-        for number, key in enumerate(keys, 1)
+    curves = [
+        by_key(run, run.results.summary, measure, measure, caption, f"{measure} per consumer")
         for measure, caption in run.captions.items()
     ]
+    pictures = [picture for of_one_key in zip(*curves, strict=True) for picture in of_one_key]
     return Section("Cost and saving along the sweep", pictures=pictures)
+
+
+def by_key(run: Run, table: pd.DataFrame, measure: str, name: str, caption: str, title: str) -> list[drawing.Picture]:
+    """For each swept key, a curve for each policy, from the columns `measure`, `measure`_low and `measure`_high."""
+    keys = run.varied or run.results.swept[:1]
+    caption += ", with 95% intervals." if len(keys) == 1 else ", averaged over the other swept keys."
+    return [
+        drawing.Picture(f"{name}-by-key-{number}", caption, partial(_curves, run, table, key, measure, title))
+        for number, key in enumerate(keys, 1)
+    ]
 
 
 def trade_section(run: Run) -> Section:
@@ -38,8 +46,7 @@ def trade_section(run: Run) -> Section:
     )
 
 
-def _curves(run: Run, key: str, measure: str, axes: Axes) -> None:
-    summary = run.results.summary
+def _curves(run: Run, summary: pd.DataFrame, key: str, measure: str, title: str, axes: Axes) -> None:
     is_number = pd.api.types.is_numeric_dtype(summary[key])
     position, names = pd.factorize(summary[key])
     table = summary.assign(position=summary[key] if is_number else position)
@@ -52,7 +59,7 @@ def _curves(run: Run, key: str, measure: str, axes: Axes) -> None:
             axes.fill_between(own.position, low, high, color=run.colours[policy], alpha=0.2, linewidth=0)
     if not is_number:
         drawing.name_ticks(axes.xaxis, list(names))
-    axes.set(xlabel=drawing.axis_title(run.words(key)), ylabel=f"{measure} per consumer")
+    axes.set(xlabel=drawing.axis_title(run.words(key)), ylabel=title)
     drawing.legend(axes, run.colours)
 
 

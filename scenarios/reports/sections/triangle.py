@@ -11,7 +11,7 @@ _MOST_PICTURES = 4
 
 def section(run: Run) -> Section | None:
     population, pictures = run.experiment.population, []
-    if len(population.states) != 3:
+    if len(population.states) != 3 or run.experiment.fast_paths.unknown_to_solvers:
         return None
     horizon = run.horizon_of_advice
     when = "" if horizon.is_endless else ", in the first period"

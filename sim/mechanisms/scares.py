@@ -1,5 +1,7 @@
-"""Things that happen to a market from outside."""
+"""Privacy scares, which throw many consumers into an Alerted state at once."""
 
+import bisect
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,8 +10,11 @@ import numpy as np
 from sim import limits
 from sim.arrays import Floats
 from sim.consumers.population import Population
+from sim.driver import NEVER
 from sim.errors import InputError, check_choice, check_count, check_number, check_probability
+from sim.hooks.people import People
 from sim.luck import Luck
+from sim.mechanisms.base import Mechanism
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,3 +74,51 @@ class Scare:
             return [self.at] if self.at is not None and self.at < periods else []
         luck = Luck(seed, replication, f"event {number}/time").draw(np.arange(periods, dtype=np.uint64))
         return np.flatnonzero(luck < 1 / self.every).tolist()
+
+
+class Scares(Mechanism):
+    """A run's scares. An announced one is told to the retailer as it stands in `expected`, whose sizes may be wrong."""
+
+    local = True
+
+    def __init__(self, scares: Sequence[Scare], expected: Sequence[Scare]) -> None:
+        self._scares = scares
+        self._expected = expected
+
+    def start(self, people: People) -> None:
+        self._struck = Counter[int]()  # by period; each of a period's scares has luck of its own
+        self._timetable = self._make_timetable(people)
+        self._periods = sorted(self._timetable)
+
+    def _make_timetable(self, people: People) -> dict[int, list[int]]:
+        """By period: the numbers of the scares in it. The one that has waited longest since it struck comes first."""
+        seed = people.population.seed
+        times = [set(one.times(people.periods, seed, people.replication, n)) for n, one in enumerate(self._scares)]
+        queue = list(range(len(times)))
+        timetable = {}
+        for period in sorted(set().union(*times)):
+            timetable[period] = [number for number in queue if period in times[number]]
+            queue = [number for number in queue if period not in times[number]] + timetable[period]
+        return timetable
+
+    def next_period_due(self, period: int) -> int:
+        place = bisect.bisect_left(self._periods, period)
+        return self._periods[place] if place < len(self._periods) else NEVER
+
+    def before(self, people: People) -> None:
+        due = self._timetable.get(people.period, [])
+        while due:  # if the policy raises on hearing of one, those before it do not strike again
+            number = due.pop(0)
+            self.strike(people, people.period, self._scares[number], self._expected[number])
+
+    def strike(self, people: People, period: int, scare: Scare, expected: Scare) -> None:
+        population = people.population
+        chances = scare.chances(population)
+        target = scare.target(population)
+        luck = Luck(population.seed, people.replication, f"scare {self._struck[period]}")
+        self._struck[period] += 1
+        for block in people.blocks:
+            is_struck = luck.draw(block.cohort.key, period) < chances[block.cohort.segment]
+            block.state[is_struck] = population.scared_into(target)[block.state[is_struck]]
+            if scare.announced:
+                block.retailer.announce(expected.chances(population)[block.cohort.segment], target)

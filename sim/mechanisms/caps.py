@@ -1,17 +1,26 @@
 """Caps on the share of consumers who get an offer in one period."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import cast
 
 import numpy as np
 
-from sim.arrays import Array, Codes, Floats, Integers, Keys, inlined, kernel
+from sim.arrays import Array, Codes, Floats, Integers, inlined, kernel
+from sim.hooks.people import People
 from sim.luck import Luck
+from sim.mechanisms.base import Mechanism
 from sim.retailer.guard import GuardedPolicy
 
 _SAMPLE_STEP = 47
+
+
+class Caps(Mechanism):
+    """Keeps the offers' caps. It is the last to restrict, so that no other mechanism can break one."""
+
+    def restrict(self, people: People) -> None:
+        enforce([block.retailer for block in people.blocks], [block.offer for block in people.blocks], people.period)
 
 
 def places(cap: float, consumers: int) -> int:
@@ -28,16 +37,23 @@ def enforce(
     there is no second one.
     """
     known = retailers[0].known
-    if not (caps := known.menu.caps):
-        return
+    caps = known.menu.caps
+    uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
 
     def ask(method: str) -> Floats:
         return _joined([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
 
-    offers, keys = np.concatenate(blocks), _joined([one.known.cohort.key for one in retailers])
-    uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
-    wanted, lots = offers.copy() if uncapped else offers, Luck(known.population.seed, known.model.replication, "cap")
-    _refuse(caps, offers, lambda: ask("priority") if priority is None else priority, keys, lots, period)
+    offers = np.concatenate(blocks)
+    wanted = offers.copy() if uncapped else offers
+    keys = _joined([one.known.cohort.key for one in retailers])
+    lots = Luck(known.population.seed, known.model.replication, "cap")
+    ranks = priority
+    for offer, cap in caps.items():
+        excess = int(np.count_nonzero(offers == offer)) - places(cap, offers.size)
+        if excess > 0:
+            ranks = ask("priority") if ranks is None else ranks
+            _refuse_lowest(offers, offer, excess, ranks, lambda rows: lots.draw(keys[rows], period))
+
     if uncapped and (refused := offers != wanted).any():
         second = np.where(priority is not None and priority == np.inf, 0, ask("second_choice"))[refused]
         offers[refused] = np.where(np.isin(second, uncapped), second, 0)
@@ -50,36 +66,35 @@ def _joined(arrays: Sequence[Array]) -> Array:
     return arrays[0] if len(arrays) == 1 else cast(Array, np.concatenate(arrays))
 
 
-def _refuse(
-    caps: Mapping[int, float], offers: Codes, priority: Callable[[], Floats], keys: Keys, lots: Luck, period: int
-) -> None:
-    """Give the first offer to those whom a cap has no place for: the lowest in priority, ties by lot."""
-    ranks = None
-    for offer, cap in caps.items():
-        excess = int(np.count_nonzero(offers == offer)) - places(cap, offers.size)
-        if excess <= 0:
-            continue
-        ranks = priority() if ranks is None else ranks
-        low, high = _bracket(offers, offer, ranks, excess)
-        below, near = _applicants_between(offers, offer, ranks, low, high)
-        if not below < excess <= below + near.size:  # the sample misled
-            low, (below, near) = -np.inf, _applicants_between(offers, offer, ranks, -np.inf, np.inf)
-        _refuse_below(offers, offer, ranks, low)
-        own, excess = np.fmax(ranks[near], -np.inf), excess - below
-        bar = np.partition(own, excess - 1)[excess - 1]
-        refused, tied = near[own < bar], near[own == bar]
-        if (left := excess - refused.size) < tied.size:
-            tied = tied[np.argpartition(lots.draw(keys[tied], period), left)[:left]]
-        offers[refused] = offers[tied] = 0
+def _refuse_lowest(offers: Codes, offer: int, count: int, ranks: Floats, lots: Callable[[Integers], Floats]) -> None:
+    """Give the first offer to the `count` applicants for `offer` who rank lowest. Ties go by lot."""
+    low, high = _bracket(offers, offer, ranks, count)
+    below, near = _applicants_between(offers, offer, ranks, low, high)
+    if not below < count <= below + near.size:  # the sample misled
+        low = -np.inf
+        below, near = _applicants_between(offers, offer, ranks, low, np.inf)
+    _refuse_below(offers, offer, ranks, low)
+    count -= below
+
+    near_ranks = np.fmax(ranks[near], -np.inf)
+    bar = np.partition(near_ranks, count - 1)[count - 1]
+    refused = near[near_ranks < bar]
+    tied = near[near_ranks == bar]
+    if (left := count - refused.size) < tied.size:
+        tied = tied[np.argpartition(lots(tied), left)[:left]]
+    offers[refused] = 0
+    offers[tied] = 0
 
 
 def _bracket(offers: Codes, offer: int, ranks: Floats, count: int) -> tuple[float, float]:
     """Two ranks that very likely have the `count`th lowest applicant between them, from a sample of the applicants.
 
-    Only those between the two then have to be sorted, as in Floyd and Rivest's selection.
+    Only those between the two then have to be sorted, as in Floyd and Rivest's selection. Giving all the
+    applicants to `np.partition` makes a whole capped run about a third slower.
     """
     sample = np.sort(np.fmax(ranks[::_SAMPLE_STEP][offers[::_SAMPLE_STEP] == offer], -np.inf))
-    place, margin = count // _SAMPLE_STEP, 2 * math.isqrt(sample.size) + 2
+    place = count // _SAMPLE_STEP
+    margin = 2 * math.isqrt(sample.size) + 2
     low = sample[place - margin] if 0 <= place - margin < sample.size else -np.inf
     return float(low), float(sample[place + margin] if place + margin < sample.size else np.inf)
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel
+from sim.blocks.kernels import ALERTED, COST, COST_SQUARED, RUN, TARGETED, sum_run
 from sim.consumers.cohort import Cohort, chain_after
 from sim.luck import as_bits, bits, period_key, spread
-from sim.market.kernels import ALERTED, COST, COST_SQUARED, RUN, TARGETED, sum_run
 from sim.retailer.guard import GuardedPolicy
 from sim.source import is_ours
 
@@ -47,21 +47,24 @@ class Columns(NamedTuple):
 
 def as_threshold_retailer(truth: Cohort, retailer: GuardedPolicy) -> Retailer | None:
     """None unless the model is the paper's, and the policy a threshold that reads each response as one state."""
-    menu, responses = truth.menu, truth.menu.fixed_responses
+    menu = truth.menu
+    responses = menu.fixed_responses
     if not is_ours(type(retailer.policy)) or responses is None or responses.shape != (2, 2) or menu.has_signals:
         return None
     if (promised := retailer.policy.promised_thresholds()) is None:
         return None
     nearer_alerted = np.array([-1.0, 1.0])
     if promised.telling_costs is not None:
-        nearer_alerted = np.abs(responses[1] - promised.telling_costs[0]) - np.abs(
-            responses[1] - promised.telling_costs[1]
-        )
-    return Retailer(*promised[:3], 1.0 * (nearer_alerted > 0)) if nearer_alerted.all() else None
+        from_normal = np.abs(responses[1] - promised.telling_costs[0])
+        from_alerted = np.abs(responses[1] - promised.telling_costs[1])
+        nearer_alerted = from_normal - from_alerted
+    if not nearer_alerted.all():
+        return None
+    return Retailer(promised.threshold, promised.belief, promised.chains, reading=1.0 * (nearer_alerted > 0))
 
 
 @kernel
-def leap(
+def run_periods(
     one_per_chain: tuple[int, ...],
     clock: Integers,
     until: int,

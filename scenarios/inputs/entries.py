@@ -1,0 +1,124 @@
+"""The entries of a scenario's `policies`, `mechanisms` and `metrics`, made into objects.
+
+An entry is a name, or a table with `use` and options. From Python, a class or an object can stand for either name.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import Any
+
+from scenarios.inputs import schema, values
+from scenarios.inputs.document import entry_name
+from scenarios.inputs.plugins import MECHANISM, POLICY, Catalogue, Role, role_of
+from sim.errors import InputError, PolicyError, check_choice, located, shown
+from sim.hooks.extension import Extension
+from sim.mechanisms.own_consumers import OwnConsumers
+from sim.names import usual_name
+from sim.retailer.guard import describe_fault
+from sim.retailer.policy import Policy
+from sim.source import is_ours
+
+Entry = str | Mapping[str, Any] | type | Extension
+
+_OF_ANY_ENTRY = ("use", "name")
+_OF_ANY_POLICY = (*_OF_ANY_ENTRY, "knows", "assumes")
+
+
+def policy(entry: Any, catalogue: Catalogue) -> Policy:
+    if isinstance(entry, Policy):
+        return entry
+    table = _as_table(entry, POLICY)
+    with located("policies"):
+        kind = _class_of(table["use"], POLICY, catalogue)
+    with located(f"policies.{entry_name(table)}"):
+        made: Policy = _made(kind, kind, _options(table, kind, _OF_ANY_POLICY))
+        made.name = entry_name(table)
+        made.knows = table.get("knows", made.knows)
+        if "assumes" in table:
+            with located("assumes"):
+                made.assumes = values.assumptions(schema.parse(schema.PolicyAssumesKeys, table["assumes"]))
+    return made
+
+
+def extension(entry: Any, role: Role, catalogue: Catalogue) -> Any:
+    """A mechanism or a metric."""
+    table = _as_table(entry, role)
+    use = table["use"]
+    with located(role.key):
+        kind = _class_of(type(use) if isinstance(use, Extension) else use, role, catalogue)
+    if entry is use and isinstance(use, Extension):
+        return use
+    with located(f"{role.key}.{entry_name(table)}"):
+        if not issubclass(kind, Extension):
+            made = _made(kind, partial(OwnConsumers, kind), _options(table, OwnConsumers, _OF_ANY_ENTRY))
+        elif isinstance(use, Extension):
+            options = _options(use.given_options() | table, kind, _OF_ANY_ENTRY)
+            made = _made(kind, lambda **changes: use.with_options(changes), options)
+        else:
+            made = _made(kind, kind, _options(table, kind, _OF_ANY_ENTRY))
+    vars(made)["name"] = entry_name(table)
+    return made
+
+
+def _as_table(entry: Any, role: Role) -> dict[str, Any]:
+    table = entry if isinstance(entry, dict) else {"use": entry}
+    if not isinstance(table.get("use"), str | type | Extension):
+        raise InputError(f"{shown(entry)} names no {role.singular}. Write one such as {role.example}.", role.key)
+    return table
+
+
+def _class_of(use: Any, role: Role, catalogue: Catalogue) -> type:
+    if isinstance(use, str):
+        return catalogue.find(role, use)
+    if role_of(use) != role:
+        own_class = use if isinstance(use, type) else type(use)
+        bases = "Mechanism or Consumer" if role == MECHANISM else role.singular.title()
+        raise InputError(f"{own_class.__name__} is not a {role.singular}. Give a subclass of {bases}.")
+    kind: type = use
+    return kind
+
+
+@cache
+def _parameters(kind: type) -> list[inspect.Parameter]:
+    """Those of its `__init__` that can be given by name."""
+    _, *parameters = inspect.signature(kind.__init__).parameters.values()  # type: ignore[misc]
+    return [one for one in parameters if one.kind not in (one.POSITIONAL_ONLY, one.VAR_POSITIONAL)]
+
+
+def _options(table: Mapping[str, Any], kind: type, common: tuple[str, ...]) -> dict[str, Any]:
+    """The checked arguments for a class, from an entry's table."""
+    named = [one for one in _parameters(kind) if one.kind is not one.VAR_KEYWORD]
+    takes_any = len(named) < len(_parameters(kind))
+    options = {}
+    for key, value in table.items():
+        if not takes_any:
+            check_choice(key, [*(one.name for one in named), *common], "option")
+        if key not in common:
+            with located(key):
+                options[key] = values.distribution(value) if values.is_distribution(value) else value
+    for one in named:
+        if one.default is one.empty and one.name not in options:
+            example = f'{{ use = "{usual_name(kind)}", {one.name} = ... }}'
+            raise InputError(f"this is missing. Write the entry as {example}.", one.name)
+    return options
+
+
+def _made(kind: type, make: Callable[..., Any], options: Mapping[str, Any]) -> Any:
+    try:
+        return make(**options)
+    except InputError:
+        raise
+    except Exception as error:
+        if is_ours(kind):
+            raise
+        raise PolicyError(f"making it raised {describe_fault(error)}") from error
+
+
+def as_entry(entry: Any) -> Any:
+    """An entry as run.json records it, even if it was given as an object."""
+    if not isinstance(entry, Policy):
+        return values.to_plain(entry)
+    names = [*(one.name for one in _parameters(type(entry))), "knows", "assumes"]
+    options = {name: getattr(entry, name, None) for name in names}
+    return values.to_plain({"use": entry.usual_name(), **options, "name": entry.label})

@@ -1,0 +1,1 @@
+"""Simulated consumers as columns, and the compiled steps that act on them."""

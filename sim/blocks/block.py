@@ -1,0 +1,159 @@
+"""A block of simulated consumers, small enough to stay in the processor's cache."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sim.arrays import Flags, Floats, Integers
+from sim.blocks import fused, kernels
+from sim.blocks.responses import Responses
+from sim.consumers.cohort import Cohort
+from sim.driver import Feed
+from sim.luck import Luck
+from sim.retailer.guard import GuardedPolicy
+from sim.retailer.knowledge import Feedback
+
+_MOST_TOTALS_TRACED = 2**19
+
+
+class Block(Feed):
+    """The columns of the consumers in `rows`. Each period's sums are added to its row of `period_totals`.
+
+    A consumer who is not `active` gets the first offer, costs nothing, is not seen and does not count as Alerted.
+    """
+
+    def __init__(
+        self, rows: slice, cohort: Cohort, retailer: GuardedPolicy, discount: float, period_totals: Floats
+    ) -> None:
+        super().__init__(retailer)
+        self.rows = rows
+        self.cohort = cohort
+        self._discount = discount
+        self._period_totals = period_totals
+
+        self.state = np.zeros(cohort.size, np.uint8)
+        self.next_state = np.zeros(cohort.size, np.uint8)
+        self.active = np.ones(cohort.size, bool)
+        self.violated = np.zeros(cohort.size, bool)  # in the latest period, and kept only while `keeps_violated`
+        self.total = np.zeros(cohort.size)
+        self.targeted = np.zeros(cohort.size, np.int32)
+        self.violations = np.zeros(cohort.size, np.int32)
+
+        self.keeps_violated = False
+        self.seen: Feedback | None = None  # this period's feedback, once anyone has asked for it
+        # It is given a period and, from that one on, each consumer's total after each: period × consumer.
+        # Unlike a hook, it does not keep the fused kernel from running.
+        self.on_totals: Callable[[Block, int, Floats], None] | None = None
+        self._has_had_absences = False
+        self._absent: Flags | None = None  # who was not active when this period's offers went out
+
+        seed = retailer.known.population.seed
+        replication = retailer.known.model.replication
+        tells_state = retailer.policy.is_told_state
+        self.responses = Responses(cohort, self.offer, self.state, seed, replication, tells_state=tells_state)
+        self._move_key = Luck(seed, replication, "move").key
+        kernels.draw_states(cohort.initial, Luck(seed, replication, "initial").draw(cohort.key), self.state)
+
+    # What mechanisms change.
+
+    def set_active(self, active: Flags | bool, rows: slice | int = slice(None)) -> None:
+        self.active[rows] = active
+        self._has_had_absences |= not np.all(active)
+
+    def set_offer(self, offer: Integers) -> None:
+        self.offer[:] = offer
+        self._withhold_offers_from_the_absent()
+
+    def _withhold_offers_from_the_absent(self) -> None:
+        if self._absent is not None:
+            self.offer[self._absent] = 0
+
+    # The steps of a period.
+
+    def choose(self, period: int) -> None:
+        super().choose(period)
+        self.seen = None
+        self._absent = ~self.active if self._has_had_absences else None
+        self._withhold_offers_from_the_absent()
+
+    def respond(self, period: int) -> None:
+        self.responses.draw_costs(period)
+        self.settle()
+
+    def settle(self) -> None:
+        """Work out what the costs that were drawn come to, and who was violated."""
+        self.responses.apply_margins_and_prices(self._absent)
+        if self.keeps_violated:
+            menu = self.cohort.menu
+            self.violated = (self.offer >= menu.first_targeted) & (self.state >= menu.first_alerted)
+
+    def book(self, period: int) -> None:
+        menu = self.cohort.menu
+        kernels.accumulate(
+            self._discount**period,
+            menu.first_targeted,
+            menu.first_alerted,
+            self.offer,
+            self.state if self._absent is None else self.state * ~self._absent,
+            self.responses.cost,
+            self.total,
+            self.targeted,
+            self.violations,
+            self._period_totals[period],
+        )
+        if self.on_totals is not None:
+            self.on_totals(self, period, self.total[None])
+
+    def feedback(self, period: int) -> Feedback:
+        if self.seen is None:
+            self.seen = self.responses.report(period, self._absent)
+        return self.seen
+
+    def move(self, period: int) -> None:
+        cohort = self.cohort
+        self.next_state[:] = self.state
+        if cohort.states == 2 and len(cohort.chains) <= 2:
+            kernels.move_two_states(self._move_key, period, cohort.key, cohort.chains, self.offer, self.next_state)
+        else:
+            chains = cohort.distinct_chains
+            kernels.move(cohort.one_per_state, self._move_key, period, cohort.key, chains, self.offer, self.next_state)
+
+    def move_again(self, row: int, period: int) -> None:
+        """For one consumer whose state has been changed since `move`, with the same luck."""
+        one = self.cohort.take(np.array([row]))
+        own = slice(row, row + 1)
+        self.next_state[own] = self.state[own]
+        kernels.move(
+            one.one_per_state, self._move_key, period, one.key, one.chains, self.offer[own], self.next_state[own]
+        )
+
+    def advance(self, period: int) -> None:
+        self.state[:] = self.next_state
+
+    def run_fused(self, clock: Integers, until: int) -> bool:
+        cohort = self.cohort
+        if self._has_had_absences or (retailer := fused.as_threshold_retailer(cohort, self.retailer)) is None:
+            return False
+        self.retailer.forget_answers()
+        first = int(clock[0])
+        trace = np.empty((0, 0))
+        if self.on_totals is not None:
+            until = min(until, first + max(_MOST_TOTALS_TRACED // cohort.size, 8))
+            trace = np.empty((until - first, cohort.size))
+        fused.run_periods(
+            (0,) * max(len(cohort.chains), len(retailer.chains)),
+            clock,
+            int(until),
+            float(self._discount),
+            self._move_key,
+            cohort.key,
+            cohort.chains,
+            cohort.mean_cost,
+            retailer,
+            fused.Columns(self.state, self.offer, self.responses.cost, self.total, self.targeted, self.violations),
+            self._period_totals,
+            trace,
+        )
+        if self.on_totals is not None:
+            self.on_totals(self, first, trace)
+        return True

@@ -1,0 +1,1 @@
+"""How mechanisms and metrics are joined to the steps of a period."""

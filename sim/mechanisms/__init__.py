@@ -1,0 +1,1 @@
+"""Things that happen to consumers. Each is one file on `base.Mechanism`."""

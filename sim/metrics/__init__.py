@@ -1,0 +1,1 @@
+"""Numbers that are measured for each consumer."""
