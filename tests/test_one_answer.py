@@ -15,6 +15,7 @@ from scenarios.inputs.scenario import Scenario
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Knowledge
 from tests import oracles
+from tests.extensions import Idle
 from tests.models import exact_costs
 from tests.random_models import POLICIES, random_scenario
 
@@ -80,6 +81,14 @@ def test_running_stepping_blocks_and_copies_change_no_digit(policy, seed):
     for other in (cut, copy.deepcopy(paused), pickle.loads(pickle.dumps(paused)), paused):
         pd.testing.assert_frame_equal(other.run(), stepped.history(), check_exact=True)
         pd.testing.assert_frame_equal(other.totals(), stepped.totals(), check_exact=True)
+
+
+@for_every_policy(2)
+def test_a_mechanism_that_changes_nothing_and_a_metric_change_no_digit(policy, seed):
+    scenario = model(seed, policy) | {"output": {"exact_cost": False}}
+    usual, hooked = couponsim.run(scenario), couponsim.run(scenario, mechanisms=[Idle()], metrics=["longest-streak"])
+    for table in ("segments", "periods", "journeys"):
+        pd.testing.assert_frame_equal(getattr(usual, table), getattr(hooked, table), check_exact=True)
 
 
 def log_of(scenario, folder):

@@ -17,6 +17,7 @@ from couponsim.page.play import Play
 from couponsim.page.what_if import WhatIf
 from scenarios.inputs.scenario import Scenario
 from sim import InputError, threads
+from tests.extensions import Budget, Grudges, Grudging
 from tests.models import ROOT, small
 
 STORED = ROOT / "tests/data/format-1"
@@ -188,3 +189,25 @@ def test_each_slider_names_its_own_segment_and_none_is_idle():
     assert [shown[f"Chance of becoming Alerted in “{number}”"] for number in (1, 2, 3)] == [0.01, 0.02, 0.03]
     assert "Cost of a “targeted” offer when Alerted" not in shown
     assert tried(form).policy_in_words().notes == ["These are the first 12 of 15 groups."]
+
+
+@pytest.mark.parametrize("entry", ["grudges", Grudges(), Grudging], ids=str)
+def test_a_mechanism_has_a_switch_and_sliders_that_give_what_run_gives(entry):
+    scenario = small(periods=12, mechanisms=[entry], metrics=["ever-violated"], replications=2)
+    form = Form(Scenario(scenario, plugins=[Grudges]))
+    name = "grudging" if entry is Grudging else "grudges"
+    for changes, mechanisms in [({}, [Grudges()]), ({"Option “after”": 1.0}, [Grudges(1)]), ({name: False}, [])]:
+        shown, expected = tried(form, changes), scenarios.run(scenario, mechanisms=mechanisms)
+        assert shown.run.results.summary.cost.tolist() == pytest.approx(expected.summary.cost.tolist(), rel=1e-12)
+        downloaded = scenarios.run(tomllib.loads(shown.toml()), plugins=[Grudges, Grudging])
+        assert downloaded.summary.cost.tolist() == pytest.approx(expected.summary.cost.tolist(), rel=1e-12)
+        assert "ever-violated" in shown.metrics().html()
+        assert shown.policy_in_words().notes == [f"These rules leave the mechanism “{name}” aside."] * len(mechanisms)
+
+
+def test_no_sample_stands_in_under_a_mechanism_that_is_not_local(monkeypatch):
+    monkeypatch.setattr(what_if, "_MOST_WORK", 1)
+    monkeypatch.setattr(what_if, "_FEWEST_SAMPLED", 30)
+    shown = tried(form_of(small(periods=3, mechanisms=[Budget(250)], policies=["always"])))
+    assert shown.run.results.summary.targeted_share[0] == pytest.approx(250 / 900)
+    assert (Play.of(shown.run, "always").steps.offer == "targeted").sum() == 250
