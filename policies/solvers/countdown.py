@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from policies.solvers.waiting import NEVER, copy_consumer, telling_offers
+from policies.solvers.waiting import NEVER, copy_consumer, count_distinct_restarts, telling_offers
 from sim.arrays import Codes, Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort, chain_after
 from sim.horizon import Horizon
@@ -36,16 +36,27 @@ class CountdownSolution:
 
     def choose(self, period: int, belief: Floats) -> Codes:
         """The best offers in `period`, for beliefs that are state × consumer."""
-        left, model = self.horizon.periods - period, (self.generic, self.advantage, self.least, self.offers)
-        return _choose(*model, self.waits.column, self.horizon.discount, self.tie, left, belief)
+        return _choose(
+            self.generic,
+            self.advantage,
+            self.least,
+            self.offers,
+            self.waits.column,
+            self.horizon.discount,
+            self.tie,
+            self.horizon.periods - period,
+            belief,
+        )
 
 
 def solve(cohort: Cohort, horizon: Horizon, *, first_reveals: bool = False) -> CountdownSolution:
     """Takes the same offers to reveal the state as `waiting.solve` does."""
     model = np.vstack([cohort.initial, cohort.chains.reshape(-1, cohort.size)])
     is_new = np.append(True, (model[:, 1:] != model[:, :-1]).any(axis=0))
-    distinct, column = cohort.take(np.flatnonzero(is_new)), np.cumsum(is_new) - 1
-    offers, tie = telling_offers(cohort, first_reveals), _TIE * float(np.ptp(cohort.mean_cost))
+    distinct = cohort.take(np.flatnonzero(is_new))
+    column = np.cumsum(is_new) - 1
+    offers = telling_offers(cohort, first_reveals)
+    tie = _TIE * float(np.ptp(cohort.mean_cost))
     base = cohort.mean_cost[0, 0]  # measured from the first offer's cost, nothing large cancels
     advantage, least, wait, offer, cost = _solve(
         distinct.initial, distinct.chains, cohort.mean_cost - base, offers, horizon.discount, horizon.periods, tie
@@ -72,28 +83,38 @@ def _best_plan(
     A tie goes to the earlier plan, and then to the more personal offer, as the paper targets at p = τ.
     With `only_if_now` it stops as soon as it is clear that the best plan does not send now.
     """
-    # `bar` is what a later plan must beat. The 1e-300 below makes that strict where `tie` is 0.
-    states, gain, wait, choice, weight, bar = len(generic), 0.0, NEVER, 0, 1.0, 0.0
+    states = len(generic)
+    gain = 0.0
+    wait = NEVER
+    choice = 0
+    weight = 1.0
+    bar = 0.0  # what a later plan must beat
     for n in range(left if may_wait else 1):
         if wait == NEVER:
             bar = weight * tie
         if may_wait and weight * least[left - n] > bar:  # later plans are averages of entries that are no less
             break
-        value, best = np.inf, 0
+        value = np.inf
+        best = 0
         for j in range(advantage.shape[1]):
             own = 0.0
             for k in range(states):
                 own += belief[0, k] * advantage[left - n, j, k]
             if own <= value + tie:
-                value, best = own, j
+                value = own
+                best = j
         if weight * value <= bar or not may_wait:
-            gain, wait, choice, bar = weight * value, n, best, weight * (value - tie) - 1e-300
+            gain = weight * value
+            wait = n
+            choice = best
+            bar = weight * (value - tie) - 1e-300  # the last term keeps it strict where `tie` is 0
         if only_if_now and wait != 0:
             break
         for to in range(states):
-            belief[1, to] = 0
+            moved = 0.0
             for k in range(states):
-                belief[1, to] += belief[0, k] * generic[k, to]
+                moved += belief[0, k] * generic[k, to]
+            belief[1, to] = moved
         for k in range(states):
             belief[0, k] = belief[1, k]
         weight *= discount
@@ -104,20 +125,29 @@ def _best_plan(
 def _solve(
     initial: Floats, chains: Floats, cost: Floats, offers: Integers, discount: float, periods: int, tie: float
 ) -> tuple[Floats, Floats, Integers, Codes, Floats]:
-    (states, size), restarts, may_wait = initial.shape, offers.size * len(initial), offers[0] != 0
-    advantages, leasts = np.zeros((size, periods + 1, offers.size, states)), np.full((size, periods + 1), np.inf)
-    waits, sent = (
-        np.full((periods + 1, 1 + restarts, size), periods, np.int32),
-        np.zeros((periods + 1, 1 + restarts, size), np.uint8),
-    )
-    generic, belief, costs = np.empty((states, states)), np.empty((2, states)), np.empty(size)
-    lazy, later_lazy, later = np.empty(states), np.empty(states), np.empty(restarts)
+    states, size = initial.shape
+    restarts = offers.size * states
+    distinct = count_distinct_restarts(chains, offers)
+    may_wait = offers[0] != 0
+    advantages = np.zeros((size, periods + 1, offers.size, states))
+    leasts = np.full((size, periods + 1), np.inf)
+    waits = np.full((periods + 1, 1 + restarts, size), periods, np.int32)
+    sent = np.zeros((periods + 1, 1 + restarts, size), np.uint8)
+    costs = np.empty(size)
+    generic = np.empty((states, states))
+    belief = np.empty((2, states))
+    lazy = np.empty(states)  # L_m
+    later_lazy = np.empty(states)  # L_{m−1}
+    later = np.empty(restarts)  # V_{m−1} at each restart
     for i in range(size):
         copy_consumer(chains[0], i, generic)
-        advantage, least = advantages[i], leasts[i]
-        lazy[:], later[:] = 0, 0  # L_m, and V_m at each restart, for m = 0
+        advantage = advantages[i]
+        least = leasts[i]
+        lazy[:] = 0
+        later[:] = 0
         for left in range(1, periods + 1):
-            later_lazy[:], least[left] = lazy, least[left - 1]
+            later_lazy[:] = lazy
+            least[left] = least[left - 1]
             for k in range(states):
                 lazy[k] = cost[0, k]
                 for to in range(states):
@@ -126,7 +156,8 @@ def _solve(
                 j, k = divmod(restart, states)
                 advantage[left, j, k] = cost[offers[j], k] - lazy[k] + discount * later[restart]
                 least[left] = min(least[left], advantage[left, j, k])
-            for plan in range(0 if left == periods else 1, 1 + restarts):
+            # Plan 0 is from the initial belief, which only the first period has.
+            for plan in range(0 if left == periods else 1, 1 + distinct):
                 j, origin = divmod(max(plan - 1, 0), states)
                 value = 0.0
                 for k in range(states):
@@ -134,11 +165,17 @@ def _solve(
                     value += belief[0, k] * lazy[k]
                 gain, wait, choice = _best_plan(generic, advantage, least, may_wait, discount, tie, left, belief, False)
                 if wait != NEVER:
-                    waits[left, plan, i], sent[left, plan, i] = wait, offers[choice]
+                    waits[left, plan, i] = wait
+                    sent[left, plan, i] = offers[choice]
                 if plan:
                     later[plan - 1] = value + gain
                 else:
                     costs[i] = value + gain
+            for repeat in range(distinct, restarts):
+                original = repeat - distinct
+                later[repeat] = later[original]
+                waits[left, 1 + repeat, i] = waits[left, 1 + original, i]
+                sent[left, 1 + repeat, i] = sent[left, 1 + original, i]
     return advantages, leasts, waits, sent, costs
 
 
@@ -155,7 +192,9 @@ def _choose(
     beliefs: Floats,
 ) -> Codes:
     states, size = beliefs.shape
-    out, generic, belief = np.zeros(size, np.uint8), np.empty((states, states)), np.empty((2, states))
+    out = np.zeros(size, np.uint8)
+    generic = np.empty((states, states))
+    belief = np.empty((2, states))
     for i in range(size):
         own = column[i]
         copy_consumer(generics, own, generic)

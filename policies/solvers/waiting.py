@@ -18,6 +18,7 @@ from sim.consumers.cohort import Cohort, chain_after
 
 NEVER = -1
 _PRECISION = 1e-15
+_CHECKSUM_MULTIPLIER = 0.5772156649  # any awkward number will do: the checksum only has to tell when vectors repeat
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,8 @@ def eliminate(matrix: Floats, right: Floats) -> None:
     size = right.size
     for pivot in range(size):
         for row in range(pivot + 1, size):
+            if matrix[row, pivot] == 0:  # most are, since a plan leads only to the restarts of one offer
+                continue
             factor = matrix[row, pivot] / matrix[pivot, pivot]
             for column in range(pivot, size):
                 matrix[row, column] -= factor * matrix[pivot, column]
@@ -78,19 +81,35 @@ def copy_consumer(columns: Floats, i: int, out: Floats) -> None:
 
 
 @inlined
+def count_distinct_restarts(chains: Floats, offers: Integers) -> int:
+    """Where one chain serves all offers, the first offer's restarts are every offer's. The rest repeat them in turn."""
+    states: int = chains.shape[1]
+    return states if len(chains) == 1 else states * offers.size
+
+
+@inlined
 def _delay(generic: Floats, vectors: Floats, scratch: Floats) -> tuple[float, float]:
     """Multiply each vector by G. Returns the least entry, if below 0, and a checksum that shows repeats."""
-    least, checksum = 0.0, 0.0
+    least = 0.0
+    checksum = 0.0
     for j in range(len(vectors)):
         for k in range(len(generic)):
-            scratch[k] = 0
+            delayed = 0.0
             for to in range(len(generic)):
-                scratch[k] += generic[k, to] * vectors[j, to]
+                delayed += generic[k, to] * vectors[j, to]
+            scratch[k] = delayed
         for k in range(len(generic)):
-            # Any awkward multiplier will do: the checksum only has to tell when the vectors repeat.
-            least, checksum = min(least, scratch[k]), 0.5772156649 * checksum + scratch[k]
+            least = min(least, scratch[k])
+            checksum = _CHECKSUM_MULTIPLIER * checksum + scratch[k]
             vectors[j, k] = scratch[k]
     return least, checksum
+
+
+@inlined
+def _checksum_to_remember(periods_waited: int, latest: float, remembered: float) -> float:
+    """Brent's test finds a cycle of any length by comparing with the value at the last power of 2."""
+    is_power_of_two = periods_waited & (periods_waited - 1) == 0
+    return latest if is_power_of_two else remembered
 
 
 @inlined
@@ -114,56 +133,88 @@ def best_plans(
     scratch: Floats,
 ) -> None:
     """The best plan from each row of `beliefs`, for one consumer. Uses up `vectors`, which start as d."""
-    gain[:], wait[:], choice[:] = 0, NEVER, 0
-    tolerance, weight, n, earlier = _tolerance(vectors), 1.0, 0, np.inf
+    gain[:] = 0
+    wait[:] = NEVER
+    choice[:] = 0
+    tolerance = _tolerance(vectors)
+    weight = 1.0
+    periods_waited = 0
+    earlier_checksum = np.inf
     while True:
         worst = -np.inf
-        for m in range(len(beliefs)):
+        for row in range(len(beliefs)):
             for j in range(len(vectors)):
                 value = 0.0
                 for k in range(len(generic)):
-                    value += beliefs[m, k] * vectors[j, k]
+                    value += beliefs[row, k] * vectors[j, k]
                 # A tie goes to the offer now, as the paper targets at p = τ.
-                if weight * value < gain[m] or (n == 0 and value == gain[m]):
-                    gain[m], wait[m], choice[m] = weight * value, n, j
-            worst = max(worst, gain[m])
+                if weight * value < gain[row] or (periods_waited == 0 and value == gain[row]):
+                    gain[row] = weight * value
+                    wait[row] = periods_waited
+                    choice[row] = j
+            worst = max(worst, gain[row])
         least, checksum = _delay(generic, vectors, scratch)
-        weight, n = weight * discount, n + 1
+        weight *= discount
+        periods_waited += 1
         # Later vectors are averages of this one's entries, so none can do better than the least.
         # Nor can a repeat, whether the chain has settled or goes round in a cycle.
-        if worst <= weight * least + tolerance or abs(checksum - earlier) <= tolerance:
+        if worst <= weight * least + tolerance or abs(checksum - earlier_checksum) <= tolerance:
             return
-        earlier = checksum if n & (n - 1) == 0 else earlier  # Brent's test for a cycle: remember at powers of 2
+        earlier_checksum = _checksum_to_remember(periods_waited, checksum, earlier_checksum)
+
+
+@inlined
+def _has_chains_of_previous(chains: Floats, i: int) -> bool:
+    same = i > 0
+    for offer in range(chains.shape[0]):
+        for k in range(chains.shape[1]):
+            for to in range(chains.shape[2]):
+                same = same and chains[offer, k, to, i] == chains[offer, k, to, i - 1]
+    return same
 
 
 @kernel
 def _solve(chains: Floats, cost: Floats, offers: Integers, discount: float) -> tuple[Floats, Floats]:
-    states, size, restarts = chains.shape[1], chains.shape[-1], offers.size * chains.shape[1]
-    lazy_costs, advantages = np.empty((states, size)), np.empty((offers.size, states, size))
-    generic, system, lazy = np.empty((states, states)), np.empty((states, states)), np.empty(states)
-    beliefs, once = np.empty((restarts, states)), np.empty(restarts)
-    advantage, gain, scratch = np.empty(restarts), np.empty(restarts), np.empty((2, states))
-    plans, vectors = np.empty((2, restarts), np.int64), np.empty((offers.size, states))
+    """L and d for each consumer. The working arrays are made once, as that takes longer than a small solve."""
+    states = chains.shape[1]
+    size = chains.shape[-1]
+    restarts = offers.size * states
+    lazy_costs = np.empty((states, size))
+    advantages = np.empty((offers.size, states, size))
+    generic = np.empty((states, states))
+    system = np.empty((states, states))
+    lazy = np.empty(states)
+    beliefs = np.empty((count_distinct_restarts(chains, offers), states))
+    once = np.empty(restarts)
+    advantage = np.empty(restarts)
+    gain = np.empty(len(beliefs))
+    plans = np.empty((2, len(beliefs)), np.int64)
+    vectors = np.empty((offers.size, states))
     matrix = np.empty((restarts, restarts))
+    scratch = np.empty((2, states))
+    base = cost[0, 0]  # measured from the first offer's cost, nothing large cancels
     for i in range(size):
-        copy_consumer(chains[0], i, generic)
-        base = cost[0, 0]
-        for k in range(states):
-            lazy[k] = cost[0, k] - base
-            for to in range(states):
-                system[k, to] = (k == to) - discount * generic[k, to]
-        eliminate(system, lazy)
-        for restart in range(restarts):
-            offer, state = offers[restart // states], restart % states
-            once[restart] = cost[offer, state] - base - lazy[state]
-            for to in range(states):
-                beliefs[restart, to] = chains[chain_after(offer, chains), state, to, i]
-                once[restart] += discount * beliefs[restart, to] * lazy[to]
-        _iterate(generic, beliefs, once, discount, advantage, vectors, gain, plans, matrix, scratch)
-        for restart in range(restarts):
-            advantages[restart // states, restart % states, i] = advantage[restart]
+        if not _has_chains_of_previous(chains, i):
+            copy_consumer(chains[0], i, generic)
+            for k in range(states):
+                lazy[k] = cost[0, k] - base
+                for to in range(states):
+                    system[k, to] = (k == to) - discount * generic[k, to]
+            eliminate(system, lazy)
+            for j, offer in enumerate(offers):
+                for k in range(states):
+                    restart = j * states + k
+                    once[restart] = cost[offer, k] - base - lazy[k]
+                    for to in range(states):
+                        chance = chains[chain_after(offer, chains), k, to, i]
+                        once[restart] += discount * chance * lazy[to]
+                        if restart < len(beliefs):
+                            beliefs[restart, to] = chance
+            _iterate(generic, beliefs, once, discount, advantage, vectors, gain, plans, matrix, scratch)
         for k in range(states):
             lazy_costs[k, i] = lazy[k] + base / (1 - discount)
+            for j in range(offers.size):
+                advantages[j, k, i] = advantage[j * states + k]
     return lazy_costs, advantages
 
 
@@ -180,42 +231,61 @@ def _iterate(
     matrix: Floats,
     scratch: Floats,
 ) -> None:
-    """Policy iteration from "never again", under which d is `once`. Leaves d in `advantage`."""
-    (restarts, states), wait, choice = beliefs.shape, plans[0], plans[1]
+    """Policy iteration from "never again", under which d is `once`. Leaves d in `advantage`.
+
+    `beliefs`, `gain` and `plans` are for the distinct restarts only.
+    """
+    distinct, states = beliefs.shape
+    restarts = once.size
+    wait = plans[0]
+    choice = plans[1]
     advantage[:] = once
-    previous = np.inf
+    previous_gain = np.inf
     while True:
         for restart in range(restarts):
             vectors[restart // states, restart % states] = advantage[restart]
         best_plans(generic, vectors, beliefs, discount, gain, wait, choice, scratch[0])
-        if gain.sum() >= previous:  # each round gains until the plans repeat or only rounding is left
+        total_gain = 0.0
+        for _ in range(restarts // distinct):
+            for row in range(distinct):
+                total_gain += gain[row]
+        if total_gain >= previous_gain:  # each round gains until the plans repeat or only rounding is left
             return
-        previous = gain.sum()
+        previous_gain = total_gain
         matrix[:] = 0
         for restart in range(restarts):
-            matrix[restart, restart], advantage[restart] = 1, once[restart]
-            if wait[restart] == NEVER:
+            matrix[restart, restart] = 1
+            advantage[restart] = once[restart]
+        for row in range(distinct):
+            if wait[row] == NEVER:
                 continue
+            # The discounted chance of each state when the plan sends its offer.
             for k in range(states):
-                scratch[0, k] = discount * beliefs[restart, k]
-            for _ in range(wait[restart]):
+                scratch[0, k] = discount * beliefs[row, k]
+            for _ in range(wait[row]):
                 for to in range(states):
-                    scratch[1, to] = 0
+                    moved = 0.0
                     for k in range(states):
-                        scratch[1, to] += scratch[0, k] * generic[k, to]
+                        moved += scratch[0, k] * generic[k, to]
+                    scratch[1, to] = moved
                 for to in range(states):
                     scratch[0, to] = discount * scratch[1, to]
-            for k in range(states):
-                matrix[restart, choice[restart] * states + k] -= scratch[0, k]
+            for restart in range(row, restarts, distinct):
+                for k in range(states):
+                    matrix[restart, choice[row] * states + k] -= scratch[0, k]
         eliminate(matrix, advantage)
 
 
 @kernel
 def _plans(generics: Floats, advantages: Floats, beliefs: Floats, discount: float) -> tuple[Floats, Integers, Integers]:
     states, size = beliefs.shape
-    gain, wait, choice = np.empty(size), np.empty(size, np.int64), np.empty(size, np.int64)
-    generic, vectors = np.empty((states, states)), np.empty(advantages.shape[:2])
-    belief, scratch = np.empty((1, states)), np.empty(states)
+    gain = np.empty(size)
+    wait = np.empty(size, np.int64)
+    choice = np.empty(size, np.int64)
+    generic = np.empty((states, states))
+    vectors = np.empty(advantages.shape[:2])
+    belief = np.empty((1, states))
+    scratch = np.empty(states)
     for i in range(size):
         copy_consumer(generics, i, generic)
         copy_consumer(advantages, i, vectors)
@@ -241,21 +311,32 @@ def _narrow(low: float, high: float, at_normal: float, at_alerted: float) -> tup
 def _bands(generics: Floats, advantages: Floats, discount: float) -> tuple[Floats, Floats]:
     """The last offer is best where it beats every other plan: on an intersection of half-lines."""
     size = generics.shape[-1]
-    lows, highs = np.empty(size), np.empty(size)
-    generic, vectors, scratch = np.empty((2, 2)), np.empty(advantages.shape[:2]), np.empty(2)
+    lows = np.full(size, np.nan)
+    highs = np.full(size, np.nan)
+    generic = np.empty((2, 2))
+    vectors = np.empty(advantages.shape[:2])
+    scratch = np.empty(2)
     for i in range(size):
         copy_consumer(generics, i, generic)
         copy_consumer(advantages, i, vectors)
-        normal, alerted, tolerance, weight = vectors[-1, 0], vectors[-1, 1], _tolerance(vectors), 1.0
-        (low, high), n, earlier = _narrow(0.0, 1.0, normal, alerted), 0, np.inf
+        normal = vectors[-1, 0]
+        alerted = vectors[-1, 1]
+        low, high = _narrow(0.0, 1.0, normal, alerted)
+        tolerance = _tolerance(vectors)
+        weight = 1.0
+        periods_waited = 0
+        earlier_checksum = np.inf
         while low <= high:
             for j in range(len(vectors)):
                 low, high = _narrow(low, high, normal - weight * vectors[j, 0], alerted - weight * vectors[j, 1])
             least, checksum = _delay(generic, vectors, scratch)
-            weight, n = weight * discount, n + 1
+            weight *= discount
+            periods_waited += 1
             worst = normal + max(low * (alerted - normal), high * (alerted - normal))
-            if worst <= weight * least + tolerance or abs(checksum - earlier) <= tolerance:
+            if worst <= weight * least + tolerance or abs(checksum - earlier_checksum) <= tolerance:
                 break
-            earlier = checksum if n & (n - 1) == 0 else earlier
-        lows[i], highs[i] = (low, high) if low <= high else (np.nan, np.nan)
+            earlier_checksum = _checksum_to_remember(periods_waited, checksum, earlier_checksum)
+        if low <= high:
+            lows[i] = low
+            highs[i] = high
     return lows, highs

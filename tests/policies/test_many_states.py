@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,9 +7,11 @@ from hypothesis import strategies as st
 
 import scenarios
 from policies import Always, Cooldown, Greedy, Lazy, Optimal, Threshold
+from policies.rules import waiting as waiting_rule
 from policies.solution import solve
-from policies.solvers import waiting
+from policies.solvers import countdown, waiting
 from sim import Assumptions, Chain, Offer, Population, Segment
+from sim.horizon import Horizon
 from tests import oracles
 from tests.models import endless, exact_costs, finished
 
@@ -92,3 +96,51 @@ def test_equal_states_under_a_telling_generic_offer_cost_what_the_merged_model_d
     chain = np.array([[0.9, 0.05, 0.05], [0.3, 0.4, 0.3], [0.3, 0.2, 0.5]])
     (solved,) = solve(population_of([chain, chain], [[3, 5, 5], [1, 12, 12]], [0.75, 0.125, 0.125]), endless(0.9))
     assert (solved.cost, solved.offer) == (pytest.approx(27.575, abs=1e-5), "generic")
+
+
+def cohort_with_many_offers(seed, states, *, chain_for_each_offer=False):
+    """Forty consumers, of whom some are alike. Whole costs and sparse chains make for exact ties and for cycles."""
+    rng = np.random.default_rng(seed)
+    offers = [Offer("generic", 3), *(Offer(f"t{n}", rng.permutation(8)[:states].tolist()) for n in range(3))]
+    chains = np.array([random_model(seed + number, states)[0] for number in rng.integers(0, 9, 40)])
+    chains = np.moveaxis(chains[:, [0, 1, 0, 1] if chain_for_each_offer else [0]], 0, -1).copy()
+    segment = Segment("all", 40, Chain(transition=np.full((states, states), 1 / states)))
+    return replace(Population([segment], offers, list("abcdef")[:states]).draw(), chains=chains)
+
+
+@given(seeds, st.sampled_from([2, 5]), discounts | st.just(0.999), st.booleans(), st.booleans())
+def test_the_rule_sends_just_where_the_best_plan_does(seed, states, discount, chain_for_each_offer, first_reveals):
+    cohort = cohort_with_many_offers(seed, states, chain_for_each_offer=chain_for_each_offer)
+    solved = waiting.solve(cohort, discount, first_reveals=first_reveals)
+    rule = waiting_rule.WaitingRule(solved)
+    drawn = np.random.default_rng(seed).dirichlet(np.full(states, 0.3), (5, cohort.size)).swapaxes(1, 2)
+    for belief in [*cohort.transition(), *drawn]:
+        _, wait, planned = solved.plan(belief)
+        chosen = rule.choose(belief.copy())
+        np.testing.assert_array_equal(rule.choose(belief.copy()), chosen)  # this answer may be a remembered one
+        # Rounding may decide a tie with waiting for one period either way.
+        now = np.einsum("ki,jki->ji", belief, solved.advantage).min(axis=0)
+        later = np.einsum("ki,kti,jti->ji", belief, solved.generic, solved.advantage).min(axis=0)
+        is_tie = np.isclose(now, discount * later, rtol=1e-12, atol=1e-12)
+        np.testing.assert_array_equal(chosen[~is_tie], np.where(wait == 0, planned, 0)[~is_tie])
+
+
+def test_the_rule_needs_the_solver_only_for_near_ties(monkeypatch):
+    chain = 0.7 * np.eye(3) + 0.3 * np.array([0.8, 0.15, 0.05])
+    solved = waiting.solve(population_of([chain, chain], [[3, 3, 3], [1, 6, 12]], chain[0]).draw(), 0.95)
+    rule = waiting_rule.WaitingRule(solved)
+    monkeypatch.setattr(waiting_rule, "_choose", waiting_rule._choose.py_func)
+    monkeypatch.setattr(waiting_rule, "_settle", None)
+    beliefs = np.random.default_rng(0).dirichlet([2, 1, 1], 200)
+    assert {rule.choose(belief[:, None])[0] for belief in beliefs} == {0, 1}
+
+
+@given(seeds, sizes, discounts)
+@settings(max_examples=30)
+def test_work_that_is_shared_between_offers_or_consumers_changes_no_digit(seed, states, discount):
+    shared = cohort_with_many_offers(seed, states)
+    apart = replace(shared, chains=np.repeat(shared.chains, len(shared.menu), axis=0))
+    one_by_one = [waiting.solve(apart.take([row]), discount).advantage for row in range(apart.size)]
+    np.testing.assert_array_equal(waiting.solve(shared, discount).advantage, np.concatenate(one_by_one, axis=-1))
+    one, other = (countdown.solve(cohort, Horizon(discount, 12)) for cohort in (shared, apart))
+    np.testing.assert_equal((one.cost, *one.waits), (other.cost, *other.waits))
