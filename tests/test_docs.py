@@ -132,7 +132,7 @@ PUBLIC = [getattr(package, name) for package in (couponsim, envs) for name in pa
 @pytest.mark.parametrize("public", PUBLIC, ids=lambda public: public.__name__)
 def test_help_names_each_argument_and_has_an_example_that_runs(public, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if public.__name__ not in ("Knowledge", "Feedback", "Consumer", "Retailer", "Whittle", "BeliefPolicy"):
+    if public.__name__ not in ("Knowledge", "Feedback", "Consumer", "Retailer", "People", "Whittle", "BeliefPolicy"):
         assert not [name for name in inspect.signature(public).parameters if name not in public.__doc__]
     population = one_segment(0.05, 0.7, consumers=500)
     known = couponsim.Market(population, couponsim.Lazy(), 0.9).blocks[0].retailer.known

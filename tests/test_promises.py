@@ -45,6 +45,7 @@ def made():
         "sim.Population": market.population,
         "sim.Policy": lazy,
         "sim.Knowledge": policy.known,
+        "sim.People": market._hooks[0].people,
         "sim.Retailer": market.retailer,
         "policies.Tracker": policy.tracker,
         "scenarios.Results": couponsim.Results(STORED / "results"),
@@ -64,7 +65,13 @@ def surface():
         for name in package.__all__:
             value, full = getattr(package, name), f"{package.__name__}.{name}"
             yield full
-            if name not in ("Knowledge", "Feedback", "Consumer", "Retailer"):  # users get these, and do not make them
+            if name not in (
+                "Knowledge",
+                "Feedback",
+                "Consumer",
+                "Retailer",
+                "People",
+            ):  # users get these, and do not make them
                 yield from arguments(full, value)
             members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
             members |= set(vars(RunTables)) if full == "scenarios.Results" else set()

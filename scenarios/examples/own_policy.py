@@ -9,6 +9,8 @@ from couponsim import Feedback, Knowledge, Policy
 class BackOff(Policy):
     """Doubles its pause after each bad response in a row."""
 
+    blockwise = True  # each consumer's offers depend on that consumer alone
+
     def __init__(self, first_pause: int = 4) -> None:
         self.first_pause = first_pause
 

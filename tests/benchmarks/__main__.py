@@ -4,7 +4,19 @@ import importlib
 import os
 import sys
 
-GROUPS = ["commands", "page", "market", "paper", "batch", "beyond", "logs", "calibration", "worlds", "fitting"]
+GROUPS = [
+    "commands",
+    "mechanisms",
+    "page",
+    "market",
+    "paper",
+    "batch",
+    "beyond",
+    "logs",
+    "calibration",
+    "worlds",
+    "fitting",
+]
 
 if __name__ == "__main__":
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"):

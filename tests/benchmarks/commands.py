@@ -10,14 +10,14 @@ import numpy as np
 from scenarios.inputs.writing import to_toml
 from tests.benchmarks import peers
 from tests.benchmarks.batch import sweep_scenario
-from tests.benchmarks.harness import RELEASE, Figure, commands, fastest, seconds
+from tests.benchmarks.harness import FIRST_RELEASE, Figure, commands, fastest, seconds
 from tests.benchmarks.market import MILLION, sized
 from tests.models import ROOT
 
 SHORT, LONG = 600, 3600  # periods; a shorter run would also work out what its early end loses
 
 
-def _flags(settings):
+def flags(settings):
     return [part for key, value in settings.items() for part in ("--set", f"{key}={json.dumps(value)}")]
 
 
@@ -27,7 +27,7 @@ def _jobs(folder):
     (folder / "few.toml").write_text(to_toml(sweep_scenario(2)))
 
     def job(scenario, settings, target):
-        return [scenario, *_flags(settings)], [scenario, *_flags({"segments.*.consumers": 100})], target
+        return [scenario, *flags(settings)], [scenario, *flags({"segments.*.consumers": 100})], target
 
     return {
         "The demo": job("loyalty", {}, 1.7),
@@ -51,7 +51,7 @@ def _cpu_seconds(work):
 def added_period(ours):
     def run(periods):
         settings = sized(MILLION) | {"discount": 0.999, "periods": periods, "policies": ["optimal"]}
-        return _cpu_seconds(lambda: ours("run", "loyalty", *_flags(settings)))
+        return _cpu_seconds(lambda: ours("run", "loyalty", *flags(settings)))
 
     period = (run(LONG) - run(SHORT)) / (LONG - SHORT)
     shop = peers.MesaShop(np.full(MILLION, 0.06), np.full(MILLION, 0.75), np.full(MILLION, 0.3), 0.999)
@@ -75,7 +75,7 @@ def _market(folder):
         for code in (ROOT, folder.with_name("release"))
     )
     return Figure(
-        f"Market.run(), a million consumers, one thread, against {RELEASE}",
+        f"Market.run(), a million consumers, one thread, against {FIRST_RELEASE}",
         then / now,
         "×",
         "≥ 2",
@@ -94,7 +94,7 @@ def first_run(folder, ours, released):
         for name, run in {"first": ours, "released-first": released}.items()
     )
     return Figure(
-        f"The demo's first run, time over {RELEASE}", now / then, "×", "≤ 1", f"{now:.0f} s against {then:.0f} s"
+        f"The demo's first run, time over {FIRST_RELEASE}", now / then, "×", "≤ 1", f"{now:.0f} s against {then:.0f} s"
     )
 
 
@@ -109,7 +109,7 @@ def figures():
                 rounds=2,
             )
             yield Figure(
-                f"{name}, against {RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
+                f"{name}, against {FIRST_RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
             )
         yield Figure(
             "256 draws of four keys on loyalty", seconds(lambda: ours("run", "uncertain-inputs")), " s", "≤ 60"

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 import couponsim
-from tests.benchmarks.harness import RELEASE, Figure, commands, fastest
+from tests.benchmarks.harness import FIRST_RELEASE, Figure, commands, fastest
 from tests.logs import hidden_states, spend_log, table_of
 from tests.worlds import WORLDS
 
@@ -22,7 +22,7 @@ def _time():
             log.to_csv(folder / "log.csv", index=False)
             now, then = fastest(lambda: ours("fit", "log.csv"), lambda: released("fit", "log.csv"), rounds=1)
             yield Figure(
-                f"`fit` on 3,000 × 52 with {name}, time over {RELEASE}",
+                f"`fit` on 3,000 × 52 with {name}, time over {FIRST_RELEASE}",
                 now / then,
                 "×",
                 "≤ 1",

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import psutil
 
-RELEASE = "a7d19e1"
+FIRST_RELEASE = "9a65f96"
+LAST_RELEASE = "a7d19e1"
 _COMPARISONS = {"≥": operator.ge, "≤": operator.le}
 
 
@@ -79,17 +80,18 @@ def as_typed():
 
 
 @contextmanager
-def commands():
+def commands(release=FIRST_RELEASE):
     """A folder, and two functions that run a command in it as typed: with this code, and with the release's."""
     root = Path(__file__).parents[2]
     with tempfile.TemporaryDirectory() as name:
         folder, released = Path(name, "work"), Path(name, "release")
         folder.mkdir()
-        subprocess.run(["git", "archive", "--output", Path(name, "release.zip"), RELEASE], cwd=root, check=True)
+        subprocess.run(["git", "archive", "--output", Path(name, "release.zip"), release], cwd=root, check=True)
         shutil.unpack_archive(Path(name, "release.zip"), released)
 
         def runner(code):
-            program = [sys.executable, "-m", "couponsim"]
+            package = "couponsim" if (code / "couponsim/cli").exists() else "scenarios"
+            program = [sys.executable, "-c", f"from {package}.cli.app import main; main()"]
 
             def run(*arguments, **variables):
                 env = as_typed() | {"PYTHONPATH": str(code)} | variables
