@@ -3,7 +3,6 @@
 import itertools
 import logging
 import os
-import pickle
 import queue
 import signal
 import sys
@@ -20,6 +19,7 @@ from unittest import mock
 import dask.config
 from distributed import Client, KilledWorker, LocalCluster
 
+from scenarios.studies.pickling import unpickled
 from scenarios.studies.store import pack, unpack
 from scenarios.studies.study import PieceError, Study, Task, TaskResult
 from sim.errors import InputError, shown
@@ -28,9 +28,13 @@ from sim.source import source_digest
 log = logging.getLogger("couponsim")
 
 SECONDS_TO_ANSWER = 3
-_SECONDS_BETWEEN_HEAD_COUNTS, _SECONDS_TO_FETCH = 1, 10
+_SECONDS_BETWEEN_HEAD_COUNTS = 1
+_SECONDS_TO_FETCH = 10
+_BATCHES_FOR_EACH_THREAD = 3  # under way at once, so that no worker waits for its next
+_FEWEST_BATCHES = 32  # so that a small study is still spread over the workers
 # Small tasks travel together, in batches worth about half a second. Work is counted in consumer-periods.
-_BATCH_WORK, _TASK_OVERHEAD = 50_000_000, 1_000_000
+_BATCH_WORK = 50_000_000
+_TASK_OVERHEAD = 1_000_000
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     # Dask has freed memory returned at once, and a worker then loses time claiming it again.
@@ -99,13 +103,17 @@ def perform_on(
     """Results as they finish. Few are under way at once, so memory does not grow with the study."""
     # As a task and not as scattered data, the study outlives any worker that holds it.
     name = f"couponsim-study-{uuid.uuid4().hex}"
-    parcel, finished = client.submit(bytes, pickled, key=name), queue.SimpleQueue[Any]()
-    batches, under_way, threads = _batches(study, tasks), dict[Any, list[Task]](), None
+    sent_study = client.submit(bytes, pickled, key=name)
+    batches = _batches(study, tasks)
+    under_way: dict[Any, list[Task]] = {}  # by Dask's future
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threads = None
     patience = _SECONDS_TO_FETCH
     while True:
         threads = _count_threads(client, threads)
-        for batch in itertools.islice(batches, max(3 * max(threads, 1) - len(under_way), 0)):
-            future = client.submit(_perform, parcel, name, _installation(), batch, pure=False)
+        room = _BATCHES_FOR_EACH_THREAD * max(threads, 1) - len(under_way)
+        for batch in itertools.islice(batches, max(room, 0)):
+            future = client.submit(_perform, sent_study, name, _installation(), batch, pure=False)
             under_way[future] = batch
             future.add_done_callback(finished.put)
         if not under_way:
@@ -143,17 +151,22 @@ def _installation() -> tuple[str, str]:
 
 def _batches(study: Study, tasks: Sequence[Task]) -> Iterator[list[Task]]:
     sizes = [study.work[task] + _TASK_OVERHEAD for task in tasks]
-    batch, work, enough = [], 0, min(_BATCH_WORK, sum(sizes) // 32)
+    enough = min(_BATCH_WORK, sum(sizes) // _FEWEST_BATCHES)
+    batch = []
+    work = 0
     for task, size in zip(tasks, sizes, strict=True):
         batch.append(task)
-        if (work := work + size) >= enough:
+        work += size
+        if work >= enough:
             yield batch
-            batch, work = [], 0
+            batch = []
+            work = 0
     if batch:
         yield batch
 
 
 _unpacked: dict[str, Study] = {}  # on a worker: the study that it is working on
+_unpacking = threading.Lock()  # a worker may have several threads
 
 
 def _perform(
@@ -164,9 +177,11 @@ def _perform(
         python = f"Python {own[0]}, and this machine {installation[0]}"
         problem = f"a worker has {python if own[0] != installation[0] else 'another version of couponsim'}."
         return [], InputError(f"{problem} Install the same one everywhere.", "--scheduler")
-    if (study := _unpacked.get(name)) is None:
-        _unpacked.clear()
-        study = _unpacked[name] = pickle.loads(pickled)
+    with _unpacking:
+        if name not in _unpacked:
+            _unpacked.clear()
+            _unpacked[name] = unpickled(pickled)
+        study = _unpacked[name]
     pieces = []
     try:
         for task in tasks:

@@ -27,10 +27,14 @@ LOCAL = ("--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dash
 TABLES = ("summary.csv", "segments.csv", "periods.csv", "leads.csv", "consumers.parquet")
 # The policy dawdles while a file says so, which gives the tests time to kill something in mid-run.
 PLUGIN = """
-import os, time
+import functools, os, time
 import numpy as np
 from sim import Policy
-from rhythm_helper import EVERY
+
+@functools.cache
+def every():
+    from rhythm_helper import EVERY
+    return EVERY
 
 class Rhythm(Policy):
     blockwise = True
@@ -39,7 +43,7 @@ class Rhythm(Policy):
         while self.known.population.seed == 2 and os.path.exists(os.environ["DAWDLE"]):
             open(os.environ["DAWDLE"] + f".{os.getpid()}", "w").close()
             time.sleep(0.02)
-        return np.full(self.known.size, period % EVERY == 0)
+        return np.full(self.known.size, period % every() == 0)
 """
 
 

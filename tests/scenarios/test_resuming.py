@@ -11,10 +11,10 @@ from tests.models import saved, small
 PLUGIN = """
 import numpy as np
 from sim import Policy
-from resume_helper import every
 
 class Rhythm(Policy):
     def choose(self, period):
+        from resume_helper import every
         return np.full(self.known.size, period % every() == 0)
 """
 TABLE = "customer,become_alerted,stay_alerted\na,0.1,0.7\nb,0.05,0.6\n"
@@ -25,7 +25,7 @@ def study(tmp_path, cli, monkeypatch):
     """Runs a sweep of six points as a new process would, stopped by `fault` while saving the fourth."""
 
     (tmp_path / "mine.py").write_text(PLUGIN)
-    (tmp_path / "resume_helper.py").write_text("def every():\n    return 2\n")
+    (tmp_path / "resume_helper.py").write_text("import functools\n@functools.cache\ndef every():\n    return 2\n")
     (tmp_path / "people.csv").write_text(TABLE)
     saved(
         tmp_path, small(policies=["rhythm", "optimal"], segments=[{"file": "people.csv"}], sweep={"seed": [*range(6)]})
