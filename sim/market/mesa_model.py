@@ -1,6 +1,8 @@
-"""A Mesa model that runs on a SimPy clock and builds its agents late, alike on Mesa 3.3 and 3.5."""
+"""A Mesa model that runs on a SimPy clock and builds its agents late, alike on Mesa 3.3 to 3.5.
 
-import inspect
+This is the one file that uses private parts of Mesa, so pyproject.toml allows only the versions that were tried.
+"""
+
 import logging
 import math
 from typing import Any
@@ -14,6 +16,8 @@ from sim.retailer.promises import maker_of
 from sim.source import is_ours
 
 log = logging.getLogger("couponsim")
+
+_MESA_HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from 3.5
 
 
 class _Time(float):
@@ -32,13 +36,15 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
 
     def __init__(self, rng: np.random.Generator, reserved_ids: int) -> None:
         super().__init__(rng=rng)
-        self.period, self.time, self.env = 0, _Time(), Clock(self._tick)
+        self.period = 0
+        self.time = _Time()
+        self.env = Clock(self._tick)
         self._last_id = reserved_ids
         self._warned: set[str] = set()
-        self._collected: dict[int, tuple[float, object]] = {}  # by DataCollector: its latest rows by type, and when
         # Mesa has wrapped `step` in one that drives its own clock.
-        self.step, self._has_own_step = self._counted_step, not is_ours(maker_of("step", self))
-        if hasattr(self, "_event_list"):
+        self.step = self._counted_step
+        self._has_own_step = not is_ours(maker_of("step", self))
+        if _MESA_HAS_EVENTS:
             self._default_schedule.stop()
             self._event_list.add_event = self._add_mesa_event
 
@@ -47,7 +53,7 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
 
     def _set_clocks(self, steps: int, time: float) -> None:
         self.steps = steps
-        if isinstance(self.time, _Time) or hasattr(self, "_event_list"):
+        if isinstance(self.time, _Time) or _MESA_HAS_EVENTS:
             self.time = _Time(time)
 
     def _counted_step(self, *arguments: Any, **keywords: Any) -> None:
@@ -56,7 +62,7 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
             try:
                 if self._has_own_step:
                     self._set_clocks(self.steps + 1, self.steps + 1)
-                self._user_step(*arguments, **keywords)
+                type(self).step(self, *arguments, **keywords)
             except BaseException:
                 self._tick(self.env.now)
                 raise
@@ -87,11 +93,13 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
 
     def __getstate__(self) -> dict[str, Any]:
         self.env.check_can_be_copied()
-        events = getattr(self, "_event_list", None)
-        callbacks = [event.fn() for event in events.peek_ahead(len(events))] if events else []
-        callbacks += [generator.function() for generator in getattr(self, "_event_generators", ())]
-        for callback in filter(None, callbacks):
-            check_follows_a_copy(callback)
+        if _MESA_HAS_EVENTS:
+            # Mesa holds these by weak references, which give None once the function is gone.
+            references = [generator.function for generator in self._event_generators]
+            if pending := len(self._event_list):
+                references += [event.fn for event in self._event_list.peek_ahead(pending)]
+            for callback in filter(None, (reference() for reference in references)):
+                check_follows_a_copy(callback)
         return dict(vars(self))
 
     # Agents.
@@ -104,7 +112,8 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
         if hasattr(agent, "reserved_id"):
             agent.unique_id = agent.reserved_id
         else:
-            agent.unique_id = self._last_id = self._last_id + 1
+            self._last_id += 1
+            agent.unique_id = self._last_id
 
     def remove_all_agents(self) -> None:
         self._before_listing()
@@ -135,27 +144,3 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
                 "Mesa's lists of agents, and so any DataCollector, hold only the consumers whose agents were built. "
                 "For all of them, give the market agents=True."
             )
-        # Mesa tells a model nothing of its collectors, so the only way to meet one is to see who is asking.
-        asking = inspect.currentframe().f_back.f_back  # type: ignore[union-attr]
-        if asking and "datacollection" in asking.f_code.co_filename:
-            self._warn_of_lost_rows(asking.f_locals["self"], by_type=asking.f_code.co_name != "_record_agents")
-
-    def _warn_of_lost_rows(self, collector: Any, *, by_type: bool) -> None:
-        now = self.time if hasattr(self, "_event_list") else self.steps
-        is_again = now in collector._agent_records
-        if by_type:  # the collector has already put an empty set of rows in place of any earlier one
-            rows = collector._agenttype_records.get(now)
-            then, earlier = self._collected.get(id(collector), (None, None))
-            self._collected[id(collector)], is_again = (now, rows), then == now and earlier is not rows
-        if is_again:
-            self._warn_once(
-                "A DataCollector has collected twice in one of Mesa's steps. Mesa keeps one set of agents' rows for "
-                "each, so the earlier ones are lost. Collect once, or use two collectors."
-            )
-        present, named = self._agents_by_type, collector.agenttype_reporters
-        for parent, kind in ((parent, kind) for parent in named if parent in present for kind in present):
-            if kind not in named and issubclass(kind, parent):
-                self._warn_once(
-                    f"A DataCollector that reports on {parent.__name__} leaves out its subclass {kind.__name__}. "
-                    "Name both in `agenttype_reporters`."
-                )

@@ -254,9 +254,21 @@ def test_a_collector_gets_all_rows_or_a_warning(caplog):
     (model := market(5, agents=False)).consumer(0)
     assert len(collected(model, Market.run)) == 20
     assert caplog.text.count("give the market agents=True") == 1
-    collected(Market(mixed(9), Optimal(), 0.9, 2, consumer={"wary": Grudging}), Market.run)
-    assert "leaves out its subclass Grudging" in caplog.text
-    assert (len(collected(market(5), Market.run, gap=0.25)) < 400) == ("collected twice" in caplog.text)
+
+
+def test_a_collector_needs_the_name_of_each_subclass():
+    model = Market(mixed(9), Optimal(), 0.9, 2, consumer={"wary": Grudging})
+    collector = mesa.DataCollector(agenttype_reporters={kind: {"cost": "cost"} for kind in (Consumer, Grudging)})
+    collector.collect(model)
+    plain, grudging = (len(collector.get_agenttype_vars_dataframe(kind)) for kind in (Consumer, Grudging))
+    assert grudging == (model.totals().segment == "wary").sum()
+    assert plain == model.population.size - grudging
+
+
+def test_a_collector_keeps_one_set_of_rows_for_each_step_or_time(caplog):
+    is_by_step = mesa.__version__.startswith("3.3.")
+    assert len(collected(market(5), Market.run, gap=0.25)) == 5 * (21 if is_by_step else 80)
+    assert not caplog.text
 
 
 @both_ways
@@ -353,6 +365,18 @@ def test_mesas_own_events_fire_on_the_same_clock(drive):
     assert seen == [(time,) * 4 for time in (8, 14, 20)]
 
 
+@needs_mesa_events
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda model: pickle.loads(pickle.dumps(model))])
+def test_a_recurring_event_fires_in_the_copy_and_not_in_the_original(duplicate):
+    model = market(kind=Newsroom)
+    model.schedule_recurring(model.story, mesa.time.Schedule(interval=6))
+    model.run_for(2)
+    expected = whole(events=[Scare(at=period, alert=0.6) for period in (6, 12, 18)])
+    for one in (duplicate(model), model):
+        one.run()
+        assert_same(one, expected)
+
+
 def test_a_policy_that_only_inherits_blockwise_and_compares_consumers_is_not_split():
     class Half(Optimal):
         def choose(self, period):
@@ -392,20 +416,6 @@ def test_agents_that_are_built_late_come_in_the_same_order_and_can_all_be_remove
     (model := market(4, agents=agents)).step()
     model.remove_all_agents()
     assert (model.run().cost.nunique(), len(model.agents)) == (1, 0)
-
-
-@pytest.mark.parametrize(
-    "reporters", [{"agent_reporters": {"id": "unique_id"}}, {"agenttype_reporters": {Consumer: {"cost": "cost"}}}]
-)
-def test_collecting_twice_at_one_time_is_pointed_out(caplog, reporters):
-    model, collector = market(5), mesa.DataCollector(**reporters)
-    collector.collect(model)
-    model.step()
-    collector.collect(model)
-    assert not caplog.text
-    model.scare(0.5)
-    collector.collect(model)
-    assert "collected twice" in caplog.text
 
 
 def test_simpy_alone_can_drive_the_market():
