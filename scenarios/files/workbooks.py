@@ -1,4 +1,7 @@
-"""xlsx workbooks."""
+"""xlsx workbooks.
+
+This is the one file that uses a private part of openpyxl, in `_xml_of`, so pyproject.toml bounds its version.
+"""
 
 import datetime
 import itertools
@@ -28,8 +31,10 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
     import openpyxl
 
     with as_damaged("xlsx"), warnings.catch_warnings(action="ignore"):  # it warns of the styles that it skips
-        archive, search = zipfile.ZipFile(part.file), request.search
-        request.allowance.check(size := sum(member.file_size for member in archive.infolist()), MOST_BYTES_AT_ONCE)
+        archive = zipfile.ZipFile(part.file)
+        search = request.search
+        size = sum(member.file_size for member in archive.infolist())
+        request.allowance.check(size, MOST_BYTES_AT_ONCE)
         request.allowance.spend(size)
         book = openpyxl.load_workbook(part.file, read_only=True, data_only=True)
         sheets: dict[str, Any] = {sheet.title: sheet for sheet in book.worksheets}
@@ -44,7 +49,7 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
             level = logging.WARNING if search.lone else logging.INFO
             log.log(level, "%s: read only %s, and not the sheets %s.", part.name, shown(list(chosen)), shown(others))
         for title, above in chosen.items():
-            content = archive.read(sheets[title]._worksheet_path)
+            content = _xml_of(sheets[title], archive)
             headings = tops[title][above - 1] if above else [""]
             found = search.columns([*headings, *part.constants]) if above else {str(search.lone): Found(0, "", USUAL)}
             width = len(headings)
@@ -66,9 +71,15 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
     yield from batches
 
 
+def _xml_of(sheet: Any, archive: zipfile.ZipFile) -> bytes:
+    """openpyxl shows merged cells only in a workbook that it has loaded whole, which takes far more memory."""
+    return archive.read(sheet._worksheet_path)
+
+
 def _chosen(tops: Mapping[str, list[list[str]]], request: Request, from_folders: list[str]) -> dict[str, int]:
     """The sheets to read, each with its number of rows up to and with the headings."""
-    search, named = request.search, as_list(request.options.sheet)
+    search = request.search
+    named = as_list(request.options.sheet)
     fitting = {
         title: above for title, top in tops.items() if (above := _rows_above(top, search, from_folders)) is not None
     }

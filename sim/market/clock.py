@@ -1,4 +1,8 @@
-"""A SimPy environment that can be interrupted, copied and pickled."""
+"""A SimPy environment that can be interrupted, copied and pickled.
+
+This is the one file that uses private parts of SimPy, so pyproject.toml allows only the versions that were tried.
+SimPy has no public way to list or copy its queue, or to schedule an event for an exact time.
+"""
 
 import heapq
 import itertools
@@ -19,7 +23,11 @@ from sim.errors import InputError, shown
 class _Call(simpy.Event):
     def __init__(self, env: simpy.Environment, method: Callable[..., None], arguments: tuple[Any, ...]) -> None:
         super().__init__(env)
-        self._method, self._arguments, self._ok, self._value = method, arguments, True, None
+        self._method = method
+        self._arguments = arguments
+        # What `succeed` sets. That would also schedule the event, for now.
+        self._ok = True
+        self._value = None
         self.callbacks.append(self._call)
 
     def _call(self, event: simpy.Event) -> None:
@@ -44,12 +52,13 @@ class Clock(simpy.Environment):
     ) -> simpy.Event:
         """Unlike a process, a call can be copied. A `time` in the past means now, and the lowest priority is first."""
         call = _Call(self, method, arguments)
+        # `schedule` takes a delay, and now + (time - now) can round to just before or after `time`.
         heapq.heappush(self._queue, (max(time, self.now), cast(EventPriority, priority), next(self._eid), call))
         return call
 
     def step(self) -> None:
-        if self._queue:
-            self._on_tick(self.peek())
+        if (time := self.peek()) < simpy.core.Infinity:
+            self._on_tick(time)
         super().step()
 
     def run_to(self, time: float) -> None:
@@ -79,11 +88,13 @@ class Clock(simpy.Environment):
             check_follows_a_copy(callback)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_now": self._now, "_queue": self._queue, "_on_tick": self._on_tick, "_eid": next(self._eid)}
+        return {"_now": self.now, "_queue": self._queue, "_on_tick": self._on_tick, "_eid": next(self._eid)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Clock.__init__(self, state["_on_tick"])
-        self._now, self._queue, self._eid = state["_now"], state["_queue"], itertools.count(state["_eid"])
+        self._now = state["_now"]
+        self._queue = state["_queue"]
+        self._eid = itertools.count(state["_eid"])
 
 
 def cannot_copy(reason: str) -> InputError:
