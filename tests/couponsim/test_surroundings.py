@@ -130,20 +130,26 @@ def test_tables_in_memory_are_those_in_the_files(tmp_path, monkeypatch, most_row
         assert (made.run, made.folder, unwritten.folder) == (unwritten.run, tmp_path, None)
 
 
-def test_compiled_kernels_follow_every_source_file_and_survive_a_damaged_cache(tmp_path):
+@pytest.fixture
+def answer_and_hits(tmp_path):
+    """Calls a kernel in a new process, from a copy of sim/. Gives its answer and how often the cache had it."""
     shutil.copytree(ROOT / "sim", tmp_path / "sim", ignore=shutil.ignore_patterns("__pycache__"))
     (tmp_path / "sim/factor.py").write_text("FACTOR = 2\n")
     (tmp_path / "sim/scaled.py").write_text(
         "from sim.arrays import kernel\nfrom sim.factor import FACTOR\n@kernel\ndef scaled(x):\n    return FACTOR * x\n"
     )
 
-    def answer_and_hits():
-        script = "from sim.scaled import scaled; print(scaled(1), len(scaled.stats.cache_hits))"
+    def call(prelude=""):
+        script = f"{prelude}\nfrom sim.scaled import scaled; print(scaled(1), len(scaled.stats.cache_hits))"
         environment = {name: value for name, value in os.environ.items() if name in ("PATH", "SYSTEMROOT")}
         return subprocess.check_output(
             [sys.executable, "-Bc", script], cwd=tmp_path, env=environment, text=True
         ).split()
 
+    return call
+
+
+def test_compiled_kernels_follow_the_files_they_import_and_survive_a_damaged_cache(tmp_path, answer_and_hits):
     assert [answer_and_hits(), answer_and_hits()] == [["2", "0"], ["2", "1"]]
     (tmp_path / "sim/factor.py").write_text("FACTOR = 3\n")
     assert answer_and_hits() == ["3", "0"]
@@ -152,6 +158,31 @@ def test_compiled_kernels_follow_every_source_file_and_survive_a_damaged_cache(t
         file.write_bytes(b"")
         assert answer_and_hits() == ["3", "0"]
     assert answer_and_hits() == ["3", "1"]
+
+
+DISK_FILLS_AFTER_THE_INDEX = """
+import errno, os
+replace = os.replace
+def replace_unless_a_kernel(source, target):
+    if str(target).endswith(".nbc"):
+        raise OSError(errno.ENOSPC, "No space left on device")
+    replace(source, target)
+os.replace = replace_unless_a_kernel
+"""
+
+
+def test_a_full_disk_after_a_change_of_source_does_not_bring_the_old_kernel_back(tmp_path, answer_and_hits):
+    assert answer_and_hits() == ["2", "0"]
+    (tmp_path / "sim/factor.py").write_text("FACTOR = 3\n")
+    assert answer_and_hits(DISK_FILLS_AFTER_THE_INDEX) == ["3", "0"]
+    assert [answer_and_hits(), answer_and_hits()] == [["3", "0"], ["3", "1"]]
+
+
+def test_a_kernel_is_not_compiled_again_for_a_file_that_it_does_not_import(tmp_path, answer_and_hits):
+    assert answer_and_hits() == ["2", "0"]
+    with (tmp_path / "sim/market/model.py").open("a") as file:
+        file.write("EDITED = True\n")
+    assert answer_and_hits() == ["2", "1"]
 
 
 def test_python_m_couponsim_works_beside_files_of_the_same_names(tmp_path):
