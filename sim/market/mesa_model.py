@@ -1,16 +1,21 @@
-"""A Mesa model that runs on a SimPy clock and builds its agents late, alike on Mesa 3.3 to 3.5.
+"""A Mesa model that runs on a SimPy clock and builds its agents late, alike on Mesa 3.3 and 3.5.
 
 This is the one file that uses private parts of Mesa, so pyproject.toml allows only the versions that were tried.
 """
 
+import inspect
 import logging
 import math
+from functools import partial
 from typing import Any
 
 import mesa
 import numpy as np
+import pandas as pd
 from simpy.events import URGENT
 
+from sim import limits
+from sim.errors import InputError, check_count
 from sim.market.clock import Clock, check_follows_a_copy, ctrl_c_held
 from sim.retailer.promises import maker_of
 from sim.source import is_ours
@@ -18,6 +23,7 @@ from sim.source import is_ours
 log = logging.getLogger("couponsim")
 
 _MESA_HAS_EVENTS = hasattr(mesa.Model, "schedule_event")  # from 3.5
+_LARGEST_MESA_SEED = 2**128 - 1  # as large as NumPy's own entropy
 
 
 class _Time(float):
@@ -33,6 +39,7 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
     running: bool
     steps: int
     time: float
+    _is_in_batch_run = False
 
     def __init__(self, rng: np.random.Generator, reserved_ids: int) -> None:
         super().__init__(rng=rng)
@@ -62,10 +69,12 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
             try:
                 if self._has_own_step:
                     self._set_clocks(self.steps + 1, self.steps + 1)
-                type(self).step(self, *arguments, **keywords)
+                type(self).step(self, *arguments, **keywords)  # type: ignore[misc]  # the method, unwrapped
             except BaseException:
                 self._tick(self.env.now)
                 raise
+            if self._is_in_batch_run:
+                self._collect_for_batch_run()
 
     def _warn_once(self, message: str) -> None:
         if message not in self._warned:
@@ -101,6 +110,37 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
             for callback in filter(None, (reference() for reference in references)):
                 check_follows_a_copy(callback)
         return dict(vars(self))
+
+    # Mesa's `batch_run`.
+
+    def _choose_replication(self, replication: int | None, rng: Any) -> int:
+        """Also notes whether `batch_run` is making this model. It may be called before `__init__`."""
+        iteration = _iteration_of_batch_run(type(self))
+        self._is_in_batch_run = iteration is not None
+        if rng is None:
+            return (iteration or 0) if replication is None else replication
+        if replication is not None:
+            raise InputError("this is Mesa's name for `replication`. Give one of the two.", "rng")
+        if isinstance(rng, int | np.integer):
+            return check_count(rng, "rng", 0, _LARGEST_MESA_SEED)
+        return int(np.random.default_rng(rng).integers(limits.SEED))
+
+    def history(self) -> pd.DataFrame:
+        """A row for each period so far."""
+        raise NotImplementedError
+
+    def _collect_for_batch_run(self) -> None:
+        """`batch_run` reads its rows from `datacollector`. A subclass that has its own also fills it."""
+        is_first = not hasattr(self, "datacollector")
+        if is_first or hasattr(self, "_latest_row"):
+            self._latest_row = self.history().tail(1).to_dict("records")[0]
+            if is_first:
+                reporters = {column: [self._latest, [column]] for column in self._latest_row}
+                self.datacollector = mesa.DataCollector(reporters)
+            self.datacollector.collect(self)
+
+    def _latest(self, column: str) -> Any:
+        return self._latest_row[column]
 
     # Agents.
 
@@ -144,3 +184,18 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
                 "Mesa's lists of agents, and so any DataCollector, hold only the consumers whose agents were built. "
                 "For all of them, give the market agents=True."
             )
+
+
+def _iteration_of_batch_run(model_class: type) -> int | None:
+    """None unless `batch_run` is making a model of this class.
+
+    Mesa tells a model neither that it is in a batch nor its iteration, so they are read off Mesa's own frame.
+    """
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_code.co_name != "_model_run_func":
+        frame = frame.f_back
+    if frame is None or "model" in frame.f_locals:  # once the batch's model is made, any other is the user's own
+        return None
+    maker = frame.f_locals["model_cls"]
+    batch_class = maker.func if isinstance(maker, partial) else maker
+    return frame.f_locals["iteration"] if batch_class is model_class else None
