@@ -62,7 +62,7 @@ class Market(ClockedModel):
         policy: How the retailer chooses.
         discount: How much a cost counts against the same cost one period earlier.
         periods: The length of the run. By default it lasts until the discount has faded to one in a million.
-        replication: Another number gives the same consumers new luck.
+        replication: Another number gives the same consumers new luck. By default 0, or `batch_run`'s iteration.
         events: Privacy scares.
         mechanisms: What else happens to the consumers. Each is a Mechanism, or a Consumer subclass for everyone.
         metrics: What else `totals` gives for each consumer.
@@ -70,6 +70,7 @@ class Market(ClockedModel):
         agents: Whether to build an agent for every consumer. By default that waits until Mesa asks for them.
         block_size: How many consumers are simulated together. Neither it nor `agents` changes a result.
         planned_for: The population that the policy is set up for, where that is not the true one.
+        rng: Mesa's name for `replication`, by which its `batch_run` passes seeds.
 
     Example:
         >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12])]
@@ -89,7 +90,7 @@ class Market(ClockedModel):
         discount: float,
         periods: int | None = None,
         *,
-        replication: int = 0,
+        replication: int | None = None,
         events: Sequence[Scare] = (),
         mechanisms: Sequence[Mechanism | type[Consumer]] = (),
         metrics: Sequence[Metric] = (),
@@ -97,7 +98,9 @@ class Market(ClockedModel):
         agents: bool | None = None,
         block_size: int = BLOCK_SIZE,
         planned_for: Population | Setting | None = None,
+        rng: Any = None,
     ) -> None:
+        replication = self._choose_replication(replication, rng)
         size = check_count(population.size, "consumers in one market", 1, limits.CONSUMERS_IN_ONE_MARKET)
         block_size = check_count(block_size, "block_size", 1, limits.CONSUMERS)
         super().__init__(np.random.default_rng([population.seed, replication]), reserved_ids=1 + size)

@@ -3,6 +3,8 @@
 import copy
 import pickle
 import signal
+import warnings
+from functools import partial
 
 import mesa
 import numpy as np
@@ -14,6 +16,7 @@ from hypothesis import strategies as st
 from couponsim import Always, Consumer, InputError, Market, Offer, Optimal, Policy, Scare
 from tests.models import mixed, one_segment
 
+IS_MESA_3_3 = mesa.__version__.startswith("3.3.")
 needs_mesa_events = pytest.mark.skipif(not hasattr(mesa.Model, "schedule_event"), reason="Mesa 3.5 brought them")
 
 
@@ -266,8 +269,7 @@ def test_a_collector_needs_the_name_of_each_subclass():
 
 
 def test_a_collector_keeps_one_set_of_rows_for_each_step_or_time(caplog):
-    is_by_step = mesa.__version__.startswith("3.3.")
-    assert len(collected(market(5), Market.run, gap=0.25)) == 5 * (21 if is_by_step else 80)
+    assert len(collected(market(5), Market.run, gap=0.25)) == 5 * (21 if IS_MESA_3_3 else 80)
     assert not caplog.text
 
 
@@ -440,3 +442,77 @@ def test_a_subclass_may_keep_its_own_time():
 def test_a_population_to_plan_for_must_match():
     with pytest.raises(InputError, match="segments of the same sizes"):
         market(8, planned_for=one_segment(0.1, 0.7, consumers=5))
+
+
+def batch(kind=Market, parameters=None, **options):
+    usual = {
+        "population": [one_segment(0.05, 0.7, consumers=200)],
+        "policy": Optimal(),
+        "discount": 0.95,
+        "periods": 20,
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The `iterations` keyword")  # deprecated in Mesa 3.5
+        rows = mesa.batch_run(kind, usual | (parameters or {}), display_progress=False, **options)
+    return pd.DataFrame(rows).sort_values("RunId", kind="stable")
+
+
+def final_costs(replications, **options):
+    costs = [whole(replication=replication, **options).history().cost.iloc[-1] for replication in replications]
+    assert len(set(costs)) == len(costs)
+    return costs
+
+
+@pytest.mark.parametrize(("kind", "processes"), [(Market, 1), (Market, 2), (partial(Market, agents=False), 1)])
+def test_the_iterations_of_a_batch_run_are_replications(kind, processes):
+    assert batch(kind, iterations=3, number_processes=processes).cost.tolist() == final_costs([0, 1, 2])
+
+
+def test_a_batch_run_can_report_every_period():
+    expected = whole().history()
+    pd.testing.assert_frame_equal(batch(data_collection_period=1)[expected.columns], expected)
+
+
+def test_a_batch_run_keeps_a_replication_that_is_given():
+    assert batch(parameters={"replication": [5, 0]}, iterations=2).cost.tolist() == final_costs([5, 0]) * 2
+
+
+@pytest.mark.skipif(IS_MESA_3_3, reason="its batch_run takes no `rng`")
+def test_the_seeds_of_a_batch_run_are_replications():
+    assert batch(rng=[1, 2, 7]).cost.tolist() == final_costs([1, 2, 7])
+    assert batch(rng=np.random.SeedSequence(0).spawn(3)).cost.nunique() == 3
+    with pytest.raises(InputError, match="Give one of the two"):
+        batch(parameters={"replication": 4}, rng=[1, 2])
+
+
+def test_a_subclass_in_a_batch_run_keeps_its_own_collector():
+    class Collecting(Market):
+        def __init__(self, **options):
+            super().__init__(**options)
+            self.datacollector = mesa.DataCollector({"spent": lambda model: model.history().cost.iloc[-1]})
+
+        def step(self):
+            super().step()
+            self.datacollector.collect(self)
+
+    rows = batch(Collecting, iterations=3, data_collection_period=1)
+    assert len(rows) == 3 * 20
+    assert "cost" not in rows
+    assert rows.groupby("RunId").spent.last().tolist() == final_costs([0, 1, 2])
+
+
+def test_a_market_that_is_not_the_model_of_a_batch_run_has_replication_0_and_collects_nothing():
+    others = [market()]
+
+    class Planning(Optimal):
+        def choose(self, period):
+            if period == 0:
+                others.append(market())
+            return super().choose(period)
+
+    batch(parameters={"policy": Planning()}, iterations=2)
+    assert len(others) >= 3
+    for other in others:
+        other.step()
+        assert other.replication == 0
+        assert not hasattr(other, "datacollector")
