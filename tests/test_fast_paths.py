@@ -66,7 +66,7 @@ def test_the_threshold_kernel_gives_the_drivers_very_digits(chain, after, policy
 
 def test_the_demo_takes_the_kernel_and_a_subclass_does_not(monkeypatch):
     class Mine(couponsim.Optimal):
-        pass
+        blockwise = True
 
     calls, run_periods = [], fused.run_periods
     monkeypatch.setattr(fused, "run_periods", lambda *arguments: calls.append(run_periods(*arguments)))

@@ -43,7 +43,7 @@ class Block(Feed):
         self.seen: Feedback | None = None  # this period's feedback, once anyone has asked for it
         # It is given a period and, from that one on, each consumer's total after each: period × consumer.
         # Unlike a hook, it does not keep the fused kernel from running.
-        self.on_totals: Callable[[Block, int, Floats], None] | None = None
+        self.on_totals: Callable[[int, Floats], None] | None = None
         self._has_had_absences = False
         self._absent: Flags | None = None  # who was not active when this period's offers went out
 
@@ -102,7 +102,7 @@ class Block(Feed):
             self._period_totals[period],
         )
         if self.on_totals is not None:
-            self.on_totals(self, period, self.total[None])
+            self.on_totals(period, self.total[None])
 
     def feedback(self, period: int) -> Feedback:
         if self.seen is None:
@@ -155,5 +155,5 @@ class Block(Feed):
             trace,
         )
         if self.on_totals is not None:
-            self.on_totals(self, first, trace)
+            self.on_totals(first, trace)
         return True

@@ -6,12 +6,12 @@ The two runs of a pair share a chain: half their mean squared difference is the 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sim import threads
 from sim.arrays import Floats, Integers, summing_kernel
-from sim.blocks.block import Block
 from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
 from sim.experiment.measure import contrasts, metrics_of
@@ -50,11 +50,8 @@ class _SquaredGaps(_ByPeriod):
 
     def start(self, people: People) -> None:
         for block in people.blocks:
-            block.on_totals = self._add
-
-    def _add(self, block: Block, period: int, totals: Floats) -> None:
-        pairs = slice(block.rows.start // 2, block.rows.stop // 2)
-        _add_weighted_gaps(totals, self._weight[pairs], self._sums[period:])
+            weight = self._weight[block.rows.start // 2 : block.rows.stop // 2]
+            block.on_totals = partial(_add_weighted_gaps, weight, self._sums)
 
 
 class _BeliefError(_ByPeriod):
@@ -65,9 +62,9 @@ class _BeliefError(_ByPeriod):
 
 
 @summing_kernel
-def _add_weighted_gaps(totals: Floats, weights: Floats, out: Floats) -> None:
+def _add_weighted_gaps(weights: Floats, out: Floats, first_period: int, totals: Floats) -> None:
     """`totals` are period × consumer."""
-    for period, total in enumerate(totals):
+    for period, total in enumerate(totals, first_period):
         weighted = 0.0
         for pair in range(total.size // 2):
             weighted += weights[pair] * (total[2 * pair] - total[2 * pair + 1]) ** 2

@@ -113,13 +113,15 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
 
     # Mesa's `batch_run`.
 
-    def _choose_replication(self, replication: int | None, rng: Any) -> int:
+    def _choose_replication(self, replication: int, rng: Any) -> int:
         """Also notes whether `batch_run` is making this model. It may be called before `__init__`."""
-        iteration = _iteration_of_batch_run(type(self))
-        self._is_in_batch_run = iteration is not None
+        batch = _locals_of_batch_run(type(self))
+        self._is_in_batch_run = batch is not None
         if rng is None:
-            return (iteration or 0) if replication is None else replication
-        if replication is not None:
+            if batch is None or replication != 0 or "replication" in batch["kwargs"]:
+                return replication
+            return int(batch["iteration"])
+        if replication != 0:
             raise InputError("this is Mesa's name for `replication`. Give one of the two.", "rng")
         if isinstance(rng, int | np.integer):
             return check_count(rng, "rng", 0, _LARGEST_MESA_SEED)
@@ -186,7 +188,7 @@ class ClockedModel(mesa.Model):  # type: ignore[misc]
             )
 
 
-def _iteration_of_batch_run(model_class: type) -> int | None:
+def _locals_of_batch_run(model_class: type) -> dict[str, Any] | None:
     """None unless `batch_run` is making a model of this class.
 
     Mesa tells a model neither that it is in a batch nor its iteration, so they are read off Mesa's own frame.
@@ -198,4 +200,4 @@ def _iteration_of_batch_run(model_class: type) -> int | None:
         return None
     maker = frame.f_locals["model_cls"]
     batch_class = maker.func if isinstance(maker, partial) else maker
-    return frame.f_locals["iteration"] if batch_class is model_class else None
+    return dict(frame.f_locals) if batch_class is model_class else None

@@ -90,7 +90,7 @@ class Market(ClockedModel):
         discount: float,
         periods: int | None = None,
         *,
-        replication: int | None = None,
+        replication: int = 0,
         events: Sequence[Scare] = (),
         mechanisms: Sequence[Mechanism | type[Consumer]] = (),
         metrics: Sequence[Metric] = (),

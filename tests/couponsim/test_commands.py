@@ -22,7 +22,7 @@ def test_init_writes_a_scenario_that_runs_to_a_whole_report(cli, tmp_path):
     folder = tmp_path / "outputs/mine"
     assert list(pd.read_csv(folder / "summary.csv").columns) == [
         *("policy", "cost", "cost_low", "cost_high", "exact_cost", "saving", "saving_low", "saving_high"),
-        *("targeted_share", "violation_rate"),
+        *("targeted_share", "violation_rate", "violation_rate_low", "violation_rate_high"),
     ]
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)</h2>", page.replace("&#39;", "'")) == [

@@ -9,12 +9,16 @@ from policies import Always, Cooldown, Greedy, Learning, MapState, Optimal, Whit
 from policies.bounds.summary import bounds_of
 from policies.solvers import whittle
 from sim import Chain, InputError, Market, Normal, Offer, Policy
-from sim.horizon import Horizon
+from sim.experiment.design import Experiment
 from sim.luck import Luck
 from sim.mechanisms import caps
 from sim.mechanisms.caps import places
 from tests import oracles
 from tests.models import finished, mixed, one_segment, saved, small, three_levels
+
+
+def bounds(policy, population, discount):
+    return bounds_of(policy, Experiment(population, [policy], discount))
 
 
 def capped(cap, cost=(1, 12), generic=3):
@@ -78,7 +82,7 @@ def test_the_ladders_index_is_within_a_rung_of_a_subsidy_search(chain, after, p)
 )
 def test_whittle_serves_other_models_and_respects_their_bound(population):
     market = finished(population, Whittle(), 0.8, 62)
-    bound, cost = bounds_of(Whittle(), population, Horizon.of_run(0.8))["lagrangian_bound"], market.totals().cost
+    bound, cost = bounds(Whittle(), population, 0.8)["lagrangian_bound"], market.totals().cost
     assert market.history().targeted_share.max() == pytest.approx(0.3)
     assert cost.mean() == pytest.approx(bound, abs=3 * cost.sem())
 
@@ -95,7 +99,7 @@ def test_whittle_is_within_three_thousandths_of_the_bound_on_the_loyalty_scenari
 
 
 def test_the_worth_of_a_point_is_the_change_in_the_bound():
-    tight, looser = (bounds_of(Optimal(), mixed(900, offers=capped(cap)), Horizon.of_run(0.9)) for cap in (0.3, 0.31))
+    tight, looser = (bounds(Optimal(), mixed(900, offers=capped(cap)), 0.9) for cap in (0.3, 0.31))
     assert tight["cap_point_value"] == pytest.approx(tight["lagrangian_bound"] - looser["lagrangian_bound"])
     assert tight["cap_point_value"] > 0.05
 
@@ -138,7 +142,7 @@ def test_those_refused_get_the_best_uncapped_offer():
     population = one_segment(0.05, 0.7, offers=offers, consumers=4000)
     cost, bound = (
         finished(population, Whittle(), periods=130).totals().cost,
-        bounds_of(Optimal(), population, Horizon.of_run(0.9)),
+        bounds(Optimal(), population, 0.9),
     )
     assert cost.mean() == pytest.approx(bound["lagrangian_bound"], abs=3 * cost.sem())
 
@@ -157,5 +161,6 @@ def test_a_cap_keeps_those_whom_a_full_sort_puts_first(pattern, cap):
     keys, lots = np.arange(size, dtype=np.uint64), Luck(0, 0, "cap")
     applicants = np.flatnonzero(offers)
     order = np.lexsort((lots.draw(keys, 3)[applicants], np.nan_to_num(ranks[applicants], nan=-1)))
-    caps._refuse({1: cap}, offers, lambda: ranks, keys, lots, 3)
+    if (excess := applicants.size - places(cap, size)) > 0:
+        caps._refuse_lowest(offers, 1, excess, ranks, lambda rows: lots.draw(keys[rows], 3))
     assert set(np.flatnonzero(offers)) == set(applicants[order[::-1][: places(cap, size)]])

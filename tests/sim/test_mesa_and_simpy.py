@@ -390,7 +390,9 @@ def test_a_policy_that_only_inherits_blockwise_and_compares_consumers_is_not_spl
     markets = [Market(mixed(3000), policy, 0.9, 1, block_size=1) for policy in (Half(), Plain())]
     assert markets[0].run().equals(markets[1].run())
     assert_same(*markets)
-    assert len(Market(mixed(3000), type("Renamed", (Optimal,), {})(), 0.9, 1, block_size=1).blocks) == 4
+    assert (
+        len(Market(mixed(3000), type("Renamed", (Optimal,), {"blockwise": True})(), 0.9, 1, block_size=1).blocks) == 4
+    )
 
 
 def test_a_consumer_who_leaves_on_an_offer_still_counts_for_it():
