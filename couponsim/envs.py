@@ -45,10 +45,13 @@ class _Agent(Policy):
     """Sends what it is told to. A copy of `optimal` watches the same responses, and keeps the belief."""
 
     def __init__(self, optimal: Optimal) -> None:
-        self.optimal, self.knows, self.assumes = optimal, optimal.knows, optimal.assumes
+        self.optimal = optimal
+        self.knows = optimal.knows
+        self.assumes = optimal.assumes
 
     def start(self, known: Knowledge) -> None:
-        self.adviser, self.offers = GuardedPolicy(self.optimal, known), np.zeros(known.size, np.uint8)
+        self.adviser = GuardedPolicy(self.optimal, known)
+        self.offers = np.zeros(known.size, np.uint8)
         self.seen = Feedback.of_silence(self.offers)
 
     def choose(self, period: int) -> Codes:
@@ -133,7 +136,8 @@ class _Episodes:
 
     def step(self, actions: Any) -> tuple[Floats, bool, bool]:
         """The rewards, and whether the episode is terminated or truncated."""
-        market, offers = self.market, np.asarray(actions)
+        market = self.market
+        offers = np.asarray(actions)
         if self.is_over:
             raise gymnasium.error.ResetNeeded("The episode is over. Call reset().")
         is_whole = offers.shape == (market.population.size,) and offers.dtype.kind in "biu"
@@ -154,7 +158,8 @@ class _Episodes:
         return {name: np.concatenate([part[name] for part in parts]) for name in self.observations}
 
     def _seen_by(self, agent: Any) -> Observation:
-        known, seen = agent.known, agent.seen
+        known = agent.known
+        seen = agent.seen
         chains = np.array([known.transition(offer) for offer in range(len(known.menu))])
         return {
             "belief": agent.adviser.policy.tracker.belief.T.clip(0, 1),
@@ -203,7 +208,8 @@ class ConsumerEnv(gymnasium.Env[Observation, Any]):
     ) -> None:
         self._episodes = _Episodes(scenario, settings, mechanisms, plugins, render_mode)
         self._episodes.check_can_run_with(1)
-        self.action_space, self.observation_space = self._episodes.actions, self._episodes.observations
+        self.action_space = self._episodes.actions
+        self.observation_space = self._episodes.observations
         self.discount = self._episodes.experiment.discount
 
     def reset(
@@ -269,7 +275,8 @@ class PopulationEnv(VectorEnv[Observation, Any, Any]):
         )
         episodes.check_can_run_with(self.num_envs)
         self._consumers = (whole if self.num_envs == whole.population.size else whole.sampled(self.num_envs)).population
-        self.single_action_space, self.single_observation_space = episodes.actions, episodes.observations
+        self.single_action_space = episodes.actions
+        self.single_observation_space = episodes.observations
         self.action_space = batch_space(episodes.actions, self.num_envs)
         self.observation_space = batch_space(episodes.observations, self.num_envs)
         self.discount = episodes.experiment.discount

@@ -185,7 +185,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Exits with 2 for bad input, 1 when the machine fails us, and 130 on Ctrl-C."""
     if arguments is None:
         _make_the_process_ours()
-    log, handler = logging.getLogger("couponsim"), display.Notices()
+    log = logging.getLogger("couponsim")
+    handler = display.Notices()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

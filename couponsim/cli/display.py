@@ -178,7 +178,8 @@ def send_list(offers: "pd.DataFrame", path: Path) -> None:
 
 def measurement(measured: "Measured", folder: Path) -> None:
     paragraph(measured.answer)
-    saving, needed = measured.saving, measured.details["trial_needed"]
+    saving = measured.saving
+    needed = measured.details["trial_needed"]
     if saving and needed and saving["low"] <= 0 <= saving["high"]:
         paragraph(needed["advice"])
     say()

@@ -40,7 +40,8 @@ def export(
     checked = Scenario.unswept(scenario, settings)
     checked.refuse_mechanisms("export")
     checked.warn_of_kinds()
-    keys, horizon = checked.keys(), checked.planned_horizon()
+    keys = checked.keys()
+    horizon = checked.planned_horizon()
     with checked.at(0):
         means = checked.population(keys).averaged("segment")
         names = [one.name for one in means.segments]

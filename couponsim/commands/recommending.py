@@ -89,7 +89,8 @@ def recommend(
         ['targeted', 'generic']
     """
     checked = Scenario.unswept(scenario, settings, plugins)
-    experiment, keys = checked.experiment(), checked.keys()
+    experiment = checked.experiment()
+    keys = checked.keys()
     with checked.at(0):
         chosen = _policy(checked, experiment, policy)
         _check_mechanisms(experiment)
@@ -113,7 +114,8 @@ def recommend(
         read = logs.read_log(log, purchases, options, usual, experiment.population.menu, advance)
         read.notes.publish()
         past = history(read, experiment.population.menu, keys)
-        calendar, now = read.calendar, _now(at, read)
+        calendar = read.calendar
+        now = _now(at, read)
         with checked.at(0):
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
             warn_of_copies(chosen, model)
@@ -166,7 +168,8 @@ def _within_violation_limit(policy: Policy, experiment: Experiment, model: Retai
     tried.knows = max(policy.knows, matching.usual_knowledge(model), key=KNOWS.index)
     tuned = within_violation_limit(tried, experiment.setting)
     assert isinstance(tuned, Planner)
-    limit, price = violation_rate(policy.violation_limit), f"{tuned.violation_price:.4g}"
+    limit = violation_rate(policy.violation_limit)
+    price = f"{tuned.violation_price:.4g}"
     notices.info("A price of %s on each violation keeps their rate to %s, over a run of the scenario.", price, limit)
     return tuned
 
@@ -192,7 +195,8 @@ def _is_detailed(keys: ScenarioKeys, experiment: Experiment) -> bool:
 
 def _now(at: str | int | None, log: logs.OfferLog) -> int:
     """The period to send in, counted from the log's first. A day after the last send means the next one."""
-    calendar, after_last = log.calendar, log.periods
+    calendar = log.calendar
+    after_last = log.periods
     if at is None:
         return after_last
     time = calendar.time_of(str(at), "--at")

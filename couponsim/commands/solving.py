@@ -40,7 +40,8 @@ def solve(
     checked = Scenario.unswept(scenario, settings)
     checked.refuse_mechanisms("solve")
     checked.warn_of_kinds()
-    keys, horizon = checked.keys(), checked.planned_horizon()
+    keys = checked.keys()
+    horizon = checked.planned_horizon()
     if horizon.is_endless and keys.periods and keys.discount**keys.periods > _WEIGHT_WORTH_A_WORD:
         advice = 'For those alone, give `optimal` the option horizon = "run".'
         log.info("This is for a run with no end, not for the scenario's %d periods. %s", keys.periods, advice)

@@ -137,7 +137,8 @@ def chain(scenario: Document, path: Path) -> Iterator[Slider]:
     table = _at(scenario, path)
     yield from (_chance(scenario, (*path, key)) for key in ("become_alerted", "stay_alerted") if key in table)
     for state, row in enumerate(table.get("transition", ())):
-        largest, at = int(np.argmax(row)), (*path, "transition", state)
+        largest = int(np.argmax(row))
+        at = (*path, "transition", state)
         for to, chance in enumerate(row):
             if to != largest and (chance or len(row) <= _FEW_STATES):
                 yield _one_of_several(scenario, (*at, to), (*at, largest))
@@ -159,7 +160,8 @@ def _one_of_several(scenario: Document, path: Path, balancing: Path) -> Slider:
 
 def _chance(scenario: Document, path: Path) -> Slider:
     stated = _at(scenario, path)
-    label, mean = _label(scenario, path, is_mean=isinstance(stated, dict)), _mean(stated)
+    label = _label(scenario, path, is_mean=isinstance(stated, dict))
+    mean = _mean(stated)
     put = partial(_put, path, partial(_chance_with_mean, stated))
     return Slider(label, _shown(mean), (0, 0.5 if mean < 0.25 else 1), 0.005, (0, 1), put=put)
 
@@ -190,12 +192,17 @@ def costs(scenario: Document, path: Path, scale: tuple[float, float], *, is_seen
 
 def _cost(scenario: Document, paths: list[Path], scale: tuple[float, float]) -> Slider:
     stated = _at(scenario, paths[0])
-    label, (low, high), sign = _label(scenario, paths[0], is_mean=isinstance(stated, dict)), scale, 1
+    label = _label(scenario, paths[0], is_mean=isinstance(stated, dict))
+    low, high = scale
+    sign = 1
     label += "".join(f" or {scenario.get('states', DEFAULT_STATES)[path[-1]]}" for path in paths[1:])
     margin = (high - low) or abs(high) or 1
-    low, high = (max(low - margin, 0) if low >= 0 else low - margin), high + margin
+    low = max(low - margin, 0) if low >= 0 else low - margin
+    high = high + margin
     if isinstance(stated, dict) and "spend" in stated:
-        label, (low, high), sign = label.replace("cost of", "spend after", 1), (0, -low), -1
+        label = label.replace("cost of", "spend after", 1)
+        low, high = (0, -low)
+        sign = -1
 
     def put(changed: Document, value: float) -> None:
         mean = sign * value

@@ -20,7 +20,9 @@ from sim.horizon import HIGHEST_DISCOUNT, Horizon
 Values = Mapping[Control, Any]
 
 _OFFERED_POLICIES = ("optimal", "greedy", "cooldown", "always", "lazy", "whittle", "learning")
-_MOST_SEGMENTS, _MOST_OPEN, _MOST_IN_AN_OPEN_GROUP = 30, 3, 8
+_MOST_SEGMENTS = 30
+_MOST_OPEN = 3
+_MOST_IN_AN_OPEN_GROUP = 8
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Form:
     """A control at its first value changes nothing, so the page opens with exactly the scenario's own result."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self._experiment = scenario, scenario.experiment()
+        self.scenario = scenario
+        self._experiment = scenario.experiment()
         # These lists may hold objects, which stay as they are.
         lists = {key: list(scenario.document[key]) for key in document.LISTS_OF_CLASSES if key in scenario.document}
         own = {key: value for key, value in scenario.document.items() if key not in lists}
@@ -59,7 +62,8 @@ class Form:
         limit = None if self._limited is None else self._limits[self._limited]
         self._has_limit = Switch("Limit the violations", limit is not None)
         self._limit = controls.percentage("Most violations, of all offers", 0.01 if limit is None else limit, most=10)
-        last, population = self._experiment.periods - 1, self._experiment.population
+        last = self._experiment.periods - 1
+        population = self._experiment.population
         self._has_scare = Switch("Add a privacy scare", False)
         self._scare_period = Slider(
             "Period of the scare", min(10, last), (0, min(last, 100)), 1, (0, limits.PERIODS), True
@@ -75,7 +79,8 @@ class Form:
         return [control for group in self.groups for control in group.controls]
 
     def _groups(self) -> Iterator[Group]:
-        scenario, population = self._document, self._experiment.population
+        scenario = self._document
+        population = self._experiment.population
         means = np.array([cost.mean for menu in population.menus for costs in menu.costs for cost in costs])
         scale = float(means.min()), float(means.max())
         yield Group("Policies to compare", [*self._policies, *self._policy_options()])

@@ -23,7 +23,8 @@ def ids_of(form: Form) -> dict[Control, str]:
 
 
 def page(form: Form, notes: list[str]) -> ui.TagList:
-    ids, name = ids_of(form), printable(form.scenario.name)
+    ids = ids_of(form)
+    name = printable(form.scenario.name)
     head = ui.head_content(
         tags.title(f"{name}: what if"),
         tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
@@ -76,7 +77,8 @@ def _group(group: Group, ids: dict[Control, str]) -> ui.Tag:
 
 def _control(control: Control, name: str) -> ui.Tag:
     """Plain inputs, which Shiny binds by their ids. page.js keeps a slider and its number in step."""
-    label, problem = printable(control.label), tags.p(id=f"{name}_problem", class_="problem", role="alert")
+    label = printable(control.label)
+    problem = tags.p(id=f"{name}_problem", class_="problem", role="alert")
     shared: dict[str, Any] = {"id": name, "aria_describedby": f"{name}_problem", "autocomplete": "off"}
     if isinstance(control, Switch):
         box = tags.input(type="checkbox", checked=control.value, class_="shiny-input-checkbox", **shared)

@@ -36,7 +36,8 @@ class Play:
 
     def for_the_browser(self) -> dict[str, object]:
         """`state` and `offer` are numbers, period × consumer."""
-        menu, states = self.consumers.menu, self.consumers.states
+        menu = self.consumers.menu
+        states = self.consumers.states
 
         def numbered(column: str, names: list[str]) -> object:
             return pd.Index(names).get_indexer(pd.Index(self.steps[column])).reshape(-1, self.periods).T.tolist()

@@ -32,11 +32,17 @@ class Visit:
     """The answer and the ranking are shown as soon as they are there. The figures follow, one section at a time."""
 
     def __init__(self, form: Form, inputs: Inputs, session: Session) -> None:
-        self._form, self._inputs, self._session, self._ids = form, inputs, session, layout.ids_of(form)
-        self._shown, self._pinned = reactive.Value[WhatIf | None](None), reactive.Value[WhatIf | None](None)
+        self._form = form
+        self._inputs = inputs
+        self._session = session
+        self._ids = layout.ids_of(form)
+        self._shown = reactive.Value[WhatIf | None](None)
+        self._pinned = reactive.Value[WhatIf | None](None)
         self._play = reactive.Value[Play | None](None)
         self._html = {name: reactive.Value("") for name in (*(part.__name__ for part in _SLOW_PARTS), "journey")}
-        self._stage, self._trouble, self._share_done = reactive.Value("simulating"), reactive.Value(""), 0.0
+        self._stage = reactive.Value("simulating")
+        self._trouble = reactive.Value("")
+        self._share_done = 0.0
         self._previous: Values = {control: control.value for control in form.controls}
         self._last_good: Values = self._previous
         self._last_moved = form.controls[0]
@@ -60,7 +66,8 @@ class Visit:
     # From the controls to the results.
 
     async def _follow_controls(self) -> None:
-        values, problems = {}, {}
+        values = {}
+        problems = {}
         for control, name in self._ids.items():
             try:
                 values[control] = control.checked(self._inputs[name]())
@@ -72,7 +79,8 @@ class Visit:
             self._calculator.start(self._draw())
             return
         self._last_moved = next((one for one in values if values[one] != self._previous[one]), self._last_moved)
-        self._previous, self._share_done = values, 0
+        self._previous = values
+        self._share_done = 0
         self._stage.set("simulating")
         self._trouble.set("")
         self._calculator.start(self._calculate(values))
@@ -81,7 +89,8 @@ class Visit:
         self._player.stop()
         async with self._showing_trouble(values):
             what_if = await self._calculator.do(partial(WhatIf.of, self._form, values, self._note_progress))
-            self._last_good, self._undrawn = values, what_if
+            self._last_good = values
+            self._undrawn = what_if
             await show((self._shown, what_if), (self._stage, "drawing"))
         await self._draw()
 
@@ -152,7 +161,8 @@ class Visit:
         await show((self._play, play))
 
     def _follow_choice_of_consumer(self) -> None:
-        play, consumer = _needed(self._play), self._inputs.consumer()
+        play = _needed(self._play)
+        consumer = self._inputs.consumer()
 
         async def draw() -> None:
             await show((self._html["journey"], await self._painter.do(partial(_html, partial(play.journey, consumer)))))

@@ -22,7 +22,9 @@ from scenarios.wording import amount, listed, percent
 from sim.consumers.population import Population
 
 # In consumer-periods over all policies and replications: a second or two. Noise takes longer for each.
-_MOST_WORK, _WEIGHT_OF_NOISE, _FEWEST_SAMPLED = 200_000_000, 5, 1_000
+_MOST_WORK = 200_000_000
+_WEIGHT_OF_NOISE = 5
+_FEWEST_SAMPLED = 1_000
 _MOST_PLANS_IN_WORDS = 12
 _FOR_WORDS = Effort(points=100)
 
@@ -48,7 +50,8 @@ class WhatIf:
             tried = tried.sampled(share)
             tried.document["name"] += ", on a sample"
 
-        study, done = Study(tried, tried.check()), 0
+        study = Study(tried, tried.check())
+        done = 0
         total = sum(study.work.values())
 
         def advance(work: int) -> None:
@@ -66,7 +69,8 @@ class WhatIf:
 
     @property
     def cautions(self) -> list[str]:
-        found, size = verdicts.cautions(self.run.results), self.run.experiment.population.size
+        found = verdicts.cautions(self.run.results)
+        size = self.run.experiment.population.size
         if size < self.consumers:
             sample = f"These figures are for a sample of {size:,} of the {self.consumers:,} consumers."
             found.insert(0, f"{sample} To use them all, see “The run” among the controls.")
@@ -116,8 +120,10 @@ class WhatIf:
             if value != pinned.values[control]
         ]
         then, now = (one.run.results.summary.set_index("policy") for one in (pinned, self))
-        policies, places = list(dict.fromkeys([*now.sort_values("cost").index, *then.index])), self.run.places
-        then, now = then.reindex(policies), now.reindex(policies)
+        policies = list(dict.fromkeys([*now.sort_values("cost").index, *then.index]))
+        places = self.run.places
+        then = then.reindex(policies)
+        now = now.reindex(policies)
         rows = [
             [
                 policy,

@@ -20,13 +20,16 @@ _REPEATS = 500
 
 def bounds(population: Population, horizon: Horizon, effort: Effort) -> dict[str, float]:
     """The mean gap between the bounds, and the bounds themselves if every consumer's own model was solved."""
-    low, high, is_everyone = 0.0, 0.0, True
+    low = 0.0
+    high = 0.0
+    is_everyone = True
     for number, (segment, menu) in enumerate(zip(population.segments, population.menus, strict=True)):
         share = segment.consumers / population.size
         if has_exact_solution(menu, population):
             cohort = population.sample(number, 4096).draw()
             cost = share * revealed_cost(cohort, horizon).mean()
-            low, high = low + cost, high + cost
+            low = low + cost
+            high = high + cost
         else:
             chosen, solved = solve_segment(population, number, menu, horizon, effort)
             low += share * chosen.share @ [one.low for one in solved]

@@ -22,10 +22,16 @@ class _Effort(NamedTuple):
     consumer_periods: int  # for each price
 
 
-_QUICK, _SLOW = _Effort(14, 3_000_000), _Effort(8, 500_000)
-_FEWEST_CONSUMERS, _USUAL_CONSUMERS, _MOST_CONSUMERS = 100, 1_000, 12_000
-_MOST_REPLICATIONS, _MOST_UNASKED_PLANS = 8, 50
-_GROWTH, _MOST_GROWTHS, _FINEST_STEP = 4, 6, 0.02
+_QUICK = _Effort(14, 3_000_000)
+_SLOW = _Effort(8, 500_000)
+_FEWEST_CONSUMERS = 100
+_USUAL_CONSUMERS = 1_000
+_MOST_CONSUMERS = 12_000
+_MOST_REPLICATIONS = 8
+_MOST_UNASKED_PLANS = 50
+_GROWTH = 4
+_MOST_GROWTHS = 6
+_FINEST_STEP = 0.02
 _NEXT_TO_NONE = 0.01  # as a share of the rate at no price
 
 
@@ -41,7 +47,8 @@ def frontier(experiment: Experiment, *, exactly: bool = True) -> tuple[list[Poin
 
     There are none if no policy of the experiment plans ahead, and a plan for the purpose would take long.
     """
-    population, horizon = experiment.population, experiment.horizon
+    population = experiment.population
+    horizon = experiment.horizon
     menus = (with_violation_price(menu, telling_price(population)) for menu in set(population.menus))
     is_solved_at_once = horizon.discount < 1 and all(has_exact_solution(menu, population) for menu in menus)
     if (planner := planner_among(experiment.policies)) is None:
@@ -61,7 +68,8 @@ def frontier(experiment: Experiment, *, exactly: bool = True) -> tuple[list[Poin
         exact = exact_costs(setting, policy).mean() if exactly and experiment.fast_paths.has_exact_costs else np.nan
         return Point(price, cost if np.isnan(exact) else float(exact), *shares)
 
-    points, scale = [at(0)], telling_price(population)
+    points = [at(0)]
+    scale = telling_price(population)
     while points[-1].violation_rate > _NEXT_TO_NONE * points[0].violation_rate and len(points) <= _MOST_GROWTHS:
         points.append(at(scale * _GROWTH ** (len(points) - 1)))
     while 1 < len(points) < effort.prices:

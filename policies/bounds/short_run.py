@@ -14,9 +14,12 @@ from sim.market.setting import Setting
 from sim.retailer.policy import Policy
 
 # Planning takes time in proportion to consumers × periods², so a longer run is tried on fewer, and a long one on none.
-_MOST_CONSUMERS, _MOST_WORK, _MOST_PERIODS = 1024, 16_000_000, 500
+_MOST_CONSUMERS = 1024
+_MOST_WORK = 16_000_000
+_MOST_PERIODS = 500
 # A loss is noticeable above these shares: of what a plan for the run saves over never targeting, and of its cost.
-_OF_SAVING, _OF_COST = 0.02, 0.001
+_OF_SAVING = 0.02
+_OF_COST = 0.001
 
 
 def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:

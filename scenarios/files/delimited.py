@@ -25,7 +25,8 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
     top = [line[:100_000].decode(errors="ignore") for line in itertools.islice(first, HEADINGS_WITHIN)]
     separator, above, headings = _layout(top, request.search, list(part.constants))
     lone = {str(request.search.lone): Found(0, "", USUAL)}
-    found, width = request.search.columns(headings) if above else lone, len(headings) - len(part.constants)
+    found = request.search.columns(headings) if above else lone
+    width = len(headings) - len(part.constants)
     first.seek(0)
     for _ in range(above):
         first.readline()
@@ -34,7 +35,8 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
         rows: range | Integers = range(above + 1, above + count + 1)
         check_length(above := above + count)
         if (filled := _filled(cells)) is not None:
-            cells, rows = [pc.filter(column, filled) for column in cells], np.flatnonzero(filled) + rows[0]
+            cells = [pc.filter(column, filled) for column in cells]
+            rows = np.flatnonzero(filled) + rows[0]
         constants = [pa.repeat(value, len(rows)) for value in part.constants.values()]
         yield Batch(part.name, found, headings, [*cells, *constants], rows, point_is_decimal=separator == ",")
 

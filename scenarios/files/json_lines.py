@@ -18,7 +18,8 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=lambda text: NATIVE + tex
 
 def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> Iterator[Batch]:
     """The headings are the keys that occur in the first few megabytes. A key that a line lacks is an empty cell."""
-    headings, above = list[str](), 0
+    headings = list[str]()
+    above = 0
     for block in blocks:
         lines = block.decode().split("\n")[:-1]
         numbers = [number for number, line in enumerate(lines, above + 1) if line.strip()]

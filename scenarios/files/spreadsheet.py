@@ -38,7 +38,8 @@ class CsvWriter:
     """Writes a table in parts. Numbers keep every digit, and a missing one is an empty cell."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._file, self._has_headings = file, False
+        self._file = file
+        self._has_headings = False
 
     def write(self, table: Any) -> None:
         """`table` is an Arrow table or a DataFrame."""

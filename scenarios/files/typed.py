@@ -20,7 +20,8 @@ _ROWS_IN_A_BATCH = 2**18
 def read_parquet(part: Part, request: Request) -> Iterator[Batch]:
     with as_damaged("Parquet"):
         file = pyarrow.parquet.ParquetFile(part.file)
-        about, above = file.metadata, 0
+        about = file.metadata
+        above = 0
         headings = [*file.schema_arrow.names, *part.constants]
         found = _columns(headings, request)
         check_length(about.num_rows)
@@ -72,9 +73,11 @@ def _period_starts(column: Any, field: Any) -> Any:
     """pandas stores a Period as a count, which Arrow knows for one only once pandas has written such a file."""
     notes = field.metadata or {}
     if getattr(column.type, "extension_name", None) == "pandas.period":
-        counts, frequency = column.storage, column.type.freq
+        counts = column.storage
+        frequency = column.type.freq
     elif notes.get(b"ARROW:extension:name") == b"pandas.period":
-        counts, frequency = column, json.loads(notes[b"ARROW:extension:metadata"])["freq"]
+        counts = column
+        frequency = json.loads(notes[b"ARROW:extension:metadata"])["freq"]
     else:
         return column
     return pa.array(
@@ -84,7 +87,8 @@ def _period_starts(column: Any, field: Any) -> Any:
 
 def _plain_types(cells: list[Any], found: Mapping[str, Found]) -> list[Any]:
     """Numbers and times as they are, and everything else as text. An unwanted column that has no text is blank."""
-    plain, wanted = [], {one.position: one.heading for one in found.values()}
+    plain = []
+    wanted = {one.position: one.heading for one in found.values()}
     for position, column in enumerate(cells):
         column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
         kind = column.type

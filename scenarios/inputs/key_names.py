@@ -38,7 +38,8 @@ def in_words(key: str, scenario: Document) -> str:
 
 class _Words:
     def __init__(self, scenario: Document) -> None:
-        self._scenario, self._states = scenario, scenario.get("states", DEFAULT_STATES)
+        self._scenario = scenario
+        self._states = scenario.get("states", DEFAULT_STATES)
 
     def of(self, parts: list[str]) -> str:
         head, *rest = parts

@@ -103,7 +103,8 @@ class Scenario:
         middles = {key: listed[len(listed) // 2] for key, listed in self.sweep.values.items()}
         with located(source=self.source):
             other = self.with_document(document.changed(self.document, middles))
-        other.sweep, other.uncertain = Sweep({}), Uncertain({}, 0)
+        other.sweep = Sweep({})
+        other.uncertain = Uncertain({}, 0)
         return other
 
     @property
@@ -259,7 +260,8 @@ class Scenario:
             raise InputError(f"it would have {rows:,} rows. Keep consumers × periods to {limits.TABLE_ROWS:,}.")
 
     def population(self, keys: schema.ScenarioKeys) -> Population:
-        offers, segments = [], []
+        offers = []
+        segments = []
         for name, offer in keys.offers.items():
             with located(f"offers.{name}"):
                 with located("cost"):
@@ -301,10 +303,12 @@ class Scenario:
 
     def resolved(self) -> tuple[Document, dict[str, "ConsumerTable"]]:
         """The scenario with its defaults written out, and its tables under the names that it now gives them."""
-        keys, experiment = self.keys(), self.experiment()
+        keys = self.keys()
+        experiment = self.experiment()
         defaults = {"name": self.name, "seed": keys.seed, "states": keys.states, "policies": keys.policies}
         if self.points == 1:  # otherwise they may differ from point to point
-            defaults["periods"], defaults["replications"] = experiment.periods, experiment.replications
+            defaults["periods"] = experiment.periods
+            defaults["replications"] = experiment.replications
         if not self.sweep.values:
             defaults["baseline"] = experiment.labels[experiment.baseline]
         resolved: Document = defaults | self.document | {"sweep": self.sweep.values or None}

@@ -8,7 +8,8 @@ from scenarios.inputs.document import DEFAULT_POLICIES, Document, entry_name
 from sim.consumers.population import DEFAULT_STATES
 from sim.errors import InputError, check_probability, located, shown, suggest
 
-NOT_ESTABLISHED, UNKNOWN_SAVING = "not established", "unknown"
+NOT_ESTABLISHED = "not established"
+UNKNOWN_SAVING = "unknown"
 
 Number = Annotated[float, Field(ge=-1e15, le=1e15)]
 Logarithm = Annotated[float, Field(ge=-100, le=100)]
@@ -243,7 +244,8 @@ def parse(keys: type[Keys], table: Document) -> Any:
         return keys.model_validate(table)
     except ValidationError as errors:
         error = errors.errors()[0]
-    key, cause = _key(table, error["loc"]), error.get("ctx", {}).get("error")
+    key = _key(table, error["loc"])
+    cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         raise InputError(cause.problem, ".".join(filter(None, [key, cause.key])))
     if error["type"] == "missing":

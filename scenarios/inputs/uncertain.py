@@ -15,7 +15,11 @@ from sim.errors import InputError, check_count, located, shown
 
 log = logging.getLogger("couponsim")
 
-DRAWS, _FEWEST_DRAWS, _MOST_DRAWS, _MOST_KEYS, _MOST_WORLDS = 256, 8, 16_384, 30, 50_000
+DRAWS = 256
+_FEWEST_DRAWS = 8
+_MOST_DRAWS = 16_384
+_MOST_KEYS = 30
+_MOST_WORLDS = 50_000
 
 _WHOLE_NUMBERS = ("consumers", "periods", "replications", "at", "wait", "types", "points", "representatives", "audit")
 # A retailer cannot be mistaken about these, so its policies are set up for a world's own values of them.
@@ -129,7 +133,8 @@ def _rebalance(drawn: Any, own: Any, key: str = "") -> None:
 
 def _balanced(drawn: list[float], own: list[float | None]) -> list[float]:
     is_own = np.array([share is not None for share in own])
-    rest, room = float(np.dot(is_own, drawn)), 1 - float(np.dot(~is_own, drawn))
+    rest = float(np.dot(is_own, drawn))
+    room = 1 - float(np.dot(~is_own, drawn))
     if is_own.all() or not rest or not 0 <= room <= 1:
         return drawn
     return [share * room / rest if keeps else share for share, keeps in zip(drawn, is_own, strict=True)]

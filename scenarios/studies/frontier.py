@@ -19,7 +19,8 @@ def frontier_table(experiment: Experiment, summary: pd.DataFrame, *, exactly: bo
         return table
 
     run = summary.set_index("policy")
-    cost, rates = run.exact_cost.fillna(run.cost), table.violation_rate.to_numpy()
+    cost = run.exact_cost.fillna(run.cost)
+    rates = table.violation_rate.to_numpy()
     planner = planner_among(experiment.policies)
     lazy = next((policy for policy in experiment.policies if type(policy) is Lazy), None)
     errors = {}  # of the sample's cost, by its rate

@@ -78,7 +78,8 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
 
 
 def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> tuple[dict[str, Columns], str]:
-    scenario, own = study.scenario, study.experiment()
+    scenario = study.scenario
+    own = study.experiment()
     costs = np.zeros((scenario.uncertain.worlds, len(own.policies)))
     for task in study.work:
         if (world := scenario.world(task.point)) is not None:

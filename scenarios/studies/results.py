@@ -71,7 +71,9 @@ class RunTables:
     ) -> Self:
         """From tables in memory. A long one that is None is read from `folder`, if it was written."""
         results = cls.__new__(cls)
-        results.run, results.folder, results._scenario = run, None, scenario
+        results.run = run
+        results.folder = None
+        results._scenario = scenario
         vars(results).update({name: one for name, one in tables.items() if one is not None or name not in cls.LONG})
         if folder is not None:
             results.move_to(folder)
@@ -79,7 +81,8 @@ class RunTables:
 
     def move_to(self, folder: Path) -> None:
         """Take note that the files now lie in `folder`."""
-        self.folder, self._home = folder, folder.absolute()
+        self.folder = folder
+        self._home = folder.absolute()
         self._stamp = read_bytes(folder / "run.json", 2**26)
 
     @property

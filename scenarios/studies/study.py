@@ -123,6 +123,7 @@ class PieceError(OSError):
 
     @classmethod
     def of(cls, study: Study, task: Task, cause: Exception) -> "PieceError":
-        rows, point = study.pieces(task.point)[task.piece].rows, study.scenario.describe(task.point)
+        rows = study.pieces(task.point)[task.piece].rows
+        point = study.scenario.describe(task.point)
         where = f"consumers {rows.start + 1:,} to {rows.stop:,}{f' at {point}' if point else ''}"
         return cls(f"the piece for {where} failed with {type(cause).__name__}: {str(cause).rstrip('.')}")

@@ -31,7 +31,8 @@ def answer(results: RunTables) -> str:
 
 def own_answer(results: RunTables) -> str:
     """For the scenario's own values."""
-    best, plain = results.leads.policy.iloc[0], _single_answer(results)
+    best = results.leads.policy.iloc[0]
+    plain = _single_answer(results)
     if _breaks_the_limits(results, best):
         return " ".join([*limits_kept(results, best), f"Limits aside, {plain.replace('No policy', 'no policy', 1)}"])
     return " ".join([plain, *limits_kept(results, best)])
@@ -46,7 +47,9 @@ def limits_kept(results: RunTables, best: str) -> list[str]:
     """A sentence for each policy that has a limit on violations, and one if the `best` policy keeps none."""
     if "violation_limit" not in results.summary:
         return []
-    summary, digits, sentences = results.summary.set_index("policy"), places(results.summary), []
+    summary = results.summary.set_index("policy")
+    digits = places(results.summary)
+    sentences = []
     rows: list[Any] = list(summary.dropna(subset="violation_limit").itertuples())
     for row in rows:
         how = f"with a price of {amount(row.violation_price, digits)} on each" if row.violation_price else "at no cost"
@@ -60,7 +63,8 @@ def halving(results: RunTables) -> str | None:
     """What it costs to halve the violations along the frontier, if the run has one."""
     if (frontier := results.frontier) is None or len(frontier) < 2:
         return None
-    rate, usual = frontier.violation_rate.iloc[0], frontier.cost.iloc[0]
+    rate = frontier.violation_rate.iloc[0]
+    usual = frontier.cost.iloc[0]
     if math.isnan(extra := cost_at(frontier, rate / 2) - usual):
         return "No price halves the violations, as the policy cannot foresee them."
     saving = baseline_cost(results) - usual
@@ -88,7 +92,8 @@ def is_backed(results: RunTables) -> bool:
 
 def cautions(results: RunTables) -> list[str]:
     """What a reader must know before trusting the answer."""
-    fit, shares = fit_of(results), results.summary.get("not_indexable_share")
+    fit = fit_of(results)
+    shares = results.summary.get("not_indexable_share")
     found = fit.cautions if fit else []
     if any(results.run["scenario"].get("trial", {}).values()):
         found.append("`trial` is for `recommend` and `measure`. This run applies each policy to every consumer.")
@@ -137,7 +142,8 @@ def places(summary: pd.DataFrame) -> int:
 
 
 def _single_answer(results: RunTables) -> str:
-    summary, digits = results.summary.set_index("policy"), places(results.summary)
+    summary = results.summary.set_index("policy")
+    digits = places(results.summary)
     lead: Any = results.leads.iloc[0]
     best: Any = summary.loc[lead.policy]
     baseline = results.run["scenario"]["baseline"]
@@ -231,7 +237,8 @@ def lead_table(results: RunTables) -> Grid:
 
 
 def wins_table(results: RunTables) -> Grid:
-    leads, digits = results.leads, places(results.summary)
+    leads = results.leads
+    digits = places(results.summary)
     rows = [
         [
             str(policy),
@@ -281,7 +288,8 @@ def uncertain_tables(results: RunTables) -> list[Grid]:
 
 def trade_tables(results: RunTables) -> list[Grid]:
     """For a short sweep: each policy's saving and violations at every point."""
-    summary, digits = results.summary, places(results.summary)
+    summary = results.summary
+    digits = places(results.summary)
     policies = [
         name for name, own in summary.groupby("policy", sort=False) if own[["saving", "violation_rate"]].any(axis=None)
     ]

@@ -83,13 +83,19 @@ def run_periods(
     `one_per_chain` has two entries if any chain, true or believed, depends on the offer. Its length is known when the
     kernel is compiled, so that a model with one chain does not pay for choosing.
     """
-    last, first_period, clock[0] = len(one_per_chain) - 1, clock[0], until
-    floats, wholes = np.empty(_FLOATS), np.empty(_WHOLES, np.int64)
+    last = len(one_per_chain) - 1
+    first_period = clock[0]
+    clock[0] = until
+    floats = np.empty(_FLOATS)
+    wholes = np.empty(_WHOLES, np.int64)
     for start in range(0, consumers.size, RUN):
         rows = range(np.uint64(start), np.uint64(min(start + RUN, consumers.size)))
         for i, row in enumerate(rows):
-            wholes[_KEY + i], wholes[_STATE + i], wholes[_COUNTS + i] = spread(consumers[row]), columns.state[row], 0
-            floats[_TOTAL + i], floats[_BELIEF + i] = columns.total[row], retailer.belief[1, row]
+            wholes[_KEY + i] = spread(consumers[row])
+            wholes[_STATE + i] = columns.state[row]
+            wholes[_COUNTS + i] = 0
+            floats[_TOTAL + i] = columns.total[row]
+            floats[_BELIEF + i] = retailer.belief[1, row]
             floats[_THRESHOLD + i] = retailer.threshold[row]
             for sent in range(last + 1):
                 for now in range(2):
@@ -98,7 +104,8 @@ def run_periods(
                     floats[_BECOME + place] = retailer.chains[chain_after(sent, retailer.chains), now, 1, row]
         total = floats[: len(rows)]
         for period in range(first_period, until):
-            weight, key = math.pow(discount, float(period)), period_key(move_key, period)
+            weight = math.pow(discount, float(period))
+            key = period_key(move_key, period)
             alerted, targeted = divmod(
                 _period(last, weight, key, cost, retailer.reading, total.size, floats, wholes), _ALERTED_ONE
             )
@@ -113,15 +120,16 @@ def run_periods(
             for i in range(total.size if trace.size else 0):
                 trace[period - first_period, np.uint64(start + i)] = total[i]
         for i, row in enumerate(rows):
-            (was_alerted, offer), (violations, targeted) = (
-                divmod(wholes[_LAST + i], _ALERTED_ONE),
-                divmod(wholes[_COUNTS + i], _ALERTED_ONE),
-            )
-            columns.state[row], columns.offer[row], columns.total[row] = wholes[_STATE + i], offer, total[i]
+            was_alerted, offer = divmod(wholes[_LAST + i], _ALERTED_ONE)
+            violations, targeted = divmod(wholes[_COUNTS + i], _ALERTED_ONE)
+            columns.state[row] = wholes[_STATE + i]
+            columns.offer[row] = offer
+            columns.total[row] = total[i]
             columns.cost[row] = cost[offer, was_alerted]
             columns.targeted[row] += targeted
             columns.violations[row] += violations
-            retailer.belief[0, row], retailer.belief[1, row] = 1 - floats[_BELIEF + i], floats[_BELIEF + i]
+            retailer.belief[0, row] = 1 - floats[_BELIEF + i]
+            retailer.belief[1, row] = floats[_BELIEF + i]
 
 
 @inlined
@@ -129,20 +137,29 @@ def _period(
     last: int, weight: float, key: np.uint64, cost: Floats, reading: Floats, size: int, floats: Floats, wholes: Integers
 ) -> int:
     """Returns its two counts."""
-    generic_normal, generic_alerted = weight * cost[0, 0], weight * cost[0, 1]
-    normal, alerted, read_normal, read_alerted = weight * cost[1, 0], weight * cost[1, 1], reading[0], reading[1]
+    generic_normal = weight * cost[0, 0]
+    generic_alerted = weight * cost[0, 1]
+    normal = weight * cost[1, 0]
+    alerted = weight * cost[1, 1]
+    read_normal = reading[0]
+    read_alerted = reading[1]
     counts = 0
     for i in range(min(size, RUN)):
-        prior, is_alerted = floats[_BELIEF + i], wholes[_STATE + i] != 0
+        prior = floats[_BELIEF + i]
+        is_alerted = wholes[_STATE + i] != 0
         is_targeted = prior <= floats[_THRESHOLD + i]  # choose
 
-        generic, personal = (generic_alerted if is_alerted else generic_normal), (alerted if is_alerted else normal)
+        generic = generic_alerted if is_alerted else generic_normal
+        personal = alerted if is_alerted else normal
         floats[_TOTAL + i] += personal if is_targeted else generic  # respond
         wholes[_LAST + i] = both = is_targeted + _ALERTED_ONE * is_alerted
         wholes[_COUNTS + i] += both if is_targeted else 0
         counts += both
 
-        a, s, become, stay = floats[_BECOME + i], floats[_STAY + i], wholes[_BAR + i], wholes[_BAR_STAY + i]
+        a = floats[_BECOME + i]
+        s = floats[_STAY + i]
+        become = wholes[_BAR + i]
+        stay = wholes[_BAR_STAY + i]
         if last:
             after = (
                 floats[_BECOME_AFTER + i],
@@ -160,17 +177,23 @@ def _period(
 @kernel
 def waits(retailer: Retailer, periods: int) -> Integers:
     """Plan × consumer: the wait for the next targeted offer, from the start and after each state's response."""
-    size, chains = retailer.threshold.size, retailer.chains
+    size = retailer.threshold.size
+    chains = retailer.chains
     out = np.empty((3, size), np.int32)
     for i in range(size):
-        threshold, a, s = retailer.threshold[i], chains[0, 0, 1, i], chains[0, 1, 1, i]
+        threshold = retailer.threshold[i]
+        a = chains[0, 0, 1, i]
+        s = chains[0, 1, 1, i]
         # Waiting takes the belief towards this, so a threshold below both is never reached.
         lowest = a / (a + (1 - s)) - 1e-9 if a <= s < 1 else 0.0
         for plan in range(3):
-            belief, wait, seen = retailer.belief[1, i], 0, retailer.reading[max(plan - 1, 0)]
+            belief = retailer.belief[1, i]
+            wait = 0
+            seen = retailer.reading[max(plan - 1, 0)]
             if plan:
                 belief = (1 - seen) * chains[-1, 0, 1, i] + seen * chains[-1, 1, 1, i]
             while wait < periods and not belief <= threshold:
-                belief, wait = (1 - belief) * a + belief * s, wait + 1 if threshold >= lowest else periods
+                belief = (1 - belief) * a + belief * s
+                wait = wait + 1 if threshold >= lowest else periods
             out[plan, i] = wait
     return out

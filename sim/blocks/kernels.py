@@ -19,7 +19,8 @@ COST, COST_SQUARED, ALERTED, TARGETED = range(4)
 @inlined
 def _pick(chances: Floats, luck: float) -> int:
     """The outcome that `luck` selects. Low luck gives the last, as it gives Alerted with two states."""
-    outcome, above = 0, 0.0
+    outcome = 0
+    above = 0.0
     for later in range(chances.size - 1, 0, -1):
         above += chances[later]
         outcome += luck < above
@@ -40,7 +41,10 @@ def draw_states(chances: Floats, luck: Floats, out: Codes) -> None:
 def look_up(table: NDArray[Any], offer: Codes, state: Codes, out: NDArray[Any]) -> None:
     """`table[offer, state]`. Choosing among four values vectorises, and indexing does not."""
     if table.size == 4:
-        generic_normal, generic_alerted, normal, alerted = table[0, 0], table[0, 1], table[1, 0], table[1, 1]
+        generic_normal = table[0, 0]
+        generic_alerted = table[0, 1]
+        normal = table[1, 0]
+        alerted = table[1, 1]
         for i in range(out.size):
             generic = generic_alerted if state[i] else generic_normal
             targeted = alerted if state[i] else normal
@@ -66,25 +70,36 @@ def draw_signals(
     for sent, now in np.ndindex(chances.shape[:2]):
         above[sent, now] = np.cumsum(chances[sent, now, ::-1])
     for i in range(signal.size):
-        sent, now, drawn = offer[i], state[i], 0
+        sent = offer[i]
+        now = state[i]
+        drawn = 0
         for later in range(chances.shape[2] - 1):
             drawn += luck[i] < above[sent, now, later]
-        signal[i], seen[i] = (drawn if has_signal[sent] else -1), (np.nan if has_signal[sent] else cost[i])
+        signal[i] = drawn if has_signal[sent] else -1
+        seen[i] = np.nan if has_signal[sent] else cost[i]
 
 
 @kernel
 def move_two_states(key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes) -> None:
     """`move`, for two states and either one chain or two offers."""
-    start, become, stay = period_key(key, period), chains[0, 0, 1], chains[0, 1, 1]
+    start = period_key(key, period)
+    become = chains[0, 0, 1]
+    stay = chains[0, 1, 1]
     if len(chains) == 1:
         for i in range(state.size):
-            from_normal, from_alerted = become[i], stay[i]
+            from_normal = become[i]
+            from_alerted = stay[i]
             state[i] = uniform(start, consumers[i]) < (from_alerted if state[i] else from_normal)
         return
-    become_after, stay_after = chains[1, 0, 1], chains[1, 1, 1]
+    become_after = chains[1, 0, 1]
+    stay_after = chains[1, 1, 1]
     for i in range(state.size):
-        a, s, a_after, s_after = become[i], stay[i], become_after[i], stay_after[i]
-        usual, after = (s if state[i] else a), (s_after if state[i] else a_after)
+        a = become[i]
+        s = stay[i]
+        a_after = become_after[i]
+        s_after = stay_after[i]
+        usual = s if state[i] else a
+        after = s_after if state[i] else a_after
         state[i] = uniform(start, consumers[i]) < (after if offer[i] else usual)
 
 
@@ -93,11 +108,16 @@ def move(
     one_per_state: tuple[int, ...], key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes
 ) -> None:
     """`chains` are a cohort's distinct ones."""
-    start, luck = period_key(key, period), np.empty(state.size)
+    start = period_key(key, period)
+    luck = np.empty(state.size)
     for i in range(state.size):
         luck[i] = uniform(start, consumers[i])
     for i in range(state.size):
-        chain, now, own, then, above = chain_after(offer[i], chains), state[i], column_of(i, chains), 0, 0.0
+        chain = chain_after(offer[i], chains)
+        now = state[i]
+        own = column_of(i, chains)
+        then = 0
+        above = 0.0
         for later in range(len(one_per_state) - 1, 0, -1):  # as `_pick` does
             above += chains[chain, now, later, own]
             then += luck[i] < above
@@ -106,7 +126,8 @@ def move(
 
 @summing_kernel
 def sum_run(total: Floats) -> tuple[float, float]:
-    cost, squared = 0.0, 0.0
+    cost = 0.0
+    squared = 0.0
     for i in range(total.size):
         cost += total[i]
         squared += total[i] * total[i]
@@ -127,17 +148,22 @@ def accumulate(
     period_totals: Floats,
 ) -> None:
     """Add a period to each consumer's totals, and their sums to `period_totals`."""
-    first_offer, first_state = np.uint8(first_targeted), np.uint8(first_alerted)
-    alerted_now, targeted_now = np.int32(0), np.int32(0)
+    first_offer = np.uint8(first_targeted)
+    first_state = np.uint8(first_alerted)
+    alerted_now = np.int32(0)
+    targeted_now = np.int32(0)
     for i in range(total.size):
-        is_targeted, is_alerted = offer[i] >= first_offer, state[i] >= first_state
+        is_targeted = offer[i] >= first_offer
+        is_alerted = state[i] >= first_state
         targeted[i] += is_targeted
         violations[i] += is_targeted & is_alerted
-        alerted_now, targeted_now = np.int32(alerted_now + is_alerted), np.int32(targeted_now + is_targeted)
+        alerted_now = np.int32(alerted_now + is_alerted)
+        targeted_now = np.int32(targeted_now + is_targeted)
     period_totals[ALERTED] += alerted_now
     period_totals[TARGETED] += targeted_now
     for start in range(0, total.size, RUN):
-        totals, costs = total[start : start + RUN], cost[start : start + RUN]
+        totals = total[start : start + RUN]
+        costs = cost[start : start + RUN]
         for i in range(totals.size):
             totals[i] += weight * costs[i]
         run_cost, run_squared = sum_run(totals)

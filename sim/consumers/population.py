@@ -103,7 +103,8 @@ class Population:
         With `fresh_luck` they keep their chains and get other random numbers, each repeat its own.
         """
         part = copy.copy(self)
-        part._rows, part._fresh_luck = rows, fresh_luck
+        part._rows = rows
+        part._fresh_luck = fresh_luck
         return part
 
     def rows(self, part: slice = slice(None)) -> Integers:
@@ -152,12 +153,15 @@ class Population:
         return other
 
     def _draw(self, part: slice) -> Cohort:
-        rows, states = self.rows(part), len(self.states)
-        key, numbers = np.empty(rows.size, np.uint64), np.empty(rows.size, np.int16)
+        rows = self.rows(part)
+        states = len(self.states)
+        key = np.empty(rows.size, np.uint64)
+        numbers = np.empty(rows.size, np.int16)
         chains = np.empty((self._chains, states, states, rows.size))
         initial = np.empty((states, rows.size))
         for number, span in self.segment_slices(part):
-            segment, members = self.segments[number], rows[span] - self.starts[number]
+            segment = self.segments[number]
+            members = rows[span] - self.starts[number]
             key[span] = self._keys_of(number, members)
             numbers[span] = number
             self._fill(segment, chains[..., span], initial[:, span], members, key[span])
@@ -176,9 +180,11 @@ class Population:
             kind = np.searchsorted(below, Luck(self.seed, 0, "population/kind").draw(keys))
             for number, (_, part) in enumerate(segment.parts):
                 own = np.flatnonzero(kind == number)
-                own_chains, own_initial = np.empty_like(chains[..., : own.size]), np.empty((len(initial), own.size))
+                own_chains = np.empty_like(chains[..., : own.size])
+                own_initial = np.empty((len(initial), own.size))
                 self._fill(part, own_chains, own_initial, members[own], keys[own])
-                chains[..., own], initial[:, own] = own_chains, own_initial
+                chains[..., own] = own_chains
+                initial[:, own] = own_initial
             return
         self._fill_chains(segment, chains, members, keys)
         if (given := segment.initial_columns) is None:
@@ -223,7 +229,8 @@ class Population:
 
         rows = self.rows()
         for number, span in self.segment_slices():
-            segment, members = self.segments[number], rows[span] - self.starts[number]
+            segment = self.segments[number]
+            members = rows[span] - self.starts[number]
             if segment.customers is None:
                 yield pc.binary_join_element_wise(segment.name, pa.array(members + 1).cast(pa.string()), "-")
             else:
@@ -285,7 +292,8 @@ class Population:
         """For each of the `parts` of the segments in `group`, along the last axis: its mean chains by offer, its mean
         initial distribution, and its share of the group's consumers.
         """
-        states, parts = len(self.states), [part for member in group for part in member.parts]
+        states = len(self.states)
+        parts = [part for member in group for part in member.parts]
         chains = np.empty((self._chains, states, states, len(parts)))
         initial = np.empty((states, len(parts)))
         for n, (_, part) in enumerate(parts):

@@ -81,15 +81,19 @@ def _is_read_one_way(true: Menu, believed: Menu, *, rightly: bool) -> bool:
 
 def _keeps_to(waits: Waits, is_restart: Flags, truth: Cohort, retailer: GuardedPolicy) -> bool:
     """Whether, in a simulated run, the policy makes exactly the offers that its plans say."""
-    periods, first_plan = retailer.known.periods, renewal.first_plans(is_restart, truth.states)
+    periods = retailer.known.periods
+    first_plan = renewal.first_plans(is_restart, truth.states)
     block = Block(slice(0, truth.size), truth, retailer, 1, np.zeros((periods, 4)))
     driver = Driver([block])
-    due, offer = waits.wait[-1, 0, waits.column], waits.offer[-1, 0, waits.column]
+    due = waits.wait[-1, 0, waits.column]
+    offer = waits.offer[-1, 0, waits.column]
     for period in range(periods):
-        state, is_due = block.state.copy(), due == period
+        state = block.state.copy()
+        is_due = due == period
         driver.run(until=period + 1)
         if (block.offer != offer * is_due).any() or not is_restart[block.offer[is_due]].all():
             return False
         plan = (min(periods - period - 1, len(waits.wait) - 1), (first_plan[offer] + state) * is_due, waits.column)
-        due, offer = np.where(is_due, period + 1 + waits.wait[plan], due), np.where(is_due, waits.offer[plan], offer)
+        due = np.where(is_due, period + 1 + waits.wait[plan], due)
+        offer = np.where(is_due, waits.offer[plan], offer)
     return True

@@ -88,7 +88,8 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     if experiment.fast_paths.may_sample:
         sample, weight = _sample_of_pairs(population, pairs)
     else:
-        sample, weight = population, np.full(population.size, 1 / population.size)
+        sample = population
+        weight = np.full(population.size, 1 / population.size)
     setting = replace(experiment.setting, population=sample)
 
     def values_under(number: int) -> list[Floats]:

@@ -16,9 +16,11 @@ def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int])
     if restarts == {1} and (thresholds := fused.as_threshold_retailer(truth, retailer)):
         waits = fused.waits(thresholds, retailer.known.periods)[None]
         return Waits(waits, (waits < retailer.known.periods).view(np.uint8), np.arange(truth.size))
-    periods, starts = retailer.known.periods, [(o, state) for o in sorted(restarts) for state in range(truth.states)]
+    periods = retailer.known.periods
+    starts = [(o, state) for o in sorted(restarts) for state in range(truth.states)]
     wait = np.full((1, 1 + len(starts), truth.size), periods, np.int32)
-    offer, waiting = np.zeros(wait.shape, np.uint8), _typical_feedback(truth, retailer, 0, 0)
+    offer = np.zeros(wait.shape, np.uint8)
+    waiting = _typical_feedback(truth, retailer, 0, 0)
     for plan, start in enumerate([None, *starts]):
         if start is not None:
             retailer.observe(_typical_feedback(truth, retailer, *start))
@@ -30,7 +32,8 @@ def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int])
 
 
 def _typical_feedback(truth: Cohort, retailer: GuardedPolicy, offer: int, state: int) -> Feedback:
-    sent, size = truth.menu[offer], truth.size
+    sent = truth.menu[offer]
+    size = truth.size
     # An irrational quantile, so that a continuous cost does not land on a value that another state owns.
     cost = np.nan if sent.signal else sent.costs[state].quantile(np.array([1 / np.sqrt(5)]))[0]
     signal = np.argmax(sent.signal[state]) if sent.signal else UNKNOWN
@@ -50,7 +53,9 @@ class _WaitProbe(Feed):
         self, retailer: GuardedPolicy, waiting: Feedback, first_restarts: bool, wait: Integers, offer: Codes
     ) -> None:
         super().__init__(retailer)
-        self._waiting, self._first_restarts, self._noted = waiting, first_restarts, (wait, offer)
+        self._waiting = waiting
+        self._first_restarts = first_restarts
+        self._noted = (wait, offer)
         self.is_anyone_waiting = True
 
     def respond(self, period: int) -> None:
@@ -63,11 +68,15 @@ class _WaitProbe(Feed):
 @kernel
 def _note_offers(period: int, chosen: Codes, first_restarts: bool, wait: Integers, offer: Codes) -> bool:
     """Returns whether anyone is still waiting."""
-    now, anyone = np.int32(period), False
+    now = np.int32(period)
+    anyone = False
     for i in range(chosen.size):
-        until, noted, sent = wait[i], offer[i], chosen[i]
+        until = wait[i]
+        noted = offer[i]
+        sent = chosen[i]
         ends = (until > now) & (first_restarts | (sent != 0))
-        wait[i], offer[i] = (now if ends else until), (sent if ends else noted)
+        wait[i] = now if ends else until
+        offer[i] = sent if ends else noted
         anyone |= (until > now) & (not ends)
     return anyone
 
@@ -84,8 +93,11 @@ class _ScheduleProbe(Feed):
 
     def __init__(self, retailer: GuardedPolicy, truth: Cohort, weights: Floats) -> None:
         super().__init__(retailer)
-        self._truth, self._weights, self._silence = truth, weights, Feedback.of_silence(self.offer)
-        self._chances, self.total = truth.initial, np.zeros(truth.size)
+        self._truth = truth
+        self._weights = weights
+        self._silence = Feedback.of_silence(self.offer)
+        self._chances = truth.initial
+        self.total = np.zeros(truth.size)
 
     def respond(self, period: int) -> None:
         expected = np.einsum("ki,ik->i", self._chances, self._truth.mean_cost[self.offer])

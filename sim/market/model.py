@@ -20,10 +20,11 @@ from sim.blocks import kernels
 from sim.blocks.block import Block
 from sim.consumers.population import Population
 from sim.driver import Driver
-from sim.errors import InputError, check_choice, check_count, shown
+from sim.errors import InputError, check_count
 from sim.hooks.calling import GuardedHooks
 from sim.hooks.people import People
 from sim.horizon import Horizon
+from sim.market import mechanism_list
 from sim.market.agents import Consumer, Retailer
 from sim.market.clock import cannot_copy, ctrl_c_held
 from sim.market.fast_paths import FastPaths, warn_of_copies
@@ -32,7 +33,6 @@ from sim.market.setting import Setting
 from sim.market.violation_limit import within_violation_limit
 from sim.mechanisms import own_consumers
 from sim.mechanisms.base import Mechanism
-from sim.mechanisms.caps import Caps
 from sim.mechanisms.own_consumers import OwnConsumers
 from sim.mechanisms.scares import Scare, Scares
 from sim.metrics.base import Metric, check_names
@@ -111,8 +111,8 @@ class Market(ClockedModel):
         self.periods = horizon.periods
         self.period_totals = np.zeros((self.periods, 4))
 
-        listed = [_as_mechanism(one) for one in mechanisms]
-        own_classes = _as_mechanisms(consumer, population)
+        listed = [mechanism_list.from_entry(one) for one in mechanisms]
+        own_classes = mechanism_list.from_classes(consumer, population)
         setting = Setting(population, horizon, events, range(replication, replication + 1), [*own_classes, *listed])
         is_part_of_a_study = isinstance(planned_for, Setting)  # which has checked all this, and given any warning
         if not isinstance(planned_for, Setting):
@@ -136,7 +136,7 @@ class Market(ClockedModel):
         self._drivers: list[Driver] = []
         for group in [[block] for block in self.blocks] if self._runs_ahead else [self.blocks]:
             people = People(group, population, horizon, replication)
-            self._hooks.append(GuardedHooks(people, [*_in_order(setting, planned_for), *metrics]))
+            self._hooks.append(GuardedHooks(people, [*mechanism_list.in_order(setting, planned_for), *metrics]))
             self._drivers.append(Driver(group, self._hooks[-1]))
         self._waiting: deque[Callable[[], None]] = deque()
         self._schedule_next_period()
@@ -377,33 +377,3 @@ class Market(ClockedModel):
         self._hooks = []
         self._drivers = []
         super().__setattr__("population", copy.copy(self.population))  # the copy has no cohorts that it remembers
-
-
-def _in_order(setting: Setting, planned_for: Setting) -> list[Mechanism]:
-    """Agents give the responses that other mechanisms then change, so they come early."""
-    agents_first = sorted(setting.mechanisms, key=lambda one: not isinstance(one, OwnConsumers))
-    caps = [Caps()] if setting.population.menu.caps else []
-    return [Scares(setting.events, planned_for.events), *agents_first, *caps]
-
-
-def _as_mechanism(given: Any) -> Mechanism:
-    if isinstance(given, type) and issubclass(given, Consumer):
-        return OwnConsumers(given)
-    if not isinstance(given, Mechanism):
-        raise InputError(f"{shown(given)} is neither a Mechanism object nor a Consumer subclass.", "mechanisms")
-    return given
-
-
-def _as_mechanisms(consumer: type[Consumer] | Mapping[str, type[Consumer]], population: Population) -> list[Mechanism]:
-    """For the argument `consumer`, whose exceptions reach the caller as they are."""
-    names = [segment.name for segment in population.segments]
-    kinds = consumer if isinstance(consumer, Mapping) else dict.fromkeys(names, consumer)
-    for name in kinds:
-        check_choice(name, names, "segment", "consumer")
-    found: list[Mechanism] = []
-    for name in names:
-        if kinds.get(name, Consumer) is not Consumer:
-            own = OwnConsumers(kinds[name], segments=[name])
-            own.is_guarded = False
-            found.append(own)
-    return found

@@ -57,7 +57,8 @@ class RetailerModel:
         if assumes is not None:
             assumed = assumed.assuming(assumes)
         if assumed is not truth:
-            pairs, worth = zip(truth.menus, assumed.menus, strict=True), assumes.worth if assumes else {}
+            pairs = zip(truth.menus, assumed.menus, strict=True)
+            worth = assumes.worth if assumes else {}
             assumed = assumed.with_menus([_believed_menu(true, menu, worth) for true, menu in pairs])
         believed = assumed if knows == "individual" else assumed.averaged(knows)
         priors = tuple(Prior(assumed, None if knows == "population" else n) for n in range(len(truth.segments)))
@@ -69,7 +70,10 @@ class RetailerModel:
         Those under None have no known segment. They get the whole population's mean chain, and for costs and
         scares they count as members of the largest segment.
         """
-        population, segments, menus, priors = self.population, [], [], []
+        population = self.population
+        segments = []
+        menus = []
+        priors = []
         means = {by: population.averaged(by) for by in KNOWS[1:]}
         for segment, names in strangers.items():
             home = int(np.diff(population.starts).argmax()) if segment is None else segment

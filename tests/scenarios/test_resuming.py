@@ -13,6 +13,8 @@ import numpy as np
 from sim import Policy
 
 class Rhythm(Policy):
+    blockwise = True
+
     def choose(self, period):
         from resume_helper import every
         return np.full(self.known.size, period % every() == 0)
@@ -92,5 +94,5 @@ def test_a_failing_piece_names_its_point_and_the_finished_ones_are_kept(study, t
     (tmp_path / "mine.py").write_text(PLUGIN.replace("every()", "int(1 / (self.known.population.seed != 4))"))
     code, error, _ = study()
     assert code == 2
-    assert re.search("sweep point seed = 4: policy 'rhythm'.*ZeroDivisionError.*mine.py, line 8", error)
+    assert re.search("sweep point seed = 4: policy 'rhythm'.*ZeroDivisionError.*mine.py, line 10", error)
     assert len(list(tmp_path.rglob("*.piece"))) == 4

@@ -36,7 +36,8 @@ CUSTOMERS = 2500
 _WAITS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 26, 52)
 # With less, a cool-down would pause after every period with no spend, if that is the least bit likelier when Alerted.
 COOLDOWN_ODDS = 2
-_FADED, _MOST_PERIODS = 0.03, 200
+_FADED = 0.03
+_MOST_PERIODS = 200
 
 
 class Lead(NamedTuple):
@@ -89,7 +90,8 @@ def margin_of(draws: Floats) -> Floats:
 
 
 def _interval(draws: Floats) -> tuple[float, float, float]:
-    mean, margin = float(draws.mean()), float(margin_of(draws))
+    mean = float(draws.mean())
+    margin = float(margin_of(draws))
     return mean, mean - margin, mean + margin
 
 
@@ -115,25 +117,32 @@ class _Customers:
     """A sample of the log's customers, segment by segment: as the fit saw them, and as `recommend` does."""
 
     def __init__(self, fitted: Fitted, scenario: Scenario) -> None:
-        prepared, self.fitted, self._experiment = fitted.prepared, fitted, scenario.experiment()
+        prepared = fitted.prepared
+        self.fitted = fitted
+        self._experiment = scenario.experiment()
         rows = prepared.panel.sample(CUSTOMERS)
         rows = rows[np.argsort(prepared.panel.segment[rows], kind="stable")]
-        self.panel, self.policy = fitted.calibration.panel.take(rows), self._experiment.policies[0]
+        self.panel = fitted.calibration.panel.take(rows)
+        self.policy = self._experiment.policies[0]
         # How many of the log's customers each sampled one stands for.
         sampled = np.bincount(self.panel.segment, minlength=prepared.sizes.size)
         self.weight = (prepared.sizes / np.maximum(sampled, 1))[self.panel.segment]
-        self.menu, self.discount = self._experiment.population.menu, self._experiment.discount
+        self.menu = self._experiment.population.menu
+        self.discount = self._experiment.discount
         self.periods = min(math.ceil(math.log(_FADED) / math.log(max(self.discount, _FADED))), _MOST_PERIODS)
         labels = prepared.calendar.labels(self.panel.periods)
         self.history = in_scenario_terms(prepared.panel.take(rows), prepared.kind, labels, self.menu, scenario.keys())
         # Each one's level as the fit estimates it, and their chance of buying, as multiples of the scenario's.
-        self.level, self.buying = np.ones(rows.size), self.history.scale / self.history.level
-        outcome, effects = fitted.structure.outcome, fitted.calibration.effects
+        self.level = np.ones(rows.size)
+        self.buying = self.history.scale / self.history.level
+        outcome = fitted.structure.outcome
+        effects = fitted.calibration.effects
         if isinstance(outcome, SpendFamily) and effects is not None:
             self.level = np.exp(effects.by_customer[rows]) / outcome.money
 
     def served(self, policy: Policy) -> list[Served]:
-        population, segment = self._experiment.population, self.panel.segment
+        population = self._experiment.population
+        segment = self.panel.segment
         model = policy.model_of(population, self._experiment.horizon)
         model = model.with_strangers(
             {int(n): np.flatnonzero(segment == n).astype(str).astype(object) for n in np.unique(segment)}
@@ -148,18 +157,20 @@ class _Future:
     """One model of what the customers really are, with luck of its own that every policy shares."""
 
     def __init__(self, customers: _Customers, parameters: Parameters, number: int) -> None:
-        fitted, panel = customers.fitted, customers.panel
-        self.customers, self.number, self.layout = customers, number, fitted.structure.layout
+        fitted = customers.fitted
+        panel = customers.panel
+        self.customers = customers
+        self.number = number
+        self.layout = fitted.structure.layout
         model = replace(fitted.calibration.model, parameters=parameters)
         predicted = model.predicted(panel)
         drawn = pick(predicted.reshape(-1, panel.customers).T, np.random.default_rng(number))
         self.hidden, point = np.divmod(drawn, predicted.shape[1])
         shift = 0 if panel.levels is None else panel.levels.shift[point, np.arange(panel.customers)]
-        self.level, self.chains = customers.level * np.exp(shift), model.transitions()
-        self.outcomes, self.costs = (
-            parameters.at_usual_stock(fitted.calibration.panel),
-            fitted.costs_by_stock(parameters),
-        )
+        self.level = customers.level * np.exp(shift)
+        self.chains = model.transitions()
+        self.outcomes = parameters.at_usual_stock(fitted.calibration.panel)
+        self.costs = fitted.costs_by_stock(parameters)
 
     def cost(self, served: list[Served]) -> float:
         feeds = [_FutureFeed(_copied(retailer), rows, self) for rows, retailer in served]
@@ -181,25 +192,31 @@ class _FutureFeed(Feed):
 
     def __init__(self, retailer: GuardedPolicy, rows: Integers, future: _Future) -> None:
         super().__init__(retailer)
-        self._future, self._rows, self._customers = future, rows, future.customers
-        self._hidden, self._stock = future.hidden[rows], future.customers.panel.stock[rows, -1]
+        self._future = future
+        self._rows = rows
+        self._customers = future.customers
+        self._hidden = future.hidden[rows]
+        self._stock = future.customers.panel.stock[rows, -1]
         self._moves, self._draws = (np.random.default_rng([future.number, int(rows[0]), use]) for use in (0, 1))
-        self._reading, self.total = Reading(retailer.known.menu, rows.size), np.zeros(rows.size)
+        self._reading = Reading(retailer.known.menu, rows.size)
+        self.total = np.zeros(rows.size)
 
     def respond(self, period: int) -> None:
-        future, customers, rows = self._future, self._customers, self._rows
+        future = self._future
+        customers = self._customers
+        rows = self._rows
         fresh, worn = future.costs[self.offer, future.layout.condition[self._hidden]].T
         cost = future.level[rows] * customers.buying[rows] * (fresh + self._stock * (worn - fresh))
         weight = customers.discount ** (period - customers.panel.periods)
         self.total += weight * (customers.fitted.margin * cost + customers.menu.prices[self.offer])
 
     def feedback(self, period: int) -> Feedback:
-        future, customers, rows = self._future, self._customers, self._rows
-        outcome, true_odds, read_odds = (
-            customers.fitted.structure.outcome,
-            customers.panel.zero_odds,
-            customers.history.panel.zero_odds,
-        )
+        future = self._future
+        customers = self._customers
+        rows = self._rows
+        outcome = customers.fitted.structure.outcome
+        true_odds = customers.panel.zero_odds
+        read_odds = customers.history.panel.zero_odds
         parameters = future.outcomes[self.offer, future.layout.condition[self._hidden]]
         value = outcome.draw(parameters, true_odds[0][rows] if true_odds else 0, self._draws)
         if isinstance(outcome, SpendFamily):  # the policy reads spend by its own estimate of the level

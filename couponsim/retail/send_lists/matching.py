@@ -59,7 +59,8 @@ def model_of_log(log: OfferLog, model: RetailerModel) -> tuple[RetailerModel, In
 
 def usual_knowledge(model: RetailerModel) -> str:
     """What the retailer knows of most customers' chains. One whom the scenario does not name has only a mean one."""
-    counts, named = Counter[str](), len(model.priors[0].population.segments)
+    counts = Counter[str]()
+    named = len(model.priors[0].population.segments)
     for number, span in model.population.segment_slices():
         level = "individual" if number < named else "population" if model.priors[number].segment is None else "segment"
         counts[level] += span.stop - span.start
@@ -84,7 +85,8 @@ def _remaining(log: OfferLog, listed: Population, in_log: Integers) -> Flags:
 
 def _positions(customers: NDArray[Any], population: Population) -> Integers:
     """Each customer's row in the population, or -1. A drawn consumer is called as a simulated log calls it."""
-    labels, position = pa.array(customers, pa.string()), np.full(customers.size, -1)
+    labels = pa.array(customers, pa.string())
+    position = np.full(customers.size, -1)
     parts = pc.extract_regex(labels, r"(?s)^(?P<segment>.*)-(?P<member>[1-9][0-9]{0,9})$")
     number = _index_in(pc.struct_field(parts, "segment"), pa.array([one.name for one in population.segments]))
     member = pc.fill_null(pc.cast(pc.struct_field(parts, "member"), pa.int64()), 0).to_numpy() - 1
@@ -100,18 +102,21 @@ def _positions(customers: NDArray[Any], population: Population) -> Integers:
 
 def _index_in(names: Any, known: Any) -> Integers:
     """Each name's place among the known ones, or -1. The very same spelling comes first."""
-    same, alike = pc.index_in(names, known), pc.index_in(as_mailed(names), as_mailed(known))
+    same = pc.index_in(names, known)
+    alike = pc.index_in(as_mailed(names), as_mailed(known))
     return np.asarray(pc.coalesce(same, alike, -1))
 
 
 def _by_segment(log: OfferLog, believed: Population, strangers: Integers) -> dict[int | None, Integers]:
     """Those of whom the log does not say are under None."""
-    names, stated = [segment.name for segment in believed.segments], log.segments
+    names = [segment.name for segment in believed.segments]
+    stated = log.segments
     if len(names) == 1 or stated is None:
         if len(names) > 1:
             notices.warning("The log has no column `segment`, so customers get the whole population's mean chain.")
         return {None: strangers}
-    numbers, groups = {plain(name): number for number, name in enumerate(names)}, dict[int | None, Integers]()
+    numbers = {plain(name): number for number, name in enumerate(names)}
+    groups = dict[int | None, Integers]()
     own = stated.of_customer[strangers]
     for code in np.unique(own[own != NO_SEGMENT]):
         if plain(label := stated.names[code]) not in numbers:

@@ -57,14 +57,16 @@ class Replay:
     def served(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
         scale = self.scale
         for block in self.model.blocks(_BLOCK if is_split else self.in_log.size):
-            cohort, rows = self.model.population.draw(block), np.arange(block.start, block.stop)
+            cohort = self.model.population.draw(block)
+            rows = np.arange(block.start, block.stop)
             for own, priced in _by_weight_of_price(cohort, scale[block]) if is_split else [(slice(None), cohort)]:
                 retailer = GuardedPolicy(policy, Knowledge(self.model, priced))
                 self._take_through_log(retailer, self.in_log[rows[own]])
                 yield Served(rows[own], retailer)
 
     def _take_through_log(self, retailer: GuardedPolicy, in_log: Integers) -> None:
-        population, cohort = self.model.population, retailer.known.cohort
+        population = self.model.population
+        cohort = retailer.known.cohort
         driver = Driver([_LogFeed(retailer, self.history.panel, in_log)])
         # The times of random scares are a simulation's own, and mean nothing for customers whom it does not have.
         is_simulated = retailer.known.segment == cohort.segment
@@ -83,7 +85,8 @@ def _by_weight_of_price(cohort: Cohort, scale: Floats) -> Iterator[tuple[Integer
     Customers are grouped by that weight, in steps up to where the price takes all that its offer can gain.
     """
     menu = cohort.menu
-    before_price, extra = menu.mean_cost - menu.prices[:, None], menu.prices - menu.prices.min()
+    before_price = menu.mean_cost - menu.prices[:, None]
+    extra = menu.prices - menu.prices.min()
     if not extra.any() or not np.ptp(before_price) or (scale == 1).all():
         yield slice(None), cohort
         return
@@ -102,7 +105,8 @@ class Reading:
     def __init__(self, menu: Menu, size: int) -> None:
         self._has_signal = np.array([bool(offer.signal) for offer in menu.offers])
         self._usual_zeros = np.array([[one.atoms.get(0, 0) for one in offer.costs] for offer in menu.offers], float)
-        self._likelihoods, self.silence = Likelihoods(menu, size), Feedback.of_silence(np.zeros(size, np.uint8))
+        self._likelihoods = Likelihoods(menu, size)
+        self.silence = Feedback.of_silence(np.zeros(size, np.uint8))
 
     def feedback(self, offer: Codes, value: Floats, zero_odds: Floats | None) -> Feedback:
         feedback = Feedback(offer, value, self.silence.signal)
@@ -124,7 +128,8 @@ class _LogFeed(Feed):
     def __init__(self, retailer: GuardedPolicy, panel: Panel, in_log: Integers) -> None:
         super().__init__(retailer)
         self._sent, self._value = (np.ascontiguousarray(grid[in_log].T) for grid in (panel.offer, panel.value))
-        self._sent[:, in_log == NOT_IN_LOG], self._value[:, in_log == NOT_IN_LOG] = 0, np.nan
+        self._sent[:, in_log == NOT_IN_LOG] = 0
+        self._value[:, in_log == NOT_IN_LOG] = np.nan
         self._odds = None if panel.zero_odds is None else (panel.zero_odds[0][in_log], panel.zero_odds[1])
         self._reading = Reading(retailer.known.menu, in_log.size)
         # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.

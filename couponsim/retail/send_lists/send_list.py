@@ -44,7 +44,8 @@ def send_list(
     is_detailed: bool,
 ) -> pd.DataFrame:
     """`is_detailed` adds `kind` and `gain`, and `lots` add `group`. `advance` gets the number of customers done."""
-    served, population = [], replay.model.population
+    served = []
+    population = replay.model.population
     chosen = np.zeros(population.size, np.uint8)
     for part in replay.served(policy, is_split=is_split):
         own = np.zeros(part.rows.size, np.uint8)
@@ -52,7 +53,8 @@ def send_list(
         chosen[part.rows] = own
         served.append(part)
         advance(own.size)
-    customers, group = population.customers(), np.full(population.size, trial.POLICY)
+    customers = population.customers()
+    group = np.full(population.size, trial.POLICY)
     if lots is not None:
         group, chosen = lots.assign(customers, chosen, population.menu)
     belief = _gathered(served, lambda one: one.numbers(one.policy.p_alerted))
@@ -96,7 +98,8 @@ def _gathered(served: Sequence[Served], ask: Callable[[GuardedPolicy], NDArray[A
 
 
 def _within_caps(served: Sequence[Served], chosen: Codes, priority: Floats, now: int) -> Codes:
-    rows, offers = np.concatenate([rows for rows, _ in served]), np.empty_like(chosen)
+    rows = np.concatenate([rows for rows, _ in served])
+    offers = np.empty_like(chosen)
     blocks = [chosen[rows] for rows, _ in served]
     caps.enforce([retailer for _, retailer in served], blocks, now, priority[rows])
     offers[rows] = np.concatenate(blocks)
@@ -114,9 +117,12 @@ def _with_beliefs(replay: Replay, policy: Policy, served: list[Served]) -> list[
 def _kinds(retailer: GuardedPolicy) -> NDArray[np.object_]:
     """Where a segment has no kinds, its chain is all that there is to say."""
     assert isinstance(retailer.policy, BeliefPolicy)
-    known, tracker = retailer.known, retailer.policy.tracker
-    alerted, chain = known.menu.alerted_part, known.transition(len(known.menu) - 1)
-    never, always = alerted(known.initial) + alerted(chain[0]) == 0, alerted(known.initial) * alerted(chain[-1]) == 1
+    known = retailer.known
+    tracker = retailer.policy.tracker
+    alerted = known.menu.alerted_part
+    chain = known.transition(len(known.menu) - 1)
+    never = alerted(known.initial) + alerted(chain[0]) == 0
+    always = alerted(known.initial) * alerted(chain[-1]) == 1
     by_chain = _named((SPELLS, NEVER, ALWAYS), never + 2 * always)
     likeliest = tracker.likeliest_kinds() if isinstance(tracker, TypeTracker) else by_chain
     return np.where(likeliest == "", by_chain, likeliest)
@@ -124,7 +130,8 @@ def _kinds(retailer: GuardedPolicy) -> NDArray[np.object_]:
 
 def _gains(replay: Replay, served: Sequence[Served], offers: Codes) -> Floats:
     """What each offer should earn in this period over the first offer, at the customer's own spending level."""
-    gains, scale = np.empty(offers.size), replay.scale
+    gains = np.empty(offers.size)
+    scale = replay.scale
     for rows, retailer in served:
         assert isinstance(retailer.policy, BeliefPolicy)
         menu = replay.model.population.menus[retailer.known.cohort.segment[0]]  # as it was before any repricing
@@ -139,7 +146,8 @@ def _reasons(
 ) -> NDArray[np.object_]:
     """Customers with the same reason share one string, which keeps a list of millions small and quick."""
 
-    label, policy_learns = policy.label, isinstance(policy, BeliefPolicy)
+    label = policy.label
+    policy_learns = isinstance(policy, BeliefPolicy)
 
     def reason(group: int, refused: int, is_first: int, p: int, bar: int, periods: int) -> str:
         if group != trial.POLICY:

@@ -28,7 +28,8 @@ _KNOWS = {"segment": "Knows only each segment as a whole.", "population": "Knows
 
 
 def section(run: Run) -> Section:
-    experiment, population = run.experiment, run.experiment.population
+    experiment = run.experiment
+    population = run.experiment.population
     settings = {
         "consumers": f"{population.size:,}",
         "periods": f"{experiment.periods:,}",
@@ -89,7 +90,8 @@ def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str
     }
     for heading, cells in extras.items():
         if any(cells):
-            headings, rows = ([*headings, heading], [[*row, cell] for row, cell in zip(rows, cells, strict=True)])
+            headings = [*headings, heading]
+            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
     return headings, rows, len(headings)
 
 

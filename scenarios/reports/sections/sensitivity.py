@@ -55,7 +55,8 @@ def _curves(run: Run, summary: pd.DataFrame, key: str, measure: str, title: str,
     sns.lineplot(table, x="position", y=measure, hue="policy", palette=run.colours, legend=False, ax=axes, **style)
     if len(run.varied) <= 1:
         for policy, own in table.groupby("policy"):
-            low, high = own[f"{measure}_low"], own[f"{measure}_high"]
+            low = own[f"{measure}_low"]
+            high = own[f"{measure}_high"]
             axes.fill_between(own.position, low, high, color=run.colours[policy], alpha=0.2, linewidth=0)
     if not is_number:
         drawing.name_ticks(axes.xaxis, list(names))
@@ -89,10 +90,8 @@ def _label_dots(run: Run, axes: Axes) -> None:
         if all((places.loc[row] - other).abs().max() > 0.07 for other in taken):
             is_rising = not taken or places.saving[row] > taken[-1].saving
             taken.append(places.loc[row])
-            text, spot = (
-                drawing.label(cell(summary[run.varied[0]][row]), 12),
-                (summary.violation_rate[row], summary.saving[row]),
-            )
+            text = drawing.label(cell(summary[run.varied[0]][row]), 12)
+            spot = (summary.violation_rate[row], summary.saving[row])
             axes.annotate(
                 text, spot, (0, 6), textcoords="offset points", ha="right" if is_rising else "left", fontsize=8
             )

@@ -10,7 +10,8 @@ _MOST_PICTURES = 4
 
 
 def section(run: Run) -> Section | None:
-    population, pictures = run.experiment.population, []
+    population = run.experiment.population
+    pictures = []
     if len(population.states) != 3 or run.experiment.fast_paths.unknown_to_solvers:
         return None
     horizon = run.horizon_of_advice
