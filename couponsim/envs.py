@@ -106,7 +106,7 @@ class _Episodes:
         needing_everyone = FastPaths(self.experiment.setting, []).not_local
         if needing_everyone and consumers != self.experiment.population.size:
             problem = f"{needing_everyone[0]} may tie consumers together, so it needs the whole population."
-            raise InputError(f"{problem} Use PopulationEnv without `num_envs`, or give it local = True.", "mechanisms")
+            raise InputError(f"{problem} Use PopulationEnv without `num_envs`.", "mechanisms")
 
     def begin(self, consumers: Population, seed: int | None, generator: np.random.Generator) -> None:
         """The seed is the replication, so 0 gives the luck of `run`."""

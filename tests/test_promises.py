@@ -30,7 +30,7 @@ STORED = ROOT / "tests/data/format-1"
 DOCS = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
 # Internal members that only share a name with something that the docs teach.
 NAMESAKES = {"Chain.check", "Scare.check", "Segment.check", "Offer.costs", "Feedback.state"}
-NAMESAKES |= {"Knowledge.population", "Population.customers"}
+NAMESAKES |= {"Knowledge.population", "Population.customers", "Population.attributes"}
 
 
 @cache

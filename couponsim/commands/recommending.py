@@ -156,7 +156,9 @@ def _check_mechanisms(experiment: Experiment) -> None:
         name = shown(mechanism.name_in_results)
         if "restrict" in mechanism.overridden_hooks():
             problem = f"{name} restricts offers, and a send list would not keep to that."
-            raise InputError(f"{problem} Put the rule into a policy, and add --set 'mechanisms=[]'.", "mechanisms")
+            raise InputError(
+                f"{problem} Make the rule a `cap` or a policy, and add --set 'mechanisms=[]'.", "mechanisms"
+            )
         notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
 
 

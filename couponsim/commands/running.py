@@ -11,6 +11,7 @@ from scenarios.inputs.entries import Entry
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source, is_frame
 from sim.errors import InputError, check_count, shown
+from sim.hooks.extension import Extension
 from sim.retailer.policy import Policy
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ def run(
         if scheduler is not None:
             raise InputError("a running scheduler brings its own workers. Give one of the two.", "--workers")
     lists = {"policies": policies, "mechanisms": mechanisms, "metrics": metrics}
-    replacements: dict[str, Any] = {key: listed for key, listed in lists.items() if listed is not None}
+    replacements: dict[str, Any] = {key: _as_list(listed) for key, listed in lists.items() if listed is not None}
     if consumers is not None:
         replacements["segments"] = [_segment_of(consumers)]
     checked = Scenario(scenario, replacements | dict(settings or {}), plugins)
@@ -112,6 +113,11 @@ def _run_into(out: str | Path, study: "Study", runner: "Runner", *, with_report:
         store.clear()
         results.move_to(folder.path)
     return results
+
+
+def _as_list(listed: Any) -> Any:
+    """One object or class may stand for a list of it."""
+    return [listed] if isinstance(listed, type | Policy | Extension) else listed
 
 
 def _segment_of(consumers: Any) -> dict[str, Any]:

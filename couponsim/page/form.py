@@ -84,8 +84,8 @@ class Form:
         means = np.array([cost.mean for menu in population.menus for costs in menu.costs for cost in costs])
         scale = float(means.min()), float(means.max())
         yield Group("Policies to compare", [*self._policies, *self._policy_options()])
-        if self._mechanisms:
-            yield Group("Mechanisms", list(self._mechanism_controls()))
+        for place, switch in enumerate(self._mechanisms):
+            yield Group(f"Mechanism “{switch.label}”", list(self._of_mechanism(place)))
         yield Group("Costs", [one for name in scenario["offers"] for one in self._of_offer(name, scale)])
         caps = [
             name
@@ -127,16 +127,17 @@ class Form:
                 path = ("policies", number, "violation_price")
                 yield controls.number(self._document, path, (0, 4 * price), price / 25)
 
-    def _mechanism_controls(self) -> Iterator[Control]:
-        """A switch for each, and a slider for each of its options that is a number."""
-        listed = self._document["mechanisms"]
-        for place, mechanism in enumerate(self._experiment.mechanisms):
-            yield self._mechanisms[place]
-            options = {name: value for name, value in mechanism.given_options().items() if type(value) in (int, float)}
-            listed[place] = (listed[place] if isinstance(listed[place], dict) else {"use": listed[place]}) | options
-            for name, value in options.items():
-                if abs(value) < limits.COST:
-                    yield controls.option(self._document, ("mechanisms", place, name))
+    def _of_mechanism(self, place: int) -> Iterator[Control]:
+        """A switch, and a slider for each option that is a number."""
+        yield self._mechanisms[place]
+        given = self._experiment.mechanisms[place].given_options()
+        options = {
+            name: value for name, value in given.items() if type(value) in (int, float) and abs(value) < limits.COST
+        }
+        entry = self._document["mechanisms"][place]
+        self._document["mechanisms"][place] = (entry if isinstance(entry, dict) else {"use": entry}) | options
+        for name in options:
+            yield controls.option(self._document, ("mechanisms", place, name))
 
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]

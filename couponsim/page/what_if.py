@@ -93,6 +93,9 @@ class WhatIf:
     def policy_in_words(self) -> Section:
         experiment = self.run.experiment
         best = experiment.policies[experiment.labels.index(self.run.best)]
+        description = f"“{best.label}”: {inputs.described(best)}"
+        if experiment.fast_paths.unknown_to_solvers:
+            return Section("The policy in words", [description, "No solver knows the cheapest rule under a mechanism."])
         planner = planner_among(experiment.policies)
         tuned = planner and experiment.tuned_policies[experiment.policies.index(planner)]
         price = tuned.violation_price if isinstance(tuned, Planner) else 0
@@ -100,7 +103,7 @@ class WhatIf:
         solved = solution.solve(groups, self.run.horizon_of_advice, _FOR_WORDS)
         minding = f", if each violation counts as a further cost of {amount(price, self.run.places)}" if price else ""
         text = [
-            f"“{best.label}”: {inputs.described(best)}",
+            description,
             f"The table gives the cheapest rule for the average consumer of each group{minding}. A bad response is "
             "one that shows a consumer to be Alerted.",
         ]

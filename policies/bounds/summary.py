@@ -14,7 +14,7 @@ from sim.retailer.promises import is_kept
 
 
 def is_optimal(policy: Policy) -> TypeGuard[Optimal]:
-    """Whether it decides as `optimal` does. Bounds on that say nothing of a subclass that has its own ways."""
+    """Whether it decides as `optimal` does. Bounds on that say nothing of a subclass that decides otherwise."""
     ours = Whittle if isinstance(policy, Whittle) else Optimal
     deciding = ("start", "make_rule", "make_tracker", "choose", "observe")
     return isinstance(policy, Optimal) and is_kept(ours, policy, *deciding)

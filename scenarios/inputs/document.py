@@ -158,17 +158,13 @@ def _assign(container: Any, parts: list[str], value: Any, path: str) -> None:
         if not rest:
             container[slot] = _copied(value)
             continue
-        if path in LISTS_OF_CLASSES and isinstance(container[slot], Extension):
-            container[slot] = {"use": container[slot]} | _copied(_options_with_parts(container[slot]))
-        elif path in LISTS_OF_CLASSES and isinstance(container[slot], str | type):
+        if path in LISTS_OF_CLASSES and isinstance(container[slot], str | type | Extension):
             container[slot] = {"use": container[slot]}
+        if isinstance(container, dict) and isinstance(use := container.get("use"), Extension):
+            # The key names one part of an option, whose other parts must stay as the object has them.
+            container.setdefault(slot, _copied(use.given_options().get(slot, {})))
         child = container.setdefault(slot, {}) if isinstance(container, dict) else container[slot]
         _assign(child, rest, value, here)
-
-
-def _options_with_parts(extension: Extension) -> dict[str, Any]:
-    """A dotted key may name one part of these, and the others must then stay."""
-    return {name: value for name, value in extension.given_options().items() if isinstance(value, list | tuple | dict)}
 
 
 def _slots(container: dict[str, Any] | list[Any], parts: list[str], path: str) -> Iterator[tuple[Any, list[str]]]:

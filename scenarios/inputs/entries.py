@@ -4,7 +4,7 @@ An entry is a name, or a table with `use` and options. From Python, a class or a
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from sim.errors import InputError, PolicyError, check_choice, located, shown
 from sim.hooks.extension import Extension
 from sim.mechanisms.own_consumers import OwnConsumers
 from sim.names import usual_name
+from sim.options import Options
 from sim.retailer.guard import describe_fault
 from sim.retailer.policy import Policy
 from sim.source import is_ours
@@ -53,7 +54,7 @@ def extension(entry: Any, role: Role, catalogue: Catalogue) -> Any:
         if not issubclass(kind, Extension):
             made = _made(kind, partial(OwnConsumers, kind), _options(table, OwnConsumers, _OF_ANY_ENTRY))
         elif isinstance(use, Extension):
-            options = _options(use.given_options() | table, kind, _OF_ANY_ENTRY)
+            options = _options(table, kind, _OF_ANY_ENTRY, given=use.given_options())
             made = _made(kind, lambda **changes: use.with_options(changes), options)
         else:
             made = _made(kind, kind, _options(table, kind, _OF_ANY_ENTRY))
@@ -64,7 +65,12 @@ def extension(entry: Any, role: Role, catalogue: Catalogue) -> Any:
 def _as_table(entry: Any, role: Role) -> dict[str, Any]:
     table = entry if isinstance(entry, dict) else {"use": entry}
     if not isinstance(table.get("use"), str | type | Extension):
-        raise InputError(f"{shown(entry)} names no {role.singular}. Write one such as {role.example}.", role.key)
+        hint = f"Write one such as {role.example}, or give an object of a subclass of {role.singular.title()}."
+        raise InputError(f"{shown(entry)} names no {role.singular}. {hint}", role.key)
+    if lost := table.get(values.UNRECORDED):
+        problem = f"it was given as an object, and a file could not hold its {shown(lost)}."
+        hint = f"Give the object again from Python, with {role.key}=[...]."
+        raise InputError(f"{problem} {hint}", f"{role.key}.{entry_name(table)}")
     return table
 
 
@@ -86,22 +92,37 @@ def _parameters(kind: type) -> list[inspect.Parameter]:
     return [one for one in parameters if one.kind not in (one.POSITIONAL_ONLY, one.VAR_POSITIONAL)]
 
 
-def _options(table: Mapping[str, Any], kind: type, common: tuple[str, ...]) -> dict[str, Any]:
-    """The checked arguments for a class, from an entry's table."""
+def _options(
+    table: Mapping[str, Any], kind: type, common: tuple[str, ...], given: Container[str] = ()
+) -> dict[str, Any]:
+    """The checked arguments for a class, from an entry's table. Those that are `given` already may be left out."""
     named = [one for one in _parameters(kind) if one.kind is not one.VAR_KEYWORD]
     takes_any = len(named) < len(_parameters(kind))
     options = {}
     for key, value in table.items():
+        if not takes_any and key not in [one.name for one in named] and isinstance(vars(kind).get(key), int | float):
+            raise InputError("a class attribute is no option. Make it an argument of __init__.", key)
         if not takes_any:
             check_choice(key, [*(one.name for one in named), *common], "option")
         if key not in common:
             with located(key):
-                options[key] = values.distribution(value) if values.is_distribution(value) else value
+                options[key] = values.distribution(value) if _is_distribution(value, kind) else value
     for one in named:
-        if one.default is one.empty and one.name not in options:
+        if one.default is one.empty and one.name not in options and one.name not in given:
             example = f'{{ use = "{usual_name(kind)}", {one.name} = ... }}'
             raise InputError(f"this is missing. Write the entry as {example}.", one.name)
     return options
+
+
+def _is_distribution(value: Any, kind: type) -> bool:
+    """A user's option may be any table, such as { normal = 1, alerted = 2 }."""
+    if not values.is_distribution(value):
+        return False
+    if issubclass(kind, Policy):
+        return True
+    is_shaped_as_one = len(value) == 1 or value.keys() == {"values", "probabilities"}
+    lists = [own for own in value.values() if isinstance(own, list) and not any(isinstance(one, str) for one in own)]
+    return is_shaped_as_one and len(lists) == len(value)
 
 
 def _made(kind: type, make: Callable[..., Any], options: Mapping[str, Any]) -> Any:
@@ -119,6 +140,6 @@ def as_entry(entry: Any) -> Any:
     """An entry as run.json records it, even if it was given as an object."""
     if not isinstance(entry, Policy):
         return values.to_plain(entry)
-    names = [*(one.name for one in _parameters(type(entry))), "knows", "assumes"]
-    options = {name: getattr(entry, name, None) for name in names}
-    return values.to_plain({"use": entry.usual_name(), **options, "name": entry.label})
+    given = Options(entry).named
+    options = {name: getattr(entry, name, given.get(name)) for name in [*given, "knows", "assumes"]}
+    return values.recorded_entry(type(entry), options | {"name": entry.label})

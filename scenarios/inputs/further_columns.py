@@ -65,7 +65,10 @@ class FurtherColumns:
         texts = pa.chunked_array([as_text(part) for part in parts], pa.string())
         texts = pc.utf8_trim(texts, PADDING + NATIVE)
         lowered = pc.utf8_lower(texts)
-        if pc.all(pc.is_in(lowered, pa.array(["true", "false"]))).as_py():
+        words = set(pc.unique(lowered)[:4].to_pylist())
+        if words <= {"true", "false", ""} and words != {""}:
+            if "" in words:
+                log.info("%s: an empty cell under %s counts as false.", table.source, shown(heading))
             return np.asarray(pc.equal(lowered, "true"))
         if (values := self._as_numbers(heading, parts, table)) is not None:
             return values

@@ -33,7 +33,7 @@ class Role(NamedTuple):
 
 
 POLICY = Role("policies", "policy", tuple(BUILT_IN.values()), '"optimal" or { use = "threshold", threshold = 0.3 }')
-MECHANISM = Role("mechanisms", "mechanism", (), '"grudges" or { use = "grudges", after = 2 }')
+MECHANISM = Role("mechanisms", "mechanism", (), '"NAME" or { use = "NAME", OPTION = 2 }')
 METRIC = Role("metrics", "metric", (LongestStreak, EverViolated), '"longest-streak"')
 ROLES = (POLICY, MECHANISM, METRIC)
 
@@ -139,7 +139,7 @@ class Catalogue:
                 return InputError(f"{problem} That is a {other.singular}, so list it under `{other.key}`.")
         hints = [suggest(name, self.names(role))] if self.names(role) else []
         if not any(hint.startswith("Did") for hint in hints):
-            hints.append(f"For a {role.singular} of your own, add --plugin FILE.py.")
+            hints.append(f"For a {role.singular} of your own, add --plugin FILE.py, or from Python `plugins`.")
         return InputError(" ".join([problem, *hints]))
 
 

@@ -17,11 +17,12 @@ from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import MECHANISM, METRIC, ROLES, Catalogue, Plugin, role_of
 from scenarios.inputs.sweep import Sweep
 from scenarios.inputs.uncertain import Uncertain, applied
+from scenarios.wording import some_of
 from sim import limits
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
-from sim.errors import InputError, check_choice, located, shown
+from sim.errors import InputError, check_choice, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.mechanisms.scares import Scare
@@ -247,9 +248,9 @@ class Scenario:
             for role in ROLES:
                 kinds = [kind for kind in plugin if role_of(kind) == role]
                 if kinds and used.isdisjoint(kinds):
-                    names = " or ".join(shown(usual_name(kind)) for kind in kinds)
-                    advice = f"Add its name to the scenario's `{role.key}`."
-                    log.warning("The plug-in %s is loaded and not run. %s", names, advice)
+                    names = some_of([usual_name(kind) for kind in kinds])
+                    subject, whose = ("plug-in %s is", "its name") if len(kinds) == 1 else ("plug-ins %s are", "any")
+                    log.warning(f"The {subject} loaded and not run. Add {whose} to the scenario's `{role.key}`.", names)
 
     def _check_log(self, label: str) -> None:
         if self.sweep.values:
@@ -337,6 +338,10 @@ def _warn_of_what_is_in_vain(experiment: Experiment) -> None:
     if experiment.is_coupled and experiment.replications == 1:
         cause = next(iter(experiment.fast_paths.not_local), "a cap, a random scare or a policy")
         log.warning("Intervals need replications > 1, since %s may tie consumers together.", cause)
+    for one in (*experiment.mechanisms, *experiment.metrics):
+        for method in one.methods_never_called():
+            problem = f"Nothing calls {method}() of the {one.ROLE} {shown(one.name_in_results)}, as it is no hook."
+            log.warning("%s %s", problem, suggest(method, one.HOOKS))
     for mechanism in experiment.mechanisms:
         if not mechanism.overridden_hooks():
             name = shown(mechanism.name_in_results)

@@ -74,11 +74,14 @@ class Uncertain:
 
     def evident_settings(self, world: int) -> dict[str, Any]:
         """Those of a world that the retailer knows, among them its policies' own options."""
-        settings = self.settings(world).items()
-        return {key: value for key, value in settings if _last_part(key) in _EVIDENT or key.startswith("policies.")}
+        return {key: value for key, value in self.settings(world).items() if _is_evident(key)}
 
     def describe(self, world: int) -> str:
         return ", ".join(f"{key} = {value:.6g}" for key, value in self.settings(world).items())
+
+
+def _is_evident(key: str) -> bool:
+    return _last_part(key) in _EVIDENT or key.startswith("policies.") or ".attributes." in key
 
 
 def _last_part(key: str) -> str:
@@ -117,7 +120,7 @@ def _rebalance(drawn: Any, own: Any, key: str = "") -> None:
     `own` is the same part of the scenario, with None for what is drawn.
     """
     if isinstance(drawn, dict) and isinstance(own, dict):
-        for name in drawn.keys() & own.keys():
+        for name in drawn.keys() & own.keys() - {"mechanisms"}:  # whose options are in a user's own words
             _rebalance(drawn[name], own[name], name)
     elif isinstance(drawn, list) and isinstance(own, list) and len(drawn) == len(own):
         if key in _SUMMING_TO_ONE and not isinstance(own[0], list):

@@ -1,6 +1,7 @@
 """Distributions, costs and chains: from how a scenario spells them to the objects of `sim`, and back."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, fields, is_dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from sim.distributions import FAMILIES, Discrete, Distribution, Fixed
 from sim.errors import InputError, check_choice, located, shown
 from sim.hooks.extension import Extension
 from sim.names import usual_name
+
+UNRECORDED = "unrecorded"
 
 
 def is_distribution(value: Any) -> bool:
@@ -85,13 +88,37 @@ def _costs(table: Mapping[str, Any], key: str) -> dict[str, Any]:
     return costs
 
 
+def recorded_entry(kind: type, table: Mapping[str, Any], lost: Sequence[str] = ()) -> dict[str, Any]:
+    """A class's entry in plain types. What those cannot hold is named under UNRECORDED, so no repeat guesses."""
+    parameters = inspect.signature(kind.__init__).parameters  # type: ignore[misc]
+    entry: dict[str, Any] = {"use": usual_name(kind)}
+    unrecorded = list(lost)
+    for name, value in table.items():
+        default = parameters[name].default if name in parameters else None
+        if name != "use" and _survives_being_plain(value):
+            entry[name] = to_plain(value)
+        elif name != "use" and value is not default:
+            unrecorded.append(name)
+    return entry | ({UNRECORDED: unrecorded} if unrecorded else {})
+
+
+def _survives_being_plain(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return all(isinstance(key, str) and _survives_being_plain(item) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_survives_being_plain, value))
+    return isinstance(value, str | int | float | np.number | np.bool_ | Distribution | Assumptions)
+
+
 def to_plain(value: Any) -> Any:
     """A value as a scenario file would have it, in types that JSON and TOML can hold."""
     if isinstance(value, Extension):
         return to_plain({"use": value})
     if isinstance(value, Mapping) and isinstance(use := value.get("use"), Extension):
-        entry = {"use": use, **use.given_options(), "name": use.name_in_results, **value}
-        return to_plain(entry | {"use": use.defining_class})
+        table = {"use": use, **use.given_options(), "name": use.name_in_results, **value}
+        return recorded_entry(use.defining_class, table, use.parts_beyond_options())
+    if isinstance(value, Mapping) and isinstance(use := value.get("use"), type):
+        return recorded_entry(use, value)
     if isinstance(value, type):
         return usual_name(value)
     if isinstance(value, Fixed):

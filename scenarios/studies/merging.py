@@ -31,18 +31,25 @@ class _Findings:
 
     def __init__(self) -> None:
         self.losses_to_the_end: dict[str, float] = {}
+        self.absent_shares: dict[str, float] = {}
         self.no_exact_cost_under: list[str] = []
         self.no_bounds_under: list[str] = []
         self.not_local: list[str] = []
 
-    def add(self, experiment: Experiment, first: TaskResult) -> None:
-        for label, loss in zip(experiment.labels, first.losses_to_the_end, strict=True):
-            if loss > self.losses_to_the_end.get(label, 0):
-                self.losses_to_the_end[label] = loss
+    def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics) -> None:
+        _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
+        _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().tolist())
         paths = experiment.fast_paths
         self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
         self.no_bounds_under = _union(self.no_bounds_under, paths.unknown_to_solvers)
         self.not_local = _union(self.not_local, paths.not_local)
+
+
+def _keep_highest(highest: dict[str, float], policies: list[str], values: list[float]) -> None:
+    """A policy is left out while its value is 0."""
+    for policy, value in zip(policies, values, strict=True):
+        if value > highest.get(policy, 0):
+            highest[policy] = value
 
 
 def _union(known: list[str], further: list[str]) -> list[str]:
@@ -58,13 +65,11 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
             for name, file in TABLE_FILES.items()
         }
         for point in range(study.scenario.sweep.points):
-            first = next(results)
             cells = study.scenario.sweep.cells(point)
-            for name, part in _parts(study, point, first, results):
+            for name, part in _parts(study, point, results, findings):
                 for key, cell in reversed(cells.items()):
                     part = part.add_column(0, key, pa.repeat(cell, part.num_rows))
                 tables[name].add(part)
-            findings.add(study.experiment(point), first)
         recorded = vars(findings)
         if study.scenario.uncertain.worlds:
             uncertain, recorded["best_on_average"] = _uncertain_tables(study, results)
@@ -87,15 +92,16 @@ def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> tuple[dict
     return uncertainty.tables(scenario.uncertain, own, costs)
 
 
-def _parts(study: Study, point: int, first: TaskResult, later: Iterator[TaskResult]) -> Iterator[tuple[str, Any]]:
-    """One sweep point's rows, each with the name of its table."""
+def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _Findings) -> Iterator[tuple[str, Any]]:
+    """One sweep point's rows, each with the name of its table. What else the point shows is added to `findings`."""
+    first = next(results)
     assert first.tally is not None
     assert first.luck is not None
     experiment = study.experiment(point)
     statistics = Statistics(experiment, first.luck)
     so_far = first.tally  # of the same consumers, over their replications so far
     for number, piece in enumerate(study.pieces(point)):
-        tally = next(later).tally if number else first.tally
+        tally = next(results).tally if number else first.tally
         assert tally is not None
         statistics.add(piece, tally)
         if piece.replications.start == 0:
@@ -104,6 +110,7 @@ def _parts(study: Study, point: int, first: TaskResult, later: Iterator[TaskResu
             so_far = replace(so_far, consumer_metrics=so_far.consumer_metrics + tally.consumer_metrics)
         if study.extras.consumers and piece.replications.stop == experiment.replications:
             yield from (("consumers", part) for part in _consumers(experiment, piece.rows, so_far))
+    findings.add(experiment, first, statistics)
     columns = {
         "summary": statistics.summary(first.bounds),
         "segments": statistics.segments(),

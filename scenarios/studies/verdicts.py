@@ -14,6 +14,8 @@ from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, cell, counted, decimals, listed, percent, span, violation_rate
 
 _MOST_POINTS_LISTED = 25
+_METRICS_IN_A_TABLE = 2  # more would not fit across a page
+_A_MECHANISM = "the mechanism "
 
 
 def answer(results: RunTables) -> str:
@@ -104,6 +106,14 @@ def cautions(results: RunTables) -> list[str]:
             f"“{policy}” plans as if the run never ended, and the run is so short that this costs it {size}. "
             f'To plan for the run\'s own periods, give it horizon = "run", as in --set {setting}.'
         )
+    if absent := results.run.get("absent_shares"):
+        policy = max(absent, key=absent.get)
+        found.append(
+            f"Under “{policy}”, consumers are not active in {'up to ' if results.swept else ''}"
+            f"{percent(absent[policy])} of their periods. Those periods cost nothing unless a mechanism charges for "
+            "them, so where costs are positive, driving consumers away looks like a saving. The shares of targeted "
+            "offers and of violations count those periods too."
+        )
     gaps = results.summary.get("optimal_gap")
     if gaps is not None and (widest := (gaps / results.summary.cost.abs().max()).max()) > 0.02:
         found.append(f"The bounds on the optimal cost are {percent(widest)} apart. Give the policy more `points`.")
@@ -122,16 +132,23 @@ def method_notes(results: RunTables) -> list[str]:
     notes = []
     if causes := results.run.get("no_exact_cost_under"):
         what = "costs and bounds" if results.run["no_bounds_under"] else "costs"
-        notes.append(f"Exact {what} are left empty under {listed(causes)}, which no calculation allows for.")
-    if causes := results.run.get("no_bounds_under"):
-        notes.append(f"The built-in policies do not know of {listed(causes)}, so none of them need be optimal.")
+        notes.append(f"Exact {what} are left empty under {_together(causes)}, which no calculation allows for.")
+    if results.run.get("no_bounds_under"):
+        notes[-1] += " No built-in policy knows of a mechanism, so none of them need be optimal."
     if causes := results.run.get("not_local"):
         notes.append(
-            f"Consumers were simulated together, and intervals come from replications, as {listed(causes)} may tie "
+            f"Consumers were simulated together, and intervals come from replications, as {_together(causes)} may tie "
             "them together. Code that treats each consumer alone runs faster if it says so: local = True, or in a "
             "policy blockwise = True."
         )
     return notes
+
+
+def _together(causes: list[str]) -> str:
+    """Several of “the mechanism X” become “the mechanisms X and Y”."""
+    names = [cause.removeprefix(_A_MECHANISM) for cause in causes if cause.startswith(_A_MECHANISM)]
+    others = [cause for cause in causes if not cause.startswith(_A_MECHANISM)]
+    return listed([f"the mechanisms {listed(names)}", *others] if len(names) > 1 else causes)
 
 
 def places(summary: pd.DataFrame) -> int:
@@ -258,7 +275,12 @@ def overview(results: RunTables) -> Grid:
     return lead_table(results) if len(results.leads) <= _MOST_POINTS_LISTED else wins_table(results)
 
 
-def metric_table(metrics: pd.DataFrame, labels: Sequence[str]) -> Grid:
+def tables_of_metrics(metrics: pd.DataFrame, labels: Sequence[str]) -> list[Grid]:
+    number = pd.factorize(metrics.metric)[0] // _METRICS_IN_A_TABLE
+    return [_metric_table(own, labels) for _, own in metrics.groupby(number)]
+
+
+def _metric_table(metrics: pd.DataFrame, labels: Sequence[str]) -> Grid:
     """Each metric's mean and interval. There is a row for each combination of the columns `labels`."""
     digits = {name: decimals(own["mean"]) for name, own in metrics.groupby("metric", sort=False)}
     rows = []
@@ -276,7 +298,7 @@ def metric_tables(results: RunTables) -> list[Grid]:
     """For the whole population, unless a sweep is too long to list."""
     if results.metrics is None or len(results.leads) > _MOST_POINTS_LISTED:
         return []
-    return [metric_table(results.metrics[results.metrics.segment.isna()], [*results.swept, "policy"])]
+    return tables_of_metrics(results.metrics[results.metrics.segment.isna()], [*results.swept, "policy"])
 
 
 def uncertain_tables(results: RunTables) -> list[Grid]:

@@ -38,6 +38,7 @@ class Block(Feed):
         self.total = np.zeros(cohort.size)
         self.targeted = np.zeros(cohort.size, np.int32)
         self.violations = np.zeros(cohort.size, np.int32)
+        self.periods_absent = np.zeros(cohort.size, np.int32)
 
         self.keeps_violated = False
         self.seen: Feedback | None = None  # this period's feedback, once anyone has asked for it
@@ -45,7 +46,7 @@ class Block(Feed):
         # Unlike a hook, it does not keep the fused kernel from running.
         self.on_totals: Callable[[int, Floats], None] | None = None
         self._has_had_absences = False
-        self._absent: Flags | None = None  # who was not active when this period's offers went out
+        self.absent: Flags | None = None  # who was not active when this period's offers went out
 
         seed = retailer.known.population.seed
         replication = retailer.known.model.replication
@@ -65,16 +66,18 @@ class Block(Feed):
         self._withhold_offers_from_the_absent()
 
     def _withhold_offers_from_the_absent(self) -> None:
-        if self._absent is not None:
-            self.offer[self._absent] = 0
+        if self.absent is not None:
+            self.offer[self.absent] = 0
 
     # The steps of a period.
 
     def choose(self, period: int) -> None:
         super().choose(period)
         self.seen = None
-        self._absent = ~self.active if self._has_had_absences else None
+        self.absent = ~self.active if self._has_had_absences else None
         self._withhold_offers_from_the_absent()
+        if self.absent is not None:
+            self.periods_absent += self.absent
 
     def respond(self, period: int) -> None:
         self.responses.draw_costs(period)
@@ -82,7 +85,7 @@ class Block(Feed):
 
     def settle(self) -> None:
         """Work out what the costs that were drawn come to, and who was violated."""
-        self.responses.apply_margins_and_prices(self._absent)
+        self.responses.apply_margins_and_prices(self.absent)
         if self.keeps_violated:
             menu = self.cohort.menu
             self.violated = (self.offer >= menu.first_targeted) & (self.state >= menu.first_alerted)
@@ -94,7 +97,7 @@ class Block(Feed):
             menu.first_targeted,
             menu.first_alerted,
             self.offer,
-            self.state if self._absent is None else self.state * ~self._absent,
+            self.state if self.absent is None else self.state * ~self.absent,
             self.responses.cost,
             self.total,
             self.targeted,
@@ -106,7 +109,7 @@ class Block(Feed):
 
     def feedback(self, period: int) -> Feedback:
         if self.seen is None:
-            self.seen = self.responses.report(period, self._absent)
+            self.seen = self.responses.report(period, self.absent)
         return self.seen
 
     def move(self, period: int) -> None:

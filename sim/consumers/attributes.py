@@ -22,6 +22,14 @@ def sort_of(values: NDArray[Any]) -> str:
     return {"b": "true or false", "O": "text"}.get(values.dtype.kind, "numbers")
 
 
+def as_text(values: NDArray[Any]) -> NDArray[Any]:
+    if values.dtype.kind == "O":
+        return values
+    if values.dtype.kind == "b":
+        return np.where(values, "true", "false").astype(object)
+    return np.array(["" if value != value else f"{value:.15g}" for value in values.tolist()], dtype=object)
+
+
 class Attribute:
     """One attribute of one segment.
 

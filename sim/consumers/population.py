@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sim import limits
 from sim.arrays import Floats, Integers, Keys
-from sim.consumers.attributes import SORTS, Attributes
+from sim.consumers.attributes import SORTS, Attributes, as_text
 from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
@@ -88,10 +88,10 @@ class Population:
         self._chains = len(self.menu) if any(segment.has_chain_by_offer for segment in segments) else 1
 
     def _note_attributes(self, segment: Segment) -> None:
+        """Where segments disagree, as two tables of postcodes may, all is text."""
         for name, attribute in segment.checked_attributes.items():
-            if (earlier := self._attribute_sorts.setdefault(name, attribute.sort)) != attribute.sort:
-                problem = f"it holds {attribute.sort} here, and {earlier} in an earlier segment. Make them alike."
-                raise InputError(problem, f"attributes.{name}")
+            if self._attribute_sorts.setdefault(name, attribute.sort) != attribute.sort:
+                self._attribute_sorts[name] = "text"
 
     @property
     def size(self) -> int:
@@ -236,6 +236,7 @@ class Population:
             else:
                 yield np.asarray(segment.customers, dtype=object)[members]
 
+    @property
     def attributes(self) -> Attributes:
         """A consumer has the same ones in every sample and replication."""
         return Attributes(list(self._attribute_sorts), self._attribute)
@@ -248,7 +249,8 @@ class Population:
         for number, span in self.segment_slices():
             if (attribute := self.segments[number].checked_attributes.get(name)) is not None:
                 members = rows[span] - self.starts[number]
-                column[span] = attribute.of(members, partial(luck.draw, self._keys_of(number, members)))
+                own = attribute.of(members, partial(luck.draw, self._keys_of(number, members)))
+                column[span] = as_text(own) if dtype is object else own
         return column
 
     def assuming(self, assumed: Assumptions) -> "Population":

@@ -128,7 +128,7 @@ class Experiment:
 
     def is_worth_threads(self, consumers: int) -> bool:
         """Whether to run policies side by side on so many."""
-        return consumers >= _CONSUMERS_FOR_THREADS and self.fast_paths.may_use_threads
+        return consumers >= _CONSUMERS_FOR_THREADS and self.fast_paths.is_all_built_in
 
     def work(self, piece: Piece) -> int:
         """A piece's size in consumer-periods."""

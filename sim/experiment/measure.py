@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim import threads
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 from sim.experiment import journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
+from sim.experiment.locality import check_local
 from sim.market.collecting import collect
 from sim.metrics.base import Metric
 from sim.metrics.totals import Cost, Targeted, Violations
@@ -44,6 +45,7 @@ class Tally:
     consumer_metrics: Floats  # × metric × consumer, if wanted
     # The rest do not depend on luck, or are of the first replication. In a piece without that one they are 0 or empty.
     exact_cost: Floats  # × segment
+    periods_absent: Floats
     thresholds: Floats  # × segment × bin, if wanted; the last bin holds those without one
     consumer_exact_cost: Floats  # × consumer, if wanted, as is the next
     consumer_threshold: Floats
@@ -53,6 +55,11 @@ class Tally:
 class _Threshold(Metric):
     def result(self) -> Floats:
         return self.people.threshold
+
+
+class _PeriodsAbsent(Metric):
+    def result(self) -> Integers:
+        return np.concatenate([block.periods_absent for block in self.people.blocks])
 
 
 class _ExactCost(Metric):
@@ -82,6 +89,7 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     period_totals = np.zeros((len(policies), experiment.periods, 4))
     exact = np.zeros((len(policies), size))
     threshold = np.zeros((len(policies), size))
+    periods_absent = np.zeros((len(policies), size if experiment.mechanisms else 0))
     steps = np.empty((len(policies), len(journeys.STEP), min(experiment.periods, journeys.PERIODS), followed.size))
 
     def run(number: int) -> None:
@@ -91,6 +99,8 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             (_Threshold(), threshold),
             (_ExactCost(policy if is_exact else None), exact),
         ]
+        if experiment.mechanisms:
+            once.append((_PeriodsAbsent(), periods_absent))
         if followed.size and experiment.fast_paths.may_split:
             steps[number] = journeys.follow(setting, policy, followed)  # watching everyone would be far slower
         elif followed.size:
@@ -98,6 +108,9 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
         for replication in piece.replications:
             further = once if replication == 0 else []
             found = collect(setting, policy, [*metrics, *(metric for metric, _ in further)], replication, tick=tick)
+            if replication == piece.rows.start == 0 and experiment.fast_paths.may_split:
+                own_values = found.values[VIOLATIONS + 1 : len(metrics)]
+                check_local(setting, policy, experiment.metrics, found.values[COST], own_values)
             period_totals[number] += found.period_totals
             for place in range(len(metrics)):
                 values[number, place] += found.values[place]
@@ -125,6 +138,7 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
         periods=period_totals,
         consumer_metrics=values[..., kept],
         exact_cost=exact_sums,
+        periods_absent=periods_absent.sum(axis=-1),
         thresholds=histograms,
         consumer_exact_cost=exact[:, kept],
         consumer_threshold=threshold[:, kept],

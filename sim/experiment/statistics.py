@@ -50,6 +50,7 @@ class Statistics:
         self._scatter = np.zeros_like(luck.segments)
         self._costs = np.zeros((samples, policies, experiment.periods))
         self._period_totals = np.zeros((policies, experiment.periods, 4))
+        self._periods_absent = np.zeros(policies)
         self._thresholds: Floats | int = 0
         self._journeys: list[Floats] = []
 
@@ -58,6 +59,7 @@ class Statistics:
         self._sums[sample] += tally.metrics
         self._exact_cost += tally.exact_cost
         self._costs[sample] += tally.periods[..., kernels.COST]
+        self._periods_absent += tally.periods_absent
         self._scatter += tally.scatter
         self._period_totals += tally.periods
         self._thresholds = self._thresholds + tally.thresholds
@@ -108,6 +110,10 @@ class Statistics:
             return np.full(samples.shape[1:], np.nan)
         spread = np.ascontiguousarray(samples).std(axis=0, ddof=1) / np.sqrt(len(samples))
         return np.asarray(special.stdtrit(len(samples) - 1, 0.975) * spread)
+
+    def absent_shares(self) -> Floats:
+        """By policy: the share of the first replication's consumer-periods in which the consumer was not active."""
+        return np.asarray(self._periods_absent / (self._sizes.sum() * self._experiment.periods))
 
     # The tables.
 

@@ -1,6 +1,7 @@
 """Calls the hooks of mechanisms and metrics, so that a faulty one is named and can harm nothing."""
 
 import copy
+import numbers
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from functools import partial
@@ -10,6 +11,7 @@ import numpy as np
 
 from sim import limits
 from sim.arrays import Floats
+from sim.copying import copy_with_own_luck
 from sim.driver import NEVER, Hooks, Step
 from sim.errors import InputError, shown
 from sim.hooks import checks, feedback
@@ -33,8 +35,10 @@ class GuardedHooks(Hooks):
 
     def _copy_of(self, template: Extension) -> Extension:
         """Ours set up all that they change in `start`, or mean to share it between their copies."""
-        copier = copy.copy if template.is_built_in else copy.deepcopy
-        return self._guarded(template, "copying it", "before the run", partial(copier, template))
+        if template.is_built_in:
+            return copy.copy(template)
+        place = (self.people.replication, int(self.people.blocks[0].cohort.row[0]))
+        return guarded(template, "copying it", "before the run", partial(copy_with_own_luck, template, *place))
 
     def _start(self) -> None:
         for extension in self.extensions:
@@ -59,8 +63,11 @@ class GuardedHooks(Hooks):
 
     def _result(self, metric: Any, period: int) -> Floats:
         self.people.begin_call(Call(f"metric/{metric.name_in_results}", "result", period))
-        values: Floats = type(metric).result(metric)
+        values: Any = type(metric).result(metric)
         if not metric.is_built_in:
+            if isinstance(values, numbers.Real):
+                hint = "For a number that describes everyone, set local = False and give it to each, with np.full."
+                raise InputError(f"`result()` is {shown(values)}. Give one value for each consumer. {hint}")
             values = checks.as_column(values, "result()", self.people.size)
             checks.check_finite(values, "result()", limits.COST)
         return np.asarray(values, dtype=float)
@@ -85,16 +92,23 @@ class GuardedHooks(Hooks):
         self.people.keep_changes()
 
     def _guarded(self, extension: Extension, what: str, when: str, work: Callable[[], Result]) -> Result:
-        try:
-            return work()
-        except (MemoryError, CancelledError):
+        return guarded(extension, what, when, work, self.people.what_may_change)
+
+
+def guarded(
+    extension: Extension, what: str, when: str, work: Callable[[], Result], if_read_only: Callable[[], str] = str
+) -> Result:
+    """`work`, which calls the user's code. An error in it gets the `extension`'s name."""
+    try:
+        return work()
+    except (MemoryError, CancelledError):
+        raise
+    except (Exception, SystemExit) as error:
+        if extension.keeps_its_traceback:
             raise
-        except (Exception, SystemExit) as error:
-            if extension.keeps_its_traceback:
-                raise
-            if isinstance(error, InputError):
-                problem = f"in {what}{line_of_fault(error)}, {error}"
-            else:
-                hint = f". {self.people.what_may_change()}" if "read-only" in str(error) else ""
-                problem = f"{what} raised {describe_fault(error)}{hint}"
-            raise InputError(f"{extension.ROLE} {shown(extension.name_in_results)}, {when}: {problem}") from error
+        if isinstance(error, InputError):
+            problem = f"in {what}{line_of_fault(error)}, {error}"
+        else:
+            hint = f". {if_read_only()}" if "read-only" in str(error) else ""
+            problem = f"{what} raised {describe_fault(error)}{hint}"
+        raise InputError(f"{extension.ROLE} {shown(extension.name_in_results)}, {when}: {problem}") from error

@@ -24,8 +24,10 @@ def as_column(values: Any, key: str, size: int) -> NDArray[Any]:
 
 def check_finite(values: NDArray[Any], key: str, most: float) -> None:
     if not (-most <= values.min() and values.max() <= most):  # NaN fails both
-        wrong = values[~(np.abs(values) <= most)][0]
-        raise InputError(f"`{key}` holds {_spelt(wrong)}. Give each consumer a number within ±{most:g}.")
+        wrong = values[~(np.abs(values) <= most)]
+        problem = f"`{key}` holds {_spelt(wrong[0])} or the like for {wrong.size:,} of {values.size:,} consumers."
+        hint = " An empty attribute is NaN." if np.isnan(wrong[0]) else ""
+        raise InputError(f"{problem} Give each a number within ±{most:g}.{hint}")
 
 
 def check_numbered(values: NDArray[Any], key: str, kind: str, count: int, lowest: int = 0) -> None:

@@ -2,15 +2,17 @@
 
 import copy
 import inspect
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Iterator, Mapping
+from types import CodeType
+from typing import Any, ClassVar
 
 from sim.driver import NEVER
 from sim.names import usual_name
+from sim.options import Remaking, RemembersArguments, is_same
 from sim.source import is_ours
 
 
-class Extension:
+class Extension(RemembersArguments):
     """A user's subclass may use any plain word for an attribute of its own, so the members here have long names."""
 
     ROLE: ClassVar[str]
@@ -18,13 +20,6 @@ class Extension:
     HOOKS: ClassVar[Mapping[str, tuple[str, ...]]]
 
     name: str = ""
-    _arguments: tuple[tuple[Any, ...], dict[str, Any]]
-
-    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
-        """The arguments are remembered, so that a sweep can make the object again with one of them changed."""
-        self = super().__new__(cls)
-        vars(self)["_arguments"] = (arguments, keywords)
-        return self
 
     @property
     def defining_class(self) -> type:
@@ -49,37 +44,39 @@ class Extension:
         own = [hook for hook in self.HOOKS if getattr(kind, hook) is not getattr(base, hook)]
         return [hook for hook in own if callable(getattr(kind, hook))]  # an option may be called `start`
 
+    def methods_never_called(self) -> list[str]:
+        """Those that look like misspelt hooks: they take an argument, and neither we nor the class call them."""
+        own_classes = [kind for kind in type(self).__mro__ if not is_ours(kind)]
+        members = {name: member for kind in reversed(own_classes) for name, member in vars(kind).items()}
+        code = {name: member.__code__ for name, member in members.items() if inspect.isfunction(member)}
+        called = {*self.HOOKS, "check_fits", *(name for own in code.values() for name in _names_in(own))}
+        return [name for name, own in code.items() if own.co_argcount > 1 and name[0] != "_" and name not in called]
+
     def next_period_due(self, period: int) -> int:
         """The first period, from `period` on, that must be taken step by step for its sake."""
         is_idle = self.is_built_in and not set(self.overridden_hooks()) - {"start"}
         return NEVER if is_idle else period
 
     def given_options(self) -> dict[str, Any]:
-        """The arguments that would make this object again, with their defaults."""
-        arguments, keywords = self._arguments
-        bound = inspect.signature(type(self).__init__).bind(self, *arguments, **keywords)
-        bound.apply_defaults()
-        options: dict[str, Any] = {}
-        for name, value in list(bound.arguments.items())[1:]:
-            kind = bound.signature.parameters[name].kind
-            if kind is inspect.Parameter.VAR_KEYWORD:
-                options |= value
-            elif kind is not inspect.Parameter.VAR_POSITIONAL:
-                options[name] = vars(self)[name] if self._was_reassigned(name, value) else value
-        return options
+        """The named arguments that would make this object again, with their defaults."""
+        return Remaking(self).options.named
 
-    def _was_reassigned(self, option: str, given: object) -> bool:
-        """An attribute that differs from its argument was either converted by `__init__`, or set later."""
-        now = vars(self).get(option)
-        if not isinstance(now, int | float | str) or (type(now) is type(given) and now == given):
-            return False
-        arguments, keywords = self._arguments
-        return bool(now != vars(type(self)(*arguments, **keywords)).get(option))
+    def parts_beyond_options(self) -> list[str]:
+        """What those would not bring back."""
+        remaking = Remaking(self)
+        return remaking.unexplained + ["arguments without a name"] * bool(remaking.options.positional)
 
-    def with_options(self, changes: Mapping[str, Any]) -> Self:
-        """A copy that is set up anew. It keeps any attribute that `__init__` does not set."""
-        options = self.given_options() | dict(changes)
-        other = copy.copy(self)
-        vars(other)["_arguments"] = ((), options)
-        type(other).__init__(other, **options)
-        return other
+    def with_options(self, changes: Mapping[str, Any]) -> "Extension":
+        remaking = Remaking(self)
+        given = remaking.options.named
+        if all(name in given and is_same(value, given[name]) for name, value in changes.items()):
+            return copy.copy(self)
+        made: Extension = remaking.make(changes)
+        return made
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):  # of a comprehension or an inner function
+            yield from _names_in(constant)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from sim import limits
-from sim.arrays import Floats, Integers, Keys, read_only
+from sim.arrays import Flags, Floats, Integers, Keys, read_only
 from sim.blocks.block import Block
 from sim.consumers.population import Population
 from sim.errors import InputError, shown
@@ -55,7 +55,7 @@ class People:
     A hook may keep any array: none is overwritten later. One that it must not change is read-only.
 
     Attributes:
-        period, periods, discount, size: Numbers. Periods count from 0.
+        period, periods, discount, size, replication: Numbers. Periods count from 0.
         customer, segment, attributes: Identifiers; segments, counted from 0; and further columns by name.
         states, offers, segments: The names behind the numbers.
         become_alerted, stay_alerted: Each consumer's true chain.
@@ -74,10 +74,8 @@ class People:
 
     active = _Column(bool, lambda block: block.active)
     state = _Column(np.int64, lambda block: block.state)
-    alerted = _Column(bool, lambda block: block.state >= block.cohort.menu.first_alerted)
     next_state = _Column(np.int64, lambda block: block.next_state)
     offer = _Column(np.int64, lambda block: block.offer)
-    targeted = _Column(bool, lambda block: block.offer >= block.cohort.menu.first_targeted)
     cost = _Column(float, lambda block: block.responses.cost)
     violated = _Column(bool, lambda block: block.violated)
     total_cost = _Column(float, lambda block: block.total)
@@ -112,6 +110,21 @@ class People:
         return self._call.period
 
     @property
+    def alerted(self) -> Flags:
+        """It follows a hook's own edits, as does `targeted`. Whoever leaves in a period still counts in it."""
+        is_alerted: Flags = self.state >= self.population.menu.first_alerted
+        if self._call.hook in ("start", "before"):
+            return read_only(is_alerted & self.active)
+        for block, span in self.spans():
+            if block.absent is not None:
+                is_alerted[span] &= ~block.absent
+        return read_only(is_alerted)
+
+    @property
+    def targeted(self) -> Flags:
+        return read_only(self.offer >= self.population.menu.first_targeted)
+
+    @property
     def states(self) -> tuple[str, ...]:
         return self.population.states
 
@@ -141,7 +154,7 @@ class People:
 
     @cached_property
     def attributes(self) -> Mapping[str, NDArray[Any]]:
-        return self.population.select(self.rows).attributes()
+        return self.population.select(self.rows).attributes
 
     @cached_property
     def rows(self) -> Integers:

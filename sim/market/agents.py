@@ -20,7 +20,7 @@ log = logging.getLogger("couponsim")
 
 
 class Consumer(mesa.Agent):  # type: ignore[misc]
-    """One consumer, as a Mesa agent. A market makes its own; to give them ways of your own, pass it a subclass.
+    """One consumer, as a Mesa agent. A market makes its own; to change how they behave, give it a subclass.
 
     A subclass may override `respond` or `move`, which are then called in every period.
 
@@ -65,11 +65,12 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
 
     @property
     def customer(self) -> str:
-        return str(self._block.retailer.known.customer[self.row])
+        return str(self.model._identifiers_of_everyone[self._block.rows.start + self.row])
 
     @cached_property  # and not a property, as a subclass may have its own use for the name
     def attributes(self) -> dict[str, Any]:
-        return {name: column[self.row] for name, column in self._block.retailer.known.attributes.items()}
+        row = self._block.rows.start + self.row
+        return {name: column[row] for name, column in self.model._attributes_of_everyone.items()}
 
     @property
     def segment(self) -> str:

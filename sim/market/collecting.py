@@ -39,7 +39,7 @@ def collect(
         # On the bare clock, since a run that Ctrl-C cuts short is dropped, and need not be left fit to go on.
         market.env.run_to(min(start + stride, until))
         tick((market.period - start) * size)
-    collected = Collected(market.measured(), market.period_totals)
+    collected = Collected(market.results_of_metrics(), market.period_totals)
     market.release()
     return collected
 

@@ -51,8 +51,8 @@ class FastPaths:
         return not self.may_split or has_random_scares or any(policy.coupled for policy in self.policies)
 
     @property
-    def may_use_threads(self) -> bool:
-        """A user's own code may not expect them."""
+    def is_all_built_in(self) -> bool:
+        """Only then are threads used, since a user's own code may not expect them."""
         extensions = (*self.setting.mechanisms, *self.metrics)
         return all(is_ours(type(one)) for one in self.policies) and all(one.is_built_in for one in extensions)
 

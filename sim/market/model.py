@@ -6,7 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from sim.blocks.block import Block
 from sim.consumers.population import Population
 from sim.driver import Driver
 from sim.errors import InputError, check_count
-from sim.hooks.calling import GuardedHooks
+from sim.hooks.calling import GuardedHooks, guarded
 from sim.hooks.people import People
 from sim.horizon import Horizon
 from sim.market import mechanism_list
@@ -279,8 +279,7 @@ class Market(ClockedModel):
 
     def _strike(self, scare: Scare) -> None:
         for hooks in self._hooks:
-            scares = hooks.extensions[0]
-            assert isinstance(scares, Scares)
+            (scares,) = (one for one in hooks.extensions if isinstance(one, Scares))
             scares.strike(hooks.people, self.period, scare, scare)
 
     # Agents.
@@ -300,11 +299,22 @@ class Market(ClockedModel):
         for number, span in self.population.segment_slices():
             rows = range(span.start, span.stop)
             if (mechanism := own_by_segment.get(self.population.segments[number].name)) is not None:
-                kind = mechanism.agent_class()
-                mechanism.agents += [(self._block_of(row), self._add_agent(kind, row)) for row in rows]
+                guarded(mechanism, "__init__()", "before the run", partial(self._add_own_agents, mechanism, rows))
             elif everyone:
                 for row in rows:
                     self._add_agent(Consumer, row)
+
+    def _add_own_agents(self, mechanism: OwnConsumers, rows: range) -> None:
+        kind = mechanism.agent_class()
+        mechanism.agents += [(self._block_of(row), self._add_agent(kind, row)) for row in rows]
+
+    @cached_property
+    def _identifiers_of_everyone(self) -> NDArray[np.object_]:
+        return self.population.customers()
+
+    @cached_property
+    def _attributes_of_everyone(self) -> Mapping[str, NDArray[Any]]:
+        return self.population.attributes
 
     def _build_missing_agents(self) -> bool:
         if self._lacks_agents and self._may_build_all:
@@ -338,7 +348,7 @@ class Market(ClockedModel):
     def column(self, of: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
         return np.concatenate([of(block) for block in self.blocks], axis=-1)
 
-    def measured(self) -> list[Floats]:
+    def results_of_metrics(self) -> list[Floats]:
         """Each metric's result so far."""
         by_group = [hooks.results(self.period) for hooks in self._hooks]
         return [np.concatenate(parts, axis=-1) for parts in zip(*by_group, strict=True)]
@@ -365,7 +375,7 @@ class Market(ClockedModel):
             "targeted": self.column(lambda block: block.targeted),
             "violations": self.column(lambda block: block.violations),
         }
-        return pd.DataFrame(columns | dict(zip(self._metric_names, self.measured(), strict=True)))
+        return pd.DataFrame(columns | dict(zip(self._metric_names, self.results_of_metrics(), strict=True)))
 
     def release(self) -> None:
         """Free the columns now. Mesa's reference cycles would hold them until the next full collection."""

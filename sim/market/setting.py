@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from sim.consumers.population import Population, spread_over
 from sim.errors import check_unique, located
+from sim.hooks.calling import guarded
 from sim.horizon import Horizon
 from sim.mechanisms import own_consumers
 from sim.mechanisms.base import Mechanism
@@ -27,8 +29,7 @@ class Setting:
                 event.check(self.population)
         check_unique((one.name_in_results for one in self.mechanisms), "mechanisms")
         for mechanism in self.mechanisms:
-            with located(f"mechanisms.{mechanism.name_in_results}"):
-                mechanism.check_fits(self.population)
+            guarded(mechanism, "check_fits()", "before the run", partial(mechanism.check_fits, self.population))
         own_consumers.by_segment(self.mechanisms, self.population)
 
     def sampled(self, consumers: int) -> "Setting":

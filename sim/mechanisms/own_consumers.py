@@ -1,5 +1,6 @@
 """A user's Consumer subclass as a mechanism: its agents respond and move one by one."""
 
+import inspect
 from collections.abc import Iterator, Sequence
 from typing import Any, Protocol
 
@@ -56,6 +57,9 @@ class OwnConsumers(Mechanism):
     def given_options(self) -> dict[str, Any]:
         return self._class_attributes() | self.options | {"segments": self.segments}
 
+    def parts_beyond_options(self) -> list[str]:
+        return []
+
     def with_options(self, changes: Any) -> "OwnConsumers":
         return OwnConsumers(self.kind, **({"segments": self.segments} | self.options | dict(changes)))
 
@@ -66,6 +70,11 @@ class OwnConsumers(Mechanism):
         return type(self.kind.__name__, (self.kind,), self.options) if self.options else self.kind
 
     def check_fits(self, population: Population) -> None:
+        try:
+            inspect.signature(self.kind).bind("model", "block", "row")
+        except TypeError:
+            hint = "Make options class attributes, and let any __init__ pass its *arguments on to super().__init__."
+            raise InputError(f"the market cannot make this class's agents. {hint}") from None
         for name in self.segments or ():
             check_choice(name, (segment.name for segment in population.segments), "segment", "segments")
 

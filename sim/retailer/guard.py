@@ -1,6 +1,5 @@
 """Stands between the market and a policy, so that a faulty one is named and can harm nothing."""
 
-import copy
 import traceback
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -12,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.arrays import Codes, Floats
+from sim.copying import copy_with_own_luck
 from sim.errors import InputError, PolicyError, shown
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -42,7 +42,9 @@ class GuardedPolicy:
 
     def __init__(self, template: Policy, known: Knowledge) -> None:
         self.known = known
-        self.policy = call_policy(template, copy.deepcopy, template)
+        self.policy = call_policy(
+            template, copy_with_own_luck, template, known.model.replication, int(known.cohort.row[0])
+        )
         self.policy.known = known
         self.call(self.policy.start, known)
         self.heeds_feedback = not (is_ours(type(self.policy)) and self.policy.ignores_feedback())

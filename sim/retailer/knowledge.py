@@ -76,7 +76,7 @@ class Knowledge:
     @cached_property
     def attributes(self) -> Mapping[str, NDArray[Any]]:
         """By name: the consumer table's further columns, or the segments' `attributes`."""
-        return self.population.select(self.cohort.row).attributes()
+        return self.population.select(self.cohort.row).attributes
 
     @property
     def initial(self) -> Floats:

@@ -12,13 +12,14 @@ from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
 from sim.horizon import Horizon
 from sim.names import usual_name
+from sim.options import RemembersArguments
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.promises import Restarts, Thresholds
 
 
 @dataclass(kw_only=True, eq=False)
-class Policy(ABC):
+class Policy(RemembersArguments, ABC):
     """Chooses offers for many consumers at once. A subclass has to write only `choose`.
 
     The market calls `start` on a copy of the policy, and then `choose` and `observe` in each period.
@@ -68,7 +69,7 @@ class Policy(ABC):
         """The policy as it is to be run. `violation_rate` tries a candidate on the whole `population`."""
         return self
 
-    def check(self, population: Population) -> None:  # noqa: B027
+    def check(self, population: Population) -> None:
         """Raise InputError, before any work starts, if the policy does not fit the believed model."""
 
     def start(self, known: Knowledge) -> None:
@@ -79,10 +80,10 @@ class Policy(ABC):
     def choose(self, period: int) -> NDArray[Any]:
         """An offer for each consumer: its number, or True for the last offer and False for the first."""
 
-    def observe(self, feedback: Feedback) -> None:  # noqa: B027
+    def observe(self, feedback: Feedback) -> None:
         """Take in the responses to this period's offers."""
 
-    def announce(self, chance: Floats, state: int) -> None:  # noqa: B027
+    def announce(self, chance: Floats, state: int) -> None:
         """Take in a privacy scare that threw each consumer into `state` with the given chance."""
 
     def priority(self) -> Floats | None:

@@ -10,7 +10,7 @@ from policies.rules.revealing import revealing_rule
 from scenarios.inputs.scenario import Scenario
 from sim import Market
 from tests.benchmarks import peers
-from tests.benchmarks.harness import Figure, fastest, peak_gigabytes
+from tests.benchmarks.harness import Figure, fastest, peak_gigabytes, seconds  # noqa: F401
 
 MILLION, PERIODS, DISCOUNT = 1_000_000, 100, 0.95
 

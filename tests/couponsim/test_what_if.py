@@ -191,7 +191,7 @@ def test_each_slider_names_its_own_segment_and_none_is_idle():
     assert tried(form).policy_in_words().notes == ["These are the first 12 of 15 groups."]
 
 
-@pytest.mark.parametrize("entry", ["grudges", Grudges(), Grudging], ids=str)
+@pytest.mark.parametrize("entry", ["grudges", Grudges(), Grudging])
 def test_a_mechanism_has_a_switch_and_sliders_that_give_what_run_gives(entry):
     scenario = small(periods=12, mechanisms=[entry], metrics=["ever-violated"], replications=2)
     form = Form(Scenario(scenario, plugins=[Grudges]))
@@ -202,7 +202,7 @@ def test_a_mechanism_has_a_switch_and_sliders_that_give_what_run_gives(entry):
         downloaded = scenarios.run(tomllib.loads(shown.toml()), plugins=[Grudges, Grudging])
         assert downloaded.summary.cost.tolist() == pytest.approx(expected.summary.cost.tolist(), rel=1e-12)
         assert "ever-violated" in shown.metrics().html()
-        assert shown.policy_in_words().notes == [f"These rules leave the mechanism “{name}” aside."] * len(mechanisms)
+        assert len(shown.policy_in_words().tables) == (not mechanisms)
 
 
 def test_no_sample_stands_in_under_a_mechanism_that_is_not_local(monkeypatch):

@@ -91,13 +91,13 @@ def test_drawn_attributes_have_their_distribution_and_stay_with_the_consumer():
     regions = {"values": ["north", "south"], "probabilities": [0.25, 0.75]}
     settings = {"segments.*.attributes.age": {"uniform": [20, 60]}, "segments.calm.attributes.region": regions}
     population = Scenario(small(), settings | {"segments.calm.consumers": 8000}).experiment().population
-    age, region = population.attributes().values()
+    age, region = population.attributes.values()
     assert np.quantile(age, [0, 0.25, 1]) == pytest.approx([20, 30, 60], abs=0.6)
     assert (region[:8000] == "north").mean() == pytest.approx(0.25, abs=0.015)
     assert set(region[8000:]) == {""}
     assert abs(np.corrcoef(age, population.draw().become_alerted)[0, 1]) < 0.04
     rows = np.array([5, 5, 8050])
-    assert population.select(rows, fresh_luck=True).attributes()["age"].tolist() == age[rows].tolist()
+    assert population.select(rows, fresh_luck=True).attributes["age"].tolist() == age[rows].tolist()
     results = couponsim.run(small(replications=2), settings=settings, metrics=[Age()])
     assert results.consumers.age[:200].tolist() == age[:200].tolist()
 
@@ -108,7 +108,7 @@ def test_drawn_attributes_have_their_distribution_and_stay_with_the_consumer():
         (["1,5", "", "2"], [1.5, np.nan, 2]),
         (["€30", " €4 ", "n/a"], [30, 4, np.nan]),
         (["TRUE", "false", "True"], [True, False, True]),
-        (["true", "", "false"], ["true", "", "false"]),
+        (["true", "", "false"], [True, False, False]),
         (["007", "12", "3"], ["007", "12", "3"]),
         (["1.234", "2.345", "3.456"], ["1.234", "2.345", "3.456"]),
         (["NA", "EU", "NA"], ["NA", "EU", "NA"]),
@@ -120,7 +120,7 @@ def test_a_further_column_is_read_by_its_values_and_the_guess_is_printed(cells, 
     rows = [f"{name};0,1;0,7;{cell};x;y;z" for name, cell in zip("abc", cells, strict=True)]
     text = "\n".join(["customer;become_alerted;stay_alerted; Extra ;twice;twice;", *rows])
     (tmp_path / "all.csv").write_text(text, encoding="utf-8")
-    attributes = Scenario(small(segments=[{"file": str(tmp_path / "all.csv")}])).experiment().population.attributes()
+    attributes = Scenario(small(segments=[{"file": str(tmp_path / "all.csv")}])).experiment().population.attributes
     assert list(attributes) == ["Extra"]
     np.testing.assert_equal(attributes["Extra"].tolist(), expected)
     sort = {str: "text", bool: "true or false"}.get(type(expected[0]), "numbers")
@@ -131,7 +131,6 @@ def test_a_further_column_is_read_by_its_values_and_the_guess_is_printed(cells, 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"segments.calm.attributes.a": 1, "segments.wary.attributes.a": "x"}, "wary.attributes.a: it holds text here"),
         ({"segments.calm.attributes.a": ["x", "y"]}, "2 values do not fit 200 consumers. To draw from them"),
         ({"segments.calm.attributes.a": {"values": ["x"]}}, "Give `values` and their `probabilities`"),
         ({"segments.calm.attributes.a": {"unifrom": [0, 1]}}, "Did you mean 'uniform'"),
@@ -141,6 +140,12 @@ def test_a_further_column_is_read_by_its_values_and_the_guess_is_printed(cells, 
 def test_a_wrong_attribute_is_refused(settings, message):
     with pytest.raises(InputError, match=message):
         Scenario(small(), settings).check()
+
+
+def test_a_column_that_is_numbers_in_one_table_and_text_in_another_is_text():
+    tables = [TABLE[:1].assign(segment=name, customer=name, code=code) for name, code in [("n", 1234), ("s", "0123")]]
+    population = Scenario(small(segments=[{"file": table} for table in tables])).experiment().population
+    assert population.attributes["code"].tolist() == ["1234", "0123"]
 
 
 def test_consumers_must_be_a_table():

@@ -1,7 +1,9 @@
 """A user's mechanism in everything that a study does."""
 
 import json
+import random
 import sys
+from contextlib import nullcontext
 from importlib.metadata import EntryPoint
 
 import numpy as np
@@ -39,7 +41,7 @@ def grudging_cost(after, periods=30):
     return total
 
 
-@pytest.mark.parametrize("mechanism", [Grudges(after=9), Grudges, "grudges", Grudging], ids=str)
+@pytest.mark.parametrize("mechanism", [Grudges(after=9), Grudges, "grudges", Grudging])
 def test_a_sweep_over_an_option_matches_a_recursion(mechanism):
     key = f"mechanisms.{'grudging' if mechanism is Grudging else 'grudges'}.after"
     consumers = 400 if mechanism is Grudging else 3200
@@ -59,18 +61,137 @@ def test_a_sweep_keeps_the_other_options_of_an_object_however_they_are_stored():
         local = True
 
         def __init__(self, percent, factors=(1, 1), extra=0, other=0):
-            self.percent = percent / 100
+            self.share = percent / 100
             self.by_parity = factors
             self.extra = extra
 
         def respond(self, people):
-            return people.cost * (1 + self.percent) * self.by_parity[people.period % 2] + self.extra + self.tip
+            return people.cost * (1 + self.share) * self.by_parity[people.period % 2] + self.extra
 
     surcharge = Surcharge(100, factors=[1, 2])
-    surcharge.extra, surcharge.tip = 0.5, 0.25
+    surcharge.extra = 0.75
     scenario = small(discount=1, periods=2, policies=["lazy"], mechanisms=[surcharge])
     assert costs(scenario) == costs(scenario, settings={"mechanisms.surcharge.other": 1}) == [19.5]
     assert costs(scenario | {"sweep": {"mechanisms.surcharge.factors.0": [0, 3]}}) == [13.5, 31.5]
+
+
+class Scaled(Mechanism):
+    local = True
+    extra = 0
+
+    def __init__(self, factors=(1,), until=5, other=0):
+        self.factors = factors
+        self.until = until
+
+    def respond(self, people):
+        is_on = self.until is None or people.period < self.until
+        return people.cost * (self.factors[0] if is_on else 1) + self.extra
+
+
+class PassingOn(Scaled):
+    def __init__(self, *arguments, **keywords):
+        super().__init__(*arguments, **keywords)
+
+
+def changed(mechanism, **attributes):
+    vars(mechanism).update(attributes)
+    return mechanism
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "cost", "can_be_swept", "can_be_repeated"),
+    [
+        (Scaled([2]), 45, True, True),
+        (changed(Scaled(), factors=[2]), 45, True, True),
+        (Scaled([2], until=None), 60, True, False),
+        (Scaled({0: 2}), 45, True, False),
+        (Scaled(np.array([2])), 45, True, False),
+        (Scaled({0: 2, "normal": 1, "alerted": 2}), 45, True, False),
+        (PassingOn([2]), 45, True, False),
+        (changed(Scaled(), extra=1), 40, False, False),
+    ],
+)
+def test_an_object_is_made_again_as_it_was_or_not_at_all(mechanism, cost, can_be_swept, can_be_repeated, tmp_path):
+    scenario = small(discount=1, periods=10, policies=["lazy"], mechanisms=[mechanism], output={"frontier": False})
+    assert costs(scenario, out=tmp_path, report=False) == [cost]
+    with nullcontext() if can_be_swept else pytest.raises(InputError, match="do not make its 'extra' what it is now"):
+        assert costs(scenario | {"sweep": {"mechanisms.0.other": [0, 1]}}) == [cost, cost]
+    with nullcontext() if can_be_repeated else pytest.raises(InputError, match="a file could not hold"):
+        assert costs(tmp_path, plugins=[type(mechanism)]) == [cost]
+    assert costs(tmp_path, mechanisms=[mechanism]) == [cost]
+
+
+def test_a_policy_that_keeps_an_option_under_another_name_is_repeated_with_it(tmp_path):
+    class First(Policy):
+        def __init__(self, count=1):
+            self._count = count
+
+        def choose(self, period):
+            return np.arange(self.known.size) < self._count
+
+    first = costs(small(periods=3), policies=[First(90)], out=tmp_path, report=False)
+    assert costs(tmp_path, plugins=[First]) == first
+
+
+@pytest.mark.parametrize("generator", [np.random.default_rng(1), np.random.RandomState(1), random.Random(1)])
+def test_a_generator_of_ones_own_gives_each_replication_other_luck(generator):
+    class Coin(Mechanism):
+        def __init__(self):
+            self.parts = {"coin": generator}
+
+        def respond(self, people):
+            return people.cost * 2 * (self.parts["coin"].random() < 0.5)
+
+    scenario = small(discount=1, periods=25, replications=40, policies=["lazy"], output={"frontier": False})
+    row = couponsim.run(scenario, mechanisms=[Coin()]).summary.iloc[0]
+    assert row.cost_high - row.cost == pytest.approx(2.02 * 15 / 40**0.5, rel=0.3)
+    assert row.cost == pytest.approx(75, abs=8)
+
+
+def test_an_uncertain_attribute_reaches_agents_arrays_and_policies():
+    class Fee(Mechanism):
+        def respond(self, people):
+            return people.cost + people.attributes["fee"] * people.targeted
+
+    class Paying(couponsim.Consumer):
+        def respond(self, offer):
+            return super().respond(offer) + self.attributes["fee"] * offer
+
+    class Wise(Policy):
+        def choose(self, period):
+            return self.known.attributes["fee"] == 0
+
+    uncertain = {"draws": 8, "segments.all.attributes.fee": {"uniform": [10, 20]}}
+    segments = [ALIKE[0] | {"consumers": 5, "attributes": {"fee": 0}}]
+    scenario = small(periods=3, replications=2, segments=segments, uncertain=uncertain)
+    arrays, agents = (
+        couponsim.run(scenario, policies=["always", Wise(), "lazy"], mechanisms=[one]) for one in (Fee, Paying)
+    )
+    pd.testing.assert_frame_equal(arrays.worlds, agents.worlds)
+    assert arrays.uncertainty.saving[0] < -30
+    assert arrays.uncertainty.saving[1] == 0
+
+
+def test_an_uncertain_option_is_not_taken_for_the_scenarios_key_of_that_name():
+    class Weights(Mechanism):
+        def __init__(self, initial=(1, 2, 3), kinds=("a", "b"), points=0):
+            self.given = initial, points
+
+    uncertain = {
+        "mechanisms.weights.initial.0": {"uniform": [0.2, 0.3]},
+        "mechanisms.0.points": {"uniform": [0.2, 0.3]},
+    }
+    (first, *others), points = (
+        Scenario(small(mechanisms=[Weights()], uncertain=uncertain)).experiment(1).mechanisms[0].given
+    )
+    assert others == [2, 3]
+    assert 0.2 < min(first, points) <= max(first, points) < 0.3
+
+
+@pytest.mark.parametrize(("base", "method"), [(Mechanism, "check_fits"), (couponsim.Consumer, "__init__")])
+def test_a_fault_before_the_run_is_named(base, method):
+    with pytest.raises(InputError, match=rf"mechanism 'bad', before the run: {method}\(\) raised ZeroDivisionError"):
+        couponsim.run(small(), mechanisms=[type("Bad", (base,), {method: lambda *arguments: 1 / 0})])
 
 
 def test_a_plug_in_runs_by_name_on_workers_into_a_report_that_repeats(cli, tmp_path, monkeypatch):
@@ -81,7 +202,7 @@ def test_a_plug_in_runs_by_name_on_workers_into_a_report_that_repeats(cli, tmp_p
     plugin = ("--plugin", extensions.__file__)
     code, out, error = cli("run", "study.toml", *plugin, "--workers", 2, "--out", "far")
     assert code == 0, error
-    assert "left empty under the mechanism “grudges” and the mechanism “grudging”" in " ".join(out.split())
+    assert "left empty under the mechanisms “grudges” and “grudging”" in " ".join(out.split())
     report = (tmp_path / "far/report.html").read_text(encoding="utf-8")
     assert "Consumers who have been violated a few times stay Alerted." in report
     assert "How many periods a consumer spends Alerted." in report
@@ -118,10 +239,8 @@ def test_pieces_are_reused_only_for_the_same_mechanism():
         scenario = Scenario(small(**lists))
         return fingerprint(Study(scenario, scenario.check()))
 
-    changed = Grudges()
-    changed.unrecorded = 1
     assert of(mechanisms=[Grudges()]) == of(mechanisms=[Grudges()])
-    assert len({of(), *(of(mechanisms=[one]) for one in (Grudges(), Grudges(2), changed))}) == 4
+    assert len({of(), *(of(mechanisms=[one]) for one in (Grudges(), Grudges(2), changed(Grudges(), note=1)))}) == 4
 
 
 @pytest.mark.parametrize(
@@ -158,7 +277,7 @@ def test_a_send_list_warns_of_a_mechanism_and_refuses_one_that_restricts(caplog)
         couponsim.recommend(PLAIN | {"mechanisms": [Budget()]}, log)
 
 
-@pytest.mark.parametrize("mechanism", [Grudges(1), Grudging, Headlines(0.03)], ids=str)
+@pytest.mark.parametrize("mechanism", [Grudges(1), Grudging, Headlines(0.03)])
 def test_a_limit_and_the_frontier_hold_under_the_mechanism(mechanism):
     scenario = PLAIN | {"periods": 12, "replications": 1, "mechanisms": [mechanism], "policies": ["optimal", "lazy"]}
     free = couponsim.run(scenario)
@@ -195,7 +314,10 @@ def test_a_failing_mechanism_leaves_earlier_results_intact(tmp_path):
         ({"mechanisms": ["grudge"]}, "there is no mechanism 'grudge'. Did you mean 'grudges'"),
         ({"mechanisms": [{"use": "grudges", "afer": 2}]}, "mechanisms.grudges: there is no option 'afer'. Did you"),
         ({"mechanisms": [{"use": Grudging, "afer": 2}]}, "mechanisms.grudging: there is no option 'afer'. Did you"),
-        ({"mechanisms": [{"use": Grudging, "segments": ["x"]}]}, "grudging.segments: there is no segment 'x'"),
+        (
+            {"mechanisms": [{"use": Grudging, "segments": ["x"]}]},
+            "'grudging', before the run: .*there is no segment 'x'",
+        ),
         ({"mechanisms": ["grudges", "grudges"]}, "'grudges' is used twice"),
         ({"mechanisms": ["longest-streak"]}, "That is a metric, so list it under `metrics`"),
         ({"mechanisms": [PeriodsAlerted()]}, "PeriodsAlerted is not a mechanism"),
@@ -220,6 +342,35 @@ def test_what_is_loaded_or_listed_in_vain_is_warned_of(caplog):
     assert "'grudging' is loaded and not run. Add its name to the scenario's `mechanisms`" in caplog.text
     assert "'misspelt' changes nothing" in caplog.text
     assert "Intervals need replications > 1, since the mechanism “misspelt”" in caplog.text
+
+
+def test_a_misspelt_hook_is_warned_of_and_a_helper_is_not(caplog):
+    class Mine(Grudges):
+        def repsond(self, people):
+            return [self.doubled(cost) for cost in people.cost]
+
+        def doubled(self, cost):
+            return 2 * cost
+
+    class Watcher(PeriodsAlerted):
+        def observe(self, people):
+            pass
+
+    Scenario(small(mechanisms=[Mine()], metrics=[Watcher()])).check()
+    first, second = caplog.messages
+    assert first == "Nothing calls repsond() of the mechanism 'mine', as it is no hook. Did you mean 'respond'?"
+    assert "observe() of the metric 'watcher'" in second
+
+
+def test_consumers_who_leave_for_free_are_pointed_out(caplog):
+    class Leaving(Mechanism):
+        local = True
+
+        def move(self, people):
+            people.active[people.targeted] = False
+
+    couponsim.run(small(periods=10), policies=["always", "lazy"], mechanisms=[Leaving()])
+    assert "Under “always”, consumers are not active in 90.0% of their periods" in caplog.text
 
 
 def test_a_policy_that_inherits_blockwise_spends_its_budget_once():
@@ -275,7 +426,7 @@ def test_too_many_replications_are_not_blamed_on_a_sweep():
         Scenario(scenario).check()
 
 
-@pytest.mark.parametrize("mechanism", [Grudges(1), Budget(2000), Grudging], ids=str)
+@pytest.mark.parametrize("mechanism", [Grudges(1), Budget(2000), Grudging])
 def test_gymnasium_costs_what_run_says(mechanism):
     expected = couponsim.run(small(replications=1), mechanisms=[mechanism], policies=["optimal"]).consumers.cost
     envs = PopulationEnv(scenario=small(), mechanisms=[mechanism])

@@ -42,7 +42,8 @@ def test_pieces_change_no_metric(monkeypatch):
     monkeypatch.setattr(design, "PIECE_CONSUMERS", 70)
     cut = couponsim.run(small(replications=3, metrics=BUILT_IN))
     assert whole.metrics["mean"].tolist() == pytest.approx(cut.metrics["mean"].tolist(), rel=1e-12)
-    pd.testing.assert_frame_equal(whole.consumers, cut.consumers, rtol=1e-12)
+    tables = [one.consumers.set_index(["policy", "customer"]).sort_index() for one in (whole, cut)]
+    pd.testing.assert_frame_equal(*tables, rtol=1e-12)
 
 
 @pytest.mark.parametrize("coupling", [{}, {"events": [{"every": 1000, "alert": 0}], "replications": 5}])
@@ -100,6 +101,13 @@ def test_a_metric_that_is_not_local_sees_everyone(monkeypatch):
     monkeypatch.setattr(design, "PIECE_CONSUMERS", 70)
     results = couponsim.run(small(), settings={"segments.wary.costs.targeted": 2}, metrics=[Crowd()])
     assert set(results.metrics["mean"]) == {300}
+
+
+@pytest.mark.parametrize("compare", [lambda cost: cost > cost.mean(), np.argsort, lambda cost: 0 * cost + cost.std()])
+def test_a_metric_that_compares_consumers_without_saying_so_is_refused(compare):
+    ranking = type("Ranking", (Metric,), {"result": lambda self: compare(self.people.total_cost)})
+    with pytest.raises(InputError, match=r"metrics.ranking: it gives .* among others, and 0 alone.*local = False"):
+        couponsim.run(small(), metrics=[ranking()])
 
 
 @pytest.mark.parametrize(

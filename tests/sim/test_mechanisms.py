@@ -150,6 +150,28 @@ def test_no_mechanism_can_break_a_cap_or_send_to_the_absent():
     assert history.cost.tolist() == [0.5, 1, 2.5]
 
 
+def test_targeted_and_alerted_follow_a_hooks_own_edits_and_leave_out_the_absent():
+    def halve(people):
+        assert people.targeted.all()
+        people.offer[:5] = 0
+        assert people.targeted.sum() == 5
+
+    def leave(people):
+        people.active[: people.period + 1] = False
+
+    mechanisms = [
+        with_hook("restrict", lambda people: None if people.period else halve(people)),
+        with_hook("move", leave, name="leave"),
+    ]
+    market = finished(frozen(10, 1), Always(), periods=4, mechanisms=mechanisms, metrics=[PeriodsAlerted()])
+    assert market.totals()["periods-alerted"].tolist() == [1, 2, 3] + [4] * 7
+    assert market.history().alerted_share.tolist() == [1, 0.9, 0.8, 0.7]
+
+
+def test_an_agent_has_the_true_identifier_whatever_is_planned_for():
+    assert Market(frozen(2, customers=["x", "y"]), Lazy(), 0.9, planned_for=frozen(2)).consumer(1).customer == "y"
+
+
 def test_a_hook_may_keep_its_arrays_and_hand_back_old_feedback():
     class Late(Mechanism):
         def start(self, people):

@@ -8,7 +8,7 @@ import numpy as np
 
 from scenarios.inputs.entries import as_entry
 from scenarios.inputs.plugins import summary_of
-from scenarios.inputs.values import distribution, to_plain
+from scenarios.inputs.values import UNRECORDED, distribution, to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.wording import listed, percent
@@ -59,6 +59,8 @@ def section(run: Run) -> Section:
         tables.insert(0, (["uncertain input", "its key", "distribution"], drawn, 3))
     text = ["The tables after the first show the sweep's first point."] if run.results.swept else []
     repeat = "run.json holds the whole scenario, and “couponsim run run.json” repeats this run."
+    if not run.experiment.fast_paths.is_all_built_in:
+        repeat += " It holds no code, so give the same plug-ins with --plugin."
     return Section("Inputs", text, tables, notes=[_CAVEAT, repeat])
 
 
@@ -133,7 +135,7 @@ def _mechanism(mechanism: Mechanism) -> str:
 
 
 def _plug_in(kind: type, options: dict[str, Any], remark: str = "") -> str:
-    settings = {key: value for key, value in options.items() if key != "name"}
+    settings = {key: value for key, value in options.items() if key not in ("name", UNRECORDED)}
     parts = [summary_of(kind).replace("`", ""), remark, f"With {_words(settings)}." if settings else ""]
     return " ".join(filter(None, parts)) or "A plug-in."
 

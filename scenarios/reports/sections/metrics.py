@@ -26,7 +26,7 @@ def section(run: Run) -> Section | None:
     tables = [run.in_words(grid) for grid in verdicts.metric_tables(run.results)]
     by_segment = table[table.segment.isin(run.segments)]
     if len(by_segment) and not run.results.swept:
-        tables.append(verdicts.metric_table(by_segment, ["segment", "policy"]))
+        tables += verdicts.tables_of_metrics(by_segment, ["segment", "policy"])
     draw = _along_the_sweep if run.results.swept else _by_policy
     pictures = []
     for number, metric in enumerate(run.experiment.metrics[:_MOST_DRAWN], 1):
