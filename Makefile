@@ -5,7 +5,7 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; d
 CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test quick lint bench
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-base
@@ -13,6 +13,14 @@ demo: $(VENV)/.has-base
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -q -rs -n 2
+
+# The engine, the policies, scenario files and the promises. It leaves out clusters, browsers, fits and the docs.
+QUICK = tests/sim tests/test_fast_paths.py tests/test_features_together.py tests/test_promises.py \
+	$(addprefix tests/policies/test_,caps.py estimators.py own_policies.py two_states.py) \
+	$(addprefix tests/scenarios/test_,identity.py metrics.py refusals.py run.py tables.py)
+
+quick: $(VENV)/.has-test
+	$(BIN)/pytest -q -n 2 $(QUICK)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -114,7 +114,8 @@ class People:
         """It follows a hook's own edits, as does `targeted`. Whoever leaves in a period still counts in it."""
         is_alerted: Flags = self.state >= self.population.menu.first_alerted
         if self._call.hook in ("start", "before"):
-            return read_only(is_alerted & self.active)
+            is_alerted &= self.active
+            return read_only(is_alerted)
         for block, span in self.spans():
             if block.absent is not None:
                 is_alerted[span] &= ~block.absent

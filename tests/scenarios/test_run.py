@@ -61,6 +61,8 @@ def test_replications_narrow_the_interval():
 
 def test_an_added_policy_that_draws_at_random_changes_no_other():
     class Coin(Policy):
+        blockwise = True
+
         def choose(self, period):
             return self.known.luck(period) < 0.5
 
