@@ -5,11 +5,11 @@ import json
 import shutil
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from scenarios.files.content import write_atomically
+from scenarios.files.content import replacing
 from scenarios.studies.study import Task, TaskResult
 from sim.experiment.measure import Tally
 from sim.experiment.paired_variance import PairedVariance
@@ -18,15 +18,19 @@ _GROUPS_OF_ARRAYS = {"tally": Tally, "luck": PairedVariance}
 
 
 def pack(result: TaskResult) -> bytes:
+    packed = io.BytesIO()
+    _write(result, packed)
+    return packed.getvalue()
+
+
+def _write(result: TaskResult, file: BinaryIO) -> None:
     """In NumPy's .npz format. Unlike a pickle, it cannot run code when it is read."""
     plain = dict(vars(result))
     arrays: dict[str, Any] = {}
     for group in _GROUPS_OF_ARRAYS:
         if (part := plain.pop(group)) is not None:
             arrays |= {f"{group}.{name}": array for name, array in vars(part).items()}
-    packed = io.BytesIO()
-    np.savez(packed, plain=json.dumps(plain, default=float), **arrays)
-    return packed.getvalue()
+    np.savez(file, plain=json.dumps(plain, default=float), **arrays)
 
 
 def unpack(packed: bytes) -> TaskResult:
@@ -58,7 +62,8 @@ class Store:
             return False
 
     def save(self, task: Task, result: TaskResult) -> None:
-        write_atomically(self._path(task), pack(result))
+        with replacing(self._path(task)) as file:
+            _write(result, file)
 
     def load(self, task: Task) -> TaskResult:
         return unpack(self._path(task).read_bytes())

@@ -117,7 +117,8 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             for (_, array), own in zip(further, found.values[len(metrics) :], strict=True):
                 array[number] = own
 
-    threads.each(run, range(len(policies)), in_threads=experiment.is_worth_threads(size))
+    in_threads = experiment.is_worth_threads(size)
+    threads.each(run, range(len(policies)), in_threads=in_threads)
 
     segments = len(setting.population.segments)
     sums = np.zeros((len(policies), len(metrics), segments))
@@ -128,7 +129,8 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
         sums[..., segment] = values[..., span].sum(axis=-1)
         exact_sums[:, segment] = exact[:, span].sum(axis=-1)
         if not experiment.is_coupled:
-            scatter[..., segment] = _scatter(values[..., span])
+            by_metric = np.moveaxis(values[..., span], 1, 0)
+            scatter[..., segment] = np.stack(threads.each(_scatter, by_metric, in_threads=in_threads), axis=-1)
         if is_first and extras.journeys:
             histograms[:, segment] = [_histogram(own) for own in threshold[:, span]]
     kept = slice(None if extras.consumers else 0)
@@ -158,8 +160,8 @@ def contrasts(values: Floats) -> Iterator[tuple[int, slice, Floats]]:
 
 
 def _scatter(values: Floats) -> Floats:
-    """From policy × metric × consumer."""
-    scatter = np.empty((len(values), *values.shape[:2]))
+    """Policy × policy, from policy × consumer."""
+    scatter = np.empty((len(values), len(values)))
     for one, others, contrast in contrasts(values):
         scatter[one, others] = scatter[others, one] = contrast.var(axis=-1) * contrast.shape[-1]
     return scatter
