@@ -10,8 +10,10 @@ _HEADINGS = {
     "What things are worth": ("--value", "--margin", "--price"),
     "Large studies": ("--workers", "--scheduler"),
     "The solver, where there is no exact one": ("--gap", "--points"),
-    "Reading the log": ("--purchases", "--targeted", "--missing", "--outcome", "--exclude", "--opt-out"),
-    "The calendar": ("--every", "--week-starts", "--dates"),
+    "Reading the log": ("--purchases", "--targeted", "--missing", "--outcome"),
+    "Who may be mailed": ("--audience", "--keep", "--exclude", "--opt-out"),
+    "What reading cannot settle": ("--event", "--where", "--refund", "--rate", "--ignore"),
+    "The calendar": ("--every", "--week-starts", "--timezone", "--dates"),
     "File formats": ("--decimal", "--encoding", "--sheet"),
     "Column headings": ("--customer", "--period", "--end", "--offer", "--cost", "--spend", "--response", "--segment"),
 }

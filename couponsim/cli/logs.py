@@ -73,6 +73,9 @@ def recommend(
     at: Annotated[
         str | None, typer.Option(metavar="PERIOD", help="When to send. Default: right after the log.")
     ] = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A column of the audience to carry onto the list.")
+    ] = None,
     settings: Settings = None,
     plugins: Plugins = None,
     **reading: Any,
@@ -87,6 +90,7 @@ def recommend(
         out=out,
         policy=policy,
         at=at,
+        keep=keep or (),
         settings=parsed(settings),
         plugins=plugins or (),
         progress=True,

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from couponsim.cli.options import Decimal, Encoding
+from couponsim.cli.options import Decimal, Encoding, parsed
 
 Log = Annotated[
     list[Path],
@@ -37,13 +37,36 @@ def _keywords(
         typer.Option(metavar="LENGTH", help="day, week, fortnight, month, quarter or a number. Default: as the sends."),
     ] = None,
     week_starts: Annotated[str | None, typer.Option(metavar="DAY", help="Default: the day of the sends.")] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="As in Europe/Berlin. Default: that of the sends.")
+    ] = None,
+    audience: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="Who may be mailed. The list is its consenting people.")
+    ] = None,
     exclude: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Customers who must not be on a send list.")
     ] = None,
     opt_out: Annotated[
-        list[str] | None, typer.Option(metavar="RESPONSE", help="A response that means unsubscribed, or none.")
+        list[str] | None, typer.Option(metavar="RESPONSE", help="A response or event that means unsubscribed, or none.")
     ] = None,
-    dates: Annotated[str | None, typer.Option(metavar="day-first|month-first", help="How to read 03/04/2025.")] = None,
+    event: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Has each row's kind of event. Or none: each row is a send.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep only such rows. With != leave them out.")
+    ] = None,
+    refund: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Has refunded amounts, or marks the rows that are refunds.")
+    ] = None,
+    rate: Annotated[
+        list[str] | None, typer.Option(metavar="CURRENCY=FACTOR", help="What one unit is worth, as in SEK=0.09.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="Says nothing of consent or money.")
+    ] = None,
+    dates: Annotated[
+        str | None, typer.Option(metavar="day-first|month-first|year-first", help="How to read 03/04/25.")
+    ] = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
     sheet: Annotated[
@@ -78,7 +101,14 @@ def _keywords(
         "outcome": outcome,
         "every": every,
         "week_starts": week_starts,
+        "timezone": timezone,
+        "audience": audience,
         "exclude": exclude,
+        "event": event,
+        "where": where,
+        "refund": refund,
+        "rate": parsed(rate, "--rate"),
+        "ignore": ignore or (),
         "opt_out": opt_out or (),
         "reading": ReadOptions(encoding=encoding, decimal=decimal, sheet=sheet, dates=dates, headings=named),
     }

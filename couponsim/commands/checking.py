@@ -1,8 +1,8 @@
 """`check`: how a log is read."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -13,7 +13,6 @@ from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.summary import as_tables, summary
 from scenarios import progress as meter
 from scenarios.files.content import user_path
-from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
 
@@ -39,15 +38,8 @@ def check(
     *,
     out: str | Path | None = None,
     purchases: Origins | None = None,
-    outcome: str | None = None,
-    targeted: Sequence[str] = (),
-    every: str | int | None = None,
-    week_starts: str | None = None,
-    missing: str | None = None,
-    exclude: Origins | None = None,
-    opt_out: Sequence[str] = (),
-    reading: ReadOptions | None = None,
     progress: bool = False,
+    **how_to_read: Any,
 ) -> Check:
     """Show how a log is read, without fitting anything.
 
@@ -60,18 +52,9 @@ def check(
     Example:
         >>> couponsim.check("sends.csv", purchases="orders.csv", targeted=["*picked*"]).table  # doctest: +SKIP
     """
-    options = LogOptions.of(
-        every=every,
-        week_starts=week_starts,
-        missing=missing,
-        outcome=outcome,
-        targeted=targeted,
-        opt_out=opt_out,
-        exclude=exclude,
-        reading=reading,
-    )
+    options = LogOptions.of(**how_to_read)
     if out is not None:
-        inputs = [*as_origins(log), *as_origins(purchases), *options.exclude]
+        inputs = [*as_origins(log), *as_origins(purchases), *options.exclude, *options.audience]
         check_target(user_path(out), "a log that `check` wrote", ["customer", "period", "offer"], inputs)
     with meter.progress("Reading", logs.STEPS, show=progress) as advance:
         read = logs.read_log(log, purchases, options, advance=advance)

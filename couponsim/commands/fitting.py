@@ -1,7 +1,7 @@
 """`fit`: from an offer log to a scenario, with a verdict on whether the log supports it."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,7 +18,6 @@ from couponsim.retail.logs import reading as logs
 from couponsim.retail.logs.options import LogOptions
 from scenarios import progress as meter
 from scenarios.files.folder import Folder
-from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins, as_origins
 from scenarios.inputs.writing import to_toml
 from scenarios.wording import Grid, amount, decimals, span
@@ -85,19 +84,12 @@ def fit(
     states: int = 2,
     chains: str = "auto",
     discount: float = 0.95,
-    outcome: str | None = None,
-    targeted: Sequence[str] = (),
     values: Mapping[str, float] | None = None,
     margin: float = 1,
     price: Mapping[str, float] | None = None,
     purchases: Origins | None = None,
-    every: str | int | None = None,
-    week_starts: str | None = None,
-    missing: str | None = None,
-    exclude: Origins | None = None,
-    opt_out: Sequence[str] = (),
-    reading: ReadOptions | None = None,
     progress: bool = False,
+    **how_to_read: Any,
 ) -> Fit:
     """Fit a scenario to a log, and judge whether the log supports it.
 
@@ -122,16 +114,7 @@ def fit(
     check_choice(chains, _CHAINS, "choice of chains", "--chains")
     check_margin(margin, "--margin")
     Horizon.of_run(check_discount(discount))
-    options = LogOptions.of(
-        every=every,
-        week_starts=week_starts,
-        missing=missing,
-        outcome=outcome,
-        targeted=targeted,
-        opt_out=opt_out,
-        exclude=exclude,
-        reading=reading,
-    )
+    options = LogOptions.of(**how_to_read)
     with meter.progress("Fitting", logs.STEPS + calibrate.STEPS + 2, show=progress) as advance:
         read = logs.read_log(log, purchases, options, advance=advance)
         try:

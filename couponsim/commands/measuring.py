@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,7 +20,6 @@ from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.trials.measurement import Measurement
 from scenarios import progress as meter
 from scenarios.files.folder import Folder
-from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origins
 from scenarios.inputs.scenario import Scenario, Source
 from sim.errors import InputError, shown
@@ -56,15 +55,8 @@ def measure(
     settings: Mapping[str, Any] | None = None,
     values: Mapping[str, float] | None = None,
     purchases: Origins | None = None,
-    outcome: str | None = None,
-    targeted: Sequence[str] = (),
-    every: str | int | None = None,
-    week_starts: str | None = None,
-    missing: str | None = None,
-    exclude: Origins | None = None,
-    opt_out: Sequence[str] = (),
-    reading: ReadOptions | None = None,
     progress: bool = False,
+    **how_to_read: Any,
 ) -> Measured:
     """What the offers really earned: the scenario's hold-out against everyone else.
 
@@ -88,16 +80,7 @@ def measure(
         if not keys.trial.holdout:
             hint = "Give the share with which the send lists were made, as in --set trial.holdout=0.1."
             raise InputError(f"the scenario holds nobody out, so there is nothing to compare. {hint}", "trial.holdout")
-    options = LogOptions.of(
-        every=every,
-        week_starts=week_starts,
-        missing=missing,
-        outcome=outcome,
-        targeted=targeted,
-        opt_out=opt_out,
-        exclude=exclude,
-        reading=reading,
-    )
+    options = LogOptions.of(**how_to_read)
     with meter.progress("Measuring", logs.STEPS + 1, show=progress) as advance:
         read = logs.read_log(log, purchases, options, usual, menu, advance)
         read.notes.publish()

@@ -24,7 +24,7 @@ from policies.catalogue.optimal import Optimal
 from policies.catalogue.planner import Planner
 from scenarios import progress as meter
 from scenarios.files.content import user_path
-from scenarios.files.options import ReadOptions
+from scenarios.files.options import as_list
 from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
 from scenarios.inputs import entries
@@ -57,16 +57,10 @@ def recommend(
     at: str | int | None = None,
     settings: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
+    keep: str | Sequence[str] = (),
     purchases: Origins | None = None,
-    outcome: str | None = None,
-    targeted: Sequence[str] = (),
-    every: str | int | None = None,
-    week_starts: str | None = None,
-    missing: str | None = None,
-    exclude: Origins | None = None,
-    opt_out: Sequence[str] = (),
-    reading: ReadOptions | None = None,
     progress: bool = False,
+    **how_to_read: Any,
 ) -> pd.DataFrame:
     """The next send list: each customer's offer, given their history in a log.
 
@@ -77,6 +71,7 @@ def recommend(
         policy: A name or a Policy. By default it is the scenario's first.
         at: The period to send in. By default it is the one after the log's last.
         settings: Dotted keys and their new values, as `--set` gives them.
+        keep: Columns of the `audience` to carry onto the list, such as the mailer's own identifier.
         plugins: Classes of your own, or Python files that define them, for the scenario to name.
 
     Returns:
@@ -95,18 +90,10 @@ def recommend(
         chosen = _policy(checked, experiment, policy)
         _check_mechanisms(experiment)
         usual = usual_options(keys)
-    options = LogOptions.of(
-        every=every,
-        week_starts=week_starts,
-        missing=missing,
-        outcome=outcome,
-        targeted=targeted,
-        opt_out=opt_out,
-        exclude=exclude,
-        reading=reading,
-    )
+    options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
     if out is not None:
         inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
+        inputs += options.audience or usual.audience
         check_target(user_path(out), "a send list", HEADINGS, inputs)
     for caution in keys.fit.cautions if keys.fit else ():
         notices.warning(caution)

@@ -14,7 +14,7 @@ class ReadOptions:
         encoding: A code page, such as "cp1250".
         decimal: The decimal mark: "point" or "comma".
         sheet: The sheet of a workbook to read, or several.
-        dates: How to read 03/04/2025: "day-first" or "month-first".
+        dates: How to read 03/04/25: "day-first", "month-first" or "year-first".
         headings: For a column's usual name, the file's own heading. A list gives the sends' and then the purchases'.
 
     Example:
@@ -31,7 +31,7 @@ class ReadOptions:
         if self.decimal is not None:
             check_choice(self.decimal, ("point", "comma"), "decimal mark", "decimal")
         if self.dates is not None:
-            check_choice(self.dates, ("day-first", "month-first"), "order of dates", "dates")
+            check_choice(self.dates, ("day-first", "month-first", "year-first"), "order of dates", "dates")
 
 
 def as_list(names: str | Sequence[str] | None) -> list[str]:

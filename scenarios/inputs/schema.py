@@ -157,6 +157,13 @@ class FitKeys(Keys):
     targeted: list[str] = []
     opt_out: list[str] = []
     exclude: list[str] = []
+    audience: list[str] = []
+    timezone: str | None = None
+    event: str | None = None
+    where: list[str] = []
+    refund: str | None = None
+    rate: dict[str, Number] = {}
+    ignore: list[str] = []
     headings: dict[str, str | list[str]] = {}
     dates: str | None = None
     decimal: str | None = None

@@ -1,5 +1,6 @@
 """What the user can say about a log, and what a fitted scenario remembers of it."""
 
+import zoneinfo
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions, as_list
 from scenarios.files.reader import Origin, Origins, as_origins
-from sim.errors import InputError, check_choice, shown
+from sim.errors import InputError, check_choice, check_number, shown, suggest
 
 AMOUNTS = ("cost", "spend")
 OUTCOMES = (*AMOUNTS, "response")
@@ -28,6 +29,14 @@ class LogOptions:
     targeted: Sequence[str] = ()
     opt_out: Sequence[str] = ()
     exclude: Sequence[Origin] = ()
+    audience: Sequence[Origin] = ()
+    keep: Sequence[str] = ()
+    timezone: str | None = None
+    event: str | None = None
+    where: Sequence[str] = ()  # each is COLUMN=VALUE or COLUMN!=VALUE
+    refund: str | None = None
+    rate: Mapping[str, float] = field(default_factory=dict)
+    ignore: Sequence[str] = ()
     reading: ReadOptions = field(default_factory=ReadOptions)
 
     @classmethod
@@ -38,9 +47,16 @@ class LogOptions:
         week_starts: str | None = None,
         missing: str | None = None,
         outcome: str | None = None,
-        targeted: str | Sequence[str] | None = None,
-        opt_out: str | Sequence[str] | None = None,
+        targeted: str | Sequence[str] | None = (),
+        opt_out: str | Sequence[str] | None = (),
         exclude: Origins | None = None,
+        audience: Origins | None = None,
+        timezone: str | None = None,
+        event: str | None = None,
+        where: str | Sequence[str] | Mapping[str, Any] | None = None,
+        refund: str | None = None,
+        rate: Mapping[str, float] | None = None,
+        ignore: str | Sequence[str] | None = (),
         reading: ReadOptions | None = None,
     ) -> "LogOptions":
         """From a command's keywords, which are checked."""
@@ -55,6 +71,13 @@ class LogOptions:
             targeted=[str(name) for name in as_list(targeted)],
             opt_out=[str(name) for name in as_list(opt_out)],
             exclude=as_origins(exclude),
+            audience=as_origins(audience),
+            timezone=None if timezone is None else _zone(str(timezone)),
+            event=event and str(event),
+            where=_conditions(where),
+            refund=refund and str(refund),
+            rate={str(currency): _rate(currency, factor) for currency, factor in (rate or {}).items()},
+            ignore=[str(name) for name in as_list(ignore)],
             reading=reading,
         )
 
@@ -67,10 +90,39 @@ class LogOptions:
         return cls.of(**own, reading=ReadOptions(**reading))
 
     def as_keys(self) -> dict[str, Any]:
-        files = [str(user_path(one).resolve()) for one in self.exclude if isinstance(one, str | Path)]
+        files = {"exclude": _paths(self.exclude), "audience": _paths(self.audience)}
         headings = {name: _one_or_list(given) for name, given in self.reading.headings.items()}
-        keys = vars(self) | vars(self.reading) | {"exclude": files, "headings": headings, "reading": None}
+        keys = vars(self) | vars(self.reading) | files | {"headings": headings, "reading": None, "keep": None}
         return {key: list(value) if isinstance(value, tuple) else value for key, value in keys.items() if value}
+
+
+def _paths(origins: Sequence[Origin]) -> list[str]:
+    return [str(user_path(one).resolve()) for one in origins if isinstance(one, str | Path)]
+
+
+def _zone(name: str) -> str:
+    zones = {zone.casefold(): zone for zone in zoneinfo.available_timezones()}
+    if name.casefold() not in zones:
+        close = suggest(name, sorted(zones.values()))
+        hint = close if close.startswith("Did") else "Give a name such as UTC or Europe/Berlin."
+        raise InputError(f"there is no time zone {shown(name)}. {hint}", "--timezone")
+    return zones[name.casefold()]
+
+
+def _conditions(where: str | Sequence[str] | Mapping[str, Any] | None) -> list[str]:
+    if isinstance(where, Mapping):
+        choices = {name: own if isinstance(own, list | tuple | set) else [own] for name, own in where.items()}
+        return [f"{name}={value}" for name, values in choices.items() for value in values]
+    for text in as_list(where):
+        if "=" not in str(text)[1:]:
+            raise InputError(f"{shown(text)} is not a condition. Write COLUMN=VALUE, or COLUMN!=VALUE.", "--where")
+    return [str(text) for text in as_list(where)]
+
+
+def _rate(currency: str, factor: float) -> float:
+    if check_number(factor, f"--rate {currency}") <= 0:
+        raise InputError(f"{shown(factor)} is not what one unit is worth. Give a number above 0.", f"--rate {currency}")
+    return float(factor)
 
 
 def _one_or_list(given: str | Sequence[str]) -> str | list[str]:
