@@ -10,7 +10,7 @@ import pyarrow as pa
 from couponsim.commands.log_arguments import reads_a_log
 from couponsim.retail.logs import reading as logs
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.summary import as_tables, summary
+from couponsim.retail.logs.summary import accounts, as_tables, summary
 from scenarios import progress as meter
 from scenarios.files.content import user_path
 from scenarios.files.reader import Origins, as_origins
@@ -30,6 +30,11 @@ class Check:
         """A row for each customer and period: `customer`, `period`, `offer` and the outcome."""
         table: pd.DataFrame = pa.concat_tables(as_tables(self._log)).to_pandas()
         return table
+
+    @property
+    def accounts(self) -> pd.DataFrame:
+        """For each `table`, the `rows` and `amount` that were used, and those left out for each other `reason`."""
+        return accounts(self._log)
 
 
 @reads_a_log
@@ -57,7 +62,7 @@ def check(
         inputs = [*as_origins(log), *as_origins(purchases), *options.exclude, *options.audience]
         check_target(user_path(out), "a log that `check` wrote", ["customer", "period", "offer"], inputs)
     with meter.progress("Reading", logs.STEPS, show=progress) as advance:
-        read = logs.read_log(log, purchases, options, advance=advance)
+        read = logs.read_log(log, purchases, options, advance=advance, keeps_unmailed=True)
     read.notes.publish(notices=False)
     if out is not None:
         # An earlier output cannot be told from a log of the user's own with the same headings.

@@ -82,7 +82,7 @@ def measure(
             raise InputError(f"the scenario holds nobody out, so there is nothing to compare. {hint}", "trial.holdout")
     options = LogOptions.of(**how_to_read)
     with meter.progress("Measuring", logs.STEPS + 1, show=progress) as advance:
-        read = logs.read_log(log, purchases, options, usual, menu, advance)
+        read = logs.read_log(log, purchases, options, usual, menu, advance, keeps_unmailed=True)
         read.notes.publish()
         measured = Measurement(read, keys, menu, _first_period(since, read), values or {})
         record = measured.record()

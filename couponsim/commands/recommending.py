@@ -107,6 +107,7 @@ def recommend(
             model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
             warn_of_copies(chosen, model)
         model, in_log = matching.model_of_log(read, model)
+    audience = read.permissions.audience
     del read
     limit = chosen.violation_limit if isinstance(chosen, Planner) else None
     with checked.at(0), located(f"policies.{chosen.label}"):
@@ -125,6 +126,8 @@ def recommend(
     if limit is not None and len(table):
         _compare_with_limit(table, experiment.population.menu, limit)
     table = table.sort_values("customer", ignore_index=True)
+    if audience is not None:
+        table = table.assign(**audience.columns_for(table.customer.to_numpy()))
     table.attrs = {"period": calendar.name(now), "policy": chosen.label}
     if out is not None:
         write_table([pa.Table.from_pandas(table, preserve_index=False)], user_path(out))

@@ -39,6 +39,12 @@ class TextColumn:
     def text(self, row: int) -> str:
         return str(self.texts[int(self.codes[row])].as_py())
 
+    def blanked(self, rows: Flags) -> "TextColumn":
+        """With those rows empty."""
+        texts = pc.unique(pa.concat_arrays([self.texts, pa.array([""])]))
+        codes = np.where(rows, np.int32(pc.index(texts, "").as_py()), self.codes)
+        return TextColumn(codes, texts).take(np.ones_like(rows))
+
     def take(self, rows: Flags) -> "TextColumn":
         """Texts that no row has any more are dropped too."""
         codes = self.codes[rows]
@@ -100,6 +106,10 @@ def _as_integers(cells: Any) -> Integers | None:
         return None
 
 
+def _encoded(cells: Any) -> Any:
+    return cells if pa.types.is_dictionary(cells.type) else pc.dictionary_encode(cells, "encode")
+
+
 class TextBuilder:
     """Numbers the distinct texts of a column as its batches come.
 
@@ -121,7 +131,7 @@ class TextBuilder:
                 return self._split(codes[known:], batches)
             self._integers = None
         # Values that are not text are written out only once each.
-        own = [None if pa.types.is_string(cells.type) else pc.dictionary_encode(cells, "encode") for cells in batches]
+        own = [None if pa.types.is_string(cells.type) else _encoded(cells) for cells in batches]
         texts = [
             as_text(cells if first is None else first.dictionary) for cells, first in zip(batches, own, strict=True)
         ]

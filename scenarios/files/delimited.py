@@ -3,6 +3,7 @@
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ import pyarrow.csv
 from scenarios.files.batch import Batch, Request, check_length
 from scenarios.files.containers import Part
 from scenarios.files.headings import HEADINGS_WITHIN, USUAL, ColumnSearch, Found
+from scenarios.wording import counted
 from sim.arrays import Integers
 from sim.errors import InputError, shown
 
@@ -32,6 +34,8 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
         first.readline()
     for block in itertools.chain([first.read()], blocks):
         cells, count = _read_quickly(block, separator, width) or _read_carefully(block, separator, width, above)
+        if b'"' in block and block.count(b"\n") > count:
+            _refuse_swallowed_rows(cells, separator, above)
         rows: range | Integers = range(above + 1, above + count + 1)
         check_length(above := above + count)
         if (filled := _filled(cells)) is not None:
@@ -94,6 +98,26 @@ def _read_carefully(block: bytes, separator: str, width: int, above: int) -> tup
         problem = f"its quotes do not pair up ({error}). Close the quote, or double it inside a value."
         raise InputError(problem, f"row {above + len(rows) + 1}") from None
     return [pa.array([row[n] if n < len(row) else "" for row in rows], pa.string()) for n in range(width)], len(rows)
+
+
+def _refuse_swallowed_rows(cells: list[Any], separator: str, above: int) -> None:
+    """Two stray quotes make one value of all that lies between them. Its lines then look like the table's own."""
+    for position, column in enumerate(cells):
+        breaks = pc.count_substring(column, "\n").to_numpy()
+        marks = pc.count_substring(column, separator).to_numpy()
+        is_rows = (breaks > 0) & (marks >= (breaks - 1) * (len(cells) - 1) + len(cells) - 1 - position)
+        for row in np.flatnonzero(is_rows).tolist():
+            value = column[row].as_py()
+            lines = [line.split(separator) for line in value.split("\n")]
+            own = [*(one[row].as_py() for one in cells[:position]), *lines[0]]
+            is_whole = len(own) == len(cells) and all(len(line) == len(cells) for line in lines[1:-1])
+            if is_whole and len(lines[-1]) <= len(cells) and _look(lines[1][0]) == _look(own[0]):
+                problem = f"a quote opens here and swallows the next {counted(len(lines) - 1, 'row')}: {shown(value)}."
+                raise InputError(f"{problem} Close the quote, or remove it.", f"row {above + row + 1}")
+
+
+def _look(cell: str) -> tuple[bool, ...]:
+    return tuple(bool(re.search(pattern, cell)) for pattern in (r"^\d", "@", r"^\s*$"))
 
 
 def _filled(cells: list[Any]) -> Any:

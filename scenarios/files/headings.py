@@ -1,7 +1,7 @@
 """Finds the wanted columns among a table's headings."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from sim.errors import InputError, shown, suggest
 HEADINGS_WITHIN = 50  # rows
 # How a column was found, surest first. Usual headings follow, a number for each list of them.
 NAMED, REMEMBERED, BY_ITS_NAME, USUAL = range(4)
+BY_VALUES = 99
 
 _A_PERIOD = re.compile(
     r"(w|wk|week|p|period|month)?_?\d[\d_/.:tqw]*|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*"
@@ -22,6 +23,10 @@ class Found(NamedTuple):
     position: int
     heading: str
     how: int
+
+
+class MissingColumnError(InputError):
+    """No heading is that of a needed column."""
 
 
 class UnclearColumnError(InputError):
@@ -43,6 +48,7 @@ class ColumnSearch:
     kind: str = "the table"  # what messages call a DataFrame, which has no file's name
     advice: str = ""  # for when a column is missing
     lone: str | None = None  # what the only column of a table with no known heading is
+    further: Callable[[str], float] | None = None  # from its heading, the most values that another column is kept with
 
     @property
     def names(self) -> list[str]:
@@ -115,6 +121,6 @@ class ColumnSearch:
         close = suggest(groups[0][0], row)
         hint = f"{close} " if close.startswith("Did") else ""
         flags = f", or give its heading with a flag such as --{missing[0][0]}" * self.has_flags
-        return InputError(
+        return MissingColumnError(
             f"there is no column {sought} among {shown(row)}. {hint}Rename the right one{flags}. {self.advice}".strip()
         )

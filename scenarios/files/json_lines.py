@@ -17,7 +17,7 @@ _DECODER = json.JSONDecoder(parse_int=str, parse_float=lambda text: NATIVE + tex
 
 
 def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> Iterator[Batch]:
-    """The headings are the keys that occur in the first few megabytes. A key that a line lacks is an empty cell."""
+    """The wanted keys must occur in the first few megabytes. A key that a line lacks is an empty cell."""
     headings = list[str]()
     above = 0
     for block in blocks:
@@ -32,6 +32,7 @@ def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> It
             first = next(number for number, row in zip(numbers, rows, strict=True) if late in row)
             problem = f"{shown(late)} first appears here, too late to be a column. Add it to the first line, as null."
             raise InputError(problem, f"line {first}")
+        headings = list(dict.fromkeys([*headings, *keys]))
         for heading in (headings[one.position] for one in found.values()):
             for number, row in zip(numbers, rows, strict=True):
                 if isinstance(row.get(heading), dict | list):

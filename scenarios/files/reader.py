@@ -15,6 +15,7 @@ from scenarios.files.columns import AmountBuilder, TextBuilder
 from scenarios.files.content import user_path
 from scenarios.files.headings import ColumnSearch, Found
 from scenarios.files.options import ReadOptions, as_list
+from scenarios.files.survey import Survey
 from scenarios.files.table import Stretch, Table
 from sim.arrays import Integers
 from sim.errors import InputError, located, shown, suggest
@@ -60,7 +61,9 @@ def read_table(
     request = Request(search, options, usual or ReadOptions(), containers.Allowance())
     found: Mapping[str, Found] = {}
     texts, amounts = dict[str, TextBuilder](), dict[str, AmountBuilder]()
+    survey = Survey(search.further) if search.further else None
     stretches, sheets, size = list[Stretch](), dict[str, None](), 0
+    is_text_file = False
     for batches in _read_ahead(_in_groups(_batches(as_origins(origins), request))):
         if not found:
             found = batches[0].found
@@ -70,6 +73,9 @@ def read_table(
             if odd := sorted(found.keys() ^ batch.found.keys()):
                 problem = f"only some of the table's parts have the column `{odd[0]}`. Give them all the same columns."
                 raise InputError(problem, source=batch.source)
+        if survey:
+            survey.add(batches, size)
+        is_text_file |= any(batch.sheet is None and not batch.has_types for batch in batches)
         codes = {}
         for name in found:
             cells = [batch.cells[batch.found[name].position] for batch in batches]
@@ -85,12 +91,18 @@ def read_table(
             size += len(batch.rows)
         with located(source=name_of(origins, request.search)):
             check_length(size)
-    columns = (
-        {name: one.column() for name, one in texts.items()},
-        {name: one.column() for name, one in amounts.items()},
-    )
     return Table(
-        name_of(origins, request.search), size, *columns, found, options, request.usual, stretches, list(sheets)
+        source=name_of(origins, request.search),
+        size=size,
+        texts={name: one.column() for name, one in texts.items()} | (survey.columns() if survey else {}),
+        amounts={name: one.column() for name, one in amounts.items()},
+        found=found,
+        options=options,
+        usual=request.usual,
+        stretches=stretches,
+        sheets=list(sheets),
+        further=survey.headings if survey else {},
+        is_text_file=is_text_file,
     )
 
 

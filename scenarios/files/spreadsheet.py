@@ -74,12 +74,12 @@ def read_csv(path: Path, types: Mapping[str, type]) -> pd.DataFrame:
                 column_types={name: kinds[types.get(name, float)] for name in headings}
             ),
         )
-    columns = [_restored(column) if pa.types.is_string(column.type) else column for column in table.columns]
+    columns = [restored(column) if pa.types.is_string(column.type) else column for column in table.columns]
     frame: pd.DataFrame = pa.table(columns, names=headings).to_pandas()
     return frame
 
 
-def _restored(texts: Any) -> Any:
+def restored(texts: Any) -> Any:
     if not pc.any(pc.starts_with(texts, "'")).as_py():
         return texts
     rest = pc.utf8_slice_codeunits(texts, 1)

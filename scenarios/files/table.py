@@ -3,7 +3,7 @@
 import bisect
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -14,6 +14,7 @@ from scenarios.files.columns import AmountColumn, TextColumn, look_up, tally
 from scenarios.files.headings import Found
 from scenarios.files.labels import PADDING, plain
 from scenarios.files.options import ReadOptions
+from scenarios.files.spreadsheet import restored
 from sim.arrays import Flags, Integers
 from sim.errors import InputError, shown
 
@@ -40,9 +41,14 @@ class Table:
     stretches: Sequence[Stretch]
     sheets: Sequence[str] = ()
     taken_out: Sequence[Integers] = ()  # each time that rows were taken out, their indices then
+    further: Mapping[str, str] = field(default_factory=dict)  # the other columns' headings; some are among the `texts`
+    is_text_file: bool = False
 
     def __contains__(self, column: str) -> bool:
         return column in self.found
+
+    def heading(self, column: str) -> str:
+        return self.further.get(column) or self.found[column].heading or column
 
     def without(self, rows: Flags) -> "Table":
         if not rows.any():
@@ -53,7 +59,7 @@ class Table:
             size=int(np.count_nonzero(kept)),
             texts={name: column.take(kept) for name, column in self.texts.items()},
             amounts={name: column.take(kept) for name, column in self.amounts.items()},
-            taken_out=[*self.taken_out, np.flatnonzero(rows)],
+            taken_out=[*self.taken_out, np.flatnonzero(rows).astype(np.int32)],
         )
 
     def without_columns(self, *names: str) -> "Table":
@@ -85,7 +91,7 @@ class Table:
 
     def refuse(self, column: str, index: int | np.integer[Any], problem: str) -> NoReturn:
         source, row = self.place(index)
-        key = f"{row}, column {self.found[column].heading or column}"
+        key = f"{row}, column {self.heading(column)}"
         raise InputError(f"{self.cell(column, index)} {problem}", key, source)
 
     def refuse_text(self, column: str, is_wrong: Any, problem: str) -> None:
@@ -100,8 +106,9 @@ class Table:
         return np.asarray(look_up(np.asarray(flags), self.texts[column].codes))
 
     def trimmed(self, column: str) -> Any:
-        """The distinct texts without stray spaces. Parsing them is parsing all rows."""
-        return pc.utf8_trim(self.texts[column].texts, PADDING)
+        """The distinct texts, without stray spaces or an apostrophe that keeps one from running as a formula."""
+        texts = pc.utf8_trim(self.texts[column].texts, PADDING)
+        return restored(texts) if self.is_text_file else texts
 
     def spellings(self, column: str, *, fold: bool = False) -> Any:
         """By distinct text: the commonest of those that look the same; with `fold`, whatever their case and spacing."""

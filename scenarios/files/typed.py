@@ -85,6 +85,15 @@ def _period_starts(column: Any, field: Any) -> Any:
     )
 
 
+def _in_a_known_zone(stamps: Any) -> Any:
+    """They are the same instants in UTC."""
+    try:
+        pc.local_timestamp(pa.array([0], stamps.type))
+    except pa.ArrowException:
+        return stamps.cast(pa.timestamp(stamps.type.unit, "UTC"))
+    return stamps
+
+
 def _plain_types(cells: list[Any], found: Mapping[str, Found]) -> list[Any]:
     """Numbers and times as they are, and everything else as text. An unwanted column that has no text is blank."""
     plain = []
@@ -93,7 +102,7 @@ def _plain_types(cells: list[Any], found: Mapping[str, Found]) -> list[Any]:
         column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
         kind = column.type
         if pa.types.is_timestamp(kind) and kind.tz:
-            column = pc.local_timestamp(column)
+            column = _in_a_known_zone(column)
         elif not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_timestamp(kind)):
             try:
                 column = pc.cast(column, pa.string())

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from couponsim.retail.logs import gaps
+from couponsim.retail.logs.consent import means_opting_out
 from couponsim.retail.logs.entries import Entries
 from couponsim.retail.logs.extent import Extent
 from couponsim.retail.logs.grids import BLANK, FIRST_OFFER, NOTHING, Grids, Responses
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.offers import Offers
-from couponsim.retail.logs.opt_outs import means_opting_out
 from scenarios.files.columns import slices
 from scenarios.files.identifiers import refuse_errors
 from scenarios.files.labels import plain
@@ -91,6 +91,10 @@ class Cells:
         if is_of_all_periods:
             response[~self._covered(response >= 0)] = -1
         return responses
+
+    def book_unplaced(self) -> None:
+        if len(self._entries) == 2:
+            self._grids.book_unplaced(self._entries[1], self._where_covered(np.ones(self._sent.shape, dtype=bool)))
 
     def _silences(self, has_row: Flags) -> Flags:
         """The cells with no outcome's row, from each customer's first appearance on."""

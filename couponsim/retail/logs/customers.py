@@ -12,13 +12,13 @@ from couponsim.retail.logs.notes import Notes
 from scenarios.files.columns import tally
 from scenarios.files.table import Table
 from scenarios.wording import counted
-from sim.arrays import Integers
+from sim.arrays import Flags, Integers
 from sim.errors import InputError, shown
 
 
 def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[Integers]]:
     """The sorted identifiers as an Arrow array, and for each table the place among them of each distinct text."""
-    own = [_identifiers(table, notes) for table in tables]
+    own = [identifiers(table, notes) for table in tables]
     spellings = pa.concat_arrays(own)
     if pc.any(pc.match_substring(spellings, "@")).as_py() or not pc.all(pc.string_is_ascii(spellings)).as_py():
         spellings = _one_spelling_for_each(spellings, tables, notes)
@@ -49,15 +49,48 @@ def as_mailed(identifiers: Any) -> Any:
     return pc.if_else(pc.match_substring(identifiers, "@"), pc.utf8_lower(identifiers), identifiers)
 
 
+def people_of(table: Table) -> Integers:
+    """By distinct text of its customers: a number that is the same for one person."""
+    return np.asarray(pc.dictionary_encode(as_mailed(table.trimmed("customer"))).indices, dtype=np.int64)
+
+
+def index_in(names: Any, known: Any) -> Integers:
+    """Each name's place among the known ones, or -1. The very same spelling comes first."""
+    same = pc.index_in(names, known)
+    alike = pc.index_in(as_mailed(names), as_mailed(known)) if same.null_count else same
+    return np.asarray(pc.coalesce(same, alike, -1))
+
+
+def is_among(customers: Any, entries: Any) -> Flags:
+    """An offer too few does less harm than one too many, so an entry that matches nobody exactly is matched loosely."""
+    if not len(entries):
+        return np.zeros(len(customers), dtype=bool)
+    own, entries = (pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")) for texts in (customers, entries))
+    unmatched = entries.filter(pc.invert(pc.is_in(entries, own)))
+    is_in = pc.is_in(own, entries)
+    return np.asarray(pc.or_(is_in, pc.is_in(loosely(own), loosely(unmatched))) if len(unmatched) else is_in)
+
+
+def describe_exclusions(customers: Any, exclusions: Any) -> tuple[Flags, str]:
+    """Who is excluded, and a sentence on that and on the entries that match nobody."""
+    excluded = is_among(customers, exclusions)
+    unmatched = pc.filter(exclusions, ~is_among(exclusions, pc.filter(customers, excluded)))
+    text = f"{counted(excluded.sum(), 'customer is', 'customers are')} excluded from the send list."
+    if len(unmatched):
+        entries = counted(len(unmatched), "entry", "entries")
+        text += f" {entries} to exclude, such as {shown(unmatched[0].as_py())}, matched nobody."
+    return excluded, text
+
+
 def loosely(identifiers: Any) -> Any:
     """The same for identifiers that only a careless export would tell apart."""
     return pc.replace_substring_regex(pc.utf8_lower(identifiers), r"^['0]+|\.0+$|\s", "")
 
 
-def _identifiers(table: Table, notes: Notes) -> Any:
+def identifiers(table: Table, notes: Notes) -> Any:
     """By distinct text."""
     texts = table.spellings("customer")
-    if pc.all(pc.ends_with(texts, ".0")).as_py() and table.matches("customer", r"^\d+\.0$").all():
+    if len(texts) and pc.all(pc.ends_with(texts, ".0")).as_py() and table.matches("customer", r"^\d+\.0$").all():
         notes.say("Customers", f"{table.source}: every identifier ends in .0, as a float's does. That is left off.")
         return pc.utf8_slice_codeunits(texts, 0, -2)
     return texts
@@ -74,9 +107,10 @@ def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes
     usual = spellings.take(order[first][key])
     other = pc.index(pc.not_equal(usual, spellings), True).as_py()
     pair = f"{shown(spellings[other].as_py())} counts as {shown(usual[other].as_py())}"
-    notes.warn(
+    notes.say(
+        "Customers",
         f"{counted(merged, 'identifier differs', 'identifiers differ')} from another only in case, as an address may, "
-        f"or in how an accent is stored. So {pair}."
+        f"or in how an accent is stored. So {pair}.",
     )
     return usual
 
@@ -104,12 +138,7 @@ def _check_overlap(
             )
         problem = f"none of its customers is in {tables[0].source}. There the column {sent}, and here {bought}. {hint}"
         raise InputError(problem, source=tables[1].source)
-    if unsent := int(np.count_nonzero(~was_sent)):
-        text = (
-            f"{counted(unsent, 'customer')} of {int(has_bought.sum()):,} who bought had no send. "
-            "They count as customers with no offer."
-        )
-        if 2 * unsent > has_bought.sum():
-            notes.warn(f"{text} Check that both tables use the same identifiers.")
-        else:
-            notes.say("Customers", text)
+    if 10 * np.count_nonzero(was_sent & has_bought) < min(was_sent.sum(), has_bought.sum()) and not was_sent.all():
+        both = counted(np.count_nonzero(was_sent & has_bought), "customer is", "customers are")
+        if 2 * np.count_nonzero(~was_sent) > has_bought.sum():
+            notes.warn(f"Only {both} in both the sends and the purchases. Check that they use the same identifiers.")

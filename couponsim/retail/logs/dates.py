@@ -5,23 +5,22 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
+from couponsim.retail.logs import stamps
 from couponsim.retail.logs.calendar import UNIX_EPOCH
 from couponsim.retail.logs.notes import Notes
+from couponsim.retail.logs.stamps import MINUTES_IN_A_DAY
 from scenarios.files.labels import PADDING
 from scenarios.files.table import Table
-from sim.arrays import Integers
+from sim.arrays import Floats, Integers
 from sim.errors import shown
 
-_TIME = r"(?i)(T|,?\s+)[0-9]{1,2}:[0-9]{2}.*$"
 _NUMBER = re.compile(r"(?:(?:week|wk|w|kw|period|p|month|day) ?)?([+-]?\d{1,19}|[1-9]\d{0,2},\d{3})(?:[.,]0{1,2})?")
 _WITH_FRACTION = re.compile(r"([3-6]\d{4}|\d{10})[.,]\d+")  # a spreadsheet's day or a Unix time
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[-/. 年] ?(\d\d?)(?:[-/. 月] ?(\d\d?))?[.日月]?|(\d\d)(\d\d))")
@@ -34,8 +33,7 @@ _YEAR = r"(?P<year>(?:fy ?)?\d{4}|fy ?\d\d)"
 _WEEK, _QUARTER = r"(?:w|wk|fw|kw|week) ?(?P<number>\d\d?)", r"q(?P<number>[1-4])"
 _YEAR_AND_NUMBER = re.compile(r"(?P<year>19\d\d|20\d\d|2100)(?:[-/. _]|(?=\d\d$))(?P<number>\d\d?)")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal()
-_SECONDS_IN_A_DAY = 86_400
-_SPREADSHEET_DAYS, _UNIX_SECONDS = range(30_001, 70_000), range(5 * 10**8, 5 * 10**9)
+_SPREADSHEET_DAYS = range(30_001, 70_000)
 SHORTEST_DAYS = {"week": 7, "month": 28, "quarter": 89}
 
 Refuse = Callable[[int, str], NoReturn]
@@ -47,47 +45,64 @@ class Times:
     """By distinct text: a day's ordinal, or the log's own number. `length` is what the spelling says a period lasts."""
 
     values: Integers
+    minutes: Integers  # of the day
+    offsets: Floats  # from UTC, in minutes; NaN where none is stated
     are_days: bool = True
     length: str | None = None
+
+    @classmethod
+    def of(cls, values: Sequence[int], *, are_days: bool = True, length: str | None = None) -> "Times":
+        """With no time of day."""
+        return cls(np.array(values), np.zeros(len(values), np.int64), np.full(len(values), np.nan), are_days, length)
+
+    @property
+    def in_minutes(self) -> Integers:
+        return np.asarray(self.values * MINUTES_IN_A_DAY + self.minutes)
+
+    def take(self, texts: Integers) -> "Times":
+        return replace(self, values=self.values[texts], minutes=self.minutes[texts], offsets=self.offsets[texts])
 
     def at_their_middles(self) -> "Times":
         """A total for a week or a month belongs to the send whose period holds the most of it."""
         return replace(self, values=self.values + SHORTEST_DAYS[self.length] // 2) if self.length else self
 
 
-def without_time_of_day(cells: Any) -> Any:
-    """So that millions of time stamps are a few hundred dates. It is a shortcut: what it misses is still read."""
-    if pa.types.is_timestamp(cells.type):
-        return pc.cast(cells, pa.date32(), safe=False)
-    first = str(cells[0].as_py()) if len(cells) else ""
-    if pa.types.is_string(cells.type) and ":" in first:
-        if re.match(r"\d{4}-\d\d-\d\d[ T]", first):
-            with suppress(pa.ArrowInvalid):
-                return pc.cast(pc.binary_slice(cells.view(pa.binary()), 0, 10).view(pa.string()), pa.date32())
-        return pc.replace_substring_regex(cells, _TIME, "")
-    if re.fullmatch(r"1\d{9}(\d{3})*(\.\d+)?|[3-6]\d{4}\.\d+", first):
-        with suppress(pa.ArrowInvalid):
-            values = pc.cast(cells, pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-            day = _ticks_in_a_day(float(first)) or 1
-            if np.all(values > float(first) / 2) and np.all(values < min(2 * float(first), 2.0**63)):
-                return pa.array((values // day).astype(np.int64) * day)
-    return cells
+class _Written:
+    """A column's distinct `dates`, without their times of day."""
+
+    def __init__(self, table: Table, column: str) -> None:
+        self._table = table
+        self._column = column
+        dates, self._minutes, self._offsets = stamps.split(pc.utf8_normalize(table.trimmed(column), "NFKD"))
+        encoded = pc.dictionary_encode(dates)
+        self._date_of_text = encoded.indices.to_numpy()
+        self.dates = [_tidy(text) for text in encoded.dictionary.to_pylist()]
+
+    def refuse(self, date: int, problem: str) -> NoReturn:
+        rows = self._table.rows_with(self._column, self._date_of_text == date)
+        self._table.refuse(self._column, np.argmax(rows), problem)
+
+    def by_text(self, by_date: Times) -> Times:
+        times = by_date.take(self._date_of_text)
+        if times.length or not (self._minutes.any() or np.isfinite(self._offsets).any()):
+            return times
+        return replace(times, minutes=self._minutes, offsets=self._offsets)
 
 
 def read_times(columns: Sequence[tuple[Table, str]], every: str | None, notes: Notes) -> list[Times]:
     """`every` tells whether 2026-03 is a month or a week."""
-    texts = [[_tidy(text) for text in table.texts[name].texts.to_pylist()] for table, name in columns]
-    weeks = [_weeks(own, every) for own in texts]
-    is_fiscal = any(text.startswith("fy") or "fw" in text for own in texts for text in own)
+    written = [_Written(*column) for column in columns]
+    weeks = [_weeks(own.dates, every) for own in written]
+    is_fiscal = any(text.startswith("fy") or "fw" in text for own in written for text in own.dates)
     monday, is_fiscal = _mondays({week for own in weeks for week in own or ()}, is_fiscal=is_fiscal)
-    times = [
-        Times(np.array([monday[week] for week in own_weeks]), length="week")
-        if own_weeks
-        else _times(own, *column, notes)
-        for own, own_weeks, column in zip(texts, weeks, columns, strict=True)
-    ]
-    for (table, name), own, own_weeks in zip(columns, times, weeks, strict=True):
-        if own.are_days != times[0].are_days or (is_fiscal and not own_weeks):
+    times = []
+    for own, own_weeks, (table, _) in zip(written, weeks, columns, strict=True):
+        if own_weeks:
+            times.append(own.by_text(Times.of([monday[week] for week in own_weeks], length="week")))
+        else:
+            times.append(own.by_text(_times(own.dates, table, notes, own.refuse)))
+    for (table, name), when, own_weeks in zip(columns, times, weeks, strict=True):
+        if when.are_days != times[0].are_days or (is_fiscal and not own_weeks):
             other = columns[0 if own_weeks or not is_fiscal else next(n for n, one in enumerate(weeks) if one)]
             problem = f"cannot be placed among periods such as {other[0].cell(other[1], 0)} of {other[0].source}."
             table.refuse(name, 0, f"{problem} Give dates in both.")
@@ -100,7 +115,7 @@ def read_times(columns: Sequence[tuple[Table, str]], every: str | None, notes: N
 
 
 def _tidy(text: str) -> str:
-    text = re.sub(_TIME, "", unicodedata.normalize("NFKC", text).strip(f"{PADDING}'")).casefold()
+    text = unicodedata.normalize("NFKC", text).strip(f"{PADDING}'").casefold()
     return match[1] if (match := _WITH_FRACTION.fullmatch(text)) else text
 
 
@@ -146,15 +161,13 @@ def _mondays(weeks: set[tuple[int, int]], *, is_fiscal: bool) -> tuple[dict[tupl
     return {(year, number): first_day[year] + 7 * (number - 1) for year, number in weeks}, is_fiscal and bool(weeks)
 
 
-def _times(texts: list[str], table: Table, column: str, notes: Notes) -> Times:
-    def refuse(number: int, problem: str) -> NoReturn:
-        table.refuse(column, np.argmax(table.texts[column].codes == number), problem)
-
+def _times(texts: list[str], table: Table, notes: Notes, refuse: Refuse) -> Times:
     matches = [_NUMBER.fullmatch(text) for text in texts]
     if all(matches):
         return _from_numbers([int(match[1].replace(",", "")) for match in matches if match], table, notes, refuse)
     _check_months_have_years(texts, refuse)
-    order, days = _order_of_day_and_month(texts, table, notes, refuse), []
+    order = _order_of_parts(texts, table, notes, refuse)
+    days = []
     for number, text in enumerate(texts):
         try:
             days.append(_date(text, order).toordinal())
@@ -166,48 +179,46 @@ def _times(texts: list[str], table: Table, column: str, notes: Notes) -> Times:
     if all(_YEAR_AND_NUMBER.fullmatch(text) for text in texts):
         notes.say("Calendar", f"{shown(texts[0])} is read as a month. If it is a week, give --every week.")
     if all(_in_a_year(text, _QUARTER) for text in texts):
-        return Times(np.array(days), length="quarter")
+        return Times.of(days, length="quarter")
     if all(_A_MONTH.fullmatch(text) for text in texts):
-        return Times(np.array(days), length="month")
+        return Times.of(days, length="month")
     ranges = [_RANGE.fullmatch(text) for text in texts]
     are_weeks = all(
         one and one[2] == str(datetime.date.fromordinal(day + 6)) for one, day in zip(ranges, days, strict=True)
     )
-    return Times(np.array(days), length="week" if are_weeks else None)
-
-
-def _ticks_in_a_day(number: float) -> int | None:
-    """If this is a Unix time of our age, in seconds or in thousandths, millionths or billionths of one."""
-    return next((_SECONDS_IN_A_DAY * 1000**n for n in range(4) if int(number // 1000**n) in _UNIX_SECONDS), None)
+    return Times.of(days, length="week" if are_weeks else None)
 
 
 def _from_numbers(numbers: list[int], table: Table, notes: Notes, refuse: Refuse) -> Times:
     """20250403, 202504, a spreadsheet's 45750 and Unix times are dates. Counted as numbers they would leave gaps."""
-    middle, days = sorted(numbers)[len(numbers) // 2], []
-    if ticks := _ticks_in_a_day(middle):
-        notes.say("Calendar", f"{table.source}: the periods are read as Unix times, and days end at midnight UTC.")
-    elif not (middle in _SPREADSHEET_DAYS or 190001 <= middle <= 210012 or 19000101 <= middle <= 21001231):
-        if max(map(abs, numbers)) >= 10**9:
-            refuse(
-                int(np.argmax([abs(number) >= 10**9 for number in numbers])),
-                "is too large for a period. Check the value.",
-            )
-        return Times(np.array(numbers), are_days=False)
+    middle = sorted(numbers)[len(numbers) // 2]
+    if ticks := stamps.ticks_in_a_second(middle):
+        notes.say("Calendar", f"{table.source}: the periods are read as Unix times.")
     elif middle in _SPREADSHEET_DAYS:
         notes.say("Calendar", f"{table.source}: numbers such as {middle} are read as a spreadsheet's dates.")
+    elif not (190001 <= middle <= 210012 or 19000101 <= middle <= 21001231):
+        if (is_large := [abs(number) >= 10**9 for number in numbers]).count(True):
+            refuse(is_large.index(True), "is too large for a period. Check the value.")
+        return Times.of(numbers, are_days=False)
+    days = []
     for place, number in enumerate(numbers):
         try:
-            if ticks or middle in _SPREADSHEET_DAYS:
-                day = datetime.date.fromordinal(UNIX_EPOCH + number // ticks if ticks else _SPREADSHEET_EPOCH + number)
+            if ticks:
+                day = datetime.date.fromordinal(UNIX_EPOCH + number // (60 * ticks * MINUTES_IN_A_DAY))
+            elif middle in _SPREADSHEET_DAYS:
+                day = datetime.date.fromordinal(_SPREADSHEET_EPOCH + number)
             else:
                 digits = number if middle > 10**7 else 100 * number + 1
                 day = datetime.date(digits // 10000, digits // 100 % 100, digits % 100)
         except (ValueError, OverflowError):
             if not ticks and max(numbers) - min(numbers) < 2 * len(numbers):  # a count that happens to be high
-                return Times(np.array(numbers), are_days=False)
+                return Times.of(numbers, are_days=False)
             refuse(place, f"is not a date, as others such as {middle} are. Correct it, or remove the row.")
         days.append(day.toordinal())
-    return Times(np.array(days), length="month" if 190001 <= middle <= 210012 else None)
+    if ticks:
+        minutes = np.array([number // (60 * ticks) % MINUTES_IN_A_DAY for number in numbers])
+        return Times(np.array(days), minutes, offsets=np.zeros(len(days)))
+    return Times.of(days, length="month" if 190001 <= middle <= 210012 else None)
 
 
 def _check_months_have_years(texts: list[str], refuse: Refuse) -> None:
@@ -220,10 +231,22 @@ def _check_months_have_years(texts: list[str], refuse: Refuse) -> None:
             refuse(next(iter(matches)), f"{problem} Write the dates with their full year, as in 2025-12-01.")
 
 
-def _order_of_day_and_month(texts: list[str], table: Table, notes: Notes, refuse: Refuse) -> str:
+def _may_have_the_year_first(dates: Sequence[re.Match[str]]) -> bool:
+    """Read with the year last, 25-03-04, 25-03-11 and 25-03-18 would lie years apart."""
+    if not dates or any(len(date[4]) == 4 or len(date[1]) == 1 or int(date[3]) > 12 for date in dates):
+        return False
+    first, last = ([int(date[part]) for date in dates] for part in (1, 4))
+    return 0 < min(last) <= max(last) <= 31 and 2 * (np.ptp(first) + 1) < np.ptp(last) + 1
+
+
+def _order_of_parts(texts: list[str], table: Table, notes: Notes, refuse: Refuse) -> str:
     if table.options.dates:
         return table.options.dates
     pairs = {n: match for n, text in enumerate(texts) if (match := _YEAR_LAST.fullmatch(text))}
+    if table.usual.dates == "year-first" and all(len(date[4]) == 2 for date in pairs.values()):
+        return "year-first"
+    if _may_have_the_year_first(list(pairs.values())) and not table.usual.dates:
+        refuse(next(iter(pairs)), "could have the year first or last. Say which with --dates year-first or day-first.")
     day_first = [n for n, match in pairs.items() if int(match[1]) > 12]
     month_first = [n for n, match in pairs.items() if int(match[3]) > 12]
     if day_first and month_first:
@@ -245,6 +268,8 @@ def _date(text: str, order: str) -> datetime.date:
     if match := _YEAR_FIRST.fullmatch(text):
         return datetime.date(int(match[1]), int(match[2] or match[4]), int(match[3] or match[5] or 1))
     if match := _YEAR_LAST.fullmatch(text):
+        if order == "year-first":
+            return datetime.date(_full_year(match[1]), int(match[3]), int(match[4]))
         day, month = (match[1], match[3]) if order == "day-first" else (match[3], match[1])
         return datetime.date(_full_year(match[4]), int(month), int(day))
     if match := _MONTH_AND_YEAR.fullmatch(text):

@@ -29,6 +29,7 @@ def find_extent(calendar: Calendar, sends: Entries, purchases: Entries | None, n
         count = int(np.ptp(sent)) + 1
         return Extent(calendar.starting_with(sent.min()), count, np.broadcast_to(True, count))
     _check_overlap(calendar, sends, purchases)
+    _warn_of_stale_sends(calendar, sends, purchases, notes)
     bought = _PurchaseTimes(calendar, sends, purchases, notes)
     (first, covered_from), (last, covered_to) = bought.edge(-1), bought.edge(1)
     periods = np.arange(first, last + 1)
@@ -55,11 +56,27 @@ def _check_overlap(calendar: Calendar, sends: Entries, purchases: Entries) -> No
         raise InputError(problem, source=purchases.table.source)
 
 
+def _warn_of_stale_sends(calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
+    """The opt-outs since then would be missing too. A straggler among the purchases shows nothing."""
+    order = np.argsort(purchases.times.values)
+    rows_so_far = purchases.rows_by_time()[order].cumsum()
+    bought = purchases.times.values[order][np.searchsorted(rows_so_far, rows_so_far[-1] - _ROWS_DUE)]
+    length = calendar.starting_with(1).first - calendar.first
+    pause = np.diff(np.unique(sends.times.values)).max(initial=length)
+    due = max(sends.times.values.max() + pause, 0 if sends.ends is None else sends.ends.max())
+    if bought > max(due, sends.last_time) + length // 3:
+        notes.warn(
+            f"{sends.table.source} ends with {calendar.time(sends.last_time)}, and the purchases go on well past the "
+            "time of the next send. If offers went out since, export those too, and the opt-outs with them."
+        )
+
+
 class _PurchaseTimes:
     """When the purchases were made, by distinct time."""
 
     def __init__(self, calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
         self._calendar, self._notes, self._sent = calendar, notes, np.unique(sends.times.values)
+        self._mailer_ends = sends.last_time
         self._times, self._rows = purchases.times.values, purchases.rows_by_time()
         self.periods = calendar.count(self._times)
         self._by_period = np.bincount(self.periods - self.periods.min(), self._rows)
@@ -89,7 +106,11 @@ class _PurchaseTimes:
         silent, text = side * (sent - bought), f"The purchases {word} with {calendar.time(outermost)}"
         if is_partial or silent * self.usual >= _ROWS_DUE:
             which = calendar.name(sent) if silent + is_partial == 1 else f"{silent + is_partial:,} periods with sends"
-            self._notes.warn(f"{text}, and so do not cover {which}. Outcomes there count as unknown, not as zero.")
+            text += f", and so do not cover {which}. Outcomes there count as unknown, not as zero."
+            if silent or (side > 0 and outermost + 1 < self._mailer_ends):
+                self._notes.warn(f"{text} Export the purchases for the same time as the sends.")
+            else:  # any export begins and ends within some period
+                self._notes.say("Calendar", text)
             return sent, bought - side * is_partial
         if silent:
             which = counted(silent, "period with sends has", "periods with sends have")
@@ -105,7 +126,7 @@ class _PurchaseTimes:
                 f"end {counted(unsent, 'period')} after" if side > 0 else f"begin {counted(unsent, 'period')} before"
             )
             text = f"Purchases {where} the sends. Those count as periods with no offer."
-            if unsent < 3:
+            if unsent < 3 or side > 0:
                 self._notes.say("Calendar", text)
             else:
                 self._notes.warn(f"{text} If offers went out then, export those sends too.")

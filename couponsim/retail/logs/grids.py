@@ -79,7 +79,8 @@ class Grids:
         is_cut = (own > 0) & (own != _NO_SEND) & (3 * (end + own - 1 - purchases.times.values.max()) > end - start)
         if is_cut.any():
             who = counted(is_cut.sum(), "customer's", "customers'")
-            self._notes.warn(f"The purchases end well before {who} last period does. That outcome counts as unknown.")
+            text = f"The purchases end well before {who} last period does. That outcome counts as unknown."
+            self._notes.say("Calendar", text)
         return np.asarray(is_cut)
 
     def sent(self, rank_of_text: Codes) -> Codes:
@@ -95,9 +96,8 @@ class Grids:
                 f"{added} most personal offer counts."
             )
             if not sends.table.amounts and "response" not in sends.table and 4 * merged > sends.table.size:
-                self._notes.warn(f"{text} To keep the sends apart, give --every a shorter period.")
-            else:
-                self._notes.say("Offers", text)
+                text += " To keep the sends apart, give --every a shorter period."
+            self._notes.say("Offers", text)
         return grid.reshape(self._shape)
 
     def _add_spans(self, grid: Codes, rank_of_text: Codes, last_days: Integers) -> None:
@@ -154,9 +154,8 @@ class Grids:
         """Each cell's sum, whether it has any amount, and whether it has any row."""
         values, size = numbers(entries.table, column), np.prod(self._shape)
         total, has_amount, blank_cells = np.zeros(size), np.zeros(size, dtype=bool), list[Integers]()
-        placed = 0
         for rows, inside, cells in self._cells(entries):
-            amounts, placed = values[rows][inside], placed + cells.size
+            amounts = values[rows][inside]
             if (is_blank := np.isnan(amounts)).any():
                 blank_cells.append(cells[is_blank].astype(np.int32))
                 cells, amounts = cells[~is_blank], amounts[~is_blank]
@@ -174,7 +173,6 @@ class Grids:
         has_row = has_amount.copy() if blank_cells else has_amount
         for cells in blank_cells:
             has_row[cells] = True
-        self._say_left_out(entries, placed)
         return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
 
     def responses(
@@ -190,17 +188,16 @@ class Grids:
         number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
         number[order] = np.arange(len(order))
         # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
-        grid, placed = np.full(sent.size, -2, dtype=number.dtype), 0
+        grid = np.full(sent.size, -2, dtype=number.dtype)
         given, rows_in_cell = np.zeros(len(order), dtype=int), np.zeros(sent.size, dtype=np.uint16)
         for rows, inside, cells in self._cells(entries):
-            response, placed = entries.per_row("response", number[label_of], rows)[inside], placed + cells.size
+            response = entries.per_row("response", number[label_of], rows)[inside]
             given += tally(response[response >= 0], len(order))
             if has_amount is not None:
                 np.add.at(rows_in_cell, cells, np.uint16(1))
             if entries is self._sends:
                 response[entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]] = -1
             np.maximum.at(grid, cells, response)
-        self._say_left_out(entries, placed)
         has_row, is_whole = (grid > -2).reshape(self._shape), grid >= 0
         if has_amount is not None:  # which outweighs the response, though it may be another row's
             is_whole &= (rows_in_cell == 1) | ~has_amount.ravel()
@@ -208,9 +205,12 @@ class Grids:
         lost = [names[n] for n in np.flatnonzero(kept < given)]
         return Responses(np.maximum(grid, -1, out=grid).reshape(self._shape), names, lost), has_row
 
-    def _say_left_out(self, entries: Entries, placed: int) -> None:
-        if outside := entries.table.size - placed:
-            rows, inside, _ = next(own for own in self._cells(entries) if not np.asarray(own[1]).all())
-            source, first = entries.table.place(rows.start + np.argmin(np.asarray(inside)))
-            where = "outside the sends' periods, where the export has only stragglers or part of a period"
-            self._notes.say("Left out", f"{source}: left out {counted(outside, 'row')} {where} (the first is {first}).")
+    def book_unplaced(self, entries: Entries, is_covered: Flags) -> None:
+        """The rows that fall outside the log, or in a cell whose outcome is unknown."""
+        is_outside = np.ones(entries.table.size, dtype=bool)
+        is_uncovered = np.zeros(entries.table.size, dtype=bool)
+        for rows, inside, cells in self._cells(entries):
+            is_outside[rows][inside] = False
+            is_uncovered[rows][inside] = ~is_covered.ravel()[cells]
+        entries.book(is_outside, "outside the sends' periods, where the export has only stragglers or part of a period")
+        entries.book(is_uncovered, "in a period that the export covers only in part")

@@ -23,10 +23,17 @@ EMAILS = [
     *_joined("customer contact subscriber recipient user buyer billing", "email"),
     "emailaddress",
 ]
-ORDER_STATUSES = ["order_status", "order_state", "payment_status", "financial_status"]  # an export may have several
 
 _WHEN = "at on date time timestamp datetime"
-_ANY_TIME = ["date", "timestamp", "datetime", "time", "createdat", "created", *_joined("event activity", _WHEN)]
+_ANY_TIME = [
+    "date",
+    "timestamp",
+    "datetime",
+    "time",
+    "createdat",
+    "created",
+    *_joined("event activity occurred", _WHEN),
+]
 _PERIODS = [*_joined("week month period", "start starting commencing no number"), "weekof", "yearweek", "fiscalweek"]
 _PERIODS += ["week", "fortnight", "month", "yearmonth", "quarter", "day"]
 _SENT = [*_joined("sent send mail mailing offer campaign delivered delivery", _WHEN), "sent", "datesent"]
@@ -36,12 +43,6 @@ _BOUGHT = [*_joined("order ordered purchase purchased transaction invoice sale s
 # For each column, lists of headings from the likeliest down. Two from one list leave the column in doubt.
 _OF_ANY_TABLE = {
     "response": [["reaction", "result", "outcome", "event", "eventtype", "action", "engagement"]],
-    "status": [_joined("email mail subscription subscriber marketing consent send delivery", "status")],
-    "unsubscribed": [
-        [*_joined("unsubscribe unsubscribed", "at on date flag"), "unsubscribe", "unsub", "isunsubscribed"]
-    ],
-    "opted_out": [[*_joined("optout optedout", "at on date flag"), "optout", "isoptedout", "emailoptout"]],
-    "do_not_contact": [["donotemail", "donotmail", "dnc", "suppressed"]],
 }
 _OFFER = [
     _joined("offer campaign coupon promo promotion", "type kind"),
@@ -84,7 +85,6 @@ OF_PURCHASES = {
     **_PRICES,
     "period": [_BOUGHT, _ANY_TIME, ["paidat", "processedat"], _PERIODS],
     "spend": _SPEND,
-    **{name: [[name.replace("_", "")]] for name in ORDER_STATUSES},
 }
 
 

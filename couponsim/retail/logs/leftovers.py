@@ -3,11 +3,10 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from couponsim.retail.logs.notes import Notes
+from couponsim.retail.logs.accounts import Export
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.labels import PADDING
 from scenarios.files.table import Table
-from scenarios.wording import counted
 from sim.arrays import Flags
 from sim.errors import InputError
 
@@ -18,41 +17,50 @@ _NULL = r"n/a|nan|null|none|<na>|\\n"
 _ODD = rf"^({_TOTAL}|{_GUEST}|{_NULL}|na|-1):?$|{_FOOTER}"
 
 
-def without_leftovers(table: Table, notes: Notes) -> Table:
+def without_footers(export: Export) -> Export:
+    table = export.table
     if table.matches("customer", _ODD).any() or table.matches("period", rf"^\D*$|\b({_TOTAL})\b").any():
-        for kind, find in (("repeated heading", _headings), ("total or footer", _totals), ("guest", _guests)):
-            if (rows := find(table)).any():
-                count, (source, first) = int(np.count_nonzero(rows)), table.place(np.argmax(rows))
-                if kind == "guest":
-                    _check_guests(table, count, int(np.argmax(rows)))
-                what = counted(count, *_WORDS[kind])
-                notes.say(
-                    "Left out", f"{source}: left out {what} ({first if count == 1 else f'the first is {first}'})."
-                )
-                table = table.without(rows)
-    if not table.size:
+        export = export.without(_headings(export.table), "with the headings again")
+        export = export.without(_totals(export.table), "with a total or a footer")
+    return export
+
+
+def without_guests(export: Export) -> Export:
+    table = export.table
+    is_guest = table.rows_with("customer", _guests(table))
+    if is_guest.all():
         raise InputError("none of its rows has a customer. Check that column.", source=table.source)
-    refuse_damaged(table)
-    return table
+    export = export.without(is_guest, "of a guest, with no customer")
+    refuse_damaged(export.table)
+    return export
 
 
-_WORDS = {
-    "repeated heading": ("row that repeats the headings", "rows that repeat the headings"),
-    "total or footer": ("row with a total or a footer", "rows with totals or footers"),
-    "guest": ("row of a guest, with no customer", "rows of guests, with no customer"),
-}
+def check_sends_have_customers(sends: Table) -> None:
+    """Most purchases may be those of guests, but offers are sent to someone."""
+    is_guest = sends.rows_with("customer", _guests(sends))
+    if sends.size < 2 * np.count_nonzero(is_guest) < 2 * sends.size:
+        cause = "If each customer is named only in their first row, as in a pivot table, repeat them in every row."
+        sends.refuse("customer", np.argmax(is_guest), f"is no customer, and so it is in most rows. {cause}")
+
+
+def names_nobody(table: Table) -> Flags:
+    """By distinct text of the customers: a guest, a total, a footer or the heading again."""
+    is_label = table.matches("customer", rf"^({_TOTAL}):?$" + f"|{_FOOTER}" * _has_codes(table))
+    return np.asarray(_guests(table) | is_label | _is_heading(table, "customer"))
 
 
 def _rows(table: Table, column: str, pattern: str) -> Flags:
     return table.rows_with(column, table.matches(column, pattern))
 
 
-def _headings(table: Table) -> Flags:
-    def is_heading(column: str) -> Flags:
-        heading = table.found[column].heading.strip(PADDING).lower()
-        return table.rows_with(column, np.asarray(pc.equal(pc.utf8_lower(table.trimmed(column)), heading)))
+def _is_heading(table: Table, column: str) -> Flags:
+    heading = table.found[column].heading.strip(PADDING).lower()
+    return np.asarray(pc.equal(pc.utf8_lower(table.trimmed(column)), heading))
 
-    return is_heading("customer") & is_heading("period")
+
+def _headings(table: Table) -> Flags:
+    customer, period = (table.rows_with(column, _is_heading(table, column)) for column in ("customer", "period"))
+    return customer & period
 
 
 def _totals(table: Table) -> Flags:
@@ -78,12 +86,9 @@ def _has_codes(table: Table) -> bool:
 
 
 def _guests(table: Table) -> Flags:
+    """By distinct text."""
+    if not table.matches("customer", _ODD).any():
+        return np.zeros(len(table.texts["customer"].texts), dtype=bool)
     is_minus_one_odd = table.matches("customer", r"^-\d").sum() == 1
-    return _rows(table, "customer", rf"^({_GUEST}|{_NULL}{'|na' * _has_codes(table)}{'|-1' * bool(is_minus_one_odd)})$")
-
-
-def _check_guests(table: Table, count: int, first: int) -> None:
-    """Most purchases may be those of guests, but offers are sent to someone."""
-    if "offer" in table and 2 * count > table.size:
-        cause = "If each customer is named only in their first row, as in a pivot table, repeat them in every row."
-        table.refuse("customer", first, f"is no customer, and so it is in most rows. {cause}")
+    further = "|na" * _has_codes(table) + "|-1" * bool(is_minus_one_odd)
+    return table.matches("customer", rf"^({_GUEST}|{_NULL}{further})$")

@@ -4,7 +4,10 @@ import logging
 from dataclasses import dataclass, field
 from typing import Literal
 
-Topic = Literal["Columns", "Calendar", "Offers", "Customers", "Outcomes", "Left out"]
+from couponsim.retail.logs.accounts import Account, Export
+from scenarios.files.table import Table
+
+Topic = Literal["Columns", "Calendar", "Offers", "Customers", "Outcomes", "Left out", "Used"]
 
 log = logging.getLogger("couponsim")
 
@@ -13,6 +16,20 @@ log = logging.getLogger("couponsim")
 class Notes:
     notices: list[tuple[Topic, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    accounts: list[Account] = field(default_factory=list)
+
+    def opened(self, table: Table) -> Export:
+        """The table with a new account."""
+        self.accounts.append(Account.of(table))
+        return Export(table, self.accounts[-1])
+
+    def close_accounts(self) -> None:
+        for account in self.accounts:
+            if ignored := account.ignored():
+                self.say("Columns", ignored)
+            for line in account.left_out:
+                self.say("Left out", line.text)
+            self.say("Used", account.balance())
 
     def say(self, topic: Topic, text: str) -> None:
         self.notices.append((topic, text))

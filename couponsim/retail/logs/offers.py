@@ -20,7 +20,9 @@ from sim.errors import InputError, shown, suggest
 
 NO_OFFER, GENERIC, TARGETED = "none", "generic", "targeted"
 SOUNDS_TARGETED = ("*target*", "*personal*", "hp")
-_MEANS_NO_OFFER = {"", "none", "no_offer", "nothing", "na", "n/a", "null", "nan", "_"}  # `plain` turns - into _
+_MEANS_NO_OFFER = re.compile(
+    r"_?|none|nothing|n/?a|null|nan|no_(offer|(e_?)?mail(ing)?|contact|campaign)"
+)  # when `plain`
 _IS_HELD_OUT = re.compile(r"hold_?out|control(_group)?|no_send|not_sent")
 _NOT = r"(?<![a-z])(un|non|not|no|im|de|without|never)[\W_]*"
 
@@ -47,7 +49,7 @@ def find_offers(
 ) -> Offers:
     """The offers are the `menu`'s, or else the log's own. `has_gaps` says that some periods may have no offer."""
     place, labels = sends.labels("offer", fold=True)
-    campaigns = [label for label in labels if plain(label) not in _MEANS_NO_OFFER]
+    campaigns = [label for label in labels if not _MEANS_NO_OFFER.fullmatch(plain(label))]
     if not campaigns and given.targeted:
         sends.refuse("offer", 0, "is no offer, and nor is any other in this column. Name the right one with --offer.")
     for pattern in given.targeted:
@@ -75,10 +77,14 @@ def find_offers(
         )
     if is_folded or menu is None:
         _say_which_are_targeted(offer_of, names[first_targeted:], notes, is_folded=is_folded)
-    none = next((n for n, name in enumerate(names) if plain(name) in (NO_OFFER, "no_offer")), None)
+    none = next((n for n, name in enumerate(names) if _is_called_none(name)), None)
     number = {name: n for n, name in enumerate(names) if n != none}
     of_label = np.array([number.get(offer_of.get(label, NO_OFFER), -1) for label in labels])
     return Offers(names, first_targeted, none, of_label[place], patterns if is_folded else ())
+
+
+def _is_called_none(name: str) -> bool:
+    return plain(name) == NO_OFFER or (plain(name).startswith("no_") and bool(_MEANS_NO_OFFER.fullmatch(plain(name))))
 
 
 def _is_targeted(name: str, patterns: Sequence[str]) -> bool:

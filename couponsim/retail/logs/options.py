@@ -1,10 +1,11 @@
 """What the user can say about a log, and what a fitted scenario remembers of it."""
 
+import re
 import zoneinfo
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions, as_list
@@ -16,6 +17,12 @@ OUTCOMES = (*AMOUNTS, "response")
 COLUMNS = ("customer", "period", "end", "offer", *OUTCOMES, "segment")
 LENGTHS = ("day", "week", "fortnight", "month", "quarter")
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class Condition(NamedTuple):
+    heading: str
+    value: str
+    keeps: bool  # or else it leaves out the rows with that value
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,6 +95,21 @@ class LogOptions:
             {one.name: keys[one.name] for one in fields(kind) if one.name in keys} for kind in (cls, ReadOptions)
         )
         return cls.of(**own, reading=ReadOptions(**reading))
+
+    def over(self, usual: "LogOptions") -> "LogOptions":
+        """With the `usual` answer wherever none is given."""
+        return replace(self, **{name: value for name, value in vars(usual).items() if not getattr(self, name)})
+
+    @property
+    def conditions(self) -> list[Condition]:
+        parts = [re.split("(!?=)", text, maxsplit=1) for text in self.where]
+        return [Condition(heading, value, keeps=operator == "=") for heading, operator, value in parts]
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The further columns that a flag names."""
+        headings = [self.event, self.refund, *self.keep, *self.ignore, *(one.heading for one in self.conditions)]
+        return [heading for heading in headings if heading]
 
     def as_keys(self) -> dict[str, Any]:
         files = {"exclude": _paths(self.exclude), "audience": _paths(self.audience)}

@@ -14,6 +14,7 @@ from couponsim.retail.logs.offers import NO_OFFER
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.reading import OfferLog
 from couponsim.retail.logs.segments import NO_SEGMENT
+from couponsim.retail.logs.words import EVENTS, Meaning
 from scenarios.files.labels import plain
 from scenarios.wording import counted, listed, some_of
 from sim import limits
@@ -166,13 +167,21 @@ def _response_costs(responses: list[str], given: Mapping[str, float]) -> Floats 
         if given:
             raise InputError("it gives costs to responses, and this fit is not of responses.", "--value")
         return None
-    names = [plain(name) for name in responses]
-    guessed = np.array([bool(_SOUNDS_BAD.match(name)) - float(bool(_SOUNDS_GOOD.match(name))) for name in names])
+    guessed = np.array([_guessed_cost(name) for name in responses])
     costs = costs_of(responses, given) if given else guessed
     if np.ptp(costs) == 0:
         problem = f"nothing says which of the responses {shown(responses)} are good and which bad."
         raise InputError(f"{problem} Give their costs, as in --value {responses[-1]}=-5 for revenue of 5.", "--value")
     return costs
+
+
+def _guessed_cost(response: str) -> float:
+    meaning = EVENTS.meaning(response)
+    if _SOUNDS_BAD.match(plain(response)) or meaning == Meaning.OPT_OUT:
+        return 1.0
+    return (
+        -1.0 if _SOUNDS_GOOD.match(plain(response)) or meaning in (Meaning.OPEN, Meaning.CLICK, Meaning.SALE) else 0.0
+    )
 
 
 def costs_of(responses: list[str], given: Mapping[str, float], usual: Mapping[str, float] | None = None) -> Floats:

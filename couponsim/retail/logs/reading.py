@@ -1,18 +1,19 @@
 """From a retailer's exports to customer × period arrays. Every guess, and every row left out, goes into the notes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from couponsim.retail.logs import opt_outs
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.cells import NO_RESPONSE, Cells
-from couponsim.retail.logs.customers import number_customers
-from couponsim.retail.logs.entries import dated, without_other_events
-from couponsim.retail.logs.exports import Exports
+from couponsim.retail.logs.cleaning import Cleaned, Permissions, cleaned
+from couponsim.retail.logs.customers import as_mailed
+from couponsim.retail.logs.entries import Entries
+from couponsim.retail.logs.exports import Reader
 from couponsim.retail.logs.extent import Extent, find_extent
 from couponsim.retail.logs.grids import Grids
 from couponsim.retail.logs.notes import Notes
@@ -22,7 +23,7 @@ from couponsim.retail.logs.rhythm import find_calendar
 from couponsim.retail.logs.segments import Segments, find_segments
 from scenarios.files.headings import Found
 from scenarios.files.reader import Origins
-from scenarios.wording import counted, percent
+from scenarios.wording import counted, listed, percent
 from sim.arrays import Codes, Flags, Floats, Integers
 from sim.consumers.offers import Menu
 from sim.errors import InputError, shown
@@ -55,8 +56,7 @@ class OfferLog:
     responses: list[str]
     lost_responses: list[str]  # those that gave way somewhere to another row of their cell
     segments: Segments | None
-    has_opted_out: Flags
-    exclusions: Any  # identifiers, as an Arrow array
+    permissions: Permissions
     options: LogOptions  # those that read such a log in the same way again
     notes: Notes
 
@@ -79,74 +79,88 @@ def read_log(
     usual: LogOptions | None = None,
     menu: Menu | None = None,
     advance: Callable[[int], None] = lambda steps: None,
+    *,
+    keeps_unmailed: bool = False,
 ) -> OfferLog:
     """`usual` settles what `given` leaves open. With a `menu`, the offers are its own. Calls `advance` STEPS times."""
-    usual, notes = usual or LogOptions(), Notes()
-    exports = Exports.read(log, purchases, given, usual, _wanted_outcomes(menu), notes)
-    tables, outcome, is_apart = exports.tables, exports.outcome, len(exports.tables) == 2
-    has_amounts, has_responses = outcome in AMOUNTS, outcome == "response" or (menu is not None and menu.has_signals)
+    usual = usual or LogOptions()
+    options = given.over(usual)
+    notes = Notes()
+    clean = cleaned(log, purchases, Reader(given, usual, notes), menu, keeps_unmailed=keeps_unmailed)
+    entries = clean.entries
+    sends = entries[0]
+    is_apart = len(entries) == 2
     advance(1)
 
-    customers, places = number_customers(tables, notes)
-    has_opted_out = opt_outs.unsubscribed(tables, places, len(customers), given.opt_out or usual.opt_out, notes)
-    exclusions = opt_outs.read_exclusions(tables[0], given, usual, notes)
-    # A single table's other events may hold the amounts, and responses are read from the last table that has any.
-    needs_events = not is_apart or (has_responses and "response" not in tables[1])
-    tables[0], places[0] = without_other_events(tables[0], places[0], notes, are_needed=needs_events)
-    entries = dated(tables, places, given.every or usual.every, notes)
-    del exports, tables
-    sends = entries[0]
     calendar = find_calendar(sends.table, sends.times, given, usual, notes, apart=is_apart)
     extent = find_extent(calendar, sends, entries[1] if is_apart else None, notes)
-    _check_size(len(customers), extent, sends.table.source)
-    missing = given.missing or usual.missing or ("zero" if is_apart else None)
+    _check_size(len(clean.customers), extent, sends.table.source)
+    missing = options.missing or ("zero" if is_apart else None)
     offers = find_offers(sends.table, given, usual, menu, notes, has_gaps=is_apart or missing == "zero")
     advance(1)
 
-    names = customers.to_numpy(zero_copy_only=False)
-    follows_sends = is_apart and not (given.week_starts or usual.week_starts or entries[1].times.length)
+    names = clean.customers.to_numpy(zero_copy_only=False)
+    follows_sends = is_apart and not (options.week_starts or entries[1].times.length)
     grids = Grids(sends, names.size, extent, notes, follows_sends=follows_sends)
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
-    amount, lacks_amount = cells.amounts(outcome, beside_responses=has_responses) if has_amounts else (None, None)
-    responses = cells.responses(menu, given.opt_out or usual.opt_out, lacks_amount) if has_responses else None
+    amount = lacks_amount = None
+    if clean.outcome in AMOUNTS:
+        amount, lacks_amount = cells.amounts(clean.outcome, beside_responses=clean.has_responses)
+        _warn_of_a_dominant_customer(amount, names, clean.outcome, notes)
+    responses = cells.responses(menu, options.opt_out, lacks_amount) if clean.has_responses else None
+    cells.book_unplaced()
     offer, offers = cells.offers(is_menu=menu is not None)
-    if amount is not None:
-        _warn_of_a_dominant_customer(amount, names, outcome, notes)
     with_segments = next((own for own in entries if "segment" in own.table), None)
+    segments = find_segments(with_segments, clean.customers, notes) if with_segments else None
+    _tell_of_refusals(clean, notes)
+    notes.close_accounts()
     advance(1)
+    accounts = {id(own.account): own for own in entries}.values()
     return OfferLog(
-        sources=[Source(own.table.source, own.table.size, dict(own.table.found)) for own in entries],
+        sources=[_source([one for one in entries if one.account is own.account]) for own in accounts],
         customers=names,
         calendar=extent.calendar,
         last_send=int(sends.times.values.max()),
         offers=offers.names,
         first_targeted=offers.first_targeted,
         offer=offer,
-        outcome=outcome,
+        outcome=clean.outcome,
         amount=amount,
         lacks_amount=lacks_amount,
         response=responses.number if responses else None,
         responses=responses.names if responses else [],
         lost_responses=responses.lost if responses else [],
-        segments=find_segments(with_segments, customers, notes) if with_segments else None,
-        has_opted_out=has_opted_out,
-        exclusions=exclusions,
+        segments=segments,
+        permissions=clean.permissions,
         options=replace(
             given,
             every=calendar.every if calendar.is_dated or calendar.step != 1 else given.every,
-            outcome=outcome,
+            outcome=clean.outcome,
             targeted=offers.patterns,
         ),
         notes=notes,
     )
 
 
-def _wanted_outcomes(menu: Menu | None) -> tuple[str, ...]:
-    if menu is None:
-        return ()
-    if all(offer.signal for offer in menu.offers):
-        return ("response",)
-    return ("spend", "cost") if menu.is_of_spend else AMOUNTS
+def _source(parts: Sequence[Entries]) -> Source:
+    """Of one export, which may have been taken apart."""
+    account = parts[0].account
+    return Source(
+        account.source, account.rows_used, {name: one for own in parts for name, one in own.table.found.items()}
+    )
+
+
+def _tell_of_refusals(clean: Cleaned, notes: Notes) -> None:
+    opted_out, without_consent, evidence = clean.permissions.refusals
+    if len(opted_out):
+        count = counted(len(pc.unique(as_mailed(opted_out))), "customer has", "customers have")
+        text = f"{count} opted out, going by {listed(list(dict.fromkeys(evidence)))}, and will not be on a send list."
+        notes.say("Customers", f"{text} To name other responses, or none, use --opt-out.")
+    audience = clean.permissions.audience
+    if len(without_consent) and not (audience and audience.states_consent):
+        count = counted(len(without_consent), "customer")
+        text = f"The purchases say that {count} gave no consent. They will not be on a send list"
+        notes.say("Customers", f"{text}, unless an --audience says that they have given it since.")
 
 
 def _check_size(customers: int, extent: Extent, source: str) -> None:

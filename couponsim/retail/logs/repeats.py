@@ -33,11 +33,13 @@ class RowSample:
             return
         cells = [as_text(column.take(rows)) for column in batch.cells]
         spend = batch.found.get("spend") if "offer" not in batch.found else None
+        amounts = [cells[one.position] for name, one in batch.found.items() if name in ("spend", "cost", "price")]
         part = {
             "index": start + rows,
             **{name: codes[name][rows].astype(np.int32) for name in ("customer", "period")},
             "row": pc.binary_join_element_wise(*cells, "\x1f"),
             "spend": cells[spend.position] if spend else pa.repeat("", rows.size),
+            "has_amount": np.any([np.zeros(rows.size), *(pc.binary_length(one) for one in amounts)], axis=0),
         }
         self._parts.append(pa.table(part))
         self._bytes += self._parts[-1].nbytes
@@ -47,7 +49,7 @@ class RowSample:
             self._parts = [sample.filter(pc.less(sample["customer"], self._customers))]
             self._bytes = self._parts[0].nbytes
 
-    def warn_of_repeats(self, table: Table, spellings: Any, notes: Notes) -> None:
+    def tell_of_repeats(self, table: Table, spellings: Any, notes: Notes) -> None:
         """`spellings` are the customers as they were read. Only those who are still in the `table` count."""
         sample = pa.concat_tables(self._parts).combine_chunks()
         is_customer = pc.is_in(spellings[: self._customers], table.texts["customer"].texts)
@@ -57,18 +59,20 @@ class RowSample:
         numbered = {name: pc.dictionary_encode(sample[name].chunk(0)).indices for name in ("row", "spend")}
         rows = pa.table({name: numbered.get(name, sample[name]) for name in sample.column_names}).to_pandas()
         as_read, is_repeat = replace(table, taken_out=()), rows.row.duplicated()
+        counts_twice = (is_repeat & rows.has_amount).any()
         if is_repeat.any():
-            repeat = rows[is_repeat].iloc[0]
+            is_told = is_repeat & (rows.has_amount == counts_twice)
+            repeat = rows[is_told].iloc[0]
             first = as_read.place(rows["index"][rows.row == repeat.row].iloc[0])
             second = as_read.place(repeat["index"])
-            count = counted(int(is_repeat.sum()), "row is an exact duplicate", "rows are exact duplicates")
+            count = counted(int(is_told.sum()), "row is an exact duplicate", "rows are exact duplicates")
             among = f" among those of the first {self._customers:,} customers" * (self._customers < len(spellings))
-            effect = "Their amounts are added" if table.amounts else "They count once"
-            notes.warn(
-                f"{second[0]}: {count}{among}; {second[1]} repeats "
-                f"{first[1] if first[0] == second[0] else ', '.join(first)}. "
-                f"{effect}. If an export was appended twice, remove the overlap."
-            )
+            original = first[1] if first[0] == second[0] else ", ".join(first)
+            text = f"{second[0]}: {count}{among}; {second[1]} repeats {original}."
+            if counts_twice:
+                notes.warn(f"{text} Their amounts are added. If an export was appended twice, remove the overlap.")
+            else:
+                notes.say("Offers", f"{text} They count once.")
         if rows.spend.nunique() > _FEWEST_ORDERS and (lines := _lines_with_their_orders_total(rows[~is_repeat])):
             notes.warn(
                 f"{as_read.where(lines[0])}: a customer's rows of one day nearly always have the same "

@@ -123,7 +123,8 @@ class _Rhythm:
         if not first.is_dated or first.step == 1:
             return first
         rows = tally(self.sends.texts["period"].codes, self.written.values.size)
-        starts = np.sort(self.written.values[np.argsort(-rows, kind="stable")[:_STARTS_TO_TRY]])
+        by_day = np.bincount(np.searchsorted(self.times, self.written.values), rows)
+        starts = np.sort(self.times[np.argsort(-by_day, kind="stable")[:_STARTS_TO_TRY]])
         if first.step is None and not self.apart:
             months, days = months_and_days(self.times[:1])
             month = Calendar(int(self.times[0] - days[0] + 1), "month")

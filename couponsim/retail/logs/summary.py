@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from typing import Any, get_args
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from couponsim.retail.logs.cells import NO_ROW
+from couponsim.retail.logs.cleaning import UNMAILED
+from couponsim.retail.logs.customers import describe_exclusions, is_among
 from couponsim.retail.logs.gaps import since_first_appearance
 from couponsim.retail.logs.notes import Topic
-from couponsim.retail.logs.opt_outs import describe_exclusions
 from couponsim.retail.logs.reading import OfferLog, Source
 from scenarios.files.columns import tally
 from scenarios.files.headings import USUAL
@@ -25,7 +28,7 @@ def summary(log: OfferLog) -> dict[str, list[str]]:
     calendar, counts = log.calendar, tally(log.offer.ravel(), NO_ROW + 1)
     shares = [f"{name} {percent(counts[n] / max(counts[:NO_ROW].sum(), 1))}" for n, name in enumerate(log.offers)]
     facts: dict[Topic, list[str]] = {
-        "Columns": [_source(source, log.outcome) for source in log.sources],
+        "Columns": [text for source in log.sources if (text := _source(source, log.outcome))],
         "Calendar": [f"{counted(log.periods, 'period')}, from {calendar.name(0)} to {calendar.name(log.periods - 1)}."],
         "Offers": [f"Shares of customers' periods: {listed(shares)}."],
         "Customers": _customers(log),
@@ -49,7 +52,7 @@ def _source(source: Source, outcome: str) -> str:
     columns = [
         name if plain(one.heading) == name else f"{shown(one.heading)} as the {name}" for name, one in sure.items()
     ]
-    return f"{source.name}: {counted(source.rows, 'row')}{f', with {listed(columns)}' * bool(columns)}."
+    return f"{source.name} has {listed(columns)}." if columns else ""
 
 
 def _customers(log: OfferLog) -> list[str]:
@@ -57,8 +60,8 @@ def _customers(log: OfferLog) -> list[str]:
     lines = [f"{counted(log.customers.size, 'customer')}, such as {examples}."]
     if log.segments and log.segments.names:
         lines.append(f"{counted(len(log.segments.names), 'segment')}: {some_of(log.segments.names, 8)}.")
-    if len(log.exclusions):
-        lines.append(describe_exclusions(pa.array(log.customers, pa.string()), log.exclusions)[1])
+    if len(exclusions := log.permissions.exclusions):
+        lines.append(describe_exclusions(pa.array(log.customers, pa.string()), exclusions)[1])
     return lines
 
 
@@ -82,16 +85,31 @@ def _outcomes(log: OfferLog) -> list[str]:
     return [line, gaps if unknown else "No gaps since each customer first appears."]
 
 
+def accounts(log: OfferLog) -> pd.DataFrame:
+    """For each table: the rows and amount that were used, and those left out for each other reason."""
+    rows = []
+    for account in log.notes.accounts:
+        rows.append((account.source, "used", account.rows_used, account.amount_used))
+        rows += [(account.source, line.reason, line.rows, line.amount) for line in account.left_out]
+    return pd.DataFrame(rows, columns=["table", "reason", "rows", "amount"])
+
+
 def as_tables(log: OfferLog) -> Iterator[Any]:
     """Arrow tables with a row for each customer and period that is in the log. Read again, they give the same log."""
     calendar, step = log.calendar, _CELLS_AT_ONCE // log.periods + 1
     starts = calendar.start(np.arange(log.periods))
     periods = pa.array([calendar.time(start) for start in starts] if calendar.is_dated else starts)
+    names = pa.array(log.customers, pa.string())
+    refusals = log.permissions.refusals
+    flags = {
+        "unsubscribed": is_among(names, refusals.opted_out) | is_among(names, refusals.without_consent),
+        UNMAILED: np.asarray(pc.is_in(names, log.permissions.unmailed)),
+    }
     for first in range(0, log.customers.size, step):
         own = slice(first, first + step)
         customer, period = cells = np.nonzero(log.offer[own] != NO_ROW)
         columns = {
-            "customer": pa.array(log.customers[own], pa.string()).take(customer),
+            "customer": names[own].take(customer),
             "period": periods.take(period),
             "offer": pa.array(log.offers, pa.string()).take(log.offer[own][cells]),
         }
@@ -102,10 +120,11 @@ def as_tables(log: OfferLog) -> Iterator[Any]:
                 log.response[own][cells] % (len(log.responses) + 1)
             )
         if log.segments:
-            names = [*log.segments.names, ""]
-            columns["segment"] = pa.array(names).take(log.segments.of_customer[own][customer] % len(names))
-        if log.has_opted_out.any():
-            columns["unsubscribed"] = pa.array(["no", "yes"]).take(log.has_opted_out[own][customer].astype(int))
+            segments = [*log.segments.names, ""]
+            columns["segment"] = pa.array(segments).take(log.segments.of_customer[own][customer] % len(segments))
+        for heading, flag in flags.items():
+            if flag.any():
+                columns[heading] = pa.array(["no", "yes"]).take(flag[own][customer].astype(int))
         yield pa.table(columns)
 
 

@@ -1,0 +1,39 @@
+"""`--where`, and the check that every column which a flag names is in some table."""
+
+from collections.abc import Sequence
+
+from couponsim.retail.logs.accounts import Account, Export
+from couponsim.retail.logs.columns import Column
+from couponsim.retail.logs.options import LogOptions
+from scenarios.files.table import Table
+from sim.errors import InputError, shown, suggest
+
+
+def where(export: Export, options: LogOptions) -> Export:
+    """Values to keep apply to each table that has one of them under that heading."""
+    for name in list(export.table.texts):
+        column = Column(export, name, options)
+        is_out = column.named_by_where(keeps=False) | (~column.is_kept_by_name & column.is_vouched_for)
+        if is_out.all():
+            raise InputError("it leaves none of the rows. Check the values.", "--where", export.table.source)
+        if is_out.any() or column.is_vouched_for:
+            column.use()
+            export = export.without(column.rows(is_out), f"{column.whose(is_out)}, as --where says")
+    return export
+
+
+def check_named_columns(tables: Sequence[Table], given: LogOptions, options: LogOptions) -> None:
+    """A slip in a flag must not pass. Nor may an export that lacks what a remembered answer was about."""
+    columns = [Column(Export(table, Account.of(table)), name, options) for table in tables for name in table.texts]
+    named = [("--refund", options.refund), ("--event", options.event != "none" and options.event)]
+    named += [("--ignore", heading) for heading in given.ignore]
+    named += [("--where", one.heading) for one in given.conditions]
+    for flag, heading in named:
+        if heading and not any(column.is_headed(heading) for column in columns):
+            hint = suggest(heading, [column.heading for column in columns])
+            raise InputError(f"there is no column {shown(heading)}, other than any amount. {hint}", flag)
+    for condition in (one for one in options.conditions if one.keeps):
+        own = [column for column in columns if column.is_headed(condition.heading)]
+        if own and not any(column.is_vouched_for for column in own):
+            hint = suggest(condition.value, own[0].values(~own[0].is_blank)[:200])
+            raise InputError(f"no row has {shown(condition.value)} under {shown(own[0].heading)}. {hint}", "--where")

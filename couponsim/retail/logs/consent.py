@@ -1,0 +1,189 @@
+"""What a table's columns say of who may be mailed."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from couponsim.retail.logs.accounts import Export
+from couponsim.retail.logs.columns import FEW_VALUES, Column, columns_to_judge
+from couponsim.retail.logs.leftovers import names_nobody
+from couponsim.retail.logs.notes import Notes
+from couponsim.retail.logs.offers import fits
+from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.words import CONSENT, EVENTS, Meaning
+from scenarios.files.columns import tally
+from scenarios.wording import listed, some_of
+from sim.arrays import Codes, Flags
+from sim.errors import shown
+
+NOBODY = "none"
+ANOTHER_CHANNEL = r"\b(sms|text|push|phone|calls?|whats ?app|post(al)?|fax|cookies?)\b"
+_OF_CONSENT = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.CONSENT]
+_SOUNDS_LIKE_CONSENT = r"consent|\bopt(ed)? ?in\b|permission|einwilligung"
+
+
+class Refusals(NamedTuple):
+    """Identifiers, as Arrow arrays."""
+
+    opted_out: Any
+    without_consent: Any  # those whose purchases say that they never gave it
+    evidence: list[str]  # in words, for the first
+
+
+def means_opting_out(response: str, patterns: Sequence[str]) -> bool:
+    if patterns:
+        return list(patterns) != [NOBODY] and any(fits(response, one) for one in patterns)
+    return EVENTS.meaning(response) == Meaning.OPT_OUT
+
+
+def meanings_of(column: Column) -> Codes:
+    """By distinct value. Under a heading such as Unsubscribed or Accepts Marketing, yes and no have a meaning too."""
+    meanings = column.meanings(CONSENT)
+    heading = CONSENT.meaning(column.heading)
+    if heading in (Meaning.OPT_OUT, Meaning.UNREACHABLE, Meaning.NO_CONSENT):
+        meanings[column.is_yes] = heading
+        meanings[column.is_no] = Meaning.BLANK
+    elif heading == Meaning.CONSENT:
+        meanings[column.is_yes] = Meaning.CONSENT
+        meanings[column.is_no] = Meaning.NO_CONSENT
+        meanings[column.is_date] = Meaning.OTHER  # when it was given or changed, which says nothing of today
+        meanings[meanings == Meaning.INACTIVE] = Meaning.NO_CONSENT
+    return meanings
+
+
+def stop_at_unclear_consent(column: Column, meanings: Codes) -> None:
+    """For any table: a heading that speaks of consent, above values that do not settle it."""
+    heading = CONSENT.meaning(column.heading)
+    is_unknown = (meanings == Meaning.UNKNOWN) & ~column.export.table.matches(column.name, "://")
+    if column.is_vouched_for or not is_unknown.any():
+        return
+    if heading in _OF_CONSENT and not column.heading_has(r"\b(id|url|link|source|method|ip|campaign|score|rate)s?\b"):
+        advice = f"Write yes or no, or keep only those who may be mailed, as in {column.where(~is_unknown)}."
+        column.stop(is_unknown, "which is neither yes, no nor a date.", advice)
+    if column.heading_has(_SOUNDS_LIKE_CONSENT) and column.is_flag and column.is_no.any():
+        advice = f"If so, keep only the others, as in {column.where(column.is_yes)}."
+        column.stop(column.is_no, "which may mean that they must not be mailed.", advice)
+
+
+def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptions, notes: Notes) -> Refusals:
+    """`events` is a column of the first export. An opt-out counts in any row, even one that is left out later."""
+    nobody = pa.array([], pa.string())
+    opted_out, without_consent, evidence, responses = [nobody], [nobody], list[str](), list[str]()
+    for export in exports if list(options.opt_out) != [NOBODY] else ():
+        event = events if export is exports[0] else None
+        for column, meanings in _judged(export, event, options, notes):
+            if column.name in ("response", event) or np.isin(meanings, _OF_CONSENT).any():
+                responses += column.values(~(column.is_blank | column.is_no | column.is_yes))[:100]
+            # A mailer's no is a withdrawal. A shop's is a box that was not ticked at the checkout.
+            is_refusal = meanings == Meaning.OPT_OUT
+            is_lack = meanings == Meaning.NO_CONSENT
+            if "offer" in export.table:
+                is_refusal |= is_lack
+            elif is_lack.any():
+                without_consent.append(_customers(export, column.rows(is_lack)))
+            rows = column.rows(is_refusal)
+            if (is_change := meanings == Meaning.CHANGE).any():
+                rows |= _withdrawals(column, is_change, notes)
+            if rows.any():
+                _stop_at_nobodys_opt_out(export, rows, options)
+                opted_out.append(_customers(export, rows))
+                evidence.append(_in_words(column, is_refusal | is_change))
+    _say_what_is_not_taken(list(dict.fromkeys(responses)), options.opt_out, notes, has_opt_outs=bool(evidence))
+    return Refusals(pc.unique(pa.concat_arrays(opted_out)), pc.unique(pa.concat_arrays(without_consent)), evidence)
+
+
+def _judged(export: Export, event: str | None, options: LogOptions, notes: Notes) -> Iterator[tuple[Column, Codes]]:
+    for column in columns_to_judge(export, options):
+        if column.heading_has(ANOTHER_CHANNEL):
+            continue
+        meanings = meanings_of(column)
+        is_worded = ~(column.is_blank | column.is_no | column.is_yes)
+        tells_what_happened = column.name in ("response", event) or column.heading_has("status$")
+        if tells_what_happened:
+            events = column.meanings(EVENTS)
+            meanings = np.where(np.isin(events, [Meaning.OPT_OUT, Meaning.CHANGE]), events, meanings)
+        if column.name not in ("response", event):
+            stop_at_unclear_consent(column, meanings)
+        is_named = np.zeros_like(is_worded)
+        if options.opt_out and np.count_nonzero(is_worded) <= FEW_VALUES:
+            is_named[is_worded] = [means_opting_out(one, options.opt_out) for one in column.values(is_worded)]
+        if not (tells_what_happened or is_named.any()):
+            _stop_at_a_stray_opt_out(column, meanings)
+        if options.opt_out and (column.name in ("response", event) or is_named.any()):
+            if (is_passed := is_worded & ~is_named & (meanings == Meaning.OPT_OUT)).any():
+                notes.warn(
+                    f"--opt-out does not name {column.quoted(is_passed)} under {shown(column.heading)}, so those "
+                    "customers stay on the send list. If they opted out, name that too."
+                )
+            meanings[is_worded & np.isin(meanings, [Meaning.OPT_OUT, Meaning.CHANGE])] = Meaning.OTHER
+        if column.name in ("response", event):
+            meanings[is_named] = Meaning.OPT_OUT
+            yield column, meanings
+        elif (is_named | np.isin(meanings, _OF_CONSENT)).any() or CONSENT.meaning(column.heading) in _OF_CONSENT:
+            meanings[is_named] = Meaning.OPT_OUT
+            if (meanings != Meaning.UNKNOWN).any():
+                column.use()
+            yield column, meanings
+
+
+def _stop_at_a_stray_opt_out(column: Column, meanings: Codes) -> None:
+    """Among subject lines or products, such a word may mean anything."""
+    is_opt_out = meanings == Meaning.OPT_OUT
+    is_mostly_unknown = np.count_nonzero(meanings == Meaning.UNKNOWN) >= np.count_nonzero(meanings > Meaning.BLANK)
+    if is_opt_out.any() and is_mostly_unknown and CONSENT.meaning(column.heading) not in _OF_CONSENT:
+        advice = f"If so, give --opt-out {shown(column.values(is_opt_out)[0])}, and likewise for all other opt-outs."
+        column.stop(is_opt_out, "which may be an opt-out.", advice)
+
+
+def _withdrawals(events: Column, is_change: Flags, notes: Notes) -> Flags:
+    """The rows with a change of subscription, less those in which another column says that it was a sign-up."""
+    rows = events.rows(is_change)
+    is_told = np.zeros_like(rows)
+    for column in columns_to_judge(events.export, events.options):
+        meanings = meanings_of(column)
+        rows &= ~column.rows(meanings == Meaning.CONSENT)
+        is_told |= column.rows(np.isin(meanings, _OF_CONSENT))
+    if (rows & ~is_told).any():
+        notes.warn(
+            f"{events.export.table.source} does not say whether {events.quoted(is_change)} is a sign-up or an opt-out, "
+            "so those customers are kept off the send list. To settle it, name all the opt-outs with --opt-out."
+        )
+    return rows
+
+
+def _stop_at_nobodys_opt_out(export: Export, rows: Flags, options: LogOptions) -> None:
+    """A mailer's event may name the person in another column alone."""
+    table = export.table
+    customer = Column(export, "customer", options)
+    is_set_aside = any(customer.is_headed(one.heading) for one in options.conditions)
+    if "offer" in table and not is_set_aside and (nameless := rows & customer.rows(names_nobody(table))).any():
+        advice = "Name a column that identifies everyone with --customer, or leave such rows out with"
+        problem = f"names nobody, and the row is an opt-out. {advice} {customer.where(names_nobody(table), '!=')}."
+        table.refuse("customer", np.argmax(nameless), problem)
+
+
+def _customers(export: Export, rows: Flags) -> Any:
+    column = export.table.texts["customer"]
+    is_own = tally(column.codes[rows], len(column.texts)) > 0
+    return export.table.trimmed("customer").filter(is_own & ~names_nobody(export.table))
+
+
+def _in_words(column: Column, is_refusal: Flags) -> str:
+    if column.is_flag:
+        return f"the column {shown(column.heading)}"
+    if column.name == "response":
+        return f"the response{'s' * (int(is_refusal.sum()) > 1)} {column.quoted(is_refusal)}"
+    return f"{column.quoted(is_refusal)} under {shown(column.heading)}"
+
+
+def _say_what_is_not_taken(responses: list[str], patterns: Sequence[str], notes: Notes, *, has_opt_outs: bool) -> None:
+    unmet = [shown(one) for one in patterns if one != NOBODY and not any(fits(name, one) for name in responses)]
+    if unmet:
+        has = some_of(responses, 8) or "none"
+        notes.warn(f"No response is {listed(unmet)}, which --opt-out names. The log has {has}.")
+    elif responses and not (patterns or has_opt_outs):
+        text = f"None of the responses {some_of(responses, 8)} is taken for an opt-out. Name any with --opt-out."
+        notes.say("Customers", text)

@@ -1,0 +1,272 @@
+"""A mailer's events, turned into a row for each send that arrived, with what came of it, and a row for each order."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from couponsim.retail.logs.accounts import Export
+from couponsim.retail.logs.columns import MESSAGE_HEADING, Column, columns_to_judge
+from couponsim.retail.logs.consent import means_opting_out
+from couponsim.retail.logs.entries import Entries
+from couponsim.retail.logs.notes import Notes
+from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.replies import NO_SEND, Part, Stream
+from couponsim.retail.logs.stamps import MINUTES_IN_A_DAY
+from couponsim.retail.logs.words import EVENTS, Meaning
+from scenarios.files.columns import TextColumn, look_up
+from scenarios.files.headings import BY_ITS_NAME, BY_VALUES, NAMED, Found
+from sim.arrays import Codes, Flags, Integers
+from sim.errors import InputError, shown
+
+ROWS_IN_A_PART = 2**21
+_ROWS_TO_TELL_THE_FORM = 200_000
+_MOST_MINUTES_TO_ARRIVE = 4 * MINUTES_IN_A_DAY  # mailers give up after three days
+_SENDS = [Meaning.SEND, Meaning.DELIVERY]
+_MONEY = [Meaning.SALE, Meaning.CANCELLED, Meaning.REFUND]
+_REPLIES = [Meaning.OPEN, Meaning.CLICK, Meaning.SALE, Meaning.OPT_OUT]
+_OF_A_MESSAGE = [*_SENDS, Meaning.FAILURE, Meaning.OPEN, Meaning.CLICK]
+_EVENT_HEADING = r"^(event|activity|metric|action)( (name|type|kind)( id)?)?$"
+
+# What becomes of a row, and why it is left out if it is.
+_KEPT, _MERGED, _FAILED, _REPEATS, _UNANSWERED, _UNUSED, _OTHER = range(7)
+_REASONS = {
+    _FAILED: "of sends that were skipped or bounced",
+    _REPEATS: "of deliveries, whose sends count",
+    _UNANSWERED: "of replies to no send in the log",
+}
+
+
+def event_column(export: Export, options: LogOptions) -> Column | None:
+    """The column that says what happened to each message, if the sends have one."""
+    best, most = None, 0
+    for column in columns_to_judge(export, options):
+        if column.is_headed(options.event):
+            return column
+        meanings = column.meanings(EVENTS)
+        kinds = np.isin(_OF_A_MESSAGE, meanings).sum()
+        is_known = meanings > Meaning.BLANK
+        is_mostly_known = column.share_of_rows(is_known) > 0.5 or 2 * is_known.sum() > is_known.size
+        if kinds and is_mostly_known and (variety := kinds + np.unique(meanings).size) > most:
+            best, most = column, variety
+    if best is None and options.event is None:
+        _stop_at_unknown_events(export, options)
+    return best
+
+
+def _stop_at_unknown_events(export: Export, options: LogOptions) -> None:
+    for column in columns_to_judge(export, options):
+        is_varied = np.count_nonzero(~column.is_blank) > 1
+        if column.name != "response" and column.heading_has(_EVENT_HEADING) and is_varied and not column.is_vouched_for:
+            advice = f"Keep the sends, as in {column.where(~column.is_blank)}, and name any opt-out with --opt-out."
+            column.stop(~column.is_blank, "which may be kinds of event, and it is not clear which is a send.", advice)
+
+
+def with_events_as_responses(column: Column) -> Export:
+    """Unless the table has responses of its own, or the events tell of none."""
+    table = column.export.table
+    has_own = "response" in table and table.found["response"].how <= BY_ITS_NAME
+    if column.name == "response" or has_own or not np.isin(column.meanings(EVENTS), _REPLIES).any():
+        return column.export
+    texts = {**table.texts, "response": table.texts[column.name]}
+    found = {**table.found, "response": Found(-1, column.heading, BY_VALUES)}
+    return column.export.having(replace(table, texts=texts, found=found))
+
+
+@dataclass(frozen=True)
+class Events:
+    """The sends' table, whose `column` has the events. With `has_responses`, what came of each send is wanted."""
+
+    entries: Entries
+    column: Column
+    has_responses: bool
+    notes: Notes
+
+    def sends_and_orders(self) -> list[Entries]:
+        """The orders are there only if the table is a stream with amounts."""
+        self.column.use()
+        if not self._is_stream:
+            return [self._without_failures()]
+        self._stop_at_what_is_unclear()
+        self._describe()
+        is_order = self._orders()
+        fate, response = self._fates()
+        self._book(np.where(is_order, _KEPT, fate) if is_order.any() else fate)
+        table = self.entries.table
+        orders = []
+        if is_order.any():
+            unwanted = ["offer"] if self.column.name == "response" else ["offer", "response"]
+            orders.append(self.entries.having(table.without_columns(*unwanted).without(~is_order)))
+        if "response" in table and table.heading("response") == self.column.heading:
+            answered = TextColumn(response, table.texts["response"].texts)
+            table = replace(table, texts={**table.texts, "response": answered})
+        if not self.has_responses:
+            table = table.without_columns("response")
+        sends = table.without_columns(*table.further, *table.amounts).without(fate != _KEPT)
+        if not sends.size:
+            raise InputError("none of its rows is a send that arrived. Export the sends too.", source=table.source)
+        return [self.entries.having(sends), *orders]
+
+    @cached_property
+    def _meanings(self) -> Codes:
+        """By distinct event."""
+        column, options = self.column, self.column.options
+        meanings = column.meanings(EVENTS)
+        if options.opt_out:
+            meanings[meanings == Meaning.OPT_OUT] = Meaning.OTHER
+            is_named = np.array([means_opting_out(value, options.opt_out) for value in column.values()])
+            meanings[is_named & ~np.isin(meanings, _OF_A_MESSAGE)] = Meaning.OPT_OUT
+        if column.is_headed(options.event) and not np.isin(meanings, _SENDS).any():
+            meanings[meanings == Meaning.BLANK] = Meaning.SEND
+        return meanings
+
+    def _rows(self, *kinds: Meaning) -> Flags:
+        return self.column.rows(np.isin(self._meanings, kinds))
+
+    def _kinds(self, part: Part) -> Codes:
+        return self.entries.per_row(self.column.name, self._meanings, part.rows)
+
+    @cached_property
+    def _stream(self) -> Stream:
+        columns = columns_to_judge(self.entries, self.column.options)
+        messages = [column for column in columns if column.heading_has(MESSAGE_HEADING)]
+        for column in messages:
+            column.use()
+        return Stream(self.entries, [column.name for column in messages], self._rows(Meaning.OPEN, Meaning.CLICK))
+
+    @cached_property
+    def _is_stream(self) -> bool:
+        """In a stream, a reply soon follows a send of its campaign. Other exports have a send's last event alone."""
+        if self.column.options.event is not None:
+            return self.column.options.event != "none"
+        if not np.isin(self._meanings, _SENDS).any():
+            self._warn_of_no_sends()
+            return False
+        part = next(self._stream.parts(_ROWS_TO_TELL_THE_FORM))
+        kinds = self._kinds(part)
+        is_send = kinds == (Meaning.SEND if Meaning.SEND in self._meanings else Meaning.DELIVERY)
+        is_other = ~is_send & ~np.isin(kinds, [Meaning.FAILURE, Meaning.BLANK])
+        is_reply = is_other & np.isin(kinds, [Meaning.DELIVERY, *_REPLIES]) & (part.campaign > 0)
+        if 10 * np.count_nonzero(is_reply) <= np.count_nonzero(is_other & (part.campaign == 0)):
+            return bool((is_other & ((part.campaign == 0) | (kinds == Meaning.OTHER))).any())
+        answers = part.answers(is_send, is_reply)
+        if answers.is_prompt.mean() <= 0.1:
+            return False
+        if answers.is_prompt.mean() < 0.3 or (answers.send == NO_SEND).mean() > 0.3:
+            advice = f"If each event has a row of its own, give --event {shown(self.column.heading)}."
+            advice += " If each row is a send with its last event, give --event none."
+            self.column.stop(~self.column.is_blank, "and only some of the replies follow a send.", advice)
+        return True
+
+    def _warn_of_no_sends(self) -> None:
+        is_response = self.column.name == "response" and self.entries.table.found["response"].how <= BY_ITS_NAME
+        if not is_response and np.isin(self._meanings, [Meaning.FAILURE, *_REPLIES]).all():
+            self.notes.warn(
+                f"{self.entries.table.source}: every row is a reply, going by {shown(self.column.heading)}, and each "
+                "counts as a send. If the sends that got no reply are missing, export them too."
+            )
+
+    def _without_failures(self) -> Entries:
+        """A column that the user calls the response is taken as it is."""
+        found = self.entries.table.found.get(self.column.name)
+        if Meaning.FAILURE not in self._meanings or (found and found.how in (NAMED, BY_ITS_NAME)):
+            return self.entries
+        fate, _ = self._fates()
+        is_failed = fate == _FAILED
+        if self.entries.amounts is not None:  # what they bought counts all the same
+            return self._with_no_offer(is_failed)
+        return self.entries.without(is_failed, _REASONS[_FAILED])
+
+    def _with_no_offer(self, rows: Flags) -> Entries:
+        table = self.entries.table
+        self.notes.say("Offers", f"{table.source}: {np.count_nonzero(rows):,} skipped or bounced sends are no offer.")
+        offers = table.texts["offer"].blanked(rows)
+        return self.entries.having(replace(table, texts={**table.texts, "offer": offers}))
+
+    def _stop_at_what_is_unclear(self) -> None:
+        column = self.column
+        is_unknown = self._meanings == Meaning.UNKNOWN
+        if is_unknown.any() and not (column.options.opt_out or column.is_vouched_for):
+            advice = "Name all the events that are opt-outs with --opt-out, or else leave each of these out, as in "
+            column.stop(is_unknown, "which may or may not be opt-outs.", f"{advice}{column.where(is_unknown, '!=')}.")
+        is_sale = self._meanings == Meaning.SALE
+        has_rivals = len({value.casefold() for value in column.values(is_sale)}) > 1
+        if self.entries.amounts is not None and has_rivals and not column.is_vouched_for:
+            advice = f"If so, leave one out, as in {column.where(is_sale, '!=')}. If not, name all events with --where."
+            column.stop(is_sale, "which may tell of the same orders twice.", advice)
+
+    def _describe(self) -> None:
+        groups = {"sends": _SENDS, "replies": [Meaning.OPEN, Meaning.CLICK], "orders and refunds": _MONEY}
+        parts = [
+            f" Its {name} are {self.column.quoted(is_own)}."
+            for name, kinds in groups.items()
+            if (is_own := np.isin(self._meanings, kinds)).any()
+        ]
+        heading = shown(self.column.heading)
+        self.notes.say("Columns", f"{self.entries.table.source} is a stream of events, by {heading}.{''.join(parts)}")
+
+    def _orders(self) -> Flags:
+        """With no event for an order, any row that has an amount is one."""
+        if (amounts := self.entries.amounts) is None:
+            return np.zeros(self.entries.table.size, dtype=bool)
+        if Meaning.SALE not in self._meanings:
+            return np.asarray(~np.isnan(amounts))
+        is_order = self._rows(*_MONEY)
+        self.entries.change_amounts(~is_order & ~np.isnan(amounts), np.nan, "of events that are no orders")
+        return is_order
+
+    def _fates(self) -> tuple[Codes, Integers]:
+        """By row: what becomes of it, and for a send the event that tells most of what followed."""
+        fate_of = np.full(len(Meaning) + 1, _OTHER, np.uint8)
+        fate_of[_SENDS] = _KEPT
+        fate_of[[Meaning.OPEN, Meaning.CLICK]] = _UNUSED
+        fate_of[[Meaning.OPT_OUT, Meaning.CHANGE]] = _MERGED
+        fate_of[Meaning.FAILURE] = _FAILED
+        events = self.entries.table.texts[self.column.name].codes
+        fate = look_up(fate_of[self._meanings], events)
+        response = events.copy()
+        has_twins = np.isin(_SENDS, self._meanings).all()
+        if self.has_responses or has_twins or Meaning.FAILURE in self._meanings:
+            for part in self._stream.parts(ROWS_IN_A_PART):
+                self._follow(part, fate, response)
+        return fate, response
+
+    def _follow(self, part: Part, fate: Codes, response: Integers) -> None:
+        """Settles the `fate` and `response` of one part's rows."""
+        kinds = self._kinds(part)
+        is_send = np.isin(kinds, _SENDS)
+        has_arrived = np.zeros_like(is_send)
+
+        def promptly_answered(sends: Flags, kind: Meaning) -> tuple[Integers, Integers]:
+            answers = part.answers(sends, kinds == kind)
+            is_own = answers.is_prompt & (answers.minutes <= _MOST_MINUTES_TO_ARRIVE)
+            return answers.send[is_own], np.flatnonzero(kinds == kind)[is_own]
+
+        delivered, deliveries = promptly_answered(kinds == Meaning.SEND, Meaning.DELIVERY)
+        has_arrived[delivered] = True
+        is_send[deliveries] = False
+        fate[part.rows[deliveries]] = _REPEATS
+
+        is_reply = np.isin(kinds, _REPLIES) & ((kinds != Meaning.SALE) | (self.entries.amounts is None))
+        answered = part.answers(is_send, is_reply).send
+        replies = np.flatnonzero(is_reply)[answered != NO_SEND]
+        answered = answered[answered != NO_SEND]
+        has_arrived[answered[np.isin(kinds[replies], [Meaning.OPEN, Meaning.CLICK])]] = True
+        if self.has_responses:
+            fate[part.rows[is_reply & (kinds != Meaning.OPT_OUT)]] = _UNANSWERED
+            fate[part.rows[replies]] = _MERGED
+            for kind in _REPLIES:
+                is_own = kinds[replies] == kind
+                response[part.rows[answered[is_own]]] = response[part.rows[replies[is_own]]]
+
+        failed, _ = promptly_answered(is_send, Meaning.FAILURE)
+        fate[part.rows[failed[~has_arrived[failed]]]] = _FAILED
+
+    def _book(self, fate: Codes) -> None:
+        for own, reason in _REASONS.items():
+            self.entries.book(fate == own, reason)
+        self.entries.book(fate == _UNUSED, "of opens and clicks, since the outcome is an amount")
+        if (is_other := fate == _OTHER).any():
+            events = np.zeros(self._meanings.size, dtype=bool)
+            events[self.entries.table.texts[self.column.name].codes[is_other]] = True
+            self.entries.book(is_other, self.column.whose(events))

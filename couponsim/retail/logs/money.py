@@ -1,0 +1,177 @@
+"""What orders really brought in: without those that were not kept, less refunds, and in one currency."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from couponsim.retail.logs.columns import Column, columns_to_judge
+from couponsim.retail.logs.currencies import in_one_currency
+from couponsim.retail.logs.customers import people_of
+from couponsim.retail.logs.entries import Entries
+from couponsim.retail.logs.notes import Notes
+from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.statuses import Status, refund_column, statuses
+from couponsim.retail.logs.words import Meaning
+from sim.arrays import Flags, Floats
+from sim.errors import shown
+
+_HALF_A_CENT = 0.005
+_FEWEST_TO_TELL = 5  # rows
+
+
+def net(orders: Entries, options: LogOptions, notes: Notes) -> Entries:
+    """A table that has offers keeps its rows, since the offer went out whatever became of the order."""
+    judged = [one for one in columns_to_judge(orders, options) if one.name != "response" or "offer" not in orders.table]
+    found = statuses(judged)
+    refunds = refund_column(judged, found)
+    for status in found:
+        status.column.use()
+        if (is_counted := status.among(Meaning.SALE, Meaning.KEPT, Meaning.UNKNOWN)).any():
+            notes.say("Outcomes", f"{orders.table.source}: rows {status.column.whose(is_counted)} count as they stand.")
+    if found or refunds:
+        orders = _Netting(orders, found, refunds).netted()
+    return in_one_currency(orders, options, notes)
+
+
+@dataclass(frozen=True)
+class _Netting:
+    """Works on the amounts in place. A refund that the table has twice, as a row and on its order, counts once."""
+
+    orders: Entries
+    statuses: list[Status]
+    refunds: tuple[Column, Floats] | None  # by row, from 0 up
+
+    @property
+    def _amounts(self) -> Floats:
+        assert self.orders.amounts is not None
+        return self.orders.amounts
+
+    @cached_property
+    def _gone(self) -> Flags:
+        """The rows that are left out so far."""
+        return np.zeros(self.orders.table.size, dtype=bool)
+
+    def netted(self) -> Entries:
+        for status in self.statuses:
+            self._leave_out(status, status.among(Meaning.VOID, Meaning.TEST, Meaning.OTHER))
+        for status in self.statuses:
+            if status.has_own_rows:
+                self._subtract_own_rows(status)
+        for status in self.statuses:
+            if not status.has_own_rows:
+                self._stop_at_twins(status)
+                self._undo(status, status.among(Meaning.CANCELLED))
+        is_refunded = self._subtract_column()
+        for status in self.statuses:
+            if not status.has_own_rows:
+                self._undo(status, status.among(Meaning.REFUNDED, Meaning.REFUND), unless=is_refunded)
+            self._stop_at_partial_refunds(status, is_refunded)
+        if "offer" in self.orders.table:
+            return self.orders
+        return self.orders.having(self.orders.table.without(self._gone))
+
+    def _leave_out(self, status: Status, values: Flags, rows: Flags | bool = True) -> None:
+        own = status.column.rows(values) & rows & ~self._gone
+        if not own.any():
+            return
+        reason = status.column.whose(values)
+        if "offer" in self.orders.table:
+            self.orders.change_amounts(own & ~np.isnan(self._amounts), 0, reason)
+        else:
+            self.orders.book(own, reason)
+        self._gone[own] = True
+
+    def _paired(self, rows: Flags, others: Flags, sizes: Floats | None = None) -> Flags:
+        """Which `rows` have, one to one, a row among `others` of the same customer and size, sign aside."""
+        is_paired = np.zeros_like(rows)
+        if not (rows.any() and others.any()):
+            return is_paired
+        person = self.orders.per_row("customer", people_of(self.orders.table), slice(None))
+        has_rows = np.zeros(person.max() + 1, dtype=bool)
+        has_rows[person[rows]] = True
+
+        def keys(chosen: Flags, amounts: Floats) -> pd.MultiIndex:
+            frame = pd.DataFrame({"person": person[chosen], "cents": np.rint(np.abs(amounts[chosen]) * 100)})
+            return pd.MultiIndex.from_frame(frame.assign(turn=frame.groupby(["person", "cents"]).cumcount()))
+
+        own = keys(rows, self._amounts if sizes is None else sizes)
+        is_paired[rows] = own.isin(keys(others & has_rows[person], self._amounts))
+        return is_paired
+
+    def _negative(self) -> Flags:
+        return np.asarray((self._amounts < 0) & ~self._gone)
+
+    def _subtract_own_rows(self, status: Status) -> None:
+        """A cancellation takes back the order that it matches, unless a refund does."""
+        column = status.column
+        values = status.among(Meaning.REFUND, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED)
+        is_refund = column.rows(values) & (self._amounts > 0) & ~self._gone
+        self.orders.change_amounts(is_refund, -self._amounts[is_refund], f"{column.whose(values)}, as refunds")
+
+        values = status.among(Meaning.CANCELLED)
+        is_cancellation = column.rows(values) & (np.abs(self._amounts) > 0) & ~self._gone
+        is_sale = (self._amounts > 0) & ~is_cancellation & ~self._gone
+        is_repeat = self._paired(is_cancellation, self._negative() & ~is_cancellation)
+        takes_back = self._paired(is_cancellation & ~is_repeat, is_sale)
+        self._leave_out(status, values, is_cancellation & ~takes_back)
+        self.orders.change_amounts(
+            takes_back, -np.abs(self._amounts[takes_back]), f"{column.whose(values)}, as refunds"
+        )
+
+    def _stop_at_twins(self, status: Status) -> None:
+        values = status.among(Meaning.REFUNDED, Meaning.REFUND)
+        is_sale = (self._amounts > 0) & ~self._gone
+        is_marked = status.column.rows(values) & is_sale
+        if status.column.is_vouched_for or np.count_nonzero(is_marked) < _FEWEST_TO_TELL:
+            return
+        is_plain = is_sale & ~is_marked
+        if self._paired(is_marked, is_plain)[is_marked].mean() < 0.5:
+            return
+        # Where prices are few, any order has a twin.
+        is_sampled = np.zeros_like(is_plain)
+        is_sampled[np.flatnonzero(is_plain)[:: max(is_plain.sum() // is_marked.sum(), 2)]] = True
+        if self._paired(is_sampled, is_plain & ~is_sampled)[is_sampled].mean() < 0.2:
+            column = status.column
+            advice = f"If such rows are refunds, to be subtracted, give --refund {shown(column.heading)}. If they are "
+            advice += f"orders that came to nothing, give {column.where(values, '!=')}."
+            column.stop(values, "on rows that mostly repeat the amount of another order.", advice)
+
+    def _undo(self, status: Status, values: Flags, unless: Flags | bool = False) -> None:
+        """Orders that came to nothing. One that a row of its own takes back stays, as that row does."""
+        is_marked = status.column.rows(values) & ~(self._amounts < 0) & ~self._gone & np.logical_not(unless)
+        self._leave_out(status, values, is_marked & ~self._paired(is_marked, self._negative()))
+
+    def _subtract_column(self) -> Flags:
+        """Returns the rows that have a refunded amount."""
+        if self.refunds is None:
+            return np.zeros_like(self._gone)
+        column, refunds = self.refunds
+        has_refund = (refunds > 0) & ~self._gone
+        is_due = has_refund & ~(self._amounts < 0)
+        is_due &= ~self._paired(is_due, self._negative(), refunds)
+        gross = np.nan_to_num(self._amounts[is_due])
+        spend = shown(self.orders.account.amount_heading)
+        is_too_large = refunds[is_due] > gross + _HALF_A_CENT
+        is_net = replace(column, name=next(iter(self.orders.table.amounts))).heading_has(r"\b(net|current)\b")
+        if is_due.any() and (is_net or is_too_large.any()) and not column.is_headed(column.options.refund):
+            codes = self.orders.table.texts[column.name].codes[is_due][is_too_large | is_net]
+            advice = f"If they are still to be taken off, give --refund {shown(column.heading)}."
+            examples = np.isin(np.arange(column.is_blank.size), codes[:3])
+            column.stop(examples, f"and {spend} may be net of these refunds already.", advice)
+        column.use()
+        self.orders.change_amounts(is_due, gross - refunds[is_due], f"with a refund under {shown(column.heading)}")
+        return has_refund
+
+    def _stop_at_partial_refunds(self, status: Status, is_refunded: Flags) -> None:
+        column = status.column
+        values = status.among(Meaning.PARTLY_REFUNDED)
+        is_open = column.rows(values) & (self._amounts > 0) & ~self._gone & ~is_refunded
+        if not is_open.any() or column.is_vouched_for or self.refunds is not None:
+            return
+        customer = self.orders.table.texts["customer"].codes
+        if not np.isin(customer[is_open], customer[self._negative()]).all():
+            advice = "Name the column of refunded amounts with --refund, or export one. To count such orders in full, "
+            advice += f"name all the values to keep, as in {column.where(values)}."
+            column.stop(values, "and nothing says how much was refunded.", advice)
