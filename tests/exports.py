@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pytest
 
 RHYTHMS = {"week": "7D", "fortnight": "14D", "month": "MS", "quarter": "QS"}
 HEADINGS = [
@@ -145,3 +146,13 @@ SHOP = {
     "segments": [{"consumers": 200, "become_alerted": 0.1, "stay_alerted": 0.8}],
     "policies": ["greedy"],
 }
+
+
+def assert_balanced(checked, rows, amount=None):
+    """The last table's account adds up to what went in, and the amount that it used is the panel's."""
+    accounts = checked.accounts
+    own = accounts[accounts.table == accounts.table.iloc[-1]]
+    assert own.rows.sum() == rows
+    if amount is not None:
+        assert own.amount.sum() == pytest.approx(amount, abs=1e-6)
+        assert own.amount.iloc[0] == pytest.approx(checked.table.spend.sum(), abs=1e-6)

@@ -88,6 +88,16 @@ class Export:
         text = f"{source}: left out {counted(count, 'row')} {reason}{worth} ({place})."
         self.account.left_out.append(Line(reason, count, total, text))
 
+    def subtract(self, rows: Flags, reason: str) -> None:
+        """Refunds that are written as positive amounts."""
+        assert self.amounts is not None
+        rows = rows & (self.amounts > 0)
+        if total := float(self.amounts[rows].sum()):
+            self.amounts[rows] *= -1
+            text = f"{counted(np.count_nonzero(rows), 'row')} {reason} count as refunds of {amount(total)}"
+            text = f"{self.table.source}: {text}. Subtracted and not added, they take off {amount(2 * total)}."
+            self.account.left_out.append(Line(f"{reason}, as refunds", 0, 2 * total, text))
+
     def change_amounts(self, rows: Flags, new: Floats | float, reason: str) -> None:
         """`new` is for those rows alone."""
         assert self.amounts is not None

@@ -32,6 +32,7 @@ _SURELY_NO = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.UNREACHABLE]
 _MAY_BE_OF_CONSENT = r"\bstatus\b|newsletter|subscription|marketing|mailable|marketable|consent|permission"
 # Mailchimp exports a file for each status, and only its name says which.
 _FILE_OF_REFUSALS = re.compile(r"(?i)(^|[/\\, ])((un|non)[-_]?subscribed|cleaned_(members|segment|email))[^/\\]*$")
+_OF_A_SEND_LIST = ("customer", "p_alerted", "offer", "reason", "kind", "gain", "group")
 _FEW_KNOWN = 0.1  # of an audience; with fewer in the log, the two probably use other identifiers
 
 
@@ -180,6 +181,8 @@ def _kept(export: Export, heading: str, options: LogOptions) -> tuple[str, NDArr
     if name is None:
         choices = [table.heading(name) for name in ("customer", *table.further)]
         raise InputError(f"there is no column {shown(heading)}. {suggest(heading, choices)}", "--keep", table.source)
+    if plain(heading) in _OF_A_SEND_LIST:
+        raise InputError(f"a send list has a column of that name already. Rename {shown(heading)}.", "--keep")
     Column(export, name, options).use()
     refuse_damaged(table, name)
     return table.heading(name), np.asarray(table.trimmed(name).take(table.texts[name].codes), dtype=object)

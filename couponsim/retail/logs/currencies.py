@@ -28,7 +28,7 @@ def in_one_currency(orders: Entries, options: LogOptions, notes: Notes) -> Entri
         is_base = ~column.is_blank & ~np.isin(currencies, list(rates))
         if np.unique(currencies[is_base]).size > 1:
             other = column.values(is_base)[-1]
-            advice = f"Give what a unit of each but one is worth, as in --rate {other}=0.9, or keep one with "
+            advice = f"Give what a unit of each but one is worth, as in --rate {other}=FACTOR, or keep one with "
             column.stop(
                 is_base, "and amounts in several currencies cannot be added.", f"{advice}{column.where(is_base)}."
             )

@@ -66,7 +66,7 @@ def _warn_of_stale_sends(calendar: Calendar, sends: Entries, purchases: Entries,
     due = max(sends.times.values.max() + pause, 0 if sends.ends is None else sends.ends.max())
     if bought > max(due, sends.last_time) + length // 3:
         notes.warn(
-            f"{sends.table.source} ends with {calendar.time(sends.last_time)}, and the purchases go on well past the "
+            f"The sends end with {calendar.time(sends.last_time)}, and the purchases go on well past the "
             "time of the next send. If offers went out since, export those too, and the opt-outs with them."
         )
 

@@ -107,8 +107,7 @@ class _Netting:
         """A cancellation takes back the order that it matches, unless a refund does."""
         column = status.column
         values = status.among(Meaning.REFUND, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED)
-        is_refund = column.rows(values) & (self._amounts > 0) & ~self._gone
-        self.orders.change_amounts(is_refund, -self._amounts[is_refund], f"{column.whose(values)}, as refunds")
+        self.orders.subtract(column.rows(values) & ~self._gone, column.whose(values))
 
         values = status.among(Meaning.CANCELLED)
         is_cancellation = column.rows(values) & (np.abs(self._amounts) > 0) & ~self._gone
@@ -116,9 +115,7 @@ class _Netting:
         is_repeat = self._paired(is_cancellation, self._negative() & ~is_cancellation)
         takes_back = self._paired(is_cancellation & ~is_repeat, is_sale)
         self._leave_out(status, values, is_cancellation & ~takes_back)
-        self.orders.change_amounts(
-            takes_back, -np.abs(self._amounts[takes_back]), f"{column.whose(values)}, as refunds"
-        )
+        self.orders.subtract(takes_back, column.whose(values))
 
     def _stop_at_twins(self, status: Status) -> None:
         values = status.among(Meaning.REFUNDED, Meaning.REFUND)

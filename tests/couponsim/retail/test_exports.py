@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -119,6 +121,12 @@ SAME_OFFERS = {
         {},
         "row 81: '2062-01-02' is a stray",
     ),
+    "the year first": (
+        LOG.assign(period=LOG.period.dt.strftime("%y-%m-%d")),
+        {"reading": ReadOptions(dates="year-first")},
+        "",
+    ),
+    "the year last": (LOG.assign(period=LOG.period.dt.strftime("%d-%m-%y")), {}, "the day first"),
     "float identifiers": (LOG.astype({"customer": float}), {}, ""),
     "a total": (with_row(customer="Total", spend=4000), {}, "1 row with a total or a footer (row 81)"),
     "a guest": (with_row(period="2026-02-02", offer="generic", spend=9), {}, "1 row of a guest"),
@@ -126,7 +134,7 @@ SAME_OFFERS = {
     "a late refund": (
         SENDS,
         {"purchases": with_row(ORDERS, customer="13001", period="2026-02-25", spend=-3)},
-        "(the first is row 81)",
+        "worth -3.00 (row 81)",
     ),
     "weekly totals": (
         SENDS.assign(period=SENDS.period + pd.Timedelta(days=1)),
@@ -141,7 +149,7 @@ SAME_OFFERS = {
     "events": (
         pd.concat([SENDS.assign(event="sent"), SENDS.assign(event="open", period=SENDS.period + pd.Timedelta(days=8))]),
         {"purchases": ORDERS},
-        "80 rows whose 'event' is no send",
+        "80 rows of opens and clicks",
     ),
     "a span that is late": (late_span(), {"purchases": ORDERS}, "every period that it touches"),
     "not picked": (
@@ -152,7 +160,7 @@ SAME_OFFERS = {
     "links to unsubscribe": (
         LOG.assign(unsubscribe="https://shop.example/2026", result="#N/A"),
         {},
-        "neither yes, no nor a date",
+        "ignored 'unsubscribe'",
     ),
     "stacked": (pd.concat([SENDS, ORDERS]), {}, "80 rows are purchases"),
     "campaigns": (
@@ -214,6 +222,7 @@ REFUSED = {
     "is before the send's start": (SENDS.assign(end=SENDS.period - pd.Timedelta(days=1)), {"purchases": ORDERS}),
     "'Net' is not the heading": (SENDS, {"purchases": ORDERS, "reading": ReadOptions(headings={"spend": "Net"})}),
     "as in a pivot table": (LOG.assign(customer=LOG.customer.mask(WEEK > 0)), {}),
+    "could have the year first or last": (LOG.assign(period=LOG.period.dt.strftime("%y-%m-%d")), {}),
     "there is no offer 'pick.'": (LOG, {"targeted": "pick*"}),
     "not of the same kind": (LOG, {"exclude": pd.DataFrame({"email": ["a@b.c"]})}),
     "nobody to send to": (LOG, {"exclude": LOG}),
@@ -231,10 +240,6 @@ BIG = shop_log(customers=40)
 SUSPECT = {
     "8 rows are exact duplicates; row 81 repeats row 10": (pd.concat([LOG, LOG[WEEK == 9]]), {}),
     "'013000' and '13000'": (LOG.assign(customer=np.where(WEEK == 3, "0", "") + LOG.customer), {}),
-    "'U13000@x.org' counts as 'u13000@x.org'": (
-        LOG.assign(customer=np.where(WEEK == 3, "U", "u") + LOG.customer + "@x.org"),
-        {},
-    ),
     "Most periods are empty": (LOG.assign(period=1 + 7 * WEEK), {}),
     "Customer '13007' has 99.9% of all spend": (
         LOG.assign(spend=LOG.spend * np.where(LOG.customer == "13007", 10**4, 1)),
@@ -350,9 +355,9 @@ def test_a_json_key_that_appears_late_is_not_lost(tmp_path, monkeypatch):
         (tmp_path / "log").write_text("\n".join([rows[0][:-1] + first, *rows[1:-1], rows[-1][:-1] + last]))
         return couponsim.check(tmp_path / "log").table
 
-    with pytest.raises(InputError, match=f"line {len(rows)}: 'unsubscribed' first appears here"):
-        checked("}", ',"unsubscribed":true}')
-    table = checked(',"unsubscribed":null}', ',"unsubscribed":true,"note":"of no use"}')
+    with pytest.raises(InputError, match=f"line {len(rows)}: 'segment' first appears here"):
+        checked("}", ',"segment":"gold"}')
+    table = checked("}", ',"unsubscribed":true,"note":"of no use"}')
     assert set(table.customer[table.unsubscribed == "yes"]) == {LOG.customer.iloc[-1]}
 
 
@@ -378,38 +383,104 @@ def test_a_total_in_a_currency_does_not_give_way_to_a_plain_heading(other):
         couponsim.check(SENDS, purchases=orders)
 
 
-@pytest.mark.parametrize("status", ["Return", "Returned", "RETURN_REQUESTED", "ReturnInitiated", "ReturnIssued"])
-def test_a_return_gets_a_warning_however_it_is_written(status):
-    (warning,) = couponsim.check(SENDS, purchases=ORDERS.assign(status=status)).warnings
-    assert "sounds like an order that was not kept" in warning
+def test_addresses_that_differ_in_case_are_one_customer():
+    checked = couponsim.check(LOG.assign(customer=np.where(WEEK == 3, "U", "u") + LOG.customer + "@x.org"))
+    assert "'U13000@x.org' counts as 'u13000@x.org'" in said(checked)
+    assert (checked.table.customer.nunique(), checked.warnings) == (8, [])
 
 
-def test_each_status_of_an_order_is_read_and_a_returning_customer_is_no_return():
-    statuses = {"Order Status": "completed", "Payment Status": "refunded", "status": "Returning customer"}
-    (warning,) = couponsim.check(SENDS, purchases=ORDERS.assign(**statuses)).warnings
-    assert "'refunded' sounds like an order that was not kept" in warning
+def test_no_e_mail_is_no_offer_whatever_the_pattern():
+    arms = np.resize(["Shoes E-Mail", "Coats E-Mail", "No E-Mail"], len(LOG))
+    offers = couponsim.check(LOG.assign(offer=arms), targeted="*E-Mail").table.offer
+    assert list(offers) == ["none" if arm == "No E-Mail" else "targeted" for arm in arms]
 
 
-@pytest.mark.parametrize(
-    "statuses",
-    [
-        {"payment_status": "paid", "financial_status": "refunded"},
-        {"OrderStatus": "complete", "OrderState": "cancelled"},
-        {"order_status": "Returning"},
-        {"status": "Returning - refunded"},
-        {"payment_status": "refunded", "financial_status": "refunded"},
-    ],
-)
-def test_no_status_of_an_order_hides_another(statuses):
-    (warning,) = couponsim.check(SENDS, purchases=ORDERS.assign(**statuses)).warnings
-    assert f"{[*statuses.values()][-1]!r} sounds like an order that was not kept" in warning
+@pytest.mark.parametrize("closing", ['12" pizza', 'pizza 12"'])
+@pytest.mark.parametrize("position", [0, 2, 3])
+@pytest.mark.parametrize("rows", [1, 30])
+def test_two_stray_quotes_swallow_no_rows(tmp_path, closing, position, rows):
+    def checked(products):
+        cells = [[customer, f"{day:%F}", str(spend)] for customer, day, spend in ORDERS.to_numpy()]
+        lines = zip([list(ORDERS), *cells], ["product", *products], strict=True)
+        text = "".join(",".join([*own[:position], product, *own[position:]]) + "\n" for own, product in lines)
+        (tmp_path / "orders.csv").write_text(text)
+        return couponsim.check(SENDS, purchases=tmp_path / "orders.csv")
+
+    products = ["milk"] * len(ORDERS)
+    products[10] = '"Two lines,\nwith a comma, or two"'
+    same(checked(products).table, couponsim.check(LOG).table)
+    products[20], products[20 + rows] = '"Finest cheddar', closing
+    with pytest.raises(InputError, match=f"row 22: a quote opens here and swallows the next {rows} row"):
+        checked(products)
 
 
-@pytest.mark.parametrize("heading", ["status", "Financial Status"])
-def test_cancelled_orders_get_a_warning_and_a_currency_in_a_heading_does_no_harm(heading):
-    orders = ORDERS.rename(columns={"spend": "Total (EUR)"}).assign(
-        **{heading: np.where(WEEK == 3, "Cancelled", "paid")}
-    )
-    checked = couponsim.check(SENDS, purchases=orders)
-    same(checked.table, couponsim.check(LOG).table)
-    assert "row 4: 'Cancelled' sounds like an order that was not kept. The amounts of 8 rows" in checked.warnings[0]
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+def test_what_check_writes_it_reads_back_the_same(tmp_path, suffix):
+    names = {"13000": "-Nx3aB", "13001": "+447700900124", "13002": "'=x", "13003": "@home"}
+    sends = SENDS.replace({"customer": names, "offer": {"generic": "-10% off", "targeted": "+5 personal"}})
+    sends = sends.assign(unsubscribed=sends.customer == "13004")
+    orders = with_row(ORDERS.replace({"customer": names}), customer="walker", period="2026-01-07", spend=9)
+    once = couponsim.check(sends, purchases=orders, out=tmp_path / f"once{suffix}")
+    assert set(once.table.offer) == {"-10% off", "+5 personal", "none"}
+    same(couponsim.check(tmp_path / f"once{suffix}").table, once.table)
+    listed = couponsim.recommend(SHOP, tmp_path / f"once{suffix}", targeted="+5*").customer
+    assert set(listed) == set(sends.customer) - {"13004"}
+
+
+def test_a_column_with_an_unknown_zone_does_no_harm(tmp_path):
+    table = pa.Table.from_pandas(LOG)
+    stamps = pa.array(range(len(LOG)), pa.timestamp("ms", "Mars/Olympus"))
+    pyarrow.parquet.write_table(table.append_column("synced", stamps), tmp_path / "log.parquet")
+    same(couponsim.check(tmp_path / "log.parquet").table, couponsim.check(LOG).table)
+
+
+def evening_sends():
+    """At six in Los Angeles, across the change to summer time, with one order in the 160 hours after each."""
+    sent = (LOG.period + pd.Timedelta(days=57, hours=18)).dt.tz_localize("America/Los_Angeles")
+    bought = sent + pd.to_timedelta(np.random.default_rng(0).uniform(0.1, 160, len(LOG)), "h").round("s")
+    return SENDS.assign(period=sent), ORDERS.assign(period=bought)
+
+
+STAMPS = {
+    "typed": lambda times: times,
+    "iso": lambda times: times.astype(str),
+    "spaced offset": lambda times: times.dt.strftime("%Y-%m-%d %H:%M:%S %z"),
+    "fractions": lambda times: times.dt.strftime("%Y-%m-%dT%H:%M:%S.%f%z"),
+    "named zone": lambda times: times.dt.strftime("%d %b %Y %I:%M:%S %p %Z"),
+    "Kathmandu": lambda times: times.dt.tz_convert("Asia/Kathmandu").astype(str),
+    "unix": lambda times: (times - pd.Timestamp(0, tz="UTC")) // pd.Timedelta(milliseconds=1),
+}
+
+
+@pytest.mark.parametrize("form", STAMPS)
+def test_times_are_instants_however_they_are_written(form):
+    sends, orders = evening_sends()
+    written = orders.assign(period=STAMPS[form](orders.period))
+    in_utc = couponsim.check(sends.assign(period=sends.period.dt.tz_convert("UTC").astype(str)), purchases=written)
+    assert list(in_utc.table.spend) == list(LOG.spend)
+    assert "on the clock of the sends, UTC." in said(in_utc)
+    for zone in ("Asia/Kolkata", "America/Los_Angeles"):
+        local = [own.assign(period=own.period.dt.tz_convert(zone).dt.date.astype(str)) for own in (sends, orders)]
+        expected = couponsim.check(local[0], purchases=local[1]).table
+        same(couponsim.check(sends, purchases=written, timezone=zone.lower()).table, expected)
+    same(couponsim.check(sends, purchases=written).table, expected)
+
+
+def test_a_table_that_states_no_zone_is_said_to_be_on_the_others_clock():
+    sends, orders = evening_sends()
+    local = orders.assign(period=orders.period.dt.tz_localize(None))
+    checked = couponsim.check(sends.assign(period=sends.period.dt.tz_convert("UTC")), purchases=local)
+    assert "The times of the purchases state no zone" in said(checked)
+    with pytest.raises(InputError, match="Did you mean 'Europe/Berlin'"):
+        couponsim.check(LOG, timezone="Europe/Berln")
+
+
+def test_an_export_that_ends_well_before_the_other_is_stale():
+    orders = pd.concat([BIG.assign(period=BIG.period + pd.Timedelta(days=day)) for day in range(7)])
+    sends, orders = BIG.drop(columns="spend"), orders.drop(columns="offer")
+    for last_day in ("2026-02-04", "2026-02-08"):
+        assert couponsim.check(sends, purchases=orders[orders.period <= last_day]).warnings == []
+    old = sends[sends.period < "2026-02"]
+    assert couponsim.check(old, purchases=orders[orders.period <= "2026-02-02"]).warnings == []
+    (warning,) = couponsim.check(old, purchases=orders).warnings
+    assert warning.startswith("The sends end with 2026-01-26, and the purchases go on")

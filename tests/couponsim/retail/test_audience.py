@@ -1,0 +1,165 @@
+"""The send list is exactly those who may be mailed."""
+
+import tomllib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import couponsim
+from couponsim import InputError
+from tests.exports import SHOP, assert_balanced, shop_log
+from tests.mailer import SHOPS
+
+LOG = shop_log().assign(customer=lambda log: "u" + log.customer + "@x.org")
+SENDS = LOG.drop(columns="spend").assign(unsubscribed=LOG.index == 0)
+BUYERS = pd.DataFrame({"customer": ["guest@x.org", "joined@x.org"], "period": LOG.period[3], "spend": 5.0})
+ORDERS = pd.concat([LOG.drop(columns="offer"), BUYERS], ignore_index=True)
+# The first has opted out in the log. Two of the log are missing, and the last two were never mailed.
+PEOPLE = pd.DataFrame({"Email": [*(f"U1300{n}@X.org" for n in range(6)), "joined@x.org", "new@x.org"]})
+SAYS_NO = PEOPLE.index.isin([2, 3])
+CONSENTING = list(PEOPLE.Email[~SAYS_NO][1:])
+
+
+def listed(audience=None, orders=ORDERS, scenario=SHOP, **keywords):
+    return list(couponsim.recommend(scenario, SENDS, purchases=orders, audience=audience, **keywords).customer)
+
+
+def saying(heading, no, yes):
+    return PEOPLE.assign(**{heading: np.where(SAYS_NO, np.resize(no, 8), yes)})
+
+
+KLAVIYO = saying("Email Marketing Consent", ["UNSUBSCRIBED", "NEVER_SUBSCRIBED"], "SUBSCRIBED")
+FORMS = {
+    "Klaviyo": (KLAVIYO.assign(**{"SMS Marketing Consent": "NEVER_SUBSCRIBED", "VIP": [True, False] * 4}), {}),
+    "suppressions": (saying("Email Suppressions", ["HARD_BOUNCE", "SPAM_COMPLAINT"], "").assign(c="SUBSCRIBED"), {}),
+    "Mailchimp": (saying("status", ["cleaned", "pending"], "subscribed"), {}),
+    "Salesforce": (saying("Status", ["Held", "Bounced"], "Active"), {}),
+    "only held": (saying("Status", "Held", "Active"), {}),
+    "Braze": (saying("email_subscribe", "unsubscribed", np.resize(["opted_in", "subscribed"], 8)), {}),
+    "Shopify": (saying("Accepts Email Marketing", ["no", ""], "yes"), {}),
+    "a flag of opting out": (saying("HasOptedOutOfEmail", True, False), {}),
+    "a date of opting out": (saying("UNSUB_TIME", "2025-12-03 10:00:00", ""), {}),
+    "any heading": (saying("f7", ["unsubscribed", ""], "Subscribed"), {}),
+    "named by the user": (saying("Werbung", "K", "A"), {"where": {"werbung": "a"}}),
+    "a column set aside": (PEOPLE[~SAYS_NO].assign(VIP=[True, False] * 3), {"ignore": "VIP"}),
+    "one yes and one no": (pd.concat([KLAVIYO, KLAVIYO.assign(**{KLAVIYO.columns[1]: "SUBSCRIBED"})]), {}),
+    "a footer": (pd.DataFrame({"Email": [*CONSENTING, "", "Exported 3 March"]}), {}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_list_is_the_consenting_people_less_opt_outs(form, tmp_path, caplog):
+    audience, keywords = FORMS[form]
+    audience.to_csv(tmp_path / "people.csv", index=False)
+    assert listed(audience, **keywords) == listed(tmp_path / "people.csv", **keywords) == CONSENTING
+    assert not [record for record in caplog.records if record.levelname == "WARNING"]
+    assert_balanced(couponsim.check(SENDS, purchases=ORDERS, audience=audience, **keywords), len(audience))
+
+
+def test_a_file_for_each_status_is_read_by_its_name(tmp_path):
+    for status, rows in {"subscribed": [0, 1, 4, 5, 6, 7], "nonsubscribed": [2], "cleaned": [3]}.items():
+        PEOPLE.loc[rows].to_csv(tmp_path / f"{status}_members_export.csv", index=False)
+    assert listed(tmp_path) == CONSENTING
+
+
+UNCLEAR = {
+    "column Status: it has 'Q7', and it is not clear.*--where 'Status=subscribed'": saying(
+        "Status", "Q7", "subscribed"
+    ),
+    "column Werbung: it has 'J' and 'N', and may say who may be mailed.*--where 'Werbung=J'": saying(
+        "Werbung", "N", "J"
+    ),
+    "column Status: it has 'A' and 'U'": saying("Status", "U", "A"),
+    "column SMS consent": saying("SMS consent", "no", "yes"),
+    "column profiling_consent: it has 'no'": saying("profiling_consent", "no", "yes").assign(status="subscribed"),
+    "column Consent: it has 'perhaps'": saying("Consent", "perhaps", "yes"),
+    "nobody in it may be mailed": PEOPLE.assign(consent=None),
+    "none of its people is in the log": PEOPLE.assign(Email="x" + PEOPLE.Email),
+    "not of the same kind": pd.DataFrame({"id": [13000]}),
+}
+
+
+@pytest.mark.parametrize("message", UNCLEAR)
+def test_consent_is_not_guessed(message):
+    with pytest.raises(InputError, match=message):
+        listed(UNCLEAR[message])
+
+
+def test_without_an_audience_only_those_who_were_mailed_are_listed(caplog):
+    caplog.set_level("INFO")
+    assert listed() == list(LOG.customer.unique()[1:])
+    assert "2 customers appear only in the purchases" in caplog.text
+
+
+def test_a_box_that_was_not_ticked_counts_until_an_audience_says_otherwise():
+    orders = ORDERS.assign(**{"Accepts Marketing": np.where(ORDERS.index == 12, "no", "yes")})
+    assert listed(orders=orders) == list(LOG.customer.unique()[2:])
+    assert listed(PEOPLE[~SAYS_NO], orders) == CONSENTING[1:]
+    assert listed(KLAVIYO, orders) == CONSENTING
+
+
+def test_kept_columns_stay_with_their_people_and_histories_with_theirs():
+    audience = KLAVIYO.assign(**{"Profile ID": [f"00{n}" for n in range(8)]})[::-1]
+    sent = couponsim.recommend(SHOP, SENDS, purchases=ORDERS, audience=audience, keep="profile id")
+    assert list(sent["Profile ID"]) == ["001", "004", "005", "006", "007"]
+    alone = couponsim.recommend(SHOP, SENDS, purchases=ORDERS).set_index("customer").p_alerted
+    assert list(sent.p_alerted[:3]) == list(alone[sent.customer[:3].str.lower()])
+    assert sent.p_alerted[4] == pytest.approx(0.1 / (0.1 + 0.2))
+    for keywords, message in (
+        ({"audience": audience, "keep": "Profil"}, "Did you mean 'Profile ID'"),
+        ({"audience": audience.assign(Offer="x"), "keep": "Offer"}, "a column of that name"),
+        ({"keep": "Profile ID"}, "Add --audience"),
+    ):
+        with pytest.raises(InputError, match=message):
+            listed(**keywords)
+
+
+def test_an_audience_outranks_a_consumer_table_and_caps_are_shares_of_it(tmp_path):
+    (tmp_path / "all.csv").write_text("customer,become_alerted,stay_alerted\nother@x.org,.1,.7\nnew@x.org,.1,.7\n")
+    assert listed(KLAVIYO, scenario=SHOP | {"segments": [{"file": str(tmp_path / "all.csv")}]}) == CONSENTING
+    capped = {"offers.targeted.cap": 0.4, "policies": ["always"]}
+    sent = couponsim.recommend(SHOP, SENDS, purchases=ORDERS, audience=KLAVIYO, settings=capped)
+    assert (sent.offer == "targeted").sum() == 2
+
+
+def test_a_list_of_all_members_as_exclusions_gets_a_warning(caplog):
+    listed(exclude=saying("status", "unsubscribed", "subscribed"))
+    assert "6 entries to exclude say 'subscribed'" in caplog.text
+
+
+@pytest.fixture(scope="module")
+def exports(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("exports")
+    shop = SHOPS["wary"].history(1500, 20)
+    shop.write(folder)
+    return folder, shop
+
+
+def test_a_shops_net_spend_is_what_pandas_finds(exports):
+    folder, _ = exports
+    checked = couponsim.check(folder / "events.csv", purchases=folder / "orders.csv", targeted="*Picked*")
+    orders = pd.read_csv(folder / "orders.csv")
+    kept = orders[orders["Financial Status"] != "voided"]
+    tuesday = pd.to_datetime(kept["Created at"], utc=True).dt.tz_localize(None).dt.to_period("W-MON").dt.start_time
+    net = (kept.Total - kept["Refunded Amount"]).groupby([kept.Email, tuesday.dt.strftime("%F")]).sum()
+    spend = checked.table.set_index(["customer", "period"]).spend.dropna()
+    assert list(spend) == pytest.approx(list(net.reindex(spend.index, fill_value=0)), abs=1e-6)
+    assert spend.sum() == pytest.approx(net.loc[:, "2025-01-07":"2025-05-13"].sum(), abs=1e-4)
+    assert_balanced(checked, len(orders), orders.Total.sum())
+
+
+def test_a_shops_raw_exports_give_exactly_its_subscribers(exports, cli, tmp_path):
+    folder, shop = exports
+    files = [folder / "events.csv", "--purchases", folder / "orders.csv"]
+    flags = ["--audience", folder / "subscribers.csv", "--targeted", "*Picked*", "--where", "Currency=EUR"]
+    assert cli("fit", *map(str, [*files, *flags]), "--out", "fitted")[0] == 0
+    scenario = tomllib.loads((tmp_path / "fitted/scenario.toml").read_text())
+    assert scenario["fit"]["where"] == ["Currency=EUR"]
+    assert scenario["segments"][0]["consumers"] == np.any([mailed for mailed, _, _ in shop.sent], axis=0).sum()
+    code, _, said = cli("recommend", "fitted/scenario.toml", *map(str, files), "--keep", "Profile ID", "--out", "s.csv")
+    assert (code, "Warning" in said) == (0, False)
+    sent = pd.read_csv(tmp_path / "s.csv")
+    subscribers = shop.subscribed & (shop.joins <= shop.now)
+    assert list(sent.customer) == list(shop.email[subscribers])
+    assert list(sent["Profile ID"]) == list(shop.profile[subscribers])

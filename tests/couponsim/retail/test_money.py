@@ -1,0 +1,130 @@
+"""However an export writes what became of its orders, the spend is what the shop kept, or reading stops."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import couponsim
+from couponsim import InputError
+from tests.exports import assert_balanced, shop_log
+
+LOG = shop_log(customers=12).assign(spend=np.random.default_rng(0).integers(500, 9000, 120) / 50)
+SENDS, ORDERS = LOG.drop(columns="spend"), LOG.drop(columns="offer")
+IS_HIT = LOG.index % 5 == 2
+HIT = ORDERS[IS_HIT]
+
+
+def marked(heading, hit, others, orders=ORDERS):
+    return orders.assign(**{heading: np.where(IS_HIT, hit, others)})
+
+
+def with_rows(heading, own, others, share=1.0, orders=ORDERS):
+    """Refunds in rows of their own, a day later."""
+    later = HIT.assign(period=HIT.period + pd.Timedelta(days=1), spend=share * HIT.spend, **{heading: own})
+    return pd.concat([orders if others is None else orders.assign(**{heading: others}), later], ignore_index=True)
+
+
+def refunded(heading, share, orders=ORDERS):
+    return orders.assign(**{heading: share * ORDERS.spend * IS_HIT})
+
+
+# The orders, the share of a hit order that was kept, and keywords.
+FORMS = {
+    "cancelled": (marked("Zustand", "Cancelled", "paid"), 0, {}),
+    "WooCommerce": (marked("post_status", "wc-failed", "wc-completed"), 0, {}),
+    "a date of cancelling": (marked("Cancelled at", "2026-01-02 10:00:00 +0100", ""), 0, {}),
+    "test orders": (marked("test", True, False), 0, {}),
+    "not live": (marked("livemode", False, True), 0, {}),
+    "refunded": (marked("x", "REFUNDED", "PAID"), 0, {}),
+    "a return among states": (marked("status", "Return", "Complete"), 0, {}),
+    "a flag": (marked("is_refunded", 1, 0), 0, {}),
+    "one status of several": (marked("payment", "refunded", "paid").assign(order_status="completed"), 0, {}),
+    "an amount": (refunded("amount_refunded", 0.5), 0.5, {}),
+    "a negative amount": (refunded("Returns", -0.5), 0.5, {}),
+    "an amount and a status": (refunded("Refunded Amount", 0.5, marked("s", "partially_refunded", "paid")), 0.5, {}),
+    "a full amount and a status": (refunded("Refunded Amount", 1, marked("s", "refunded", "paid")), 0, {}),
+    "a status, with the amount left at 0": (refunded("Refunded Amount", 0, marked("s", "refunded", "paid")), 0, {}),
+    "voided, with an amount": (refunded("Refunded Amount", 0.5, marked("s", "voided", "paid")), 0, {}),
+    "an amount under any heading": (refunded("Gutschrift", 0.5), 0.5, {"refund": "gutschrift"}),
+    "positive rows": (with_rows("kind", "refund", "sale", 0.5), 0.5, {}),
+    "positive rows with a flag": (with_rows("is_refund", "yes", "no", 0.5), 0.5, {}),
+    "positive rows with a state": (with_rows("s", "refunded", "paid"), 0, {"refund": "s"}),
+    "negative rows": (with_rows("kind", "refund", "sale", -0.5), 0.5, {}),
+    "negative cancellations": (with_rows("s", "cancelled", "paid", -1), 0, {}),
+    "a state and a row": (with_rows("s", "refunded", None, -1, marked("s", "refunded", "paid")), 0, {}),
+    "a part and a row": (with_rows("s", "", None, -0.5, marked("s", "partially refunded", "paid")), 0.5, {}),
+    "an amount and a row": (with_rows("note", "", "", -0.5, refunded("refund", 0.5)), 0.5, {}),
+    "authorisations": (with_rows("kind", "authorization", "capture"), 1, {}),
+    "a failed refund": (with_rows("kind", "refund", "sale").assign(status=["success"] * 120 + ["failure"] * 24), 1, {}),
+    "another currency at a rate": (marked("cur", "SEK", "EUR"), 0.1, {"rate": {"sek": 0.1}}),
+    "one currency of two": (marked("cur", "SEK", "EUR"), 0, {"where": {"cur": "eur"}}),
+    "a currency that is only shown": (marked("shown", "SEK", "EUR").assign(currency="EUR"), 1, {"ignore": "shown"}),
+    "an unknown state, left out": (marked("order_status", "K9", "paid"), 0, {"where": "order_status!=K9"}),
+    "an unknown state, kept": (marked("order_status", "K9", "paid"), 1, {"where": {"order_status": ["K9", "paid"]}}),
+    "a returning customer": (marked("status", "Returning customer", "New customer"), 1, {}),
+    "products": (marked("product", "Pregnancy test", "Noise cancelling headphones"), 1, {}),
+    "a source of traffic": (marked("source", "paid", "organic"), 1, {}),
+    "the arms of a trial": (marked("group", "test", "control"), 1, {}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("saved", [False, True])
+def test_spend_is_what_was_kept_and_all_of_it_is_accounted_for(form, saved, tmp_path):
+    orders, share, keywords = FORMS[form]
+    orders.to_csv(tmp_path / "orders.csv", index=False, sep=";", decimal=",")
+    checked = couponsim.check(SENDS, purchases=tmp_path / "orders.csv" if saved else orders, **keywords)
+    assert list(checked.table.spend) == pytest.approx(list(LOG.spend * np.where(IS_HIT, share, 1)), abs=1e-9)
+    assert_balanced(checked, len(orders), orders.spend.sum())
+    assert checked.warnings == []
+
+
+def test_in_one_table_the_offer_stays_when_its_order_goes():
+    checked = couponsim.check(marked("status", "cancelled", "paid", LOG))
+    assert (list(checked.table.offer), list(checked.table.spend)) == (list(LOG.offer), list(LOG.spend * ~IS_HIT))
+    assert_balanced(checked, len(LOG), LOG.spend.sum())
+
+
+def test_where_prices_are_few_a_refunded_order_is_not_taken_for_a_twin():
+    orders = marked("s", "refunded", "paid", ORDERS.assign(spend=9.99))
+    assert list(couponsim.check(SENDS, purchases=orders).table.spend) == list(9.99 * ~IS_HIT)
+
+
+def test_the_account_is_told_in_words():
+    orders = refunded("Refunded", 0.5, marked("Status", "partially_refunded", "paid")).assign(Note="x")
+    orders.loc[0, "customer"], orders.loc[1, "Status"] = "", "voided"
+    summary = couponsim.check(SENDS, purchases=orders).summary
+    assert summary["Left out"] == [
+        f"the purchases: left out 1 row of a guest, with no customer, worth {LOG.spend[0]:.2f} (row 1).",
+        f"the purchases: left out 1 row whose 'Status' is 'voided', worth {LOG.spend[1]:.2f} (row 2).",
+        f"the purchases: took off {HIT.spend.sum() / 2:,.2f} in 24 rows with a refund under 'Refunded'.",
+    ]
+    amounts = f"{LOG.spend[2:].sum() - HIT.spend.sum() / 2:,.2f} of the {LOG.spend.sum():,.2f}"
+    assert summary["Used"][1] == f"the purchases: used 118 of 120 rows, and a net {amounts} under 'spend'."
+    assert "the purchases: ignored 'Note'." in summary["Columns"]
+
+
+UNCLEAR = {
+    "column c: it has 'EUR' and 'SEK'.*--rate SEK=.*--where 'c=EUR'": (marked("c", "SEK", "EUR"), {}),
+    "it has 'partially_refunded', and nothing says how much.*--refund": (marked("s", "partially_refunded", "paid"), {}),
+    "mostly repeat the amount of another order.*--refund 's'": (with_rows("s", "refunded", "paid"), {}),
+    "it has 'K9'.*--where 'Order Status!=K9'": (marked("Order Status", "K9", "paid"), {}),
+    "it has 'RETURN_REQUESTED'": (ORDERS.assign(status="RETURN_REQUESTED"), {}),
+    "it has 'vip', beside 'test'": (marked("tags", "test", "vip"), {}),
+    "'spend' may be net of these refunds already": (refunded("refund", 1.5), {}),
+    "'Net sales' may be net of": (refunded("Returns", 0.2).rename(columns={"spend": "Net sales"}), {}),
+    "which may be refunds.*--refund 'refund_minus_fee'": (refunded("refund_minus_fee", 0.5), {}),
+    "may mark orders that were not kept": (marked("cancelled_by_shop", True, False), {}),
+    "there is no column 'Refnd'.*Did you mean 'refund'": (refunded("refund", 1), {"refund": "Refnd"}),
+    "no row has 'EURO' under 'c'. Did you mean 'EUR'": (marked("c", "SEK", "EUR"), {"where": "c=EURO"}),
+    "no column of currencies": (ORDERS, {"rate": {"SEK": 0.1}}),
+    "is not a condition": (ORDERS, {"where": "EUR"}),
+    "none of its orders was kept": (ORDERS.assign(status="cancelled"), {}),
+}
+
+
+@pytest.mark.parametrize("message", UNCLEAR)
+def test_what_could_change_the_money_is_not_guessed(message):
+    orders, keywords = UNCLEAR[message]
+    with pytest.raises(InputError, match=message):
+        couponsim.check(SENDS, purchases=orders, **keywords)
