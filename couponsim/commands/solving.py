@@ -20,7 +20,7 @@ def solve(
     """The optimal policy and its cost for each segment's mean chain, without simulating.
 
     The horizon is endless, unless the discount is 1 or one of the scenario's policies has `horizon` "run". A sweep,
-    caps, scares and limits on violations are left aside.
+    caps, scares and limits on violations are left aside. A scenario with mechanisms or `at_most` is refused.
 
     Args:
         scenario: A TOML file, a bundled scenario's name, a run.json, or a dictionary of a scenario's keys.

@@ -94,8 +94,9 @@ class WhatIf:
         experiment = self.run.experiment
         best = experiment.policies[experiment.labels.index(self.run.best)]
         description = f"“{best.label}”: {inputs.described(best)}"
-        if experiment.fast_paths.unknown_to_solvers:
-            return Section("The policy in words", [description, "No solver knows the cheapest rule under a mechanism."])
+        if unknown := experiment.fast_paths.unknown_to_solvers:
+            excuse = f"No solver knows the cheapest rule under {listed(unknown)}."
+            return Section("The policy in words", [description, excuse])
         planner = planner_among(experiment.policies)
         tuned = planner and experiment.tuned_policies[experiment.policies.index(planner)]
         price = tuned.violation_price if isinstance(tuned, Planner) else 0

@@ -22,6 +22,7 @@ _PLAIN = {
     "violation_price": "price on a violation",
     "hidden_cost": "hidden cost",
 }
+_AT_MOST = {"sends": "most sends for each person", "periods": "periods that count for the most sends"}
 _PARAMETERS = {
     "uniform": ("lowest", "highest"),
     "normal": ("mean", "spread of the"),
@@ -88,6 +89,8 @@ class _Words:
 
     def _of_offer(self, name: str, parts: list[str]) -> str:
         head, *rest = parts or ["cost"]
+        if head == "at_most":
+            return f"{_AT_MOST.get('.'.join(rest), 'limit on sends')} of {_an_offer(name)}"
         state = _nth(self._states, rest[0]) if rest else ""
         when, rest = (f" when {state}", rest[1:]) if state else ("", rest)
         if head == "signal" and rest:

@@ -193,10 +193,17 @@ class Scenario:
 
     def refuse_mechanisms(self, command: str) -> None:
         """For the commands that calculate, and do not simulate."""
-        if listed := self.keys().mechanisms:
+        keys = self.keys()
+        if listed := keys.mechanisms:
             problem = f"`{command}` cannot allow for {shown(document.entry_name(listed[0]))}, and only `run` can."
             hint = "For the model without any, add --set 'mechanisms=[]'."
             raise InputError(f"{problem} {hint}", "mechanisms", self.source)
+        with self.at(0):
+            menu = self.population(keys).menu
+            for offer in menu.binding_send_limits:
+                problem = f"`{command}` cannot allow for it, and only `run` and `recommend` can."
+                hint = "For the model without it, remove the key."
+                raise InputError(f"{problem} {hint}", f"offers.{menu.names[offer]}.at_most")
 
     def planned_horizon(self) -> Horizon:
         """The run's own horizon if any of the scenario's policies plans for it, and otherwise an endless one."""

@@ -77,6 +77,7 @@ class OfferKeys(Keys):
     margin: Any = 1
     price: Any = 0
     hidden_cost: Any = 0
+    at_most: Any = None
 
 
 class EventKeys(Keys):

@@ -21,9 +21,10 @@ _MOST_DRAWS = 16_384
 _MOST_KEYS = 30
 _MOST_WORLDS = 50_000
 
-_WHOLE_NUMBERS = ("consumers", "periods", "replications", "at", "wait", "types", "points", "representatives", "audit")
+_WHOLE_OPTIONS = ("wait", "types", "points", "representatives", "audit")
+_WHOLE_NUMBERS = ("consumers", "periods", "replications", "at", "sends", *_WHOLE_OPTIONS)
 # A retailer cannot be mistaken about these, so its policies are set up for a world's own values of them.
-_EVIDENT = ("consumers", "periods", "cap")
+_EVIDENT = ("consumers", "periods", "cap", "sends")
 _SUMMING_TO_ONE = ("transition", "initial", "signal", "probabilities")
 
 

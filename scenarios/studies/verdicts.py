@@ -133,8 +133,9 @@ def method_notes(results: RunTables) -> list[str]:
     if causes := results.run.get("no_exact_cost_under"):
         what = "costs and bounds" if results.run["no_bounds_under"] else "costs"
         notes.append(f"Exact {what} are left empty under {_together(causes)}, which no calculation allows for.")
-    if results.run.get("no_bounds_under"):
-        notes[-1] += " No built-in policy knows of a mechanism, so none of them need be optimal."
+    if causes := results.run.get("no_bounds_under"):
+        unknown = "a mechanism" if causes[0].startswith(_A_MECHANISM) else causes[0]
+        notes[-1] += f" No built-in policy knows of {unknown}, so none of them need be optimal."
     if causes := results.run.get("not_local"):
         notes.append(
             f"Consumers were simulated together, and intervals come from replications, as {_together(causes)} may tie "

@@ -14,6 +14,7 @@ from sim.distributions import Distribution, Fixed, Spend
 from sim.errors import (
     InputError,
     check_choice,
+    check_count,
     check_number,
     check_probability,
     check_rows,
@@ -42,6 +43,37 @@ def check_margin(margin: Any, key: str) -> float:
 
 
 @dataclass(frozen=True)
+class SendLimit:
+    """Nobody gets an offer more than `sends` times in any `periods` periods in a row."""
+
+    sends: int
+    periods: int
+
+    @classmethod
+    def of(cls, given: Any) -> "SendLimit":
+        if isinstance(given, SendLimit):
+            return given
+        example = "{ sends = 2, periods = 4 }"
+        if not isinstance(given, Mapping):
+            raise InputError(f"{shown(given)} is not a table. Write one such as {example}.")
+        for key in given:
+            check_choice(key, ("sends", "periods"), "key")
+        for key in ("sends", "periods"):
+            if key not in given:
+                raise InputError(f"this is missing. Give both, as in at_most = {example}.", key)
+        sends = check_count(given["sends"], "sends", 0, limits.PERIODS)
+        return cls(sends, check_count(given["periods"], "periods", 1, limits.PERIODS))
+
+    @property
+    def earlier_periods(self) -> int:
+        """How many periods before a send count against it."""
+        return self.periods - 1
+
+    def __str__(self) -> str:
+        return f"{self.sends:,} in {self.periods:,} period{'s' * (self.periods != 1)}"
+
+
+@dataclass(frozen=True)
 class Offer:
     """Something that the retailer can send.
 
@@ -58,6 +90,7 @@ class Offer:
         margin: The share of the cost that counts, where that is spend.
         price: What it costs to send the offer once.
         hidden_cost: A further cost that no response shows: one number, or one for each state.
+        at_most: As in {"sends": 2, "periods": 4}: nobody gets it more than twice in any four periods in a row.
 
     Example:
         >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12], cap=0.4)]
@@ -72,6 +105,7 @@ class Offer:
     margin: float = 1
     price: float = 0
     hidden_cost: float | Sequence[float] = 0
+    at_most: Mapping[str, int] | SendLimit | None = None
 
     def __post_init__(self) -> None:
         costs: Any = self.cost if isinstance(self.cost, list | tuple | np.ndarray) else [self.cost]
@@ -85,6 +119,9 @@ class Offer:
         check_number(self.price, "price")
         if self.cap is not None:
             check_probability(self.cap, "cap")
+        if self.at_most is not None:
+            with located("at_most"):
+                object.__setattr__(self, "at_most", SendLimit.of(self.at_most))
         if self.signal is not None:
             object.__setattr__(self, "signal", check_rows(self.signal, "signal"))
         if self.signals > limits.SIGNALS:
@@ -175,9 +212,10 @@ class Menu:
         if flags[0] or not flags[-1] or flags != sorted(flags):
             problem = "the untargeted offers must come first and the targeted ones last, at least one of each."
             raise InputError(f"{problem} Reorder them, or change `targeted`.", "offers")
-        if self.offers[0].cap is not None:
-            problem = "the first offer goes to all who are refused another. Move the cap to a later offer."
-            raise InputError(problem, f"offers.{self.names[0]}.cap")
+        for key, words in (("cap", "the cap"), ("at_most", "`at_most`")):
+            if getattr(self.offers[0], key) is not None:
+                problem = f"the first offer goes to all who are refused another. Move {words} to a later offer."
+                raise InputError(problem, f"offers.{self.names[0]}.{key}")
 
     def __len__(self) -> int:
         return len(self.offers)
@@ -201,6 +239,16 @@ class Menu:
     def caps(self) -> dict[int, float]:
         """The caps that can bind, by offer."""
         return {n: o.cap for n, o in enumerate(self.offers) if o.cap is not None and o.cap < 1}
+
+    @cached_property
+    def send_limits(self) -> dict[int, SendLimit]:
+        """Each `at_most`, by offer."""
+        return {n: offer.at_most for n, offer in enumerate(self.offers) if isinstance(offer.at_most, SendLimit)}
+
+    @cached_property
+    def binding_send_limits(self) -> dict[int, SendLimit]:
+        """Those that can bind in a run, which sends one offer in each period. A log may show more."""
+        return {offer: limit for offer, limit in self.send_limits.items() if limit.sends < limit.periods}
 
     @property
     def costs(self) -> tuple[tuple[Distribution, ...], ...]:

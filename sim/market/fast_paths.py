@@ -59,7 +59,10 @@ class FastPaths:
     @property
     def unknown_to_solvers(self) -> list[str]:
         """In words: the mechanisms that no bound allows for. Bounds know caps, and say that they leave scares aside."""
-        return [f"the mechanism “{one.name_in_results}”" for one in self.setting.mechanisms]
+        found = [f"the mechanism “{one.name_in_results}”" for one in self.setting.mechanisms]
+        if self.setting.population.menu.binding_send_limits:
+            found.append("an offer's “at_most”")
+        return found
 
     @property
     def unknown_to_exact_costs(self) -> list[str]:

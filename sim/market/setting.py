@@ -15,7 +15,7 @@ from sim.mechanisms.scares import Scare
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a run's costs depend on, but the policy. `mechanisms` are those beyond its scares and caps."""
+    """All that a run's costs depend on, but the policy. `mechanisms` are those beyond its scares and offers."""
 
     population: Population
     horizon: Horizon

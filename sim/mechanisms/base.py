@@ -12,7 +12,7 @@ class Mechanism(Extension):
     """One thing that happens to consumers, written on whole arrays. A subclass overrides the hooks that it needs.
 
     Each run works on a copy. A hook edits the arrays of `people` that its description names. Mechanisms take their
-    turns in the order in which they are listed, after any scare and before any cap.
+    turns in the order in which they are listed, after any scare and before any `at_most` or cap.
 
     Args:
         name: What it is called in results and in dotted keys.

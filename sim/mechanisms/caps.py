@@ -17,7 +17,7 @@ _SAMPLE_STEP = 47
 
 
 class Caps(Mechanism):
-    """Keeps the offers' caps. It is the last to restrict, so that no other mechanism can break one."""
+    """Keeps the offers' caps."""
 
     def restrict(self, people: People) -> None:
         enforce([block.retailer for block in people.blocks], [block.offer for block in people.blocks], people.period)

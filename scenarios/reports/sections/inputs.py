@@ -83,6 +83,7 @@ def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str
     rows = [[offer.name, *map(_words, offer.costs)] for offer in menu.offers]
     extras = {
         "cap": ["" if offer.cap is None else percent(offer.cap) for offer in menu.offers],
+        "at most, for each person": [str(offer.at_most or "") for offer in menu.offers],
         "hidden cost, by state": [
             _words(offer.hidden_cost) if np.any(offer.hidden_cost) else "" for offer in menu.offers
         ],
