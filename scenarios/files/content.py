@@ -2,8 +2,11 @@
 
 import itertools
 import os
+import signal
+import tempfile
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -58,17 +61,66 @@ def create(path: Path, content: bytes) -> None:
         raise unwritable(path, error) from None
 
 
+def _missing_folders(folder: Path) -> list[Path]:
+    """Those that would have to be made for `folder`, the innermost first."""
+    return list(itertools.takewhile(lambda one: not os.path.lexists(one), [folder, *folder.parents]))
+
+
+def check_writable(path: Path) -> None:
+    """Refuse, before any work, a file that could not be made. Only a try tells, as permissions may mislead."""
+    missing = _missing_folders(path.parent)
+    try:
+        tempfile.TemporaryFile(dir=(missing[-1] if missing else path).parent).close()
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
+@contextmanager
+def making_folder(folder: Path) -> Iterator[None]:
+    """Makes it and its parents. After a failure, those that it made are removed again if they are empty."""
+    missing = _missing_folders(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        yield
+    except BaseException:
+        for made in missing:
+            with suppress(OSError):
+                made.rmdir()
+        raise
+
+
+@contextmanager
+def unwinding_on_sigterm() -> Iterator[None]:
+    """SIGTERM ends a process on the spot. In here it raises SystemExit, so that files can be cleared up first."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+
+    def stop(number: int, _: object) -> None:
+        raise SystemExit(128 + number)  # as a shell reports a process that the signal ended
+
+    signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file to write, which takes the place of `path` once it is whole. A reader never sees a part."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
+    with unwinding_on_sigterm():
+        try:
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(path)
+        except OSError as error:  # it names the hidden file, or none
+            raise (error if error.errno is None else OSError(error.errno, error.strerror, str(path))) from None
+        finally:
+            with suppress(OSError):
+                partial.unlink()
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -6,13 +6,13 @@ import logging
 import os
 import shutil
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from scenarios.files.content import unused_name, user_path, write_atomically
+from scenarios.files.content import making_folder, unused_name, unwinding_on_sigterm, user_path, write_atomically
 from sim.errors import InputError
 
 log = logging.getLogger("couponsim")
@@ -32,24 +32,36 @@ class Folder:
         self.work = self.path / WORK
         self.staging = self.work / "staging"
         self._record = self.work / f"written-by-{command}.json"
-        self._lock = FileLock(self.work / "lock", timeout=0)
 
     def __enter__(self) -> Self:
         self._refuse_clashes(self._expected)
-        try:
-            self.work.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
-            raise self._refusal("another run is writing here. Wait for it, or") from None
-        except OSError as error:
-            raise self._refusal(f"results cannot be written here ({error.strerror}). Mend that, or") from None
-        shutil.rmtree(self.staging, ignore_errors=True)
-        self.staging.mkdir()
+        with contextlib.ExitStack() as undo:
+            try:
+                undo.enter_context(making_folder(self.work))
+                undo.enter_context(self._locked())
+            except Timeout:
+                raise self._refusal("another run is writing here. Wait for it, or") from None
+            except OSError as error:
+                raise self._refusal(f"results cannot be written here ({error.strerror}). Mend that, or") from None
+            shutil.rmtree(self.staging, ignore_errors=True)
+            self.staging.mkdir()
+            undo.callback(shutil.rmtree, self.staging, ignore_errors=True)
+            self._undo = undo.pop_all()
         return self
 
-    def __exit__(self, *failure: object) -> None:
-        shutil.rmtree(self.staging, ignore_errors=True)
-        self._lock.release()
+    def __exit__(self, *failure: Any) -> None:
+        self._undo.__exit__(*failure)
+
+    @contextlib.contextmanager
+    def _locked(self) -> Iterator[None]:
+        lock_file = self.work / "lock"
+        with FileLock(lock_file, timeout=0):
+            try:
+                yield
+            finally:
+                with contextlib.suppress(OSError):
+                    if list(self.work.iterdir()) == [lock_file]:  # nothing came of it, so the folder may go too
+                        lock_file.unlink()
 
     def _refusal(self, problem: str) -> InputError:
         return InputError(f"{problem} choose another folder with --out.", source=str(self.path))
@@ -71,16 +83,33 @@ class Folder:
             if in_the_way or (os.path.lexists(target) and (name not in ours or target.is_dir())):
                 raise self._refusal(f"{name} is there, and `{self._command}` did not write it. Move it, or")
 
-    def publish(self) -> None:
-        """Put the staged files in place of those that this command wrote before. None that was edited is lost."""
+    def publish(self, approve: Callable[[], None] = lambda: None, edits_carried: Collection[str] = ()) -> None:
+        """Put the staged files in place of those that this command wrote before. None that was edited is lost.
+
+        `approve` is called after any warning and before any change, and may raise. The files in `edits_carried` have
+        their edits in the new ones too, and so need no warning.
+        """
         staged = [path for path in sorted(self.staging.rglob("*")) if path.is_file()]
         new = {path.relative_to(self.staging).as_posix(): _checksum(path) for path in staged}
         self._refuse_clashes(new)
         old = self._written_before()
         edited = {name for name, mark in old.items() if self._is_edited(self.path / name, mark, new.get(name))}
-        write_atomically(self._record, json.dumps(new | old | dict.fromkeys(edited, "edited")).encode())
-        displaced, moves = self.staging / WORK, list[tuple[Path, Path]]()
-        kept = {name: unused_name(self.path / name, "edited") for name in edited & new.keys()}
+        kept = {name: unused_name(self.path / name, "edited") for name in sorted(edited & new.keys())}
+        for name in sorted(kept.keys() - set(edits_carried)):
+            log.warning("%s has been edited, and a new one lacks those changes.", name)
+        approve()
+        with unwinding_on_sigterm():
+            write_atomically(self._record, json.dumps(new | old | dict.fromkeys(edited, "edited")).encode())
+            self._move_into_place(new, old, edited, kept)
+            write_atomically(self._record, json.dumps(new).encode())
+        for name, path in kept.items():
+            log.info("A new %s has taken the edited one's place, and yours is now %s.", name, path)
+
+    def _move_into_place(
+        self, new: dict[str, str], old: dict[str, Any], edited: set[str], kept: dict[str, Path]
+    ) -> None:
+        displaced = self.staging / WORK
+        moves: list[tuple[Path, Path]] = []
         displaced.mkdir()
         try:
             for number, name in enumerate(old | new):
@@ -95,9 +124,6 @@ class Folder:
                 with contextlib.suppress(OSError):
                     moved.replace(origin)
             raise
-        write_atomically(self._record, json.dumps(new).encode())
-        for name, path in kept.items():
-            log.warning("%s had been edited. A new one has taken its place, and yours is now %s.", name, path)
 
     def _is_edited(self, path: Path, recorded: Any, coming: str | None) -> bool:
         if not path.is_file():

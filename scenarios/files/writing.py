@@ -1,16 +1,19 @@
-"""A table for the user to take away, as CSV, xlsx or Parquet. Its texts stay exactly as they are, and never run."""
+"""A table for the user to take away, as CSV, xlsx or Parquet. Its texts never run, and change only with a warning."""
 
 import itertools
 import logging
-from collections.abc import Iterable, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from scenarios.files.content import replacing, unused_name, unwritable, user_path
+from scenarios.files.content import check_writable, making_folder, replacing, unused_name, unwritable, user_path
 from scenarios.files.headings import ColumnSearch
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import Origin, read_table
@@ -21,6 +24,11 @@ from sim.errors import InputError, shown
 log = logging.getLogger("couponsim")
 
 _ROWS_IN_A_SHEET = 2**20 - 1
+_CHARACTERS_IN_A_CELL = 2**15 - 1
+# XML cannot hold these, or reads them back as others.
+_NOT_FOR_A_SHEET = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
+
+Changed = defaultdict[str, set[str]]  # by column: the texts that a file does not hold as they are
 
 
 def check_target(path: Path, kind: str, headings: Sequence[str], inputs: Iterable[Origin]) -> None:
@@ -37,6 +45,7 @@ def check_target(path: Path, kind: str, headings: Sequence[str], inputs: Iterabl
         raise unwritable(path, error) from None
     if any(map(path.resolve().is_relative_to, given)):
         raise InputError("it is, or would be, among the files that are read. Give another name.", source=str(path))
+    check_writable(path)
 
 
 def _starts_with(path: Path, headings: Sequence[str]) -> bool:
@@ -44,32 +53,55 @@ def _starts_with(path: Path, headings: Sequence[str]) -> bool:
         return file.readline(1000).startswith(",".join(headings).encode())
 
 
-def write_table(parts: Iterable[Any], path: Path, *, keeps_earlier: bool = False) -> None:
-    """`parts` are Arrow tables, at least one. Each has a column `customer`, and no customer is in two.
+def write_table(
+    parts: Iterable[Any], path: Path, *, keeps_earlier: bool = False, approve: Callable[[], None] = lambda: None
+) -> None:
+    """`parts` are Arrow tables, at least one.
 
-    With `keeps_earlier`, a file that is there gets another name.
+    With `keeps_earlier`, a file that is there gets another name. `approve` is called after any warning and before the
+    file is put in place, and may raise.
     """
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise unwritable(path, error) from None
-    with replacing(path) as file:
-        {".csv": _write_csv, ".xlsx": _write_sheet, ".parquet": _write_parquet}[path.suffix.lower()](parts, file)
+    write = {".csv": _write_csv, ".xlsx": _write_sheet, ".parquet": _write_parquet}[path.suffix.lower()]
+    with making_folder(path.parent), replacing(path) as file:
+        write(parts, file)
+        file.flush()  # a full disk must show before an earlier file is moved
+        approve()
         if keeps_earlier and path.exists():
             log.info("%s was there already, and is now %s.", path.name, path.replace(unused_name(path, "previous")))
 
 
-def _write_csv(parts: Iterable[Any], file: BinaryIO) -> None:
-    writer, changed = CsvWriter(file), 0
+def _warn_of(changed: Changed, what_happens: str) -> None:
+    for column, texts in changed.items():
+        if texts:
+            which = counted(len(texts), "identifier" if column == "customer" else "text")
+            log.warning("%s in the column %s, such as %s, %s", which, shown(column), shown(min(texts)), what_happens)
+
+
+def _with_plain_texts(parts: Iterable[Any]) -> Iterator[Any]:
+    """A column of categories is text too."""
     for part in parts:
-        changed += pc.sum(is_formula(pc.unique(part["customer"]))).as_py() or 0
+        columns = [one.cast(one.type.value_type) if pa.types.is_dictionary(one.type) else one for one in part.columns]
+        yield pa.table(columns, names=part.column_names)
+
+
+def _formulas_among(texts: Any) -> set[str]:
+    return set(texts.filter(is_formula(texts)).to_pylist())
+
+
+def _write_csv(parts: Iterable[Any], file: BinaryIO) -> None:
+    writer = CsvWriter(file)
+    changed: Changed = defaultdict(set)
+    for part in _with_plain_texts(parts):
+        for heading, column in zip(part.column_names, part.columns, strict=True):
+            changed[heading] |= _formulas_among(pa.array([heading]))
+            if column.type in (pa.string(), pa.large_string()):
+                changed[heading] |= _formulas_among(pc.unique(column))
         writer.write(part)
-    if changed:
-        log.warning(
-            "%s would run as a formula in a spreadsheet, and so start with an apostrophe in the CSV file. "
-            "To keep them exactly, write .xlsx or .parquet.",
-            counted(changed, "identifier"),
-        )
+    _warn_of(
+        changed,
+        "would run as a formula in a spreadsheet, so the CSV file has an apostrophe in front. "
+        "To keep the text exactly, write .xlsx or .parquet.",
+    )
 
 
 def _write_parquet(parts: Iterable[Any], file: BinaryIO) -> None:
@@ -91,11 +123,25 @@ def _write_sheet(parts: Iterable[Any], file: BinaryIO) -> None:
     book = Workbook(write_only=True)
     sheet = book.create_sheet("send list" if "reason" in tables[0].column_names else "log")
 
-    def as_text(text: str) -> object:
-        cell = WriteOnlyCell(sheet, printable(text))
+    changed: Changed = defaultdict(set)
+
+    def as_cell(heading: str, value: object) -> object:
+        if not isinstance(value, str):
+            return value
+        text = _NOT_FOR_A_SHEET.sub(lambda found: printable(found[0]), value)[:_CHARACTERS_IN_A_CELL]
+        if text != value:
+            changed[heading].add(value)
+        cell = WriteOnlyCell(sheet, text)
         cell.data_type = "s"
         return cell
 
-    for row in itertools.chain([tables[0].column_names], (row.values() for part in tables for row in part.to_pylist())):
-        sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
+    sheet.append([as_cell(heading, heading) for heading in tables[0].column_names])
+    for part in tables:
+        for row in part.to_pylist():
+            sheet.append([as_cell(heading, value) for heading, value in row.items()])
     book.save(file)
+    _warn_of(
+        changed,
+        "cannot stand in a sheet, so control characters are spelt out and long texts cut short. "
+        "To keep the text exactly, write .parquet.",
+    )
