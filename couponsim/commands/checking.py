@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from couponsim.commands.log_arguments import reads_a_log
+from couponsim.commands.strictness import strictness
 from couponsim.retail.logs import reading as logs
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.summary import accounts, as_tables, summary
@@ -42,6 +43,7 @@ def check(
     log: Origins,
     *,
     out: str | Path | None = None,
+    strict: bool = False,
     purchases: Origins | None = None,
     progress: bool = False,
     **how_to_read: Any,
@@ -50,6 +52,7 @@ def check(
 
     Args:
         out: A .csv, .xlsx or .parquet file to write the log to, as it was read.
+        strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
         The `summary` by topic, any `warnings`, and the `table` with a row for each customer and period.
@@ -61,10 +64,11 @@ def check(
     if out is not None:
         inputs = [*as_origins(log), *as_origins(purchases), *options.exclude, *options.audience]
         check_target(user_path(out), "a log that `check` wrote", ["customer", "period", "offer"], inputs)
-    with meter.progress("Reading", logs.STEPS, show=progress) as advance:
-        read = logs.read_log(log, purchases, options, advance=advance, keeps_unmailed=True)
-    read.notes.publish(notices=False)
-    if out is not None:
-        # An earlier output cannot be told from a log of the user's own with the same headings.
-        write_table(as_tables(read), user_path(out), keeps_earlier=True)
+    with strictness(is_strict=strict) as watch:
+        with meter.progress("Reading", logs.STEPS, show=progress) as advance:
+            read = logs.read_log(log, purchases, options, advance=advance, keeps_unmailed=True)
+        read.notes.publish(notices=False)
+        if out is not None:
+            # An earlier output cannot be told from a log of the user's own with the same headings.
+            write_table(as_tables(read), user_path(out), keeps_earlier=True, approve=watch.stop_if_warned)
     return Check(summary(read), read.notes.warnings, read)

@@ -1,6 +1,7 @@
 """`fit`: from an offer log to a scenario, with a verdict on whether the log supports it."""
 
 import json
+import logging
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -12,13 +13,16 @@ import pandas as pd
 
 from couponsim.commands.log_arguments import reads_a_log
 from couponsim.commands.reported import Reported
+from couponsim.commands.strictness import strictness
 from couponsim.retail.fitting import calibrate
 from couponsim.retail.logs import panels
 from couponsim.retail.logs import reading as logs
 from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.trials import carrying
 from scenarios import progress as meter
 from scenarios.files.folder import Folder
 from scenarios.files.reader import Origins, as_origins
+from scenarios.inputs.scenario import Source
 from scenarios.inputs.writing import to_toml
 from scenarios.wording import Grid, amount, decimals, span
 from sim.consumers.offers import check_margin
@@ -29,6 +33,8 @@ from sim.notebook import cell_html
 if TYPE_CHECKING:
     from couponsim.retail.findings.findings import Findings
     from scenarios.reports.page import Report
+
+notices = logging.getLogger("couponsim")
 
 MOST_STATES = 6
 _CHAINS = {"auto": None, "same": False, "by-offer": True}
@@ -87,6 +93,8 @@ def fit(
     values: Mapping[str, float] | None = None,
     margin: float = 1,
     price: Mapping[str, float] | None = None,
+    trial: Source | None = None,
+    strict: bool = False,
     purchases: Origins | None = None,
     progress: bool = False,
     **how_to_read: Any,
@@ -101,6 +109,8 @@ def fit(
         values: What each response costs, as in {"click": -5}.
         margin: The share of spend that is profit.
         price: What it costs to send each named offer once, as in {"targeted": 0.35}.
+        trial: An earlier scenario, whose `trial` and `seed` the new one keeps. By default it is the one in `out`.
+        strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
         The `verdict`, `answer`, `findings`, `saving` and `parameters`, and the `scenario` to give to `run` and
@@ -115,7 +125,9 @@ def fit(
     check_margin(margin, "--margin")
     Horizon.of_run(check_discount(discount))
     options = LogOptions.of(**how_to_read)
-    with meter.progress("Fitting", logs.STEPS + calibrate.STEPS + 2, show=progress) as advance:
+    steps = logs.STEPS + calibrate.STEPS + 2
+    with strictness(is_strict=strict) as watch, meter.progress("Fitting", steps, show=progress) as advance:
+        carried = {} if trial is None else carrying.trial_of(trial)
         read = logs.read_log(log, purchases, options, advance=advance)
         try:
             prepared = panels.prepare(read, values or {})
@@ -123,12 +135,15 @@ def fit(
         finally:  # the notes may well explain a refusal
             read.notes.publish()
         del read
+        watch.stop_if_warned()  # so as not to fit in vain
 
         from couponsim.retail.findings.findings import Findings
         from couponsim.retail.findings.fitted import Fitted
 
         files = ["scenario.toml", "fit.json", "report.html"]
         with nullcontext() if out is None else Folder(out, "fit", files) as folder:
+            if folder is not None and trial is None:
+                carried = carrying.trial_of_earlier_fit(folder.path / "scenario.toml")
             calibration = calibrate.calibrate(
                 prepared.panel, prepared.kind, states, _CHAINS[chains], prepared.costs, advance
             )
@@ -136,10 +151,15 @@ def fit(
             name = "the log" if isinstance(first, pd.DataFrame) else Path(first).name
             findings = Findings(name, Fitted(prepared, calibration, margin, prices), discount)
             record = findings.record()
+            record["scenario"] |= carried
             advance(1)
+            for notice in findings.notices:
+                notices.info("%s", notice)
+            watch.stop_if_warned(findings.warnings)
             if folder is not None:
                 _write(findings, record, folder.staging)
-                folder.publish()
+                is_whole = carrying.loses_no_edit(folder.path / "scenario.toml", folder.path / "fit.json", carried)
+                folder.publish(watch.stop_if_warned, edits_carried=["scenario.toml"] if is_whole else [])
     found = (findings.verdict, findings.answer, findings.warnings, findings.parameters)
     return Fit(*found, record["scenario"], record, _report=partial(_report, findings))
 

@@ -15,6 +15,7 @@ import pandas as pd
 from couponsim.commands.log_arguments import reads_a_log
 from couponsim.commands.recommending import usual_options
 from couponsim.commands.reported import Reported
+from couponsim.commands.strictness import strictness
 from couponsim.retail.logs import reading as logs
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.trials.measurement import Measurement
@@ -54,6 +55,7 @@ def measure(
     out: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
     values: Mapping[str, float] | None = None,
+    strict: bool = False,
     purchases: Origins | None = None,
     progress: bool = False,
     **how_to_read: Any,
@@ -66,6 +68,7 @@ def measure(
         out: A folder for measure.json and report.html.
         settings: Dotted keys and their new values, as `--set` gives them.
         values: What each response costs, where the scenario does not remember that.
+        strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
         The `answer` in words, the `saving` with its interval, any `warnings`, and the saving `over_time`.
@@ -73,28 +76,32 @@ def measure(
     Example:
         >>> couponsim.measure("fitted/scenario.toml", "log.csv", since="2025-10-13")  # doctest: +SKIP
     """
-    checked = Scenario.unswept(scenario, settings)
-    keys = checked.keys()
-    with checked.at(0):
-        menu, usual = checked.population(keys).menu, usual_options(keys)
-        if not keys.trial.holdout:
-            hint = "Give the share with which the send lists were made, as in --set trial.holdout=0.1."
-            raise InputError(f"the scenario holds nobody out, so there is nothing to compare. {hint}", "trial.holdout")
-    options = LogOptions.of(**how_to_read)
-    with meter.progress("Measuring", logs.STEPS + 1, show=progress) as advance:
-        read = logs.read_log(log, purchases, options, usual, menu, advance, keeps_unmailed=True)
-        read.notes.publish()
-        measured = Measurement(read, keys, menu, _first_period(since, read), values or {})
-        record = measured.record()
-        report = partial(_report, measured, record, checked.name)
-        with nullcontext() if out is None else Folder(out, "measure", ["measure.json", "report.html"]) as folder:
-            if folder is not None:
-                text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
-                (folder.staging / "measure.json").write_text(text, encoding="utf-8")
-                report().write(folder.staging)
-                folder.publish()
-    for warning in measured.warnings:
-        notices.warning("%s", warning)
+    with strictness(is_strict=strict) as watch:
+        checked = Scenario.unswept(scenario, settings)
+        keys = checked.keys()
+        with checked.at(0):
+            menu, usual = checked.population(keys).menu, usual_options(keys)
+            if not keys.trial.holdout:
+                hint = "Give the share with which the send lists were made, as in --set trial.holdout=0.1."
+                raise InputError(
+                    f"the scenario holds nobody out, so there is nothing to compare. {hint}", "trial.holdout"
+                )
+        options = LogOptions.of(**how_to_read)
+        with meter.progress("Measuring", logs.STEPS + 1, show=progress) as advance:
+            read = logs.read_log(log, purchases, options, usual, menu, advance, keeps_unmailed=True)
+            read.notes.publish()
+            measured = Measurement(read, keys, menu, _first_period(since, read), values or {})
+            record = measured.record()
+            for warning in measured.warnings:
+                notices.warning("%s", warning)
+            watch.stop_if_warned()
+            report = partial(_report, measured, record, checked.name)
+            with nullcontext() if out is None else Folder(out, "measure", ["measure.json", "report.html"]) as folder:
+                if folder is not None:
+                    text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+                    (folder.staging / "measure.json").write_text(text, encoding="utf-8")
+                    report().write(folder.staging)
+                    folder.publish(watch.stop_if_warned)
     return Measured(measured.answer, record["saving"], record["warnings"], measured.over_time, record, _report=report)
 
 

@@ -96,6 +96,10 @@ class Findings:
     def warnings(self) -> list[str]:
         return self.fitted.prepared.notes.warnings + fit_wording.warnings(self.fitted)
 
+    @property
+    def notices(self) -> list[str]:
+        return fit_wording.notices(self.fitted)
+
     @cached_property
     def parameters(self) -> pd.DataFrame:
         return parameter_table(self.fitted)
@@ -117,7 +121,7 @@ class Findings:
             "values": None
             if prepared.costs is None
             else dict(zip(prepared.responses, prepared.costs.tolist(), strict=True)),
-            "warnings": fit_wording.warnings(self.fitted),
+            "warnings": fit_wording.warnings(self.fitted) + self.notices,
         }
         return {
             "name": f"Fitted to {self.name}"[:200],

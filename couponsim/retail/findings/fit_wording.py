@@ -122,14 +122,20 @@ def warnings(fitted: Fitted) -> list[str]:
             "EM did not converge: the fit was still improving when it was stopped. The parameters and their intervals "
             "may be off. A longer log, or fewer --states, usually helps."
         )
-    if (_stays_inactive(fitted) > _LEAVING).any() and calibration.verdict.is_supported:
+    if prepared.costs_are_guessed and prepared.costs is not None:
+        guessed = listed([f"“{name}” {cost:g}" for name, cost in zip(prepared.responses, prepared.costs, strict=True)])
+        found.append(f"The responses' costs are guessed from their names: {guessed}. Give real ones with --value.")
+    return found
+
+
+def notices(fitted: Fitted) -> list[str]:
+    """Those that are as true of a clean log, and that nobody can mend."""
+    found = []
+    if (_stays_inactive(fitted) > _LEAVING).any() and fitted.calibration.verdict.is_supported:
         found.append(
             "The model takes customers to leave whatever they are sent. If unwelcome offers drive some away, the "
             "saving is smaller than stated. A hold-out would show that."
         )
-    if prepared.costs_are_guessed and prepared.costs is not None:
-        guessed = listed([f"“{name}” {cost:g}" for name, cost in zip(prepared.responses, prepared.costs, strict=True)])
-        found.append(f"The responses' costs are guessed from their names: {guessed}. Give real ones with --value.")
-    if refunds := prepared.refunds:
+    if refunds := fitted.prepared.refunds:
         found.append(f"Refunds exceed spend in {refunds:,} customer-periods. Those count as periods with no spend.")
     return found

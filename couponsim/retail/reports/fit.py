@@ -35,7 +35,7 @@ _PARTS = {
 def report_of(findings: Findings) -> Report:
     sections = [make(findings) for make in (_found, _evidence, _parameters, _against_data, _saving)]
     sections += [trial_size.section(findings.trial_size), _log(findings)]
-    return Report(f"What {findings.name} shows", findings.answer, sections, findings.warnings)
+    return Report(f"What {findings.name} shows", findings.answer, sections, findings.warnings + findings.notices)
 
 
 def _found(findings: Findings) -> Section:
