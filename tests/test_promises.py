@@ -125,7 +125,8 @@ def test_a_format_1_result_folder_opens_whole_and_repeats(release, further):
 def test_a_fitted_model_gives_the_send_list_that_it_gave_and_may_replace_it(release, tmp_path):
     sent = shutil.copy(release / "send.csv", tmp_path)
     scenarios.recommend(release / "fitted.toml", STORED / "log.csv", out=sent)
-    pd.testing.assert_frame_equal(pd.read_csv(release / "send.csv"), pd.read_csv(sent), rtol=1e-5, atol=1e-7)
+    then, now = (pd.read_csv(path).assign(reason="its wording may change") for path in (release / "send.csv", sent))
+    pd.testing.assert_frame_equal(then, now, rtol=1e-5, atol=1e-7)
 
 
 def test_a_format_1_scenario_runs_as_it_did():

@@ -162,6 +162,13 @@ def fit(fitted: "Fit", folder: Path) -> None:
     say(f"Report: {folder / 'report.html'}")
 
 
+def explanation(offers: "pd.DataFrame", *, is_last: bool) -> None:
+    for line in offers.attrs["explanation"].split("\n"):
+        say(line)
+    if not is_last:
+        say()
+
+
 def send_list(offers: "pd.DataFrame", path: Path) -> None:
     say(f"Offers for {offers.attrs['period']}, by policy “{offers.attrs['policy']}”")
     say()

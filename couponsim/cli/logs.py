@@ -10,6 +10,7 @@ from couponsim.cli.options import Plugins, ScenarioName, Settings, parsed
 from couponsim.cli.reading import Log, with_reading_flags
 
 Values = Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")]
+Strict = Annotated[bool, typer.Option("--strict", help="Stop at any warning, with exit code 2 and nothing written.")]
 
 
 def _name(log: list[Path]) -> str:
@@ -23,12 +24,13 @@ def check(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the log as it was read. Or .xlsx or .parquet.")
     ] = None,
+    strict: Strict = False,
     **reading: Any,
 ) -> None:
     """Show how an offer log is read, and anything suspect in it."""
     import scenarios
 
-    display.check(scenarios.check(log, out=out, progress=True, **reading), out)
+    display.check(scenarios.check(log, out=out, strict=strict, progress=True, **reading), out)
 
 
 @with_reading_flags
@@ -41,6 +43,10 @@ def fit(
     value: Values = None,
     margin: Annotated[float, typer.Option(metavar="SHARE", help="The share of spend that is profit.")] = 1,
     price: Annotated[list[str] | None, typer.Option(metavar="OFFER=AMOUNT", help="What it costs to send one.")] = None,
+    trial: Annotated[
+        str | None, typer.Option(metavar="SCENARIO", help="Keep its trial and seed. Default: the scenario in --out.")
+    ] = None,
+    strict: Strict = False,
     **reading: Any,
 ) -> None:
     """Fit a scenario to an offer log, and judge whether the log supports it."""
@@ -56,6 +62,8 @@ def fit(
         values=values,
         margin=margin,
         price=parsed(price, "--price"),
+        trial=trial,
+        strict=strict,
         progress=True,
         **reading,
     )
@@ -76,14 +84,19 @@ def recommend(
     keep: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="A column of the audience to carry onto the list.")
     ] = None,
+    explain: Annotated[
+        str | None, typer.Option(metavar="CUSTOMER", help="Show their history and decision. Writes only with --out.")
+    ] = None,
     settings: Settings = None,
     plugins: Plugins = None,
+    strict: Strict = False,
     **reading: Any,
 ) -> None:
     """Write the next send list, from a scenario and an offer log."""
     import scenarios
 
-    out = out or Path("outputs", f"{_name(log)}-send.csv")
+    if out is None and explain is None:
+        out = Path("outputs", f"{_name(log)}-send.csv")
     table = scenarios.recommend(
         scenario,
         log,
@@ -91,12 +104,17 @@ def recommend(
         policy=policy,
         at=at,
         keep=keep or (),
+        explain=explain,
+        strict=strict,
         settings=parsed(settings),
         plugins=plugins or (),
         progress=True,
         **reading,
     )
-    display.send_list(table, out)
+    if explain is not None:
+        display.explanation(table, is_last=out is None)
+    if out is not None:
+        display.send_list(table, out)
 
 
 @with_reading_flags
@@ -107,6 +125,7 @@ def measure(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/LOG-measure.")] = None,
     settings: Settings = None,
     value: Values = None,
+    strict: Strict = False,
     **reading: Any,
 ) -> None:
     """Measure what the offers earned, against the scenario's hold-out."""
@@ -114,6 +133,14 @@ def measure(
 
     out, values = out or Path("outputs", f"{_name(log)}-measure"), parsed(value, "--value")
     measured = scenarios.measure(
-        scenario, log, since=since, out=out, settings=parsed(settings), values=values, progress=True, **reading
+        scenario,
+        log,
+        since=since,
+        out=out,
+        settings=parsed(settings),
+        values=values,
+        strict=strict,
+        progress=True,
+        **reading,
     )
     display.measurement(measured, out)

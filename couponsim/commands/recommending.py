@@ -1,27 +1,28 @@
 """`recommend`: from a scenario and an offer log to the next send list."""
 
-import copy
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from couponsim.commands.log_arguments import reads_a_log
+from couponsim.commands.strictness import strictness
 from couponsim.retail.logs import reading as logs
-from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.send_lists import matching, trial
+from couponsim.retail.send_lists import matching, timing, trial
+from couponsim.retail.send_lists.decision import Decision, Rules, decide
+from couponsim.retail.send_lists.explanation import Explanation
+from couponsim.retail.send_lists.held_out import warn_of_a_broken_holdout
 from couponsim.retail.send_lists.history import history
+from couponsim.retail.send_lists.reasons import Reasons
+from couponsim.retail.send_lists.recent_sends import recent_sends
 from couponsim.retail.send_lists.replay import Replay
 from couponsim.retail.send_lists.send_list import HEADINGS, send_list
-from policies.catalogue.belief import BeliefPolicy
-from policies.catalogue.optimal import Optimal
-from policies.catalogue.planner import Planner
+from couponsim.retail.send_lists.violation_limit import ViolationLimit
 from scenarios import progress as meter
 from scenarios.files.content import user_path
 from scenarios.files.options import as_list
@@ -30,19 +31,13 @@ from scenarios.files.writing import check_target, write_table
 from scenarios.inputs import entries
 from scenarios.inputs.plugins import POLICY, Plugin
 from scenarios.inputs.scenario import Scenario, Source
-from scenarios.inputs.schema import ScenarioKeys
-from scenarios.wording import violation_rate
-from sim import limits
-from sim.consumers.offers import Menu
+from scenarios.inputs.schema import FitKeys, ScenarioKeys
+from scenarios.wording import counted
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
-from sim.horizon import Horizon
 from sim.market.fast_paths import warn_of_copies
-from sim.market.violation_limit import within_violation_limit
 from sim.retailer.guard import call_policy
-from sim.retailer.model import KNOWS, RetailerModel
 from sim.retailer.policy import Policy
-from sim.retailer.promises import declares
 
 notices = logging.getLogger("couponsim")
 
@@ -58,6 +53,8 @@ def recommend(
     settings: Mapping[str, Any] | None = None,
     plugins: Iterable[Plugin] = (),
     keep: str | Sequence[str] = (),
+    explain: str | int | None = None,
+    strict: bool = False,
     purchases: Origins | None = None,
     progress: bool = False,
     **how_to_read: Any,
@@ -73,6 +70,8 @@ def recommend(
         settings: Dotted keys and their new values, as `--set` gives them.
         keep: Columns of the `audience` to carry onto the list, such as the mailer's own identifier.
         plugins: Classes of your own, or Python files that define them, for the scenario to name.
+        explain: A customer. The list's `attrs["explanation"]` then has their history, belief and decision as text.
+        strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
         A row for each `customer`, with `p_alerted`, `offer` and `reason`. A scenario with kinds, margins, prices or a
@@ -83,54 +82,57 @@ def recommend(
         >>> couponsim.recommend("paper-figure-3", log).offer.tolist()
         ['targeted', 'generic']
     """
-    checked = Scenario.unswept(scenario, settings, plugins)
-    experiment = checked.experiment()
-    keys = checked.keys()
-    with checked.at(0):
-        chosen = _policy(checked, experiment, policy)
-        _check_mechanisms(experiment)
-        usual = usual_options(keys)
-    options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
-    if out is not None:
-        inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
-        inputs += options.audience or usual.audience
-        check_target(user_path(out), "a send list", HEADINGS, inputs)
-    for caution in keys.fit.cautions if keys.fit else ():
-        notices.warning(caution)
-    with meter.progress("Reading", logs.STEPS + 1, show=progress) as advance:
-        read = logs.read_log(log, purchases, options, usual, experiment.population.menu, advance)
-        read.notes.publish()
-        past = history(read, experiment.population.menu, keys)
-        calendar = read.calendar
-        now = _now(at, read)
+    with strictness(is_strict=strict) as watch:
+        checked = Scenario.unswept(scenario, settings, plugins)
+        experiment = checked.experiment()
+        menu = experiment.population.menu
+        keys = checked.keys()
         with checked.at(0):
-            model = chosen.model_of(experiment.population, _horizon(chosen, experiment, calendar, now))
-            warn_of_copies(chosen, model)
-        model, in_log = matching.model_of_log(read, model)
-    audience = read.permissions.audience
-    del read
-    limit = chosen.violation_limit if isinstance(chosen, Planner) else None
-    with checked.at(0), located(f"policies.{chosen.label}"):
-        chosen = _within_violation_limit(chosen, experiment, model)
-    replay = Replay(model, in_log, past, experiment.events, now)
-    is_split = replay.wants_splitting and declares(chosen, "blockwise")
-    if replay.prices_weigh_unequally and isinstance(chosen, BeliefPolicy) and not is_split:
-        notices.warning(
-            "The policy %s weighs an offer's price as if every customer spent the average. If each customer's offer "
-            "depends on that customer alone, give its class blockwise = True.",
-            shown(chosen.label),
-        )
-    lots = trial.Lots(keys.trial, keys.seed, calendar.label(now)) if keys.trial.is_on else None
-    with meter.progress("Recommending", in_log.size, show=progress) as advance:
-        table = send_list(replay, chosen, lots, advance, is_split=is_split, is_detailed=_is_detailed(keys, experiment))
-    if limit is not None and len(table):
-        _compare_with_limit(table, experiment.population.menu, limit)
-    table = table.sort_values("customer", ignore_index=True)
-    if audience is not None:
-        table = table.assign(**audience.columns_for(table.customer.to_numpy()))
-    table.attrs = {"period": calendar.name(now), "policy": chosen.label}
-    if out is not None:
-        write_table([pa.Table.from_pandas(table, preserve_index=False)], user_path(out))
+            chosen = _policy(checked, experiment, policy)
+            _check_mechanisms(experiment)
+            usual = usual_options(keys)
+        options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
+        if out is not None:
+            inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
+            inputs += options.audience or usual.audience
+            check_target(user_path(out), "a send list", HEADINGS, inputs)
+
+        with meter.progress("Reading", logs.STEPS + 1, show=progress) as advance:
+            read = logs.read_log(log, purchases, options, usual, menu, advance)
+            read.notes.publish()
+            calendar = read.calendar
+            now = timing.period_to_send_in(at, read)
+            with checked.at(0):
+                horizon = timing.horizon_for(chosen, experiment.horizon, calendar, now)
+                model = chosen.model_of(experiment.population, horizon)
+                warn_of_copies(chosen, model)
+            model, in_log = matching.model_of_log(read, model)
+            explanation = None if explain is None else Explanation.begin(str(explain), read, model.population, in_log)
+            limit = ViolationLimit.of(chosen, model, keys)
+            lots = trial.Lots(keys.trial, keys.seed, calendar.label(now))
+            rules = Rules(lots, recent_sends(read, in_log, menu, now), limit)
+            replay = Replay(model, in_log, history(read, menu, keys), experiment.events, now)
+        del read
+
+        if limit is not None:
+            with checked.at(0), located(f"policies.{chosen.label}"):
+                chosen = limit.priced(chosen, experiment.setting, model)
+        traced_row = explanation.row if explanation else None
+        with meter.progress("Recommending", in_log.size, show=progress) as advance:
+            is_detailed = _is_detailed(keys, experiment)
+            decision = decide(replay, chosen, rules, advance, is_detailed=is_detailed, traced_row=traced_row)
+        warn_of_a_broken_holdout(decision)
+        if keys.fit is not None:
+            _repeat_cautions(keys.fit, decision)
+
+        reasons = Reasons(decision)
+        table = send_list(decision, reasons)
+        table.attrs = {"period": calendar.name(now), "policy": chosen.label}
+        if out is not None:
+            as_arrow = pa.Table.from_pandas(table, preserve_index=False)
+            write_table([as_arrow], user_path(out), approve=watch.stop_if_warned)
+        if explanation is not None:  # only now, as Parquet would store it with the list
+            table.attrs["explanation"] = explanation.finish(decision, reasons)
     return table
 
 
@@ -147,68 +149,30 @@ def _check_mechanisms(experiment: Experiment) -> None:
         if "restrict" in mechanism.overridden_hooks():
             problem = f"{name} restricts offers, and a send list would not keep to that."
             raise InputError(
-                f"{problem} Make the rule a `cap` or a policy, and add --set 'mechanisms=[]'.", "mechanisms"
+                f"{problem} Make the rule a `cap`, an `at_most` or a policy, and add --set 'mechanisms=[]'.",
+                "mechanisms",
             )
         notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
 
 
-def _within_violation_limit(policy: Policy, experiment: Experiment, model: RetailerModel) -> Policy:
-    """The price is found on the scenario's consumers, for a policy that knows as little of them as of the log's."""
-    if not isinstance(policy, Planner) or policy.violation_limit is None:
-        return policy
-    tried = copy.copy(policy)
-    tried.knows = max(policy.knows, matching.usual_knowledge(model), key=KNOWS.index)
-    tuned = within_violation_limit(tried, experiment.setting)
-    assert isinstance(tuned, Planner)
-    limit = violation_rate(policy.violation_limit)
-    price = f"{tuned.violation_price:.4g}"
-    notices.info("A price of %s on each violation keeps their rate to %s, over a run of the scenario.", price, limit)
-    return tuned
-
-
-def _compare_with_limit(table: "pd.DataFrame", menu: Menu, limit: float) -> None:
-    """A limit is on the mean over a run. Customers with a history can be far above it for many periods."""
-    risks = np.sort(table.p_alerted[table.offer.isin(menu.names[menu.first_targeted :])].to_numpy())
-    rates = risks.cumsum() / len(table)
-    expected = f"This list's own expected rate of violations is {violation_rate(risks.sum() / len(table))}"
-    if (allowed := int(np.searchsorted(rates, limit * (1 + 1e-9), side="right"))) == risks.size:
-        notices.info("%s.", expected)
-        return
-    advice = f"target only the {allowed:,} of its {risks.size:,} targeted customers who have the lowest p_alerted"
-    advice = advice if allowed else "target nobody"
-    notices.warning("%s, which is above the limit. To keep the limit in this period too, %s.", expected, advice)
+def _repeat_cautions(fit: FitKeys, decision: Decision) -> None:
+    """They are standing facts of the scenario, which no week's export can mend. Random offers are how to find out."""
+    for caution in fit.cautions:
+        notices.info("%s", caution)
+    is_targeted = (decision.offers >= decision.menu.first_targeted) & (decision.group == trial.POLICY)
+    if is_targeted.any() and not fit.backs_a_saving:
+        notices.warning(
+            "The policy %s targets %s, though the log behind this scenario does not show that any targeting pays. "
+            "Use the policy 'lazy', or find out with trial.explore.",
+            shown(decision.policy.label),
+            counted(is_targeted.sum(), "customer"),
+        )
 
 
 def _is_detailed(keys: ScenarioKeys, experiment: Experiment) -> bool:
     """Other scenarios keep to the four columns that programs may count on."""
     has_findings = keys.fit is not None and keys.fit.findings is not None
     return has_findings or any(one.kinds for one in keys.segments) or experiment.population.menu.booking is not None
-
-
-def _now(at: str | int | None, log: logs.OfferLog) -> int:
-    """The period to send in, counted from the log's first. A day after the last send means the next one."""
-    calendar = log.calendar
-    after_last = log.periods
-    if at is None:
-        return after_last
-    time = calendar.time_of(str(at), "--at")
-    now = int(calendar.count(np.array(time)))
-    if now == after_last - 1 and time > max(log.last_send, calendar.starting_with(now).first):
-        now = after_last
-    if not after_last <= now <= after_last + limits.PERIODS // 20:
-        problem = f"{shown(at)} is not soon after the log, which ends with {calendar.name(after_last - 1)}."
-        raise InputError(problem, "--at")
-    return now
-
-
-def _horizon(policy: Policy, experiment: Experiment, calendar: Calendar, now: int) -> Horizon:
-    """The scenario's, as in a run. If the log has outlasted that, it is stretched to hold the period `now`."""
-    run = experiment.horizon
-    if now >= run.periods and isinstance(policy, Optimal) and not policy.planned_horizon(run).is_endless:
-        problem = f"the plan for these {run.periods:,} ends with {calendar.name(run.periods - 1)}."
-        hint = f"For {calendar.name(now)}, set it to the whole campaign's length, counted from the log's first period."
-        raise InputError(f"{problem} {hint}", "periods")
-    return replace(run, periods=max(run.periods, now + 1))
 
 
 def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | None) -> Policy:

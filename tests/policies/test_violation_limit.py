@@ -145,12 +145,14 @@ def test_a_limit_that_cannot_be_kept_is_refused(policy, message):
         scenarios.run(small(policies=[policy]))
 
 
-def test_recommend_sends_what_the_run_would_send_next(tmp_path):
+def test_recommend_sends_what_the_run_would_send_next_less_what_it_trims(tmp_path):
     scenario = small(policies=[limited(0.01), "optimal"], output={"log": "limited", "frontier": False})
     scenarios.run(scenario, out=tmp_path, report=False)
     log = pd.read_csv(tmp_path / "log.csv")
     kept, free = (scenarios.recommend(scenario, log[log.period < 29], policy=name) for name in ("limited", "optimal"))
-    assert list(kept.offer) == list(log[log.period == 29].sort_values("customer").offer)
+    assert list(kept.offer.mask(kept.reason.str.contains("limit trims"), "targeted")) == list(
+        log[log.period == 29].sort_values("customer").offer
+    )
     assert list(kept.p_alerted) == list(free.p_alerted)
     assert (kept.offer == "targeted").sum() < (free.offer == "targeted").sum()
     assert not (tmp_path / "frontier.csv").exists()
@@ -162,21 +164,6 @@ def test_customers_with_only_a_mean_chain_get_the_price_for_knowing_no_more(capl
     with caplog.at_level("INFO", "couponsim"):
         scenarios.recommend(small(policies=[limited(0.01)]), log)
     assert f"A price of {pooled:.4g} on each violation" in caplog.text
-
-
-def test_a_send_list_above_the_limit_says_so_and_how_to_keep_it(caplog):
-    # A good response leaves the belief at become_alerted. Ten such customers expect 10 × 3% violations.
-    segments = [{"consumers": 300, "become_alerted": 0.03, "stay_alerted": 0.9}]
-    log = pd.DataFrame({"customer": range(10), "period": 0, "offer": "targeted", "cost": 1})
-    offers = scenarios.recommend(small(segments=segments, policies=[limited(0.025)]), log)
-    assert list(offers.offer) == ["targeted"] * 10
-    assert "violations is 3%, which is above the limit" in caplog.text
-    assert "only the 8 of its 10 targeted" in caplog.text
-    caplog.clear()
-    scenarios.recommend(small(segments=segments, policies=[limited(0.03)]), log)
-    assert "above the limit" not in caplog.text
-    scenarios.recommend(small(segments=segments, policies=[limited(0.025)]), log[:1])
-    assert "target nobody" in caplog.text
 
 
 def test_the_summary_shows_the_price_and_the_report_the_frontier(cli, tmp_path):

@@ -14,7 +14,7 @@ from couponsim.retail.logs.reading import OfferLog
 from couponsim.retail.send_lists import adjustment_keys
 from scenarios.files.labels import plain
 from scenarios.inputs.schema import ScenarioKeys
-from sim.arrays import Codes, Floats, Integers
+from sim.arrays import Codes, Flags, Floats, Integers
 from sim.consumers.offers import Menu
 from sim.distributions import Spend
 from sim.errors import InputError, shown
@@ -22,6 +22,7 @@ from sim.retailer.knowledge import UNKNOWN
 
 notices = logging.getLogger("couponsim")
 
+NEVER = -1  # in place of a period
 _SOUNDS_SILENT = ("no_response", "none", "nothing", "ignore", "ignored")
 
 
@@ -32,10 +33,15 @@ class History(NamedTuple):
     scale: Floats  # the same for their spend per period, which also depends on how often they buy
 
 
+def last_period_with(cells: Flags) -> Integers:
+    """For each customer, from customer × period."""
+    return np.where(cells.any(axis=1), cells.shape[1] - 1 - cells[:, ::-1].argmax(axis=1), NEVER)
+
+
 def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
     """The panel takes over the log's amounts."""
     is_missing, source = log.offer == NO_ROW, log.sources[-1].name
-    last_seen = np.where(is_missing.all(axis=1), -1, log.periods - 1 - is_missing[:, ::-1].argmin(axis=1))
+    last_seen = last_period_with(~is_missing)
     if log.amount is None and not all(offer.signal or offer.is_blind for offer in menu.offers):
         problem = "the scenario's offers are judged by their cost, and this log has only responses."
         raise InputError(f"{problem} Add a column `cost` or --purchases, or give the offers a `signal`.", source=source)

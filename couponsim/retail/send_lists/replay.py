@@ -1,10 +1,11 @@
 """Takes a policy through a log, period by period, to the point where it makes its next offers."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.send_lists.history import History
@@ -32,6 +33,20 @@ class Served(NamedTuple):
     retailer: GuardedPolicy
 
 
+def gathered(served: Sequence[Served], ask: Callable[[GuardedPolicy], NDArray[Any]]) -> NDArray[Any]:
+    """What each copy of the policy says of its customers, in the order of all customers."""
+    order = np.argsort(np.concatenate([rows for rows, _ in served]), kind="stable")
+    return np.concatenate([ask(retailer) for _, retailer in served])[order]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """A replay fills in the belief about the customer in `row`, as it stood before each period's offer."""
+
+    row: int
+    p_alerted: list[float] = field(default_factory=list)
+
+
 @dataclass(frozen=True, eq=False)
 class Replay:
     """The customers of `model`, with their places `in_log` in the `history`, up to the period `now`."""
@@ -54,20 +69,23 @@ class Replay:
     def wants_splitting(self) -> bool:
         return self.in_log.size > _BLOCK or self.prices_weigh_unequally
 
-    def served(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
+    def served(self, policy: Policy, *, is_split: bool, trace: Trace | None = None) -> Iterator[Served]:
         scale = self.scale
         for block in self.model.blocks(_BLOCK if is_split else self.in_log.size):
             cohort = self.model.population.draw(block)
             rows = np.arange(block.start, block.stop)
             for own, priced in _by_weight_of_price(cohort, scale[block]) if is_split else [(slice(None), cohort)]:
                 retailer = GuardedPolicy(policy, Knowledge(self.model, priced))
-                self._take_through_log(retailer, self.in_log[rows[own]])
+                self._take_through_log(retailer, rows[own], trace)
                 yield Served(rows[own], retailer)
 
-    def _take_through_log(self, retailer: GuardedPolicy, in_log: Integers) -> None:
+    def _take_through_log(self, retailer: GuardedPolicy, rows: Integers, trace: Trace | None) -> None:
         population = self.model.population
         cohort = retailer.known.cohort
-        driver = Driver([_LogFeed(retailer, self.history.panel, in_log)])
+        feed = _LogFeed(retailer, self.history.panel, self.in_log[rows])
+        if trace is not None and trace.row in rows:
+            feed.trace = Trace(int(np.searchsorted(rows, trace.row)), trace.p_alerted)
+        driver = Driver([feed])
         # The times of random scares are a simulation's own, and mean nothing for customers whom it does not have.
         is_simulated = retailer.known.segment == cohort.segment
         times = [scare.times(self.now + 1, population.seed, 0, number) for number, scare in enumerate(self.scares)]
@@ -125,6 +143,8 @@ class Reading:
 class _LogFeed(Feed):
     """Answers with what was really sent and what followed, whatever the policy would have chosen."""
 
+    trace: Trace | None = None  # its row is among this feed's customers
+
     def __init__(self, retailer: GuardedPolicy, panel: Panel, in_log: Integers) -> None:
         super().__init__(retailer)
         self._sent, self._value = (np.ascontiguousarray(grid[in_log].T) for grid in (panel.offer, panel.value))
@@ -138,6 +158,8 @@ class _LogFeed(Feed):
     def choose(self, period: int) -> None:
         if self._keeps_count:
             super().choose(period)
+        if self.trace is not None:
+            self.trace.p_alerted.append(float(self.retailer.numbers(self.retailer.policy.p_alerted)[self.trace.row]))
 
     def feedback(self, period: int) -> Feedback:
         if period >= len(self._sent):

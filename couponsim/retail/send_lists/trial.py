@@ -20,14 +20,14 @@ POLICY, HOLDOUT, RANDOM = range(3)
 
 def holdout_lots(customers: NDArray[Any], seed: int) -> Floats:
     """A lot below the share holds a customer out, so a larger share keeps everyone whom a smaller one holds out."""
-    return _holdout_lots(_keys(customers), seed)
+    return holdout_luck(seed).draw(keys_of(customers))
 
 
-def _holdout_lots(keys: Keys, seed: int) -> Floats:
-    return Luck(seed, 0, "trial/holdout").draw(keys)
+def holdout_luck(seed: int) -> Luck:
+    return Luck(seed, 0, "trial/holdout")
 
 
-def _keys(customers: NDArray[Any]) -> Keys:
+def keys_of(customers: NDArray[Any]) -> Keys:
     names = as_mailed(pa.array(customers, pa.string())).to_numpy(zero_copy_only=False)
     return np.asarray(pd.util.hash_array(names, categorize=False))
 
@@ -40,13 +40,17 @@ class Lots:
     seed: int
     period: str
 
+    def draw(self, purpose: str, keys: Keys) -> Floats:
+        return Luck(self.seed, 0, f"trial/{purpose}/{self.period}").draw(keys)
+
     def assign(self, customers: NDArray[Any], chosen: Codes, menu: Menu) -> tuple[Integers, Codes]:
         """Each customer's group, and their offer in place of the one that the policy has `chosen`."""
-        keys = _keys(customers)
-        who, what = (Luck(self.seed, 0, f"trial/{use}/{self.period}").draw(keys) for use in ("explore", "offer"))
-        group = np.where(who < self.trial.explore, RANDOM, POLICY)
-        group[_holdout_lots(keys, self.seed) < self.trial.holdout] = HOLDOUT
+        if not self.trial.is_on:
+            return np.full(chosen.size, POLICY), chosen
+        keys = keys_of(customers)
+        group = np.where(self.draw("explore", keys) < self.trial.explore, RANDOM, POLICY)
+        group[holdout_luck(self.seed).draw(keys) < self.trial.holdout] = HOLDOUT
         # All offers are equally likely, but the random group takes no more than its share of a cap.
         chances = [min(1 / len(menu), menu.caps.get(offer, 1)) for offer in range(1, len(menu))]
-        drawn = (np.searchsorted(np.cumsum(chances), what) + 1) % len(menu)
+        drawn = (np.searchsorted(np.cumsum(chances), self.draw("offer", keys)) + 1) % len(menu)
         return group, np.choose(group, [chosen, 0, drawn]).astype(np.uint8)

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from couponsim.retail.logs.cells import NO_ROW
-from couponsim.retail.logs.offers import NO_OFFER
 from couponsim.retail.logs.reading import OfferLog
 from couponsim.retail.send_lists import trial
+from couponsim.retail.send_lists.held_out import held_out_share, is_treatment
+from couponsim.retail.send_lists.history import NEVER
 from couponsim.retail.trials.comparison import Comparison, compare, covariates
 from couponsim.retail.trials.outcomes import Outcomes, outcomes_of
 from couponsim.retail.trials.trial_size import TrialSize
@@ -26,7 +27,7 @@ from sim.errors import InputError, shown
 FEWEST_IN_A_GROUP = 20
 _MOST_LEAKAGE = 0.1  # the hold-out's rate of other offers than the first, as a share of the others' rate
 _CLEAR = 3.5  # standard errors, for checks that are made of many periods and should seldom cry wolf
-_LITTLE_EXPLORING, _TOO_UNLIKELY = 0.1, 1e-6
+_LITTLE_EXPLORING = 0.1
 _MOST_POINTS, _CUSTOMERS_TO_PLAN_BY = 52, 50_000
 
 
@@ -108,26 +109,17 @@ class Measurement:
         return earned
 
     @cached_property
-    def _is_other(self) -> Flags:
-        """By an offer's number in the log: whether it is another offer than the first."""
-        is_other = np.zeros(NO_ROW + 1, dtype=bool)
-        is_other[1 : len(self.menu)] = [name != NO_OFFER for name in self.menu.names[1:]]
-        return is_other
-
-    @cached_property
     def _treated(self) -> Floats:
         """Group × period: the share who got another offer than the first. The hold-out comes first."""
         groups = self._is_in_holdout, ~self._is_in_holdout
-        return np.array([self._is_other[self.log.offer[own]].mean(axis=0) for own in groups])
+        return np.array([is_treatment(self.menu)[self.log.offer[own]].mean(axis=0) for own in groups])
 
     @property
     def _larger_holdout(self) -> float | None:
         """The share that was really held out, if those next in the lot were left alone, beyond all chance."""
         others = ~self._is_in_holdout
-        lots, is_treated = self._lots[others], self._is_other[self.log.offer[others, self._trial]].any(axis=1)
-        first_treated = float(lots[is_treated].min(initial=1))
-        chance = (1 - is_treated.mean()) ** np.count_nonzero(lots < first_treated)
-        return first_treated if chance < _TOO_UNLIKELY else None
+        is_treated = is_treatment(self.menu)[self.log.offer[others, self._trial]].any(axis=1)
+        return held_out_share(self._lots[others], np.where(is_treated, self.since, NEVER))
 
     @cached_property
     def _untouched(self) -> int:
@@ -218,10 +210,10 @@ class Measurement:
         saving, promise = self.saving, self.promise
         if not (saving and promise):
             return ""
-        if not self.treated[1] or self.keys.trial.explore > _LITTLE_EXPLORING or self.menu.caps:
-            return (
-                f" The fit promised {promise}, but for its policy alone and with no cap, which is not what was tried."
-            )
+        is_restricted = self.menu.caps or self.menu.binding_send_limits
+        if not self.treated[1] or self.keys.trial.explore > _LITTLE_EXPLORING or is_restricted:
+            terms = "for its policy alone and with no cap or `at_most`"
+            return f" The fit promised {promise}, but {terms}, which is not what was tried."
         gap, margin = saving.share - promise.share, np.hypot(saving.high - saving.low, promise.high - promise.low) / 2
         verdict = "The two agree" if abs(gap) <= margin else f"The result is clearly {'better' if gap > 0 else 'worse'}"
         return f" The fit promised {promise}. {verdict}."

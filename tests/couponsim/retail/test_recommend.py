@@ -8,6 +8,11 @@ from tests.models import saved, small
 
 ONE = [{"name": "all", "consumers": 1, "become_alerted": 0.1, "stay_alerted": 0.7}]
 NOISE = {"offers.targeted.cost": [{"normal": [1, 4]}, {"normal": [12, 4]}]}
+MILD_OR_STRONG = {
+    "generic": {"cost": 3},
+    "mild": {"cost": [2, 4], "at_most": {"sends": 2, "periods": 4}},
+    "strong": {"cost": [1, 6], "cap": 0.2},
+}
 
 
 class Counting(Policy):
@@ -26,6 +31,13 @@ RUNS = {
     "signals": ({"use": "map-state"}, {"offers.targeted.signal": [[0.8, 0.2], [0.1, 0.9]]}),
     "learning": ({"use": "learning", "types": 6}, {}),
     "scares": ({"use": "greedy"}, {"events": [{"at": 11, "alert": 0.1}, {"every": 4, "alert": 0.1}]}),
+    "at most": ({"use": "optimal"}, {"offers.targeted.at_most": {"sends": 2, "periods": 4}}),
+    "at most, capped": (
+        {"use": "whittle"},
+        {"offers.targeted.at_most": {"sends": 1, "periods": 2}, "offers.targeted.cap": 0.3},
+    ),
+    "at most, as a second choice": ({"use": "greedy"}, {"offers": MILD_OR_STRONG}),
+    "at most, own": ({"use": "back-off"}, {"offers.targeted.at_most": {"sends": 3, "periods": 5}}),
     "own": ({"use": "back-off"}, {}),
     "own, with a count": ({"use": "counting"}, {}),
 }
@@ -40,7 +52,7 @@ def test_a_simulated_log_gives_exactly_the_offers_that_were_made_next(name, tmp_
     (tmp_path / "past.csv").write_text("\n".join([lines[0], *reversed(lines[1:-300])]))
     made = pd.read_csv(tmp_path / "log.csv").query("period == 11").set_index("customer").offer
     sent = scenarios.recommend(scenario, tmp_path / "past.csv", settings=settings, plugins=plugins)
-    assert made.nunique() == 2
+    assert made.nunique() == len(settings.get("offers", scenario["offers"]))
     assert sent.set_index("customer").offer.to_dict() == made.to_dict()
     assert sent.p_alerted.between(0, 1).all()
 
@@ -54,7 +66,9 @@ def test_beliefs_allow_for_the_time_since_a_customer_was_last_seen():
     sent = scenarios.recommend(small(segments=ONE), log)
     assert sent.p_alerted.tolist() == pytest.approx([0.7, 0.25 + 0.45 * 0.6**3, 0.1, 0.25])
     assert sent.offer.tolist() == ["generic", "generic", "targeted", "targeted"]
-    assert sent.reason[1] == "the 34.7% chance of being Alerted is above the limit of 30.1%; last seen 4 periods ago"
+    assert (
+        sent.reason[1] == "the 34.7% chance of being Alerted is above the threshold of 30.1%; last seen 4 periods ago"
+    )
     later = scenarios.recommend(small(segments=ONE), log, at=8)
     assert later.p_alerted[:2].tolist() == pytest.approx([0.25 + 0.45 * 0.6**n for n in (2, 5)])
     with pytest.raises(InputError, match="ends with period 5"):

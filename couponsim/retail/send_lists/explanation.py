@@ -1,0 +1,124 @@
+"""One customer's offers, responses and belief, period by period, and what tipped the decision."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from couponsim.retail.logs.calendar import Calendar
+from couponsim.retail.logs.cells import NO_ROW
+from couponsim.retail.logs.customers import as_mailed
+from couponsim.retail.logs.reading import OfferLog
+from couponsim.retail.send_lists.decision import Decision
+from couponsim.retail.send_lists.matching import NOT_IN_LOG
+from couponsim.retail.send_lists.reasons import Reasons
+from scenarios.wording import percent, printable
+from sim.arrays import Integers
+from sim.consumers.population import Population
+from sim.errors import InputError, shown
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """It is begun while the log's amounts are still as they were read, and finished once the list is decided."""
+
+    customer: str
+    calendar: Calendar
+    row: int | None  # among the listed customers
+    why_not_listed: str | None
+    past: dict[str, list[str]]  # by column: a cell for each period of the log
+
+    @classmethod
+    def begin(cls, customer: str, log: OfferLog, listed: Population, in_log: Integers) -> "Explanation":
+        names = listed.customers()
+        if (row := _place_among(names, customer)) is not None:
+            return cls(names[row], log.calendar, row, None, _past(log, int(in_log[row])))
+        if (why := _why_not_listed(log, customer)) is None:
+            hint = f"Write the identifier as the log does, such as {shown(names[0])}."
+            raise InputError(f"there is no customer {shown(customer)}. {hint}", "--explain")
+        return cls(customer, log.calendar, None, why, {})
+
+    def finish(self, decision: Decision, reasons: Reasons) -> str:
+        period = self.calendar.name(decision.replay.now)
+        if self.row is None:
+            return f"Customer {shown(self.customer)} is not on the list for {period}: {self.why_not_listed}."
+        names = decision.menu.names
+        turns = [[names[offer], why] for offer, why in reasons.of_one(self.row)]
+        lines = [
+            f"Customer {shown(self.customer)} gets {shown(names[decision.offers[self.row]])} in {period}.",
+            "",
+            *self._history(decision, self.row),
+            "",
+            "p_alerted is the chance of being Alerted as it stood before each period's offer.",
+            *_details(decision, self.row),
+            "",
+            "The decision, step by step:",
+            *(f"  {line}" for line in _aligned(turns)),
+        ]
+        return "\n".join(lines)
+
+    def _history(self, decision: Decision, row: int) -> list[str]:
+        assert decision.beliefs.trace is not None
+        periods = decision.replay.now + 1
+        beliefs = [*decision.beliefs.trace.p_alerted, decision.beliefs.p_alerted[row]]
+        columns = {"period": self.calendar.labels(periods), "p_alerted": [percent(one) for one in beliefs]}
+        for heading, cells in self.past.items():
+            columns[heading] = cells + [""] * (periods - len(cells))
+        columns["offer"][-1] = f"{decision.menu.names[decision.offers[row]]} (next)"
+        return _aligned([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def _why_not_listed(log: OfferLog, customer: str) -> str | None:
+    """A clause with no full stop, or None for someone of whom the log knows nothing."""
+    place = _place_among(log.customers, customer)
+    if place is None:
+        return None
+    return "they have opted out" if log.has_opted_out[place] else "they are excluded"
+
+
+def _place_among(names: NDArray[Any], customer: str) -> int | None:
+    """The very same spelling comes first."""
+    known = pa.array(names, pa.string())
+    wanted = pa.array([customer.encode(errors="replace").decode()])
+    place: int | None = pc.index_in(wanted, known)[0].as_py()
+    if place is None:
+        place = pc.index_in(as_mailed(wanted), as_mailed(known))[0].as_py()
+    return place
+
+
+def _past(log: OfferLog, place: int) -> dict[str, list[str]]:
+    if place == NOT_IN_LOG:
+        return {"offer": []}
+    past = {"offer": ["" if offer == NO_ROW else log.offers[offer] for offer in log.offer[place]]}
+    if log.response is not None:
+        past["response"] = ["" if response < 0 else log.responses[response] for response in log.response[place]]
+    if log.amount is not None:
+        past[log.outcome] = ["" if np.isnan(amount) else f"{amount:.10g}" for amount in log.amount[place]]
+    return past
+
+
+def _details(decision: Decision, row: int) -> list[str]:
+    replay = decision.replay
+    beliefs = decision.beliefs
+    details = []
+    if (place := replay.in_log[row]) == NOT_IN_LOG:
+        details.append("The log does not have this customer, so it rests on the scenario alone.")
+    elif (level := replay.history.level[place]) != 1:
+        details.append(f"Their spend is read against their own level, which is {level:.2f} times the usual one.")
+    if beliefs.is_detailed:
+        details.append(f"Their likeliest kind is {shown(beliefs.kinds[row])}.")
+    if beliefs.is_detailed and (offer := decision.offers[row]):
+        gain = beliefs.gains(decision.offers)[row]
+        names = decision.menu.names
+        details.append(f"In this period, {shown(names[offer])} should gain {gain:.4g} over {shown(names[0])}.")
+    return details
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in cells]
