@@ -112,6 +112,7 @@ def recommend(
             lots = trial.Lots(keys.trial, keys.seed, calendar.label(now))
             rules = Rules(lots, recent_sends(read, in_log, menu, now), limit)
             replay = Replay(model, in_log, history(read, menu, keys), experiment.events, now)
+        audience = read.permissions.audience
         del read
 
         if limit is not None:
@@ -127,6 +128,8 @@ def recommend(
 
         reasons = Reasons(decision)
         table = send_list(decision, reasons)
+        if audience is not None:
+            table = table.assign(**audience.columns_for(table.customer.to_numpy()))
         table.attrs = {"period": calendar.name(now), "policy": chosen.label}
         if out is not None:
             as_arrow = pa.Table.from_pandas(table, preserve_index=False)

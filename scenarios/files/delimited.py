@@ -111,7 +111,7 @@ def _refuse_swallowed_rows(cells: list[Any], separator: str, above: int) -> None
             lines = [line.split(separator) for line in value.split("\n")]
             own = [*(one[row].as_py() for one in cells[:position]), *lines[0]]
             is_whole = len(own) == len(cells) and all(len(line) == len(cells) for line in lines[1:-1])
-            if is_whole and len(lines[-1]) <= len(cells) and _look(lines[1][0]) == _look(own[0]):
+            if is_whole and len(lines[-1]) <= len(cells) and (position == 0 or _look(lines[1][0]) == _look(own[0])):
                 problem = f"a quote opens here and swallows the next {counted(len(lines) - 1, 'row')}: {shown(value)}."
                 raise InputError(f"{problem} Close the quote, or remove it.", f"row {above + row + 1}")
 

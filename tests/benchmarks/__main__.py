@@ -13,6 +13,7 @@ GROUPS = [
     "batch",
     "beyond",
     "logs",
+    "exports",
     "calibration",
     "worlds",
     "fitting",

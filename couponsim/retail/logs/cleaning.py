@@ -86,12 +86,12 @@ def cleaned(
     if event is not None:
         entries[:1] = Events(entries[0], Column(entries[0], event, options), has_responses, notes).sends_and_orders()
     entries = _unstacked(entries[0], outcome, notes) if len(entries) == 1 else entries
+    entries = [without_strays(own, notes) for own in entries]
+    entries[1:] = map(as_purchases, entries[1:])
     if entries[-1].amounts is not None:
         entries[-1] = money.net(entries[-1], options, notes)
     if not entries[-1].table.size:
         raise InputError("none of its orders was kept. Check its statuses.", source=entries[-1].table.source)
-    entries[1:] = map(as_purchases, entries[1:])
-    entries = [without_strays(own, notes) for own in entries]
 
     customers, entries = _numbered(entries, notes)
     audience = audience_of(members[0], customers, options, notes) if members else None

@@ -94,8 +94,12 @@ class Column:
         return self.export.table.matches(self.name, _YES) | self.is_date
 
     @property
+    def is_word(self) -> Flags:
+        return ~(self.is_blank | self.is_no | self.is_yes)
+
+    @property
     def is_flag(self) -> bool:
-        return bool((self.is_blank | self.is_no | self.is_yes).all())
+        return not self.is_word.any()
 
     def values(self, chosen: Flags | None = None) -> list[str]:
         texts = self.export.table.trimmed(self.name)
@@ -105,9 +109,9 @@ class Column:
     def meanings(self, vocabulary: Vocabulary) -> Codes:
         """All are unknown in a column with many values."""
         meanings = np.where(self.is_blank, Meaning.BLANK, Meaning.UNKNOWN).astype(np.uint8)
-        is_word = ~(self.is_blank | self.is_date)
-        if np.count_nonzero(is_word) <= FEW_VALUES:
-            meanings[is_word] = [vocabulary.meaning(value) for value in self.values(is_word)]
+        is_looked_up = ~(self.is_blank | self.is_date)
+        if np.count_nonzero(is_looked_up) <= FEW_VALUES:
+            meanings[is_looked_up] = [vocabulary.meaning(value) for value in self.values(is_looked_up)]
         return meanings
 
     def rows(self, chosen: Flags) -> Flags:

@@ -75,8 +75,8 @@ def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptio
     for export in exports if list(options.opt_out) != [NOBODY] else ():
         event = events if export is exports[0] else None
         for column, meanings in _judged(export, event, options, notes):
-            if column.name in ("response", event) or np.isin(meanings, _OF_CONSENT).any():
-                responses += column.values(~(column.is_blank | column.is_no | column.is_yes))[:100]
+            is_response = column.name in ("response", event)
+            responses += column.values(~column.is_blank if is_response else meanings == Meaning.OPT_OUT)[:FEW_VALUES]
             # A mailer's no is a withdrawal. A shop's is a box that was not ticked at the checkout.
             is_refusal = meanings == Meaning.OPT_OUT
             is_lack = meanings == Meaning.NO_CONSENT
@@ -96,37 +96,50 @@ def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptio
 
 
 def _judged(export: Export, event: str | None, options: LogOptions, notes: Notes) -> Iterator[tuple[Column, Codes]]:
+    """The columns that can hold an opt-out, with what each of their values means."""
     for column in columns_to_judge(export, options):
         if column.heading_has(ANOTHER_CHANNEL):
             continue
+        is_response = column.name in ("response", event)
+        is_status = column.heading_has("status$")
         meanings = meanings_of(column)
-        is_worded = ~(column.is_blank | column.is_no | column.is_yes)
-        tells_what_happened = column.name in ("response", event) or column.heading_has("status$")
-        if tells_what_happened:
+        if is_response or is_status:
             events = column.meanings(EVENTS)
             meanings = np.where(np.isin(events, [Meaning.OPT_OUT, Meaning.CHANGE]), events, meanings)
-        if column.name not in ("response", event):
+        is_named = _named_by_opt_out(column, may_have_codes=is_response or is_status or column.is_vouched_for)
+        if is_named.any() or (is_response and options.opt_out):
+            meanings = _as_the_user_says(column, meanings, is_named, notes)
+        elif not is_response:
             stop_at_unclear_consent(column, meanings)
-        is_named = np.zeros_like(is_worded)
-        if options.opt_out and np.count_nonzero(is_worded) <= FEW_VALUES:
-            is_named[is_worded] = [means_opting_out(one, options.opt_out) for one in column.values(is_worded)]
-        if not (tells_what_happened or is_named.any()):
-            _stop_at_a_stray_opt_out(column, meanings)
-        if options.opt_out and (column.name in ("response", event) or is_named.any()):
-            if (is_passed := is_worded & ~is_named & (meanings == Meaning.OPT_OUT)).any():
-                notes.warn(
-                    f"--opt-out does not name {column.quoted(is_passed)} under {shown(column.heading)}, so those "
-                    "customers stay on the send list. If they opted out, name that too."
-                )
-            meanings[is_worded & np.isin(meanings, [Meaning.OPT_OUT, Meaning.CHANGE])] = Meaning.OTHER
-        if column.name in ("response", event):
-            meanings[is_named] = Meaning.OPT_OUT
+            if not is_status:
+                _stop_at_a_stray_opt_out(column, meanings)
+        if is_response:
             yield column, meanings
-        elif (is_named | np.isin(meanings, _OF_CONSENT)).any() or CONSENT.meaning(column.heading) in _OF_CONSENT:
-            meanings[is_named] = Meaning.OPT_OUT
-            if (meanings != Meaning.UNKNOWN).any():
-                column.use()
+        elif np.isin(meanings, _OF_CONSENT).any() or (
+            column.is_flag and CONSENT.meaning(column.heading) in _OF_CONSENT
+        ):
+            column.use()
             yield column, meanings
+
+
+def _named_by_opt_out(column: Column, *, may_have_codes: bool) -> Flags:
+    """Elsewhere than among responses, a 1 or a yes has nothing to do with it."""
+    is_named = ~column.is_blank if may_have_codes else column.is_word.copy()
+    if not column.options.opt_out or np.count_nonzero(is_named) > FEW_VALUES:
+        return np.zeros_like(is_named)
+    is_named[is_named] = [means_opting_out(value, column.options.opt_out) for value in column.values(is_named)]
+    return is_named
+
+
+def _as_the_user_says(column: Column, meanings: Codes, is_named: Flags, notes: Notes) -> Codes:
+    """--opt-out takes the place of the words that sound like opting out."""
+    is_passed = column.is_word & ~is_named & np.isin(meanings, [Meaning.OPT_OUT, Meaning.CHANGE])
+    if (sounds_so := is_passed & (meanings == Meaning.OPT_OUT)).any():
+        notes.warn(
+            f"--opt-out does not name {column.quoted(sounds_so)} under {shown(column.heading)}, so those customers "
+            "stay on the send list. If they opted out, name that too."
+        )
+    return np.select([is_named, is_passed], [Meaning.OPT_OUT, Meaning.OTHER], meanings).astype(np.uint8)
 
 
 def _stop_at_a_stray_opt_out(column: Column, meanings: Codes) -> None:
@@ -172,7 +185,7 @@ def _customers(export: Export, rows: Flags) -> Any:
 
 
 def _in_words(column: Column, is_refusal: Flags) -> str:
-    if column.is_flag:
+    if column.is_flag and CONSENT.meaning(column.heading) in _OF_CONSENT:
         return f"the column {shown(column.heading)}"
     if column.name == "response":
         return f"the response{'s' * (int(is_refusal.sum()) > 1)} {column.quoted(is_refusal)}"

@@ -26,6 +26,7 @@ class Entries(Export):
 
     times: Times
     last_time: int  # of the whole export, also of the rows that are gone
+    coverage: tuple[Integers, Integers] | None = None  # times, and their rows before any order was left out
     ends: Integers | None = None
     customers: Integers = field(default_factory=lambda: np.zeros(0, np.int32))
 
@@ -69,4 +70,6 @@ def dated(exports: Sequence[Export], options: LogOptions, notes: Notes) -> list[
 
 
 def as_purchases(entries: Entries) -> Entries:
-    return replace(entries, times=entries.times.at_their_middles())
+    """A day whose orders were all cancelled is still a day that the export covers."""
+    times = entries.times.at_their_middles()
+    return replace(entries, times=times, coverage=(times.values, entries.rows_by_time()))

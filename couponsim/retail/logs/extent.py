@@ -77,7 +77,8 @@ class _PurchaseTimes:
     def __init__(self, calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
         self._calendar, self._notes, self._sent = calendar, notes, np.unique(sends.times.values)
         self._mailer_ends = sends.last_time
-        self._times, self._rows = purchases.times.values, purchases.rows_by_time()
+        assert purchases.coverage is not None
+        self._times, self._rows = purchases.coverage
         self.periods = calendar.count(self._times)
         self._by_period = np.bincount(self.periods - self.periods.min(), self._rows)
         self.usual = float(np.median(self._by_period[self._by_period > 0]))

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from couponsim.retail.logs.entries import NO_END, Entries
 from couponsim.retail.logs.extent import Extent
@@ -99,6 +100,23 @@ class Grids:
                 text += " To keep the sends apart, give --every a shorter period."
             self._notes.say("Offers", text)
         return grid.reshape(self._shape)
+
+    def latest_sends(self, is_offer: Flags, periods: int) -> Codes:
+        """Customer × the last `periods`: the sends of an offer, which `is_offer` flags by distinct text.
+
+        Rows with the same time and campaign are one send. So are a period's rows, if they are those of its purchases.
+        """
+        sends = self._sends
+        first = max(self._shape[1] - periods, 0)
+        found = [np.zeros((0, 3), np.int64)]
+        for rows, _, cells in self._cells(sends):
+            is_own = sends.per_row("offer", is_offer, rows) & (cells % self._shape[1] >= first)
+            codes = [sends.table.texts[name].codes[rows] * (not sends.table.amounts) for name in ("period", "offer")]
+            found.append(np.column_stack([own[is_own] for own in (cells, *codes)]))
+        customer, period = np.divmod(pd.DataFrame(np.concatenate(found)).drop_duplicates()[0], self._shape[1])
+        width = self._shape[1] - first
+        counts = np.bincount(customer * width + period - first, minlength=self._shape[0] * width)
+        return counts.clip(max=255).astype(np.uint8).reshape(self._shape[0], width)
 
     def _add_spans(self, grid: Codes, rank_of_text: Codes, last_days: Integers) -> None:
         """A send that reaches less than half-way into its last period gives way there to any other."""

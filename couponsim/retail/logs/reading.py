@@ -57,6 +57,7 @@ class OfferLog:
     lost_responses: list[str]  # those that gave way somewhere to another row of their cell
     segments: Segments | None
     permissions: Permissions
+    latest_sends: dict[int, Codes]  # for each offer with an `at_most`: customer × the periods that it looks back over
     options: LogOptions  # those that read such a log in the same way again
     notes: Notes
 
@@ -109,6 +110,8 @@ def read_log(
         _warn_of_a_dominant_customer(amount, names, clean.outcome, notes)
     responses = cells.responses(menu, options.opt_out, lacks_amount) if clean.has_responses else None
     cells.book_unplaced()
+    send_limits = menu.send_limits.items() if menu else ()
+    latest_sends = {n: grids.latest_sends(offers.of_text == n, limit.earlier_periods) for n, limit in send_limits}
     offer, offers = cells.offers(is_menu=menu is not None)
     with_segments = next((own for own in entries if "segment" in own.table), None)
     segments = find_segments(with_segments, clean.customers, notes) if with_segments else None
@@ -132,6 +135,7 @@ def read_log(
         lost_responses=responses.lost if responses else [],
         segments=segments,
         permissions=clean.permissions,
+        latest_sends=latest_sends,
         options=replace(
             given,
             every=calendar.every if calendar.is_dated or calendar.step != 1 else given.every,

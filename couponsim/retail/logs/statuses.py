@@ -82,7 +82,7 @@ def _of_words(column: Column) -> Status | None:
     if not column.is_vouched_for:
         if is_status and sounds_undone.any():
             _stop_at(column, sounds_undone)
-        is_partly_known = is_status and np.isin(meanings, [Meaning.SALE, Meaning.KEPT]).any()
+        is_partly_known = is_status and column.share_of_rows(~is_unknown & is_word) > 0.5
         is_varied = np.count_nonzero(is_word) > 1
         if is_unknown.any() and (is_telling.any() or (is_varied and (is_headed_so or is_partly_known))):
             _stop_at(column, is_unknown, is_telling)

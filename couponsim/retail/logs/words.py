@@ -110,7 +110,8 @@ ORDERS = Vocabulary(
         Meaning.SALE: _SALE,
         Meaning.KEPT: r"(partially |partly |un)?(fulfil+ed|shipped|delivered|invoiced)|(partially )?paid|partial|"
         r"complete|completed|succe\w+|process(ing|ed)|pending.*|awaiting.*|authori[sz]ed|open|closed|confirmed|"
-        r"approved|captured|settled|on hold|new|ok|done|dispatched|posted|placed|created|active|in (progress|transit)|"
+        r"approved|captured|settled|on hold|new|returning|ok|done|dispatched|posted|placed|"
+        r"created|active|in (progress|transit)|"
         rf"restocked|none|({_NOT}) (refund|return|cancel)\w*|bezahlt|abgeschlossen|versendet|pay[ée]e?|betaald",
         Meaning.VOID: r"(payment )?(fail(ed|ure)|declined|denied|rejected|error|expired)|void|abandoned|"
         r"(checkout )?draft|unpaid|fraud(ulent)?|trash|(fivetran )?deleted|authori[sz]ation",

@@ -2,18 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.cells import NO_ROW
-from couponsim.retail.logs.customers import as_mailed
+from couponsim.retail.logs.customers import index_in
 from couponsim.retail.logs.reading import OfferLog
 from couponsim.retail.send_lists.decision import Decision
+from couponsim.retail.send_lists.mailable import why_not_listed
 from couponsim.retail.send_lists.matching import NOT_IN_LOG
 from couponsim.retail.send_lists.reasons import Reasons
 from scenarios.wording import percent, printable
@@ -35,9 +33,10 @@ class Explanation:
     @classmethod
     def begin(cls, customer: str, log: OfferLog, listed: Population, in_log: Integers) -> "Explanation":
         names = listed.customers()
-        if (row := _place_among(names, customer)) is not None:
+        customer = customer.encode(errors="replace").decode()
+        if (row := int(index_in(pa.array([customer]), pa.array(names, pa.string()))[0])) >= 0:
             return cls(names[row], log.calendar, row, None, _past(log, int(in_log[row])))
-        if (why := _why_not_listed(log, customer)) is None:
+        if (why := why_not_listed(log, customer)) is None:
             hint = f"Write the identifier as the log does, such as {shown(names[0])}."
             raise InputError(f"there is no customer {shown(customer)}. {hint}", "--explain")
         return cls(customer, log.calendar, None, why, {})
@@ -70,24 +69,6 @@ class Explanation:
             columns[heading] = cells + [""] * (periods - len(cells))
         columns["offer"][-1] = f"{decision.menu.names[decision.offers[row]]} (next)"
         return _aligned([list(columns), *zip(*columns.values(), strict=True)])
-
-
-def _why_not_listed(log: OfferLog, customer: str) -> str | None:
-    """A clause with no full stop, or None for someone of whom the log knows nothing."""
-    place = _place_among(log.customers, customer)
-    if place is None:
-        return None
-    return "they have opted out" if log.has_opted_out[place] else "they are excluded"
-
-
-def _place_among(names: NDArray[Any], customer: str) -> int | None:
-    """The very same spelling comes first."""
-    known = pa.array(names, pa.string())
-    wanted = pa.array([customer.encode(errors="replace").decode()])
-    place: int | None = pc.index_in(wanted, known)[0].as_py()
-    if place is None:
-        place = pc.index_in(as_mailed(wanted), as_mailed(known))[0].as_py()
-    return place
 
 
 def _past(log: OfferLog, place: int) -> dict[str, list[str]]:

@@ -20,11 +20,11 @@ def _barred(permissions: Permissions, customers: Any) -> dict[str, Flags]:
     """By reason. An audience that states consent is newer than the box that was not ticked at a checkout."""
     audience = permissions.audience
     barred = {
-        "has opted out in the log": is_among(customers, permissions.refusals.opted_out),
-        "is in a table of exclusions": is_among(customers, permissions.exclusions),
+        "they have opted out": is_among(customers, permissions.refusals.opted_out),
+        "they are excluded": is_among(customers, permissions.exclusions),
     }
     if not (audience and audience.states_consent):
-        barred["gave no consent with a purchase"] = is_among(customers, permissions.refusals.without_consent)
+        barred["they gave no consent with a purchase"] = is_among(customers, permissions.refusals.without_consent)
     return barred
 
 
@@ -55,16 +55,16 @@ def may_be_mailed(log: OfferLog, candidates: Any) -> Flags:
 
 
 def why_not_listed(log: OfferLog, customer: str) -> str | None:
-    """As it follows the customer's name. None for someone whom no table has."""
+    """A clause with no full stop, or None for someone whom no table has."""
     permissions = log.permissions
     name = pa.array([customer], pa.string())
     reasons = [reason for reason, is_barred in _barred(permissions, name).items() if is_barred[0]]
     is_unmailed = index_in(name, permissions.unmailed)[0] >= 0
     if (audience := permissions.audience) is None:
-        reasons += ["appears only in the purchases"] * int(is_unmailed)
+        reasons += ["they appear only in the purchases"] * int(is_unmailed)
     elif index_in(name, audience.others)[0] >= 0:
-        reasons.append("is not among those of the audience who consent")
+        reasons.append("the audience does not say that they consent")
     elif index_in(name, audience.consenting)[0] < 0:
         is_in_log = is_unmailed or index_in(name, pa.array(log.customers, pa.string()))[0] >= 0
-        reasons += ["is not in the audience"] * int(is_in_log)
+        reasons += ["they are not in the audience"] * int(is_in_log)
     return ", and ".join(reasons) or None

@@ -26,7 +26,6 @@ def recent_sends(log: OfferLog, in_log: Integers, menu: Menu, now: int) -> dict[
                 counted(limit.earlier_periods, "period"),
                 f"{now:,}",
             )
-        sends = log.offer == number
-        by_customer = sends[:, max(first, 0) :].sum(axis=1)
+        by_customer = log.latest_sends[number][:, ::-1][:, : max(log.periods - first, 0)].sum(axis=1)
         found[number] = np.where(in_log == NOT_IN_LOG, 0, by_customer[in_log])
     return found

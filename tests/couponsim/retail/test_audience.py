@@ -157,9 +157,34 @@ def test_a_shops_raw_exports_give_exactly_its_subscribers(exports, cli, tmp_path
     scenario = tomllib.loads((tmp_path / "fitted/scenario.toml").read_text())
     assert scenario["fit"]["where"] == ["Currency=EUR"]
     assert scenario["segments"][0]["consumers"] == np.any([mailed for mailed, _, _ in shop.sent], axis=0).sum()
-    code, _, said = cli("recommend", "fitted/scenario.toml", *map(str, files), "--keep", "Profile ID", "--out", "s.csv")
-    assert (code, "Warning" in said) == (0, False)
+    code, _, said = cli(
+        "recommend", "fitted/scenario.toml", *map(str, files), "--keep", "Profile ID", "--out", "s.csv", "--strict"
+    )
+    assert code == 0, said
     sent = pd.read_csv(tmp_path / "s.csv")
     subscribers = shop.subscribed & (shop.joins <= shop.now)
     assert list(sent.customer) == list(shop.email[subscribers])
     assert list(sent["Profile ID"]) == list(shop.profile[subscribers])
+
+
+@pytest.mark.parametrize(
+    ("customer", "why"),
+    [
+        ("u13000@x.org", "they have opted out"),
+        ("u13002@x.org", "the audience does not say that they consent"),
+        ("u13007@x.org", "they are not in the audience"),
+        ("GUEST@x.org", "they are not in the audience"),
+    ],
+)
+def test_whoever_is_not_listed_is_told_why(customer, why):
+    sent = couponsim.recommend(SHOP, SENDS, purchases=ORDERS, audience=KLAVIYO, explain=customer)
+    assert sent.attrs["explanation"].endswith(f"2026-02-09: {why}.")
+
+
+def test_each_send_of_a_period_counts_against_at_most_but_no_repeat_of_its_row():
+    last = SENDS[SENDS.period == SENDS.period.max()]
+    again = last[:4].assign(period=last.period + pd.Timedelta(days=3))
+    settings = {"offers.targeted.at_most": {"sends": 2, "periods": 2}, "policies": ["always"]}
+    sends = pd.concat([SENDS, again, last]).drop(columns="unsubscribed")
+    sent = couponsim.recommend(SHOP, sends, purchases=ORDERS, settings=settings)
+    assert list(sent.offer) == ["generic"] * 4 + ["targeted"] * 4

@@ -56,7 +56,7 @@ def test_a_row_for_each_send_is_not_taken_for_a_stream(form):
 
 def test_a_table_that_could_be_either_asks_which():
     sends = fortnightly_sends()
-    both = pd.concat([sends, sends.assign(offer="generic", event="sent")])
+    both = pd.concat([sends, sends[sends.customer < 25].assign(event="sent")])
     with pytest.raises(InputError, match=r"only some of the replies follow a send.*--event 'event'.*--event none"):
         couponsim.check(both)
     assert (couponsim.check(both, event="none").table.response == "click").sum() == (sends.event == "click").sum()
@@ -152,7 +152,7 @@ def test_each_mailers_replies_belong_to_their_own_sends(mailer, known_by, monkey
     pd.testing.assert_frame_equal(of_those_who_stayed(checked.table), expected, check_dtype=False)
     assert_balanced(checked, len(stream))
     assert len(checked.warnings) == (mailer == "HubSpot")
-    listed = couponsim.recommend(SHOP, stream, purchases=ORDERS).customer
+    listed = couponsim.recommend(SHOP, stream, purchases=ORDERS, targeted="target*").customer
     assert set(listed) == set(STAYED.customer)
 
 
@@ -194,7 +194,9 @@ def test_events_in_codes_stop_until_the_sends_are_named():
     coded = STREAM.assign(activity_type_id=STREAM.kind.map(KINDS.index) + 10).drop(columns="kind")
     with pytest.raises(InputError, match="not clear which is a send"):
         couponsim.check(coded, purchases=ORDERS)
-    listed = couponsim.recommend(SHOP, coded, purchases=ORDERS, where="activity_type_id=10", opt_out=["16", "17"])
+    listed = couponsim.recommend(
+        SHOP, coded, purchases=ORDERS, targeted="t*", where="activity_type_id=10", opt_out=["16", "17"]
+    )
     assert set(listed.customer) == set(STAYED.customer)
 
 
@@ -207,7 +209,7 @@ def test_a_change_of_subscription_is_read_from_its_row():
 
 
 def test_an_opt_out_that_names_nobody_stops():
-    stream = STREAM.assign(email=STREAM.email.mask(STREAM.kind == "unsubscribe"))
+    stream = STREAM.assign(email=STREAM.email.mask(STREAM.kind == "unsubscribe")).query("kind != 'other'")
     with pytest.raises(InputError, match=r"names nobody, and the row is an opt-out.*--where 'email!='"):
         couponsim.check(stream, purchases=ORDERS)
     assert couponsim.check(stream, purchases=ORDERS, where="email!=").warnings == []

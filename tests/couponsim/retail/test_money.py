@@ -10,7 +10,7 @@ from tests.exports import assert_balanced, shop_log
 
 LOG = shop_log(customers=12).assign(spend=np.random.default_rng(0).integers(500, 9000, 120) / 50)
 SENDS, ORDERS = LOG.drop(columns="spend"), LOG.drop(columns="offer")
-IS_HIT = LOG.index % 5 == 2
+IS_HIT = np.random.default_rng(1).permutation(120) < 24
 HIT = ORDERS[IS_HIT]
 
 
@@ -85,6 +85,12 @@ def test_in_one_table_the_offer_stays_when_its_order_goes():
     assert_balanced(checked, len(LOG), LOG.spend.sum())
 
 
+def test_a_week_whose_orders_were_all_cancelled_is_zero_and_not_unknown():
+    is_cancelled = LOG.period.isin(LOG.period[[3, 9]])
+    checked = couponsim.check(SENDS, purchases=ORDERS.assign(cancelled=is_cancelled))
+    assert (list(checked.table.spend), checked.warnings) == (list(LOG.spend * ~is_cancelled), [])
+
+
 def test_where_prices_are_few_a_refunded_order_is_not_taken_for_a_twin():
     orders = marked("s", "refunded", "paid", ORDERS.assign(spend=9.99))
     assert list(couponsim.check(SENDS, purchases=orders).table.spend) == list(9.99 * ~IS_HIT)
@@ -92,6 +98,7 @@ def test_where_prices_are_few_a_refunded_order_is_not_taken_for_a_twin():
 
 def test_the_account_is_told_in_words():
     orders = refunded("Refunded", 0.5, marked("Status", "partially_refunded", "paid")).assign(Note="x")
+    assert not IS_HIT[:2].any()
     orders.loc[0, "customer"], orders.loc[1, "Status"] = "", "voided"
     summary = couponsim.check(SENDS, purchases=orders).summary
     assert summary["Left out"] == [
