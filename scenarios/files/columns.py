@@ -9,9 +9,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scenarios.files.known_texts import KnownTexts
 from sim.arrays import Flags, Floats, Integers
 
 COULD_BE_THOUSANDS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
+MANY_TEXTS = 2**16
 ROWS_AT_ONCE = 2**20  # NumPy widens what it indexes by, so long columns are worked through in slices
 
 
@@ -119,6 +121,8 @@ class TextBuilder:
     def __init__(self) -> None:
         self.texts, self._codes = pa.array([], pa.string()), list[Integers]()
         self._integers: Integers | None = np.zeros(0, np.int64)  # the texts, as long as all are whole numbers
+        self._known: KnownTexts | None = None
+        self._has_clashes = False  # among its fingerprints
 
     def number(self, batches: list[Any]) -> list[Integers]:
         """Each batch's codes."""
@@ -130,6 +134,14 @@ class TextBuilder:
                 self.texts = pa.concat_arrays([self.texts, pc.cast(self._integers[known:], pa.string())])
                 return self._split(codes[known:], batches)
             self._integers = None
+        is_text = all(pa.types.is_string(cells.type) for cells in batches)
+        if is_text and len(self.texts) > MANY_TEXTS and not self._has_clashes:
+            if self._known is None or self._known.texts is not self.texts:
+                self._known = KnownTexts(self.texts)
+            if (found := self._known.number([as_text(cells) for cells in batches])) is not None:
+                self.texts = self._known.texts
+                return self._split(found, batches)
+            self._has_clashes = True
         # Values that are not text are written out only once each.
         own = [None if pa.types.is_string(cells.type) else _encoded(cells) for cells in batches]
         texts = [

@@ -57,8 +57,15 @@ def people_of(table: Table) -> Integers:
 def index_in(names: Any, known: Any) -> Integers:
     """Each name's place among the known ones, or -1. The very same spelling comes first."""
     same = pc.index_in(names, known)
-    alike = pc.index_in(as_mailed(names), as_mailed(known)) if same.null_count else same
-    return np.asarray(pc.coalesce(same, alike, -1))
+    place = np.array(pc.fill_null(same, -1))
+    if same.null_count and len(known):
+        unmatched = as_mailed(names.filter(place < 0))
+        mailboxes = as_mailed(known)
+        # The fewer are put in a table, since that is what takes the time.
+        candidates = np.flatnonzero(pc.is_in(mailboxes, unmatched))
+        alike = pc.fill_null(pc.index_in(unmatched, mailboxes.take(candidates)), -1).to_numpy()
+        place[place < 0] = np.append(candidates, -1)[alike]
+    return place
 
 
 def is_among(customers: Any, entries: Any) -> Flags:
@@ -66,8 +73,8 @@ def is_among(customers: Any, entries: Any) -> Flags:
     if not len(entries):
         return np.zeros(len(customers), dtype=bool)
     own, entries = (pc.utf8_lower(pc.utf8_normalize(texts, "NFKC")) for texts in (customers, entries))
-    unmatched = entries.filter(pc.invert(pc.is_in(entries, own)))
     is_in = pc.is_in(own, entries)
+    unmatched = entries.filter(pc.invert(pc.is_in(entries, own.filter(is_in))))
     return np.asarray(pc.or_(is_in, pc.is_in(loosely(own), loosely(unmatched))) if len(unmatched) else is_in)
 
 

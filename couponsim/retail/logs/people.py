@@ -58,7 +58,10 @@ def _named_customers(log: Table) -> list[str]:
 
 def people_in(table: Table, notes: Notes) -> Any:
     """By distinct text. Ann <ann@example.org> and mailto:ann@example.org are that address."""
-    return pc.replace_substring_regex(identifiers(table, notes), r"^.*<(\S+@\S+)>$|^mailto:(.*)$", r"\1\2")
+    people = identifiers(table, notes)
+    if not table.matches("customer", "<|mailto:").any():
+        return people
+    return pc.replace_substring_regex(people, r"^.*<(\S+@\S+)>$|^mailto:(.*)$", r"\1\2")
 
 
 def read_exclusions(log: Table, given: LogOptions, options: LogOptions, usual: LogOptions, notes: Notes) -> Any:

@@ -64,15 +64,18 @@ def test_a_panel_that_is_taken_apart_comes_back(seed, rhythm, identifier, headin
         same(couponsim.check(Path(folder, "log.csv"), every=rhythm).table, as_read(panel))
 
 
-def test_a_table_that_is_read_in_many_small_pieces_gives_the_same_panel(tmp_path, monkeypatch):
+# The last ones differ only where no fingerprint looks.
+@pytest.mark.parametrize("identifier", ["1{:03}", "k{:03}", "Zoë-{:03}@example.com", "x" * 70 + "{:03}" + "y" * 9])
+def test_a_table_that_is_read_in_many_small_pieces_gives_the_same_panel(tmp_path, monkeypatch, identifier):
     for module, name, value in (
         (lines, "BLOCK_BYTES", 300),
         (reader, "BYTES_AT_ONCE", 500),
         (columns, "ROWS_AT_ONCE", 37),
+        (columns, "MANY_TEXTS", 5),
     ):
         monkeypatch.setattr(module, name, value)
     rng = np.random.default_rng(0)
-    panel = random_panel(rng, identifier="1{:03}", customers=300)
+    panel = random_panel(rng, identifier=identifier, customers=300)
     sends, orders = taken_apart(panel, rng, late_sends=True)
     orders = orders.rename(columns={"bought": "date"})
     log, purchases = saved_as(sends, "untidy csv", tmp_path / "a"), saved_as(orders, "gzip", tmp_path / "b")
