@@ -1,7 +1,7 @@
 """What the reader of each format hands on."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from scenarios.files.containers import Allowance
@@ -34,6 +34,7 @@ class Batch:
     point_is_decimal: bool = True  # false in files that may come from where 1.234 is a thousand and more
     sheet: str | None = None
     has_types: bool = False  # whether a column of text is known to be meant as text
+    shortened: Mapping[str, Any] = field(default_factory=dict)  # some wanted columns, in a form with fewer values
 
 
 def check_length(rows: int) -> None:

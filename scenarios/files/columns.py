@@ -119,7 +119,8 @@ class TextBuilder:
     """
 
     def __init__(self) -> None:
-        self.texts, self._codes = pa.array([], pa.string()), list[Integers]()
+        self.texts = pa.array([], pa.string())
+        self._codes: Integers = np.zeros(0, np.uint8)
         self._integers: Integers | None = np.zeros(0, np.int64)  # the texts, as long as all are whole numbers
         self._known: KnownTexts | None = None
         self._has_clashes = False  # among its fingerprints
@@ -158,12 +159,16 @@ class TextBuilder:
         return np.split(codes.astype(kind), np.cumsum([len(one) for one in batches])[:-1])
 
     def add(self, batches: list[Any]) -> list[Integers]:
-        self._codes += (codes := self.number(batches))
-        return codes
+        parts = self.number(batches)
+        rows = self._codes.size
+        # One array grows in place. Parts that were joined at the end would leave as much again in holes in the heap.
+        self._codes = self._codes.astype(parts[0].dtype, copy=False)
+        self._codes.resize(rows + sum(map(len, parts)), refcheck=False)
+        np.concatenate(parts, out=self._codes[rows:])
+        return parts
 
     def column(self) -> TextColumn:
-        codes, self._codes = self._codes, []
-        return TextColumn(np.concatenate([np.zeros(0, np.uint8), *codes]), self.texts)
+        return TextColumn(self._codes, self.texts)
 
 
 class AmountBuilder:

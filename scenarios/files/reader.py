@@ -4,6 +4,7 @@ import itertools
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,8 @@ def read_table(
     survey = Survey(search.further) if search.further else None
     stretches, sheets, size = list[Stretch](), dict[str, None](), 0
     is_text_file = False
-    for batches in _read_ahead(_in_groups(_batches(as_origins(origins), request))):
+    parsed = (_shortened(batch, shorten or {}) for batch in _batches(as_origins(origins), request))
+    for batches in _read_ahead(_in_groups(parsed)):
         if not found:
             found = batches[0].found
             texts = {name: TextBuilder() for name in found if name not in search.amounts}
@@ -78,11 +80,11 @@ def read_table(
         is_text_file |= any(batch.sheet is None and not batch.has_types for batch in batches)
         codes = {}
         for name in found:
-            cells = [batch.cells[batch.found[name].position] for batch in batches]
+            cells = [batch.shortened.get(name, batch.cells[batch.found[name].position]) for batch in batches]
             if name in amounts:
                 amounts[name].add(list(zip(cells, (batch.point_is_decimal for batch in batches), strict=True)))
             else:
-                codes[name] = texts[name].add(list(map(shorten[name], cells)) if shorten and name in shorten else cells)
+                codes[name] = texts[name].add(cells)
         for number, batch in enumerate(batches):
             if watch:
                 watch(batch, size, {name: own[number] for name, own in codes.items()})
@@ -104,6 +106,11 @@ def read_table(
         further=survey.headings if survey else {},
         is_text_file=is_text_file,
     )
+
+
+def _shortened(batch: Batch, shorten: Mapping[str, Callable[[Any], Any]]) -> Batch:
+    found = {name: one for name, one in batch.found.items() if name in shorten}
+    return replace(batch, shortened={name: shorten[name](batch.cells[one.position]) for name, one in found.items()})
 
 
 def check_filled(table: Table) -> Table:

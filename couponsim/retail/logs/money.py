@@ -121,7 +121,7 @@ class _Netting:
         values = status.among(Meaning.REFUNDED, Meaning.REFUND)
         is_sale = (self._amounts > 0) & ~self._gone
         is_marked = status.column.rows(values) & is_sale
-        if status.column.is_vouched_for or np.count_nonzero(is_marked) < _FEWEST_TO_TELL:
+        if status.column.is_vouched_for or self.refunds or np.count_nonzero(is_marked) < _FEWEST_TO_TELL:
             return
         is_plain = is_sale & ~is_marked
         if self._paired(is_marked, is_plain)[is_marked].mean() < 0.5:

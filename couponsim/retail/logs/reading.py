@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -88,6 +89,7 @@ def read_log(
     options = given.over(usual)
     notes = Notes()
     clean = cleaned(log, purchases, Reader(given, usual, notes), menu, keeps_unmailed=keeps_unmailed)
+    pa.default_memory_pool().release_unused()  # what parsing took, before the grids take theirs
     entries = clean.entries
     sends = entries[0]
     is_apart = len(entries) == 2
