@@ -68,7 +68,9 @@ class ColumnSearch:
                 else:
                     lists = self.usual.get(name, ())
                     usual = lists[how - USUAL] if how - USUAL < len(lists) else ()
-                    fitting = [one for one in dict.fromkeys(cells) if re.sub(r"[\W_]", "", one) in usual]
+                    fitting = [
+                        one for one in dict.fromkeys(cells) if re.sub(r"[\W_]+(utc|gmt)\W*$|[\W_]", "", one) in usual
+                    ]
                 if own := [
                     Found(n := cells.index(cell), str(row[n]).strip(), how) for cell in fitting if cell not in taken
                 ]:

@@ -22,6 +22,7 @@ class Line(NamedTuple):
 
 @dataclass
 class Account:
+    role: str  # "sends", "purchases" or "audience", by which a flag can name this table alone
     source: str
     rows: int
     unused: dict[str, str]  # the headings of the columns that nothing has used so far, by name
@@ -30,8 +31,8 @@ class Account:
     left_out: list[Line] = field(default_factory=list)
 
     @classmethod
-    def of(cls, table: Table) -> "Account":
-        return cls(table.source, table.size, dict(table.further))
+    def of(cls, table: Table, role: str) -> "Account":
+        return cls(role, table.source, table.size, dict(table.further))
 
     @property
     def rows_used(self) -> int:

@@ -5,41 +5,44 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from couponsim.retail.logs.accounts import Export
-from couponsim.retail.logs.columns import Column, columns_to_judge
-from couponsim.retail.logs.conditions import where
-from couponsim.retail.logs.consent import ANOTHER_CHANNEL, meanings_of, stop_at_unclear_consent
+from couponsim.retail.logs.columns import Column
+from couponsim.retail.logs.consent import is_about_consent, is_of_another_channel, meanings_of
 from couponsim.retail.logs.customers import as_mailed, index_in, loosely
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.people import people_in
 from couponsim.retail.logs.words import CONSENT, Meaning
+from scenarios.files.columns import tally
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.labels import plain
-from scenarios.files.reader import check_filled
 from scenarios.files.table import Table
 from scenarios.wording import counted, listed
-from sim.arrays import Codes, Flags
+from sim.arrays import Flags
 from sim.errors import InputError, shown, suggest
 
 _YES = [Meaning.CONSENT, Meaning.ACTIVE]
 _SURELY_NO = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.UNREACHABLE]
-_MAY_BE_OF_CONSENT = r"\bstatus\b|newsletter|subscription|marketing|mailable|marketable|consent|permission"
+_STATUS = r"\bstatus\b"
+_BARE_STATUS = r"^((e ?mail|subscriber|member|contact|list) )?(status|state)$"
+_WHEN = r"\b(at|on|date|time|timestamp)$"
 # Mailchimp exports a file for each status, and only its name says which.
 _FILE_OF_REFUSALS = re.compile(r"(?i)(^|[/\\, ])((un|non)[-_]?subscribed|cleaned_(members|segment|email))[^/\\]*$")
+_FILE_OF_SUBSCRIBERS = re.compile(r"(?i)(^|[/\\, ])subscribed_(members|segment|email)[^/\\]*$")
 _OF_A_SEND_LIST = ("customer", "p_alerted", "offer", "reason", "kind", "gain", "group")
 _FEW_KNOWN = 0.1  # of an audience; with fewer in the log, the two probably use other identifiers
 
 
 @dataclass(frozen=True)
 class Audience:
-    consenting: Any  # Arrow strings, as are `others`: each person once, as the audience spells them
-    others: Any
+    consenting: Any  # Arrow strings: each person once, as the audience spells them
+    others: Any  # those of its other rows
     kept: dict[str, NDArray[np.object_]]  # by heading, in the order of `consenting`
     states_consent: bool  # whether any column does
 
@@ -49,111 +52,124 @@ class Audience:
         return {heading: values[place] for heading, values in self.kept.items()}
 
 
-def audience_of(table: Table, customers: Any, options: LogOptions, notes: Notes) -> Audience:
+def audience_of(export: Export, customers: Any, options: LogOptions, notes: Notes) -> Audience:
     """`customers` are the log's. Whoever has several rows must consent in all of them."""
-    export = notes.opened(check_filled(table))
+    table = export.table
     if heading := table.found["customer"].heading:
         notes.say("Columns", f"{table.source}: took {shown(heading)} as the customer.")
+    people = people_in(table, notes).take(table.texts["customer"].codes)
     has_address = table.matches("customer", "@")
-    is_nobody = names_nobody(table) | (~has_address & (has_address.mean() >= 0.5))
-    export = export.without(table.rows_with("customer", is_nobody), "with no customer")
-    everyone = _people(export.table, notes)
-    says_no = _in_files_of_refusals(export.table)
-    for column in _of_this_channel(export, options):
-        says_no |= column.rows(np.isin(meanings_of(column), _SURELY_NO))
+    is_nobody = table.rows_with("customer", names_nobody(table) | (~has_address & (has_address.mean() >= 0.5)))
+    sieve = _Sieve(export, np.ones(table.size, dtype=bool))
+    sieve.drop(is_nobody, "with no customer")
 
-    export, states_consent = _consenting(where(export, options), options, notes)
-    export = export.without(index_in(_people(export.table), everyone.filter(says_no)) >= 0, "of people who said no")
-    mailboxes = as_mailed(_people(export.table))
-    is_repeat = np.asarray(pc.index_in(mailboxes, mailboxes)) < np.arange(len(mailboxes))
-    export = export.without(is_repeat, "of people who are there twice")
-    if not export.table.size:
+    says_no, states_consent = _judge(sieve, options, notes)
+    mailboxes = as_mailed(people)
+    sieve.drop(np.asarray(pc.is_in(mailboxes, mailboxes.filter(says_no))), "of people for whom another row says no")
+    rows = np.flatnonzero(sieve.is_kept)
+    is_repeat = np.zeros(table.size, dtype=bool)
+    is_repeat[rows] = pd.Series(pc.dictionary_encode(mailboxes.take(rows)).indices).duplicated()
+    sieve.drop(is_repeat, "of people who are there twice")
+    if not sieve.is_kept.any():
         raise InputError("nobody in it may be mailed. Check its columns of consent, and --where.", source=table.source)
-    _compare_with_log(pc.unique(everyone), customers, table.source, notes)
-    consenting = _people(export.table)
-    others = pc.unique(everyone.filter(index_in(everyone, consenting) < 0))
-    return Audience(consenting, others, dict(_kept(export, one, options) for one in options.keep), states_consent)
+
+    _compare_with_log(people.filter(~is_nobody & ~is_repeat), customers, table.source, notes)
+    kept = {one: values[sieve.is_kept] for one, values in (_kept(export, one, options) for one in options.keep)}
+    return Audience(people.filter(sieve.is_kept), people.filter(~sieve.is_kept), kept, states_consent)
 
 
-def _people(table: Table, notes: Notes | None = None) -> Any:
-    """By row."""
-    return people_in(table, notes or Notes()).take(table.texts["customer"].codes)
+@dataclass(frozen=True)
+class _Sieve:
+    export: Export
+    is_kept: Flags  # by row
+
+    def drop(self, rows: Flags, reason: str) -> None:
+        self.export.book(rows & self.is_kept, reason)
+        self.is_kept[rows] = False
+
+    def values_left(self, column: Column) -> Flags:
+        """The values that some row still has."""
+        own = self.export.table.texts[column.name]
+        return np.asarray(tally(own.codes[self.is_kept], len(own.texts)) > 0)
 
 
-def _in_files_of_refusals(table: Table) -> Flags:
-    is_in = np.zeros(table.stretches[-1].start + len(table.stretches[-1].rows), dtype=bool)
-    for stretch in table.stretches:
-        is_in[stretch.start : stretch.start + len(stretch.rows)] = bool(_FILE_OF_REFUSALS.search(stretch.source))
-    for gone in table.taken_out:
-        is_in = np.delete(is_in, gone)
-    return is_in
+def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, bool]:
+    """Drops those who may not be mailed. Returns the rows that say no, and whether any column says who consents."""
+    export = sieve.export
+    says_no = _in_files_named(export.table, _FILE_OF_REFUSALS)
+    sieve.drop(says_no, "in a file of people who are not subscribed")
+    states_consent = bool(_in_files_named(export.table, _FILE_OF_SUBSCRIBERS).any())
+    telling, unsettled = [], []
+    for column in (Column(export, name, options) for name in export.table.texts):
+        is_out = column.named_by_where(keeps=False) | (~column.is_kept_by_name & column.is_vouched_for)
+        is_judged = column.name != "customer" and not column.is_ignored
+        is_no = _refusing(column) if is_judged and not is_of_another_channel(column) else None
+        if is_no is not None or (is_judged and column.is_vouched_for and is_about_consent(column)):
+            is_out = is_out if is_no is None else is_out | is_no
+            says_no |= column.rows(is_out)
+            states_consent |= column.is_vouched_for or bool(np.isin(meanings_of(column), _YES).any())
+            telling.append(column)
+        if is_out.any() or column.is_vouched_for or is_no is not None:
+            column.use()
+            sieve.drop(column.rows(is_out), column.whose(is_out))
+        if is_judged and not column.is_vouched_for:
+            unsettled.append(column)
+    for column in unsettled:
+        _stop_if_in_doubt(column, sieve.values_left(column), is_telling=column in telling, is_backed=states_consent)
+    if telling:
+        headings = listed([shown(column.heading) for column in telling])
+        notes.say("Columns", f"{export.table.source}: consent is read from {headings}.")
+    elif not states_consent:
+        notes.say("Columns", f"{export.table.source} has no column of consent, so its people count as consenting.")
+    return says_no, states_consent
 
 
-def _of_this_channel(export: Export, options: LogOptions) -> list[Column]:
-    return [column for column in columns_to_judge(export, options) if not column.heading_has(ANOTHER_CHANNEL)]
+def _in_files_named(table: Table, name: re.Pattern[str]) -> Flags:
+    is_in = [bool(name.search(stretch.source)) for stretch in table.stretches]
+    return np.repeat(is_in, [len(stretch.rows) for stretch in table.stretches])
 
 
-def _consenting(export: Export, options: LogOptions, notes: Notes) -> tuple[Export, bool]:
-    """And whether any column says who consents."""
-    columns = _of_this_channel(export, options)
-    telling = [column for column in columns if _tells_of_consent(column)]
-    for column in columns:
-        stop_at_unclear_consent(column, meanings_of(column))
-    says_yes = [column for column in telling if np.isin(meanings_of(column), _YES).any()]
-    says_yes += [column for column in columns_to_judge(export, options) if column.is_vouched_for]
-    if not says_yes:
-        known = {column.name for column in telling}
-        telling += [one for one in columns_to_judge(export, options) if one.name not in known and _may_tell(one)]
-    for name in (column.name for column in telling):
-        column = Column(export, name, options)
-        column.use()
-        is_no = _refusing(column)
-        export = export.without(column.rows(is_no), column.whose(is_no))
-    if headings := list(dict.fromkeys(shown(column.heading) for column in (*says_yes, *telling))):
-        notes.say("Columns", f"{export.table.source}: consent is read from {listed(headings)}.")
-    else:
-        notes.say("Columns", f"{export.table.source} has no column of consent, so all its people count as consenting.")
-    return export, bool(says_yes)
-
-
-def _tells_of_consent(column: Column) -> bool:
+def _refusing(column: Column) -> Flags | None:
+    """The values that say no, if it is a column of consent. A blank is no, except in a column of refusals."""
     meanings = meanings_of(column)
-    is_headed_so = CONSENT.meaning(column.heading) == Meaning.CONSENT and column.is_blank.all()
-    return bool(np.isin(meanings, [Meaning.CONSENT, *_SURELY_NO]).any() or is_headed_so)
-
-
-def _may_tell(column: Column) -> bool:
-    """Where no column says yes, any that could be the missing one must be settled."""
-    meanings = meanings_of(column)
-    if CONSENT.meaning(column.heading) in _SURELY_NO or column.is_blank.all():
-        return False
-    if column.heading_has(ANOTHER_CHANNEL):
-        is_suspect = np.isin(meanings, [Meaning.CONSENT, *_SURELY_NO]).any() or column.is_flag
-    elif np.isin(meanings, [Meaning.ACTIVE, Meaning.INACTIVE]).any() and column.heading_has(r"\b(status|state)\b"):
-        return True
-    elif CONSENT.meaning(column.heading) == Meaning.CONSENT:
-        is_suspect = column.is_blank.any()
-    else:
-        is_two_valued = column.is_flag and not column.is_date.any() and np.count_nonzero(column.is_yes) <= 1
-        is_suspect = (is_two_valued or column.heading_has(_MAY_BE_OF_CONSENT)) and not column.is_yes.all()
-    if is_suspect:
-        advice = f"If it does, keep only those who may, as in {column.where(column.is_yes | np.isin(meanings, _YES))}."
-        column.stop(~column.is_blank, "and may say who may be mailed, which no other column does.", advice)
-    return False
-
-
-def _refusing(column: Column) -> Flags:
-    """By distinct value. Beside a yes, a blank is no consent. In a column of refusals alone, it is no refusal."""
-    meanings: Codes = meanings_of(column)
+    heading = CONSENT.meaning(column.heading)
+    is_status = column.heading_has(_STATUS)
+    is_empty = heading == Meaning.CONSENT and column.is_blank.all() and not column.heading_has(_WHEN)
+    has_words = np.isin(meanings, [Meaning.CONSENT, *_SURELY_NO]).any()
+    has_states = np.isin(meanings, [Meaning.ACTIVE, Meaning.INACTIVE]).any()
+    if not (has_words or is_empty or (has_states and (column.heading_has(_BARE_STATUS) or is_about_consent(column)))):
+        return None
     if column.is_vouched_for:
         return np.isin(meanings, _SURELY_NO)
-    is_yes = np.isin(meanings, _YES)
-    if (is_unknown := meanings == Meaning.UNKNOWN).any():
-        advice = f"Name each value that does, as in {column.where(is_yes)}."
-        column.stop(is_unknown, "and it is not clear whether that means consent.", advice)
-    if CONSENT.meaning(column.heading) in _SURELY_NO or not (is_yes.any() or column.is_blank.all()):
-        return np.isin(meanings, [*_SURELY_NO, Meaning.INACTIVE])
-    return ~is_yes
+    is_no = np.isin(meanings, [*_SURELY_NO, Meaning.INACTIVE])
+    if heading in _SURELY_NO:
+        return is_no
+    return is_no | (column.is_blank & (is_status or heading == Meaning.CONSENT or np.isin(meanings, _YES).any()))
+
+
+def _stop_if_in_doubt(column: Column, is_left: Flags, *, is_telling: bool, is_backed: bool) -> None:
+    """Only the rows that would be mailed count. `is_backed` says that some column states who consents."""
+    meanings = meanings_of(column)
+    heading = CONSENT.meaning(column.heading)
+    is_unknown = is_left & (meanings == Meaning.UNKNOWN)
+    is_varied = len({value.casefold() for value in column.values(is_left)}) > 1
+    if is_of_another_channel(column):
+        is_doubtful = is_left & (
+            is_about_consent(column) and is_varied and not is_backed and heading != Meaning.OPT_OUT
+        )
+    elif is_telling or (heading in _SURELY_NO and is_about_consent(column)):
+        is_doubtful = is_unknown & ~column.export.table.matches(column.name, "://")
+    elif column.is_date[is_left & ~column.is_blank].all():  # when consent was given, which some rows may not say
+        is_doubtful = is_left & column.is_blank & (heading == Meaning.CONSENT and is_varied and not is_backed)
+    elif is_about_consent(column):
+        is_doubtful = is_left & (is_varied or (heading == Meaning.CONSENT and not is_backed))
+    else:
+        is_yes_or_no = column.is_flag and np.count_nonzero(column.is_yes) <= 1
+        is_doubtful = is_left & (is_varied and not is_backed and (is_yes_or_no or column.heading_has(_STATUS)))
+    if is_doubtful.any():
+        flag = shown(f"{column.heading}=VALUE")
+        advice = f"If it does, give --where {flag} for each value of those who may be mailed, or != for the others."
+        column.stop(is_doubtful, "and may say who can be mailed.", advice)
 
 
 def _compare_with_log(people: Any, customers: Any, source: str, notes: Notes) -> None:

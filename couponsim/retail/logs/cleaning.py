@@ -25,7 +25,7 @@ from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.people import read_exclusions, read_people
 from couponsim.retail.logs.strays import without_strays
-from scenarios.files.reader import Origins
+from scenarios.files.reader import Origins, check_filled
 from scenarios.wording import counted
 from sim.arrays import Flags
 from sim.consumers.offers import Menu
@@ -67,10 +67,13 @@ def cleaned(
     if options.keep and not options.audience:
         raise InputError("it carries a column of the audience onto the list. Add --audience.", "--keep")
     exports = reader.exports(log, purchases)
-    members = [read_people(options.audience, "audience", exports[0].table, given, options)] if options.audience else []
+    members = []
+    if options.audience:
+        table = read_people(options.audience, "audience", exports[0].table, given, options)
+        members.append(notes.opened(check_filled(table), "audience"))
     exclusions = read_exclusions(exports[0].table, given, options, usual, notes)
-    check_named_headings([*(export.table for export in exports), *members], given.reading)
-    check_named_columns([*(export.table for export in exports), *members], given, options)
+    check_named_headings([export.table for export in (*exports, *members)], given.reading)
+    check_named_columns([*exports, *members], given, options)
 
     events = event_column(exports[0], options)
     event = events.name if events else None

@@ -24,10 +24,13 @@ from sim.errors import InputError, shown
 
 FEW_VALUES = 1000
 MESSAGE_HEADING = r"^(property |e ?mail )?(campaign|message|send|job|mailing|dispatch) ?id$"
+_MOST_FLAGS_SHOWN = 8
 _MOST_MESSAGES = 2**21
-_TELLING_HEADING = r"sub|opt|consent|do ?not|dnc|suppress|spam|complain|bounce|clean|cancel|void|delete|refund|return"
+_TELLING_HEADING = (
+    r"sub|opt|consent|permission|do ?not|dnc|suppress|spam|complain|bounce|clean|cancel|void|delete|refund|return"
+)
 _NO = r"^(0+([.,]0+)?|0000-.*|false|f|no|n|nein|nee|falsch|non|faux)$"
-_BLANK = r"^(|na|n/a|nan|nat|null|none|-|\\n)$"
+_BLANK = r"^(|na|n/a|nan|nat|null|none|-|\\n|\[\]|\{\})$"
 _YES = r"^(-?[1-9]\d{0,2}([.,]0+)?|true|t|yes|y|x|ja|j|oui|si|sí|wahr|vrai)$"
 _DATE = r"^([1-9]\d{4,}([.,]\d+)?|[^:]*\b(19|20)\d\d(\b.*)?|\d+[-/.]\d+[-/.]\d+.*)$"
 
@@ -52,7 +55,16 @@ class Column:
         return self.export.table.heading(self.name)
 
     def is_headed(self, heading: str | None) -> bool:
-        return heading is not None and plain(heading) == plain(self.heading)
+        """A flag may name one table's column alone, as in purchases:Status."""
+        return heading is not None and plain(heading) in map(plain, [self.heading, self.full_heading])
+
+    @property
+    def full_heading(self) -> str:
+        return f"{self.export.account.role}:{self.heading}"
+
+    @property
+    def is_ignored(self) -> bool:
+        return any(map(self.is_headed, self.options.ignore))
 
     def heading_has(self, pattern: str) -> bool:
         return bool(re.search(pattern, words_of(self.heading)))
@@ -135,9 +147,10 @@ class Column:
         self.export.account.unused.pop(self.name, None)
 
     def where(self, chosen: Flags, operator: str = "=") -> str:
-        """The flag that keeps the first of those values, or with != leaves it out."""
-        value = next(iter(self.values(chosen)), "VALUE")
-        return f"--where {shown(f'{self.heading}{operator}{value}')}"
+        """The flags that keep those values, or with != leave them out."""
+        values = list(dict.fromkeys(self.values(chosen))) or ["VALUE"]
+        flags = [f"--where {shown(f'{self.heading}{operator}{value}')}" for value in values[:_MOST_FLAGS_SHOWN]]
+        return " ".join(flags) + " and so on" * (len(values) > _MOST_FLAGS_SHOWN)
 
     def stop(self, chosen: Flags, problem: str, advice: str) -> NoReturn:
         """Refuse the export for those values."""
@@ -149,7 +162,7 @@ class Column:
 
 def columns_to_judge(export: Export, options: LogOptions) -> Iterator[Column]:
     """The response, and the further columns that the user has not set aside."""
-    ignored = set(map(plain, options.ignore))
     for name in export.table.texts:
-        if (name == "response" or name in export.table.further) and plain(export.table.heading(name)) not in ignored:
-            yield Column(export, name, options)
+        column = Column(export, name, options)
+        if (name == "response" or name in export.table.further) and not column.is_ignored:
+            yield column

@@ -20,9 +20,15 @@ from sim.arrays import Codes, Flags
 from sim.errors import shown
 
 NOBODY = "none"
-ANOTHER_CHANNEL = r"\b(sms|text|push|phone|calls?|whats ?app|post(al)?|fax|cookies?)\b"
+_ANOTHER_CHANNEL = r"\b(sms|text|push|phone|calls?|whats ?app|post(al)?|fax|cookies?)\b"
 _OF_CONSENT = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.CONSENT]
 _SOUNDS_LIKE_CONSENT = r"consent|\bopt(ed)? ?in\b|permission|einwilligung"
+_ABOUT_CONSENT = (
+    rf"{_SOUNDS_LIKE_CONSENT}|subscri(be\b|bed|ption)|\bopt|newsletter|marketing|do ?not|suppress|solicit|suspend|"
+    r"mailable|marketable|contactable|\b(blocked|invalid|deleted|spam)\b|\bcan\b"
+)
+_ONLY_A_DETAIL = r"\b(url|source|method|ip|campaign|score|rate|version|form|text|basis|note)s?\b|(?<!channel) id$"
+_FREE_TEXT = r"\b(product|item|lineitem|sku|name|title|subject|description)\b"
 
 
 class Refusals(NamedTuple):
@@ -54,18 +60,26 @@ def meanings_of(column: Column) -> Codes:
     return meanings
 
 
-def stop_at_unclear_consent(column: Column, meanings: Codes) -> None:
-    """For any table: a heading that speaks of consent, above values that do not settle it."""
-    heading = CONSENT.meaning(column.heading)
+def is_of_another_channel(column: Column) -> bool:
+    return column.heading_has(_ANOTHER_CHANNEL) and not column.heading_has("mail")
+
+
+def is_about_consent(column: Column) -> bool:
+    """By its heading or by its values."""
+    is_headed_so = column.heading_has(_ABOUT_CONSENT) and not column.heading_has(_ONLY_A_DETAIL)
+    return is_headed_so or bool(np.isin(meanings_of(column), [*_OF_CONSENT, Meaning.UNREACHABLE]).any())
+
+
+def _stop_at_unclear_consent(column: Column, meanings: Codes) -> None:
+    """A heading that speaks of consent, above values that do not settle it."""
     is_unknown = (meanings == Meaning.UNKNOWN) & ~column.export.table.matches(column.name, "://")
-    if column.is_vouched_for or not is_unknown.any():
+    if column.is_vouched_for or not is_unknown.any() or column.heading_has(_ONLY_A_DETAIL):
         return
-    if heading in _OF_CONSENT and not column.heading_has(r"\b(id|url|link|source|method|ip|campaign|score|rate)s?\b"):
-        advice = f"Write yes or no, or keep only those who may be mailed, as in {column.where(~is_unknown)}."
+    advice = "Write yes or no under a heading such as Unsubscribed, or name the values of opt-outs with --opt-out."
+    if CONSENT.meaning(column.heading) in _OF_CONSENT:
         column.stop(is_unknown, "which is neither yes, no nor a date.", advice)
     if column.heading_has(_SOUNDS_LIKE_CONSENT) and column.is_flag and column.is_no.any():
-        advice = f"If so, keep only the others, as in {column.where(column.is_yes)}."
-        column.stop(column.is_no, "which may mean that they must not be mailed.", advice)
+        column.stop(~column.is_blank, "which may say who must not be mailed.", advice)
 
 
 def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptions, notes: Notes) -> Refusals:
@@ -97,21 +111,23 @@ def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptio
 
 def _judged(export: Export, event: str | None, options: LogOptions, notes: Notes) -> Iterator[tuple[Column, Codes]]:
     """The columns that can hold an opt-out, with what each of their values means."""
-    for column in columns_to_judge(export, options):
-        if column.heading_has(ANOTHER_CHANNEL):
+    segments = [Column(export, "segment", options)] if "segment" in export.table else []
+    for column in (*columns_to_judge(export, options), *segments):
+        if is_of_another_channel(column) or column.is_ignored:
             continue
         is_response = column.name in ("response", event)
-        is_status = column.heading_has("status$")
+        is_status = column.heading_has("status$") or column.name == "segment"
         meanings = meanings_of(column)
         if is_response or is_status:
             events = column.meanings(EVENTS)
             meanings = np.where(np.isin(events, [Meaning.OPT_OUT, Meaning.CHANGE]), events, meanings)
-        is_named = _named_by_opt_out(column, may_have_codes=is_response or is_status or column.is_vouched_for)
+        may_have_codes = is_response or is_status or column.is_vouched_for or column.heading_has(_SOUNDS_LIKE_CONSENT)
+        is_named = _named_by_opt_out(column, may_have_codes=may_have_codes)
         if is_named.any() or (is_response and options.opt_out):
             meanings = _as_the_user_says(column, meanings, is_named, notes)
         elif not is_response:
-            stop_at_unclear_consent(column, meanings)
-            if not is_status:
+            _stop_at_unclear_consent(column, meanings)
+            if not (is_status or column.heading_has(_FREE_TEXT)):
                 _stop_at_a_stray_opt_out(column, meanings)
         if is_response:
             yield column, meanings
@@ -156,6 +172,8 @@ def _withdrawals(events: Column, is_change: Flags, notes: Notes) -> Flags:
     rows = events.rows(is_change)
     is_told = np.zeros_like(rows)
     for column in columns_to_judge(events.export, events.options):
+        if is_of_another_channel(column):
+            continue
         meanings = meanings_of(column)
         rows &= ~column.rows(meanings == Meaning.CONSENT)
         is_told |= column.rows(np.isin(meanings, _OF_CONSENT))

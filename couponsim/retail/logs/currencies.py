@@ -30,7 +30,9 @@ def in_one_currency(orders: Entries, options: LogOptions, notes: Notes) -> Entri
             other = column.values(is_base)[-1]
             advice = f"Give what a unit of each but one is worth, as in --rate {other}=FACTOR, or keep one with "
             column.stop(
-                is_base, "and amounts in several currencies cannot be added.", f"{advice}{column.where(is_base)}."
+                is_base,
+                "and amounts in several currencies cannot be added.",
+                f"{advice}{column.where(currencies == currencies[is_base][0])}.",
             )
         if is_base.any():
             notes.say("Outcomes", f"{orders.table.source}: amounts are in {shown(column.values(is_base)[0])}.")

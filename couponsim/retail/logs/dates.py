@@ -74,6 +74,8 @@ class _Written:
         self._table = table
         self._column = column
         dates, self._minutes, self._offsets = stamps.split(pc.utf8_normalize(table.trimmed(column), "NFKD"))
+        if self._minutes.any() and re.search(r"(?i)(\b|_)(utc|gmt)\b", table.heading(column)):
+            self._offsets = np.nan_to_num(self._offsets)
         encoded = pc.dictionary_encode(dates)
         self._date_of_text = encoded.indices.to_numpy()
         self.dates = [_tidy(text) for text in encoded.dictionary.to_pylist()]

@@ -14,9 +14,9 @@ from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.replies import NO_SEND, Part, Stream
 from couponsim.retail.logs.stamps import MINUTES_IN_A_DAY
 from couponsim.retail.logs.words import EVENTS, Meaning
-from scenarios.files.columns import TextColumn, look_up
-from scenarios.files.headings import BY_ITS_NAME, BY_VALUES, NAMED, Found
-from sim.arrays import Codes, Flags, Integers
+from scenarios.files.columns import TextColumn, look_up, tally
+from scenarios.files.headings import BY_ITS_NAME, BY_VALUES, Found
+from sim.arrays import Codes, Flags, Floats, Integers
 from sim.errors import InputError, shown
 
 ROWS_IN_A_PART = 2**21
@@ -47,7 +47,9 @@ def event_column(export: Export, options: LogOptions) -> Column | None:
         kinds = np.isin(_OF_A_MESSAGE, meanings).sum()
         is_known = meanings > Meaning.BLANK
         is_mostly_known = column.share_of_rows(is_known) > 0.5 or 2 * is_known.sum() > is_known.size
-        if kinds and is_mostly_known and (variety := kinds + np.unique(meanings).size) > most:
+        is_of_mail = np.isin(meanings, [*_SENDS, Meaning.OPEN, Meaning.CLICK]).any()
+        is_of_mail |= bool(kinds and export.table.matches(column.name, "bounce").any())
+        if is_of_mail and is_mostly_known and (variety := kinds + np.unique(meanings).size) > most:
             best, most = column, variety
     if best is None and options.event is None:
         _stop_at_unknown_events(export, options)
@@ -58,7 +60,9 @@ def _stop_at_unknown_events(export: Export, options: LogOptions) -> None:
     for column in columns_to_judge(export, options):
         is_varied = np.count_nonzero(~column.is_blank) > 1
         if column.name != "response" and column.heading_has(_EVENT_HEADING) and is_varied and not column.is_vouched_for:
-            advice = f"Keep the sends, as in {column.where(~column.is_blank)}, and name any opt-out with --opt-out."
+            advice = (
+                f"Keep the sends with --where {shown(f'{column.heading}=VALUE')}, and name opt-outs with --opt-out."
+            )
             column.stop(~column.is_blank, "which may be kinds of event, and it is not clear which is a send.", advice)
 
 
@@ -116,9 +120,17 @@ class Events:
             meanings[meanings == Meaning.OPT_OUT] = Meaning.OTHER
             is_named = np.array([means_opting_out(value, options.opt_out) for value in column.values()])
             meanings[is_named & ~np.isin(meanings, _OF_A_MESSAGE)] = Meaning.OPT_OUT
-        if column.is_headed(options.event) and not np.isin(meanings, _SENDS).any():
-            meanings[meanings == Meaning.BLANK] = Meaning.SEND
+        may_be_a_send = np.isin(meanings, [Meaning.UNKNOWN, Meaning.BLANK])
+        if may_be_a_send.any() and not np.isin(meanings, _SENDS).any() and (options.event or not self._is_the_response):
+            counts = tally(self.entries.table.texts[column.name].codes, meanings.size)
+            meanings[np.argmax(counts * may_be_a_send)] = Meaning.SEND  # the form will show whether replies follow it
         return meanings
+
+    @property
+    def _is_the_response(self) -> bool:
+        """Whether the user calls the column so. Its values are then taken as they are, unless it is a stream."""
+        found = self.entries.table.found.get(self.column.name)
+        return found is not None and found.how <= BY_ITS_NAME
 
     def _rows(self, *kinds: Meaning) -> Flags:
         return self.column.rows(np.isin(self._meanings, kinds))
@@ -159,17 +171,14 @@ class Events:
         return True
 
     def _warn_of_no_sends(self) -> None:
-        is_response = self.column.name == "response" and self.entries.table.found["response"].how <= BY_ITS_NAME
-        if not is_response and np.isin(self._meanings, [Meaning.FAILURE, *_REPLIES]).all():
+        if not self._is_the_response and np.isin(self._meanings, [Meaning.FAILURE, *_REPLIES]).all():
             self.notes.warn(
                 f"{self.entries.table.source}: every row is a reply, going by {shown(self.column.heading)}, and each "
                 "counts as a send. If the sends that got no reply are missing, export them too."
             )
 
     def _without_failures(self) -> Entries:
-        """A column that the user calls the response is taken as it is."""
-        found = self.entries.table.found.get(self.column.name)
-        if Meaning.FAILURE not in self._meanings or (found and found.how in (NAMED, BY_ITS_NAME)):
+        if Meaning.FAILURE not in self._meanings or self._is_the_response:
             return self.entries
         fate, _ = self._fates()
         is_failed = fate == _FAILED
@@ -186,8 +195,8 @@ class Events:
     def _stop_at_what_is_unclear(self) -> None:
         column = self.column
         is_unknown = self._meanings == Meaning.UNKNOWN
-        if is_unknown.any() and not (column.options.opt_out or column.is_vouched_for):
-            advice = "Name all the events that are opt-outs with --opt-out, or else leave each of these out, as in "
+        if is_unknown.any() and not column.is_vouched_for:
+            advice = "If any is, name all the opt-outs with --opt-out. Leave out the others, as in "
             column.stop(is_unknown, "which may or may not be opt-outs.", f"{advice}{column.where(is_unknown, '!=')}.")
         is_sale = self._meanings == Meaning.SALE
         has_rivals = len({value.casefold() for value in column.values(is_sale)}) > 1
@@ -210,10 +219,21 @@ class Events:
         if (amounts := self.entries.amounts) is None:
             return np.zeros(self.entries.table.size, dtype=bool)
         if Meaning.SALE not in self._meanings:
+            self._stop_at_amounts_of_other_events(amounts)
             return np.asarray(~np.isnan(amounts))
         is_order = self._rows(*_MONEY)
         self.entries.change_amounts(~is_order & ~np.isnan(amounts), np.nan, "of events that are no orders")
         return is_order
+
+    def _stop_at_amounts_of_other_events(self, amounts: Floats) -> None:
+        column = self.column
+        has_amount = tally(self.entries.table.texts[column.name].codes[np.abs(amounts) > 0], self._meanings.size) > 0
+        is_other = has_amount & (self._meanings == Meaning.OTHER)
+        if is_other.any() and not (column.is_vouched_for and np.count_nonzero(has_amount) == 1):
+            advice = (
+                f"Keep only the sends, replies and orders, with --where {shown(f'{column.heading}=VALUE')} for each."
+            )
+            column.stop(has_amount, "with amounts, and it is not clear which event is an order.", advice)
 
     def _fates(self) -> tuple[Codes, Integers]:
         """By row: what becomes of it, and for a send the event that tells most of what followed."""

@@ -117,7 +117,7 @@ class Reader:
         sample = RowSample()
         shorten = dict.fromkeys(("period", "end"), to_quarter_hours)
         table = check_filled(read_table(origins, search, given, usual, shorten=shorten, watch=sample.add))
-        export = without_footers(self.notes.opened(table))
+        export = without_footers(self.notes.opened(table, "purchases" if order < 0 else "sends"))
         if not export.table.size:
             raise InputError("none of its rows has a customer. Check that column.", source=table.source)
         sample.tell_of_repeats(export.table, table.texts["customer"].texts, self.notes)

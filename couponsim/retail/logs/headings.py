@@ -32,6 +32,7 @@ _ANY_TIME = [
     "time",
     "createdat",
     "created",
+    "createddate",
     *_joined("event activity occurred", _WHEN),
 ]
 _PERIODS = [*_joined("week month period", "start starting commencing no number"), "weekof", "yearweek", "fiscalweek"]

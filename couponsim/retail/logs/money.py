@@ -14,6 +14,7 @@ from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.statuses import Status, refund_column, statuses
 from couponsim.retail.logs.words import Meaning
+from scenarios.files.columns import tally
 from sim.arrays import Flags, Floats
 from sim.errors import shown
 
@@ -24,8 +25,8 @@ _FEWEST_TO_TELL = 5  # rows
 def net(orders: Entries, options: LogOptions, notes: Notes) -> Entries:
     """A table that has offers keeps its rows, since the offer went out whatever became of the order."""
     judged = [one for one in columns_to_judge(orders, options) if one.name != "response" or "offer" not in orders.table]
-    found = statuses(judged)
-    refunds = refund_column(judged, found)
+    refunds = refund_column(judged)
+    found = statuses(judged, has_refund_column=refunds is not None)
     for status in found:
         status.column.use()
         if (is_counted := status.among(Meaning.SALE, Meaning.KEPT, Meaning.UNKNOWN)).any():
@@ -62,11 +63,12 @@ class _Netting:
         for status in self.statuses:
             if not status.has_own_rows:
                 self._stop_at_twins(status)
-                self._undo(status, status.among(Meaning.CANCELLED))
+                is_own = status.column.rows(status.among(Meaning.CANCELLED, Meaning.BLANK))
+                self._undo(status, status.among(Meaning.CANCELLED), self._negative() & is_own)
         is_refunded = self._subtract_column()
         for status in self.statuses:
             if not status.has_own_rows:
-                self._undo(status, status.among(Meaning.REFUNDED, Meaning.REFUND), unless=is_refunded)
+                self._undo(status, status.among(Meaning.REFUNDED, Meaning.REFUND), self._negative(), unless=is_refunded)
             self._stop_at_partial_refunds(status, is_refunded)
         if "offer" in self.orders.table:
             return self.orders
@@ -83,9 +85,14 @@ class _Netting:
             self.orders.book(own, reason)
         self._gone[own] = True
 
-    def _paired(self, rows: Flags, others: Flags, sizes: Floats | None = None) -> Flags:
-        """Which `rows` have, one to one, a row among `others` of the same customer and size, sign aside."""
+    def _paired(self, rows: Flags, others: Flags | Floats, sizes: Floats | None = None) -> Flags:
+        """Which `rows` have, one to one, one of the `others` of the same customer and size, sign aside.
+
+        `others` are flags, or sizes that are 0 in the remaining rows. Sizes are by default the amounts.
+        """
         is_paired = np.zeros_like(rows)
+        other_sizes = self._amounts if others.dtype == bool else others.astype(float)
+        others = np.asarray(np.abs(others) > 0)
         if not (rows.any() and others.any()):
             return is_paired
         person = self.orders.per_row("customer", people_of(self.orders.table), slice(None))
@@ -97,7 +104,7 @@ class _Netting:
             return pd.MultiIndex.from_frame(frame.assign(turn=frame.groupby(["person", "cents"]).cumcount()))
 
         own = keys(rows, self._amounts if sizes is None else sizes)
-        is_paired[rows] = own.isin(keys(others & has_rows[person], self._amounts))
+        is_paired[rows] = own.isin(keys(others & has_rows[person], other_sizes))
         return is_paired
 
     def _negative(self) -> Flags:
@@ -135,10 +142,24 @@ class _Netting:
             advice += f"orders that came to nothing, give {column.where(values, '!=')}."
             column.stop(values, "on rows that mostly repeat the amount of another order.", advice)
 
-    def _undo(self, status: Status, values: Flags, unless: Flags | bool = False) -> None:
-        """Orders that came to nothing. One that a row of its own takes back stays, as that row does."""
+    def _undo(self, status: Status, values: Flags, reversals: Flags, unless: Flags | bool = False) -> None:
+        """Orders that came to nothing. One that a row among the `reversals` takes back stays, as that row does."""
         is_marked = status.column.rows(values) & ~(self._amounts < 0) & ~self._gone & np.logical_not(unless)
-        self._leave_out(status, values, is_marked & ~self._paired(is_marked, self._negative()))
+        self._leave_out(status, values, self._not_taken_back(status.column, is_marked, reversals, self._amounts))
+
+    def _not_taken_back(self, column: Column, is_marked: Flags, reversals: Flags, sizes: Floats) -> Flags:
+        """Stops if the reversals that match no order seem to be the same refunds, in other amounts."""
+        is_open = is_marked & ~self._paired(is_marked, self._amounts * reversals, sizes)
+        is_spare = reversals & ~self._paired(reversals, sizes * is_marked)
+        if is_open.any() and is_spare.any() and not (column.is_vouched_for or column.is_headed(column.options.refund)):
+            customer = self.orders.table.texts["customer"].codes
+            has_both = is_open & np.isin(customer, customer[is_spare])
+            if np.isin(customer[is_spare], customer[is_open]).mean() > 0.5 and 2 * has_both.sum() > is_open.sum():
+                values = tally(self.orders.table.texts[column.name].codes[has_both], column.is_blank.size) > 0
+                advice = f"If the negative rows are other refunds, give {column.where(np.ones_like(values))}."
+                problem = "and the same customers have negative rows of other amounts, which may be the same refunds."
+                column.stop(values, problem, f"{advice} If they are the same, ignore the column.")
+        return is_open
 
     def _subtract_column(self) -> Flags:
         """Returns the rows that have a refunded amount."""
@@ -147,7 +168,8 @@ class _Netting:
         column, refunds = self.refunds
         has_refund = (refunds > 0) & ~self._gone
         is_due = has_refund & ~(self._amounts < 0)
-        is_due &= ~self._paired(is_due, self._negative(), refunds)
+        is_due = self._not_taken_back(column, is_due, self._negative(), refunds)
+        self._stop_at_repeats(column, is_due, refunds)
         gross = np.nan_to_num(self._amounts[is_due])
         spend = shown(self.orders.account.amount_heading)
         is_too_large = refunds[is_due] > gross + _HALF_A_CENT
@@ -161,14 +183,25 @@ class _Netting:
         self.orders.change_amounts(is_due, gross - refunds[is_due], f"with a refund under {shown(column.heading)}")
         return has_refund
 
+    def _stop_at_repeats(self, column: Column, is_due: Flags, refunds: Floats) -> None:
+        """An order's refund may stand on each of its line items."""
+        codes = self.orders.table.texts
+        lines = pd.DataFrame({name: codes[name].codes[is_due] for name in ("customer", "period", column.name)})
+        is_repeat = lines.duplicated().to_numpy() & (refunds[is_due] != self._amounts[is_due])
+        is_usual = 2 * is_repeat.sum() > lines.duplicated(["customer", "period"]).sum()
+        if is_usual and 10 * is_repeat.sum() > len(lines) and not column.is_headed(column.options.refund):
+            values = tally(lines[column.name].to_numpy()[is_repeat], column.is_blank.size) > 0
+            advice = f"If each row has its own refund, give --refund {shown(column.heading)}. If not, keep it on one."
+            column.stop(values, "on several rows of one customer and time, as if it were the whole order's.", advice)
+
     def _stop_at_partial_refunds(self, status: Status, is_refunded: Flags) -> None:
         column = status.column
         values = status.among(Meaning.PARTLY_REFUNDED)
         is_open = column.rows(values) & (self._amounts > 0) & ~self._gone & ~is_refunded
-        if not is_open.any() or column.is_vouched_for or self.refunds is not None:
+        if not is_open.any() or column.is_vouched_for:
             return
         customer = self.orders.table.texts["customer"].codes
         if not np.isin(customer[is_open], customer[self._negative()]).all():
             advice = "Name the column of refunded amounts with --refund, or export one. To count such orders in full, "
-            advice += f"name all the values to keep, as in {column.where(values)}."
+            advice += f"give {column.where(np.ones_like(values))}."
             column.stop(values, "and nothing says how much was refunded.", advice)

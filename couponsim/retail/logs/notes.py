@@ -18,9 +18,9 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     accounts: list[Account] = field(default_factory=list)
 
-    def opened(self, table: Table) -> Export:
+    def opened(self, table: Table, role: str) -> Export:
         """The table with a new account."""
-        self.accounts.append(Account.of(table))
+        self.accounts.append(Account.of(table, role))
         return Export(table, self.accounts[-1])
 
     def close_accounts(self) -> None:

@@ -109,7 +109,8 @@ class LogOptions:
     def named_columns(self) -> list[str]:
         """The further columns that a flag names."""
         headings = [self.event, self.refund, *self.keep, *self.ignore, *(one.heading for one in self.conditions)]
-        return [heading for heading in headings if heading]
+        named = [heading for heading in headings if heading]
+        return named + [heading.partition(":")[2] for heading in named if ":" in heading]
 
     def as_keys(self) -> dict[str, Any]:
         files = {"exclude": _paths(self.exclude), "audience": _paths(self.audience)}

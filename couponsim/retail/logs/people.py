@@ -84,7 +84,7 @@ def read_exclusions(log: Table, given: LogOptions, options: LogOptions, usual: L
 
 def _warn_of_subscribers(table: Table, options: LogOptions, notes: Notes) -> None:
     """Staff may all be subscribers. A mix with opt-outs looks like the mailer's whole list."""
-    for column in columns_to_judge(Export(table, Account.of(table)), options):
+    for column in columns_to_judge(Export(table, Account.of(table, "exclusions")), options):
         meanings = meanings_of(column)
         is_consent = meanings == Meaning.CONSENT
         if column.share_of_rows(is_consent) > 0.5 and Meaning.OPT_OUT in meanings:

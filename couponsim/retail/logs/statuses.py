@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NoReturn
 
 import numpy as np
 
 from couponsim.retail.logs.columns import FEW_VALUES, Column
 from couponsim.retail.logs.words import EVENTS, ORDERS, Meaning, words_of
-from scenarios.files.columns import AmountColumn
+from scenarios.files.columns import AmountColumn, tally
 from scenarios.files.numbers import numbers
 from sim.arrays import Codes, Flags, Floats
 from sim.errors import shown
@@ -16,9 +17,11 @@ from sim.errors import shown
 _REFUNDS = [Meaning.REFUND, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED]
 _TELLING = [Meaning.VOID, Meaning.TEST, Meaning.CANCELLED, *_REFUNDS]
 _SOUNDS_UNDONE = r"cancel|refund|\bvoid|\breturn(s|ed)?\b|charge ?back|disput"
-_STATUS_HEADING = r"(order|payment|financial|transaction|charge) ?(status|state)$"
+_ORDER_STATUS = r"(order|payment|financial|transaction|charge) ?(status|state)$"
+_ANY_STATUS = r"(status|^type|^kind|transaction (type|kind))$"
+_OF_SOMETHING_ELSE = r"\b(customer|loyalty|member|membership|subscription|account|sync|card|coupon|consent|e ?mail)\b"
 _EVENT_HEADING = r"\b(event|metric|activity)\b"
-_TRUE_OF_A_SALE = r"^(is )?(paid|live ?mode)$"
+_TRUE_OF_A_SALE = r"^(is )?(paid|captured|live ?mode)$"
 _NO_AMOUNT = r"\b(id|number|no|code|url|policy|method|days|rate|count)\b"
 
 
@@ -32,71 +35,111 @@ class Status:
         return np.isin(self.meanings, meanings)
 
 
-def statuses(columns: Sequence[Column]) -> list[Status]:
-    found = [_of_flag(column) if column.is_flag else _of_words(column) for column in columns]
+def statuses(columns: Sequence[Column], *, has_refund_column: bool) -> list[Status]:
+    found = []
+    for column in columns:
+        if not column.heading_has(_OF_SOMETHING_ELSE) or column.is_headed(column.options.refund):
+            found.append(_of_flag(column, has_refund_column) if column.is_flag else _of_words(column))
     return [status for status in found if status is not None]
 
 
-def _of_flag(column: Column) -> Status | None:
+def _with_spend(column: Column) -> Flags:
+    """The values that stand beside an amount above 0. The others cannot be taken for sales."""
+    assert column.export.amounts is not None
+    own = column.export.table.texts[column.name]
+    return np.asarray(tally(own.codes[column.export.amounts > 0], len(own.texts)) > 0)
+
+
+def _of_flag(column: Column, has_refund_column: bool) -> Status | None:
     """A yes or a date means what the heading says."""
     meaning = ORDERS.meaning(column.heading)
-    is_named = column.is_headed(column.options.refund)
     is_yes = column.is_yes
     if column.heading_has(_TRUE_OF_A_SALE) and column.is_no.any() and np.count_nonzero(is_yes) == 1:
-        meaning, is_yes = Meaning.VOID, column.is_no
+        meaning = Meaning.VOID
+        is_yes = column.is_no
     if not is_yes.any() or _has_amounts(column) or (meaning == Meaning.TEST and "offer" in column.export.table):
         return None
-    if meaning in _TELLING or is_named:
-        meanings = np.where(is_yes, Meaning.REFUND if is_named else meaning, Meaning.BLANK).astype(np.uint8)
-        is_noun = meaning == Meaning.REFUND and not column.is_date.any()
-        return Status(column, meanings, has_own_rows=is_named or is_noun)
-    if column.heading_has(_SOUNDS_UNDONE) and not (column.is_vouched_for or column.heading_has(_NO_AMOUNT)):
-        advice = f"If so, keep only the others, as in {column.where(~is_yes)}."
-        column.stop(is_yes, "which may mark orders that were not kept.", advice)
+    if column.is_headed(column.options.refund) or column.heading_has("^is (a )?(refund|return)$"):
+        return Status(column, np.where(is_yes, Meaning.REFUND, Meaning.BLANK).astype(np.uint8), has_own_rows=True)
+    if meaning in _TELLING and meaning != Meaning.REFUND:
+        return Status(column, np.where(is_yes, meaning, Meaning.BLANK).astype(np.uint8), has_own_rows=False)
+    is_told_by_amounts = has_refund_column and column.heading_has("refund|return")
+    is_suspect = column.heading_has(_SOUNDS_UNDONE) and not column.heading_has(_NO_AMOUNT)
+    if is_suspect and (is_yes & _with_spend(column)).any() and not (is_told_by_amounts or column.is_vouched_for):
+        _stop_at_marks(column, is_yes)
     return None
 
 
+def _stop_at_marks(column: Column, is_marked: Flags) -> NoReturn:
+    advice = f"If those orders came to nothing, give {column.where(~is_marked)}. If the rows are refunds beside their "
+    advice += f"orders, give --refund {shown(column.heading)}. If refunds may be partial, export their amounts."
+    column.stop(is_marked, "which may mark orders that were not kept.", advice)
+
+
 def _of_words(column: Column) -> Status | None:
-    meanings = column.meanings(ORDERS)
     is_word = ~(column.is_blank | column.is_date)
-    if not is_word.any() or np.count_nonzero(is_word) > FEW_VALUES or _has_amounts(column):
+    if np.count_nonzero(is_word) > FEW_VALUES or _has_amounts(column):
         return None
-    words = [words_of(value) for value in column.values()]
-    if "offer" in column.export.table or any(re.search("control|hold ?out", one) for one in words):
-        meanings[meanings == Meaning.TEST] = Meaning.UNKNOWN  # an arm of a trial
-    if "offer" in column.export.table:
-        of_messages = column.meanings(EVENTS)
-        if np.isin(of_messages, [Meaning.SEND, Meaning.OPEN, Meaning.CLICK]).any():
-            return None
-    has_sales = Meaning.SALE in meanings
-    if has_sales and (column.heading_has(_EVENT_HEADING) or "placed order" in words):
-        is_other = ~np.isin(column.meanings(EVENTS), [Meaning.UNKNOWN, Meaning.BLANK])
-        meanings[is_other & ~np.isin(meanings, [Meaning.SALE, *_TELLING])] = Meaning.OTHER
-
-    is_unknown = meanings == Meaning.UNKNOWN
-    is_telling = np.isin(meanings, [*_TELLING, Meaning.OTHER])
-    is_headed_so = column.heading_has(_STATUS_HEADING)
-    is_status = is_headed_so or column.heading_has("status$")
-    sounds_undone = is_unknown & np.array([bool(re.search(_SOUNDS_UNDONE, one)) for one in words])
+    meanings = _meanings(column)
     is_named = column.is_headed(column.options.refund)
-    if not column.is_vouched_for:
-        if is_status and sounds_undone.any():
-            _stop_at(column, sounds_undone)
-        is_partly_known = is_status and column.share_of_rows(~is_unknown & is_word) > 0.5
-        is_varied = np.count_nonzero(is_word) > 1
-        if is_unknown.any() and (is_telling.any() or (is_varied and (is_headed_so or is_partly_known))):
-            _stop_at(column, is_unknown, is_telling)
-    if not (is_telling.any() or is_named or (is_status and not is_unknown.all())):
+    is_sale = meanings == Meaning.SALE
+    is_telling = np.isin(meanings, [*_TELLING, Meaning.OTHER])
+    is_unknown = (meanings == Meaning.UNKNOWN) & _with_spend(column) & (not column.is_vouched_for)
+    if column.heading_has(_SOUNDS_UNDONE) and not is_named:
+        return _of_refunds_own_status(column, meanings)
+
+    # Kinds of row, such as sale and refund, as against the states of an order, such as paid and refunded.
+    has_kinds = column.share_of_rows(is_sale) > column.share_of_rows(meanings == Meaning.KEPT)
+    is_status = column.heading_has(_ANY_STATUS)
+    is_mostly_known = 4 * np.count_nonzero(meanings > Meaning.BLANK) > np.count_nonzero(is_word)
+    if is_status:
+        sounds_undone = np.array([bool(re.search(_SOUNDS_UNDONE, words_of(value))) for value in column.values()])
+        _stop_at(column, is_unknown & sounds_undone)
+    if is_telling.any() and (is_status or is_mostly_known):
+        _stop_at(column, is_unknown, beside=is_telling)
+    elif column.heading_has(_ORDER_STATUS) or (is_status and column.share_of_rows(meanings > Meaning.BLANK) > 0.5):
+        _stop_at(column, is_unknown & (np.count_nonzero(is_word) > 1))
+    elif not is_named:
         return None
-    has_nouns_alone = Meaning.REFUND in meanings and Meaning.KEPT not in meanings
-    return Status(column, meanings, has_own_rows=is_named or has_sales or has_nouns_alone)
+
+    is_noun = (meanings == Meaning.REFUND) & _with_spend(column)
+    if is_noun.any() and not (has_kinds or is_named or Meaning.KEPT in meanings or column.is_vouched_for):
+        _stop_at_marks(column, is_noun)
+    return Status(column, meanings, has_own_rows=is_named or has_kinds)
 
 
-def _stop_at(column: Column, is_unknown: Flags, is_telling: Flags | None = None) -> None:
-    beside = f"beside {column.quoted(is_telling)}, " if is_telling is not None and is_telling.any() else ""
-    advice = f"Leave out each that did not, as in {column.where(is_unknown, '!=')}, or name all that count, as in "
-    advice += f"{column.where(is_unknown)}."
-    column.stop(is_unknown, f"{beside}and it is not clear whether such orders brought in their amount.", advice)
+def _meanings(column: Column) -> Codes:
+    meanings = column.meanings(ORDERS)
+    as_events = column.meanings(EVENTS)
+    words = [words_of(value) for value in column.values(~column.is_date)]
+    has_offers = "offer" in column.export.table
+    if has_offers and np.isin(as_events, [Meaning.SEND, Meaning.OPEN, Meaning.CLICK]).any():
+        return np.full_like(meanings, Meaning.BLANK)  # it tells of the message
+    if has_offers or any(re.search("control|hold ?out", one) for one in words):
+        meanings[meanings == Meaning.TEST] = Meaning.UNKNOWN  # an arm of a trial
+    if Meaning.SALE in meanings and (column.heading_has(_EVENT_HEADING) or "placed order" in words):
+        meanings[(as_events > Meaning.BLANK) & ~np.isin(meanings, [Meaning.SALE, *_TELLING])] = Meaning.OTHER
+    return meanings
+
+
+def _of_refunds_own_status(column: Column, meanings: Codes) -> Status | None:
+    """Under Refund status, "completed" is no sale and "failed" is one."""
+    is_clear = column.is_blank | np.isin(meanings, [Meaning.CANCELLED, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED])
+    is_clear |= column.export.table.matches(column.name, r"^(no|not)([ _-].*)?$")
+    if is_clear.all():
+        return Status(column, meanings, has_own_rows=False)
+    if column.heading_has(_ANY_STATUS) and not column.is_vouched_for:
+        _stop_at_marks(column, ~is_clear)
+    return None
+
+
+def _stop_at(column: Column, is_unknown: Flags, beside: Flags | None = None) -> None:
+    if not is_unknown.any():
+        return
+    problem = "and it is not clear whether such rows brought in their amount."
+    advice = f"Leave out each that did not, as in {column.where(is_unknown, '!=')}. If they all did, give "
+    advice += f"{column.where(np.ones_like(is_unknown))}."
+    column.stop(is_unknown, problem if beside is None else f"beside {column.quoted(beside)}, {problem}", advice)
 
 
 def _has_amounts(column: Column) -> bool:
@@ -105,20 +148,18 @@ def _has_amounts(column: Column) -> bool:
     is_number = table.matches(column.name, r"^\D{0,4}\d[\d.,' ]*\D{0,4}$") & ~table.matches(
         column.name, r"\..*\.\d{4}$"
     )
-    if not (is_number | column.is_blank).all() or column.heading_has(r"\b(at|on|date|time|timestamp)$"):
+    if not (is_number | column.is_blank).all() or column.heading_has(r"\b(at|on|date|time|timestamp|utc)$"):
         return False
     is_zero_or_one = table.matches(column.name, "^[01]$") | column.is_blank
     return column.heading_has(r"amount|total|value") or not is_zero_or_one.all()
 
 
-def refund_column(columns: Sequence[Column], found: Sequence[Status]) -> tuple[Column, Floats] | None:
+def refund_column(columns: Sequence[Column]) -> tuple[Column, Floats] | None:
     """With each row's refund, from 0 up."""
-    taken = {status.column.name for status in found}
-    free = [column for column in columns if column.name not in taken and not (column.is_blank | column.is_no).all()]
-    if named := [column for column in free if column.is_headed(column.options.refund)]:
+    if named := [one for one in columns if one.is_headed(one.options.refund) and _has_amounts(one)]:
         return named[0], _amounts(named[0])
-    near = [one for one in free if one.heading_has(_SOUNDS_UNDONE) and not one.heading_has(_NO_AMOUNT)]
-    near = [column for column in near if _has_amounts(column)]
+    near = [one for one in columns if one.heading_has(_SOUNDS_UNDONE) and not one.heading_has(_NO_AMOUNT)]
+    near = [column for column in near if _has_amounts(column) and not (column.is_blank | column.is_no).all()]
     sure = [column for column in near if ORDERS.meaning(column.heading) in _REFUNDS]
     if len(sure) == 1:
         return sure[0], _amounts(sure[0])

@@ -44,7 +44,7 @@ class Meaning(IntEnum):
 _FILLERS = (
     "users?|buyer|customer|messages?|behaviors|e ?mails?|mail|sms|push|notification|in ?app|web|embedded|marketing|"
     "list|link|event|orders?|wc|is|was|has|been|of|to|from|for|at|on|date|time|timestamp|flag|status|state|mode|"
-    "total|amount|sum|value|reason|eur|usd|gbp"
+    "total|amount|sum|value|reason|eur|usd|gbp|utc"
 )
 
 
@@ -71,17 +71,20 @@ class Vocabulary:
 
 
 _NOT = "no|not|non|never|did not"
-_LEAVING = "un ?sub|opt(ed)? ?out|abgemeld|abmeld|d[ée]sabonn|d[ée]sinscri|afgemeld|uitgeschrev|disiscri"
-_FORBIDDING = r"do ?not ?(contact|e ?mail|mail|send)|dnc|stop|(block|black) ?list(ed)?|manually suppressed"
+_LEAVING = r"unsub|\bun sub|opt(ed)? ?out|abgemeld|abmeld|d[ée]sabonn|d[ée]sinscri|afgemeld|uitgeschrev|disiscri"
+_FORBIDDING = (
+    r"do ?not ?(bulk ?)?(contact|e ?mail|mail|send|solicit|market).*|no marketing|dnc|stop|manually suppressed|"
+    r"(added to )?((block|black) ?list(ed)?|suppression list)"
+)
 _SURELY_OPT_OUT = (
     rf"(?!({_NOT}|https?) ).*({_LEAVING}).*|{_FORBIDDING}|consent (revoked|withdrawn)|"
-    r"(mark(ed)? ?(e ?mail )?as ?)?spam ?(report|complaint)?s?|complain(t|ts|ed)|abuse( report)?"
+    r"((mark|report)(ed)? ?(e ?mail )?(as)? ?)?spam ?(report|reported|complaint)?s?|complain(t|ts|ed)|abuse( report)?"
 )
 _OPT_OUT = rf"{_SURELY_OPT_OUT}|(?!({_NOT}) ).*(complain|spam).*|abuse.*"
 _CANCELLED = r"cancel+(ed|ation)?|voided|storniert|storno|annul[ée]\w*|geannuleerd"
 _REFUNDED = r"(fully )?(refunded|returned)|reversed|charged back|erstattet|retourniert|rembours[ée]e?"
 _REFUND = "refunds?|returns?|charge ?back|credit (note|memo)|reversal"
-_SALE = "sale|purchased?|order|placed? order|order (placed|completed)|charge|capture|ecomm"
+_SALE = "sale|purchased?|order|placed? order|(order|checkout) (placed|completed)|charge|capture|payment|ecomm"
 
 EVENTS = Vocabulary(
     {
@@ -97,7 +100,7 @@ EVENTS = Vocabulary(
         Meaning.CANCELLED: f"({_CANCELLED}) order|order ({_CANCELLED})",
         Meaning.REFUND: f"{_REFUND}|{_REFUNDED}",
         Meaning.OTHER: rf"({_NOT}) (response|open|click|{_LEAVING}).*|"
-        r"(?!.*\b(remov|revok|withdr|declin|left|leav|no)).*\b("
+        r"(?!.*\b(remov|revok|withdr|declin|left|leav|no|suppress|block|exclu|ban)).*\b("
         r"view|visit|page|cart|checkout|product|session|site|form|score|process|defer|print|forward|repl[yi]|search|"
         r"impression|fulfil|ship|ticket|review|log ?in|sign(ed)? ?up|(un)?install|close|custom ?event|conver[st]|"
         r"queue|retry|schedul|journey|canvas|control|hold ?out|lead|data value|progression|alert|moment|survey|"
@@ -115,7 +118,7 @@ ORDERS = Vocabulary(
         rf"restocked|none|({_NOT}) (refund|return|cancel)\w*|bezahlt|abgeschlossen|versendet|pay[ée]e?|betaald",
         Meaning.VOID: r"(payment )?(fail(ed|ure)|declined|denied|rejected|error|expired)|void|abandoned|"
         r"(checkout )?draft|unpaid|fraud(ulent)?|trash|(fivetran )?deleted|authori[sz]ation",
-        Meaning.TEST: "test",
+        Meaning.TEST: "test|sandbox",
         Meaning.CANCELLED: _CANCELLED,
         Meaning.PARTLY_REFUNDED: r"part(ial|ially|ly) (refund|return)(ed)?",
         Meaning.REFUNDED: _REFUNDED,
@@ -127,9 +130,11 @@ CONSENT = Vocabulary(
     {
         Meaning.OPT_OUT: _SURELY_OPT_OUT,
         Meaning.NO_CONSENT: rf"({_NOT}) ?(subscri(bed|ber)|opted ?in|consent(ed)?)",
-        Meaning.CONSENT: "subscribed?|opt(ed)? ?in|consent(ed)?|accepts? (e ?mail )?marketing|angemeldet|abonn[ée]e?",
-        Meaning.UNREACHABLE: r"((hard|soft) ?)?bounced?|clean(ed)?|suppress(ed|ions?)|undeliverable|transactional",
-        Meaning.ACTIVE: "active|subscriber|granted|given|confirmed|allowed|enabled",
+        Meaning.CONSENT: "subscribed?|opt(ed)? ?in|(gdpr )?consent(ed)?|permission|angemeldet|abonn[ée]e?|"
+        "(accepts?|can receive) (e ?mails? )?(marketing|e ?mails?)",
+        Meaning.UNREACHABLE: r"((hard|soft) ?)?bounced?|clean(ed)?|suppress(ed|ions?)|undeliverable|transactional|"
+        "suspended|non marketing contact|invalid e ?mail|e ?mail invalid",
+        Meaning.ACTIVE: "active|subscriber|marketing contact|granted|given|confirmed|allowed|enabled",
         Meaning.INACTIVE: rf"inactive|pending|archived|held|deleted|blocked|invalid|disabled|redacted|unknown|"
         rf"unconfirmed|denied|declined|refused|revoked|withdrawn|({_NOT}) (given|granted|confirmed|set)",
     }

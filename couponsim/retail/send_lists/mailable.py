@@ -62,9 +62,11 @@ def why_not_listed(log: OfferLog, customer: str) -> str | None:
     is_unmailed = index_in(name, permissions.unmailed)[0] >= 0
     if (audience := permissions.audience) is None:
         reasons += ["they appear only in the purchases"] * int(is_unmailed)
+    elif index_in(name, audience.consenting)[0] >= 0:
+        pass
     elif index_in(name, audience.others)[0] >= 0:
         reasons.append("the audience does not say that they consent")
-    elif index_in(name, audience.consenting)[0] < 0:
+    else:
         is_in_log = is_unmailed or index_in(name, pa.array(log.customers, pa.string()))[0] >= 0
         reasons += ["they are not in the audience"] * int(is_in_log)
     return ", and ".join(reasons) or None

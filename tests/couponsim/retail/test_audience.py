@@ -44,6 +44,19 @@ FORMS = {
     "named by the user": (saying("Werbung", "K", "A"), {"where": {"werbung": "a"}}),
     "a column set aside": (PEOPLE[~SAYS_NO].assign(VIP=[True, False] * 3), {"ignore": "VIP"}),
     "one yes and one no": (pd.concat([KLAVIYO, KLAVIYO.assign(**{KLAVIYO.columns[1]: "SUBSCRIBED"})]), {}),
+    "a yes and a blank": (pd.concat([saying("Consent", ["", "pending"], "yes"), PEOPLE.assign(Consent="yes")]), {}),
+    "a yes and a no, by name": (
+        pd.concat([saying("Newsletter", "no", "yes"), PEOPLE.assign(Newsletter="yes")]),
+        {"where": "Newsletter=yes"},
+    ),
+    "two channels": (saying("Email/SMS opt out", "yes", "no"), {}),
+    "double opt-in": (saying("Double opt-in", "pending", "confirmed"), {}),
+    "withdrawn": (saying("GDPR consent", ["withdrawn", "denied"], "granted").assign(status="subscribed"), {}),
+    "no e-mail or call": (saying("Do not email or call", "yes", "no").assign(status="subscribed"), {}),
+    "Marketo": (saying("Marketing Suspended", True, False).assign(Unsubscribed=False, Blocked=False), {}),
+    "HubSpot": (saying("Marketing contact status", "Non-marketing contact", "Marketing contact"), {}),
+    "Iterable": (saying("unsubscribedChannelIds", "[42]", "[]"), {"where": "unsubscribedChannelIds=[]"}),
+    "details": (KLAVIYO.assign(OPTIN_TIME=["", "2025-01-03 10:00"] * 4, consent_method=["form", "api"] * 4), {}),
     "a footer": (pd.DataFrame({"Email": [*CONSENTING, "", "Exported 3 March"]}), {}),
 }
 
@@ -64,16 +77,17 @@ def test_a_file_for_each_status_is_read_by_its_name(tmp_path):
 
 
 UNCLEAR = {
-    "column Status: it has 'Q7', and it is not clear.*--where 'Status=subscribed'": saying(
-        "Status", "Q7", "subscribed"
-    ),
-    "column Werbung: it has 'J' and 'N', and may say who may be mailed.*--where 'Werbung=J'": saying(
-        "Werbung", "N", "J"
-    ),
+    "column Status: it has 'Q7', and may say who can.*--where 'Status=VALUE'": saying("Status", "Q7", "subscribed"),
+    "column Werbung: it has 'J' and 'N'": saying("Werbung", "N", "J"),
     "column Status: it has 'A' and 'U'": saying("Status", "U", "A"),
     "column SMS consent": saying("SMS consent", "no", "yes"),
-    "column profiling_consent: it has 'no'": saying("profiling_consent", "no", "yes").assign(status="subscribed"),
+    "column profiling_consent": saying("profiling_consent", "no", "yes").assign(status="subscribed"),
     "column Consent: it has 'perhaps'": saying("Consent", "perhaps", "yes"),
+    "column unsubscribedChannelIds": saying("unsubscribedChannelIds", "[42]", "[]"),
+    "column Email Suppressions": saying("Email Suppressions", '[{"reason": "X"}]', "[]").assign(status="subscribed"),
+    "column DoNotBulkEMail": saying("DoNotBulkEMail", "Do Not Allow", "Allow"),
+    "column Opt-in date": saying("Opt-in date", "", "2025-01-03"),
+    "nobody in it may be": saying("Status", "unsubscribed", ""),
     "nobody in it may be mailed": PEOPLE.assign(consent=None),
     "none of its people is in the log": PEOPLE.assign(Email="x" + PEOPLE.Email),
     "not of the same kind": pd.DataFrame({"id": [13000]}),
@@ -188,3 +202,26 @@ def test_each_send_of_a_period_counts_against_at_most_but_no_repeat_of_its_row()
     sends = pd.concat([SENDS, again, last]).drop(columns="unsubscribed")
     sent = couponsim.recommend(SHOP, sends, purchases=ORDERS, settings=settings)
     assert list(sent.offer) == ["generic"] * 4 + ["targeted"] * 4
+
+
+def test_an_answer_about_the_orders_does_not_settle_the_audience():
+    audience = saying("Status", "pending", "subscribed")
+    orders = ORDERS.assign(Status=np.resize(["completed", "pending", "packed"], len(ORDERS)))
+    for keywords in ({"ignore": "Status"}, {"where": {"Status": ["completed", "pending", "packed"]}}):
+        with pytest.raises(InputError, match="by writing 'purchases:Status' or 'audience:Status'"):
+            listed(audience, orders, **keywords)
+    assert listed(audience, orders, ignore="purchases:Status") == CONSENTING
+    assert listed(audience, orders, where={"purchases:Status": ["completed", "p*"]}) == CONSENTING
+
+
+def test_a_filter_is_no_consent():
+    with pytest.raises(InputError, match="column Newsletter"):
+        listed(saying("Newsletter", "no", "yes").assign(Country="US"), where="Country=US")
+
+
+@pytest.mark.parametrize(
+    ("heading", "value"), [("Opt-out (email & SMS)", 1), ("Reported spam", True), ("segment", "Unsubscribed")]
+)
+def test_a_send_can_carry_an_opt_out_in_many_ways(heading, value):
+    sends = SENDS.assign(**{heading: np.where(SENDS.index == 79, str(value), "")})
+    assert list(couponsim.recommend(SHOP, sends, purchases=ORDERS).customer) == list(LOG.customer.unique()[1:-1])

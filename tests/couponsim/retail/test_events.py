@@ -184,6 +184,9 @@ def test_an_event_that_is_not_understood_stops_until_it_is_settled():
     stream = STREAM.replace({"kind": {"unsubscribe": "Left us", "other": "Zap"}})
     with pytest.raises(InputError, match=r"column kind: it has '(Zap|Left us)' and .*--opt-out.*--where 'kind!="):
         couponsim.check(stream, purchases=ORDERS)
+    with pytest.raises(InputError, match="it has 'Zap', which"):
+        couponsim.check(stream, purchases=ORDERS, opt_out=["Left us", "complaint"])
+    stream = stream.replace({"kind": {"Zap": "Added to List"}})
     checked = couponsim.check(stream, purchases=ORDERS, opt_out=["Left us", "complaint"])
     assert (checked.table.query("unsubscribed == 'yes'").customer.nunique(), checked.warnings) == (2, [])
     (warning,) = couponsim.check(stream, purchases=ORDERS, opt_out="Left us").warnings
@@ -225,3 +228,32 @@ def test_a_send_whose_status_is_bounced_is_no_offer():
         table = checked.table.merge(sends, on=["customer", "period"])
         assert list(table.offer_x) == list(table.offer_y.mask(table.state == "Bounced", "none"))
         assert list(table.spend) == list(ORDERS.total)
+
+
+def test_an_unknown_word_for_the_send_shows_by_the_replies_that_follow_it():
+    stream, _ = spelled("Iterable")
+    checked = couponsim.check(stream.replace("emailSend", "Dispatched"), purchases=ORDERS)
+    pd.testing.assert_frame_equal(checked.table, couponsim.check(stream, purchases=ORDERS).table)
+    assert "Its sends are 'Dispatched'" in " ".join(checked.summary["Columns"])
+
+
+@pytest.mark.parametrize("event", ["Added to Suppression List", "Added to blocklist", "Reported spam"])
+def test_other_ways_to_be_taken_off_a_list(event):
+    stream = STREAM.query("kind != 'other'").replace("unsubscribe", event)
+    assert couponsim.check(stream, purchases=ORDERS).table.query("unsubscribed == 'yes'").customer.nunique() == 2
+
+
+def test_amounts_of_carts_are_not_taken_for_orders():
+    stream = spelled("Iterable")[0].astype({"timestamp": str})
+    rows = ORDERS.set_axis(["email", "timestamp", "total"], axis=1)
+    stream = pd.concat([stream, rows.assign(event_name="Added to Cart"), rows.assign(event_name="Cart Paid")])
+    with pytest.raises(InputError, match="not clear which event is an order"):
+        couponsim.check(stream)
+    table = couponsim.check(stream, where={"event_name": ["email*", "Cart Paid"]}).table
+    assert table.spend.sum() == ORDERS.total.sum()
+
+
+def test_a_theme_is_no_event():
+    sends = TRUTH.drop(columns="response")
+    themed = sends.assign(theme=np.resize(["Drop", "Sale"], len(sends)))
+    pd.testing.assert_frame_equal(*(couponsim.check(one, purchases=ORDERS).table for one in (themed, sends)))

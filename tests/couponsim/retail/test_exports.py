@@ -469,6 +469,12 @@ def test_times_are_instants_however_they_are_written(form):
     same(couponsim.check(sends, purchases=written).table, expected)
 
 
+def test_a_heading_can_state_the_zone():
+    sends, orders = evening_sends()
+    in_utc = orders.assign(period=orders.period.dt.tz_convert(None)).rename(columns={"period": "Created date (UTC)"})
+    same(*(couponsim.check(sends, purchases=own).table for own in (in_utc, orders)))
+
+
 def test_a_table_that_states_no_zone_is_said_to_be_on_the_others_clock():
     sends, orders = evening_sends()
     local = orders.assign(period=orders.period.dt.tz_localize(None))

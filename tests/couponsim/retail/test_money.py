@@ -12,6 +12,7 @@ LOG = shop_log(customers=12).assign(spend=np.random.default_rng(0).integers(500,
 SENDS, ORDERS = LOG.drop(columns="spend"), LOG.drop(columns="offer")
 IS_HIT = np.random.default_rng(1).permutation(120) < 24
 HIT = ORDERS[IS_HIT]
+DAYS_2 = pd.Timedelta(days=2)
 
 
 def marked(heading, hit, others, orders=ORDERS):
@@ -63,6 +64,23 @@ FORMS = {
     "an unknown state, kept": (marked("order_status", "K9", "paid"), 1, {"where": {"order_status": ["K9", "paid"]}}),
     "a returning customer": (marked("status", "Returning customer", "New customer"), 1, {}),
     "products": (marked("product", "Pregnancy test", "Noise cancelling headphones"), 1, {}),
+    "a reason beside the amount": (refunded("refund_amount", 0.5, marked("refund_reason", "damaged", "")), 0.5, {}),
+    "a flag beside the amount": (refunded("refund_amount", 0.5, marked("has_refund", "yes", "no")), 0.5, {}),
+    "Stripe's date": (refunded("Amount Refunded", 0.5, marked("Refunded date (UTC)", "2026-01-02 10:00", "")), 0.5, {}),
+    "payments and refunds": (with_rows("type", "refund", "payment", 0.5), 0.5, {}),
+    "a few states that sound like sales": (marked("status", "Refunded", ["Order Placed", *["Shipped"] * 119]), 0, {}),
+    "never captured": (marked("Captured", False, True), 0, {}),
+    "a cancelled order like a refunded one": (
+        pd.concat(
+            [with_rows("status", "refund", "paid", -1), HIT.assign(status="cancelled", period=HIT.period + DAYS_2)]
+        ),
+        0,
+        {},
+    ),
+    "a customer's type": (marked("Customer type", "Return", "New").assign(**{"Return customer": IS_HIT}), 1, {}),
+    "a lapsed card": (marked("loyalty", "expired", "active"), 1, {}),
+    "products that sound like states": (ORDERS.assign(product=np.resize([*"abcdefgh", "Draft", "Spam"], 120)), 1, {}),
+    "names": (marked("buyer", "Arun Subramanian", "Ann Lee"), 1, {}),
     "a source of traffic": (marked("source", "paid", "organic"), 1, {}),
     "the arms of a trial": (marked("group", "test", "control"), 1, {}),
 }
@@ -122,6 +140,12 @@ UNCLEAR = {
     "'Net sales' may be net of": (refunded("Returns", 0.2).rename(columns={"spend": "Net sales"}), {}),
     "which may be refunds.*--refund 'refund_minus_fee'": (refunded("refund_minus_fee", 0.5), {}),
     "may mark orders that were not kept": (marked("cancelled_by_shop", True, False), {}),
+    "column Return reason": (marked("Return reason", "too small", ""), {}),
+    "column Refund status: it has 'completed'": (marked("Refund status", "completed", ""), {}),
+    "column type: it has 'Credit'": (with_rows("type", "Credit", "Sale", 0.5), {}),
+    "negative rows of other amounts": (with_rows("s", "", None, -0.9, marked("s", "refunded", "paid")), {}),
+    "as if it were the whole order's": (pd.concat([refunded("refund", 0.1).assign(item=n) for n in "ab"]), {}),
+    "nothing says how much was": (marked("s", "partially_refunded", "paid").assign(refund=[2.5] + [0] * 119), {}),
     "there is no column 'Refnd'.*Did you mean 'refund'": (refunded("refund", 1), {"refund": "Refnd"}),
     "no row has 'EURO' under 'c'. Did you mean 'EUR'": (marked("c", "SEK", "EUR"), {"where": "c=EURO"}),
     "no column of currencies": (ORDERS, {"rate": {"SEK": 0.1}}),
