@@ -42,7 +42,7 @@ def test_an_offers_name_is_written_unchanged_or_with_a_warning(offer, suffix, tm
     assert send(offer, tmp_path / f"send.{suffix}").offer[0] == offer
     assert written_offer(tmp_path / f"send.{suffix}") == expected
     assert (f"1 text in the column 'offer', such as {offer!r}" in caplog.text) == (expected != offer)
-    assert len(caplog.records) == (expected != offer)
+    assert [record.levelname for record in caplog.records].count("WARNING") == (expected != offer)
 
 
 @pytest.mark.parametrize(("offer", "name"), [("-10% off", "send.csv"), ("a\x1bb", "send.xlsx")])

@@ -18,7 +18,7 @@ from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.people import people_in
-from couponsim.retail.logs.words import CONSENT, Meaning
+from couponsim.retail.logs.words import CONSENT, Meaning, words_of
 from scenarios.files.columns import tally
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.labels import plain
@@ -75,6 +75,10 @@ def audience_of(export: Export, customers: Any, options: LogOptions, notes: Note
 
     _compare_with_log(people.filter(~is_nobody & ~is_repeat), customers, table.source, notes)
     kept = {one: values[sieve.is_kept] for one, values in (_kept(export, one, options) for one in options.keep)}
+    for heading, values in kept.items():
+        if re.search(r"\b(id|key)$", words_of(heading)) and (blanks := np.count_nonzero(values == "")):
+            who = counted(blanks, "person has", "people have")
+            notes.warn(f"{table.source}: {who} no {shown(heading)}, and the mailer may not find them. Fill it in.")
     return Audience(people.filter(sieve.is_kept), people.filter(~sieve.is_kept), kept, states_consent)
 
 
@@ -176,6 +180,8 @@ def _compare_with_log(people: Any, customers: Any, source: str, notes: Notes) ->
     """An opt-out in the log protects only someone who has the same identifier in both."""
     newcomers = people.filter(index_in(people, customers) < 0)
     absent = customers.filter(index_in(customers, people) < 0)
+    if len(absent):
+        notes.say("Customers", f"{source} lacks {len(absent):,} of the log's {counted(len(customers), 'customer')}.")
     twin = np.asarray(pc.fill_null(pc.index_in(loosely(newcomers), loosely(absent)), -1))
     if (twin >= 0).any():
         first = int(np.argmax(twin >= 0))

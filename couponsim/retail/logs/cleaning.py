@@ -25,6 +25,7 @@ from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.people import read_exclusions, read_people
 from couponsim.retail.logs.strays import without_strays
+from couponsim.retail.logs.suspect_sends import warn_of_triggered_sends
 from scenarios.files.reader import Origins, check_filled
 from scenarios.wording import counted
 from sim.arrays import Flags
@@ -61,7 +62,7 @@ def cleaned(
     *,
     keeps_unmailed: bool,
 ) -> Cleaned:
-    """Unless it `keeps_unmailed`, those who are only in the purchases are left out, save any in the audience."""
+    """Unless it `keeps_unmailed`, those who are only in the purchases are left out. With a `menu`, the audience stays."""
     given, usual, notes = reader.given, reader.usual, reader.notes
     options = given.over(usual)
     if options.keep and not options.audience:
@@ -89,6 +90,7 @@ def cleaned(
     if event is not None:
         entries[:1] = Events(entries[0], Column(entries[0], event, options), has_responses, notes).sends_and_orders()
     entries = _unstacked(entries[0], outcome, notes) if len(entries) == 1 else entries
+    warn_of_triggered_sends(entries[0], options, notes)
     entries = [without_strays(own, notes) for own in entries]
     entries[1:] = map(as_purchases, entries[1:])
     if entries[-1].amounts is not None:
@@ -97,10 +99,10 @@ def cleaned(
         raise InputError("none of its orders was kept. Check its statuses.", source=entries[-1].table.source)
 
     customers, entries = _numbered(entries, notes)
-    audience = audience_of(members[0], customers, options, notes) if members else None
     is_unmailed = _unmailed(entries, len(customers), options, notes)
+    audience = audience_of(members[0], customers, options, notes) if members else None
     permissions = Permissions(refusals, audience, exclusions, customers.filter(is_unmailed))
-    if audience is not None:
+    if audience is not None and menu is not None:
         is_unmailed &= index_in(customers, audience.consenting) < 0
     if is_unmailed.any() and not keeps_unmailed:
         rows = entries[-1].table.rows_with("customer", is_unmailed[entries[-1].customers])

@@ -25,7 +25,7 @@ class Entries(Export):
     """`times` and `ends` are by distinct text. So is `customers`, their places in the log, which is filled in last."""
 
     times: Times
-    last_time: int  # of the whole export, also of the rows that are gone
+    all_times: Integers  # in order: those of the whole export, also of the rows that are gone
     coverage: tuple[Integers, Integers] | None = None  # times, and their rows before any order was left out
     ends: Integers | None = None
     customers: Integers = field(default_factory=lambda: np.zeros(0, np.int32))
@@ -62,7 +62,7 @@ def dated(exports: Sequence[Export], options: LogOptions, notes: Notes) -> list[
     sources = [own.table.source for own in exports]
     times[: len(exports)] = on_one_clock(times[: len(exports)], sources, options.timezone, notes)
     entries = [
-        Entries(own.table, own.account, when, int(when.values.max())) for own, when in zip(exports, times, strict=False)
+        Entries(own.table, own.account, when, np.unique(when.values)) for own, when in zip(exports, times, strict=False)
     ]
     if not is_open.all():
         entries[0] = replace(entries[0], ends=np.where(is_open, NO_END, times[-1].values))

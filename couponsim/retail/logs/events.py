@@ -106,7 +106,8 @@ class Events:
             table = replace(table, texts={**table.texts, "response": answered})
         if not self.has_responses:
             table = table.without_columns("response")
-        sends = table.without_columns(*table.further, *table.amounts).without(fate != _KEPT)
+        spent = {self.column.name, *table.amounts} - {"response"}
+        sends = table.without_columns(*spent).without(fate != _KEPT)
         if not sends.size:
             raise InputError("none of its rows is a send that arrived. Export the sends too.", source=table.source)
         return [self.entries.having(sends), *orders]

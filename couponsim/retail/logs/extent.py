@@ -62,12 +62,13 @@ def _warn_of_stale_sends(calendar: Calendar, sends: Entries, purchases: Entries,
     rows_so_far = purchases.rows_by_time()[order].cumsum()
     bought = purchases.times.values[order][np.searchsorted(rows_so_far, rows_so_far[-1] - _ROWS_DUE)]
     length = calendar.starting_with(1).first - calendar.first
-    pause = np.diff(np.unique(sends.times.values)).max(initial=length)
-    due = max(sends.times.values.max() + pause, 0 if sends.ends is None else sends.ends.max())
-    if bought > max(due, sends.last_time) + length // 3:
+    last = sends.all_times[-1]
+    pause = np.diff(sends.all_times[sends.all_times >= sends.times.values.min()]).max(initial=0) or length
+    due = max(last + pause, 0 if sends.ends is None else sends.ends.max())
+    if bought > due + length // 3:
         notes.warn(
-            f"The sends end with {calendar.time(sends.last_time)}, and the purchases go on well past the "
-            "time of the next send. If offers went out since, export those too, and the opt-outs with them."
+            f"The sends end with {calendar.time(last)}, and the purchases go on for longer than the sends ever paused. "
+            "Export both up to the same time, so that no send or opt-out is missing."
         )
 
 
@@ -76,7 +77,7 @@ class _PurchaseTimes:
 
     def __init__(self, calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
         self._calendar, self._notes, self._sent = calendar, notes, np.unique(sends.times.values)
-        self._mailer_ends = sends.last_time
+        self._mailer_ends = sends.all_times[-1]
         assert purchases.coverage is not None
         self._times, self._rows = purchases.coverage
         self.periods = calendar.count(self._times)

@@ -22,6 +22,7 @@ EMAILS = [
     "mail",
     *_joined("customer contact subscriber recipient user buyer billing", "email"),
     "emailaddress",
+    "emailbilling",
 ]
 
 _WHEN = "at on date time timestamp datetime"
@@ -62,7 +63,7 @@ _SPEND = [
         *("revenue", "sales", "total", "amount", "spent", "turnover", "linetotal"),
         *_joined("order sales purchase transaction basket invoice line", "total value amount"),
         *_joined("total net gross", "sales revenue spend spent amount price"),
-        *("grandtotal", "amountspent", "amountpaid", "spendamount"),
+        *("grandtotal", "amountspent", "amountpaid", "spendamount", "ordertotalamount"),
         # These rank no lower, since a plain "total" beside one may mix currencies, and an "amount" may count items.
         *_joined("total revenue sales amount spend", "eur usd gbp chf cad aud nzd jpy sek nok dkk pln czk inr brl"),
     ],

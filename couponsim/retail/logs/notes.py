@@ -29,7 +29,8 @@ class Notes:
                 self.say("Columns", ignored)
             for line in account.left_out:
                 self.say("Left out", line.text)
-            self.say("Used", account.balance())
+            if account.left_out:
+                self.say("Used", account.balance())
 
     def say(self, topic: Topic, text: str) -> None:
         self.notices.append((topic, text))

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.cells import NO_ROW
+from couponsim.retail.logs.gaps import since_first_appearance
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.offers import NO_OFFER
 from couponsim.retail.logs.options import LogOptions
@@ -16,7 +17,7 @@ from couponsim.retail.logs.reading import OfferLog
 from couponsim.retail.logs.segments import NO_SEGMENT
 from couponsim.retail.logs.words import EVENTS, Meaning
 from scenarios.files.labels import plain
-from scenarios.wording import counted, listed, some_of
+from scenarios.wording import counted, listed, periods_have, some_of
 from sim import limits
 from sim.arrays import Flags, Floats, Integers
 from sim.errors import InputError, check_number, located, shown, suggest
@@ -24,6 +25,7 @@ from sim.errors import InputError, check_number, located, shown, suggest
 FEWEST_CUSTOMERS, FEWEST_PERIODS, FEWEST_OUTCOMES, FEWEST_IN_A_SEGMENT = 50, 5, 200, 20
 CELLS_TO_FIT = 2_500_000  # past this, more customers add minutes and gigabytes, and narrow no interval that matters
 _SAMPLED_IN_A_SEGMENT = 500  # at least
+_INCIDENTAL = 0.05  # periods with no offer, for each send
 _SOUNDS_GOOD = re.compile(r"^(click|redee|redemp|purchas|b(uy|ought)|order|conver|accept|open|good|yes$|true$|1$)")
 _SOUNDS_BAD = re.compile(r"^(opt(ed)?_?out|unsub|complain|spam|churn|reject|bad)")
 
@@ -50,6 +52,7 @@ class Prepared:
 
 
 def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
+    log = _without_incidental_gaps(log)
     with located(source=log.sources[0].name):
         _check_offers(log)
         if len(log.responses) > limits.SIGNALS:
@@ -81,6 +84,34 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
         options=log.options,
         notes=log.notes,
     )
+
+
+def _without_incidental_gaps(log: OfferLog) -> OfferLog:
+    """Where everyone gets something, a period with no offer means a bounce, or that they had left or not yet joined.
+
+    As an offer of its own it would be judged by who those people are, and a list could then tell others to get nothing.
+    """
+    if NO_OFFER not in log.offers or log.first_targeted < 2:
+        return log
+    none = log.offers.index(NO_OFFER)
+    is_none = log.offer == none
+    is_sent = ~is_none & (log.offer != NO_ROW)
+    is_between = since_first_appearance(is_sent) & since_first_appearance(is_sent[:, ::-1])[:, ::-1]
+    is_between[~is_sent.any(axis=1)] = True  # a group that is never sent anything
+    is_chosen = is_none & is_between & is_sent.any(axis=0)
+    if np.count_nonzero(is_chosen) >= _INCIDENTAL * np.count_nonzero(is_sent):
+        return log
+    log.notes.say(
+        "Offers",
+        f"{periods_have(np.count_nonzero(is_none))} no offer, nearly all before their first send or after their last. "
+        "They are left out of the fit, and no list will have the offer none.",
+    )
+    log.offer[is_none] = NO_ROW
+    log.offer[is_sent & (log.offer > none)] -= 1
+    for outcomes, unknown in ((log.amount, np.nan), (log.response, -1)):
+        if outcomes is not None:
+            outcomes[is_none] = unknown
+    return replace(log, offers=[name for name in log.offers if name != NO_OFFER], first_targeted=log.first_targeted - 1)
 
 
 def _as_values(log: OfferLog, rows: Integers) -> Floats:

@@ -22,6 +22,7 @@ from couponsim.retail.logs.offers import find_offers
 from couponsim.retail.logs.options import AMOUNTS, LogOptions
 from couponsim.retail.logs.rhythm import find_calendar
 from couponsim.retail.logs.segments import Segments, find_segments
+from couponsim.retail.logs.suspect_sends import warn_of_an_odd_last_period
 from scenarios.files.headings import Found
 from scenarios.files.reader import Origins
 from scenarios.wording import counted, listed, percent
@@ -100,6 +101,8 @@ def read_log(
     _check_size(len(clean.customers), extent, sends.table.source)
     missing = options.missing or ("zero" if is_apart else None)
     offers = find_offers(sends.table, given, usual, menu, notes, has_gaps=is_apart or missing == "zero")
+    if menu is None or offers.none is None:  # a list that may say none makes the number of sends vary
+        warn_of_an_odd_last_period(sends, calendar, offers, notes)
     advance(1)
 
     names = clean.customers.to_numpy(zero_copy_only=False)

@@ -40,6 +40,7 @@ def summary(log: OfferLog) -> dict[str, list[str]]:
         topic: facts.get(topic, []) + [text for own, text in log.notes.notices if own == topic]
         for topic in get_args(Topic)
     }
+    lines["Used"] = [account.balance() for account in log.notes.accounts]
     return {topic: own or ["Nothing."] for topic, own in lines.items()}
 
 

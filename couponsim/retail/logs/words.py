@@ -118,7 +118,7 @@ ORDERS = Vocabulary(
         rf"restocked|none|({_NOT}) (refund|return|cancel)\w*|bezahlt|abgeschlossen|versendet|pay[ée]e?|betaald",
         Meaning.VOID: r"(payment )?(fail(ed|ure)|declined|denied|rejected|error|expired)|void|abandoned|"
         r"(checkout )?draft|unpaid|fraud(ulent)?|trash|(fivetran )?deleted|authori[sz]ation",
-        Meaning.TEST: "test|sandbox",
+        Meaning.TEST: "test|sandbox|(for testing )?bogus( gateway)?",
         Meaning.CANCELLED: _CANCELLED,
         Meaning.PARTLY_REFUNDED: r"part(ial|ially|ly) (refund|return)(ed)?",
         Meaning.REFUNDED: _REFUNDED,

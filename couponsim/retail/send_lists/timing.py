@@ -1,5 +1,6 @@
 """The period that a list is for, counted from the log's first."""
 
+import datetime
 import logging
 from dataclasses import replace
 
@@ -23,13 +24,15 @@ def period_to_send_in(at: str | int | None, log: OfferLog) -> int:
     after_last = log.periods
     if at is None:
         return after_last
-    time = calendar.time_of(str(at), "--at")
+    time = calendar.time_of(str(datetime.date.today() if at == "today" else at), "--at")
     now = int(calendar.count(np.array(time)))
     if now == after_last - 1 and time > max(log.last_send, calendar.starting_with(now).first):
         now = after_last
     last = calendar.name(after_last - 1)
     if not after_last <= now <= after_last + limits.PERIODS // 20:
-        raise InputError(f"{shown(at)} is not soon after the log, which ends with {last}.", "--at")
+        problem = f"{shown(at)} is not soon after the log, which ends with {last}."
+        hint = f" It has sends up to {calendar.time(log.last_send)}. Leave out test mails with --where, or use an earlier export."
+        raise InputError(problem + hint * (now < after_last), "--at")
     if now > after_last:
         notices.warning(
             "The export looks stale: it ends with %s, and the list is for %s. Any sends, responses and opt-outs of "

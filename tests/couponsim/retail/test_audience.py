@@ -169,7 +169,7 @@ def test_a_shops_raw_exports_give_exactly_its_subscribers(exports, cli, tmp_path
     flags = ["--audience", folder / "subscribers.csv", "--targeted", "*Picked*", "--where", "Currency=EUR"]
     assert cli("fit", *map(str, [*files, *flags]), "--out", "fitted")[0] == 0
     scenario = tomllib.loads((tmp_path / "fitted/scenario.toml").read_text())
-    assert scenario["fit"]["where"] == ["Currency=EUR"]
+    assert (scenario["fit"]["where"], list(scenario["offers"])) == (["Currency=EUR"], ["generic", "targeted"])
     assert scenario["segments"][0]["consumers"] == np.any([mailed for mailed, _, _ in shop.sent], axis=0).sum()
     code, _, said = cli(
         "recommend", "fitted/scenario.toml", *map(str, files), "--keep", "Profile ID", "--out", "s.csv", "--strict"
@@ -225,3 +225,47 @@ def test_a_filter_is_no_consent():
 def test_a_send_can_carry_an_opt_out_in_many_ways(heading, value):
     sends = SENDS.assign(**{heading: np.where(SENDS.index == 79, str(value), "")})
     assert list(couponsim.recommend(SHOP, sends, purchases=ORDERS).customer) == list(LOG.customer.unique()[1:-1])
+
+
+def weekly_warnings(exports, change):
+    folder, _ = exports
+    events = change(pd.read_csv(folder / "events.csv"))
+    return " ".join(couponsim.check(events, purchases=folder / "orders.csv", targeted="*Picked*").warnings)
+
+
+def with_mail(events, campaign, when, **cells):
+    mail = events[:1].assign(**{"Campaign Name": campaign, "Timestamp": f"{when} 08:00:00+00:00"}, **cells)
+    return pd.concat([events, mail])
+
+
+MISHAPS = {
+    "go on for longer than the sends ever paused": lambda events: events[events.Timestamp < "2025-05-20 10"],
+    "the week of 2025-05-20, which has only": lambda events: events[events.Timestamp < "2025-05-20 09:15"],
+    "the week of 2025-05-27, which has only 1,": lambda events: with_mail(events, "Test", "2025-05-27"),
+    "no targeted send among '2025-05-20 Just": lambda events: events.replace(
+        "2025-05-20 Picked for you", "2025-05-20 Just"
+    ),
+    "1 send whose 'Flow' is 'Cart'": lambda events: with_mail(events, "Come back", "2025-02-05", Flow="Cart"),
+    "--where 'Campaign Name!=Order confirmation'": lambda events: with_mail(events, "Order confirmation", "2025-02-05"),
+}
+
+
+@pytest.mark.parametrize("words", MISHAPS)
+def test_a_weekly_jobs_mishaps_get_a_warning(words, exports):
+    assert words in weekly_warnings(exports, MISHAPS[words])
+
+
+def test_a_week_in_which_nobody_was_targeted_is_no_mishap(exports):
+    assert not weekly_warnings(
+        exports, lambda events: events.replace("2025-05-20 Picked for you", "2025-05-20 Weekly news")
+    )
+
+
+def test_a_kept_identifier_must_be_filled_in(caplog):
+    listed(KLAVIYO.assign(ID=[*"abcdefg", ""]), keep="ID")
+    assert "1 person has no 'ID'" in caplog.text
+
+
+def test_today_shows_that_all_the_exports_are_old():
+    with pytest.raises(InputError, match="The export looks stale"):
+        listed(at="today", strict=True)

@@ -69,6 +69,8 @@ FORMS = {
     "Stripe's date": (refunded("Amount Refunded", 0.5, marked("Refunded date (UTC)", "2026-01-02 10:00", "")), 0.5, {}),
     "payments and refunds": (with_rows("type", "refund", "payment", 0.5), 0.5, {}),
     "a few states that sound like sales": (marked("status", "Refunded", ["Order Placed", *["Shipped"] * 119]), 0, {}),
+    "a gateway for tests": (marked("Payment Method", "(for testing) Bogus Gateway", ""), 0, {}),
+    "ways to pay": (marked("Payment Method", "Credit", "Cash"), 1, {}),
     "never captured": (marked("Captured", False, True), 0, {}),
     "a cancelled order like a refunded one": (
         pd.concat(
