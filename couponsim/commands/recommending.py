@@ -25,6 +25,7 @@ from couponsim.retail.send_lists.send_list import HEADINGS, send_list
 from couponsim.retail.send_lists.violation_limit import ViolationLimit
 from scenarios import progress as meter
 from scenarios.files.content import user_path
+from scenarios.files.memory import give_back_freed_memory
 from scenarios.files.options import as_list
 from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
@@ -99,6 +100,7 @@ def recommend(
 
         with meter.progress("Reading", logs.STEPS + 1, show=progress) as advance:
             read = logs.read_log(log, purchases, options, usual, menu, advance)
+            give_back_freed_memory()
             read.notes.publish()
             calendar = read.calendar
             now = timing.period_to_send_in(at, read)

@@ -26,6 +26,7 @@ from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.people import read_exclusions, read_people
 from couponsim.retail.logs.strays import without_strays
 from couponsim.retail.logs.suspect_sends import warn_of_triggered_sends
+from scenarios.files.memory import give_back_freed_memory
 from scenarios.files.reader import Origins, check_filled
 from scenarios.wording import counted
 from sim.arrays import Flags
@@ -62,12 +63,16 @@ def cleaned(
     *,
     keeps_unmailed: bool,
 ) -> Cleaned:
-    """Unless it `keeps_unmailed`, those who are only in the purchases are left out. With a `menu`, the audience stays."""
+    """Unless it `keeps_unmailed`, those who are only in the purchases are left out.
+
+    With a `menu`, a send list is being made, and those among them who are in the audience stay.
+    """
     given, usual, notes = reader.given, reader.usual, reader.notes
     options = given.over(usual)
     if options.keep and not options.audience:
         raise InputError("it carries a column of the audience onto the list. Add --audience.", "--keep")
     exports = reader.exports(log, purchases)
+    give_back_freed_memory()
     members = []
     if options.audience:
         table = read_people(options.audience, "audience", exports[0].table, given, options)
@@ -90,6 +95,7 @@ def cleaned(
     if event is not None:
         entries[:1] = Events(entries[0], Column(entries[0], event, options), has_responses, notes).sends_and_orders()
     entries = _unstacked(entries[0], outcome, notes) if len(entries) == 1 else entries
+    give_back_freed_memory()
     warn_of_triggered_sends(entries[0], options, notes)
     entries = [without_strays(own, notes) for own in entries]
     entries[1:] = map(as_purchases, entries[1:])

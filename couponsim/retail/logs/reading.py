@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -24,6 +23,7 @@ from couponsim.retail.logs.rhythm import find_calendar
 from couponsim.retail.logs.segments import Segments, find_segments
 from couponsim.retail.logs.suspect_sends import warn_of_an_odd_last_period
 from scenarios.files.headings import Found
+from scenarios.files.memory import give_back_freed_memory
 from scenarios.files.reader import Origins
 from scenarios.wording import counted, listed, percent
 from sim.arrays import Codes, Flags, Floats, Integers
@@ -90,7 +90,7 @@ def read_log(
     options = given.over(usual)
     notes = Notes()
     clean = cleaned(log, purchases, Reader(given, usual, notes), menu, keeps_unmailed=keeps_unmailed)
-    pa.default_memory_pool().release_unused()  # what parsing took, before the grids take theirs
+    give_back_freed_memory()
     entries = clean.entries
     sends = entries[0]
     is_apart = len(entries) == 2

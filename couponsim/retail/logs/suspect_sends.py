@@ -31,8 +31,9 @@ def warn_of_triggered_sends(sends: Export, options: LogOptions, notes: Notes) ->
     for column, is_triggered in suspects:
         if is_triggered.any() and not column.is_vouched_for:
             flags = column.where(is_triggered, "!=") if column.name == "offer" else column.where(~is_triggered)
+            count = counted(column.rows(is_triggered).sum(), "send")
             notes.warn(
-                f"{sends.table.source}: {counted(column.rows(is_triggered).sum(), 'send')} {column.whose(is_triggered)} "
+                f"{sends.table.source}: {count} {column.whose(is_triggered)} "
                 "may have been set off by what the customer did, and would then seem to cause it. To leave them out, "
                 f"give {flags}. To count them, give --where {shown(f'{column.heading}=*')}."
             )
@@ -59,7 +60,8 @@ def warn_of_an_odd_last_period(sends: Entries, calendar: Calendar, offers: Offer
     if is_steady and last < _THIN * min(earlier):
         notes.warn(
             f"The sends end with {period}, which has only {last:,}, where each period before had {min(earlier):,} or "
-            "more. If the export stopped in mid-send, export it again. If they are test mails, leave them out with --where."
+            "more. If the export stopped in mid-send, export it again. "
+            "If they are test mails, leave them out with --where."
         )
     elif all(were_targeted) and not is_targeted and np.count_nonzero(counts[-1]) >= np.count_nonzero(counts[-2]):
         names = some_of(sends.table.trimmed("offer").filter(counts[-1] > 0).to_pylist())

@@ -31,8 +31,10 @@ def period_to_send_in(at: str | int | None, log: OfferLog) -> int:
     last = calendar.name(after_last - 1)
     if not after_last <= now <= after_last + limits.PERIODS // 20:
         problem = f"{shown(at)} is not soon after the log, which ends with {last}."
-        hint = f" It has sends up to {calendar.time(log.last_send)}. Leave out test mails with --where, or use an earlier export."
-        raise InputError(problem + hint * (now < after_last), "--at")
+        if now < after_last:
+            problem += f" It has sends up to {calendar.time(log.last_send)}."
+            problem += " Leave out test mails with --where, or use an earlier export."
+        raise InputError(problem, "--at")
     if now > after_last:
         notices.warning(
             "The export looks stale: it ends with %s, and the list is for %s. Any sends, responses and opt-outs of "
