@@ -54,7 +54,7 @@ def warn_of_an_odd_last_period(sends: Entries, calendar: Calendar, offers: Offer
         counts += np.bincount(cells, minlength=counts.size)
     counts = counts.reshape(-1, campaigns)[:-1]  # period × campaign
     *earlier, last = counts.sum(axis=1)
-    *were_targeted, is_targeted = counts[:, offers.of_text >= offers.first_targeted].any(axis=1)
+    *were_targeted, is_targeted = counts[:, offers.of_text >= offers.first_targeted].sum(axis=1) > 0
     is_steady = min(earlier) >= max(_FEWEST_SENDS, _THIN * max(earlier))
     period = calendar.name(int(latest[-1]))
     if is_steady and last < _THIN * min(earlier):
