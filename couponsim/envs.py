@@ -5,7 +5,7 @@ Importing this registers "couponsim/Consumer-v0".
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from sim.consumers.population import Population
 from sim.errors import InputError, check_count, located
 from sim.market.fast_paths import FastPaths
 from sim.market.model import Market
+from sim.market.trials import within_violation_limit
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -87,7 +88,8 @@ class _Episodes:
             for offer in menu.caps:
                 problem = "an agent chooses for each consumer alone, so it cannot keep a cap. Set it to 1."
                 raise InputError(problem, f"offers.{menu.names[offer]}.cap")
-            self._optimal = next((one for one in experiment.tuned_policies if isinstance(one, Optimal)), Optimal())
+            planner = next((one for one in experiment.policies if isinstance(one, Optimal)), Optimal())
+            self._optimal = cast(Optimal, within_violation_limit(experiment.chosen(planner).policy, experiment.setting))
         self._ends = not self._optimal.planned_horizon(experiment.horizon).is_endless
         self._market: Market | None = None
         states = len(population.states)

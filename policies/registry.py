@@ -1,6 +1,6 @@
 """The built-in policies by name. A new one is a class in catalogue/ and a line here."""
 
-from policies.catalogue import baselines, estimators, learning, myopic, optimal
+from policies.catalogue import baselines, estimators, learning, myopic, optimal, social
 from sim.retailer.policy import Policy
 
 _POLICIES: list[type[Policy]] = [
@@ -17,6 +17,7 @@ _POLICIES: list[type[Policy]] = [
     estimators.Informed,
     optimal.Whittle,
     learning.Learning,
+    social.Social,
 ]
 
 BUILT_IN = {policy.usual_name(): policy for policy in _POLICIES}

@@ -17,7 +17,9 @@ from .market.agents import Retailer as Retailer
 from .market.model import Market as Market
 from .mechanisms.base import Mechanism as Mechanism
 from .mechanisms.scares import Scare as Scare
+from .mechanisms.word_of_mouth import WordOfMouth as WordOfMouth
 from .metrics.base import Metric as Metric
+from .networks.invented import Network as Network
 from .retailer.knowledge import Feedback as Feedback
 from .retailer.knowledge import Knowledge as Knowledge
 from .retailer.policy import Policy as Policy

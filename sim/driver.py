@@ -9,7 +9,7 @@ Steps in capitals are the hooks of mechanisms and metrics. Only those that some 
  5. RESPOND    What is paid may be changed.
  6. book       That is added to each consumer's totals.
  7. REPORT     What the retailer sees of the responses may be changed.
- 8. observe    The retailer updates its beliefs.
+ 8. observe    The retailer updates its beliefs. Copies of its policy may then compare notes.
  9. move       Each consumer's chain draws their next state.
 10. MOVE       That state may be changed.
 11. RECORD     Metrics look at the period.
@@ -101,6 +101,7 @@ class Driver:
             *(feed.book for feed in feeds),
             *hooks.steps("report"),
             *(feed.observe for feed in feeds),
+            *([self._compare_notes] if feeds[0].retailer.compares_notes else []),
             *(feed.move for feed in feeds),
             *hooks.steps("move"),
             *hooks.steps("record"),
@@ -110,6 +111,8 @@ class Driver:
         self._steps_before_responding = self._steps.index(feeds[0].respond)
         self._steps_done = 0
         self.period = period
+        if feeds[0].retailer.compares_notes:
+            self._compare_notes(period)
 
     @property
     def has_sent_offers(self) -> bool:
@@ -136,6 +139,9 @@ class Driver:
                 self._take_steps(len(self._steps))
                 self._steps_done = 0
                 self.period += 1
+
+    def _compare_notes(self, period: int) -> None:
+        self._feeds[0].retailer.compare_notes([feed.retailer for feed in self._feeds])
 
     def _take_steps(self, up_to: int) -> None:
         for step in self._steps[self._steps_done : up_to]:

@@ -2,11 +2,13 @@
 
 CONSUMERS = 1_000_000_000
 CONSUMERS_IN_ONE_MARKET = 50_000_000
+EDGES = 50_000_000
 PERIODS = 200_000
 PLANNED_PERIODS = 5_000  # of a plan for exactly the run, whose work can grow with their square
 REPLICATIONS = 100_000
 SEGMENTS = 1_000
 KINDS = 24
+TUNED_OPTIONS = 5  # of one policy
 STATES = 12
 OFFERS = 8
 SIGNALS = 32

@@ -11,7 +11,7 @@ import typer
 
 from couponsim.cli import display, logs
 from couponsim.cli.help import GroupedCommand
-from couponsim.cli.options import Decimal, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
+from couponsim.cli.options import Decimal, EdgeList, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
 from sim.errors import InputError
 
 _OBJECTS_BETWEEN_COLLECTIONS = 300_000
@@ -41,6 +41,7 @@ def run(
     consumers: Annotated[
         str | None, typer.Option(metavar="TABLE", help="A table of consumers, in place of all segments.")
     ] = None,
+    network: EdgeList = None,
     plugins: Plugins = None,
     workers: Annotated[int | None, typer.Option(metavar="N", help="Start a local cluster of N processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use a running Dask scheduler.")] = None,
@@ -65,6 +66,7 @@ def run(
             out=out or _usual_folder(scenario),
             settings=parsed(settings) | ({} if log is None else {"output.log": log}),
             consumers=None if consumers is None else {"file": consumers, **reading},
+            network=network,
             plugins=plugins or (),
             workers=workers,
             scheduler=scheduler,

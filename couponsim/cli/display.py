@@ -81,7 +81,7 @@ def paragraph(text: str) -> None:
 
 
 def comparison(results: "Results", *, has_report: bool) -> None:
-    from scenarios.studies import verdicts
+    from scenarios.studies import tuning, verdicts
 
     say(results.run["scenario"]["name"])
     say()
@@ -89,7 +89,7 @@ def comparison(results: "Results", *, has_report: bool) -> None:
         paragraph(verdicts.answer(results))
         say()
     grids = [verdicts.overview(results), *verdicts.trade_tables(results), *verdicts.uncertain_tables(results)]
-    grids += verdicts.metric_tables(results)
+    grids += [*verdicts.metric_tables(results), *tuning.chosen_tables(results)]
     titles = ["At the scenario's own values:", "Over the uncertain worlds:"] * (results.uncertainty is not None)
     for grid, title in zip_longest(grids, titles):
         if title:

@@ -5,7 +5,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 _HEADINGS = {
-    "Changing the scenario": ("--set", "--consumers", "--plugin"),
+    "Changing the scenario": ("--set", "--consumers", "--network", "--plugin"),
     "The model": ("--states", "--chains", "--discount"),
     "What things are worth": ("--value", "--margin", "--price"),
     "Large studies": ("--workers", "--scheduler"),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from couponsim.cli import display
-from couponsim.cli.options import Plugins, ScenarioName, Settings, parsed
+from couponsim.cli.options import EdgeList, Plugins, ScenarioName, Settings, parsed
 from couponsim.cli.reading import Log, with_reading_flags
 
 Values = Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")]
@@ -88,6 +88,7 @@ def recommend(
         str | None, typer.Option(metavar="CUSTOMER", help="Show their history and decision. Writes only with --out.")
     ] = None,
     settings: Settings = None,
+    network: EdgeList = None,
     plugins: Plugins = None,
     strict: Strict = False,
     **reading: Any,
@@ -105,6 +106,7 @@ def recommend(
         at=at,
         keep=keep or (),
         explain=explain,
+        network=network,
         strict=strict,
         settings=parsed(settings),
         plugins=plugins or (),

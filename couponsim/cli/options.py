@@ -12,6 +12,9 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in segments.wary.stay_alerted=0.9."),
 ]
+EdgeList = Annotated[
+    str | None, typer.Option("--network", metavar="TABLE", help="An edge list: who is friends with whom.")
+]
 Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", metavar="FILE.py", help="A Python file with policies, mechanisms or metrics."),

@@ -13,7 +13,7 @@ from couponsim.commands.log_arguments import reads_a_log
 from couponsim.commands.strictness import strictness
 from couponsim.retail.logs import reading as logs
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.send_lists import matching, timing, trial
+from couponsim.retail.send_lists import friends, matching, timing, trial
 from couponsim.retail.send_lists.decision import Decision, Rules, decide
 from couponsim.retail.send_lists.explanation import Explanation
 from couponsim.retail.send_lists.held_out import warn_of_a_broken_holdout
@@ -31,12 +31,15 @@ from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
 from scenarios.inputs import entries
 from scenarios.inputs.plugins import POLICY, Plugin
-from scenarios.inputs.scenario import Scenario, Source
+from scenarios.inputs.scenario import Scenario, Source, network_setting
 from scenarios.inputs.schema import FitKeys, ScenarioKeys
+from scenarios.inputs.tuning import marked
+from scenarios.studies import tuning
 from scenarios.wording import counted
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.market.fast_paths import warn_of_copies
+from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
 
@@ -55,6 +58,7 @@ def recommend(
     plugins: Iterable[Plugin] = (),
     keep: str | Sequence[str] = (),
     explain: str | int | None = None,
+    network: Any = None,
     strict: bool = False,
     purchases: Origins | None = None,
     progress: bool = False,
@@ -72,6 +76,7 @@ def recommend(
         keep: Columns of the `audience` to carry onto the list, such as the mailer's own identifier.
         plugins: Classes of your own, or Python files that define them, for the scenario to name.
         explain: A customer. The list's `attrs["explanation"]` then has their history, belief and decision as text.
+        network: Who is friends with whom, for `social`: an edge list as a path or a DataFrame, or a NetworkX graph.
         strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
@@ -84,17 +89,20 @@ def recommend(
         ['targeted', 'generic']
     """
     with strictness(is_strict=strict) as watch:
-        checked = Scenario.unswept(scenario, settings, plugins)
+        checked = Scenario.unswept(scenario, network_setting(network) | dict(settings or {}), plugins)
+        checked, edges = friends.set_aside(checked)
         experiment = checked.experiment()
         menu = experiment.population.menu
         keys = checked.keys()
         with checked.at(0):
             chosen = _policy(checked, experiment, policy)
-            _check_mechanisms(experiment)
+            hears = friends.is_hearing(chosen, experiment, edges)
+            _check_mechanisms(experiment, hears_friends=hears)
             usual = usual_options(keys)
         options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
         if out is not None:
             inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
+            inputs += [] if edges is None else [edges.source]
             inputs += options.audience or usual.audience
             check_target(user_path(out), "a send list", HEADINGS, inputs)
 
@@ -106,9 +114,10 @@ def recommend(
             now = timing.period_to_send_in(at, read)
             with checked.at(0):
                 horizon = timing.horizon_for(chosen, experiment.horizon, calendar, now)
-                model = chosen.model_of(experiment.population, horizon)
+                model = replace(experiment.setting, horizon=horizon).retailer_model(chosen)
                 warn_of_copies(chosen, model)
             model, in_log = matching.model_of_log(read, model)
+            model = replace(model, population=model.population.with_network(edges))
             explanation = None if explain is None else Explanation.begin(str(explain), read, model.population, in_log)
             limit = ViolationLimit.of(chosen, model, keys)
             lots = trial.Lots(keys.trial, keys.seed, calendar.label(now))
@@ -147,7 +156,7 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
         return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
 
 
-def _check_mechanisms(experiment: Experiment) -> None:
+def _check_mechanisms(experiment: Experiment, *, hears_friends: bool) -> None:
     """A mechanism acts on simulated consumers and their hidden states, and a log has neither."""
     for mechanism in experiment.mechanisms:
         name = shown(mechanism.name_in_results)
@@ -157,7 +166,10 @@ def _check_mechanisms(experiment: Experiment) -> None:
                 f"{problem} Make the rule a `cap`, an `at_most` or a policy, and add --set 'mechanisms=[]'.",
                 "mechanisms",
             )
-        notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
+        if not isinstance(mechanism, WordOfMouth):
+            notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
+        elif mechanism.chance and not hears_friends:
+            notices.warning("This list does not allow for the mechanism %s. The policy 'social' would.", name)
 
 
 def _repeat_cautions(fit: FitKeys, decision: Decision) -> None:
@@ -184,6 +196,8 @@ def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | N
     own = dict(zip(experiment.labels, experiment.policies, strict=True))
     if wanted is None:
         wanted = next((label for label, policy in own.items() if not policy.is_told_state), "optimal")
+    if any(marked(wanted)):
+        raise InputError("a policy with options to tune must be among the scenario's `policies`.", "--policy")
     names = [*own, *scenario.catalogue.names(POLICY)]
     if isinstance(wanted, str) and wanted not in names:
         raise InputError(f"there is no policy {shown(wanted)}. {suggest(wanted, names)}", "--policy")
@@ -192,4 +206,9 @@ def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | N
         if policy.is_told_state:
             raise InputError(f"{shown(policy.label)} must be told the true states, and no log has them. Use 'optimal'.")
         call_policy(policy, policy.check, policy.model_of(experiment.population, experiment.horizon).population)
-    return policy
+    chosen, curves = experiment.chosen(policy)
+    for curve in curves:
+        notices.info("Tuned on the scenario, %s has %s = %g.", shown(policy.label), curve.option, curve.value)
+        if caution := tuning.edge_caution(policy.label, curve.option, curve.value, curve.low, curve.high):
+            notices.warning("%s", caution)
+    return chosen

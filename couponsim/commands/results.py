@@ -26,6 +26,8 @@ class Results(RunTables):
         segments, periods, consumers: The same by segment, by period and by consumer.
         leads: The cheapest policy, and its lead over the next.
         metrics: The mean of each of the scenario's metrics, also by segment. None if it has none.
+        tuning, tuning_curves: The values that tuning chose, and the cost around them. None if nothing was tuned.
+        by_friends, spread: Results by number of friends, and alerts among a few consumers. None without a network.
         thresholds, journeys, frontier: The tables behind those figures of the report. None in a sweep.
         uncertainty, influence, worlds: None unless the scenario has `[uncertain]`.
         run: The content of run.json.
@@ -82,7 +84,7 @@ class Results(RunTables):
         from scenarios.reports.run import report_of
 
         scenario = self.as_run(plugins)
-        return report_of(Run(self, scenario, scenario.experiment())).figures()
+        return report_of(Run(self, scenario, self.recalled(scenario.experiment()))).figures()
 
     def _repr_html_(self) -> str:
         tables = [*verdicts.uncertain_tables(self), verdicts.overview(self), *verdicts.metric_tables(self)]

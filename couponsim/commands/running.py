@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from scenarios.files.content import user_path
 from scenarios.inputs.entries import Entry
 from scenarios.inputs.plugins import Plugin
-from scenarios.inputs.scenario import Scenario, Source, is_frame
+from scenarios.inputs.scenario import Scenario, Source, is_frame, network_setting
 from sim.errors import InputError, check_count, shown
 from sim.hooks.extension import Extension
 from sim.retailer.policy import Policy
@@ -37,6 +37,7 @@ def run(
     mechanisms: Sequence[Entry] | None = None,
     metrics: Sequence[Entry] | None = None,
     consumers: "str | Path | pd.DataFrame | Mapping[str, Any] | None" = None,
+    network: Any = None,
     plugins: Iterable[Plugin] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -54,6 +55,8 @@ def run(
         mechanisms: Likewise. Each is a name, a dictionary with `use`, a Mechanism, or a Consumer subclass.
         metrics: Likewise, with Metric objects.
         consumers: A consumer table in place of all segments: a path, a DataFrame, or a segment's keys with `file`.
+        network: In place of the scenario's: an edge list as a path or a DataFrame, a NetworkX graph, a Network, or
+            the keys of `[network]`.
         plugins: Classes of your own, or Python files that define them, for the scenario to name.
         workers: The number of processes in a local Dask cluster to start.
         scheduler: The address of a running Dask scheduler to use.
@@ -73,7 +76,7 @@ def run(
     replacements: dict[str, Any] = {key: _as_list(listed) for key, listed in lists.items() if listed is not None}
     if consumers is not None:
         replacements["segments"] = [_segment_of(consumers)]
-    checked = Scenario(scenario, replacements | dict(settings or {}), plugins)
+    checked = Scenario(scenario, replacements | network_setting(network) | dict(settings or {}), plugins)
     # Every point is checked before Mesa is imported, so a refusal is quick.
     workload = checked.check()
 
@@ -108,7 +111,7 @@ def _run_into(out: str | Path, study: "Study", runner: "Runner", *, with_report:
             from scenarios.reports.context import Run
             from scenarios.reports.run import report_of
 
-            report_of(Run(results, study.scenario, study.experiment())).write(folder.staging)
+            report_of(Run(results, study.scenario, results.recalled(study.experiment()))).write(folder.staging)
         folder.publish()
         store.clear()
         results.move_to(folder.path)

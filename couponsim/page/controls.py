@@ -53,7 +53,19 @@ class Slider:
         return int(value) if self.is_whole or is_still_whole else float(value)
 
 
-Control = Switch | Slider
+@dataclass(frozen=True, eq=False)
+class Choice:
+    label: str
+    value: str
+    options: tuple[str, ...]
+
+    def checked(self, value: Any) -> str:
+        if value not in self.options:
+            raise InputError("Choose one from the list.")
+        return str(value)
+
+
+Control = Switch | Slider | Choice
 
 
 def _at(scenario: Document, path: Path) -> Any:

@@ -8,18 +8,20 @@ import numpy as np
 
 from couponsim.page import controls
 from couponsim.page.controls import Control, Slider, Switch
+from couponsim.page.word_of_mouth import WordOfMouthControls
 from policies.catalogue.planner import Planner
 from scenarios.inputs import document, entries, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.entries import as_entry
-from scenarios.inputs.scenario import Scenario
+from scenarios.inputs.scenario import Scenario, entries_with_a_file
 from sim import limits
 from sim.errors import InputError
 from sim.horizon import HIGHEST_DISCOUNT, Horizon
+from sim.mechanisms.word_of_mouth import WordOfMouth
 
 Values = Mapping[Control, Any]
 
-_OFFERED_POLICIES = ("optimal", "greedy", "cooldown", "always", "lazy", "whittle", "learning")
+_OFFERED_POLICIES = ("optimal", "greedy", "cooldown", "always", "lazy", "whittle", "learning", "social")
 _MOST_SEGMENTS = 30
 _MOST_OPEN = 3
 _MOST_IN_AN_OPEN_GROUP = 8
@@ -46,11 +48,10 @@ class Form:
         self._document.setdefault("policies", list(document.DEFAULT_POLICIES))
         self._mechanisms = [Switch(one.name_in_results, True) for one in self._experiment.mechanisms]
         self._document.get("output", {}).pop("log", None)  # it names a policy that may be unticked
-        for segment in self._document["segments"]:
-            if (
-                "file" in segment and scenario.path_of(segment["file"]).exists()
-            ):  # a downloaded scenario will lie elsewhere
-                segment["file"] = str(scenario.path_of(segment["file"]).absolute())
+        for _, entry in entries_with_a_file(self._document):
+            if (path := scenario.path_of(entry["file"])).exists():  # a downloaded scenario will lie elsewhere
+                entry["file"] = str(path.absolute())
+        self._talk = WordOfMouthControls(self._experiment)
 
         labels = self._experiment.labels
         others = [name for name in _OFFERED_POLICIES if name not in labels]
@@ -86,6 +87,8 @@ class Form:
         yield Group("Policies to compare", [*self._policies, *self._policy_options()])
         for place, switch in enumerate(self._mechanisms):
             yield Group(f"Mechanism “{switch.label}”", list(self._of_mechanism(place)))
+        if self._talk.controls:
+            yield Group("Friends", self._talk.controls, self._talk.is_in_scenario)
         yield Group("Costs", [one for name in scenario["offers"] for one in self._of_offer(name, scale)])
         caps = [
             name
@@ -137,7 +140,9 @@ class Form:
         entry = self._document["mechanisms"][place]
         self._document["mechanisms"][place] = (entry if isinstance(entry, dict) else {"use": entry}) | options
         for name in options:
-            yield controls.option(self._document, ("mechanisms", place, name))
+            path = ("mechanisms", place, name)
+            is_a_chance = isinstance(self._experiment.mechanisms[place], WordOfMouth) and name == "chance"
+            yield controls.share(self._document, path) if is_a_chance else controls.option(self._document, path)
 
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]
@@ -168,6 +173,7 @@ class Form:
         if self._mechanisms:
             switched = zip(changed["mechanisms"], self._mechanisms, strict=True)
             changed["mechanisms"] = [entry for entry, switch in switched if given[switch]]
+        self._talk.put(changed, given)
         if given[self._has_scare]:
             changed["events"] = [*changed.get("events", ()), self._scare(given, changed)]
 
@@ -200,7 +206,7 @@ class Form:
         """On the policy that the scenario limits, or else on the first chosen one that can keep a limit."""
         planners = [n for n in chosen if isinstance(entries.policy(listed[n], self.scenario.catalogue), Planner)]
         if not planners:
-            raise InputError("only “optimal”, “whittle” and “learning” can keep a limit. Choose one of them.")
+            raise InputError("only “optimal”, “whittle”, “learning” and “social” can keep a limit. Choose one of them.")
         number = self._limited if self._limited in planners else planners[0]
         listed[number] = _unlimited(listed[number]) | {"violation_limit": limit}
 

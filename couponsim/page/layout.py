@@ -7,10 +7,13 @@ from typing import Any
 from shiny import ui
 from shiny.ui import tags
 
-from couponsim.page.controls import Control, Switch
+from couponsim.page.controls import Choice, Control, Switch
 from couponsim.page.form import Form, Group
 from scenarios.reports.page import TEMPLATES
 from scenarios.wording import printable
+
+# The methods of WhatIf that give them, in the order of the page.
+SLOW_PARTS = ("tuning", "friends", "metrics", "frontier", "policy_in_words", "over_time")
 
 # The files that the page loads, by address.
 FILES = {"/report.css": TEMPLATES / "report.css"} | {
@@ -56,7 +59,7 @@ def page(form: Form, notes: list[str]) -> ui.TagList:
         ui.output_ui("cautions"),
         *(tags.p(printable(note), class_="note") for note in notes),
         *(ui.output_ui(part, class_="quick") for part in ("pinned", "ranking")),
-        *(ui.output_ui(part, class_="slow") for part in ("metrics", "frontier", "policy_in_words", "over_time")),
+        *(ui.output_ui(part, class_="slow") for part in SLOW_PARTS),
         _market(),
         id="results",
         tabindex="-1",
@@ -83,6 +86,10 @@ def _control(control: Control, name: str) -> ui.Tag:
     if isinstance(control, Switch):
         box = tags.input(type="checkbox", checked=control.value, class_="shiny-input-checkbox", **shared)
         return tags.div(tags.label(box, label), problem, class_="switch")
+    if isinstance(control, Choice):
+        options = (tags.option(one, value=one, selected=one == control.value) for one in control.options)
+        menu = tags.select(*options, class_="shiny-input-select", **shared)
+        return tags.div(tags.label(label, for_=name), menu, problem, class_="choice")
     low, high = (f"{end:.12g}" for end in control.usual)
     scale: dict[str, Any] = {"value": f"{control.value:.15g}", "step": f"{control.step:.3g}"}
     return tags.div(

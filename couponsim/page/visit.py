@@ -12,6 +12,7 @@ from shiny import Inputs, Session, reactive, render, req, ui
 from couponsim.page import layout
 from couponsim.page.controls import Control
 from couponsim.page.form import Form, Values
+from couponsim.page.layout import SLOW_PARTS
 from couponsim.page.play import Play
 from couponsim.page.what_if import WhatIf
 from couponsim.page.worker import Worker, show
@@ -23,7 +24,7 @@ Content = TypeVar("Content")
 
 log = logging.getLogger("couponsim")
 
-_SLOW_PARTS = (WhatIf.metrics, WhatIf.frontier, WhatIf.policy_in_words, WhatIf.over_time)
+_SLOW_PARTS = tuple(getattr(WhatIf, part) for part in SLOW_PARTS)
 _SECONDS_BETWEEN_REPORTS_OF_PROGRESS = 0.3
 _KEPT = "The page still shows the last result."
 

@@ -14,7 +14,7 @@ from scenarios.inputs.writing import to_toml
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.reports.run import report_of
-from scenarios.reports.sections import inputs, metrics, over_time, privacy, ranking
+from scenarios.reports.sections import friends, inputs, metrics, over_time, privacy, ranking, tuning
 from scenarios.studies import verdicts
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
@@ -84,6 +84,12 @@ class WhatIf:
         section = metrics.section(self.run)
         return section and replace(section, notes=())
 
+    def friends(self) -> Section | None:
+        return friends.section(self.run)
+
+    def tuning(self) -> Section | None:
+        return tuning.section(self.run)
+
     def frontier(self) -> Section:
         return privacy.section(self.run)
 
@@ -92,7 +98,7 @@ class WhatIf:
 
     def policy_in_words(self) -> Section:
         experiment = self.run.experiment
-        best = experiment.policies[experiment.labels.index(self.run.best)]
+        best = experiment.chosen(experiment.policies[experiment.labels.index(self.run.best)]).policy
         description = f"“{best.label}”: {inputs.described(best)}"
         if unknown := experiment.fast_paths.unknown_to_solvers:
             excuse = f"No solver knows the cheapest rule under {listed(unknown)}."
@@ -169,5 +175,7 @@ def _by_kind(population: Population, price: float) -> tuple[list[str], Populatio
     return [name for name, _, _ in groups], whole.with_menus([with_violation_price(menu, price) for *_, menu in first])
 
 
-def _in_words(value: float) -> str:
+def _in_words(value: float | str) -> str:
+    if isinstance(value, str):
+        return value
     return ("no", "yes")[value] if isinstance(value, bool) else f"{value:,.12g}"

@@ -3,14 +3,14 @@
 import math
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from policies.catalogue.optimal import Optimal, Whittle
-from policies.catalogue.planner import planner_among, telling_price, with_violation_price
+from policies.catalogue.planner import Planner, planner_among, telling_price, with_violation_price
 from policies.solvers.structure import has_exact_solution
-from policies.solvers.violation_price import Prices
+from policies.tuning.violation_price import Prices
 from sim.experiment.costs import exact_costs, simulated
 from sim.experiment.design import Experiment
 from sim.market.fast_paths import FastPaths
@@ -57,6 +57,7 @@ def frontier(experiment: Experiment, *, exactly: bool = True) -> tuple[list[Poin
             return [], False
         planner = Whittle() if len(population.menu.caps) == 1 else Optimal()
 
+    planner = cast(Planner, experiment.chosen(planner).policy)
     is_endless = isinstance(planner, Optimal) and planner.planned_horizon(horizon).is_endless
     paths = FastPaths(experiment.setting, [planner])
     effort = _QUICK if is_solved_at_once and is_endless and not paths.is_coupled else _SLOW

@@ -9,8 +9,8 @@ import numpy as np
 
 from policies.catalogue.belief import BeliefPolicy
 from policies.rules.mixed import MixedRule
-from policies.solvers import violation_price
-from policies.solvers.violation_price import Prices
+from policies.tuning import violation_price
+from policies.tuning.violation_price import Prices
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
 from sim.errors import InputError, check_number, check_probability
@@ -63,10 +63,10 @@ class Planner(BeliefPolicy):
         return self.at_prices(violation_price.within(self.violation_limit, rate_at, telling_price(population)))
 
     def start(self, known: Knowledge) -> None:
-        super().start(_priced(known, self.violation_price))
+        super().start(priced(known, self.violation_price))
         if self._lenient_share:
             lot = Luck(known.population.seed, 0, "violation price").draw(known.cohort.key)
-            lenient = self.make_rule(_priced(known, self._lenient_price))
+            lenient = self.make_rule(priced(known, self._lenient_price))
             self.rule = MixedRule(lot < self._lenient_share, lenient, self.rule, len(known.menu))
 
 
@@ -89,7 +89,7 @@ def with_violation_price(menu: Menu, price: float) -> Menu:
     return menu.repriced(cost)
 
 
-def _priced(known: Knowledge, price: float) -> Knowledge:
+def priced(known: Knowledge, price: float) -> Knowledge:
     return (
         replace(known, cohort=replace(known.cohort, menu=with_violation_price(known.menu, price))) if price else known
     )

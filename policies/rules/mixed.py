@@ -13,8 +13,6 @@ class MixedRule(Rule):
     def __init__(self, chosen: Flags, special: Rule, usual: Rule, offers: int) -> None:
         self._chosen, self._rules, self._last_offer = chosen, (special, usual), offers - 1
         self.is_threshold = special.is_threshold and usual.is_threshold
-        if special.thresholds is not None and usual.thresholds is not None:
-            self.thresholds = np.where(chosen, special.thresholds, usual.thresholds)
         if special.planned_waits and usual.planned_waits:
             one, other = special.planned_waits, usual.planned_waits
             self.planned_waits = Waits(
@@ -22,6 +20,11 @@ class MixedRule(Rule):
                 np.concatenate([one.offer, other.offer], axis=-1),
                 np.where(chosen, one.column, other.column + one.wait.shape[-1]),
             )
+
+    @property
+    def thresholds(self) -> Floats | None:  # type: ignore[override]
+        special, usual = (rule.thresholds for rule in self._rules)
+        return None if special is None or usual is None else np.where(self._chosen, special, usual)
 
     def choose(self, belief: Floats) -> Integers:
         return self.choose_in(0, belief)

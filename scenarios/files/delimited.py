@@ -14,7 +14,7 @@ import pyarrow.csv
 
 from scenarios.files.batch import Batch, Request, check_length
 from scenarios.files.containers import Part
-from scenarios.files.headings import HEADINGS_WITHIN, USUAL, ColumnSearch, Found
+from scenarios.files.headings import HEADINGS_WITHIN, ColumnSearch, width_of
 from scenarios.wording import counted
 from sim.arrays import Integers
 from sim.errors import InputError, shown
@@ -26,8 +26,7 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
     first = io.BytesIO(next(blocks, b""))
     top = [line[:100_000].decode(errors="ignore") for line in itertools.islice(first, HEADINGS_WITHIN)]
     separator, above, headings = _layout(top, request.search, list(part.constants))
-    lone = {str(request.search.lone): Found(0, "", USUAL)}
-    found = request.search.columns(headings) if above else lone
+    found = request.search.columns(headings) if above else request.search.by_place()
     width = len(headings) - len(part.constants)
     first.seek(0)
     for _ in range(above):
@@ -51,8 +50,9 @@ def _layout(top: list[str], search: ColumnSearch, from_folders: list[str]) -> tu
     for separator, rows in split.items():
         if (number := search.heading_row(rows)) is not None:
             return separator, number + 1, rows[number]
-    if all(map(search.is_bare, split.values())):
-        return ",", 0, [""]
+    separator = max(split, key=lambda mark: width_of(split[mark]))
+    if search.is_bare(split[separator]):
+        return separator, 0, [""] * len(search.bare)
     raise search.refusal([row for rows in split.values() for row in rows])
 
 

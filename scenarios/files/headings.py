@@ -47,7 +47,7 @@ class ColumnSearch:
     has_flags: bool = False  # whether a flag can name a heading
     kind: str = "the table"  # what messages call a DataFrame, which has no file's name
     advice: str = ""  # for when a column is missing
-    lone: str | None = None  # what the only column of a table with no known heading is
+    bare: Sequence[str] = ()  # what the columns are, in order, of a table with just so many and no known headings
     further: Callable[[str], float] | None = None  # from its heading, the most values that another column is kept with
 
     @property
@@ -103,8 +103,17 @@ class ColumnSearch:
         return columns
 
     def is_bare(self, rows: Sequence[Sequence[str]]) -> bool:
-        """Whether these are the top of a single column that has no heading, where that will do."""
-        return self.lone is not None and not any(cell.strip() for row in rows for cell in row[1:])
+        """Whether these are the top of a table that may go without headings."""
+        return max(width_of(rows), 1) == len(self.bare)
+
+    def by_place(self, headings: Sequence[object] = ()) -> dict[str, Found]:
+        """The columns of such a table."""
+        return {name: Found(n, str(headings[n]) if headings else "", USUAL) for n, name in enumerate(self.bare)}
+
+    def columns_under(self, headings: Sequence[object]) -> dict[str, Found]:
+        """As `columns`, for a format in which the headings are never a row of values."""
+        is_bare = len(headings) == len(self.bare) > 0 and self.missing(headings)
+        return self.by_place(headings) if is_bare else self.columns(headings)
 
     def refusal(self, rows: Sequence[Sequence[object]]) -> InputError:
         """Say what the row that looks most like the headings lacks."""
@@ -126,3 +135,8 @@ class ColumnSearch:
         return MissingColumnError(
             f"there is no column {sought} among {shown(row)}. {hint}Rename the right one{flags}. {self.advice}".strip()
         )
+
+
+def width_of(rows: Sequence[Sequence[str]]) -> int:
+    """Up to the last cell that is not empty."""
+    return max((number for row in rows for number, cell in enumerate(row, 1) if cell.strip()), default=0)

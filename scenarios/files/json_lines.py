@@ -27,8 +27,10 @@ def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> It
         check_length(above := above + len(lines))
         keys = dict.fromkeys(key for row in rows for key in row)
         headings = headings or list(keys)
-        found = request.search.columns(headings)
-        for late in (key for key in keys if key not in headings and request.search.columns([*headings, key]) != found):
+        found = request.search.columns_under(headings)
+        for late in (
+            key for key in keys if key not in headings and request.search.columns_under([*headings, key]) != found
+        ):
             first = next(number for number, row in zip(numbers, rows, strict=True) if late in row)
             problem = f"{shown(late)} first appears here, too late to be a column. Add it to the first line, as null."
             raise InputError(problem, f"line {first}")

@@ -1,7 +1,7 @@
 """Tables whose columns have types: Parquet files and DataFrames."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,7 +11,7 @@ import pyarrow.parquet
 
 from scenarios.files.batch import Batch, Request, check_length
 from scenarios.files.containers import Part, as_damaged
-from scenarios.files.headings import USUAL, Found
+from scenarios.files.headings import Found
 from sim.errors import InputError, shown
 
 _ROWS_IN_A_BATCH = 2**18
@@ -23,7 +23,7 @@ def read_parquet(part: Part, request: Request) -> Iterator[Batch]:
         about = file.metadata
         above = 0
         headings = [*file.schema_arrow.names, *part.constants]
-        found = _columns(headings, request)
+        found = request.search.columns_under(headings)
         check_length(about.num_rows)
         request.allowance.spend(sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)))
         for batch in file.iter_batches(_ROWS_IN_A_BATCH):
@@ -38,7 +38,7 @@ def read_frame(frame: pd.DataFrame, source: str, request: Request) -> Iterator[B
     """Named levels of the index count as columns."""
     keys = [name for name in frame.index.names if isinstance(name, str) and name not in frame.columns]
     headings = [*frame.columns, *keys]
-    found = _columns(headings, request)
+    found = request.search.columns_under(headings)
     check_length(len(frame))
     for start in range(0, len(frame), _ROWS_IN_A_BATCH):
         rows = frame.iloc[start : start + _ROWS_IN_A_BATCH]
@@ -48,13 +48,6 @@ def read_frame(frame: pd.DataFrame, source: str, request: Request) -> Iterator[B
         ]
         cells = _plain_types([_from_pandas(column) for column in columns], found)
         yield Batch(source, found, headings, cells, range(start + 1, start + len(rows) + 1), has_types=True)
-
-
-def _columns(headings: Sequence[Any], request: Request) -> dict[str, Found]:
-    search = request.search
-    if search.lone and len(headings) == 1 and search.missing(headings):
-        return {search.lone: Found(0, str(headings[0]), USUAL)}
-    return search.columns(headings)
 
 
 def _from_pandas(column: "pd.Series[Any]") -> Any:

@@ -17,7 +17,7 @@ import pyarrow as pa
 
 from scenarios.files.batch import Batch, Request, check_length
 from scenarios.files.containers import MOST_BYTES_AT_ONCE, Part, as_damaged
-from scenarios.files.headings import HEADINGS_WITHIN, USUAL, ColumnSearch, Found
+from scenarios.files.headings import HEADINGS_WITHIN, ColumnSearch, Found
 from scenarios.files.labels import NATIVE
 from scenarios.files.options import as_list
 from sim.errors import InputError, check_choice, shown
@@ -46,12 +46,12 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
         if not request.options.sheet and (
             others := [title for title, top in tops.items() if title not in chosen and any(map(any, top))]
         ):
-            level = logging.WARNING if search.lone else logging.INFO
+            level = logging.WARNING if search.bare else logging.INFO
             log.log(level, "%s: read only %s, and not the sheets %s.", part.name, shown(list(chosen)), shown(others))
         for title, above in chosen.items():
             content = _xml_of(sheets[title], archive)
-            headings = tops[title][above - 1] if above else [""]
-            found = search.columns([*headings, *part.constants]) if above else {str(search.lone): Found(0, "", USUAL)}
+            headings = tops[title][above - 1] if above else [""] * len(search.bare)
+            found = search.columns([*headings, *part.constants]) if above else search.by_place()
             width = len(headings)
             in_sheet = {name: one for name, one in found.items() if one.position < width}  # the rest are the folders'
             if re.search(rb"<(\w+:)?f[ >]", content):
@@ -89,7 +89,7 @@ def _chosen(tops: Mapping[str, list[list[str]]], request: Request, from_folders:
     if not fitting:
         titles = set(named) & set(tops) or tops
         raise search.refusal([row + from_folders for title in titles for row in tops[title] if any(row)])
-    if len(fitting) > 1 and not search.lone:  # lists of one column are simply put together
+    if len(fitting) > 1 and len(search.bare) != 1:  # lists of one column are simply put together
         for title in named:
             check_choice(title, tops, "sheet", "sheet")
         hint = "Name one with --sheet (`sheet` in a scenario), or give --sheet for each to read them together."

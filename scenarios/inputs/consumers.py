@@ -37,6 +37,8 @@ _COLUMNS = ColumnSearch(
 class ConsumerTable:
     """Checked columns, sorted by segment and customer so that the file's order changes no result."""
 
+    SAVED_AS = "consumers"
+
     columns: dict[str, NDArray[Any]]
 
     @classmethod

@@ -8,7 +8,8 @@ from collections.abc import Callable, Container, Mapping
 from functools import cache, partial
 from typing import Any
 
-from scenarios.inputs import schema, values
+from policies.tuning.options import Tuning
+from scenarios.inputs import schema, tuning, values
 from scenarios.inputs.document import entry_name
 from scenarios.inputs.plugins import MECHANISM, POLICY, Catalogue, Role, role_of
 from sim.errors import InputError, PolicyError, check_choice, located, shown
@@ -27,8 +28,33 @@ _OF_ANY_POLICY = (*_OF_ANY_ENTRY, "knows", "assumes")
 
 
 def policy(entry: Any, catalogue: Catalogue) -> Policy:
+    """Any options to tune stand in the middle of their ranges."""
     if isinstance(entry, Policy):
         return entry
+    search = search_of(entry, catalogue)
+    return _fixed_policy(entry, catalogue) if search is None else search.at_share(0.5)
+
+
+def search_of(entry: Any, catalogue: Catalogue) -> Tuning | None:
+    """Of a policy's entry, if it has options to tune."""
+    if not any(tuning.marked(entry)):
+        return None
+    table = _as_table(entry, POLICY)
+    with located("policies"):
+        kind = _class_of(table["use"], POLICY, catalogue)
+    with located(f"policies.{entry_name(table)}"):
+        ranges = tuning.ranges_of(table, {one.name: one for one in _parameters(kind)}, entry_name(table))
+    search = Tuning(ranges, partial(_policy_at, table, catalogue))
+    for share in (0, 1):  # a range that the policy refuses should not take a search to find
+        search.at_share(share)
+    return search
+
+
+def _policy_at(table: Mapping[str, Any], catalogue: Catalogue, chosen: Mapping[str, float]) -> Policy:
+    return _fixed_policy(tuning.filled(table, chosen), catalogue)
+
+
+def _fixed_policy(entry: Any, catalogue: Catalogue) -> Policy:
     table = _as_table(entry, POLICY)
     with located("policies"):
         kind = _class_of(table["use"], POLICY, catalogue)
@@ -51,6 +77,8 @@ def extension(entry: Any, role: Role, catalogue: Catalogue) -> Any:
     if entry is use and isinstance(use, Extension):
         return use
     with located(f"{role.key}.{entry_name(table)}"):
+        for key, _ in tuning.marked(table):
+            raise InputError("only a policy's options can be tuned. To try several values, use [sweep].", key)
         if not issubclass(kind, Extension):
             made = _made(kind, partial(OwnConsumers, kind), _options(table, OwnConsumers, _OF_ANY_ENTRY))
         elif isinstance(use, Extension):

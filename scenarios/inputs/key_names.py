@@ -22,6 +22,13 @@ _PLAIN = {
     "violation_price": "price on a violation",
     "hidden_cost": "hidden cost",
 }
+_NETWORK = {
+    "kind": "kind of network",
+    "file": "edge list",
+    "friends": "friends of each consumer",
+    "rewire": "share of far friendships",
+    "same_segment": "chance that a friend is picked within the segment",
+}
 _AT_MOST = {"sends": "most sends for each person", "periods": "periods that count for the most sends"}
 _PARAMETERS = {
     "uniform": ("lowest", "highest"),
@@ -46,6 +53,8 @@ class _Words:
         head, *rest = parts
         if len(parts) > 2 and (parameter := _nth(_PARAMETERS.get(parts[-2], ()), parts[-1])):
             return f"{parameter} {self.of(parts[:-2])}"
+        if head == "network" and ".".join(rest) in _NETWORK:
+            return _NETWORK[rest[0]]
         if len(rest) < 2 or head not in ("offers", "segments", "events", *LISTS_OF_CLASSES):
             return self._of_chain(parts)
         name, entry, rest = _entry(self._scenario.get(head, ()), rest)
@@ -54,6 +63,8 @@ class _Words:
         if head == "events":
             return f"{self._of_chain(rest)} in {'every scare' if name == '*' else f'scare {_counted_from_one(name)}'}"
         if head in ("mechanisms", "metrics"):
+            if rest == ["chance"] and entry.get("use") == "word-of-mouth":
+                return "chance that a violation Alerts a friend" + ("" if name == entry["use"] else f" by “{name}”")
             whose = f"every {head.removesuffix('s')}" if name == "*" else f"“{name}”"
             return f"option “{'.'.join(rest)}” of {whose}"
         if head == "policies":

@@ -14,6 +14,7 @@ from scenarios.files.content import read_bytes, user_path
 from scenarios.files.encodings import to_utf8
 from sim.errors import InputError, PolicyError, shown, suggest
 from sim.mechanisms.base import Mechanism
+from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.metrics.base import Metric
 from sim.metrics.privacy import EverViolated, LongestStreak
 from sim.names import usual_name
@@ -33,7 +34,7 @@ class Role(NamedTuple):
 
 
 POLICY = Role("policies", "policy", tuple(BUILT_IN.values()), '"optimal" or { use = "threshold", threshold = 0.3 }')
-MECHANISM = Role("mechanisms", "mechanism", (), '"NAME" or { use = "NAME", OPTION = 2 }')
+MECHANISM = Role("mechanisms", "mechanism", (WordOfMouth,), '{ use = "word-of-mouth", chance = 0.1 }')
 METRIC = Role("metrics", "metric", (LongestStreak, EverViolated), '"longest-streak"')
 ROLES = (POLICY, MECHANISM, METRIC)
 

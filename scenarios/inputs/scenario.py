@@ -3,11 +3,12 @@
 import copy
 import logging
 import math
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from policies.catalogue.optimal import Optimal
 from scenarios.files.content import user_path
@@ -27,10 +28,10 @@ from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.mechanisms.scares import Scare
 from sim.names import usual_name
+from sim.networks.base import Friendships
+from sim.networks.edge_list import is_graph
+from sim.networks.invented import Network
 from sim.retailer.policy import Policy
-
-if TYPE_CHECKING:
-    from scenarios.inputs.consumers import ConsumerTable
 
 Source = str | Path | Mapping[str, Any]
 
@@ -69,20 +70,22 @@ class Scenario:
                 hint = "Pick one point with --set, or leave one table out, as in --set 'sweep={}'."
                 raise InputError(f"a scenario can have this or a [sweep], and not both. {hint}", "uncertain")
         self.catalogue = Catalogue(plugins)
-        self.tables: dict[tuple[str | None, ...], ConsumerTable] = {}
+        self.tables: dict[tuple[str | None, ...], Any] = {}  # by kind, file and how it is read
         self._said: set[str] = set()
-        self._read_frames()
+        self._read_objects()
 
-    def _read_frames(self) -> None:
-        """From Python, a segment's `file` may be a DataFrame. It gets a name, as if it had been read from a file."""
-        segments = self.document.get("segments")
-        for number, entry in enumerate(segments if isinstance(segments, list) else (), 1):
-            if isinstance(entry, dict) and is_frame(entry.get("file")):
-                from scenarios.inputs.consumers import ConsumerTable
-
-                table = ConsumerTable.read(entry["file"], ReadOptions())
-                entry["file"] = f"DataFrame {number}"
-                self.tables[entry["file"], None, None, None] = table
+    def _read_objects(self) -> None:
+        """From Python, a `file` may be a DataFrame or a graph. It gets a name, as if it had been read from a file."""
+        network = self.document.get("network")
+        if is_frame(network) or is_graph(network):
+            self.document["network"] = {"file": network}
+        elif isinstance(network, Network):
+            self.document["network"] = values.to_plain(network)
+        for number, (kind, entry) in enumerate(entries_with_a_file(self.document), 1):
+            if is_frame(entry["file"]) or is_graph(entry["file"]):
+                table = _reader_of(kind).read(entry["file"], ReadOptions())
+                entry["file"] = f"{'DataFrame' if is_frame(entry['file']) else 'Graph'} {number}"
+                self.tables[kind, entry["file"], None, None, None] = table
 
     @classmethod
     def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
@@ -113,9 +116,9 @@ class Scenario:
         return self.sweep.points + self.uncertain.worlds
 
     def sampled(self, share: float) -> Self:
-        """With this share of each segment's consumers. The scenario must have been checked."""
-        other = self.with_document(document.changed(self.document, {}))
-        other.tables = {key: table.sampled(share) for key, table in self.tables.items()}
+        """With this share of each segment's consumers, and no network. The scenario must have been checked."""
+        other = self.with_document(document.changed(self.document, {"network": {}}))
+        other.tables = {key: table.sampled(share) for key, table in self.tables.items() if key[0] == "segments"}
         for segment in other.document["segments"]:
             if "consumers" in segment:
                 segment["consumers"] = math.ceil(share * segment["consumers"])
@@ -171,9 +174,11 @@ class Scenario:
             for number, event in enumerate(keys.events):
                 with located(f"events.{number}"):
                     events.append(Scare(**dict(event)))
+            policies = [entries.policy(entry, self.catalogue) for entry in keys.policies]
+            searches = [entries.search_of(entry, self.catalogue) for entry in keys.policies]
             return Experiment(
                 population,
-                [entries.policy(entry, self.catalogue) for entry in keys.policies],
+                policies,
                 keys.discount,
                 keys.periods,
                 replications=keys.replications,
@@ -181,6 +186,7 @@ class Scenario:
                 mechanisms=[entries.extension(entry, MECHANISM, self.catalogue) for entry in keys.mechanisms],
                 metrics=[entries.extension(entry, METRIC, self.catalogue) for entry in keys.metrics],
                 baseline=keys.baseline,
+                searches={one.label: search for one, search in zip(policies, searches, strict=True) if search},
             )
 
     def warn_of_kinds(self) -> None:
@@ -225,7 +231,7 @@ class Scenario:
             workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
             used.update(map(type, experiment.policies))
             used.update(one.defining_class for one in (*experiment.mechanisms, *experiment.metrics))
-            metric_names.add(tuple(one.name_in_results for one in experiment.metrics))
+            metric_names.add(tuple(one.name_in_results for one in experiment.listed_metrics))
             if self.world(point) is None:
                 workload.consumer_rows += experiment.population.size * len(experiment.policies)
                 with self.at(point):
@@ -278,7 +284,20 @@ class Scenario:
         for number, entry in enumerate(keys.segments):
             with located(f"segments.{entry.name or number}"):
                 segments += self._segments(entry, document.usual_segment_name(number, len(keys.segments)))
-        return Population(segments, offers, keys.states, keys.seed, keys.first_alerted)
+        return Population(segments, offers, keys.states, keys.seed, keys.first_alerted, self.network(keys))
+
+    def network(self, keys: schema.ScenarioKeys) -> Friendships | None:
+        """An empty table stands for none."""
+        if keys.network is None or not (given := keys.network.model_dump(exclude_none=True)):
+            return None
+        is_listed = keys.network.file is not None
+        with located("network"):
+            for key in given:
+                if is_listed and key not in schema.FileKeys.model_fields:
+                    raise InputError("the file gives the friendships. Remove the key, or remove `file`.", key)
+                if not is_listed and key in schema.FileKeys.model_fields:
+                    raise InputError("this is for reading a `file`, and there is none.", key)
+            return self.table("network", keys.network).edges if is_listed else Network(**given)
 
     def _segments(self, entry: schema.SegmentKeys, default_name: str) -> list[Segment]:
         stated = values.assumptions(entry)
@@ -293,23 +312,22 @@ class Scenario:
         for key in ("consumers", "kinds", *schema.ChainKeys.model_fields):
             if getattr(entry, key) is not None:
                 raise InputError("the file gives this. Remove the key, or remove `file`.", key)
-        return self.table(entry).segments(name, stated, attributes)
+        listed: list[Segment] = self.table("segments", entry).segments(name, stated, attributes)
+        return listed
 
     def path_of(self, file: str) -> Path:
         """A file that the scenario names lies beside it."""
         return (self.path.parent if self.path else Path()) / user_path(file)
 
-    def table(self, entry: schema.SegmentKeys) -> "ConsumerTable":
-        """A segment's consumer table, read once however many points use it."""
-        from scenarios.inputs.consumers import ConsumerTable
-
-        key = (entry.file, entry.encoding, entry.decimal, entry.sheet)
+    def table(self, kind: str, entry: schema.FileKeys) -> Any:
+        """A table of "segments" or of a "network", read once however many points use it."""
+        key = (kind, entry.file, entry.encoding, entry.decimal, entry.sheet)
         if key not in self.tables:
             options = ReadOptions(encoding=entry.encoding, decimal=entry.decimal, sheet=entry.sheet)
-            self.tables[key] = ConsumerTable.read(self.path_of(str(entry.file)), options)
+            self.tables[key] = _reader_of(kind).read(self.path_of(str(entry.file)), options)
         return self.tables[key]
 
-    def resolved(self) -> tuple[Document, dict[str, "ConsumerTable"]]:
+    def resolved(self) -> tuple[Document, dict[str, Any]]:
         """The scenario with its defaults written out, and its tables under the names that it now gives them."""
         keys = self.keys()
         experiment = self.experiment()
@@ -324,16 +342,44 @@ class Scenario:
             resolved["uncertain"] = {"draws": self.uncertain.draws, **self.uncertain.given}
         resolved["policies"] = [entries.as_entry(entry) for entry in resolved["policies"]]
         resolved = values.to_plain(resolved)
-        names = {key: f"inputs/consumers-{number}.parquet" for number, key in enumerate(self.tables, 1)}
-        renamed = {key[0]: name for key, name in names.items()}
-        for entry in resolved.get("segments", []):
-            if "file" in entry:
-                reading = [entry.pop(option, None) for option in ("encoding", "decimal", "sheet")]
-                entry["file"] = names.get((entry["file"], *reading), renamed.get(entry["file"], entry["file"]))
-        for key, files in resolved.get("sweep", {}).items():
-            if key.endswith(".file"):
-                files[:] = [renamed[file] for file in files]
+        tables = enumerate(self.tables.items(), 1)
+        names = {key: f"inputs/{table.SAVED_AS}-{number}.parquet" for number, (key, table) in tables}
+        renamed = {key[:2]: name for key, name in names.items()}
+        swept = resolved.get("sweep", {})
+        versions = [resolved, *({dotted: value} for dotted, listed in swept.items() for value in listed)]
+        for kind, entry in (found for version in versions for found in entries_with_a_file(version)):
+            key = (kind, entry["file"], *(entry.pop(option, None) for option in ("encoding", "decimal", "sheet")))
+            entry["file"] = names.get(key, renamed.get(key[:2], entry["file"]))
+        for dotted, files in swept.items():
+            if dotted.endswith(".file"):
+                files[:] = [renamed.get((dotted.partition(".")[0], file), file) for file in files]
         return resolved, {names[key]: table for key, table in self.tables.items()}
+
+
+def entries_with_a_file(scenario: Document) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each with its kind of table."""
+    segments = scenario.get("segments")
+    candidates = [("segments", entry) for entry in (segments if isinstance(segments, list) else ())]
+    for kind, entry in [*candidates, ("network", scenario.get("network"))]:
+        if isinstance(entry, dict) and "file" in entry:
+            yield kind, entry
+
+
+def network_setting(network: Any) -> dict[str, Any]:
+    """From the argument `network` of a command, whose path does not lie beside the scenario."""
+    if isinstance(network, str | os.PathLike):
+        network = {"file": network}
+    if isinstance(network, Mapping) and isinstance(file := network.get("file"), str | os.PathLike):
+        network = {**network, "file": str(user_path(os.fspath(file)).absolute())}
+    return {} if network is None else {"network": network}
+
+
+def _reader_of(kind: str) -> Any:
+    """They need pandas, which a refusal should not wait for."""
+    from scenarios.inputs.consumers import ConsumerTable
+    from scenarios.inputs.edges import EdgeTable
+
+    return {"segments": ConsumerTable, "network": EdgeTable}[kind]
 
 
 def is_frame(value: Any) -> bool:

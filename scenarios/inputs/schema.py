@@ -57,15 +57,27 @@ class KindKeys(ChainKeys):
     after: dict[str, ChainKeys] = {}
 
 
-class SegmentKeys(AssumesKeys):
-    name: str | None = None
-    kinds: list[KindKeys] | None = Field(None, min_length=1)
-    consumers: Any = None
-    attributes: dict[str, Any] = {}
+class FileKeys(Keys):
+    """Of a table that the scenario names."""
+
     file: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+
+
+class SegmentKeys(FileKeys, AssumesKeys):
+    name: str | None = None
+    kinds: list[KindKeys] | None = Field(None, min_length=1)
+    consumers: Any = None
+    attributes: dict[str, Any] = {}
+
+
+class NetworkKeys(FileKeys):
+    kind: str | None = None
+    friends: Any = None
+    rewire: Any = None
+    same_segment: Any = None
 
 
 class OfferKeys(Keys):
@@ -217,6 +229,7 @@ class ScenarioKeys(Keys):
     metrics: list[Any] = []
     offers: dict[str, OfferKeys]
     segments: list[SegmentKeys]
+    network: NetworkKeys | None = None
     events: list[EventKeys] = []
     output: OutputKeys = OutputKeys()
     trial: TrialKeys = TrialKeys()

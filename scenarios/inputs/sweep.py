@@ -37,6 +37,10 @@ class Sweep:
         positions = np.unravel_index(point, [len(values) for values in lists.values()]) if lists else ()
         return {key: values[n] for (key, values), n in zip(lists.items(), positions, strict=True)}
 
+    @property
+    def middle_point(self) -> int:
+        return self.points // 2
+
     def settings(self, point: int) -> dict[str, Any]:
         return self._pick(self.values, point)
 

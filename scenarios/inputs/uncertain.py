@@ -82,7 +82,7 @@ class Uncertain:
 
 
 def _is_evident(key: str) -> bool:
-    return _last_part(key) in _EVIDENT or key.startswith("policies.") or ".attributes." in key
+    return _last_part(key) in _EVIDENT or key.startswith(("policies.", "network.")) or ".attributes." in key
 
 
 def _last_part(key: str) -> str:

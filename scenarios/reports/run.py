@@ -7,6 +7,7 @@ from scenarios.reports.page import Report, Section
 from scenarios.reports.sections import (
     bounds,
     estimation,
+    friends,
     inputs,
     journeys,
     metrics,
@@ -17,6 +18,8 @@ from scenarios.reports.sections import (
     sensitivity,
     thresholds,
     triangle,
+    tuning,
+    turnovers,
     uncertain,
     winners,
 )
@@ -27,6 +30,8 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
     uncertain.section,
     uncertain.influence_section,
     ranking.section,
+    tuning.section,
+    friends.section,
     metrics.section,
     bounds.section,
     bounds.cap_section,
@@ -42,7 +47,10 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
 SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
     winners.saving_section,
     winners.section,
+    turnovers.section,
     sensitivity.section,
+    tuning.section,
+    friends.section,
     sensitivity.trade_section,
     metrics.section,
     inputs.section,

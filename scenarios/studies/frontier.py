@@ -31,7 +31,7 @@ def frontier_table(experiment: Experiment, summary: pd.DataFrame, *, exactly: bo
         and experiment.population.menu.first_targeted == 1
     ):
         errors[0.0] = table.cost.iloc[-1] - cost[lazy.label]
-    if planner is not None and not planner.minds_violations:
+    if planner is not None and not planner.minds_violations and planner.label not in experiment.searches:
         errors[rates[0]] = table.cost.iloc[0] - cost[planner.label]
         if rates[0] and run.violation_rate[planner.label]:
             table["violation_rate"] = rates * (run.violation_rate[planner.label] / rates[0])

@@ -12,16 +12,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from policies.bounds.summary import is_optimal
 from scenarios.files.spreadsheet import arrow_table
 from scenarios.inputs.document import FORMAT
-from scenarios.studies import uncertainty
-from scenarios.studies.results import TABLE_FILES, RunTables
+from scenarios.studies import tuning, uncertainty
+from scenarios.studies.results import FURTHER_TABLES, TABLE_FILES, RunTables
 from scenarios.studies.simulated_log import write_log
 from scenarios.studies.study import Study, TaskResult
 from scenarios.studies.tables import GrowingTable
 from sim.experiment import measure
 from sim.experiment.design import Experiment
 from sim.experiment.statistics import Columns, Statistics
+from sim.mechanisms.word_of_mouth import WordOfMouth
 
 _PACKAGES = ("couponsim", "mesa", "simpy", "numba", "numpy", "scipy", "pandas")
 
@@ -35,6 +37,7 @@ class _Findings:
         self.no_exact_cost_under: list[str] = []
         self.no_bounds_under: list[str] = []
         self.not_local: list[str] = []
+        self.deaf_to_word_of_mouth: list[str] = []
 
     def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics) -> None:
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
@@ -43,6 +46,9 @@ class _Findings:
         self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
         self.no_bounds_under = _union(self.no_bounds_under, paths.unknown_to_solvers)
         self.not_local = _union(self.not_local, paths.not_local)
+        if any(isinstance(one, WordOfMouth) and one.chance for one in experiment.mechanisms):
+            deaf = [one.label for one in experiment.policies if is_optimal(one)]
+            self.deaf_to_word_of_mouth = _union(self.deaf_to_word_of_mouth, deaf)
 
 
 def _keep_highest(highest: dict[str, float], policies: list[str], values: list[float]) -> None:
@@ -76,6 +82,7 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
             for name, columns in uncertain.items():
                 tables[name].add(arrow_table(columns))
         held = {name: table.finish() for name, table in tables.items()}
+    recorded["further_tables"] = [name for name in FURTHER_TABLES if held[name] is not None]
     record = _record(study, recorded)
     if folder is not None:
         _write_inputs(study, record, folder)
@@ -122,6 +129,12 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
         columns["metrics"] = statistics.metrics()
     if study.extras.journeys:
         columns |= {"thresholds": statistics.thresholds(), "journeys": statistics.journeys()}
+    if experiment.fast_paths.may_use_network:
+        columns["by_friends"] = statistics.by_friends()
+    if first.tally.spread.size:
+        columns["spread"] = statistics.spread(first.tally.spread)
+    if experiment.searches:
+        columns |= tuning.tables(experiment.labels, first.curves)
     yield from ((name, arrow_table(own)) for name, own in columns.items())
 
 
@@ -146,7 +159,9 @@ def _consumers(experiment: Experiment, rows: range, tally: measure.Tally) -> Ite
             "targeted": targeted,
             "violations": violations,
         }
-        measured |= {metric.name_in_results: values for metric, values in zip(experiment.metrics, own, strict=True)}
+        # A mechanism's counts are left out, since the points of a sweep need not all have that mechanism.
+        listed = zip(experiment.listed_metrics, own, strict=False)
+        measured |= {metric.name_in_results: values for metric, values in listed}
         yield pa.table({"policy": pa.repeat(label, len(rows))} | who | measured)
 
 
@@ -158,6 +173,7 @@ def _record(study: Study, findings: dict[str, Any]) -> str:
         "scenario": scenario,
         "seed": scenario["seed"],
         "has_consumers": study.extras.consumers,
+        "has_own_code": bool(study.scenario.own_code()),
         **findings,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
     }

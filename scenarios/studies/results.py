@@ -16,17 +16,22 @@ from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.sweep import Sweep
 from scenarios.studies.frontier import frontier_table
 from sim.errors import InputError, located
+from sim.experiment.design import Experiment
 
 _ALWAYS = ("summary", "segments", "leads")
 _UNSWEPT = ("thresholds", "journeys")
 _UNCERTAIN = ("uncertainty", "influence", "worlds")
-TABLE_FILES = {name: f"{name}.csv" for name in (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, "periods", "metrics", "comparisons")}
+# run.json lists those of these that a run has.
+FURTHER_TABLES = ("metrics", "by_friends", "spread", "tuning", "tuning_curves")
+_ALL = (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, *FURTHER_TABLES, "periods", "comparisons")
+TABLE_FILES = {name: f"{name}.csv" for name in _ALL}
 TABLE_FILES["consumers"] = "consumers.parquet"
 FRONTIER_FILE = "frontier.csv"
 
 _TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer", "key"], str)
-_TYPES |= {"other": str, "metric": str}
+_TYPES |= {"other": str, "metric": str, "option": str}
 _TYPES |= {"period": int, "consumers": int, "world": int}
+_TYPES |= dict.fromkeys(["fewest_friends", "most_friends", "alerted", "violated", "told"], int)
 _LARGE = 4 * 2**20
 
 
@@ -41,6 +46,10 @@ class RunTables:
     segments: pd.DataFrame
     leads: pd.DataFrame
     metrics: pd.DataFrame | None
+    by_friends: pd.DataFrame | None
+    spread: pd.DataFrame | None
+    tuning: pd.DataFrame | None
+    tuning_curves: pd.DataFrame | None
     thresholds: pd.DataFrame | None
     journeys: pd.DataFrame | None
     uncertainty: pd.DataFrame | None
@@ -58,7 +67,7 @@ class RunTables:
             check_format(self.run)
         is_written = dict.fromkeys(_ALWAYS, True) | dict.fromkeys(_UNSWEPT, not self.swept)
         is_written |= dict.fromkeys(_UNCERTAIN, "uncertain" in self.run["scenario"])
-        is_written["metrics"] = bool(self.run["scenario"].get("metrics"))
+        is_written |= {name: name in self.run.get("further_tables", ()) for name in FURTHER_TABLES}
         vars(self).update({name: self._read(name) if is_there else None for name, is_there in is_written.items()})
         frontier = self._home / FRONTIER_FILE
         self.frontier = read_csv(frontier, {}) if frontier.is_file() and not self.swept else None
@@ -112,7 +121,20 @@ class RunTables:
         if self.swept or not (output := scenario.keys().output).frontier:
             return None
         with scenario.at(0):
-            return frontier_table(scenario.experiment(), self.summary, exactly=output.exact_cost)
+            return frontier_table(self.recalled(scenario.experiment()), self.summary, exactly=output.exact_cost)
+
+    def recalled(self, first_point: Experiment) -> Experiment:
+        """The experiment, spared the searches whose outcomes these results hold."""
+        for label, search in first_point.searches.items():
+            assert self.tuning is not None
+            own = self.tuning[self.tuning.policy == label].head(len(search.ranges))
+            first_point.recall_chosen(label, dict(zip(own.option, own.value, strict=True)))
+        return first_point
+
+    @property
+    def has_comparisons(self) -> bool:
+        """The folders of early releases have none."""
+        return "further_tables" in self.run
 
     def as_run(self, plugins: Iterable[Plugin] = ()) -> Scenario:
         """The scenario that was run. Where it has to be read again, it needs its `plugins` again."""

@@ -35,6 +35,7 @@ class TaskResult:
     luck: PairedVariance | None = None
     bounds: list[dict[str, float]] = field(default_factory=list)  # by policy, as are the next
     losses_to_the_end: list[float] = field(default_factory=list)
+    curves: list[list[Any]] = field(default_factory=list)  # a Curve for each tuned option
     shares_of_cost: list[float] = field(default_factory=list)  # they add up to the mean over a world's pieces
 
 
@@ -81,15 +82,18 @@ class Study:
                     costs = self._costs_in(world, experiment, pieces[task.piece])
                     tick(experiment.work(pieces[task.piece]))
                     return TaskResult(None, shares_of_cost=costs.tolist())
-                tally = measure(experiment, pieces[task.piece], self.extras, tick)
+                extras = replace(self.extras, spread=task.point == self.scenario.sweep.middle_point)
+                tally = measure(experiment, pieces[task.piece], extras, tick)
                 if task.piece:
                     return TaskResult(tally)
+                chosen = [experiment.chosen(policy) for policy in experiment.policies]
                 bounds = [
                     price_of(policy, tuned) | bounds_of(policy, experiment)
-                    for policy, tuned in zip(experiment.policies, experiment.tuned_policies, strict=True)
+                    for (policy, _), tuned in zip(chosen, experiment.tuned_policies, strict=True)
                 ]
-                losses = [loss_to_the_end(policy, experiment) for policy in experiment.policies]
-                return TaskResult(tally, paired_variance(experiment), bounds, losses)
+                losses = [loss_to_the_end(policy, experiment) for policy, _ in chosen]
+                curves = [list(own) for _, own in chosen]
+                return TaskResult(tally, paired_variance(experiment), bounds, losses, curves)
         except (MemoryError, OSError) as error:
             raise PieceError.of(self, task, error) from error
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.inputs.schema import FitKeys
-from scenarios.studies import uncertain_verdicts
+from scenarios.studies import tuning, turnovers, uncertain_verdicts
 from scenarios.studies.frontier import cost_at
 from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, cell, counted, decimals, listed, percent, span, violation_rate
@@ -114,6 +114,7 @@ def cautions(results: RunTables) -> list[str]:
             "them, so where costs are positive, driving consumers away looks like a saving. The shares of targeted "
             "offers and of violations count those periods too."
         )
+    found += tuning.edge_cautions(results)
     gaps = results.summary.get("optimal_gap")
     if gaps is not None and (widest := (gaps / results.summary.cost.abs().max()).max()) > 0.02:
         found.append(f"The bounds on the optimal cost are {percent(widest)} apart. Give the policy more `points`.")
@@ -133,15 +134,24 @@ def method_notes(results: RunTables) -> list[str]:
     if causes := results.run.get("no_exact_cost_under"):
         what = "costs and bounds" if results.run["no_bounds_under"] else "costs"
         notes.append(f"Exact {what} are left empty under {_together(causes)}, which no calculation allows for.")
-    if causes := results.run.get("no_bounds_under"):
-        unknown = "a mechanism" if causes[0].startswith(_A_MECHANISM) else causes[0]
-        notes[-1] += f" No built-in policy knows of {unknown}, so none of them need be optimal."
+    if results.run.get("no_bounds_under"):
+        notes[-1] += " So no policy here need be the best that there is."
+    if deaf := results.run.get("deaf_to_word_of_mouth"):
+        names = listed([f"“{policy}”" for policy in deaf])
+        notes.append(
+            f"{names} {'ignores' if len(deaf) == 1 else 'ignore'} the network, and would be optimal only for consumers "
+            "who never talk. The policy “social” allows for word of mouth."
+        )
     if causes := results.run.get("not_local"):
         notes.append(
             f"Consumers were simulated together, and intervals come from replications, as {_together(causes)} may tie "
-            "them together. Code that treats each consumer alone runs faster if it says so: local = True, or in a "
-            "policy blockwise = True."
+            "them together."
         )
+        if results.run["has_own_code"]:
+            notes[-1] += (
+                " Code that treats each consumer alone runs faster if it says so: local = True, or in a policy "
+                "blockwise = True."
+            )
     return notes
 
 
@@ -210,9 +220,10 @@ def _sweep_answer(results: RunTables) -> str:
         shares = listed([f"“{policy}” at {count:,}" for policy, count in wins.items()])
         opening = f"Of the sweep's {points}, the cheapest policy is {shares}."
     unclear = int((~(leads.lead_low > 0)).sum())
-    if not unclear:
-        return f"{opening} Every lead is beyond the noise."
-    return f"{opening} At {counted(unclear, 'point')} the lead is a tie or within the noise."
+    noise = "Every lead is beyond the noise."
+    if unclear:
+        noise = f"At {counted(unclear, 'point')} the lead is a tie or within the noise."
+    return " ".join([opening, noise, *turnovers.sentences(results)])
 
 
 def ranking_table(summary: pd.DataFrame) -> Grid:
@@ -287,11 +298,9 @@ def _metric_table(metrics: pd.DataFrame, labels: Sequence[str]) -> Grid:
     rows = []
     for names, own in metrics.groupby(list(labels), sort=False):
         rows.append([cell(name) for name in names])
-        for one in own.to_dict("records"):
-            rows[-1] += [
-                amount(one["mean"], digits[one["metric"]]),
-                span(one["low"], one["high"], digits[one["metric"]]),
-            ]
+        by_name = own.set_index("metric").reindex(list(digits))  # a point of a sweep may lack a mechanism's count
+        for decimals_shown, one in zip(digits.values(), by_name.to_dict("records"), strict=True):
+            rows[-1] += [amount(one["mean"], decimals_shown), span(one["low"], one["high"], decimals_shown)]
     return [*labels, *(heading for name in digits for heading in (str(name), "95% interval"))], rows, len(labels)
 
 

@@ -1,11 +1,12 @@
 """A population: segments that are drawn, any rows at a time, into cohorts."""
 
 import copy
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +18,24 @@ from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
 from sim.consumers.segments import Assumptions, Segment
-from sim.errors import InputError, check_choice, check_count, check_unique, located
+from sim.errors import InputError, check_choice, check_count, check_unique, located, shown
 from sim.luck import Luck
+from sim.networks.base import Friendships
+from sim.networks.edge_list import EdgeList, is_graph
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # A key is the segment's number and then the consumer's, so one more consumer changes nobody else.
 _MEMBER_BITS = 40
 _FRESH_KEYS = 1 << 63
+_BUILDING_A_NETWORK = threading.Lock()  # policies that run side by side would each build it
 
 DEFAULT_STATES = ("Normal", "Alerted")
+ONLY_SOME_CONSUMERS = (
+    "friends need everyone, and these are only some of the consumers. A mechanism or metric that looks at friends "
+    "must have local = False, and a policy blockwise = False. A Gymnasium environment needs one for each consumer."
+)
 
 
 class Population:
@@ -38,6 +49,7 @@ class Population:
         states: The names of the hidden states, calmest first.
         seed: It fixes the drawn consumers and their luck.
         first_alerted: The first of the `states` that count as Alerted. By default it is the second.
+        network: Who is friends with whom: a Network, or a NetworkX graph whose nodes are the customers.
 
     Example:
         >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12])]
@@ -45,6 +57,7 @@ class Population:
         500
     """
 
+    network: Friendships | None = None
     _drawn: dict[tuple[int, int], Cohort] | None = None
 
     def __init__(
@@ -54,6 +67,7 @@ class Population:
         states: Sequence[str] = DEFAULT_STATES,
         seed: int = 0,
         first_alerted: str | None = None,
+        network: Any = None,
     ) -> None:
         self.segments = tuple(segments)
         self.states = tuple(states)
@@ -86,6 +100,36 @@ class Population:
         self._rows: range | Integers = range(self.starts[-1])
         self._fresh_luck = False
         self._chains = len(self.menu) if any(segment.has_chain_by_offer for segment in segments) else 1
+        self._connect(network)
+
+    def _connect(self, network: Any) -> None:
+        self.network = EdgeList.of_graph(network) if is_graph(network) else network
+        self._connected = self.size
+        self._friends: list[csr_array] = []  # it is filled on first use, for this object's copies too
+        if network is None:
+            return
+        if not isinstance(self.network, Friendships):
+            raise InputError(f"{shown(network)} is neither a Network nor a NetworkX graph.", "network")
+        with located("network"):
+            self.network.check_fits(self)
+
+    def with_network(self, network: Any) -> "Population":
+        """These consumers, with their friends among each other."""
+        other = copy.copy(self)
+        other._connect(network)
+        return other
+
+    @property
+    def friends(self) -> "csr_array":
+        """A sparse matrix, consumer × consumer, with 1 for friends."""
+        if self.network is None:
+            raise InputError("nobody has friends. Add a [network] to the scenario, or an edge list with --network.")
+        if self.size != self._connected or self._fresh_luck:
+            raise InputError(ONLY_SOME_CONSUMERS)
+        with _BUILDING_A_NETWORK:
+            if not self._friends:
+                self._friends.append(self.network.among(self))
+        return self._friends[0]
 
     def _note_attributes(self, segment: Segment) -> None:
         """Where segments disagree, as two tables of postcodes may, all is text."""
@@ -96,6 +140,11 @@ class Population:
     @property
     def size(self) -> int:
         return len(self._rows)
+
+    @property
+    def has_identifiers(self) -> bool:
+        """Whether any consumers are real customers, with identifiers of their own."""
+        return any(segment.customers is not None for segment in self.segments)
 
     def select(self, rows: range | Integers, *, fresh_luck: bool = False) -> "Population":
         """The consumers in the ascending `rows` of the whole population.
@@ -275,6 +324,7 @@ class Population:
 
     def with_segments(self, segments: Sequence[Segment]) -> "Population":
         other = Population(segments, self.menu.offers, self.states, self.seed, self.states[self.menu.first_alerted])
+        vars(other).update(network=self.network, _connected=self._connected, _friends=self._friends)
         return other.select(self._rows, fresh_luck=self._fresh_luck)
 
     def with_menus(self, menus: Sequence[Menu]) -> "Population":

@@ -20,8 +20,7 @@ from sim.retailer.policy import Policy
 def exact_costs(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Floats:
     """By consumer, NaN where there is no exact method. Only for a setting that `has_exact_costs`."""
     truth = setting.population
-    plan = planned_for or setting
-    model = policy.model_of(truth, plan.horizon, 0, plan.population)
+    model = setting.retailer_model(policy, plan=planned_for)
     costs = []
     for rows in model.blocks(truth.size):
         known = Knowledge(model, model.population.draw(rows))

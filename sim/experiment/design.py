@@ -1,7 +1,7 @@
 """An experiment, and the pieces into which its work divides."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,7 +11,7 @@ from sim.errors import InputError, check_choice, check_count, check_unique, loca
 from sim.horizon import Horizon
 from sim.market.fast_paths import FastPaths, warn_of_copies
 from sim.market.setting import Setting
-from sim.market.violation_limit import within_violation_limit
+from sim.market.trials import Search, Tuned, tuned, within_violation_limit
 from sim.mechanisms.base import Mechanism
 from sim.mechanisms.scares import Scare
 from sim.metrics.base import Metric, check_names
@@ -43,6 +43,7 @@ class Experiment:
     """Policies to compare on one population, all facing the same luck.
 
     `replications` defaults to 1, or to 8 or more where consumers are coupled. `baseline` defaults to the last policy.
+    `searches` are for the policies that have options to tune, by label. In `policies`, those stand at arbitrary values.
     """
 
     def __init__(
@@ -57,12 +58,14 @@ class Experiment:
         mechanisms: Sequence[Mechanism] = (),
         metrics: Sequence[Metric] = (),
         baseline: str | None = None,
+        searches: Mapping[str, Search] | None = None,
     ) -> None:
         self.population = population
         self.policies = tuple(policies)
+        self.searches = searches or {}
+        self._chosen: dict[str, Tuned] = {}
         self.events = tuple(events)
         self.mechanisms = tuple(mechanisms)
-        self.metrics = tuple(metrics)
         self.horizon = Horizon.of_run(discount, periods)
         self.periods = self.horizon.periods
         self.discount = self.horizon.discount
@@ -72,6 +75,8 @@ class Experiment:
 
         one_replication = Setting(population, self.horizon, self.events, range(1), self.mechanisms)
         one_replication.check()
+        self.listed_metrics = tuple(metrics)
+        self.metrics = (*metrics, *one_replication.counts)
         check_names(self.metrics)
         self.fast_paths = FastPaths(one_replication, self.policies, self.metrics)
         self.is_coupled = self.fast_paths.is_coupled
@@ -117,14 +122,29 @@ class Experiment:
         consumers = self.population.select(piece.rows).remembering()
         return replace(self.setting, population=consumers, replications=piece.replications)
 
+    def chosen(self, policy: Policy) -> Tuned:
+        """The policy at the best values of any options to tune."""
+        label = policy.label
+        if label not in self.searches or not any(policy is one for one in self.policies):
+            return Tuned(policy)
+        if label not in self._chosen:
+            with located(f"policies.{label}"):
+                self._chosen[label] = tuned(policy, self.searches[label], self.setting)
+        return self._chosen[label]
+
+    def recall_chosen(self, label: str, values: Mapping[str, float]) -> None:
+        """Spare a search whose outcome is known."""
+        self._chosen.setdefault(label, Tuned(self.searches[label].policy_at(values)))
+
     @cached_property
     def tuned_policies(self) -> tuple[Policy, ...]:
-        """The policies as they are run. Each has been brought within its limit on violations, if it has one."""
-        tuned = []
+        """The policies as they are run: at their chosen values, and within any limit on violations."""
+        policies = []
         for policy in self.policies:
+            chosen = self.chosen(policy).policy
             with located(f"policies.{policy.label}"):
-                tuned.append(within_violation_limit(policy, self.setting))
-        return tuple(tuned)
+                policies.append(within_violation_limit(chosen, self.setting))
+        return tuple(policies)
 
     def is_worth_threads(self, consumers: int) -> bool:
         """Whether to run policies side by side on so many."""

@@ -7,11 +7,12 @@ import numpy as np
 
 from sim import threads
 from sim.arrays import Floats, Integers
-from sim.experiment import journeys
+from sim.experiment import among_friends, journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
 from sim.experiment.locality import check_local
 from sim.market.collecting import collect
+from sim.mechanisms.word_of_mouth import ALERTS
 from sim.metrics.base import Metric
 from sim.metrics.totals import Cost, Targeted, Violations
 from sim.retailer.policy import Policy
@@ -33,6 +34,7 @@ class Extras:
     exact_cost: bool = True
     consumers: bool = False
     journeys: bool = False
+    spread: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Tally:
     scatter: Floats  # × policy × metric × segment: the sum of squares about the mean, of `contrasts`
     periods: Floats  # × period × the columns of a market's period totals
     consumer_metrics: Floats  # × metric × consumer, if wanted
+    by_friends: Floats  # × cost and violations × group: means over its consumers, where a network may matter
     # The rest do not depend on luck, or are of the first replication. In a piece without that one they are 0 or empty.
     exact_cost: Floats  # × segment
     periods_absent: Floats
@@ -50,6 +53,7 @@ class Tally:
     consumer_exact_cost: Floats  # × consumer, if wanted, as is the next
     consumer_threshold: Floats
     journeys: Floats  # × step × period × consumer, if wanted
+    spread: Floats  # the same, under word of mouth
 
 
 class _Threshold(Metric):
@@ -91,6 +95,9 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     threshold = np.zeros((len(policies), size))
     periods_absent = np.zeros((len(policies), size if experiment.mechanisms else 0))
     steps = np.empty((len(policies), len(journeys.STEP), min(experiment.periods, journeys.PERIODS), followed.size))
+    is_spread_followed = extras.spread and is_first and ALERTS in (one.name for one in experiment.setting.counts)
+    neighbours = among_friends.neighbourhood(setting.population) if is_spread_followed else np.zeros(0, int)
+    spread = np.empty((len(policies), *among_friends.Spread(neighbours).shape(experiment.periods)))
 
     def run(number: int) -> None:
         policy = policies[number]
@@ -105,6 +112,8 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             steps[number] = journeys.follow(setting, policy, followed)  # watching everyone would be far slower
         elif followed.size:
             once.append((journeys.Journeys(followed), steps))
+        if is_spread_followed:
+            once.append((among_friends.Spread(neighbours), spread))
         for replication in piece.replications:
             further = once if replication == 0 else []
             found = collect(setting, policy, [*metrics, *(metric for metric, _ in further)], replication, tick=tick)
@@ -133,18 +142,23 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             scatter[..., segment] = np.stack(threads.each(_scatter, by_metric, in_threads=in_threads), axis=-1)
         if is_first and extras.journeys:
             histograms[:, segment] = [_histogram(own) for own in threshold[:, span]]
+    by_friends: Floats = np.zeros((len(policies), 2, 0))
+    if experiment.fast_paths.may_use_network:
+        by_friends = among_friends.Groups(setting.population).means(values[:, [COST, VIOLATIONS]])
     kept = slice(None if extras.consumers else 0)
     return Tally(
         metrics=sums,
         scatter=scatter,
         periods=period_totals,
         consumer_metrics=values[..., kept],
+        by_friends=by_friends,
         exact_cost=exact_sums,
         periods_absent=periods_absent.sum(axis=-1),
         thresholds=histograms,
         consumer_exact_cost=exact[:, kept],
         consumer_threshold=threshold[:, kept],
         journeys=steps,
+        spread=spread,
     )
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from sim.arrays import Floats
 from sim.blocks import kernels
-from sim.experiment import journeys, measure
+from sim.experiment import among_friends, journeys, measure
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally
 from sim.experiment.paired_variance import PairedVariance
@@ -53,6 +53,7 @@ class Statistics:
         self._periods_absent = np.zeros(policies)
         self._thresholds: Floats | int = 0
         self._journeys: list[Floats] = []
+        self._by_friends: list[Floats] = []
 
     def add(self, piece: Piece, tally: Tally) -> None:
         sample = piece.replications.start if self._experiment.is_coupled else 0
@@ -64,6 +65,7 @@ class Statistics:
         self._period_totals += tally.periods
         self._thresholds = self._thresholds + tally.thresholds
         self._journeys.append(tally.journeys)
+        self._by_friends.append(tally.by_friends)
 
     # The estimates, once all tallies are in.
 
@@ -211,6 +213,19 @@ class Statistics:
         steps = np.concatenate(self._journeys, axis=-1)
         followed = self._experiment.population.select(journeys.rows(self._experiment))
         return self._labels(steps.shape[-2] * steps.shape[-1]) | journeys.columns(steps, followed)
+
+    def by_friends(self) -> Columns:
+        """Only where a network may matter. Each tally is then one replication of everyone."""
+        groups = among_friends.Groups(self._experiment.population)
+        labels = {"fewest_friends": groups.fewest, "most_friends": groups.most, "consumers": groups.consumers}
+        columns = self._labels(groups.consumers.size, **labels)
+        cost, violations = np.moveaxis(np.array(self._by_friends), 2, 0)
+        for name, samples in {"cost": cost, "violation_rate": violations / self._experiment.periods}.items():
+            columns |= _with_interval(name, samples.mean(axis=0), self._margin(samples, np.zeros(0)))
+        return {name: own.clip(0, 1) if "violation" in name else own for name, own in columns.items()}
+
+    def spread(self, steps: Floats) -> Columns:
+        return self._labels(steps[0, 0].size) | among_friends.spread_columns(steps, self._experiment.population)
 
     def _labels(self, rows: int, **labels: NDArray[Any]) -> Columns:
         """The leading columns of a table with `rows` rows for each policy."""

@@ -1,9 +1,10 @@
 """The consumers as mechanisms and metrics see them."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -11,11 +12,14 @@ from numpy.typing import DTypeLike, NDArray
 from sim import limits
 from sim.arrays import Flags, Floats, Integers, Keys, read_only
 from sim.blocks.block import Block
-from sim.consumers.population import Population
+from sim.consumers.population import ONLY_SOME_CONSUMERS, Population
 from sim.errors import InputError, shown
 from sim.hooks import checks
 from sim.horizon import Horizon
 from sim.luck import Luck
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Call(NamedTuple):
@@ -65,6 +69,8 @@ class People:
         cost, violated: What was paid for the latest offer, and whether it was a violation.
         total_cost, times_targeted, violations: So far, which includes this period from `report` on.
         belief, threshold: The retailer's, or NaN if its policy has none.
+        friends: A sparse matrix, consumer × consumer. `friends @ violated` counts each one's violated friends.
+        counts: By name, the arrays in which mechanisms add up what they have `counted_in_results`.
 
     Example:
         >>> class Newcomers(Mechanism):
@@ -90,17 +96,20 @@ class People:
     periods: int
     discount: float
     size: int
+    counts: Mapping[str, Floats]
     _call: Call
     _handed_out: dict[str, NDArray[Any]]
 
     def __init__(self, blocks: Sequence[Block], population: Population, horizon: Horizon, replication: int) -> None:
+        size = sum(block.cohort.size for block in blocks)
         vars(self).update(
             blocks=blocks,
             population=population,
             replication=replication,
             periods=horizon.periods,
             discount=horizon.discount,
-            size=sum(block.cohort.size for block in blocks),
+            size=size,
+            counts=defaultdict(partial(np.zeros, size)),
             _call=Call(),
             _handed_out={},
         )
@@ -162,8 +171,16 @@ class People:
         """Where these consumers stand in the whole population."""
         return self._joined(lambda block: block.cohort.row)
 
+    @property
+    def friends(self) -> "csr_array":
+        friends = self.population.friends
+        if self.size != self.population.size:
+            raise InputError(ONLY_SOME_CONSUMERS)
+        return friends
+
     @cached_property
-    def _keys(self) -> Keys:
+    def keys(self) -> Keys:
+        """What each consumer's random numbers are keyed by."""
         return self._joined(lambda block: block.cohort.key)
 
     def _joined(self, of: Callable[[Block], NDArray[Any]]) -> NDArray[Any]:
@@ -174,9 +191,11 @@ class People:
 
         It depends only on the seed, the replication, the consumer, the period, the caller's name and the `purpose`.
         """
+        return self.source_of_luck(purpose).draw(self.keys, self.period)
+
+    def source_of_luck(self, purpose: str = "") -> Luck:
         when = "start" if self._call.hook == "start" else "period"
-        luck = Luck(self.population.seed, self.replication, f"{self._call.caller}/{when}/{purpose}")
-        return luck.draw(self._keys, self.period)
+        return Luck(self.population.seed, self.replication, f"{self._call.caller}/{when}/{purpose}")
 
     def __setattr__(self, name: str, values: Any) -> None:
         if name not in self._call.may_change:

@@ -47,8 +47,16 @@ class FastPaths:
     @property
     def is_coupled(self) -> bool:
         """Whether consumers' results may move together, so that only replications are independent samples."""
+        return not self.may_split or self.has_common_shocks
+
+    @property
+    def has_common_shocks(self) -> bool:
         has_random_scares = any(event.every is not None for event in self.setting.events)
-        return not self.may_split or has_random_scares or any(policy.coupled for policy in self.policies)
+        return has_random_scares or any(policy.coupled for policy in self.policies)
+
+    @property
+    def may_use_network(self) -> bool:
+        return self.setting.population.network is not None and not self.may_sample
 
     @property
     def is_all_built_in(self) -> bool:

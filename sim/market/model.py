@@ -30,7 +30,7 @@ from sim.market.clock import cannot_copy, ctrl_c_held
 from sim.market.fast_paths import FastPaths, warn_of_copies
 from sim.market.mesa_model import ClockedModel
 from sim.market.setting import Setting
-from sim.market.violation_limit import within_violation_limit
+from sim.market.trials import within_violation_limit
 from sim.mechanisms import own_consumers
 from sim.mechanisms.base import Mechanism
 from sim.mechanisms.own_consumers import OwnConsumers
@@ -117,13 +117,14 @@ class Market(ClockedModel):
         is_part_of_a_study = isinstance(planned_for, Setting)  # which has checked all this, and given any warning
         if not isinstance(planned_for, Setting):
             replace(setting, mechanisms=listed).check()
+            metrics = [*metrics, *setting.counts]
             check_names(metrics)
             planned_for = replace(setting, population=planned_for or population, mechanisms=listed)
         given_policy = policy
         policy = within_violation_limit(policy, planned_for)
         if own_classes and policy is not given_policy:
             self._warn_once("The limit on violations was tried without the `consumer` class. List it in `mechanisms`.")
-        model = policy.model_of(population, planned_for.horizon, replication, planned_for.population)
+        model = setting.retailer_model(policy, replication, planned_for)
         policy.check(model.population)
         if not is_part_of_a_study:
             warn_of_copies(policy, model)

@@ -11,6 +11,9 @@ from sim.horizon import Horizon
 from sim.mechanisms import own_consumers
 from sim.mechanisms.base import Mechanism
 from sim.mechanisms.scares import Scare
+from sim.metrics.totals import Count
+from sim.retailer.model import RetailerModel
+from sim.retailer.policy import Policy
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,18 @@ class Setting:
         for mechanism in self.mechanisms:
             guarded(mechanism, "check_fits()", "before the run", partial(mechanism.check_fits, self.population))
         own_consumers.by_segment(self.mechanisms, self.population)
+
+    @property
+    def counts(self) -> list[Count]:
+        """The metrics that come with the mechanisms."""
+        counted = {name: words for one in self.mechanisms for name, words in one.counted_in_results.items()}
+        return [Count(name, description) for name, description in counted.items()]
+
+    def retailer_model(self, policy: Policy, replication: int = 0, plan: "Setting | None" = None) -> RetailerModel:
+        """What a retailer with this `policy` takes the world to be. It is set up for the `plan`, or else for this."""
+        plan = plan or self
+        model = policy.model_of(self.population, plan.horizon, replication, plan.population)
+        return replace(model, mechanisms=tuple(plan.mechanisms))
 
     def sampled(self, consumers: int) -> "Setting":
         """With so many stand-ins, who are spread evenly over the whole population and have luck of their own."""

@@ -39,6 +39,8 @@ class Mechanism(Extension):
 
     # What happens to each consumer depends on that consumer alone. A subclass does not inherit this.
     local: ClassVar[bool] = False
+    # What it adds up in `people.counts`, by name and with a description. Results give each as a metric.
+    counted_in_results: ClassVar[dict[str, str]] = {}
 
     def __init__(self, *, name: str = "") -> None:
         self.name = name

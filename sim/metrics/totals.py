@@ -23,3 +23,14 @@ class Violations(Metric):
 
     def result(self) -> Floats:
         return self.people.violations
+
+
+class Count(Metric):
+    """Something that a mechanism has counted."""
+
+    def __init__(self, name: str, description: str) -> None:
+        super().__init__(name=name)
+        self.description = description
+
+    def result(self) -> Floats:
+        return self.people.counts[self.name].copy()

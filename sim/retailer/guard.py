@@ -1,7 +1,7 @@
 """Stands between the market and a policy, so that a faulty one is named and can harm nothing."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from sim.copying import copy_with_own_luck
 from sim.errors import InputError, PolicyError, shown
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
-from sim.retailer.promises import declares
+from sim.retailer.promises import declares, is_kept
 from sim.source import FOLDERS, is_ours
 
 Result = TypeVar("Result")
@@ -48,6 +48,7 @@ class GuardedPolicy:
         self.policy.known = known
         self.call(self.policy.start, known)
         self.heeds_feedback = not (is_ours(type(self.policy)) and self.policy.ignores_feedback())
+        self.compares_notes = not is_kept(Policy, self.policy, "compare_notes")
         self._may_keep_feedback = not declares(self.policy, "blockwise")
         self._last_offer = len(known.menu) - 1
         self._answers: dict[str, Floats] = {}
@@ -81,6 +82,11 @@ class GuardedPolicy:
             feedback = replace(feedback, **arrays)
         call_policy(self.policy, self.policy.observe, feedback)
         self.forget_answers()
+
+    def compare_notes(self, retailers: Sequence["GuardedPolicy"]) -> None:
+        self.call(self.policy.compare_notes, [one.policy for one in retailers])
+        for one in retailers:
+            one.forget_answers()
 
     def announce(self, chance: Floats, state: int) -> None:
         self.call(self.policy.announce, chance, state)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,12 @@ from sim.arrays import Codes, Floats, Integers, read_only
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
+from sim.errors import InputError
 from sim.luck import Luck
 from sim.retailer.model import RetailerModel
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 UNKNOWN = -1
 
@@ -77,6 +81,15 @@ class Knowledge:
     def attributes(self) -> Mapping[str, NDArray[Any]]:
         """By name: the consumer table's further columns, or the segments' `attributes`."""
         return self.population.select(self.cohort.row).attributes
+
+    @cached_property
+    def friends(self) -> "csr_array":
+        """A sparse matrix, consumer × consumer, with 1 for friends."""
+        friends = self.population.friends
+        if self.size != self.population.size:
+            problem = "this copy of the policy serves only some consumers, whose friends may be among the others."
+            raise InputError(f"{problem} Use `known.population.friends` in compare_notes(), with blockwise = False.")
+        return friends
 
     @property
     def initial(self) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ class RetailerModel:
     horizon: Horizon
     replication: int
     has_one_menu: bool  # whether all segments share their costs, both in truth and as believed
+    mechanisms: tuple[Any, ...] = ()  # those of the setting that it was set up for
 
     @classmethod
     def of(

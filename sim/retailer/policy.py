@@ -1,9 +1,9 @@
 """The interface that every policy implements."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from numpy.typing import NDArray
 
@@ -82,6 +82,12 @@ class Policy(RemembersArguments, ABC):
 
     def observe(self, feedback: Feedback) -> None:
         """Take in the responses to this period's offers."""
+
+    def compare_notes(self, copies: Sequence[Self]) -> None:
+        """Where segments have costs of their own, each has a copy of the policy. Here they can pool what they saw.
+
+        It is called on the first of the `copies`: once all have started, and in each period once all have observed.
+        """
 
     def announce(self, chance: Floats, state: int) -> None:
         """Take in a privacy scare that threw each consumer into `state` with the given chance."""

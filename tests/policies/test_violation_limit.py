@@ -9,7 +9,7 @@ from scipy import optimize
 
 import scenarios
 from policies import Learning, Optimal
-from policies.solvers.violation_price import Prices
+from policies.tuning.violation_price import Prices
 from scenarios.studies.frontier import cost_at
 from sim import Feedback, InputError, Market, Normal, Offer
 from sim.experiment import design

@@ -34,7 +34,7 @@ def read_people(origins: Sequence[Origin], flag: str, log: Table, given: LogOpti
         further=partial(most_values, options=options),
         kind="the audience" if flag == "audience" else "the exclusions",
         advice="Or keep only that column.",
-        lone="customer",
+        bare=["customer"],
     )
     usual = ReadOptions(encoding=log.options.encoding or log.usual.encoding)
     try:

@@ -10,6 +10,7 @@ from couponsim.retail.send_lists.replay import Replay, Served, Trace, gathered
 from policies.catalogue.belief import BeliefPolicy
 from policies.catalogue.learning import Learning
 from policies.catalogue.myopic import Greedy
+from policies.catalogue.social import Social
 from policies.rules.base import Rule
 from policies.trackers.types import TypeTracker
 from sim.arrays import Codes, Floats
@@ -42,6 +43,7 @@ class Beliefs:
         self.of_policy = self.p_alerted = _p_alerted(served)
         has_kinds = any(segment.kinds for prior in replay.model.priors for segment in prior.population.segments)
         tracks_all = isinstance(policy, Learning if has_kinds else BeliefPolicy) and is_ours(type(policy))
+        tracks_all |= isinstance(policy, Social) and policy.story_in(replay.model).chance > 0  # no filter would hear
         if not tracks_all and (is_detailed or np.isnan(self.of_policy).all()):
             self.trace = trace and Trace(trace.row)
             follower = _Learner() if has_kinds else Greedy()

@@ -112,7 +112,7 @@ def decide(
 
 
 def _is_split(replay: Replay, policy: Policy) -> bool:
-    is_split = replay.wants_splitting and declares(policy, "blockwise")
+    is_split = replay.wants_splitting and (declares(policy, "blockwise") or is_ours(type(policy)))  # ours compare notes
     if replay.prices_weigh_unequally and isinstance(policy, BeliefPolicy) and not is_split:
         notices.warning(
             "The policy %s weighs an offer's price as if every customer spent the average. If each customer's offer "

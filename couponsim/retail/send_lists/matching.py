@@ -59,7 +59,7 @@ def _candidates(log: OfferLog, believed: Population) -> tuple[Any, Integers]:
 
 
 def _warn_of_strangers(believed: Population, count: int) -> None:
-    if any(segment.customers is not None for segment in believed.segments):
+    if believed.has_identifiers:
         notices.warning("%s of the log are not in the table, and get a mean chain.", counted(count, "customer"))
     attributes = [one for segment in believed.segments for one in segment.checked_attributes.values()]
     if not all(one.is_the_same_for_all for one in attributes):

@@ -20,6 +20,7 @@ from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
+from sim.retailer.promises import declares
 from sim.source import is_ours
 
 _BLOCK = 16_000
@@ -70,31 +71,45 @@ class Replay:
         return self.in_log.size > _BLOCK or self.prices_weigh_unequally
 
     def served(self, policy: Policy, *, is_split: bool, trace: Trace | None = None) -> Iterator[Served]:
+        """Copies of a policy that may look across customers go through the log together."""
+        parts = self._started(policy, is_split=is_split)
+        for together in ([part] for part in parts) if declares(policy, "blockwise") else [list(parts)]:
+            self._take_through_log(together, trace)
+            yield from together
+
+    def _started(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
         scale = self.scale
         for block in self.model.blocks(_BLOCK if is_split else self.in_log.size):
             cohort = self.model.population.draw(block)
             rows = np.arange(block.start, block.stop)
             for own, priced in _by_weight_of_price(cohort, scale[block]) if is_split else [(slice(None), cohort)]:
-                retailer = GuardedPolicy(policy, Knowledge(self.model, priced))
-                self._take_through_log(retailer, rows[own], trace)
-                yield Served(rows[own], retailer)
+                yield Served(rows[own], GuardedPolicy(policy, Knowledge(self.model, priced)))
 
-    def _take_through_log(self, retailer: GuardedPolicy, rows: Integers, trace: Trace | None) -> None:
+    def _take_through_log(self, together: Sequence[Served], trace: Trace | None) -> None:
         population = self.model.population
-        cohort = retailer.known.cohort
-        feed = _LogFeed(retailer, self.history.panel, self.in_log[rows])
-        if trace is not None and trace.row in rows:
-            feed.trace = Trace(int(np.searchsorted(rows, trace.row)), trace.p_alerted)
-        driver = Driver([feed])
-        # The times of random scares are a simulation's own, and mean nothing for customers whom it does not have.
-        is_simulated = retailer.known.segment == cohort.segment
+        feeds = []
+        for rows, retailer in together:
+            feeds.append(_LogFeed(retailer, self.history.panel, self.in_log[rows]))
+            if trace is not None and trace.row in rows:
+                feeds[-1].trace = Trace(int(np.searchsorted(rows, trace.row)), trace.p_alerted)
+        driver = Driver(feeds)
         times = [scare.times(self.now + 1, population.seed, 0, number) for number, scare in enumerate(self.scares)]
         for period, number in sorted((period, number) for number, own in enumerate(times) for period in own):
-            scare = self.scares[number]
-            if scare.announced and (struck := is_simulated | (scare.every is None)).any():
+            if self.scares[number].announced:
                 driver.run(until=period)
-                retailer.announce(scare.chances(population)[cohort.segment] * struck, scare.target(population))
+                for _, retailer in together:
+                    _announce(self.scares[number], retailer)
         driver.run(until=self.now)
+
+
+def _announce(scare: Scare, retailer: GuardedPolicy) -> None:
+    """The times of random scares are a simulation's own, and mean nothing for customers whom it does not have."""
+    known = retailer.known
+    is_simulated = known.segment == known.cohort.segment
+    if (struck := is_simulated | (scare.every is None)).any():
+        retailer.announce(
+            scare.chances(known.population)[known.cohort.segment] * struck, scare.target(known.population)
+        )
 
 
 def _by_weight_of_price(cohort: Cohort, scale: Floats) -> Iterator[tuple[Integers | slice, Cohort]]:

@@ -13,7 +13,7 @@ from scenarios.wording import counted, violation_rate
 from sim.arrays import Codes, Flags, Floats
 from sim.consumers.population import Population
 from sim.market.setting import Setting
-from sim.market.violation_limit import within_violation_limit
+from sim.market.trials import within_violation_limit
 from sim.retailer.model import KNOWS, RetailerModel
 from sim.retailer.policy import Policy
 

@@ -37,14 +37,17 @@ def section(run: Run) -> Section:
         "replications": f"{experiment.replications:,}",
         "seed": str(population.seed),
     }
+    chosen = [experiment.chosen(policy).policy for policy in experiment.policies]
     shown = [(s, menu) for s, menu in zip(population.segments, population.menus, strict=True) if s.name in run.segments]
     segments = [[s.name, f"{s.consumers:,}", _behaviour(s, menu)] for s, menu in shown]
     tables: list[tuple[Sequence[str], Sequence[Sequence[str]], int]] = [
         (list(settings), [list(settings.values())], len(settings)),
         _offers(population.menu, population.states),
         (["segment", "consumers", "behaviour in each period"], segments, 3),
-        (["policy", "what it does"], [[policy.label, described(policy)] for policy in experiment.policies], 2),
+        (["policy", "what it does"], [[policy.label, described(policy)] for policy in chosen], 2),
     ]
+    if population.network is not None:
+        tables.append((["network"], [[population.network.description]], 1))
     if experiment.mechanisms:
         mechanisms = [[one.name_in_results, _mechanism(one)] for one in experiment.mechanisms]
         tables.append((["mechanism", "what it does"], mechanisms, 2))

@@ -11,7 +11,7 @@ from scenarios.reports.page import Section
 from scenarios.reports.sections import ranking, segments, sensitivity
 from scenarios.studies import verdicts
 from scenarios.wording import decimals
-from sim.metrics.base import Metric
+from sim.metrics.totals import Count
 
 _MOST_DRAWN = 6
 
@@ -21,7 +21,7 @@ def section(run: Run) -> Section | None:
         return None
     text = ["Each metric is a number for each consumer, and these are its means."]
     for metric in run.experiment.metrics:
-        if summary := summary_of(metric.defining_class):
+        if summary := metric.description if isinstance(metric, Count) else summary_of(metric.defining_class):
             text.append(f"“{metric.name_in_results}”: {summary}")
     tables = [run.in_words(grid) for grid in verdicts.metric_tables(run.results)]
     by_segment = table[table.segment.isin(run.segments)]
@@ -29,18 +29,18 @@ def section(run: Run) -> Section | None:
         tables += verdicts.tables_of_metrics(by_segment, ["segment", "policy"])
     draw = _along_the_sweep if run.results.swept else _by_policy
     pictures = []
-    for number, metric in enumerate(run.experiment.metrics[:_MOST_DRAWN], 1):
-        own = table[table.metric == metric.name_in_results].rename(columns={"low": "mean_low", "high": "mean_high"})
+    for number, metric in enumerate(table.metric.unique()[:_MOST_DRAWN], 1):
+        own = table[table.metric == metric].rename(columns={"low": "mean_low", "high": "mean_high"})
         pictures += draw(run, f"metric-{number}", metric, own)
     notes = ["metrics.csv has them all, and comparisons.csv the paired difference between any two policies."]
     return Section("Metrics", text, tables, pictures, notes)
 
 
-def _by_policy(run: Run, name: str, metric: Metric, table: pd.DataFrame) -> list[drawing.Picture]:
-    title = drawing.axis_title(metric.name_in_results)
+def _by_policy(run: Run, name: str, metric: str, table: pd.DataFrame) -> list[drawing.Picture]:
+    title = drawing.axis_title(metric)
     overall = table[table.segment.isna()]
     draw = partial(ranking.bars, run, overall, "mean", title, decimals(overall["mean"]))
-    caption = f"The mean of “{metric.name_in_results}”"
+    caption = f"The mean of “{metric}”"
     pictures = [drawing.Picture(name, f"{caption}, with 95% intervals.", draw, ranking.height(run))]
     if len(shown := table[table.segment.isin(run.segments)]):
         draw = partial(segments.bars, run, shown, "mean", title)
@@ -48,7 +48,7 @@ def _by_policy(run: Run, name: str, metric: Metric, table: pd.DataFrame) -> list
     return pictures
 
 
-def _along_the_sweep(run: Run, name: str, metric: Metric, table: pd.DataFrame) -> list[drawing.Picture]:
-    title = drawing.axis_title(metric.name_in_results, 40)
-    caption = f"The mean of “{metric.name_in_results}”"
+def _along_the_sweep(run: Run, name: str, metric: str, table: pd.DataFrame) -> list[drawing.Picture]:
+    title = drawing.axis_title(metric, 40)
+    caption = f"The mean of “{metric}”"
     return sensitivity.by_key(run, table[table.segment.isna()], "mean", name, caption, title)

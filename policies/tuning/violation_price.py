@@ -11,7 +11,7 @@ from sim.errors import InputError
 
 _GROWTH, _MOST_GROWTHS = 4, 12
 _PRECISION = 0.005  # of a price, and of the rate, as shares
-_MOST_SHARES_TRIED = 6
+_FINEST_SHARE = 1e-3
 
 
 class Prices(NamedTuple):
@@ -42,14 +42,22 @@ def within(limit: float, rate_at: Callable[[Prices], float], scale: float) -> Pr
         else:
             high, rate_high = middle, rate
 
-    # The rate is linear in the share but for luck, so interpolation soon comes close.
-    kept, rate_kept, broken, rate_broken = 0.0, rate_high, 1.0, rate_low
-    for _ in range(_MOST_SHARES_TRIED):
-        if rate_kept >= limit * (1 - _PRECISION):
-            break
-        share = kept + (broken - kept) * (limit * (1 - _PRECISION / 2) - rate_kept) / (rate_broken - rate_kept)
-        if (rate := rate_at(Prices(high, low, share))) > limit:
-            broken, rate_broken = share, rate
-        else:
-            kept, rate_kept = share, rate
-    return Prices(high, low, kept)
+    return _mixed(limit, rate_at, Prices(high, low), {0.0: rate_high, 1.0: rate_low})
+
+
+def _mixed(limit: float, rate_at: Callable[[Prices], float], prices: Prices, rates: dict[float, float]) -> Prices:
+    """With the largest lenient share that was seen to keep the limit. `rates` are by share.
+
+    Without a cap the rate is linear in the share, and the first step lands on it. Under one it can bend sharply, as
+    the lenient fill the free places.
+    """
+    from scipy.optimize import brentq
+
+    def excess(share: float) -> float:
+        if share not in rates:
+            rates[share] = rate_at(prices._replace(lenient_share=share))
+        is_close_enough = limit * (1 - _PRECISION) <= rates[share] <= limit
+        return 0 if is_close_enough else rates[share] - limit * (1 - _PRECISION / 2)
+
+    brentq(excess, 0, 1, xtol=_FINEST_SHARE, disp=False)
+    return prices._replace(lenient_share=max(share for share, rate in rates.items() if rate <= limit))

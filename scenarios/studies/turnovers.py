@@ -1,0 +1,67 @@
+"""Where along a sweep of one number two policies change places."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from scenarios.inputs.key_names import in_words
+from scenarios.studies.results import RunTables
+
+_MOST_IN_WORDS = 2
+
+
+class Turnover(NamedTuple):
+    at: float
+    winner: str  # the cheaper above that value
+    loser: str
+    low: float  # the nearest points on either side at which the difference is beyond the noise
+    high: float
+
+
+def key_of(results: RunTables) -> str | None:
+    """The one swept key that varies, if it is a number."""
+    varied = [key for key in results.swept if results.leads[key].nunique() > 1]
+    is_a_number = len(varied) == 1 and results.leads[varied[0]].dtype.kind in "if" and varied[0] != "seed"
+    return varied[0] if is_a_number and results.has_comparisons else None
+
+
+def turnovers(results: RunTables) -> list[Turnover]:
+    """In order. A change of places that stays within the noise is not one."""
+    if (key := key_of(results)) is None:
+        return []
+    costs = results.comparisons[results.comparisons.metric == "cost"].sort_values(key)
+    pairs = costs.groupby(["policy", "other"], sort=False)
+    return sorted(found for _, own in pairs for found in _of_a_pair(own, key))
+
+
+def _of_a_pair(table: pd.DataFrame, key: str) -> list[Turnover]:
+    values = table[key].to_numpy(float)
+    difference = table.difference.to_numpy()
+    names = (table.policy.iloc[0], table.other.iloc[0])
+    found = []
+    for before, after in pairwise(np.flatnonzero((table.low > 0) | (table.high < 0))):
+        if difference[before] * difference[after] < 0:
+            # On the line between the first two neighbours whose order differs.
+            last = before + int(np.argmax(difference[before + 1 :] * difference[before] <= 0))
+            share = difference[last] / (difference[last] - difference[last + 1])
+            at = values[last] + share * (values[last + 1] - values[last])
+            winner, loser = names if difference[after] < 0 else names[::-1]
+            found.append(Turnover(at, winner, loser, values[before], values[after]))
+    return found
+
+
+def about(turnover: Turnover) -> str:
+    """With a digit more than the gap between the points has."""
+    digits = 1 - int(np.floor(np.log10(turnover.high - turnover.low) + 0.5))
+    return f"{round(turnover.at, digits):g}"
+
+
+def sentences(results: RunTables) -> list[str]:
+    found = turnovers(results)
+    if not found or (key := key_of(results)) is None:
+        return []
+    clauses = [f"“{one.winner}” overtakes “{one.loser}” at about {about(one)}" for one in found[:_MOST_IN_WORDS]]
+    more = f" The report lists {len(found) - len(clauses)} more." if len(found) > len(clauses) else ""
+    return [f"As the {in_words(key, results.run['scenario'])} rises, {', and '.join(clauses)}.{more}"]

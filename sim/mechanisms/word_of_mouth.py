@@ -1,0 +1,88 @@
+"""Word of mouth: a consumer who feels watched tells their friends."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from sim import luck
+from sim.arrays import Codes, Flags, Floats, Integers, Keys, kernel
+from sim.consumers.population import Population
+from sim.errors import InputError, check_choice, check_probability
+from sim.hooks.people import People
+from sim.mechanisms.base import Mechanism
+
+ALERTS = "alerts-from-friends"
+
+
+class WordOfMouth(Mechanism):
+    """Each violation Alerts each of the consumer's friends with some chance, from the next period on.
+
+    A friend who is merely Alerted tells nobody. The population needs a network.
+
+    Args:
+        chance: That one violation Alerts one friend.
+        state: The state that it throws them into. By default it is the first that counts as Alerted.
+        name: What it is called in results and in dotted keys.
+
+    Example:
+        >>> town = Population(population.segments, population.menu.offers, network=Network())
+        >>> market = Market(town, Always(), 0.9, mechanisms=[WordOfMouth(0.1)])
+        >>> float(market.run().alerted_share.iloc[-1]) > 0.5
+        True
+    """
+
+    counted_in_results: ClassVar[dict[str, str]] = {
+        ALERTS: "How often a friend's violation Alerted a consumer who would otherwise not have been."
+    }
+
+    def __init__(self, chance: float, state: str | None = None, *, name: str = "") -> None:
+        super().__init__(name=name)
+        self.chance = check_probability(chance, "chance")
+        self.state = state
+
+    def check_fits(self, population: Population) -> None:
+        key = f"mechanisms.{self.name_in_results}"
+        if population.network is None:
+            raise InputError('it needs to know who is friends. Add a [network], such as kind = "small-world".', key)
+        if self.state is not None:
+            check_choice(self.state, population.states[1:], "state after the first", f"{key}.state")
+
+    def target(self, population: Population) -> int:
+        return population.menu.first_alerted if self.state is None else population.states.index(self.state)
+
+    def move(self, people: People) -> None:
+        population = people.population
+        menu = population.menu
+        offer = np.concatenate([block.offer for block in people.blocks])
+        state = np.concatenate([block.state for block in people.blocks])
+        violated = (offer >= menu.first_targeted) & (state >= menu.first_alerted)
+        friends = people.friends
+        key = people.source_of_luck().key
+        is_told = _told(friends.indptr, friends.indices, violated, people.keys, key, people.period, self.chance)
+        after = population.scared_into(self.target(population)).astype(np.uint8)
+        for block, span in people.spans():
+            listeners = np.flatnonzero(is_told[span] & block.active)
+            _alert(listeners, after, menu.first_alerted, block.next_state, people.counts[ALERTS][span])
+
+
+@kernel
+def _told(
+    starts: Integers, friends: Integers, violated: Flags, keys: Keys, key: int, period: int, chance: float
+) -> Flags:
+    """Luck is keyed by who tells, who listens and the period, so all policies meet the same."""
+    is_told = np.zeros(violated.size, np.bool_)
+    now = luck.period_key(key, period)
+    below = luck.as_bits(chance)
+    for teller in np.flatnonzero(violated):
+        story = luck.scramble(now + luck.spread(keys[teller]))
+        for friend in friends[starts[teller] : starts[teller + 1]]:
+            if luck.bits(story, luck.spread(keys[friend])) < below:
+                is_told[friend] = True
+    return is_told
+
+
+@kernel
+def _alert(listeners: Integers, after: Codes, first_alerted: int, next_state: Codes, alerts: Floats) -> None:
+    for row in listeners:
+        alerts[row] += next_state[row] < first_alerted <= after[next_state[row]]
+        next_state[row] = after[next_state[row]]
