@@ -16,9 +16,9 @@ for (const control of document.querySelectorAll(".slider")) {
 }
 
 byId("reset").addEventListener("click", () => {
-  for (const input of document.querySelectorAll("aside input")) {
+  for (const input of document.querySelectorAll("aside input, aside select")) {
     if (input.type === "checkbox") input.checked = input.defaultChecked;
-    else input.value = input.defaultValue;
+    else input.value = input.defaultValue ?? input.querySelector("[selected]").value;
     tellShiny(input);
   }
 });

@@ -17,8 +17,8 @@ CONSUMERS = 48
 PERIODS = 12
 STEP = ("alerted", "violated", "told")
 
-_MOST_GROUPS = 10
-_QUANTILES = (0, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97, 0.995)  # closer at the top, where the few with many friends are
+# Where the groups begin. They are closer at the top, where the few with many friends are.
+_QUANTILES = (0, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97, 0.995)
 
 
 class Groups:
@@ -27,9 +27,7 @@ class Groups:
     def __init__(self, population: Population) -> None:
         friends = np.diff(population.friends.indptr)
         counts = np.flatnonzero(np.bincount(friends))
-        self.fewest = counts
-        if counts.size > _MOST_GROUPS:
-            self.fewest = np.unique(np.quantile(friends, _QUANTILES, method="lower"))
+        self.fewest = np.unique(np.quantile(friends, _QUANTILES, method="lower"))
         self.most = counts[np.append(np.searchsorted(counts, self.fewest[1:]), counts.size) - 1]
         self._group = np.searchsorted(self.most, friends)
         self.consumers = np.bincount(self._group)

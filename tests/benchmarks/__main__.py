@@ -7,6 +7,7 @@ import sys
 GROUPS = [
     "commands",
     "mechanisms",
+    "networks",
     "page",
     "market",
     "paper",
