@@ -14,11 +14,12 @@ from policies.rules.base import Rule
 from policies.rules.priced import Ladder, PricedRule
 from policies.solvers.harm import Harm
 from policies.trackers.bayes import BayesFilter
-from sim.arrays import Floats
+from sim.arrays import Flags, Floats, kernel
 from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.errors import InputError, check_number, check_probability
 from sim.mechanisms.word_of_mouth import WordOfMouth
+from sim.networks.base import sums_over_friends
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.promises import Restarts
@@ -76,7 +77,7 @@ class Social(Optimal):
         if self._story.chance:
             self._harm = Harm(known, *self._story)
             self._places = np.searchsorted(known.population.rows(), known.cohort.row)
-            self._p_violated: Floats = np.zeros(known.size)
+            self._silence: Floats = np.zeros(known.size)
             self._price = np.zeros(known.size)
             self._period = 0
 
@@ -93,25 +94,20 @@ class Social(Optimal):
 
     def observe(self, feedback: Feedback) -> None:
         if self._story.chance:
-            self._p_violated = self._chance_of_violation(feedback)
+            assert isinstance(self.tracker, BayesFilter)
+            menu = self.known.menu
+            is_targeted = feedback.offer >= menu.first_targeted
+            likelihood = self.tracker.likelihood(feedback)
+            self._silence = _silence(
+                is_targeted, self.tracker.belief, likelihood, menu.first_alerted, self._story.chance
+            )
             self._period += 1
         super().observe(feedback)
-
-    def _chance_of_violation(self, feedback: Feedback) -> Floats:
-        """Given the response, which may be noisy or missing."""
-        assert isinstance(self.tracker, BayesFilter)
-        menu = self.known.menu
-        likelihood = self.tracker.likelihood(feedback)
-        weight = self.tracker.belief * likelihood + 1e-300 * likelihood  # a response overrides a belief that denies it
-        total = weight.sum(axis=0)
-        is_targeted = (feedback.offer >= menu.first_targeted) & (total > 0)
-        return np.asarray(np.divide(menu.alerted_part(weight), total, out=np.zeros(total.size), where=is_targeted))
 
     def compare_notes(self, copies: Sequence[Self]) -> None:
         if not self._story.chance:
             return
-        with np.errstate(divide="ignore"):
-            silences = [np.log1p(-self._story.chance * one._p_violated) for one in copies]
+        silences = [one._silence for one in copies]
         for one, silence in zip(copies, self._over_friends(copies, silences), strict=True):
             one.tracker.announce(-np.expm1(silence), self._story.state)
         harms = [one._harm_of_hearing() for one in copies]
@@ -124,11 +120,11 @@ class Social(Optimal):
         """For the consumers of each copy: the sum of their friends' `values`."""
         friends = self.known.population.friends
         if len(copies) == 1:
-            return [friends @ values[0]]
+            return [sums_over_friends(friends, values[0])]
         everyone = np.empty(friends.shape[0])
         for one, own in zip(copies, values, strict=True):
             everyone[one._places] = own
-        sums = friends @ everyone
+        sums = sums_over_friends(friends, everyone)
         return [sums[one._places] for one in copies]
 
     def _harm_of_hearing(self) -> Floats:
@@ -148,3 +144,19 @@ class Social(Optimal):
 
     def promised_restarts(self) -> Restarts | None:
         return None if self._story.chance else super().promised_restarts()
+
+
+@kernel
+def _silence(is_targeted: Flags, belief: Floats, likelihood: Floats, first_alerted: int, chance: float) -> Floats:
+    """For each consumer, given their response: the log of the chance that they convince no given friend."""
+    silence = np.zeros(is_targeted.size)
+    for i in range(silence.size):
+        alerted = 0.0
+        total = 0.0
+        for state in range(len(belief)):
+            weight = (belief[state, i] + 1e-200) * likelihood[state, i]  # a response overrides a belief that denies it
+            alerted += weight * (state >= first_alerted)
+            total += weight
+        if is_targeted[i] and alerted > 0:
+            silence[i] = np.log1p(-chance * alerted / total)
+    return silence

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from sim import luck
-from sim.arrays import Codes, Flags, Floats, Integers, Keys, kernel
+from sim.arrays import Codes, Floats, Integers, Keys, kernel
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_probability
 from sim.hooks.people import People
@@ -53,36 +53,44 @@ class WordOfMouth(Mechanism):
     def move(self, people: People) -> None:
         population = people.population
         menu = population.menu
-        offer = np.concatenate([block.offer for block in people.blocks])
-        state = np.concatenate([block.state for block in people.blocks])
-        violated = (offer >= menu.first_targeted) & (state >= menu.first_alerted)
+        offer, state, active, next_state = (
+            np.concatenate([getattr(block, name) for block in people.blocks])
+            for name in ("offer", "state", "active", "next_state")
+        )
+        tellers = np.flatnonzero((offer >= menu.first_targeted) & (state >= menu.first_alerted))
         friends = people.friends
         key = people.source_of_luck().key
-        is_told = _told(friends.indptr, friends.indices, violated, people.keys, key, people.period, self.chance)
-        after = population.scared_into(self.target(population)).astype(np.uint8)
+        convinced = _convinced(tellers, friends.indptr, friends.indices, people.keys, key, people.period, self.chance)
+        after = population.scared_into(self.target(population))
+        _alert(convinced[active[convinced]], after, menu.first_alerted, next_state, people.counts[ALERTS])
         for block, span in people.spans():
-            listeners = np.flatnonzero(is_told[span] & block.active)
-            _alert(listeners, after, menu.first_alerted, block.next_state, people.counts[ALERTS][span])
+            block.next_state[:] = next_state[span]
 
 
 @kernel
-def _told(
-    starts: Integers, friends: Integers, violated: Flags, keys: Keys, key: int, period: int, chance: float
-) -> Flags:
-    """Luck is keyed by who tells, who listens and the period, so all policies meet the same."""
-    is_told = np.zeros(violated.size, np.bool_)
+def _convinced(
+    tellers: Integers, starts: Integers, friends: Integers, keys: Keys, key: int, period: int, chance: float
+) -> Integers:
+    """The friends whom a story convinces. Luck is keyed by who tells, who listens and the period."""
+    stories = (starts[tellers + 1] - starts[tellers]).sum()
+    listener = np.empty(stories, np.uint32)
+    roll = np.empty(stories, np.uint64)
     now = luck.period_key(key, period)
-    below = luck.as_bits(chance)
-    for teller in np.flatnonzero(violated):
-        story = luck.scramble(now + luck.spread(keys[teller]))
-        for friend in friends[starts[teller] : starts[teller + 1]]:
-            if luck.bits(story, luck.spread(keys[friend])) < below:
-                is_told[friend] = True
-    return is_told
+    story = 0
+    for teller in tellers:
+        told = luck.scramble(now + luck.spread(keys[teller]))
+        for edge in range(np.uint64(starts[teller]), np.uint64(starts[teller + 1])):
+            listener[story] = friends[edge]
+            roll[story] = told
+            story += 1
+    # Friends lie all over memory. In a loop with no branch, the processor fetches many of their keys at once.
+    for story in range(stories):
+        roll[story] = luck.bits(roll[story], luck.spread(keys[listener[story]]))
+    return listener[roll < np.uint64(luck.as_bits(chance))]
 
 
 @kernel
-def _alert(listeners: Integers, after: Codes, first_alerted: int, next_state: Codes, alerts: Floats) -> None:
-    for row in listeners:
+def _alert(rows: Integers, after: Integers, first_alerted: int, next_state: Codes, alerts: Floats) -> None:
+    for row in rows:
         alerts[row] += next_state[row] < first_alerted <= after[next_state[row]]
         next_state[row] = after[next_state[row]]

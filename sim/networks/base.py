@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from sim.arrays import Integers
+from sim.arrays import Floats, Integers, kernel
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -55,3 +55,17 @@ def matrix_of(one: Integers, other: Integers, size: int) -> "csr_array":
     for array in (friends.data, friends.indices, friends.indptr):
         array.flags.writeable = False
     return friends
+
+
+def sums_over_friends(friends: "csr_array", values: Floats) -> Floats:
+    """As `friends @ values`, and much quicker where most values are 0."""
+    return _passed_on(friends.indptr, friends.indices, np.flatnonzero(values != 0), values)
+
+
+@kernel
+def _passed_on(starts: Integers, friends: Integers, rows: Integers, values: Floats) -> Floats:
+    sums = np.zeros(values.size)
+    for row in rows:
+        for edge in range(np.uint64(starts[row]), np.uint64(starts[row + 1])):
+            sums[np.uint32(friends[edge])] += values[row]
+    return sums

@@ -38,9 +38,9 @@ def building():
 
 @numba.njit
 def _bare(become, stay, threshold, starts, friends, periods):
-    """The same model in one loop, with nothing booked but the cost, and no common luck."""
+    """The same model in one loop, with nothing booked but the cost. Luck is from Numba's own generator."""
     belief = become / (become + 1 - stay)
-    alerted = np.random.random(become.size) < belief
+    alerted = np.random.random(become.size) < belief  # noqa: NPY002
     violated = np.zeros(become.size, np.bool_)
     cost = 0.0
     for period in range(periods):
@@ -50,19 +50,24 @@ def _bare(become, stay, threshold, starts, friends, periods):
             violated[i] = targeted & alerted[i]
             paid += 3 - 2 * targeted + 11 * violated[i]
             belief[i] = become[i] + (stay[i] - become[i]) * (alerted[i] if targeted else belief[i])
-            alerted[i] = np.random.random() < (stay[i] if alerted[i] else become[i])
+            alerted[i] = np.random.random() < (stay[i] if alerted[i] else become[i])  # noqa: NPY002
         for i in np.flatnonzero(violated):
             for friend in friends[starts[i] : starts[i + 1]]:
-                if np.random.random() < CHANCE:
+                if np.random.random() < CHANCE:  # noqa: NPY002
                     alerted[friend] = True
         cost += towns.DISCOUNT**period * paid
     return cost / become.size
 
 
+class _Fixed(starsim.Network):
+    def step(self):
+        pass
+
+
 def _starsim(friends):
-    """Its SIS model on the same edges, with about as many infected as are Alerted here. Only the run is timed."""
+    """Its SIS model on the same edges. Only the run is timed."""
     one, other = sparse.triu(friends).nonzero()
-    network = starsim.Network(p1=one, p2=other, beta=np.ones(one.size))
+    network = _Fixed(p1=one, p2=other, beta=np.ones(one.size))
     disease = starsim.SIS(beta=starsim.peryear(0.05), init_prev=0.25, dur_inf=starsim.years(4), imm_boost=0)
     model = starsim.Sim(n_agents=MILLION, networks=network, diseases=disease, dur=PERIODS - 1, dt=1, verbose=0)
     model.init()
@@ -88,7 +93,13 @@ def simulating():
     optimal, social, kernel = fastest(partial(ours, couponsim.Optimal()), partial(ours, couponsim.Social()), bare)
     peer, infected = min(_starsim(friends) for _ in range(2))
     what = "A million with 8 friends under `optimal`, speed over"
-    yield Figure(f"{what} Starsim's SIS", peer / optimal, "×", "≥ 5", f"{optimal:.2f} s against {peer:.1f} s; {infected:.0%} infected")
+    yield Figure(
+        f"{what} Starsim's SIS",
+        peer / optimal,
+        "×",
+        "≥ 5",
+        f"{optimal:.2f} s against {peer:.1f} s; {infected:.0%} infected",
+    )
     detail = f"{kernel:.2f} s; costs {costs['optimal']:.2f} and {costs['bare']:.2f}"
     yield Figure(f"{what} a bare kernel", kernel / optimal, "×", "≥ 0.5", detail)
     yield Figure("The same under `social`, speed over Starsim's SIS", peer / social, "×", "", f"{social:.2f} s")
@@ -113,17 +124,25 @@ def savings():
             saving = couponsim.run(keys).summary.set_index("policy").saving
             best = towns.Town(_population(5000, kind), chance).best_saving(range(32))
             detail = f"{saving.social:.2f} against {best:.2f}; `optimal` saves {saving.optimal:.2f}"
-            yield Figure(f"`social` over the best tuned price: {kind}, {chance}", saving.social / best, "×", "≥ 0.97", detail)
+            yield Figure(
+                f"`social` over the best tuned price: {kind}, {chance}", saving.social / best, "×", "≥ 0.97", detail
+            )
 
 
 def tuning():
     excesses = []
-    for seed, (become, stay) in enumerate([(0.03, 0.65), (0.05, 0.7), (0.07, 0.8), (0.05, 0.85), (0.1, 0.7), (0.03, 0.9)]):
+    for seed, (become, stay) in enumerate(
+        [(0.03, 0.65), (0.05, 0.7), (0.07, 0.8), (0.05, 0.85), (0.1, 0.7), (0.03, 0.9)]
+    ):
         keys = towns.scenario(mechanisms=[], network={}, seed=seed, periods=300)
         keys["segments"] = [{"consumers": 1000, "become_alerted": become, "stay_alerted": stay}]
-        tuned, optimal = couponsim.run(keys, policies=[{"use": "threshold", "threshold": {"tune": [0, 1]}}, "optimal"]).summary.exact_cost
+        tuned, optimal = couponsim.run(
+            keys, policies=[{"use": "threshold", "threshold": {"tune": [0, 1]}}, "optimal"]
+        ).summary.exact_cost
         excesses.append(100 * (tuned / optimal - 1))
-    yield Figure("A tuned threshold's exact cost above the optimum's", max(excesses), "%", "≤ 0.5", "the worst of 6 chains")
+    yield Figure(
+        "A tuned threshold's exact cost above the optimum's", max(excesses), "%", "≤ 0.5", "the worst of 6 chains"
+    )
 
 
 def figures():
