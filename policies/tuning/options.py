@@ -76,7 +76,9 @@ class Tuning:
             return cost_at(tuple(map(Range.at, ranges, shares)))
 
         cube = Bounds(np.zeros(len(ranges)), np.ones(len(ranges)))
-        direct(cost_at_shares, cube, eps=0, maxfun=_TRIALS_FOR_ONE_OPTION * len(ranges) ** 2)
+        trials = _TRIALS_FOR_ONE_OPTION * len(ranges) ** 2
+        # With its default bias, it often stays in the first valley that it finds.
+        direct(cost_at_shares, cube, eps=0, maxfun=trials, locally_biased=False)
         # DIRECT never tries an edge. A curve does, and if it finds a better value, all are drawn again through that.
         best = None
         while best != (cheapest := min(costs, key=costs.__getitem__)):

@@ -1,0 +1,135 @@
+"""The policy `social`: against `optimal`, plain beliefs, and tuned prices in a plain simulation."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import couponsim
+from couponsim import InputError, Network, Social, WordOfMouth
+from scenarios.inputs.scenario import Scenario
+from tests import towns
+from tests.models import SIGNALLED, THREE_CHAIN, THREE_STATES, small
+from tests.sim.test_networks import history_of, town
+
+PAPERS = {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}}
+NOISY = {"generic": {"cost": 3}, "targeted": {"cost": [{"normal": [1, 3]}, {"normal": [12, 3]}]}}
+CAPPED = PAPERS | {"targeted": {"cost": [1, 12], "cap": 0.45}}
+ROUGH = {"points": 30}
+MODELS = {
+    "the paper's": {},
+    "noise": {"offers": NOISY},
+    "signals": {"offers": SIGNALLED},
+    "a cap": {"offers": CAPPED},
+    "a second choice": {"offers": {"generic": {"cost": 3}, "mild": {"cost": [2, 7]}, "targeted": CAPPED["targeted"]}},
+    "at most": {"offers": PAPERS | {"targeted": {"cost": [1, 12], "at_most": {"sends": 3, "periods": 4}}}},
+    "a scare": {"events": [{"at": 3, "alert": 0.3}]},
+    "no discount": {"discount": 1, "periods": 20},
+    "three states": {
+        "states": list(THREE_STATES),
+        "offers": {"generic": {"cost": 6}, "targeted": {"cost": [1, 9, 16]}},
+        "segments": [{"consumers": 1000, "transition": THREE_CHAIN}],
+    },
+}
+
+
+def compared(chance, keys, **options):
+    policies = [{"use": name, **ROUGH, **options} for name in ("social", "optimal")]
+    keys = {"periods": 40, "replications": 4, "policies": policies} | keys
+    return couponsim.run(towns.scenario(1000, chance, **keys))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_without_word_of_mouth_it_is_optimal_and_with_it_better(model):
+    for silent in ({}, {"mechanisms": [], "network": {}}):
+        consumers = compared(0, MODELS[model] | silent).consumers.set_index("policy")
+        assert np.array_equal(consumers.cost["social"], consumers.cost["optimal"])
+    assert compared(0.25, MODELS[model]).compare("social", "optimal").high < -0.3
+
+
+@pytest.mark.parametrize(("kind", "chance"), [("small-world", 0.1), ("small-world", 0.3), ("scale-free", 0.2)])
+def test_it_saves_as_much_as_the_best_tuned_price(kind, chance):
+    keys = towns.scenario(3000, chance, network={"kind": kind}, policies=["social", "lazy"], replications=16)
+    best = towns.Town(Scenario(keys).experiment().population, chance).best_saving(range(16))
+    assert couponsim.run(keys).summary.saving[0] > 0.97 * best
+
+
+@pytest.mark.parametrize("own_costs", [{}, {"costs": {"generic": 4}}])
+def test_its_belief_rises_with_each_violation_among_friends_in_any_segment(own_costs):
+    population = town(Network("scale-free"), **own_costs)
+
+    def see(people):
+        before = np.where(people.targeted, people.alerted, beliefs[-1])
+        alone = people.become_alerted * (1 - before) + people.stay_alerted * before
+        beliefs.append(1 - (1 - alone) * 0.8 ** (people.friends @ people.violated))
+        return people.belief
+
+    chains = np.repeat([chain[:2] for chain in towns.CHAINS.values()], [1000, 600, 400], axis=0)
+    beliefs = [chains[:, 0] / (1 + chains[:, 0] - chains[:, 1])]
+    assert history_of(population, Social(), see, mechanisms=[WordOfMouth(0.2)]) == pytest.approx(np.array(beliefs[1:]))
+
+
+def test_under_noise_it_is_calibrated_about_those_with_violated_friends():
+    population = Scenario(towns.scenario(6000, offers=SIGNALLED)).experiment().population
+
+    def see(people):
+        return people.belief, people.next_state
+
+    gaps = {}
+    for policy in (Social(**ROUGH), Social(chance=0, **ROUGH)):
+        belief, state = history_of(population, policy, see, mechanisms=[WordOfMouth(0.2)]).swapaxes(0, 1)
+        gaps[policy.chance] = belief.mean() - state.mean()
+    assert abs(gaps[None]) < 0.015
+    assert gaps[0] < -0.06
+
+
+@pytest.mark.parametrize("offers", [PAPERS, CAPPED])
+def test_it_keeps_a_limit_and_saves_more_within_it_than_optimal(offers):
+    results = compared(0.2, {"offers": offers}, violation_limit=0.012)
+    assert results.summary.violation_rate.between(0.0115, 0.012).all()
+    assert results.compare("social", "optimal").high < 0
+
+
+def test_results_say_that_optimal_ignores_the_network(cli):
+    _, output, _ = cli("run", "word-of-mouth", "--set", "sweep={}", "--set", "segments.*.consumers=50", "--no-report")
+    assert "“optimal” ignores the network" in output
+    assert "alerts-from-friends" in output
+
+
+# In a send list.
+
+
+def edges_of(keys):
+    population = Scenario(keys).experiment().population
+    return pd.DataFrame(population.customers()[np.transpose(population.friends.nonzero())])
+
+
+@pytest.mark.parametrize("model", ["the paper's", "signals", "a scare", "own costs"])
+def test_a_send_list_has_the_offers_that_the_run_made_next(model, tmp_path):
+    keys = towns.scenario(600, 0.2, periods=10, replications=2, **MODELS.get(model, {}))
+    keys["policies"] = [{"use": "social", **ROUGH}]
+    if model == "own costs":
+        keys["segments"][1]["costs"] = {"generic": 4}
+    couponsim.run(keys, out=tmp_path, settings={"output.log": "social"}, report=False)
+    log = pd.read_csv(tmp_path / "log.csv")
+    listed = couponsim.recommend(keys, log[log.period < 9], network=edges_of(keys)).set_index("customer")
+    sent = log[log.period == 9].set_index("customer").offer
+    assert listed.offer.to_dict() == sent.to_dict()
+    deaf = couponsim.recommend(keys, log[log.period < 9], policy="optimal").set_index("customer")
+    assert (deaf.offer != listed.offer).mean() > 0.05
+
+
+def test_a_friends_bad_response_takes_a_customer_off_the_list():
+    keys = small(
+        mechanisms=[WordOfMouth(0.5)], segments=[{"consumers": 9, "become_alerted": 0.05, "stay_alerted": 0.7}]
+    )
+    log = pd.DataFrame({"customer": list("abc"), "period": 0, "offer": "targeted", "cost": [12, 1, 1]})
+    listed = couponsim.recommend(keys, log, policy="social", network=pd.DataFrame([["a", "b"]]), strict=True)
+    assert listed.p_alerted.tolist() == pytest.approx([0.7, 1 - 0.95 * 0.5, 0.05])
+    assert listed.offer.tolist() == ["generic", "generic", "targeted"]
+
+    with pytest.raises(InputError, match="needs the customers' real friends"):
+        couponsim.recommend(keys | {"network": {"kind": "random"}}, log, policy="social")
+    with pytest.raises(InputError, match="needs the chance"):
+        couponsim.recommend(keys | {"mechanisms": []}, log, policy="social", network=pd.DataFrame([["a", "b"]]))
+    with pytest.raises(InputError, match="The policy 'social' would"):
+        couponsim.recommend(keys, log, network=pd.DataFrame([["a", "b"]]), strict=True)

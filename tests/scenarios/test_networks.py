@@ -1,0 +1,139 @@
+"""Edge lists as they are saved, and what a study on a network writes."""
+
+import logging
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import couponsim
+from couponsim import InputError, Results
+from scenarios.inputs.scenario import Scenario
+from scenarios.studies import turnovers
+from tests import towns
+from tests.models import saved, small
+
+CUSTOMERS = pd.DataFrame({"customer": [f"{n:03}" for n in range(60)], "become_alerted": 0.1, "stay_alerted": 0.7})
+GRAPH = nx.relabel_nodes(nx.barabasi_albert_graph(60, 2, seed=0), "{:03}".format)
+EDGES = pd.DataFrame(GRAPH.edges, columns=["customer", "friend"])
+TALK = {"mechanisms": [{"use": "word-of-mouth", "chance": 0.3}], "output": {"frontier": False}}
+KEYS = small(segments=[{"file": CUSTOMERS}], policies=["social", "always"], replications=2, **TALK)
+ODD = ["who", "knows whom"]
+SAVED = {
+    "plain.csv": lambda path: EDGES.to_csv(path, index=False),
+    "no headings.csv": lambda path: EDGES.to_csv(path, index=False, header=False),
+    "own headings.csv": lambda path: EDGES.to_csv(path, index=False, header=ODD, sep=";", encoding="utf-8-sig"),
+    "tabs.txt": lambda path: EDGES.to_csv(path, index=False, header=False, sep="\t", lineterminator="\r\n"),
+    "wide.csv": lambda path: EDGES.assign(weight=1).to_csv(path, header=["Source", "Target", "Weight"]),
+    "shuffled.csv.gz": lambda path: EDGES.sample(frac=1, random_state=0).iloc[:, ::-1].to_csv(path, index=False),
+    "no headings.xlsx": lambda path: EDGES.to_excel(path, index=False, header=False),
+    "own headings.parquet": lambda path: EDGES.set_axis(ODD, axis=1).to_parquet(path),
+    "own headings.jsonl": lambda path: EDGES.set_axis(ODD, axis=1).to_json(path, orient="records", lines=True),
+}
+
+
+def friends_of(keys, network):
+    return Scenario(keys, {"network": network}).experiment().population.friends.toarray()
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_an_edge_list_gives_the_same_friends_however_it_was_saved(name, tmp_path, caplog):
+    SAVED[name](tmp_path / name)
+    assert (friends_of(KEYS, {"file": str(tmp_path / name)}) == nx.to_numpy_array(GRAPH, CUSTOMERS.customer)).all()
+    assert "unknown customers" not in caplog.text
+
+
+def test_the_order_of_rows_changes_no_result_and_a_folder_repeats_without_the_file(tmp_path, caplog):
+    SAVED["own headings.csv"](tmp_path / "friends.csv")
+    first = couponsim.run(KEYS, network=tmp_path / "friends.csv", out=tmp_path / "first")
+    (tmp_path / "friends.csv").unlink()
+    others = [
+        couponsim.run(tmp_path / "first/run.json"),
+        couponsim.run(KEYS, network=GRAPH, workers=2),
+        couponsim.run(KEYS, network=EDGES[::-1].iloc[:, ::-1], consumers=CUSTOMERS[::-1]),
+        Results(tmp_path / "first"),
+    ]
+    for other in others:
+        for table in ("summary", "metrics", "by_friends", "spread"):
+            pd.testing.assert_frame_equal(getattr(other, table), getattr(first, table), check_dtype=False)
+    assert {"spread-1", "violations-by-friends"} <= others[-1].draw().keys()
+    assert "unknown customers" not in caplog.text
+
+
+def test_unknown_customers_repeats_and_loops_are_counted(caplog):
+    rows = [("000", "001"), ("001", "000"), ("000", "001"), ("002", "002"), ("003", "x"), ("y", "x"), ("003", "004")]
+    with caplog.at_level(logging.INFO):
+        assert friends_of(KEYS, pd.DataFrame(rows)).sum() == 4
+    assert "left out 2 of 7 rows, which name unknown customers: 2 in all, such as" in caplog.text
+    assert "2 friendships; consumers with no friend: 56" in caplog.text
+    assert "repeats in either direction, 2; loops from a customer to the same, 1." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("network", "words"),
+    [
+        (EDGES.astype(int), "no row names two of the consumers.*such as '000'"),
+        (nx.DiGraph(GRAPH), "this graph is directed"),
+        (EDGES.set_axis(ODD, axis=1).assign(since=2020), "there is no column 'customer'"),
+        (EDGES[:0], "no rows"),
+    ],
+)
+def test_an_edge_list_that_says_nothing_of_these_consumers_is_refused(network, words):
+    with pytest.raises(InputError, match=words):
+        couponsim.run(KEYS, network=network)
+
+
+def test_drawn_consumers_go_by_their_names_or_by_their_places():
+    for rows in ([("calm-1", "wary-100")], [(0, 299)], [(1, 300)]):
+        assert np.argwhere(friends_of(small(), pd.DataFrame(rows))).tolist() == [[0, 299], [299, 0]]
+
+
+def test_a_sweep_may_change_the_network_and_leave_the_mechanism_out(tmp_path):
+    EDGES.to_csv(tmp_path / "friends.csv", index=False)
+    CUSTOMERS.to_csv(tmp_path / "customers.csv", index=False)
+    sweep = {"network": [{"kind": "random"}, {"file": "friends.csv"}], "mechanisms": [[], TALK["mechanisms"]]}
+    keys = KEYS | {"segments": [{"file": "customers.csv"}], "sweep": sweep}
+    swept = couponsim.run(saved(tmp_path, keys), out=tmp_path / "out")
+    assert swept.summary.cost[-2:].tolist() == couponsim.run(KEYS, network=GRAPH).summary.cost.tolist()
+    assert len(swept.metrics) == 4
+    (tmp_path / "friends.csv").unlink()
+    assert couponsim.run(tmp_path / "out/run.json").summary.cost.equals(swept.summary.cost)
+
+
+def test_the_tables_among_friends_add_up_to_the_consumers():
+    results = couponsim.run(KEYS, network=GRAPH, settings={"replications": 1, "periods": 12})
+    consumers = results.consumers.assign(friends=lambda table: table.customer.map(dict(GRAPH.degree)))
+    for row in results.by_friends.itertuples():
+        own = consumers[
+            (consumers.policy == row.policy) & consumers.friends.between(row.fewest_friends, row.most_friends)
+        ]
+        assert (row.consumers, row.cost, 12 * row.violation_rate) == pytest.approx(
+            (len(own), own.cost.mean(), own.violations.mean())
+        )
+    assert results.by_friends.consumers.sum() == len(consumers)
+    followed = results.spread.groupby(["policy", "customer"]).violated.sum()
+    assert followed.to_dict() == consumers.set_index(["policy", "customer"]).violations[followed.index].to_dict()
+    steps = results.spread.pivot_table(index=["policy", "customer"], columns="period")
+    told = steps.told.to_numpy(bool)[:, :-1]
+    assert told.sum() > 20
+    assert steps.alerted.to_numpy(bool)[:, 1:][told].all()
+
+
+def test_a_sweep_says_where_the_ranking_turns_over():
+    # Always targeting costs 1 + 11 × 0.25 a period, which a generic offer of 3.75 matches.
+    segments = [{"consumers": 20_000, "become_alerted": 0.1, "stay_alerted": 0.7}]
+    keys = small(segments=segments, policies=["always", "lazy"], sweep={"offers.generic.cost": [5, 3, 4, 2]})
+    results = couponsim.run(keys)
+    assert turnovers.turnovers(results) == [(pytest.approx(3.75, abs=0.05), "always", "lazy", 3, 4)]
+    assert "As the cost of a “generic” offer rises, “always” overtakes “lazy” at about 3." in results.answer
+    twins = [{"use": "threshold", "threshold": 0.3, "name": "one"}, {"use": "threshold", "threshold": 0.301}]
+    assert "overtakes" not in couponsim.run(small(policies=twins, sweep={"discount": [0.5, 0.7, 0.9]})).answer
+
+
+def test_uncertain_worlds_have_their_own_chance_and_the_retailer_keeps_the_stated_one():
+    uncertain = {"draws": 8, "mechanisms.word-of-mouth.chance": {"uniform": [0, 0.3]}}
+    keys = towns.scenario(200, periods=20, replications=2)
+    world = couponsim.run(keys | {"uncertain": uncertain}).worlds.iloc[0]
+    settings = {"mechanisms.word-of-mouth.chance": world.iloc[1], "policies.social.chance": 0.1}
+    assert world.saving == pytest.approx(couponsim.run(keys, settings=settings).summary.saving[0])
