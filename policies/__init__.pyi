@@ -16,6 +16,7 @@ from .catalogue.myopic import Threshold as Threshold
 from .catalogue.optimal import Optimal as Optimal
 from .catalogue.optimal import Whittle as Whittle
 from .catalogue.social import Social as Social
+from .catalogue.social import SocialLearning as SocialLearning
 from .rules.base import Rule as Rule
 from .rules.threshold import ThresholdRule as ThresholdRule
 from .trackers.base import Tracker as Tracker

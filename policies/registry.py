@@ -18,6 +18,7 @@ _POLICIES: list[type[Policy]] = [
     optimal.Whittle,
     learning.Learning,
     social.Social,
+    social.SocialLearning,
 ]
 
 BUILT_IN = {policy.usual_name(): policy for policy in _POLICIES}

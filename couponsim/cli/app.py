@@ -57,16 +57,18 @@ def run(
     from couponsim.commands.running import run
 
     reading = given(encoding=encoding, decimal=decimal, sheet=sheet)
-    if reading and consumers is None:
+    if reading and consumers is None and network is None:
         key = next(iter(reading))
-        raise InputError(f"it goes with --consumers. For a segment's `file`, put `{key}` beside that.", f"--{key}")
+        raise InputError(
+            f"it goes with --consumers or --network. For a scenario's `file`, put `{key}` beside that.", f"--{key}"
+        )
     try:
         results = run(
             scenario,
             out=out or _usual_folder(scenario),
             settings=parsed(settings) | ({} if log is None else {"output.log": log}),
             consumers=None if consumers is None else {"file": consumers, **reading},
-            network=network,
+            network=network if network is None or consumers else {"file": network, **reading},
             plugins=plugins or (),
             workers=workers,
             scheduler=scheduler,

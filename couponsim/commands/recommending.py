@@ -39,6 +39,7 @@ from scenarios.wording import counted
 from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.market.fast_paths import warn_of_copies
+from sim.market.setting import Setting
 from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
@@ -96,8 +97,8 @@ def recommend(
         keys = checked.keys()
         with checked.at(0):
             chosen = _policy(checked, experiment, policy)
-            hears = friends.is_hearing(chosen, experiment, edges)
-            _check_mechanisms(experiment, hears_friends=hears)
+            friends.check(chosen, experiment.setting, edges)
+            _check_mechanisms(experiment)
             usual = usual_options(keys)
         options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
         if out is not None:
@@ -113,22 +114,26 @@ def recommend(
             calendar = read.calendar
             now = timing.period_to_send_in(at, read)
             with checked.at(0):
+                trials = friends.for_trials(experiment.setting, edges, read.customers)
+                chosen = _tuned(chosen, experiment, trials)
                 horizon = timing.horizon_for(chosen, experiment.horizon, calendar, now)
                 model = replace(experiment.setting, horizon=horizon).retailer_model(chosen)
                 warn_of_copies(chosen, model)
-            model, in_log = matching.model_of_log(read, model)
+            customers = matching.customers_of(read, model, with_unlisted=edges is not None)
+            everyone = None if edges is None else friends.connected(customers, edges)
+            model, in_log = customers.listed()
             model = replace(model, population=model.population.with_network(edges))
             explanation = None if explain is None else Explanation.begin(str(explain), read, model.population, in_log)
             limit = ViolationLimit.of(chosen, model, keys)
             lots = trial.Lots(keys.trial, keys.seed, calendar.label(now))
             rules = Rules(lots, recent_sends(read, in_log, menu, now), limit)
-            replay = Replay(model, in_log, history(read, menu, keys), experiment.events, now)
+            replay = Replay(model, in_log, history(read, menu, keys), experiment.events, now, everyone)
         audience = read.permissions.audience
         del read
 
         if limit is not None:
             with checked.at(0), located(f"policies.{chosen.label}"):
-                chosen = limit.priced(chosen, experiment.setting, model)
+                chosen = limit.priced(chosen, trials, model)
         traced_row = explanation.row if explanation else None
         with meter.progress("Recommending", in_log.size, show=progress) as advance:
             is_detailed = _is_detailed(keys, experiment)
@@ -156,7 +161,7 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
         return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
 
 
-def _check_mechanisms(experiment: Experiment, *, hears_friends: bool) -> None:
+def _check_mechanisms(experiment: Experiment) -> None:
     """A mechanism acts on simulated consumers and their hidden states, and a log has neither."""
     for mechanism in experiment.mechanisms:
         name = shown(mechanism.name_in_results)
@@ -168,8 +173,6 @@ def _check_mechanisms(experiment: Experiment, *, hears_friends: bool) -> None:
             )
         if not isinstance(mechanism, WordOfMouth):
             notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
-        elif mechanism.chance and not hears_friends:
-            notices.warning("This list does not allow for the mechanism %s. The policy 'social' would.", name)
 
 
 def _repeat_cautions(fit: FitKeys, decision: Decision) -> None:
@@ -206,7 +209,11 @@ def _policy(scenario: Scenario, experiment: Experiment, wanted: str | Policy | N
         if policy.is_told_state:
             raise InputError(f"{shown(policy.label)} must be told the true states, and no log has them. Use 'optimal'.")
         call_policy(policy, policy.check, policy.model_of(experiment.population, experiment.horizon).population)
-    chosen, curves = experiment.chosen(policy)
+    return policy
+
+
+def _tuned(policy: Policy, experiment: Experiment, trials: Setting) -> Policy:
+    chosen, curves = experiment.chosen(policy, trials)
     for curve in curves:
         notices.info("Tuned on the scenario, %s has %s = %g.", shown(policy.label), curve.option, curve.value)
         if caution := tuning.edge_caution(policy.label, curve.option, curve.value, curve.low, curve.high):

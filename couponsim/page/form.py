@@ -21,7 +21,17 @@ from sim.mechanisms.word_of_mouth import WordOfMouth
 
 Values = Mapping[Control, Any]
 
-_OFFERED_POLICIES = ("optimal", "greedy", "cooldown", "always", "lazy", "whittle", "learning", "social")
+_OFFERED_POLICIES = (
+    "optimal",
+    "greedy",
+    "cooldown",
+    "always",
+    "lazy",
+    "whittle",
+    "learning",
+    "social",
+    "social-learning",
+)
 _MOST_SEGMENTS = 30
 _MOST_OPEN = 3
 _MOST_IN_AN_OPEN_GROUP = 8
@@ -206,7 +216,7 @@ class Form:
         """On the policy that the scenario limits, or else on the first chosen one that can keep a limit."""
         planners = [n for n in chosen if isinstance(entries.policy(listed[n], self.scenario.catalogue), Planner)]
         if not planners:
-            raise InputError("only “optimal”, “whittle”, “learning” and “social” can keep a limit. Choose one of them.")
+            raise InputError("none of these policies can keep a limit. Choose one that plans ahead, such as “optimal”.")
         number = self._limited if self._limited in planners else planners[0]
         listed[number] = _unlimited(listed[number]) | {"violation_limit": limit}
 

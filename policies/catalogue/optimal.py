@@ -84,7 +84,7 @@ class Optimal(Planner):
     def make_rule(self, known: Knowledge) -> Rule:
         return optimal_rule(known.cohort, known.population, self.planned_horizon(known.model.horizon), self.effort)
 
-    def _rule_at_other_costs(self, cohort: Cohort) -> Rule:
+    def _rule_at_other_costs(self, cohort: Cohort) -> Rule | None:
         return Optimal.make_rule(self, Knowledge(self.known.model, cohort))
 
 

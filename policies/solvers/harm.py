@@ -4,34 +4,29 @@ The story raises the belief in Alerted, and the harm is how far the consumer's l
 cost is solved for a few typical chains, as if targeted offers revealed the state.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from policies.solvers import waiting
-from policies.solvers.representatives import representatives
+from policies.solvers.representatives import Representatives
 from sim.arrays import Codes, Floats, Integers, kernel
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.retailer.knowledge import Knowledge
 
-_TYPES = 16  # for each segment
 _BELIEFS = np.linspace(0, 1, 65)
 
 
 class Harm:
     """Of one story, which throws a consumer into `state` with this `chance`."""
 
-    def __init__(self, known: Knowledge, chance: float, state: int) -> None:
+    def __init__(self, known: Knowledge, typical: Sequence[Representatives], chance: float, state: int) -> None:
         self._discount = known.model.horizon.endless.discount
-        self._type = np.empty(known.size, np.int32)
-        chains: list[Floats] = []
-        initial: list[Floats] = []
-        for segment, rows in known.cohort.segment_slices():
-            typical = representatives(known.population, segment, _TYPES)
-            self._type[rows] = len(chains) + typical.nearest(known.cohort, rows)
-            chains.extend(typical.chains)
-            initial.extend(typical.initial)
+        chains = [chain for group in typical for chain in group.chains]
+        initial = [own for group in typical for own in group.initial]
 
-        # A column for each type at each belief.
+        # A column for each chain at each belief.
         self._chains = np.repeat(np.stack(chains, axis=-1), _BELIEFS.size, axis=-1)
         now = np.concatenate([_beliefs(own, known.menu.first_alerted) for own in initial], axis=-1)
         self._untold = np.einsum("sc,snc->nc", now, self._chains[0])
@@ -51,9 +46,9 @@ class Harm:
         harm = self._discount * (solution.plan(self._told)[0] - solution.plan(self._untold)[0])
         self._table = np.concatenate([self._table, harm.reshape(1, -1, _BELIEFS.size)])
 
-    def at(self, p_alerted: Floats, menu: Codes) -> Floats:
-        """For each consumer, under the `menu` of that number."""
-        return _look_up(self._table, menu, self._type, p_alerted)
+    def at(self, menu: Codes, chain: Integers, p_alerted: Floats) -> Floats:
+        """For each consumer, from the numbers of their `menu` and their typical `chain`."""
+        return _look_up(self._table, menu, chain, p_alerted)
 
 
 def _beliefs(initial: Floats, first_alerted: int) -> Floats:
@@ -64,9 +59,9 @@ def _beliefs(initial: Floats, first_alerted: int) -> Floats:
 
 
 @kernel
-def _look_up(table: Floats, menu: Codes, kind: Integers, p_alerted: Floats) -> Floats:
+def _look_up(table: Floats, menu: Codes, chain: Integers, p_alerted: Floats) -> Floats:
     last = table.shape[-1] - 1
     harm = np.empty(menu.size)
     for i in range(harm.size):
-        harm[i] = table[menu[i], kind[i], min(max(int(p_alerted[i] * last + 0.5), 0), last)]
+        harm[i] = table[menu[i], chain[i], min(max(int(p_alerted[i] * last + 0.5), 0), last)]
     return harm

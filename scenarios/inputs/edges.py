@@ -1,7 +1,8 @@
 """A table with a row for each friendship."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,26 +12,26 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from scenarios.files.headings import ColumnSearch
+from scenarios.files.headings import ColumnSearch, MissingColumnError, UnclearColumnError
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import check_filled, check_sheets, read_table
-from sim.errors import shown
+from sim.errors import InputError, shown
 from sim.networks.edge_list import EdgeList, is_graph
 
 log = logging.getLogger("couponsim")
 
 _ENDS = ("customer", "friend")
 _NO_HEADINGS = ("column 1", "column 2")  # what a table that came with none is saved under
+_NAME_THEM = """name the two columns, as in --set "network.columns=['referrer', 'referred']"."""
 _COLUMNS = ColumnSearch(
     required=[[end] for end in _ENDS],
     usual={
-        "customer": [["source", "from", "referrer", "customerid", "userid", "user"]],
-        "friend": [["target", "to", "referred", "friendid"]],
+        "customer": [["customerid", "userid", "user", "referrer", "referreremail", "referrerid"], ["source"], ["from"]],
+        "friend": [["friendid", "referred", "referredemail", "referredid"], ["target"], ["to"]],
     },
     bare=_ENDS,
     kind="the edge list",
-    advice="A table with only two columns may have any headings, or none.",
     further=lambda heading: 0,
 )
 
@@ -44,15 +45,25 @@ class EdgeTable:
     edges: EdgeList
 
     @classmethod
-    def read(cls, origin: Any, options: ReadOptions) -> "EdgeTable":
-        """`origin` is a path, a DataFrame or a NetworkX graph."""
+    def read(cls, origin: Any, options: ReadOptions, columns: Sequence[str] = ()) -> "EdgeTable":
+        """`origin` is a path, a DataFrame or a NetworkX graph. `columns` are the headings of the two ends."""
         if is_graph(origin):
             return cls(EdgeList.of_graph(origin))
-        table = check_filled(read_table(origin, _COLUMNS, options))
+        named = {end: [heading] for end, heading in zip(_ENDS, columns, strict=False)}
+        try:
+            table = check_filled(
+                read_table(origin, replace(_COLUMNS, named=named, bare=()) if named else _COLUMNS, options)
+            )
+        except (MissingColumnError, UnclearColumnError) as error:
+            if named:
+                raise
+            problem = "it is not clear which two columns have the customers. Cells are parted by , ; | or a tab."
+            raise InputError(f"{problem} Keep only those, or {_NAME_THEM}", source=error.source) from None
         check_sheets([table], options)
-        if table.further:
+        if table.further and not named:
             others = shown(list(table.further.values()))
-            log.warning("%s: every row counts as one friendship, whatever it has under %s.", table.source, others)
+            words = "%s: every row counts as one friendship, whatever it has under %s. If that is right, %s"
+            log.warning(words, table.source, others, _NAME_THEM)
         for end in _ENDS:
             refuse_damaged(table, end)
         spellings = [table.spellings(end) for end in _ENDS]

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from policies.catalogue.belief import BeliefPolicy
+from policies.catalogue.hearing import HearsFriends
 from policies.catalogue.optimal import Optimal
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
@@ -27,6 +29,7 @@ from sim.errors import InputError, check_choice, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.mechanisms.scares import Scare
+from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.names import usual_name
 from sim.networks.base import Friendships
 from sim.networks.edge_list import is_graph
@@ -38,6 +41,7 @@ Source = str | Path | Mapping[str, Any]
 log = logging.getLogger("couponsim")
 
 MOST_PIECES = 1_000_000
+_READING = ("encoding", "decimal", "sheet", "columns")  # the keys that say how a `file` is read
 
 
 @dataclass
@@ -70,7 +74,7 @@ class Scenario:
                 hint = "Pick one point with --set, or leave one table out, as in --set 'sweep={}'."
                 raise InputError(f"a scenario can have this or a [sweep], and not both. {hint}", "uncertain")
         self.catalogue = Catalogue(plugins)
-        self.tables: dict[tuple[str | None, ...], Any] = {}  # by kind, file and how it is read
+        self.tables: dict[tuple[str, ...], Any] = {}  # by kind, file and how it is read
         self._said: set[str] = set()
         self._read_objects()
 
@@ -83,9 +87,9 @@ class Scenario:
             self.document["network"] = values.to_plain(network)
         for number, (kind, entry) in enumerate(entries_with_a_file(self.document), 1):
             if is_frame(entry["file"]) or is_graph(entry["file"]):
-                table = _reader_of(kind).read(entry["file"], ReadOptions())
+                table = _reader_of(kind).read(entry["file"], ReadOptions(), **_named_columns(entry))
                 entry["file"] = f"{'DataFrame' if is_frame(entry['file']) else 'Graph'} {number}"
-                self.tables[kind, entry["file"], None, None, None] = table
+                self.tables[_key_of_table(kind, entry)] = table
 
     @classmethod
     def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
@@ -225,6 +229,7 @@ class Scenario:
         workload = Workload()
         used = set[type]()
         metric_names = set[tuple[str, ...]]()
+        uses_network = False
         pieces = 0
         for point in range(self.points):
             experiment = self.experiment(point)
@@ -232,16 +237,21 @@ class Scenario:
             used.update(map(type, experiment.policies))
             used.update(one.defining_class for one in (*experiment.mechanisms, *experiment.metrics))
             metric_names.add(tuple(one.name_in_results for one in experiment.listed_metrics))
+            uses_network |= experiment.population.network is None or _may_look_at_friends(experiment)
             if self.world(point) is None:
                 workload.consumer_rows += experiment.population.size * len(experiment.policies)
                 with self.at(point):
                     _warn_of_what_is_in_vain(experiment)
+                    if "fit" in self.document:
+                        _warn_of_told_kinds(experiment)
             if (pieces := pieces + len(workload.pieces[-1])) > MOST_PIECES:
                 raise self._too_many_pieces(len(workload.pieces[-1]))
         if len(metric_names) > 1:
             raise InputError(
                 "every point must have the same metrics. List them outside the sweep.", "sweep", self.source
             )
+        if not uses_network:
+            log.warning('The network changes nothing here. Add mechanisms = [{ use = "word-of-mouth", chance = 0.1 }].')
         self._warn_of_unused_plugins(used)
         if (label := self.keys().output.log) is not None:
             with located("output.log", source=self.source):
@@ -292,10 +302,12 @@ class Scenario:
             return None
         is_listed = keys.network.file is not None
         with located("network"):
+            if len(set(given.get("columns", "ab"))) != 2:
+                raise InputError("give the headings of two different columns.", "columns")
             for key in given:
-                if is_listed and key not in schema.FileKeys.model_fields:
+                if is_listed and key not in ("file", *_READING):
                     raise InputError("the file gives the friendships. Remove the key, or remove `file`.", key)
-                if not is_listed and key in schema.FileKeys.model_fields:
+                if not is_listed and key in _READING:
                     raise InputError("this is for reading a `file`, and there is none.", key)
             return self.table("network", keys.network).edges if is_listed else Network(**given)
 
@@ -321,10 +333,12 @@ class Scenario:
 
     def table(self, kind: str, entry: schema.FileKeys) -> Any:
         """A table of "segments" or of a "network", read once however many points use it."""
-        key = (kind, entry.file, entry.encoding, entry.decimal, entry.sheet)
+        key = _key_of_table(kind, dict(entry))
         if key not in self.tables:
             options = ReadOptions(encoding=entry.encoding, decimal=entry.decimal, sheet=entry.sheet)
-            self.tables[key] = _reader_of(kind).read(self.path_of(str(entry.file)), options)
+            self.tables[key] = _reader_of(kind).read(
+                self.path_of(str(entry.file)), options, **_named_columns(dict(entry))
+            )
         return self.tables[key]
 
     def resolved(self) -> tuple[Document, dict[str, Any]]:
@@ -348,7 +362,9 @@ class Scenario:
         swept = resolved.get("sweep", {})
         versions = [resolved, *({dotted: value} for dotted, listed in swept.items() for value in listed)]
         for kind, entry in (found for version in versions for found in entries_with_a_file(version)):
-            key = (kind, entry["file"], *(entry.pop(option, None) for option in ("encoding", "decimal", "sheet")))
+            key = _key_of_table(kind, entry)
+            for option in _READING:
+                entry.pop(option, None)
             entry["file"] = names.get(key, renamed.get(key[:2], entry["file"]))
         for dotted, files in swept.items():
             if dotted.endswith(".file"):
@@ -374,6 +390,14 @@ def network_setting(network: Any) -> dict[str, Any]:
     return {} if network is None else {"network": network}
 
 
+def _key_of_table(kind: str, entry: Mapping[str, Any]) -> tuple[str, ...]:
+    return kind, entry["file"], *(repr(entry.get(key)) for key in _READING)
+
+
+def _named_columns(entry: Mapping[str, Any]) -> dict[str, Any]:
+    return {"columns": entry["columns"]} if entry.get("columns") else {}
+
+
 def _reader_of(kind: str) -> Any:
     """They need pandas, which a refusal should not wait for."""
     from scenarios.inputs.consumers import ConsumerTable
@@ -385,6 +409,23 @@ def _reader_of(kind: str) -> Any:
 def is_frame(value: Any) -> bool:
     """Without importing pandas, which a refusal should not wait for."""
     return hasattr(value, "to_parquet")
+
+
+def _may_look_at_friends(experiment: Experiment) -> bool:
+    has_word_of_mouth = any(isinstance(one, WordOfMouth) for one in experiment.mechanisms)
+    assumes_it = any(isinstance(one, HearsFriends) and one.chance for one in experiment.policies)
+    return has_word_of_mouth or assumes_it or bool(experiment.fast_paths.of_own_code().not_local)
+
+
+def _warn_of_told_kinds(experiment: Experiment) -> None:
+    """A fit finds that there are kinds of customers, and not who is of which."""
+    told = [one.label for one in experiment.policies if isinstance(one, BeliefPolicy) and one.knows == "individual"]
+    if told and any(segment.kinds for segment in experiment.population.segments):
+        log.warning(
+            "%s would have to be told each customer's true kind, and so may do better here than for you. Add "
+            'knows = "segment", or use a policy that learns.',
+            some_of(told),
+        )
 
 
 def _warn_of_what_is_in_vain(experiment: Experiment) -> None:

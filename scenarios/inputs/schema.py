@@ -74,6 +74,7 @@ class SegmentKeys(FileKeys, AssumesKeys):
 
 
 class NetworkKeys(FileKeys):
+    columns: list[str] | None = None
     kind: str | None = None
     friends: Any = None
     rewire: Any = None

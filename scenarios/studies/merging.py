@@ -37,6 +37,7 @@ class _Findings:
         self.no_exact_cost_under: list[str] = []
         self.no_bounds_under: list[str] = []
         self.not_local: list[str] = []
+        self.own_code_is_not_local = False
         self.deaf_to_word_of_mouth: list[str] = []
 
     def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics) -> None:
@@ -46,6 +47,7 @@ class _Findings:
         self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
         self.no_bounds_under = _union(self.no_bounds_under, paths.unknown_to_solvers)
         self.not_local = _union(self.not_local, paths.not_local)
+        self.own_code_is_not_local |= bool(paths.of_own_code().not_local)
         if any(isinstance(one, WordOfMouth) and one.chance for one in experiment.mechanisms):
             deaf = [one.label for one in experiment.policies if is_optimal(one)]
             self.deaf_to_word_of_mouth = _union(self.deaf_to_word_of_mouth, deaf)
@@ -173,7 +175,6 @@ def _record(study: Study, findings: dict[str, Any]) -> str:
         "scenario": scenario,
         "seed": scenario["seed"],
         "has_consumers": study.extras.consumers,
-        "has_own_code": bool(study.scenario.own_code()),
         **findings,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
     }

@@ -43,6 +43,7 @@ class Study:
     def __init__(self, scenario: Scenario, workload: Workload) -> None:
         self.scenario = scenario
         self._plan: tuple[dict[str, Any], Experiment] | None = None
+        self._own: Experiment | None = None  # at the scenario's own values, for its uncertain worlds
         self._latest: tuple[int, Experiment, list[Piece]] | None = None
         self.work = {Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)}
         rows = workload.consumer_rows
@@ -72,7 +73,7 @@ class Study:
 
     def __getstate__(self) -> dict[str, object]:
         """A worker needs no list of the tasks."""
-        return vars(self) | {"work": {}, "_latest": None, "_plan": None}
+        return vars(self) | {"work": {}, "_latest": None, "_plan": None, "_own": None}
 
     def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> TaskResult:
         _, experiment, pieces = self._point(task.point)
@@ -102,10 +103,17 @@ class Study:
         evident = self.scenario.uncertain.evident_settings(world)
         if self._plan is None or self._plan[0] != evident:
             self._plan = evident, self.scenario.with_document(applied(self.scenario.document, evident)).experiment()
+            self._tune_as_at_own_values(self._plan[1])
         plan = self._plan[1]
         # An uncertain discount can change the length of the run.
         setting = replace(plan.setting, horizon=replace(plan.horizon, periods=experiment.periods))
         return shares_of_cost(experiment, piece, plan.tuned_policies, setting, exactly=self.extras.exact_cost)
+
+    def _tune_as_at_own_values(self, plan: Experiment) -> None:
+        for label in plan.searches:
+            self._own = self._own or self.scenario.experiment()
+            _, curves = self._own.chosen(self._own.policies[self._own.labels.index(label)])
+            plan.recall_chosen(label, {curve.option: curve.value for curve in curves})
 
 
 def _warn_of_absorbed_starts(experiment: Experiment) -> None:

@@ -147,7 +147,7 @@ def method_notes(results: RunTables) -> list[str]:
             f"Consumers were simulated together, and intervals come from replications, as {_together(causes)} may tie "
             "them together."
         )
-        if results.run["has_own_code"]:
+        if results.run["own_code_is_not_local"]:
             notes[-1] += (
                 " Code that treats each consumer alone runs faster if it says so: local = True, or in a policy "
                 "blockwise = True."

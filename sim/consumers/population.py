@@ -101,20 +101,19 @@ class Population:
         self._fresh_luck = False
         self._chains = len(self.menu) if any(segment.has_chain_by_offer for segment in segments) else 1
         self._connect(network)
+        if self.network is not None:
+            if not isinstance(self.network, Friendships):
+                raise InputError(f"{shown(network)} is neither a Network nor a NetworkX graph.", "network")
+            with located("network"):
+                self.network.check_fits(self)
 
     def _connect(self, network: Any) -> None:
         self.network = EdgeList.of_graph(network) if is_graph(network) else network
         self._connected = self.size
         self._friends: list[csr_array] = []  # it is filled on first use, for this object's copies too
-        if network is None:
-            return
-        if not isinstance(self.network, Friendships):
-            raise InputError(f"{shown(network)} is neither a Network nor a NetworkX graph.", "network")
-        with located("network"):
-            self.network.check_fits(self)
 
     def with_network(self, network: Any) -> "Population":
-        """These consumers, with their friends among each other."""
+        """These consumers, with their friends among each other. Nothing is checked."""
         other = copy.copy(self)
         other._connect(network)
         return other

@@ -122,14 +122,14 @@ class Experiment:
         consumers = self.population.select(piece.rows).remembering()
         return replace(self.setting, population=consumers, replications=piece.replications)
 
-    def chosen(self, policy: Policy) -> Tuned:
-        """The policy at the best values of any options to tune."""
+    def chosen(self, policy: Policy, setting: Setting | None = None) -> Tuned:
+        """The policy at the best values of any options to tune, in this experiment's setting or another."""
         label = policy.label
         if label not in self.searches or not any(policy is one for one in self.policies):
             return Tuned(policy)
         if label not in self._chosen:
             with located(f"policies.{label}"):
-                self._chosen[label] = tuned(policy, self.searches[label], self.setting)
+                self._chosen[label] = tuned(policy, self.searches[label], setting or self.setting)
         return self._chosen[label]
 
     def recall_chosen(self, label: str, values: Mapping[str, float]) -> None:

@@ -5,7 +5,7 @@ Only the fused kernel depends on the period too: the driver offers it any stretc
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sim.errors import shown
@@ -33,6 +33,12 @@ class FastPaths:
         metrics = [one for one in self.metrics if not one.local]
         named = [f"the policy “{one.label}”" for one in policies]
         return named + [f"the {one.ROLE} “{one.name_in_results}”" for one in (*mechanisms, *metrics)]
+
+    def of_own_code(self) -> "FastPaths":
+        """Of what the user wrote alone."""
+        mechanisms = [one for one in self.setting.mechanisms if not one.is_built_in]
+        policies = [one for one in self.policies if not is_ours(type(one))]
+        return FastPaths(replace(self.setting, mechanisms=mechanisms), policies, self.metrics)
 
     @property
     def may_sample(self) -> bool:

@@ -14,7 +14,7 @@ from tests.sim.test_networks import history_of, town
 PAPERS = {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}}
 NOISY = {"generic": {"cost": 3}, "targeted": {"cost": [{"normal": [1, 3]}, {"normal": [12, 3]}]}}
 CAPPED = PAPERS | {"targeted": {"cost": [1, 12], "cap": 0.45}}
-ROUGH = {"points": 30}
+ROUGH = {"points": 20}
 MODELS = {
     "the paper's": {},
     "noise": {"offers": NOISY},
@@ -133,3 +133,65 @@ def test_a_friends_bad_response_takes_a_customer_off_the_list():
         couponsim.recommend(keys | {"mechanisms": []}, log, policy="social", network=pd.DataFrame([["a", "b"]]))
     with pytest.raises(InputError, match="The policy 'social' would"):
         couponsim.recommend(keys, log, network=pd.DataFrame([["a", "b"]]), strict=True)
+
+
+def test_a_friend_who_is_not_listed_is_still_heard_and_explained():
+    keys = small(
+        mechanisms=[WordOfMouth(0.5)], segments=[{"consumers": 9, "become_alerted": 0.05, "stay_alerted": 0.7}]
+    )
+    log = pd.DataFrame({"customer": list("abc"), "period": 0, "offer": "targeted", "cost": [12, 1, 1]})
+    how = {"network": pd.DataFrame([["a", "c"]]), "exclude": pd.DataFrame({"customer": ["a"]}), "explain": "c"}
+    listed = couponsim.recommend(keys, log, policy="social", strict=True, **how)
+    assert dict(zip(listed.customer, listed.p_alerted, strict=True)) == pytest.approx({"b": 0.05, "c": 0.525})
+    assert "They have 1 friend," in listed.attrs["explanation"]
+    assert "a story from the last period convinced them is 50.0%" in listed.attrs["explanation"]
+
+
+def test_a_send_list_is_tuned_on_the_real_network_where_the_scenario_has_its_customers(caplog):
+    keys = towns.scenario(100, 0.3, periods=10, policies=[{"use": "cooldown", "wait": {"tune": [0, 8]}}], network={})
+    clique = pd.DataFrame([(f"wary-{one}", f"wary-{other}") for one in range(1, 10) for other in range(1, one)])
+    log = pd.DataFrame({"customer": [f"wary-{n}" for n in range(1, 10)], "period": 0, "offer": "targeted", "cost": 1})
+    with caplog.at_level("INFO"):
+        couponsim.recommend(keys, log, network=clique)
+    assert f"has wait = {couponsim.run(keys, network=clique).tuning.value[0]:g}." in caplog.text
+
+
+KINDS = [
+    {"name": "calm", "share": 0.6, "become_alerted": 0.01, "stay_alerted": 0.3},
+    {"name": "moody", "share": 0.4, "become_alerted": 0.15, "stay_alerted": 0.9},
+]
+
+
+def test_social_learning_is_learning_in_silence_and_beats_both_its_parents_where_kinds_talk():
+    policies = [{"use": name, "points": 40, "knows": "segment"} for name in ("social-learning", "learning", "social")]
+    keys = {"segments": [{"consumers": 1000, "kinds": KINDS}], "policies": policies}
+    assert compared(0, keys).compare("social-learning", "learning").tolist() == [0, 0, 0]
+    results = compared(0.25, keys)
+    assert results.compare("social-learning", "learning").high < 0
+    assert results.compare("social-learning", "social").high < 0
+
+
+def test_a_list_by_social_allows_for_kinds_and_friends_in_its_beliefs(caplog):
+    keys = small(mechanisms=[WordOfMouth(0.5)], segments=[{"consumers": 9, "kinds": KINDS}])
+    keys["policies"] = [{"use": "social-learning", "points": 20}]
+    log = pd.DataFrame({"customer": list("abc") * 6, "period": np.repeat(range(6), 3), "offer": "targeted"})
+    log["cost"] = [12, 1, 1] * 6
+    lists = [
+        couponsim.recommend(keys, log, policy=name, network=pd.DataFrame([["a", "b"]])) for name in (None, "social")
+    ]
+    for listed in lists:
+        assert listed.kind.tolist() == ["moody", "calm", "calm"]
+        assert listed.p_alerted.tolist() == pytest.approx([0.9, 0.53, 0.03], abs=0.03)
+    assert caplog.text.count("does not learn each customer's kind") == 1
+
+
+def test_two_kinds_of_story_are_refused():
+    talk = [WordOfMouth(0.1), WordOfMouth(0.1, "Alerted", name="rumour")]
+    with pytest.raises(InputError, match="different states"):
+        compared(0, MODELS["three states"] | {"mechanisms": talk})
+
+
+def test_a_policy_that_is_told_the_kinds_of_a_fit_is_warned_of(caplog):
+    keys = small(segments=[{"consumers": 50, "kinds": KINDS}], fit={"verdict": "supported"}, output={"frontier": False})
+    couponsim.run(keys, policies=[{"use": "greedy", "knows": "segment"}, "social", "lazy"])
+    assert "'social' would have to be told each customer's true kind" in caplog.text

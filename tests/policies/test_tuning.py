@@ -104,6 +104,14 @@ def test_each_point_of_a_sweep_is_tuned_alike_on_workers_and_in_a_repeat(tmp_pat
     assert f"With wait {alone.tuning.value[0]:g}" in (tmp_path / "alone/report.html").read_text().replace(" =", "")
 
 
+def test_uncertain_worlds_keep_the_value_that_was_chosen_for_the_scenarios_own():
+    keys = {"network": {"friends": 8}, "mechanisms": [{"use": "word-of-mouth", "chance": 0.2}], "periods": 12}
+    keys |= {"replications": 2, "segments": [ALIKE[0] | {"consumers": 4000}]}
+    keys["uncertain"] = {"draws": 8, "network.friends": {"uniform": [0, 1]}}
+    tuned = run({"use": "cooldown", "wait": {"tune": [0, 8]}}, **keys)
+    assert tuned.worlds.equals(run({"use": "cooldown", "wait": int(tuned.tuning.value[0])}, **keys).worlds)
+
+
 def test_a_value_at_an_edge_is_warned_of_and_no_other(caplog):
     run(COOLDOWN)
     assert not [one for one in caplog.records if one.levelno >= logging.WARNING]

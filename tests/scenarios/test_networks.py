@@ -75,7 +75,7 @@ def test_unknown_customers_repeats_and_loops_are_counted(caplog):
     [
         (EDGES.astype(int), "no row names two of the consumers.*such as '000'"),
         (nx.DiGraph(GRAPH), "this graph is directed"),
-        (EDGES.set_axis(ODD, axis=1).assign(since=2020), "there is no column 'customer'"),
+        (EDGES.set_axis(ODD, axis=1).assign(since=2020), "not clear which two columns.*network.columns"),
         (EDGES[:0], "no rows"),
     ],
 )
@@ -85,18 +85,55 @@ def test_an_edge_list_that_says_nothing_of_these_consumers_is_refused(network, w
 
 
 def test_drawn_consumers_go_by_their_names_or_by_their_places():
-    for rows in ([("calm-1", "wary-100")], [(0, 299)], [(1, 300)]):
-        assert np.argwhere(friends_of(small(), pd.DataFrame(rows))).tolist() == [[0, 299], [299, 0]]
+    for rows in ([("calm-1", "wary-99")], [(0, 298)], [(1, 299)], [(1.0, 299.0), (5, None)]):
+        assert np.argwhere(friends_of(small(), pd.DataFrame(rows))).tolist() == [[0, 298], [298, 0]]
+
+
+def test_a_graph_keeps_its_places_in_a_repeat_though_its_first_node_has_no_friend(tmp_path):
+    graph = nx.empty_graph(300)
+    graph.add_edge(1, 200)
+    couponsim.run(small(policies=["lazy"], **TALK), network=graph, out=tmp_path, report=False)
+    assert np.argwhere(Scenario(tmp_path / "run.json").experiment().population.friends.toarray()).tolist()[0] == [
+        1,
+        200,
+    ]
+
+
+def test_real_customers_are_given_to_drawn_consumers_by_lot_and_keep_their_shape(tmp_path, caplog):
+    addresses = EDGES + "@example.com"
+    addresses.assign(friend=addresses.friend.str.upper()).to_csv(tmp_path / "crm.csv", index=False, header=ODD)
+    friends = friends_of(small(), {"file": str(tmp_path / "crm.csv")})
+    assert "its 60 customers were given to the 300 consumers by lot" in caplog.text
+    assert (friends == friends_of(small(), addresses[::-1])).all()
+    assert sorted(friends.sum(axis=0))[-60:] == sorted(count for _, count in GRAPH.degree)
+    assert 10 < friends[200:].any(axis=1).sum() < 30
+    with pytest.raises(InputError, match="names 60 customers, and the scenario draws only 20"):
+        couponsim.run(small(), network=addresses, settings={"segments.*.consumers": 10})
+
+
+def test_columns_can_be_named_and_an_address_may_be_in_any_case(caplog):
+    table = (EDGES + "@EXAMPLE.com").set_axis(ODD, axis=1).assign(source="mail")
+    keys = KEYS | {"segments": [{"file": CUSTOMERS.assign(customer=CUSTOMERS.customer + "@example.com")}]}
+    assert (friends_of(keys, {"file": table, "columns": ODD}) == friends_of(KEYS, GRAPH)).all()
+    assert not [one for one in caplog.records if one.levelno >= logging.WARNING]
+
+
+def test_a_network_that_nothing_uses_is_warned_of(caplog):
+    couponsim.run(small(network={"kind": "random"}, policies=["lazy"], **TALK))
+    assert "changes nothing" not in caplog.text
+    couponsim.run(small(network={"kind": "random"}, policies=["social"], output={"frontier": False}))
+    assert "The network changes nothing here" in caplog.text
 
 
 def test_a_sweep_may_change_the_network_and_leave_the_mechanism_out(tmp_path):
     EDGES.to_csv(tmp_path / "friends.csv", index=False)
     CUSTOMERS.to_csv(tmp_path / "customers.csv", index=False)
-    sweep = {"network": [{"kind": "random"}, {"file": "friends.csv"}], "mechanisms": [[], TALK["mechanisms"]]}
+    sweep = {"network": [{"kind": "random"}, {"file": "friends.csv"}], "mechanisms": [TALK["mechanisms"], []]}
     keys = KEYS | {"segments": [{"file": "customers.csv"}], "sweep": sweep}
     swept = couponsim.run(saved(tmp_path, keys), out=tmp_path / "out")
-    assert swept.summary.cost[-2:].tolist() == couponsim.run(KEYS, network=GRAPH).summary.cost.tolist()
+    assert swept.summary.cost[4:6].tolist() == couponsim.run(KEYS, network=GRAPH).summary.cost.tolist()
     assert len(swept.metrics) == 4
+    assert Results(tmp_path / "out").draw().keys() == swept.draw().keys() > {"spread-1"}
     (tmp_path / "friends.csv").unlink()
     assert couponsim.run(tmp_path / "out/run.json").summary.cost.equals(swept.summary.cost)
 

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from couponsim.retail.fitting.structure import ALWAYS, NEVER, SPELLS
 from couponsim.retail.send_lists.replay import Replay, Served, Trace, gathered
 from policies.catalogue.belief import BeliefPolicy
+from policies.catalogue.hearing import HearsFriends
 from policies.catalogue.learning import Learning
 from policies.catalogue.myopic import Greedy
-from policies.catalogue.social import Social
+from policies.catalogue.social import SocialLearning
 from policies.rules.base import Rule
 from policies.trackers.types import TypeTracker
 from sim.arrays import Codes, Floats
@@ -25,6 +26,10 @@ class _Learner(Learning):
 
     def make_rule(self, known: Knowledge) -> Rule:
         return Greedy().make_rule(known)
+
+
+class _HearingLearner(SocialLearning, _Learner):
+    pass
 
 
 class Beliefs:
@@ -43,10 +48,11 @@ class Beliefs:
         self.of_policy = self.p_alerted = _p_alerted(served)
         has_kinds = any(segment.kinds for prior in replay.model.priors for segment in prior.population.segments)
         tracks_all = isinstance(policy, Learning if has_kinds else BeliefPolicy) and is_ours(type(policy))
-        tracks_all |= isinstance(policy, Social) and policy.story_in(replay.model).chance > 0  # no filter would hear
         if not tracks_all and (is_detailed or np.isnan(self.of_policy).all()):
             self.trace = trace and Trace(trace.row)
             follower = _Learner() if has_kinds else Greedy()
+            if isinstance(policy, HearsFriends) and (chance := policy.story_in(replay.model).chance):
+                follower = _HearingLearner(chance=chance, caution=0)
             self._believers = list(replay.served(follower, is_split=True, trace=self.trace))
             self.p_alerted = _p_alerted(self._believers)
         if is_detailed:

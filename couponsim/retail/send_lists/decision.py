@@ -45,6 +45,7 @@ class Decision:
 
     replay: Replay
     policy: Policy
+    served: Sequence[Served]
     rules: Rules
     customers: NDArray[np.object_]
     beliefs: Beliefs
@@ -108,7 +109,7 @@ def decide(
         steps.append(Step("violation_limit", offers))
 
     thresholds = gathered(served, lambda one: one.numbers(one.policy.thresholds))
-    return Decision(replay, policy, rules, customers, beliefs, thresholds, chosen, group, assigned, steps)
+    return Decision(replay, policy, served, rules, customers, beliefs, thresholds, chosen, group, assigned, steps)
 
 
 def _is_split(replay: Replay, policy: Policy) -> bool:

@@ -14,7 +14,8 @@ from couponsim.retail.send_lists.decision import Decision
 from couponsim.retail.send_lists.mailable import why_not_listed
 from couponsim.retail.send_lists.matching import NOT_IN_LOG
 from couponsim.retail.send_lists.reasons import Reasons
-from scenarios.wording import percent, printable
+from policies.catalogue.hearing import Friend, HearsFriends
+from scenarios.wording import amount, counted, percent, printable
 from sim.arrays import Integers
 from sim.consumers.population import Population
 from sim.errors import InputError, shown
@@ -78,7 +79,7 @@ def _past(log: OfferLog, place: int) -> dict[str, list[str]]:
     if log.response is not None:
         past["response"] = ["" if response < 0 else log.responses[response] for response in log.response[place]]
     if log.amount is not None:
-        past[log.outcome] = ["" if np.isnan(amount) else f"{amount:.10g}" for amount in log.amount[place]]
+        past[log.outcome] = ["" if np.isnan(one) else f"{one:.10g}" for one in log.amount[place]]
     return past
 
 
@@ -90,6 +91,9 @@ def _details(decision: Decision, row: int) -> list[str]:
         details.append("The log does not have this customer, so it rests on the scenario alone.")
     elif (level := replay.history.level[place]) != 1:
         details.append(f"Their spend is read against their own level, which is {level:.2f} times the usual one.")
+    for rows, retailer in decision.served:
+        if row in rows and isinstance(retailer.policy, HearsFriends):
+            details += _of_friends(retailer.policy.as_a_friend(int(np.searchsorted(rows, row))))
     if beliefs.is_detailed:
         details.append(f"Their likeliest kind is {shown(beliefs.kinds[row])}.")
     if beliefs.is_detailed and (offer := decision.offers[row]):
@@ -97,6 +101,18 @@ def _details(decision: Decision, row: int) -> list[str]:
         names = decision.menu.names
         details.append(f"In this period, {shown(names[offer])} should gain {gain:.4g} over {shown(names[0])}.")
     return details
+
+
+def _of_friends(friend: Friend | None) -> list[str]:
+    if friend is None:
+        return []
+    if not friend.friends:
+        return ["They have no friend in the edge list."]
+    return [
+        f"They have {counted(friend.friends, 'friend')}, and their p_alerted allows for violations among those.",
+        f"The chance that a story from the last period convinced them is {percent(friend.p_told)}.",
+        f"Violating them counts as {amount(friend.price)} more, for the harm that they would pass on.",
+    ]
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

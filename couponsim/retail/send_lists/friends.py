@@ -1,44 +1,78 @@
 """The friends of real customers, for a policy that allows for word of mouth."""
 
-import numpy as np
+import logging
+from dataclasses import replace
+from typing import Any
 
-from policies.catalogue.social import Social
+import pyarrow as pa
+
+from couponsim.retail.send_lists.matching import Customers
+from policies.catalogue.hearing import HearsFriends
+from policies.catalogue.learning import Learning
 from scenarios.inputs.document import changed
 from scenarios.inputs.scenario import Scenario
-from sim.errors import InputError, shown
-from sim.experiment.design import Experiment
+from sim.errors import InputError, located, shown
+from sim.market.setting import Setting
+from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.networks.base import matrix_of
 from sim.networks.edge_list import EdgeList
+from sim.networks.invented import Network
+from sim.networks.placing import by_identifier
 from sim.retailer.policy import Policy
+from sim.source import is_ours
+
+notices = logging.getLogger("couponsim")
 
 
 def set_aside(scenario: Scenario) -> tuple[Scenario, EdgeList | None]:
-    """An edge list is for the customers of the log, whom the scenario need not name.
-
-    The scenario's own consumers serve only for tuning and for the price of a limit. In its place they get a random
-    network, with as many friends on average.
-    """
-    keys = scenario.keys()
+    """An edge list is for the customers of the log, whom the scenario need not name. It is left with no friendships."""
     with scenario.at(0):
-        edges = scenario.network(keys)
-        if not isinstance(edges, EdgeList):
-            return scenario, None
-        consumers = scenario.population(keys.model_copy(update={"network": None})).size
-    friends = np.diff(matrix_of(edges.ends[0], edges.ends[1], len(edges.names)).indptr).mean()
-    stand_in = {"kind": "random", "friends": min(float(friends), consumers - 1)}
-    return scenario.with_document(changed(scenario.document, {"network": stand_in})), edges
+        edges = scenario.network(scenario.keys())
+    if not isinstance(edges, EdgeList):
+        return scenario, None
+    without = changed(scenario.document, {"network": {"kind": "random", "friends": 0}})
+    return scenario.with_document(without), replace(edges, is_of_real_customers=True)
 
 
-def is_hearing(policy: Policy, experiment: Experiment, edges: EdgeList | None) -> bool:
-    """Whether the policy allows for word of mouth. It is refused if it would have only invented friends to go by."""
-    if not isinstance(policy, Social):
-        return False
-    if not policy.story_in(experiment.setting.retailer_model(policy)).chance:
-        if edges is not None and policy.chance is None and not experiment.mechanisms:
-            problem = f"{shown(policy.label)} needs the chance that a violation Alerts a friend."
-            raise InputError(f"""{problem} Add --set "mechanisms=[{{ use = 'word-of-mouth', chance = 0.1 }}]".""")
-        return False
-    if edges is None:
+def check(policy: Policy, setting: Setting, edges: EdgeList | None) -> None:
+    """Whether the policy, the mechanism and the edge list go together."""
+    talk = [one for one in setting.mechanisms if isinstance(one, WordOfMouth)]
+    label = shown(policy.label)
+    if not isinstance(policy, HearsFriends):
+        if any(one.chance for one in talk) or (edges is not None and is_ours(type(policy))):
+            other = "social-learning" if isinstance(policy, Learning) else "social"
+            notices.warning("The policy %s does not allow for word of mouth. The policy %r would.", label, other)
+    elif edges is None and policy.story_in(setting.retailer_model(policy)).chance:
         problem = "it is invented, and a send list needs the customers' real friends."
         raise InputError(f"{problem} Give an edge list with --network, or another policy with --policy.", "network")
-    return True
+    elif edges is not None and policy.chance is None and not talk:
+        problem = f"{label} needs the chance that a violation Alerts a friend."
+        raise InputError(f"""{problem} Add --set "mechanisms=[{{ use = 'word-of-mouth', chance = 0.1 }}]".""")
+    elif (
+        edges is not None and not isinstance(policy, Learning) and any(one.kinds for one in setting.population.segments)
+    ):
+        notices.warning("The policy %s does not learn each customer's kind. The policy 'social-learning' would.", label)
+
+
+def for_trials(setting: Setting, edges: EdgeList | None, customers_of_log: Any) -> Setting:
+    """The scenario's own consumers, on whom options are tuned and a limit's price is found.
+
+    If the edge list names none of them, they get a random network with as many friends as the log's customers have.
+    """
+    if edges is None:
+        return setting
+    population = setting.population
+    if (by_identifier(edges.names, pa.chunked_array(population.customers_by_segment(), pa.string())) >= 0).any():
+        return replace(setting, population=population.with_network(edges))
+    size = len(customers_of_log)
+    ends = by_identifier(edges.names, pa.array(customers_of_log, pa.string()))[edges.ends]
+    one, other = ends[:, (ends >= 0).all(axis=0)]
+    friends = min(matrix_of(one, other, size).nnz / size, population.size - 1)
+    return replace(setting, population=population.with_network(Network("random", friends)))
+
+
+def connected(customers: Customers, edges: EdgeList) -> Customers:
+    population = customers.model.population.with_network(edges)
+    with located("network"):
+        edges.check_fits(population)
+    return customers._replace(model=replace(customers.model, population=population))

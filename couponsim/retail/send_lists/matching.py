@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +16,7 @@ from couponsim.retail.logs.segments import NO_SEGMENT
 from couponsim.retail.send_lists.mailable import may_be_mailed
 from scenarios.files.labels import plain
 from scenarios.wording import counted
-from sim.arrays import Integers
+from sim.arrays import Flags, Integers
 from sim.consumers.population import Population
 from sim.errors import suggest
 from sim.retailer.model import RetailerModel
@@ -26,25 +26,41 @@ notices = logging.getLogger("couponsim")
 NOT_IN_LOG = -1
 
 
-def model_of_log(log: OfferLog, model: RetailerModel) -> tuple[RetailerModel, Integers]:
-    """The model of the customers to send to, and each one's number in the log or NOT_IN_LOG.
+class Customers(NamedTuple):
+    model: RetailerModel
+    in_log: Integers  # each one's number in the log, or NOT_IN_LOG
+    is_listed: Flags
+
+    def listed(self) -> tuple[RetailerModel, Integers]:
+        population = self.model.population
+        rows = population.rows()[self.is_listed]
+        return replace(self.model, population=population.select(rows)), self.in_log[self.is_listed]
+
+
+def customers_of(log: OfferLog, model: RetailerModel, *, with_unlisted: bool) -> Customers:
+    """Those to send to and, if wanted, the others of the log.
 
     The scenario's own customers come first, in its order, and then the others by segment. Whoever may not be
-    mailed is not among them, so that caps are shares of those who remain.
+    mailed is not listed, so that caps are shares of those who remain.
     """
     believed = model.population
     candidates, in_log = _candidates(log, believed)
-    is_listed = may_be_mailed(log, candidates)
-    customers = candidates.filter(is_listed).to_numpy(zero_copy_only=False)
-    in_log = in_log[is_listed]
+    may_be_listed = may_be_mailed(log, candidates)
+    customers = pc.filter(candidates, may_be_listed).to_numpy(zero_copy_only=False)
+    in_log = in_log[may_be_listed]
+    listed = customers.size
+    if with_unlisted:
+        unlisted = np.setdiff1d(np.arange(len(log.customers)), in_log)
+        customers = np.concatenate([customers, np.asarray(log.customers, dtype=object)[unlisted]])
+        in_log = np.concatenate([in_log, unlisted])
     position = _positions(customers, believed)
     if (strangers := np.flatnonzero(position < 0)).size:
         _warn_of_strangers(believed, strangers.size)
         groups = _by_segment(log, believed, strangers, in_log[strangers])
         model = model.with_strangers({segment: customers[own] for segment, own in groups.items()})
         position[np.concatenate(list(groups.values()))] = believed.size + np.arange(strangers.size)
-    listed, first = np.unique(position, return_index=True)
-    return replace(model, population=model.population.select(listed)), in_log[first]
+    rows, first = np.unique(position, return_index=True)
+    return Customers(replace(model, population=model.population.select(rows)), in_log[first], first < listed)
 
 
 def _candidates(log: OfferLog, believed: Population) -> tuple[Any, Integers]:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.send_lists.history import History
-from couponsim.retail.send_lists.matching import NOT_IN_LOG
+from couponsim.retail.send_lists.matching import NOT_IN_LOG, Customers
+from policies.catalogue.hearing import HearsFriends
 from policies.trackers.likelihoods import Likelihoods
-from sim.arrays import Codes, Floats, Integers, kernel
+from sim.arrays import Codes, Flags, Floats, Integers, kernel
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.driver import Driver, Feed
@@ -57,6 +58,7 @@ class Replay:
     history: History
     scares: Sequence[Scare]
     now: int
+    everyone: Customers | None = None  # on a network: with those who are not listed, whose friends still hear of them
 
     @property
     def scale(self) -> Floats:
@@ -72,17 +74,35 @@ class Replay:
 
     def served(self, policy: Policy, *, is_split: bool, trace: Trace | None = None) -> Iterator[Served]:
         """Copies of a policy that may look across customers go through the log together."""
+        if self.everyone is not None and isinstance(policy, HearsFriends):
+            yield from self._served_among(self.everyone, policy, is_split=is_split, trace=trace)
+            return
         parts = self._started(policy, is_split=is_split)
         for together in ([part] for part in parts) if declares(policy, "blockwise") else [list(parts)]:
             self._take_through_log(together, trace)
             yield from together
 
-    def _started(self, policy: Policy, *, is_split: bool) -> Iterator[Served]:
+    def _served_among(
+        self, everyone: Customers, policy: Policy, *, is_split: bool, trace: Trace | None
+    ) -> list[Served]:
+        wider = replace(self, model=everyone.model, in_log=everyone.in_log)
+        listed = list(wider._started(policy, is_split=is_split, only=everyone.is_listed))
+        unlisted = list(wider._started(policy, is_split=is_split, only=~everyone.is_listed))
+        (places,) = np.nonzero(everyone.is_listed)
+        wider._take_through_log([*listed, *unlisted], trace and replace(trace, row=int(places[trace.row])))
+        return [Served(np.searchsorted(places, rows), retailer) for rows, retailer in listed]
+
+    def _started(self, policy: Policy, *, is_split: bool, only: Flags | None = None) -> Iterator[Served]:
         scale = self.scale
         for block in self.model.blocks(_BLOCK if is_split else self.in_log.size):
             cohort = self.model.population.draw(block)
             rows = np.arange(block.start, block.stop)
-            for own, priced in _by_weight_of_price(cohort, scale[block]) if is_split else [(slice(None), cohort)]:
+            if only is not None:
+                cohort = cohort.take(np.flatnonzero(only[block]))
+                rows = rows[only[block]]
+            if not rows.size:
+                continue
+            for own, priced in _by_weight_of_price(cohort, scale[rows]) if is_split else [(slice(None), cohort)]:
                 yield Served(rows[own], GuardedPolicy(policy, Knowledge(self.model, priced)))
 
     def _take_through_log(self, together: Sequence[Served], trace: Trace | None) -> None:

@@ -1,5 +1,6 @@
 """A run on a network: violations by number of friends, and alerts as they spread."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -20,7 +21,7 @@ from sim.mechanisms.word_of_mouth import ALERTS
 
 _PERIODS = (0, 1, 2, 3, 7, 11)
 _ACROSS = 3
-_PANEL = 2.3  # a layout runs from -1 to 1
+_PANEL = 2.5  # a layout runs from -1 to 1
 _CALM = "#d5dae2"
 _ALERTED = "#f0b95a"
 _LINK = "#e3e7ed"
@@ -31,7 +32,7 @@ def section(run: Run) -> Section | None:
     if results.by_friends is None:
         return None
     sweep = run.scenario.sweep
-    cells = sweep.cells(sweep.middle_point)
+    cells = {key: results.leads[key].iloc[sweep.middle_point] for key in results.swept}
     if (by_friends := _at(results.by_friends, cells)).empty:
         return None
     text = []
@@ -112,11 +113,15 @@ def _spread(population: Population, table: pd.DataFrame, axes: Axes) -> None:
 
 
 def _layout(friends: Any) -> Floats:
-    """Consumer × coordinate, each from -1 to 1."""
+    """Consumer × coordinate, each from -1 to 1. Groups that do not know each other get a square each."""
     import networkx as nx
 
     graph = nx.from_scipy_sparse_array(friends)
-    found = nx.kamada_kawai_layout(graph) if nx.is_connected(graph) else nx.spring_layout(graph, k=0.35, seed=0)
-    places = np.array([found[node] for node in graph])
+    groups = list(nx.connected_components(graph))
+    across = math.ceil(math.sqrt(len(groups)))
+    places = np.zeros((len(graph), 2))
+    for number, members in enumerate(groups):
+        for member, place in nx.kamada_kawai_layout(graph.subgraph(members), scale=0.3).items():
+            places[member] = place + divmod(number, across)
     places -= (places.min(axis=0) + places.max(axis=0)) / 2
     return np.asarray(places / np.maximum(np.abs(places).max(axis=0), 1e-9))

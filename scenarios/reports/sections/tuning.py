@@ -51,5 +51,7 @@ def _draw(run: Run, curves: pd.DataFrame, chosen: pd.DataFrame, axes: Axes) -> N
         axes.plot(best.value, best.cost, "o", markersize=10, markerfacecolor="none", color=drawing.INK)
         palette[", ".join(cell(row[key]) for key in run.varied)] = colour
     axes.set(xlabel=drawing.axis_title(curves.option.iloc[0]), ylabel="cost per consumer")
+    if not (curves.value % 1).any():
+        axes.locator_params("x", integer=True)
     if run.varied:
         drawing.legend(axes, palette, title=drawing.axis_title(", ".join(map(run.words, run.varied))))

@@ -1,0 +1,74 @@
+"""Which consumer each name in an edge list stands for. Names are Arrow strings."""
+
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.arrays import Integers
+from sim.errors import InputError
+from sim.luck import Luck
+
+UNKNOWN = -1
+NOBODY = -2  # an empty cell, beside a customer who has no friend
+
+_A_NUMBER = "^(0|[1-9][0-9]{0,8})$"
+
+
+class Guess(NamedTuple):
+    level: int  # of its message
+    words: str
+
+
+class Placed(NamedTuple):
+    rows: Integers  # by name
+    guess: Guess | None
+
+
+def by_identifier(names: Any, customers: Any) -> Integers:
+    """The very same spelling comes first. Then an address may be in another case, and a number may end in .0."""
+    import pyarrow.compute as pc
+
+    rows = np.array(pc.fill_null(pc.index_in(names, customers), UNKNOWN))
+    rows[np.asarray(pc.equal(names, ""))] = NOBODY
+    if (is_unknown := rows == UNKNOWN).any():
+        rows[is_unknown] = pc.fill_null(pc.index_in(_plain(pc.filter(names, is_unknown)), _plain(customers)), UNKNOWN)
+    return rows
+
+
+def _plain(names: Any) -> Any:
+    import pyarrow.compute as pc
+
+    lowered = pc.if_else(pc.match_substring(names, "@"), pc.utf8_lower(names), names)
+    return pc.replace_substring_regex(lowered, r"^([0-9]+)\.0$", r"\1")
+
+
+def among_drawn(names: Any, size: int, seed: int) -> Placed:
+    """Drawn consumers are nobody in particular. Numbers count through them, and other names get one by lot."""
+    import pyarrow.compute as pc
+
+    if not len(names):
+        return Placed(np.zeros(0, int), None)
+    names = _plain(names)
+    if pc.all(pc.match_substring_regex(names, _A_NUMBER)).as_py():
+        numbers = pc.cast(names, "int32").to_numpy()
+        first = min(int(numbers.min()), 1)
+        if numbers.max() - first < size:
+            words = f"took its numbers for the consumers in order, from {first}."
+            return Placed(numbers - first, Guess(logging.INFO, words))
+    people = pc.unique(names).sort()
+    if len(people) > size:
+        problem = f"it names {len(people):,} customers, and the scenario draws only {size:,} consumers."
+        raise InputError(f"{problem} Give its segments that many `consumers`.")
+    lots = np.argsort(Luck(seed, 0, "network/places").draw(np.arange(size, dtype=np.uint64)))
+    words = (
+        f"it names none of the scenario's consumers, who are drawn. So its {len(people):,} customers were given to "
+        f"the {size:,} consumers by lot, and only the shape of the network is yours."
+    )
+    return Placed(lots[pc.index_in(names, people).to_numpy()], Guess(logging.WARNING, words))
+
+
+def looks_like_headings(names: Any, first_row: Any, other_rows: Integers) -> bool:
+    """Where no customer is known: neither cell has a digit or an @, or occurs again."""
+    has_marks = any(mark in "0123456789@" for name in names.take(first_row).to_pylist() for mark in name)
+    return not has_marks and not np.isin(first_row, other_rows).any()
