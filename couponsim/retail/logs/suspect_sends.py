@@ -55,7 +55,9 @@ def warn_of_an_odd_last_period(sends: Entries, calendar: Calendar, offers: Offer
     counts = counts.reshape(-1, campaigns)[:-1]  # period × campaign
     *earlier, last = counts.sum(axis=1)
     *were_targeted, is_targeted = counts[:, offers.of_text >= offers.first_targeted].sum(axis=1) > 0
-    is_steady = min(earlier) >= max(_FEWEST_SENDS, _THIN * max(earlier))
+    # One of the earlier periods may have had an extra mailing, so the busiest is no measure.
+    is_steady = min(earlier) >= max(_FEWEST_SENDS, _THIN * sorted(earlier)[-2])
+    *earlier_campaigns, last_campaigns = np.count_nonzero(counts, axis=1)
     period = calendar.name(int(latest[-1]))
     if is_steady and last < _THIN * min(earlier):
         notes.warn(
@@ -63,7 +65,7 @@ def warn_of_an_odd_last_period(sends: Entries, calendar: Calendar, offers: Offer
             "more. If the export stopped in mid-send, export it again. "
             "If they are test mails, leave them out with --where."
         )
-    elif all(were_targeted) and not is_targeted and np.count_nonzero(counts[-1]) >= np.count_nonzero(counts[-2]):
+    elif all(were_targeted) and not is_targeted and last_campaigns >= min(earlier_campaigns):
         names = some_of(sends.table.trimmed("offer").filter(counts[-1] > 0).to_pylist())
         notes.warn(
             f"Unlike the periods before it, {period} has no targeted send among {names}. If one of those is targeted, "

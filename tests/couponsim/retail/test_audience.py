@@ -261,6 +261,12 @@ def test_a_week_in_which_nobody_was_targeted_is_no_mishap(exports):
     )
 
 
+@pytest.mark.parametrize("weeks", range(8, 13))  # the extra mailing of every fifth week falls on each of the last five
+def test_an_extra_mailing_is_no_mishap(weeks, tmp_path):
+    SHOPS["wary"].history(1500, weeks).write(tmp_path)
+    assert not weekly_warnings((tmp_path, None), lambda events: events)
+
+
 def test_a_kept_identifier_must_be_filled_in(caplog):
     listed(KLAVIYO.assign(ID=[*"abcdefg", ""]), keep="ID")
     assert "1 person has no 'ID'" in caplog.text
