@@ -40,7 +40,9 @@ def test_two_exports_fit_as_their_panel_does_and_next_week_needs_only_the_files(
     expected = couponsim.recommend(plain.scenario, log).query("customer not in ['00002', '00003']")
     assert pd.read_parquet(tmp_path / "send.parquet").to_numpy().tolist() == expected.to_numpy().tolist()
     (tmp_path / "no.txt").unlink()
-    assert "remembers this table of exclusions" in cli("recommend", "fitted/scenario.toml", *files)[2]
+    said = cli("recommend", "fitted/scenario.toml", *files)[2]
+    assert "no.txt: there is no such file" in said
+    assert "The scenario remembers this table. Give today's with --exclude" in said
 
 
 @pytest.mark.parametrize(("when_alerted", "verdict"), [((0.7, 0.05), "supported"), ((0.2, 0.2), "not established")])
@@ -72,12 +74,28 @@ def test_the_report_says_how_many_customers_the_parameters_use(monkeypatch, cell
     assert f"The parameters use {used}, and the tests 500 drawn at random." in section.text
 
 
-def test_a_first_period_is_fitted_unless_its_purchase_is_why_the_customer_is_there():
+def fitted_with_latecomers(*, has_pauses):
+    """Half get no send before period 7. Returns the offers, the outcomes left out, and who bought earlier, and when."""
     table = table_of(*spend_log(0, customers=200, periods=12, zeros=0.4))
-    sends = table[(table.customer < "00100") | (table.period > 6)].drop(columns="spend")
+    is_paused = has_pauses & (table.customer < "00050") & table.period.between(4, 9)
+    sends = table[((table.customer < "00100") | (table.period > 6)) & ~is_paused].drop(columns="spend")
     orders = table[table.spend > 0].drop(columns="offer")
     log = read_log(sends, orders, LogOptions())
-    lost = ~np.isnan(log.amount) & ~panels.prepare(log, {}).panel.seen
+    is_known = ~np.isnan(log.amount)
+    prepared = panels.prepare(log, {})
     first_purchase = orders[orders.customer >= "00100"].groupby("customer").period.min()
-    early = first_purchase[first_purchase <= 6]
-    assert np.argwhere(lost).tolist() == [[int(customer), period - 1] for customer, period in early.items()]
+    early = [[int(customer), period - 1] for customer, period in first_purchase[first_purchase <= 6].items()]
+    assert len(early) > 90
+    return prepared.offers, np.argwhere(is_known & ~prepared.panel.seen).tolist(), early
+
+
+def test_a_first_period_is_fitted_unless_its_purchase_is_why_the_customer_is_there():
+    offers, lost, early = fitted_with_latecomers(has_pauses=True)
+    assert "none" in offers
+    assert lost == early
+
+
+def test_periods_before_a_first_send_are_not_fitted_where_everyone_gets_something():
+    offers, lost, early = fitted_with_latecomers(has_pauses=False)
+    assert "none" not in offers
+    assert lost == [[customer, period] for customer, first in early for period in range(first, 6)]
