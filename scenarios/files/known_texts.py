@@ -28,7 +28,7 @@ class KnownTexts:
         codes = self._index.get_indexer(pd.Index(np.concatenate([_fingerprints(cells) for cells in batches])))
         cells = pa.chunked_array(batches, pa.string())
         is_new = codes < 0
-        new = pc.dictionary_encode(cells.filter(is_new).combine_chunks())
+        new = pc.dictionary_encode(pc.filter(cells, is_new).combine_chunks())
         codes[is_new] = len(self.texts) + new.indices.to_numpy()
         texts = pa.concat_arrays([self.texts, new.dictionary]) if is_new.any() else self.texts
         if not pc.all(pc.equal(texts.take(codes), cells), min_count=0).as_py():

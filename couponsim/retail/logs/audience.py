@@ -65,7 +65,7 @@ def audience_of(export: Export, customers: Any, options: LogOptions, notes: Note
 
     says_no, states_consent = _judge(sieve, options, notes)
     mailboxes = as_mailed(people)
-    sieve.drop(np.asarray(pc.is_in(mailboxes, mailboxes.filter(says_no))), "of people for whom another row says no")
+    sieve.drop(np.asarray(pc.is_in(mailboxes, pc.filter(mailboxes, says_no))), "of people for whom another row says no")
     rows = np.flatnonzero(sieve.is_kept)
     is_repeat = np.zeros(table.size, dtype=bool)
     is_repeat[rows] = pd.Series(pc.dictionary_encode(mailboxes.take(rows)).indices).duplicated()
@@ -73,13 +73,13 @@ def audience_of(export: Export, customers: Any, options: LogOptions, notes: Note
     if not sieve.is_kept.any():
         raise InputError("nobody in it may be mailed. Check its columns of consent, and --where.", source=table.source)
 
-    _compare_with_log(people.filter(~is_nobody & ~is_repeat), customers, table.source, notes)
+    _compare_with_log(pc.filter(people, ~is_nobody & ~is_repeat), customers, table.source, notes)
     kept = {one: values[sieve.is_kept] for one, values in (_kept(export, one, options) for one in options.keep)}
     for heading, values in kept.items():
         if re.search(r"\b(id|key)$", words_of(heading)) and (blanks := np.count_nonzero(values == "")):
             who = counted(blanks, "person has", "people have")
             notes.warn(f"{table.source}: {who} no {shown(heading)}, and the mailer may not find them. Fill it in.")
-    return Audience(people.filter(sieve.is_kept), people.filter(~sieve.is_kept), kept, states_consent)
+    return Audience(pc.filter(people, sieve.is_kept), pc.filter(people, ~sieve.is_kept), kept, states_consent)
 
 
 @dataclass(frozen=True)
@@ -178,8 +178,8 @@ def _stop_if_in_doubt(column: Column, is_left: Flags, *, is_telling: bool, is_ba
 
 def _compare_with_log(people: Any, customers: Any, source: str, notes: Notes) -> None:
     """An opt-out in the log protects only someone who has the same identifier in both."""
-    newcomers = people.filter(index_in(people, customers) < 0)
-    absent = customers.filter(index_in(customers, people) < 0)
+    newcomers = pc.filter(people, index_in(people, customers) < 0)
+    absent = pc.filter(customers, index_in(customers, people) < 0)
     if len(absent):
         notes.say("Customers", f"{source} lacks {len(absent):,} of the log's {counted(len(customers), 'customer')}.")
     twin = np.asarray(pc.fill_null(pc.index_in(loosely(newcomers), loosely(absent)), -1))

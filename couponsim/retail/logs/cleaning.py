@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from couponsim.retail.logs import money
 from couponsim.retail.logs.audience import Audience, audience_of
@@ -107,7 +108,7 @@ def cleaned(
     customers, entries = _numbered(entries, notes)
     is_unmailed = _unmailed(entries, len(customers), options, notes)
     audience = audience_of(members[0], customers, options, notes) if members else None
-    permissions = Permissions(refusals, audience, exclusions, customers.filter(is_unmailed))
+    permissions = Permissions(refusals, audience, exclusions, pc.filter(customers, is_unmailed))
     if audience is not None and menu is not None:
         is_unmailed &= index_in(customers, audience.consenting) < 0
     if is_unmailed.any() and not keeps_unmailed:

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
+import pyarrow.compute as pc
 
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.offers import fits
@@ -115,7 +116,7 @@ class Column:
 
     def values(self, chosen: Flags | None = None) -> list[str]:
         texts = self.export.table.trimmed(self.name)
-        values: list[str] = (texts if chosen is None else texts.filter(chosen)).to_pylist()
+        values: list[str] = (texts if chosen is None else pc.filter(texts, chosen)).to_pylist()
         return values
 
     def meanings(self, vocabulary: Vocabulary) -> Codes:

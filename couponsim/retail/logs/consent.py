@@ -199,7 +199,7 @@ def _stop_at_nobodys_opt_out(export: Export, rows: Flags, options: LogOptions) -
 def _customers(export: Export, rows: Flags) -> Any:
     column = export.table.texts["customer"]
     is_own = tally(column.codes[rows], len(column.texts)) > 0
-    return export.table.trimmed("customer").filter(is_own & ~names_nobody(export.table))
+    return pc.filter(export.table.trimmed("customer"), is_own & ~names_nobody(export.table))
 
 
 def _in_words(column: Column, is_refusal: Flags) -> str:

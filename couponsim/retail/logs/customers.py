@@ -59,7 +59,7 @@ def index_in(names: Any, known: Any) -> Integers:
     same = pc.index_in(names, known)
     place = np.array(pc.fill_null(same, -1))
     if same.null_count and len(known):
-        unmatched = as_mailed(names.filter(place < 0))
+        unmatched = as_mailed(pc.filter(names, place < 0))
         mailboxes = as_mailed(known)
         # The fewer are put in a table, since that is what takes the time.
         candidates = np.flatnonzero(pc.is_in(mailboxes, unmatched))

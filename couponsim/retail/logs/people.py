@@ -73,7 +73,7 @@ def read_exclusions(log: Table, given: LogOptions, options: LogOptions, usual: L
     found = [pa.array([], pa.string())]
     for origin in options.exclude:
         table = read_people([origin], "exclude", log, given, options)
-        found.append(people_in(table, notes).filter(table.matches("customer", ".")))
+        found.append(pc.filter(people_in(table, notes), table.matches("customer", ".")))
         if not len(found[-1]):
             notes.say("Customers", f"{table.source} names no customer, so it excludes nobody.")
         elif heading := table.found["customer"].heading:

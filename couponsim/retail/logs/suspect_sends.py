@@ -1,6 +1,7 @@
 """Warnings about sends that are probably not what they seem."""
 
 import numpy as np
+import pyarrow.compute as pc
 
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.calendar import Calendar
@@ -66,7 +67,7 @@ def warn_of_an_odd_last_period(sends: Entries, calendar: Calendar, offers: Offer
             "If they are test mails, leave them out with --where."
         )
     elif all(were_targeted) and not is_targeted and last_campaigns >= min(earlier_campaigns):
-        names = some_of(sends.table.trimmed("offer").filter(counts[-1] > 0).to_pylist())
+        names = some_of(pc.filter(sends.table.trimmed("offer"), counts[-1] > 0).to_pylist())
         notes.warn(
             f"Unlike the periods before it, {period} has no targeted send among {names}. If one of those is targeted, "
             "add it with --targeted."

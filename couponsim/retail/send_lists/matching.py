@@ -69,7 +69,7 @@ def _candidates(log: OfferLog, believed: Population) -> tuple[Any, Integers]:
     if (audience := log.permissions.audience) is not None:
         return audience.consenting, index_in(audience.consenting, known)
     tables = [pa.array(one.customers, pa.string()) for one in believed.segments if one.customers is not None]
-    others = [names.filter(index_in(names, known) < 0) for names in tables]
+    others = [pc.filter(names, index_in(names, known) < 0) for names in tables]
     candidates = pa.concat_arrays([known, *others])
     return candidates, np.where(np.arange(len(candidates)) < len(known), np.arange(len(candidates)), NOT_IN_LOG)
 
