@@ -10,6 +10,7 @@ _OPTIONS = {
     "whittle": _ROUGH,
     "threshold": {"threshold": 0.37},
     "learning": {"types": 3, "points": 12},
+    "social-learning": {"types": 3, "points": 12},
 }
 POLICIES = {name: {"use": name, **_OPTIONS.get(name, {})} for name in BUILT_IN}
 POLICIES["optimal for the run"] = POLICIES["optimal"] | {"horizon": "run"}
@@ -63,7 +64,7 @@ def random_scenario(
         offers["targeted"]["cap"] = 0.4
     events = [{"at": int(at), "alert": 0.3, "announced": bool(rng.random() < 0.7)} for at in rng.integers(0, 7, 2)]
     events[1]["segments"] = ["wary"]
-    usual = ["segment", "population"] if policy == "learning" else ["individual", "individual", "segment", "population"]
+    usual = ["segment", "population"] if "learning" in policy else ["individual", "individual", "segment", "population"]
     entry["knows"] = str(rng.choice(knows or usual))
     return {
         "discount": float(rng.choice([0.7, 0.9, 1])),

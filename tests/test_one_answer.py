@@ -195,7 +195,7 @@ def test_renamed_and_reordered_segments_give_every_customer_the_same_result(tmp_
 
 @for_every_policy(3, but=["informed"])
 def test_a_table_of_the_drawn_consumers_gets_their_offers_and_their_exact_costs(tmp_path_factory, policy, seed):
-    knows = ["segment"] if policy == "learning" else ["individual"]
+    knows = ["segment"] if "learning" in policy else ["individual"]
     scenario, folder = tabular(seed, policy, caps=False, knows=knows), tmp_path_factory.mktemp("tables")
     tables, log = as_tables(scenario, folder), log_of(scenario, folder / "out").query("period < 5")
     drawn, listed = (couponsim.run(keys).consumers for keys in (scenario, tables))
@@ -206,7 +206,7 @@ def test_a_table_of_the_drawn_consumers_gets_their_offers_and_their_exact_costs(
     assert usual.to_dict() == other.to_dict()
 
 
-@for_every_policy(6, but=["bayes-mean", "bayes-map", "learning"])
+@for_every_policy(6, but=["bayes-mean", "bayes-map", "learning", "social-learning"])
 def test_the_exact_cost_lies_within_the_simulations_error(policy, seed):
     is_noisy = policy in ("lazy", "informed") and seed % 2
     scenario = model(seed, policy, consumers=1500, caps=False, scares=False, noise=is_noisy)

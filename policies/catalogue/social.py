@@ -26,7 +26,8 @@ class Social(HearsFriends, Optimal):
     Args:
         chance: That one violation Alerts one friend. By default it is that of the mechanism `word-of-mouth`.
         caution: How many times the harm to friends is counted.
-        name, knows, assumes, horizon, violation_limit, violation_price: As for Optimal, as are the solver's options.
+        horizon, violation_limit, violation_price, gap, points, representatives, audit: As for Optimal.
+        name, knows, assumes: As for any Policy.
 
     Example:
         >>> town = Population(population.segments, population.menu.offers, network=Network())

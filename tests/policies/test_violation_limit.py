@@ -13,7 +13,7 @@ from policies.tuning.violation_price import Prices
 from scenarios.studies.frontier import cost_at
 from sim import Feedback, InputError, Market, Normal, Offer
 from sim.experiment import design
-from sim.market import violation_limit
+from sim.market import trials
 from tests.models import finished, mixed, one_segment, saved, small
 
 NOISY = {"generic": {"cost": 3}, "targeted": {"cost": [{"normal": [1, 3]}, {"normal": [12, 5]}]}}
@@ -108,7 +108,7 @@ def test_the_price_is_the_same_whatever_the_blocks_pieces_or_workers(monkeypatch
 
 
 def test_a_population_too_large_to_try_keeps_the_limit_by_a_sample(monkeypatch):
-    monkeypatch.setattr(violation_limit, "_MOST_TRIED", 20_000)
+    monkeypatch.setattr(trials, "_MOST_TRIED", 20_000)
     assert 0.0093 < finished(mixed(60_000), Optimal(violation_limit=0.01)).totals().violations.mean() / 40 <= 0.01
 
 

@@ -96,6 +96,8 @@ def test_a_bad_sweep_is_refused_before_any_work(cli, tmp_path, sweep, message):
 @pytest.mark.parametrize("name", scenarios.list_scenarios())
 def test_every_bundled_scenario_costs_what_a_plain_loop_says(name):
     settings = {"segments.*.consumers": 20, "periods": 42, "replications": 1, "uncertain": {}}
+    if name == "word-of-mouth":  # this loop has no network
+        settings["mechanisms.word-of-mouth.chance"] = 0
     scenario, summary = Scenario(name, settings), scenarios.run(name, settings=settings).summary
     one = scenario.experiment(scenario.sweep.points - 1)
     for policy, row in zip(one.policies, summary.tail(len(one.policies)).itertuples(), strict=True):
