@@ -19,6 +19,7 @@ Steps in capitals are the hooks of mechanisms and metrics. Only those that some 
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -92,6 +93,7 @@ class Driver:
     def __init__(self, feeds: Sequence[Feed], hooks: Hooks | None = None, period: int = 0) -> None:
         self._feeds = feeds
         self._hooks = hooks = hooks or Hooks()
+        comparing = [partial(_compare_notes, feeds)] if feeds[0].retailer.compares_notes else []
         self._steps: list[Step] = [
             *hooks.steps("before"),
             *(feed.choose for feed in feeds),
@@ -101,7 +103,7 @@ class Driver:
             *(feed.book for feed in feeds),
             *hooks.steps("report"),
             *(feed.observe for feed in feeds),
-            *([self._compare_notes] if feeds[0].retailer.compares_notes else []),
+            *comparing,
             *(feed.move for feed in feeds),
             *hooks.steps("move"),
             *hooks.steps("record"),
@@ -111,8 +113,8 @@ class Driver:
         self._steps_before_responding = self._steps.index(feeds[0].respond)
         self._steps_done = 0
         self.period = period
-        if feeds[0].retailer.compares_notes:
-            self._compare_notes(period)
+        for step in comparing:  # also before the first choice
+            step(period)
 
     @property
     def has_sent_offers(self) -> bool:
@@ -140,9 +142,6 @@ class Driver:
                 self._steps_done = 0
                 self.period += 1
 
-    def _compare_notes(self, period: int) -> None:
-        self._feeds[0].retailer.compare_notes([feed.retailer for feed in self._feeds])
-
     def _take_steps(self, up_to: int) -> None:
         for step in self._steps[self._steps_done : up_to]:
             step(self.period)
@@ -158,3 +157,7 @@ class Driver:
             return self._feeds[0].run_fused(clock, self.period + periods)
         finally:
             self.period = int(clock[0])
+
+
+def _compare_notes(feeds: Sequence[Feed], period: int) -> None:
+    feeds[0].retailer.compare_notes([feed.retailer for feed in feeds])

@@ -1,5 +1,6 @@
 """What a policy that plans ahead must add for consumers who talk to each other."""
 
+import copy
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -97,7 +98,8 @@ class HearsFriends(Planner):
     def make_rule(self, known: Knowledge) -> Rule:
         if not self._story.chance:
             return self._rule_at_price(known, 0)
-        return PricedRule(self._ladder, partial(self._rule_at_price, known), len(known.menu))
+        # A rule that held this very object would make a cycle, and keep a finished market's arrays in memory.
+        return PricedRule(self._ladder, partial(copy.copy(self)._rule_at_price, known), len(known.menu))
 
     def _rule_at_price(self, known: Knowledge, price: float) -> Rule:
         return super().make_rule(priced(known, price))  # type: ignore[safe-super]
@@ -106,7 +108,7 @@ class HearsFriends(Planner):
         usual = super()._rule_at_other_costs(cohort)
         if usual is None or not self._story.chance:
             return usual
-        return PricedRule(self._ladder, partial(self._other_rule_at_price, cohort), len(cohort.menu))
+        return PricedRule(self._ladder, partial(copy.copy(self)._other_rule_at_price, cohort), len(cohort.menu))
 
     def _other_rule_at_price(self, cohort: Cohort, price: float) -> Rule:
         rule = super()._rule_at_other_costs(replace(cohort, menu=with_violation_price(cohort.menu, price)))

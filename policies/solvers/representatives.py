@@ -13,6 +13,7 @@ from sim.consumers.population import Population
 from sim.consumers.segments import Segment
 
 _SAMPLE = 2048
+_AT_ONCE = 2**15  # consumers, so that memory does not grow with their number
 _FILTERING = threading.Lock()  # the filters of warnings are the whole process's
 
 
@@ -27,8 +28,10 @@ class Representatives(NamedTuple):
     def nearest(self, cohort: Cohort, rows: slice) -> Integers:
         from scipy.spatial.distance import cdist
 
-        own = chains_by_offer(cohort, rows)
-        return np.asarray(cdist(_features(own), _features(self.chains), "sqeuclidean").argmin(axis=1))
+        start, stop, _ = rows.indices(cohort.size)
+        parts = (slice(first, min(first + _AT_ONCE, stop)) for first in range(start, stop, _AT_ONCE))
+        features = (_features(chains_by_offer(cohort, part)) for part in parts)
+        return np.concatenate([cdist(own, _features(self.chains), "sqeuclidean").argmin(axis=1) for own in features])
 
 
 def chains_by_offer(cohort: Cohort, rows: slice = slice(None)) -> Floats:

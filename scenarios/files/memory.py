@@ -1,8 +1,13 @@
-"""Allocators keep what was freed. With large files, the next stage would then pile its arrays on top."""
+"""Allocators keep what was freed. With large files or markets, the next stage would then pile its arrays on top."""
+
+import ctypes
+import sys
 
 import pyarrow as pa
 
 
 def give_back_freed_memory() -> None:
     pa.default_memory_pool().release_unused()
-    pa.system_memory_pool().release_unused()  # the C library's, which NumPy draws on
+    # NumPy draws on the C library's allocator, and only glibc's can be asked.
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

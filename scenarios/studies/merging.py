@@ -4,7 +4,6 @@ import json
 import platform
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -116,7 +115,8 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
         if piece.replications.start == 0:
             so_far = tally
         else:
-            so_far = replace(so_far, consumer_metrics=so_far.consumer_metrics + tally.consumer_metrics)
+            so_far.consumer_metrics[:] += tally.consumer_metrics
+        del tally  # it would stay in memory while the next piece is simulated
         if study.extras.consumers and piece.replications.stop == experiment.replications:
             yield from (("consumers", part) for part in _consumers(experiment, piece.rows, so_far))
     findings.add(experiment, first, statistics)

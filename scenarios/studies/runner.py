@@ -64,4 +64,5 @@ def _in_order(
                 store.save(finished, result)
             if finished == task or not store:
                 waiting[finished] = result
+            del result  # it would stay in memory while the next piece is simulated
         yield store.load(task) if store and task not in waiting else waiting.pop(task)

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from policies.bounds.short_run import loss_to_the_end
 from policies.bounds.summary import bounds_of, price_of
+from scenarios.files.memory import give_back_freed_memory
 from scenarios.inputs.scenario import Scenario, Workload
 from scenarios.inputs.uncertain import applied
 from sim.arrays import Floats
 from sim.errors import shown
 from sim.experiment.costs import shares_of_cost
-from sim.experiment.design import Experiment, Piece
+from sim.experiment.design import PIECE_CONSUMERS, Experiment, Piece
 from sim.experiment.measure import Extras, Tally, measure
 from sim.experiment.paired_variance import PairedVariance, paired_variance
 
@@ -85,6 +86,8 @@ class Study:
                     return TaskResult(None, shares_of_cost=costs.tolist())
                 extras = replace(self.extras, spread=task.point == self.scenario.sweep.middle_point)
                 tally = measure(experiment, pieces[task.piece], extras, tick)
+                if len(pieces[task.piece].rows) > PIECE_CONSUMERS:  # consumers who cannot be split
+                    give_back_freed_memory()
                 if task.piece:
                     return TaskResult(tally)
                 chosen = [experiment.chosen(policy) for policy in experiment.policies]

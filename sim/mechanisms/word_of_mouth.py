@@ -5,13 +5,15 @@ from typing import ClassVar
 import numpy as np
 
 from sim import luck
-from sim.arrays import Codes, Floats, Integers, Keys, kernel
+from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_probability
 from sim.hooks.people import People
 from sim.mechanisms.base import Mechanism
 
 ALERTS = "alerts-from-friends"
+
+_BATCH = 512  # tellers, whose stories then fit in the cache
 
 
 class WordOfMouth(Mechanism):
@@ -72,21 +74,37 @@ def _convinced(
     tellers: Integers, starts: Integers, friends: Integers, keys: Keys, key: int, period: int, chance: float
 ) -> Integers:
     """The friends whom a story convinces. Luck is keyed by who tells, who listens and the period."""
-    stories = (starts[tellers + 1] - starts[tellers]).sum()
-    listener = np.empty(stories, np.uint32)
-    roll = np.empty(stories, np.uint64)
     now = luck.period_key(key, period)
+    below = luck.as_bits(chance)
+    firsts = starts[tellers]
+    counts = starts[tellers + 1] - firsts
+    convinced = np.empty(counts.sum(), np.uint32)
+    found = 0
+    # Friends lie all over memory. Only in a loop with no branch does the processor fetch many of them at once.
+    for batch in range(0, tellers.size, _BATCH):
+        own = slice(batch, batch + _BATCH)
+        edges, teller_keys = _stories(firsts[own], counts[own], keys[tellers[own]])
+        listeners = friends[edges]
+        listener_keys = keys[listeners]
+        for story in range(edges.size):
+            convinced[found] = listeners[story]
+            telling = luck.scramble(now + luck.spread(teller_keys[story]))
+            found += int(luck.bits(telling, luck.spread(listener_keys[story])) < below)
+    return convinced[:found]
+
+
+@inlined
+def _stories(firsts: Integers, counts: Integers, keys: Keys) -> tuple[Integers, Keys]:
+    """For each friend of each teller: their edge's place in the matrix, and the teller's key."""
+    edges = np.empty(counts.sum(), np.uint32)
+    teller_keys = np.empty(edges.size, np.uint64)
     story = 0
-    for teller in tellers:
-        told = luck.scramble(now + luck.spread(keys[teller]))
-        for edge in range(np.uint64(starts[teller]), np.uint64(starts[teller + 1])):
-            listener[story] = friends[edge]
-            roll[story] = told
+    for teller in range(counts.size):
+        for friend in range(counts[teller]):
+            edges[story] = firsts[teller] + friend
+            teller_keys[story] = keys[teller]
             story += 1
-    # Friends lie all over memory. In a loop with no branch, the processor fetches many of their keys at once.
-    for story in range(stories):
-        roll[story] = luck.bits(roll[story], luck.spread(keys[listener[story]]))
-    return listener[roll < np.uint64(luck.as_bits(chance))]
+    return edges, teller_keys
 
 
 @kernel

@@ -50,7 +50,7 @@ def matrix_of(one: Integers, other: Integers, size: int) -> "csr_array":
     is_pair = one != other
     ends = (one[is_pair].astype(np.int32), other[is_pair].astype(np.int32))
     listed = csr_array((np.ones(ends[0].size, bool), ends), shape=(size, size))
-    friends: csr_array = (listed + listed.T).astype(float)
+    friends: csr_array = (listed + listed.T).astype(np.int32)
     friends.sum_duplicates()  # it also sorts each row
     for array in (friends.data, friends.indices, friends.indptr):
         array.flags.writeable = False
