@@ -5,7 +5,7 @@ slope to follow. SciPy's DIRECT needs none: it divides the ranges, most finely w
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,7 +81,7 @@ class Tuning:
         direct(cost_at_shares, cube, eps=0, maxfun=trials, locally_biased=False)
         # DIRECT never tries an edge. A curve does, and if it finds a better value, all are drawn again through that.
         best = None
-        while best != (cheapest := min(costs, key=costs.__getitem__)):
+        while best != (cheapest := _cheapest(costs, ranges)):
             best = cheapest
             for place, own in enumerate(ranges):
                 for value in own.curve_through(best[place]):
@@ -103,6 +103,17 @@ class Tuning:
         except InputError as error:
             tried = ", ".join(f"{option} = {value:g}" for option, value in self._named(values).items())
             raise type(error)(f"{error.problem} Tuning was trying {tried}.") from error
+
+
+def _cheapest(costs: Mapping[Values, float], ranges: Sequence[Range]) -> Values:
+    """If the cost is as low all the way to just one edge, that edge is chosen, so that it is warned of."""
+    best = min(costs, key=costs.__getitem__)
+    for place, own in enumerate(ranges):
+        edges = [_with(best, place, own.at(share)) for share in (0, 1)]
+        as_cheap = [edge for edge in edges if costs.get(edge) == costs[best]]
+        if len(as_cheap) == 1:
+            best = as_cheap[0]
+    return best
 
 
 def _with(values: Values, place: int, value: float) -> Values:

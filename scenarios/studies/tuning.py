@@ -37,7 +37,7 @@ def edge_caution(policy: str, option: str, value: float, low: float, high: float
         return None
     side = "lower" if edge == low else "higher"
     return (
-        f"The tuned `{option}` of “{policy}” is at the edge of its range, {edge:g}. If a {side} value is "
+        f"The tuned option “{option}” of “{policy}” is at the edge of its range, {edge:g}. If a {side} value is "
         "allowed, it may be better: widen the range."
     )
 

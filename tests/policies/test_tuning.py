@@ -52,6 +52,11 @@ def test_several_options_are_found_at_the_bottom_of_a_slanted_valley_beside_a_sh
         assert all(height == cost(best | {curve.option: value}) >= cost(best) for value, height in curve.points)
 
 
+def test_a_flat_stretch_that_reaches_one_edge_ends_there_and_an_idle_option_at_none():
+    best, _ = Tuning({"x": Range(0, 1, False), "idle": Range(0, 1, False)}, dict).search(lambda own: max(own["x"], 0.3))
+    assert best["x"] == 0 < best["idle"] < 1
+
+
 class Bands(Policy):
     def __init__(self, level, every=1, weights=(1, 1)):
         self.level = level
@@ -117,7 +122,7 @@ def test_a_value_at_an_edge_is_warned_of_and_no_other(caplog):
     assert not [one for one in caplog.records if one.levelno >= logging.WARNING]
     results = run({"use": "cooldown", "wait": {"tune": [0, 2]}})
     assert results.tuning.value[0] == 2
-    assert "`wait` of “cooldown” is at the edge of its range, 2. If a higher value" in caplog.text
+    assert "“wait” of “cooldown” is at the edge of its range, 2. If a higher value" in caplog.text
 
 
 def test_a_limit_holds_for_a_tuned_policy():

@@ -21,7 +21,7 @@ from sim.mechanisms.word_of_mouth import ALERTS
 
 _PERIODS = (0, 1, 2, 3, 7, 11)
 _ACROSS = 3
-_PANEL = 2.5  # a layout runs from -1 to 1
+_PANEL = 2.8  # a layout runs from -1 to 1
 _CALM = "#d5dae2"
 _ALERTED = "#f0b95a"
 _LINK = "#e3e7ed"
@@ -104,7 +104,7 @@ def _spread(population: Population, table: pd.DataFrame, axes: Axes) -> None:
         fill = np.where(violated, drawing.ALERT, np.where(alerted, _ALERTED, _CALM))
         rims = np.where(told, drawing.INK, "white").tolist()
         axes.scatter(at[:, 0], at[:, 1], s=20, c=fill, edgecolors=rims, linewidths=0.7, zorder=3)
-        axes.text(centre[0], centre[1] + 1.12, f"period {period}", ha="center", fontsize=9)
+        axes.text(centre[0], centre[1] + 1.2, f"period {period}", ha="center", fontsize=9)
     axes.set_axis_off()
     looks = {"Normal": (_CALM, _CALM), "Alerted": (_ALERTED, _ALERTED), "violated": (drawing.ALERT, drawing.ALERT)}
     looks["Alerted by a story"] = (_CALM, drawing.INK)

@@ -14,6 +14,7 @@ from scenarios.wording import cell
 
 _MOST_PICTURES = 12
 _MOST_CURVES = 8
+_SHARE_IN_VIEW = 0.75  # of the values that were tried, at least
 
 
 def section(run: Run) -> Section | None:
@@ -51,6 +52,11 @@ def _draw(run: Run, curves: pd.DataFrame, chosen: pd.DataFrame, axes: Axes) -> N
         axes.plot(best.value, best.cost, "o", markersize=10, markerfacecolor="none", color=drawing.INK)
         palette[", ".join(cell(row[key]) for key in run.varied)] = colour
     axes.set(xlabel=drawing.axis_title(curves.option.iloc[0]), ylabel="cost per consumer")
+    # A few very bad values would flatten the part that matters.
+    top = curves.cost.quantile(_SHARE_IN_VIEW)
+    lowest = curves.groupby(swept).cost.min() if swept else curves.cost.nsmallest(1)
+    if (height := max(top, lowest.max()) - lowest.min()) > 0 and lowest.min() + 2 * height < curves.cost.max():
+        axes.set_ylim(lowest.min() - 0.1 * height, lowest.min() + 2 * height)
     if not (curves.value % 1).any():
         axes.locator_params("x", integer=True)
     if run.varied:
