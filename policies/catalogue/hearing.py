@@ -26,6 +26,8 @@ from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.model import RetailerModel
 from sim.retailer.promises import Restarts
 
+_LOWEST_LEVEL = 1e-3
+
 
 class Story(NamedTuple):
     """What one violation does to one friend."""
@@ -91,9 +93,14 @@ class HearsFriends(Planner):
             self._likelihoods = Likelihoods(known.menu, known.size)
             self._places = np.searchsorted(known.population.rows(), known.cohort.row)
             self._silence: Floats = np.zeros(known.size)
+            self._level: Floats | float = 1
             self._p_told = np.zeros(known.size)
             self._price = np.zeros(known.size)
             self._period = 0
+
+    def weigh_by(self, levels: Floats) -> None:
+        """Once it has started. Each consumer's costs are the scenario's times their spending level."""
+        self._level = np.maximum(levels, _LOWEST_LEVEL)
 
     def make_rule(self, known: Knowledge) -> Rule:
         if not self._story.chance:
@@ -133,10 +140,10 @@ class HearsFriends(Planner):
         for one, silence in zip(copies, self._over_friends(copies, silences), strict=True):
             one._p_told = -np.expm1(silence)
             one.tracker.announce(one._p_told, self._story.state)
-        harms = [one._harm_of_hearing() for one in copies]
+        harms = [one._harm_of_hearing() * one._level for one in copies]
         for one, harm in zip(copies, self._over_friends(copies, harms), strict=True):
             # A high price makes friends cheap to harm, which lowers it again. Going half way stills that swing.
-            one._price += (self.caution * harm.clip(0) - one._price) / (2 if self._period else 1)
+            one._price += (self.caution * harm.clip(0) / one._level - one._price) / (2 if self._period else 1)
             one._ladder.place(one._price)
 
     def _over_friends(self, copies: Sequence[Self], values: Sequence[Floats]) -> list[Floats]:
@@ -161,7 +168,8 @@ class HearsFriends(Planner):
         if not self._story.chance:
             return None
         friends = np.diff(self.known.population.friends.indptr)[self._places[row]]
-        return Friend(int(friends), self._p_told[row] + 0, self._ladder.prices[self._ladder.rung[row]])
+        prices = self._ladder.prices[self._ladder.rung] * self._level
+        return Friend(int(friends), self._p_told[row] + 0, prices[row])
 
     def priority(self) -> Floats:
         """The least expected loss from a violation comes first."""

@@ -69,6 +69,11 @@ def among_drawn(names: Any, size: int, seed: int) -> Placed:
 
 
 def looks_like_headings(names: Any, first_row: Any, other_rows: Integers) -> bool:
-    """Where no customer is known: neither cell has a digit or an @, or occurs again."""
-    has_marks = any(mark in "0123456789@" for name in names.take(first_row).to_pylist() for mark in name)
-    return not has_marks and not np.isin(first_row, other_rows).any()
+    """Where no customer is known: neither cell occurs again, and both are plain words, or stand above mere numbers."""
+    import pyarrow.compute as pc
+
+    if np.isin(first_row, other_rows).any():
+        return False
+    is_number = np.asarray(pc.match_substring_regex(_plain(names), f"{_A_NUMBER}|^$"))
+    is_a_word = np.asarray(pc.match_substring_regex(names.take(first_row), "^[^0-9@]*$"))
+    return bool(is_a_word.all() or (other_rows.size and is_number[other_rows].all() and not is_number[first_row].any()))

@@ -8,7 +8,7 @@ import couponsim
 from couponsim import InputError, Network, Social, WordOfMouth
 from scenarios.inputs.scenario import Scenario
 from tests import towns
-from tests.models import SIGNALLED, THREE_CHAIN, THREE_STATES, small
+from tests.models import OFFERS, SIGNALLED, THREE_CHAIN, THREE_STATES, small
 from tests.sim.test_networks import history_of, town
 
 PAPERS = {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}}
@@ -154,6 +154,47 @@ def test_a_send_list_is_tuned_on_the_real_network_where_the_scenario_has_its_cus
     with caplog.at_level("INFO"):
         couponsim.recommend(keys, log, network=clique)
     assert f"has wait = {couponsim.run(keys, network=clique).tuning.value[0]:g}." in caplog.text
+
+
+def test_a_limit_is_priced_among_friends_though_the_scenario_names_only_one_of_them(caplog):
+    names = [f"c{n}" for n in range(200)]
+    edges = pd.DataFrame([(names[n], names[n - step]) for n in range(200) for step in (1, 2)])
+    log = pd.DataFrame({"customer": names, "period": 0, "offer": "generic", "cost": 3})
+    for first in ("c0", "other"):
+        table = pd.DataFrame({"customer": [first, *(f"x{n}" for n in range(199))]})
+        segments = [{"file": table.assign(become_alerted=0.05, stay_alerted=0.7)}]
+        keys = small(segments=segments, periods=8, mechanisms=[WordOfMouth(0.3)])
+        with caplog.at_level("INFO"):
+            couponsim.recommend(keys, log, policy=couponsim.Optimal(violation_limit=0.08), network=edges)
+    one_named, none_named = (float(line.split()[3]) for line in caplog.messages if line.startswith("A price of"))
+    assert one_named == pytest.approx(none_named, rel=0.2)
+
+
+def test_unlisted_friends_may_be_only_in_the_table_or_of_no_known_segment(caplog):
+    table = pd.DataFrame({"customer": list("ab"), "segment": list("xy"), "become_alerted": 0.05, "stay_alerted": 0.7})
+    keys = small(segments=[{"file": table}], mechanisms=[WordOfMouth(0.5)])
+    log = pd.DataFrame({"customer": list("as"), "segment": ["x", "staff"], "period": 0, "offer": "targeted"})
+    how = {"network": pd.DataFrame([["a", "b"], ["a", "s"]]), "exclude": pd.DataFrame({"customer": list("bs")})}
+    listed = couponsim.recommend(keys, log.assign(cost=[1, 12]), policy="social", **how)
+    assert listed.p_alerted.tolist() == pytest.approx([0.525])
+    assert "unknown customers" not in caplog.text
+
+
+def test_the_harm_to_a_friend_follows_their_spending_level():
+    segment = couponsim.Segment("all", 2, couponsim.Chain(0.05, 0.7))
+    population = couponsim.Population([segment], OFFERS, network=Network("households", 1))
+
+    def prices(levels):
+        market = couponsim.Market(population, Social(), 0.95, mechanisms=[WordOfMouth(0.5)])
+        policy = market.blocks[0].retailer.policy
+        policy.weigh_by(np.array(levels))
+        policy.compare_notes([policy])
+        return np.array([policy.as_a_friend(row).price for row in (0, 1)]), policy.thresholds()
+
+    usual, usual_thresholds = prices([1, 1])
+    in_money, thresholds = prices([1, 2])
+    assert in_money.tolist() == (usual * [2, 1]).tolist() > [0, 0]
+    assert thresholds[0] < usual_thresholds[0] < thresholds[1]
 
 
 KINDS = [

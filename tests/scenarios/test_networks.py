@@ -89,6 +89,11 @@ def test_drawn_consumers_go_by_their_names_or_by_their_places():
         assert np.argwhere(friends_of(small(), pd.DataFrame(rows))).tolist() == [[0, 298], [298, 0]]
 
 
+def test_headings_with_digits_above_numbers_are_no_customers(tmp_path):
+    (tmp_path / "friends.csv").write_text("id1,id2\n1,299\n")
+    assert np.argwhere(friends_of(small(), {"file": str(tmp_path / "friends.csv")})).tolist() == [[0, 298], [298, 0]]
+
+
 def test_a_graph_keeps_its_places_in_a_repeat_though_its_first_node_has_no_friend(tmp_path):
     graph = nx.empty_graph(300)
     graph.add_edge(1, 200)

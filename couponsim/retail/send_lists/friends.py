@@ -23,6 +23,8 @@ from sim.source import is_ours
 
 notices = logging.getLogger("couponsim")
 
+_MOST = 0.8
+
 
 def set_aside(scenario: Scenario) -> tuple[Scenario, EdgeList | None]:
     """An edge list is for the customers of the log, whom the scenario need not name. It is left with no friendships."""
@@ -39,7 +41,9 @@ def check(policy: Policy, setting: Setting, edges: EdgeList | None) -> None:
     talk = [one for one in setting.mechanisms if isinstance(one, WordOfMouth)]
     label = shown(policy.label)
     if not isinstance(policy, HearsFriends):
-        if any(one.chance for one in talk) or (edges is not None and is_ours(type(policy))):
+        if edges is not None and not is_ours(type(policy)):
+            notices.info("The policy %s is shown the friendships among the listed customers only.", label)
+        elif edges is not None or any(one.chance for one in talk):
             other = "social-learning" if isinstance(policy, Learning) else "social"
             notices.warning("The policy %s does not allow for word of mouth. The policy %r would.", label, other)
     elif edges is None and policy.story_in(setting.retailer_model(policy)).chance:
@@ -57,18 +61,23 @@ def check(policy: Policy, setting: Setting, edges: EdgeList | None) -> None:
 def for_trials(setting: Setting, edges: EdgeList | None, customers_of_log: Any) -> Setting:
     """The scenario's own consumers, on whom options are tuned and a limit's price is found.
 
-    If the edge list names none of them, they get a random network with as many friends as the log's customers have.
+    They get the edge list if most of the log's friendships are theirs. Otherwise they get a random network, with as
+    many friends on average as the log's customers have.
     """
     if edges is None:
         return setting
     population = setting.population
-    if (by_identifier(edges.names, pa.chunked_array(population.customers_by_segment(), pa.string())) >= 0).any():
-        return replace(setting, population=population.with_network(edges))
-    size = len(customers_of_log)
-    ends = by_identifier(edges.names, pa.array(customers_of_log, pa.string()))[edges.ends]
+    usual = _mean_friends(edges, pa.array(customers_of_log, pa.string()))
+    own = _mean_friends(edges, pa.chunked_array(population.customers_by_segment(), pa.string()))
+    has_most = own * population.size >= _MOST * usual * len(customers_of_log)
+    network = edges if has_most else Network("random", min(usual, population.size - 1))
+    return replace(setting, population=population.with_network(network))
+
+
+def _mean_friends(edges: EdgeList, customers: Any) -> float:
+    ends = by_identifier(edges.names, customers)[edges.ends]
     one, other = ends[:, (ends >= 0).all(axis=0)]
-    friends = min(matrix_of(one, other, size).nnz / size, population.size - 1)
-    return replace(setting, population=population.with_network(Network("random", friends)))
+    return matrix_of(one, other, len(customers)).nnz / len(customers)
 
 
 def connected(customers: Customers, edges: EdgeList) -> Customers:

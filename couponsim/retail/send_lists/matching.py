@@ -38,7 +38,7 @@ class Customers(NamedTuple):
 
 
 def customers_of(log: OfferLog, model: RetailerModel, *, with_unlisted: bool) -> Customers:
-    """Those to send to and, if wanted, the others of the log.
+    """Those to send to and, if wanted, the others of the log and of any consumer table.
 
     The scenario's own customers come first, in its order, and then the others by segment. Whoever may not be
     mailed is not listed, so that caps are shares of those who remain.
@@ -50,13 +50,14 @@ def customers_of(log: OfferLog, model: RetailerModel, *, with_unlisted: bool) ->
     in_log = in_log[may_be_listed]
     listed = customers.size
     if with_unlisted:
-        unlisted = np.setdiff1d(np.arange(len(log.customers)), in_log)
-        customers = np.concatenate([customers, np.asarray(log.customers, dtype=object)[unlisted]])
-        in_log = np.concatenate([in_log, unlisted])
+        others, others_in_log = _known_customers(log, believed)
+        is_unlisted = index_in(others, pa.array(customers, pa.string())) < 0
+        customers = np.concatenate([customers, pc.filter(others, is_unlisted).to_numpy(zero_copy_only=False)])
+        in_log = np.concatenate([in_log, others_in_log[is_unlisted]])
     position = _positions(customers, believed)
     if (strangers := np.flatnonzero(position < 0)).size:
         _warn_of_strangers(believed, strangers.size)
-        groups = _by_segment(log, believed, strangers, in_log[strangers])
+        groups = _by_segment(log, believed, strangers, in_log[strangers], strangers < listed)
         model = model.with_strangers({segment: customers[own] for segment, own in groups.items()})
         position[np.concatenate(list(groups.values()))] = believed.size + np.arange(strangers.size)
     rows, first = np.unique(position, return_index=True)
@@ -64,10 +65,15 @@ def customers_of(log: OfferLog, model: RetailerModel, *, with_unlisted: bool) ->
 
 
 def _candidates(log: OfferLog, believed: Population) -> tuple[Any, Integers]:
+    """With each one's number in the log."""
+    if (audience := log.permissions.audience) is not None:
+        return audience.consenting, index_in(audience.consenting, pa.array(log.customers, pa.string()))
+    return _known_customers(log, believed)
+
+
+def _known_customers(log: OfferLog, believed: Population) -> tuple[Any, Integers]:
     """With each one's number in the log. A consumer table's customers exist whether or not the log has met them."""
     known = pa.array(log.customers, pa.string())
-    if (audience := log.permissions.audience) is not None:
-        return audience.consenting, index_in(audience.consenting, known)
     tables = [pa.array(one.customers, pa.string()) for one in believed.segments if one.customers is not None]
     others = [pc.filter(names, index_in(names, known) < 0) for names in tables]
     candidates = pa.concat_arrays([known, *others])
@@ -111,7 +117,7 @@ def _positions(customers: NDArray[Any], population: Population) -> Integers:
 
 
 def _by_segment(
-    log: OfferLog, believed: Population, strangers: Integers, in_log: Integers
+    log: OfferLog, believed: Population, strangers: Integers, in_log: Integers, is_listed: Flags
 ) -> dict[int | None, Integers]:
     """Those of whom the log does not say are under None."""
     names = [segment.name for segment in believed.segments]
@@ -125,6 +131,9 @@ def _by_segment(
     own = np.where(in_log == NOT_IN_LOG, NO_SEGMENT, stated.of_customer[in_log])
     for code in np.unique(own[own != NO_SEGMENT]):
         if plain(label := stated.names[code]) not in numbers:
+            if not is_listed[own == code].any():  # as with staff who are excluded
+                own[own == code] = NO_SEGMENT
+                continue
             place, labels = stated.table.labels("segment", fold=True)
             stated.table.refuse_text(
                 "segment", place == labels.index(label), f"is not a segment of the scenario. {suggest(label, names)}"

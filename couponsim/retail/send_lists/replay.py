@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +88,9 @@ class Replay:
         wider = replace(self, model=everyone.model, in_log=everyone.in_log)
         listed = list(wider._started(policy, is_split=is_split, only=everyone.is_listed))
         unlisted = list(wider._started(policy, is_split=is_split, only=~everyone.is_listed))
+        scale = wider.scale
+        for rows, retailer in [*listed, *unlisted]:
+            cast(HearsFriends, retailer.policy).weigh_by(scale[rows])
         (places,) = np.nonzero(everyone.is_listed)
         wider._take_through_log([*listed, *unlisted], trace and replace(trace, row=int(places[trace.row])))
         return [Served(np.searchsorted(places, rows), retailer) for rows, retailer in listed]
