@@ -159,7 +159,7 @@ class RunTables:
         sweep = Sweep(self.run["scenario"].get("sweep", {}))
         frame = read_csv(self._path(table), _TYPES | {key: type(cell) for key, cell in sweep.cells(0).items()})
         if table == "metrics":  # the rows for the whole population name no segment
-            frame["segment"] = frame.segment.mask(frame.segment == "")
+            frame["segment"] = frame.segment.mask(frame.segment == "", None)
         return frame
 
     def __repr__(self) -> str:
