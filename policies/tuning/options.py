@@ -86,6 +86,8 @@ class Tuning:
             for place, own in enumerate(ranges):
                 for value in own.curve_through(best[place]):
                     cost_at(_with(best, place, value))
+                if own.is_whole:
+                    _close_in(best, place, costs, cost_at)
 
         curves = []
         for place, (option, own) in enumerate(self.ranges.items()):
@@ -103,6 +105,21 @@ class Tuning:
         except InputError as error:
             tried = ", ".join(f"{option} = {value:g}" for option, value in self._named(values).items())
             raise type(error)(f"{error.problem} Tuning was trying {tried}.") from error
+
+
+def _close_in(through: Values, place: int, costs: Mapping[Values, float], cost_at: Callable[[Values], float]) -> None:
+    """Halve the gaps beside the cheapest whole number along one option, until both of its neighbours are tried."""
+    while True:
+        line = {
+            values[place]: cost for values, cost in costs.items() if _with(values, place, through[place]) == through
+        }
+        best = min(line, key=line.__getitem__)
+        below = max((value for value in line if value < best), default=best)
+        above = min((value for value in line if value > best), default=best)
+        if not (halfway := {(below + best) // 2, (best + above) // 2} - line.keys()):
+            return
+        for value in sorted(halfway):
+            cost_at(_with(through, place, value))
 
 
 def _cheapest(costs: Mapping[Values, float], ranges: Sequence[Range]) -> Values:

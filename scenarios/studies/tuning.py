@@ -36,20 +36,33 @@ def edge_caution(policy: str, option: str, value: float, low: float, high: float
     if abs(value - edge) > _AT_THE_EDGE * (high - low):
         return None
     side = "lower" if edge == low else "higher"
+    where = "at" if value == edge else f"{value:g}, close to"
     return (
-        f"The tuned option “{option}” of “{policy}” is at the edge of its range, {edge:g}. If a {side} value is "
+        f"The tuned option “{option}” of “{policy}” is {where} the edge of its range, {edge:g}. If a {side} value is "
         "allowed, it may be better: widen the range."
     )
 
 
 def edge_cautions(results: "RunTables") -> list[str]:
-    """One for each edge, however many points of a sweep reach it."""
+    """One for each edge, however many points of a sweep reach it. Also for an option that changes nothing."""
     rows: list[Any] = [] if results.tuning is None else results.tuning.to_dict("records")
     cautions = (edge_caution(row["policy"], row["option"], row["value"], row["low"], row["high"]) for row in rows)
-    counts = Counter(filter(None, cautions))
+    counts = Counter([*filter(None, cautions), *_idle_cautions(results)])
     if not results.swept:
         return list(counts)
     return [f"{caution} That is so at {counted(count, 'point')} of the sweep." for caution, count in counts.items()]
+
+
+def _idle_cautions(results: "RunTables") -> list[str]:
+    if results.tuning_curves is None:
+        return []
+    curves = results.tuning_curves.groupby([*results.swept, "policy", "option"], sort=False, dropna=False)
+    return [
+        f"The tuned option “{own.option.iloc[0]}” of “{own.policy.iloc[0]}” made no difference to the cost anywhere in "
+        "its range, so its value means nothing."
+        for _, own in curves
+        if own.cost.nunique() == 1
+    ]
 
 
 def chosen_tables(results: "RunTables") -> list[Grid]:

@@ -9,6 +9,7 @@ import pytest
 import couponsim
 from couponsim import InputError, Lazy, Policy, Results
 from policies.tuning.options import Range, Tuning
+from scenarios.studies.tuning import edge_caution
 from sim import limits
 from tests.models import small
 
@@ -55,6 +56,13 @@ def test_several_options_are_found_at_the_bottom_of_a_slanted_valley_beside_a_sh
 def test_a_flat_stretch_that_reaches_one_edge_ends_there_and_an_idle_option_at_none():
     best, _ = Tuning({"x": Range(0, 1, False), "idle": Range(0, 1, False)}, dict).search(lambda own: max(own["x"], 0.3))
     assert best["x"] == 0 < best["idle"] < 1
+
+
+@pytest.mark.parametrize("high", [31, 100, 1000, 100_000])
+def test_the_best_whole_number_is_found_in_a_wide_range(high):
+    for best in (0, 1, 3, 9, 30):
+        found, _ = Tuning({"n": Range(0, high, True)}, dict).search(lambda own, best=best: abs(own["n"] - best))
+        assert found == {"n": best}
 
 
 class Bands(Policy):
@@ -123,6 +131,16 @@ def test_a_value_at_an_edge_is_warned_of_and_no_other(caplog):
     results = run({"use": "cooldown", "wait": {"tune": [0, 2]}})
     assert results.tuning.value[0] == 2
     assert "“wait” of “cooldown” is at the edge of its range, 2. If a higher value" in caplog.text
+
+
+def test_a_value_near_an_edge_is_not_said_to_be_at_it():
+    assert "is 3, close to the edge of its range, 0." in edge_caution("cooldown", "wait", 3, 0, 1000)
+
+
+def test_an_option_that_changes_nothing_is_warned_of(caplog):
+    run({"use": "social", "caution": {"tune": [0, 3]}}, periods=3, replications=2, sweep={"discount": [0.5, 0.6]})
+    assert "“caution” of “social” made no difference to the cost" in caplog.text
+    assert "means nothing. That is so at 2 points of the sweep." in caplog.text
 
 
 def test_a_limit_holds_for_a_tuned_policy():
