@@ -1,6 +1,7 @@
 """A table with a row for each friendship."""
 
 import logging
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +17,7 @@ from scenarios.files.headings import ColumnSearch, MissingColumnError, UnclearCo
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.options import ReadOptions
 from scenarios.files.reader import check_filled, check_sheets, read_table
+from sim.arrays import Integers
 from sim.errors import InputError, shown
 from sim.networks.edge_list import EdgeList, is_graph
 
@@ -24,6 +26,8 @@ log = logging.getLogger("couponsim")
 _ENDS = ("customer", "friend")
 _NO_HEADINGS = ("column 1", "column 2")  # what a table that came with none is saved under
 _NAME_THEM = """name the two columns, as in --set "network.columns=['referrer', 'referred']"."""
+_A_COMMENT = "^[#%]( |$)"  # an order's number, such as #1001, has no space
+_A_GROUP = re.compile(r"(household|family|group|team|segment)[ _-]?(id|no|number|name)?", re.IGNORECASE)
 _COLUMNS = ColumnSearch(
     required=[[end] for end in _ENDS],
     usual={
@@ -71,6 +75,12 @@ class EdgeTable:
         places = (pc.index_in(own, names).to_numpy() for own in spellings)
         ends = np.stack([place[table.texts[end].codes] for place, end in zip(places, _ENDS, strict=True)])
         has_no_headings = table.found["customer"].heading in ("", _NO_HEADINGS[0])
+        headings = [table.found[end].heading for end in _ENDS]
+        if has_no_headings:
+            names, ends = _without_leading_comments(names, ends)
+            headings = names.take(ends[:, 0]).to_pylist()
+        if not named:
+            _refuse_memberships(headings, table.source)
         return cls(EdgeList(names, ends, table.source, may_have_headings=has_no_headings))
 
     @property
@@ -81,3 +91,21 @@ class EdgeTable:
         headings = _NO_HEADINGS if self.edges.may_have_headings else _ENDS
         with path.open("wb") as file:
             pq.write_table(pa.table([self.edges.names.take(end) for end in self.edges.ends], list(headings)), file)
+
+
+def _without_leading_comments(names: Any, ends: Integers) -> tuple[Any, Integers]:
+    """Published networks begin with some. Their words would count as customers."""
+    is_comment = np.asarray(pc.match_substring_regex(names, _A_COMMENT))
+    if not (comments := int(is_comment[ends[0]].argmin())):
+        return names, ends
+    ends = ends[:, comments:]
+    is_used = np.zeros(len(names), bool)
+    is_used[ends] = True
+    return names.filter(pa.array(is_used)), (np.cumsum(is_used, dtype=np.int32) - 1)[ends]
+
+
+def _refuse_memberships(headings: Sequence[str], source: str) -> None:
+    """Household 7 would be taken for customer 7."""
+    for heading in filter(_A_GROUP.fullmatch, headings):
+        problem = f"{shown(heading)} names a group, and an edge list has two customers in each row."
+        raise InputError(f"{problem} List the pairs of members. If these are customers, {_NAME_THEM}", source=source)

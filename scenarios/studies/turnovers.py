@@ -32,6 +32,7 @@ def turnovers(results: RunTables) -> list[Turnover]:
     if (key := key_of(results)) is None:
         return []
     costs = results.comparisons[results.comparisons.metric == "cost"].sort_values(key)
+    costs = costs[np.isfinite(costs[key])]  # no line leads to an endless value
     pairs = costs.groupby(["policy", "other"], sort=False)
     return sorted(found for _, own in pairs for found in _of_a_pair(own, key))
 
@@ -48,20 +49,32 @@ def _of_a_pair(table: pd.DataFrame, key: str) -> list[Turnover]:
             share = difference[last] / (difference[last] - difference[last + 1])
             at = values[last] + share * (values[last + 1] - values[last])
             winner, loser = names if difference[after] < 0 else names[::-1]
-            found.append(Turnover(at, winner, loser, values[before], values[after]))
+            found.append(Turnover(float(at), winner, loser, values[before], values[after]))
     return found
 
 
 def about(turnover: Turnover) -> str:
-    """With a digit more than the gap between the points has."""
+    """With a digit more than the gap between the points has, and any more that keep it between them."""
     digits = 1 - int(np.floor(np.log10(turnover.high - turnover.low) + 0.5))
-    return f"{round(turnover.at, digits):g}"
+    while not turnover.low < (rounded := round(turnover.at, digits)) < turnover.high and rounded != turnover.at:
+        digits += 1
+    return in_full(rounded)
+
+
+def in_full(value: float) -> str:
+    return f"{value:.12g}"
+
+
+def _changes_the_lead(turnover: Turnover, leads: pd.DataFrame, key: str) -> bool:
+    cheapest = leads.policy[leads[key].between(turnover.low, turnover.high)]
+    return {turnover.winner, turnover.loser} <= set(cheapest)
 
 
 def sentences(results: RunTables) -> list[str]:
     found = turnovers(results)
     if not found or (key := key_of(results)) is None:
         return []
-    clauses = [f"“{one.winner}” overtakes “{one.loser}” at about {about(one)}" for one in found[:_MOST_IN_WORDS]]
+    told = sorted(sorted(found, key=lambda one: not _changes_the_lead(one, results.leads, key))[:_MOST_IN_WORDS])
+    clauses = [f"“{one.winner}” overtakes “{one.loser}” at about {about(one)}" for one in told]
     more = f" The report lists {len(found) - len(clauses)} more." if len(found) > len(clauses) else ""
     return [f"As the {in_words(key, results.run['scenario'])} rises, {', and '.join(clauses)}.{more}"]

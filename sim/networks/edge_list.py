@@ -11,12 +11,17 @@ from sim import limits
 from sim.arrays import Integers
 from sim.errors import InputError, shown
 from sim.networks.base import Consumers, Friendships, matrix_of
-from sim.networks.placing import UNKNOWN, Placed, among_drawn, by_identifier, looks_like_headings
+from sim.networks.placing import NOBODY, UNKNOWN, Placed, among_drawn, by_identifier, looks_like_headings
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 log = logging.getLogger("couponsim")
+
+# So many friends are more likely a word for nobody, such as 0 or "direct", than a customer.
+_HUB_FRIENDS = 20
+_HUB_SHARE = 1 / 3  # of all friendships, or else
+_HUB_TIMES = 5  # as many as anyone else has
 
 
 class _Matched(NamedTuple):
@@ -67,6 +72,12 @@ class EdgeList(Friendships):
             ends = ends[:, 1:]
         if (rows[ends] == UNKNOWN).any():
             self._report_unknown(ends, rows, population)
+        if words := [word for word in self.names.take(np.flatnonzero(rows == NOBODY)).to_pylist() if word]:
+            log.info("%s: took %s for empty cells.", self.source, shown(words))
+        if not friends.nnz:
+            log.warning("%s: no row names two different customers, so nobody has a friend.", self.source)
+        elif guess is not None:
+            self._warn_of_a_hub(rows, friends)
         is_known = (rows[ends] >= 0).all(axis=0)
         loops = int((is_known & (rows[ends[0]] == rows[ends[1]])).sum())
         repeats = int(is_known.sum()) - loops - friends.nnz // 2
@@ -76,6 +87,20 @@ class EdgeList(Friendships):
             self.source,
             *(f"{count:,}" for count in (friends.nnz // 2, (np.diff(friends.indptr) == 0).sum(), repeats, loops)),
         )
+
+    def _warn_of_a_hub(self, rows: Integers, friends: "csr_array") -> None:
+        """Among drawn consumers no name is unknown, so nothing else would show it."""
+        counts = np.diff(friends.indptr)
+        next_most, most = np.partition(counts, -2)[-2:]
+        friendships = friends.nnz // 2
+        if most >= _HUB_FRIENDS and most > min(_HUB_SHARE * friendships, _HUB_TIMES * next_most):
+            name = self.names[int(np.argmax(rows == counts.argmax()))].as_py()
+            log.warning(
+                "%s: %s has %s of the %s friendships. If that stands for nobody, leave those cells empty.",
+                self.source,
+                shown(name),
+                *(f"{count:,}" for count in (most, friendships)),
+            )
 
     def _report_unknown(self, ends: Integers, rows: Integers, population: Consumers) -> None:
         is_unknown = rows[ends] == UNKNOWN

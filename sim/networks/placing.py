@@ -12,6 +12,7 @@ from sim.luck import Luck
 UNKNOWN = -1
 NOBODY = -2  # an empty cell, beside a customer who has no friend
 
+_WORDS_FOR_NOBODY = ("na", "n/a", "nan", "<na>", "null", "\\n", "none", "-", "-1")
 _A_NUMBER = "^(0|[1-9][0-9]{0,8})$"
 
 
@@ -26,13 +27,19 @@ class Placed(NamedTuple):
 
 
 def by_identifier(names: Any, customers: Any) -> Integers:
-    """The very same spelling comes first. Then an address may be in another case, and a number may end in .0."""
+    """The very same spelling comes first. Then an address may be in another case, and a number may end in .0.
+
+    A word such as NULL stands for an empty cell, unless a customer has that identifier.
+    """
+    import pyarrow as pa
     import pyarrow.compute as pc
 
     rows = np.array(pc.fill_null(pc.index_in(names, customers), UNKNOWN))
     rows[np.asarray(pc.equal(names, ""))] = NOBODY
     if (is_unknown := rows == UNKNOWN).any():
-        rows[is_unknown] = pc.fill_null(pc.index_in(_plain(pc.filter(names, is_unknown)), _plain(customers)), UNKNOWN)
+        others = _plain(pc.filter(names, is_unknown))
+        is_nobody = pc.is_in(pc.utf8_lower(others), pa.array(_WORDS_FOR_NOBODY))
+        rows[is_unknown] = pc.if_else(is_nobody, NOBODY, pc.fill_null(pc.index_in(others, _plain(customers)), UNKNOWN))
     return rows
 
 
@@ -40,7 +47,7 @@ def _plain(names: Any) -> Any:
     import pyarrow.compute as pc
 
     lowered = pc.if_else(pc.match_substring(names, "@"), pc.utf8_lower(names), names)
-    return pc.replace_substring_regex(lowered, r"^([0-9]+)\.0$", r"\1")
+    return pc.replace_substring_regex(lowered, r"^(-?[0-9]+)\.0$", r"\1")
 
 
 def among_drawn(names: Any, size: int, seed: int) -> Placed:

@@ -94,6 +94,54 @@ def test_headings_with_digits_above_numbers_are_no_customers(tmp_path):
     assert np.argwhere(friends_of(small(), {"file": str(tmp_path / "friends.csv")})).tolist() == [[0, 298], [298, 0]]
 
 
+def referrals(nobody):
+    """Every fifth customer was referred by the next."""
+    return pd.DataFrame([(str(n), nobody if n % 5 else str(n + 1)) for n in range(1, 100)], columns=ODD)
+
+
+@pytest.mark.parametrize("nobody", ["NULL", "\\N", "n/a", "NA", "NaN", "None", "-", "-1", "-1.0"])
+def test_a_word_for_an_empty_cell_is_no_customer(nobody, tmp_path, caplog):
+    referrals(nobody).to_csv(tmp_path / "friends.csv", index=False)
+    friends = friends_of(small(), {"file": str(tmp_path / "friends.csv")})
+    assert np.argwhere(np.triu(friends)).tolist() == [[n - 1, n] for n in range(5, 100, 5)]
+    assert not [one for one in caplog.records if one.levelno >= logging.WARNING]
+
+
+def test_a_customer_may_be_called_by_a_word_for_an_empty_cell():
+    keys = KEYS | {"segments": [{"file": CUSTOMERS[:3].assign(customer=["Ann", "Bo", "Nan"])}]}
+    assert np.argwhere(np.triu(friends_of(keys, pd.DataFrame([("Ann", "Nan"), ("Bo", "NULL")])))).tolist() == [[0, 2]]
+
+
+@pytest.mark.parametrize("nobody", ["0", "direct"])
+def test_any_other_word_for_nobody_is_warned_of_and_a_popular_customer_is_not(nobody, caplog):
+    friends_of(small(), nx.barabasi_albert_graph(300, 2, seed=0))
+    assert "stands for nobody" not in caplog.text
+    friends_of(small(), referrals(nobody))
+    assert f"'{nobody}' has 80 of the 99 friendships" in caplog.text
+
+
+def test_an_edge_list_without_a_friendship_is_warned_of(caplog):
+    friends_of(KEYS, EDGES.assign(friend=""))
+    assert "nobody has a friend" in caplog.text
+
+
+def test_comments_above_an_edge_list_are_no_customers(tmp_path):
+    (tmp_path / "graph.txt").write_text("# Undirected graph\n# Nodes: 4 Edges: 2\n# From\tTo\n0\t1\n2\t299\n")
+    assert np.argwhere(np.triu(friends_of(small(), {"file": str(tmp_path / "graph.txt")}))).tolist() == [
+        [0, 1],
+        [2, 299],
+    ]
+
+
+def test_a_list_of_members_is_not_taken_for_friendships(tmp_path):
+    members = pd.DataFrame({"customer": [1, 2, 3], "Household ID": [7, 7, 8]})
+    members.to_csv(tmp_path / "members.csv", index=False)
+    for table in (members, str(tmp_path / "members.csv")):
+        with pytest.raises(InputError, match="'Household ID' names a group"):
+            friends_of(small(), {"file": table})
+        assert friends_of(small(), {"file": table, "columns": list(members)}).sum() == 6
+
+
 def test_a_graph_keeps_its_places_in_a_repeat_though_its_first_node_has_no_friend(tmp_path):
     graph = nx.empty_graph(300)
     graph.add_edge(1, 200)
@@ -171,6 +219,54 @@ def test_a_sweep_says_where_the_ranking_turns_over():
     assert "As the cost of a “generic” offer rises, “always” overtakes “lazy” at about 3." in results.answer
     twins = [{"use": "threshold", "threshold": 0.3, "name": "one"}, {"use": "threshold", "threshold": 0.301}]
     assert "overtakes" not in couponsim.run(small(policies=twins, sweep={"discount": [0.5, 0.7, 0.9]})).answer
+
+
+@pytest.mark.parametrize(
+    ("low", "at", "high", "words"),
+    [
+        (0.05, 0.05912, 0.075, "0.059"),
+        (5, 9.2, 1000, "10"),
+        (0.95, 0.9962, 0.999, "0.996"),
+        (1_000_000, 1_000_004.2, 1_000_010, "1000004"),
+    ],
+)
+def test_a_turnover_is_rounded_to_a_value_between_its_points(low, at, high, words):
+    assert turnovers.about(turnovers.Turnover(at, "one", "other", low, high)) == words
+
+
+def test_a_change_of_the_cheapest_policy_is_told_before_other_turnovers():
+    class AtFirst(couponsim.Policy):
+        blockwise = True
+
+        def __init__(self, periods):
+            self.periods = periods
+
+        def choose(self, period):
+            return np.full(self.known.size, period < self.periods)
+
+    segments = [{"consumers": 5000, "become_alerted": 0.1, "stay_alerted": 0.7, "initial": [0, 1]}]
+    entries = [{"use": AtFirst, "name": f"first {periods}", "periods": periods} for periods in (1, 2)]
+    keys = small(segments=segments, policies=[*entries, "always", "lazy"], sweep={"offers.generic.cost": [2, 5, 13]})
+    results = couponsim.run(keys)
+    assert results.leads.policy.tolist() == ["lazy", "lazy", "always"]
+    assert [one.loser for one in turnovers.turnovers(results)[:3]] == ["first 2", "first 1", "lazy"]
+    assert "“always” overtakes “lazy”" in results.answer
+
+
+def test_no_turnover_lies_on_the_way_to_an_endless_value():
+    class Surcharge(couponsim.Mechanism):
+        local = True
+
+        def __init__(self, until=0):
+            self.until = until
+
+        def respond(self, people):
+            people.cost[people.targeted] = 9 * (people.period < self.until)
+
+    keys = small(policies=["always", "lazy"], sweep={"mechanisms.surcharge.until": [0.0, np.inf]})
+    results = couponsim.run(keys, mechanisms=[Surcharge()])
+    assert results.leads.policy.tolist() == ["always", "lazy"]
+    assert "overtakes" not in results.answer
 
 
 def test_uncertain_worlds_have_their_own_chance_and_the_retailer_keeps_the_stated_one():

@@ -8,7 +8,10 @@ from scenarios.studies import turnovers
 def section(run: Run) -> Section | None:
     if not (found := turnovers.turnovers(run.results)):
         return None
-    rows = [[one.loser, one.winner, turnovers.about(one), f"{one.low:g} to {one.high:g}"] for one in found]
+    rows = [
+        [one.loser, one.winner, turnovers.about(one), " to ".join(map(turnovers.in_full, (one.low, one.high)))]
+        for one in found
+    ]
     return Section(
         "Where the ranking turns over",
         [f"Two policies cost the same at these values of the {run.words(str(turnovers.key_of(run.results)))}."],
