@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.columns import Column
-from couponsim.retail.logs.consent import is_about_consent, is_of_another_channel, meanings_of
-from couponsim.retail.logs.customers import as_mailed, index_in, loosely
+from couponsim.retail.logs.consent import is_about_consent, is_of_another_channel, meaning_of_heading, meanings_of
+from couponsim.retail.logs.customers import as_mailed, identifiers, index_in, loosely
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.people import people_in
-from couponsim.retail.logs.words import CONSENT, Meaning, words_of
+from couponsim.retail.logs.words import Meaning, words_of
 from scenarios.files.columns import tally
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.labels import plain
@@ -36,6 +35,7 @@ _WHEN = r"\b(at|on|date|time|timestamp)$"
 _FILE_OF_REFUSALS = re.compile(r"(?i)(^|[/\\, ])((un|non)[-_]?subscribed|cleaned_(members|segment|email))[^/\\]*$")
 _FILE_OF_SUBSCRIBERS = re.compile(r"(?i)(^|[/\\, ])subscribed_(members|segment|email)[^/\\]*$")
 _OF_A_SEND_LIST = ("customer", "p_alerted", "offer", "reason", "kind", "gain", "group")
+_MOST_CHOICES = 3  # yes, no and not asked
 _FEW_KNOWN = 0.1  # of an audience; with fewer in the log, the two probably use other identifiers
 
 
@@ -57,7 +57,7 @@ def audience_of(export: Export, customers: Any, options: LogOptions, notes: Note
     table = export.table
     if heading := table.found["customer"].heading:
         notes.say("Columns", f"{table.source}: took {shown(heading)} as the customer.")
-    people = people_in(table, notes).take(table.texts["customer"].codes)
+    people = identifiers(table, notes).take(table.texts["customer"].codes)
     has_address = table.matches("customer", "@")
     is_nobody = table.rows_with("customer", names_nobody(table) | (~has_address & (has_address.mean() >= 0.5)))
     sieve = _Sieve(export, np.ones(table.size, dtype=bool))
@@ -104,7 +104,8 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
     sieve.drop(says_no, "in a file of people who are not subscribed")
     states_consent = bool(_in_files_named(export.table, _FILE_OF_SUBSCRIBERS).any())
     telling, unsettled = [], []
-    for column in (Column(export, name, options) for name in export.table.texts):
+    columns = [Column(export, name, options) for name in export.table.texts]
+    for column in columns:
         is_out = column.named_by_where(keeps=False) | (~column.is_kept_by_name & column.is_vouched_for)
         is_judged = column.name != "customer" and not column.is_ignored
         is_no = _refusing(column) if is_judged and not is_of_another_channel(column) else None
@@ -125,7 +126,23 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
         notes.say("Columns", f"{export.table.source}: consent is read from {headings}.")
     elif not states_consent:
         notes.say("Columns", f"{export.table.source} has no column of consent, so its people count as consenting.")
+        if not any(column.is_vouched_for or column.named_by_where(keeps=False).any() for column in columns):
+            _warn_of_unread_choices(sieve, unsettled, options, notes)
     return says_no, states_consent
+
+
+def _warn_of_unread_choices(sieve: _Sieve, columns: list[Column], options: LogOptions, notes: Notes) -> None:
+    """Consent may be in words that no list has. It then takes few values, of which any date is one."""
+    for column in columns:
+        is_left = sieve.values_left(column)
+        choices = np.count_nonzero(is_left & ~column.is_date) + (is_left & column.is_date).any()
+        is_unread = not (is_of_another_channel(column) or any(map(column.is_headed, options.keep)))
+        if is_unread and 1 < choices <= min(_MOST_CHOICES, sieve.is_kept.sum() / 2):
+            notes.warn(
+                f"{sieve.export.table.source}: everyone counts as consenting, though {shown(column.heading)} has "
+                f"{column.quoted(is_left)}. If that says who may be mailed, give "
+                f"--where {shown(f'{column.heading}=VALUE')}. If not, give --ignore {shown(column.heading)}."
+            )
 
 
 def _in_files_named(table: Table, name: re.Pattern[str]) -> Flags:
@@ -136,7 +153,7 @@ def _in_files_named(table: Table, name: re.Pattern[str]) -> Flags:
 def _refusing(column: Column) -> Flags | None:
     """The values that say no, if it is a column of consent. A blank is no, except in a column of refusals."""
     meanings = meanings_of(column)
-    heading = CONSENT.meaning(column.heading)
+    heading = meaning_of_heading(column)
     is_status = column.heading_has(_STATUS)
     is_empty = heading == Meaning.CONSENT and column.is_blank.all() and not column.heading_has(_WHEN)
     has_words = np.isin(meanings, [Meaning.CONSENT, *_SURELY_NO]).any()
@@ -154,15 +171,17 @@ def _refusing(column: Column) -> Flags | None:
 def _stop_if_in_doubt(column: Column, is_left: Flags, *, is_telling: bool, is_backed: bool) -> None:
     """Only the rows that would be mailed count. `is_backed` says that some column states who consents."""
     meanings = meanings_of(column)
-    heading = CONSENT.meaning(column.heading)
+    heading = meaning_of_heading(column)
     is_unknown = is_left & (meanings == Meaning.UNKNOWN)
     is_varied = len({value.casefold() for value in column.values(is_left)}) > 1
     if is_of_another_channel(column):
         is_doubtful = is_left & (
             is_about_consent(column) and is_varied and not is_backed and heading != Meaning.OPT_OUT
         )
-    elif is_telling or (heading in _SURELY_NO and is_about_consent(column)):
+    elif is_telling or (heading in _SURELY_NO and (is_about_consent(column) or not is_backed)):
         is_doubtful = is_unknown & ~column.export.table.matches(column.name, "://")
+    elif column.is_flag and heading in (Meaning.ACTIVE, Meaning.INACTIVE) and not column.is_yes.all():
+        is_doubtful = is_left & (column.is_no if heading == Meaning.ACTIVE else column.is_yes)
     elif column.is_date[is_left & ~column.is_blank].all():  # when consent was given, which some rows may not say
         is_doubtful = is_left & column.is_blank & (heading == Meaning.CONSENT and is_varied and not is_backed)
     elif is_about_consent(column):

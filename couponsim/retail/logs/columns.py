@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.offers import fits
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.words import Meaning, Vocabulary, words_of
+from couponsim.retail.logs.words import CONSENT, Meaning, Vocabulary, words_of
 from scenarios.files.columns import tally
 from scenarios.files.labels import plain
 from scenarios.wording import some_of
@@ -30,15 +30,17 @@ _MOST_MESSAGES = 2**21
 _TELLING_HEADING = (
     r"sub|opt|consent|permission|do ?not|dnc|suppress|spam|complain|bounce|clean|cancel|void|delete|refund|return"
 )
-_NO = r"^(0+([.,]0+)?|0000-.*|false|f|no|n|nein|nee|falsch|non|faux)$"
-_BLANK = r"^(|na|n/a|nan|nat|null|none|-|\\n|\[\]|\{\})$"
-_YES = r"^(-?[1-9]\d{0,2}([.,]0+)?|true|t|yes|y|x|ja|j|oui|si|sí|wahr|vrai)$"
+_OF_A_REFUSAL = [Meaning.OPT_OUT, Meaning.UNREACHABLE, Meaning.INACTIVE]
+_NO = r"^(0+([.,]0+)?(e[+-]?\d+)?|0000-.*|false|f|no|n|nein|nee|falsch|non|faux)$"
+_BLANK = r"^(|[<(\[#]?(n[/.]?a\.?|nan|nat|null|none)[>)\]]?|[-–—.]+|\\n|\[\]|\{\})$"
+_YES = r"^(-?[1-9]\d{0,2}([.,]0+)?|true|t|yes|y|x|ja|j|oui|si|sí|wahr|vrai|[✓✔✅☑]\x{fe0f}?)$"
 _DATE = r"^([1-9]\d{4,}([.,]\d+)?|[^:]*\b(19|20)\d\d(\b.*)?|\d+[-/.]\d+[-/.]\d+.*)$"
 
 
 def most_values(heading: str, options: LogOptions) -> float:
     """How many distinct values a further column may have, and still be worth keeping."""
-    if plain(heading) in map(plain, options.named_columns) or re.search(_TELLING_HEADING, words_of(heading)):
+    is_telling = re.search(_TELLING_HEADING, words_of(heading)) or CONSENT.meaning(heading) in _OF_A_REFUSAL
+    if is_telling or plain(heading) in map(plain, options.named_columns):
         return math.inf
     return _MOST_MESSAGES if re.search(MESSAGE_HEADING, words_of(heading)) else FEW_VALUES
 

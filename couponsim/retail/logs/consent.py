@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.columns import FEW_VALUES, Column, columns_to_judge
+from couponsim.retail.logs.customers import bare_addresses
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.offers import fits
@@ -22,11 +23,13 @@ from sim.errors import shown
 NOBODY = "none"
 _ANOTHER_CHANNEL = r"\b(sms|text|push|phone|calls?|whats ?app|post(al)?|fax|cookies?)\b"
 _OF_CONSENT = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.CONSENT]
-_SOUNDS_LIKE_CONSENT = r"consent|\bopt(ed)? ?in\b|permission|einwilligung"
+_SOUNDS_LIKE_CONSENT = r"consent|\bopt(ed)? ?(in|out)\b|unsub|permission|einwilligung"
 _ABOUT_CONSENT = (
     rf"{_SOUNDS_LIKE_CONSENT}|subscri(be\b|bed|ption)|\bopt|newsletter|marketing|do ?not|suppress|solicit|suspend|"
-    r"mailable|marketable|contactable|\b(blocked|invalid|deleted|spam)\b|\bcan\b"
+    r"mailable|marketable|contactable|\b(blocked|invalid|deleted|spam|can|gdpr|no ?e? ?mail)\b|(mail|contact) pref"
 )
+_BOTH_WAYS = r"(?<!un )\b(opt(ed)? ?in|subscribed?)\b|\b(not|never)\b.*(unsub|opt)"
+_CODE = r"^(-|[2-9]|1\d)"
 _ONLY_A_DETAIL = r"\b(url|source|method|ip|campaign|score|rate|version|form|text|basis|note)s?\b|(?<!channel) id$"
 _FREE_TEXT = r"\b(product|item|lineitem|sku|name|title|subject|description)\b"
 
@@ -45,15 +48,21 @@ def means_opting_out(response: str, patterns: Sequence[str]) -> bool:
     return EVENTS.meaning(response) == Meaning.OPT_OUT
 
 
+def meaning_of_heading(column: Column) -> Meaning:
+    """A yes under "Opt in / Opt out" or "Has not unsubscribed" is no opt-out, and so a no may be one."""
+    meaning = CONSENT.meaning(column.heading)
+    return Meaning.UNKNOWN if meaning == Meaning.OPT_OUT and column.heading_has(_BOTH_WAYS) else meaning
+
+
 def meanings_of(column: Column) -> Codes:
     """By distinct value. Under a heading such as Unsubscribed or Accepts Marketing, yes and no have a meaning too."""
     meanings = column.meanings(CONSENT)
-    heading = CONSENT.meaning(column.heading)
+    heading = meaning_of_heading(column)
     if heading in (Meaning.OPT_OUT, Meaning.UNREACHABLE, Meaning.NO_CONSENT):
         meanings[column.is_yes] = heading
         meanings[column.is_no] = Meaning.BLANK
     elif heading == Meaning.CONSENT:
-        meanings[column.is_yes] = Meaning.CONSENT
+        meanings[column.is_yes & ~column.export.table.matches(column.name, _CODE)] = Meaning.CONSENT  # 2 may be no
         meanings[column.is_no] = Meaning.NO_CONSENT
         meanings[column.is_date] = Meaning.OTHER  # when it was given or changed, which says nothing of today
         meanings[meanings == Meaning.INACTIVE] = Meaning.NO_CONSENT
@@ -67,7 +76,8 @@ def is_of_another_channel(column: Column) -> bool:
 def is_about_consent(column: Column) -> bool:
     """By its heading or by its values."""
     is_headed_so = column.heading_has(_ABOUT_CONSENT) and not column.heading_has(_ONLY_A_DETAIL)
-    return is_headed_so or bool(np.isin(meanings_of(column), [*_OF_CONSENT, Meaning.UNREACHABLE]).any())
+    is_nested = column.export.table.matches(column.name, r"^[{\[].*(consent|subscri|opt.?(in|out)|marketing)").any()
+    return bool(is_headed_so or is_nested or np.isin(meanings_of(column), [*_OF_CONSENT, Meaning.UNREACHABLE]).any())
 
 
 def _stop_at_unclear_consent(column: Column, meanings: Codes) -> None:
@@ -76,7 +86,7 @@ def _stop_at_unclear_consent(column: Column, meanings: Codes) -> None:
     if column.is_vouched_for or not is_unknown.any() or column.heading_has(_ONLY_A_DETAIL):
         return
     advice = "Write yes or no under a heading such as Unsubscribed, or name the values of opt-outs with --opt-out."
-    if CONSENT.meaning(column.heading) in _OF_CONSENT:
+    if meaning_of_heading(column) in _OF_CONSENT:
         column.stop(is_unknown, "which is neither yes, no nor a date.", advice)
     if column.heading_has(_SOUNDS_LIKE_CONSENT) and column.is_flag and column.is_no.any():
         column.stop(~column.is_blank, "which may say who must not be mailed.", advice)
@@ -131,9 +141,7 @@ def _judged(export: Export, event: str | None, options: LogOptions, notes: Notes
                 _stop_at_a_stray_opt_out(column, meanings)
         if is_response:
             yield column, meanings
-        elif np.isin(meanings, _OF_CONSENT).any() or (
-            column.is_flag and CONSENT.meaning(column.heading) in _OF_CONSENT
-        ):
+        elif np.isin(meanings, _OF_CONSENT).any() or (column.is_flag and meaning_of_heading(column) in _OF_CONSENT):
             column.use()
             yield column, meanings
 
@@ -162,7 +170,7 @@ def _stop_at_a_stray_opt_out(column: Column, meanings: Codes) -> None:
     """Among subject lines or products, such a word may mean anything."""
     is_opt_out = meanings == Meaning.OPT_OUT
     is_mostly_unknown = np.count_nonzero(meanings == Meaning.UNKNOWN) >= np.count_nonzero(meanings > Meaning.BLANK)
-    if is_opt_out.any() and is_mostly_unknown and CONSENT.meaning(column.heading) not in _OF_CONSENT:
+    if is_opt_out.any() and is_mostly_unknown and meaning_of_heading(column) not in _OF_CONSENT:
         advice = f"If so, give --opt-out {shown(column.values(is_opt_out)[0])}, and likewise for all other opt-outs."
         column.stop(is_opt_out, "which may be an opt-out.", advice)
 
@@ -199,11 +207,11 @@ def _stop_at_nobodys_opt_out(export: Export, rows: Flags, options: LogOptions) -
 def _customers(export: Export, rows: Flags) -> Any:
     column = export.table.texts["customer"]
     is_own = tally(column.codes[rows], len(column.texts)) > 0
-    return pc.filter(export.table.trimmed("customer"), is_own & ~names_nobody(export.table))
+    return bare_addresses(pc.filter(export.table.trimmed("customer"), is_own & ~names_nobody(export.table)))
 
 
 def _in_words(column: Column, is_refusal: Flags) -> str:
-    if column.is_flag and CONSENT.meaning(column.heading) in _OF_CONSENT:
+    if column.is_flag and meaning_of_heading(column) in _OF_CONSENT:
         return f"the column {shown(column.heading)}"
     if column.name == "response":
         return f"the response{'s' * (int(is_refusal.sum()) > 1)} {column.quoted(is_refusal)}"

@@ -15,6 +15,8 @@ from scenarios.wording import counted
 from sim.arrays import Flags, Integers
 from sim.errors import InputError, shown
 
+_WRAPPED = r"""^(?:.*<(\S+@\S+)>|mailto:(\S+?)|['"](\S+@\S+)['"]|(\S+@\S+?))[.,;]*$"""
+
 
 def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[Integers]]:
     """The sorted identifiers as an Arrow array, and for each table the place among them of each distinct text."""
@@ -49,9 +51,17 @@ def as_mailed(identifiers: Any) -> Any:
     return pc.if_else(pc.match_substring(identifiers, "@"), pc.utf8_lower(identifiers), identifiers)
 
 
+def bare_addresses(identifiers: Any) -> Any:
+    """Ann <ann@example.org>, mailto:ann@example.org and 'ann@example.org'; are that address."""
+    if not pc.any(pc.match_substring_regex(identifiers, r"""^mailto:|[>'".,;]$""")).as_py():
+        return identifiers
+    return pc.replace_substring_regex(identifiers, _WRAPPED, r"\1\2\3\4")
+
+
 def people_of(table: Table) -> Integers:
     """By distinct text of its customers: a number that is the same for one person."""
-    return np.asarray(pc.dictionary_encode(as_mailed(table.trimmed("customer"))).indices, dtype=np.int64)
+    mailboxes = as_mailed(bare_addresses(table.trimmed("customer")))
+    return np.asarray(pc.dictionary_encode(mailboxes).indices, dtype=np.int64)
 
 
 def index_in(names: Any, known: Any) -> Integers:
@@ -96,7 +106,7 @@ def loosely(identifiers: Any) -> Any:
 
 def identifiers(table: Table, notes: Notes) -> Any:
     """By distinct text."""
-    texts = table.spellings("customer")
+    texts = bare_addresses(table.spellings("customer"))
     if len(texts) and pc.all(pc.ends_with(texts, ".0")).as_py() and table.matches("customer", r"^\d+\.0$").all():
         notes.say("Customers", f"{table.source}: every identifier ends in .0, as a float's does. That is left off.")
         return pc.utf8_slice_codeunits(texts, 0, -2)

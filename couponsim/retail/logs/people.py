@@ -56,14 +56,6 @@ def _named_customers(log: Table) -> list[str]:
     return [heading for own in (log.options, log.usual) for heading in as_list(own.headings.get("customer"))]
 
 
-def people_in(table: Table, notes: Notes) -> Any:
-    """By distinct text. Ann <ann@example.org> and mailto:ann@example.org are that address."""
-    people = identifiers(table, notes)
-    if not table.matches("customer", "<|mailto:").any():
-        return people
-    return pc.replace_substring_regex(people, r"^.*<(\S+@\S+)>$|^mailto:(.*)$", r"\1\2")
-
-
 def read_exclusions(log: Table, given: LogOptions, options: LogOptions, usual: LogOptions, notes: Notes) -> Any:
     """The identifiers, as an Arrow array."""
     if dropped := given.exclude and [one for one in usual.exclude if one not in given.as_keys().get("exclude", ())]:
@@ -73,7 +65,7 @@ def read_exclusions(log: Table, given: LogOptions, options: LogOptions, usual: L
     found = [pa.array([], pa.string())]
     for origin in options.exclude:
         table = read_people([origin], "exclude", log, given, options)
-        found.append(pc.filter(people_in(table, notes), table.matches("customer", ".")))
+        found.append(pc.filter(identifiers(table, notes), table.matches("customer", ".")))
         if not len(found[-1]):
             notes.say("Customers", f"{table.source} names no customer, so it excludes nobody.")
         elif heading := table.found["customer"].heading:

@@ -65,16 +65,15 @@ class Vocabulary:
         self.meaning = lru_cache(maxsize=10_000)(self._meaning)
 
     def _meaning(self, text: str) -> Meaning:
-        if (words := words_of(text)) in ("", "na", "n a", "nan", "null"):
-            return Meaning.BLANK
+        words = words_of(text)
         return next((one for one, pattern in self._patterns.items() if pattern.fullmatch(words)), Meaning.UNKNOWN)
 
 
 _NOT = "no|not|non|never|did not"
 _LEAVING = r"unsub|\bun sub|opt(ed)? ?out|abgemeld|abmeld|d[ée]sabonn|d[ée]sinscri|afgemeld|uitgeschrev|disiscri"
 _FORBIDDING = (
-    r"do ?not ?(bulk ?)?(contact|e ?mail|mail|send|solicit|market).*|no marketing|dnc|stop|manually suppressed|"
-    r"(added to )?((block|black) ?list(ed)?|suppression list)"
+    r"do ?not ?(send|market).*|(.* )?do ?n[o ]?t ?(bulk ?)?(contact|e ?mail|mail|solicit).*|no marketing|dnc|stop|"
+    r"manually suppressed|(added to )?((block|black) ?list(ed)?|suppression list)"
 )
 _SURELY_OPT_OUT = (
     rf"(?!({_NOT}|https?) ).*({_LEAVING}).*|{_FORBIDDING}|consent (revoked|withdrawn)|"
@@ -100,7 +99,8 @@ EVENTS = Vocabulary(
         Meaning.CANCELLED: f"({_CANCELLED}) order|order ({_CANCELLED})",
         Meaning.REFUND: f"{_REFUND}|{_REFUNDED}",
         Meaning.OTHER: rf"({_NOT}) (response|open|click|{_LEAVING}).*|"
-        r"(?!.*\b(remov|revok|withdr|declin|left|leav|no|suppress|block|exclu|ban)).*\b("
+        r"(?!.*\b(remov|revok|withdr|declin|left|leav|no|false|suppress|block|exclu|ban|stop|cancel|delet|eras))"
+        r"(?!(?=.*account).*clos).*\b("
         r"view|visit|page|cart|checkout|product|session|site|form|score|process|defer|print|forward|repl[yi]|search|"
         r"impression|fulfil|ship|ticket|review|log ?in|sign(ed)? ?up|(un)?install|close|custom ?event|conver[st]|"
         r"queue|retry|schedul|journey|canvas|control|hold ?out|lead|data value|progression|alert|moment|survey|"
@@ -136,7 +136,8 @@ CONSENT = Vocabulary(
         "suspended|non marketing contact|invalid e ?mail|e ?mail invalid",
         Meaning.ACTIVE: "active|subscriber|marketing contact|granted|given|confirmed|allowed|enabled",
         Meaning.INACTIVE: rf"inactive|pending|archived|held|deleted|blocked|invalid|disabled|redacted|unknown|"
-        rf"unconfirmed|denied|declined|refused|revoked|withdrawn|({_NOT}) (given|granted|confirmed|set)",
+        rf"unconfirmed|denied|declined|refused|revoked|withdrawn|removed|excluded|erased|deceased|"
+        rf"({_NOT}) (given|granted|confirmed|set)",
     }
 )
 

@@ -57,6 +57,13 @@ FORMS = {
     "HubSpot": (saying("Marketing contact status", "Non-marketing contact", "Marketing contact"), {}),
     "Iterable": (saying("unsubscribedChannelIds", "[42]", "[]"), {"where": "unsubscribedChannelIds=[]"}),
     "details": (KLAVIYO.assign(OPTIN_TIME=["", "2025-01-03 10:00"] * 4, consent_method=["form", "api"] * 4), {}),
+    "ticks": (saying("Unsubscribed", ["✓", "✔️"], ""), {}),
+    "a look-up that failed": (saying("Consent", ["#N/A", "(null)"], "yes"), {}),
+    "one tag of several": (saying("Tags", "vip, do not email", ""), {}),
+    "an address in quotes": (
+        pd.concat([PEOPLE.assign(Consent="yes"), pd.DataFrame({"Email": ["'u13002@x.org'", "u13003@x.org;"]})]),
+        {},
+    ),
     "a footer": (pd.DataFrame({"Email": [*CONSENTING, "", "Exported 3 March"]}), {}),
 }
 
@@ -87,6 +94,14 @@ UNCLEAR = {
     "column Email Suppressions": saying("Email Suppressions", '[{"reason": "X"}]', "[]").assign(status="subscribed"),
     "column DoNotBulkEMail": saying("DoNotBulkEMail", "Do Not Allow", "Allow"),
     "column Opt-in date": saying("Opt-in date", "", "2025-01-03"),
+    "column Unsubscribed: it has '✘'": saying("Unsubscribed", "✘", ""),
+    "column Opt in / Opt out": saying("Opt in / Opt out", "N", "Y"),
+    "column Has not unsubscribed": saying("Has not unsubscribed", False, True),
+    "column Opt-in: it has '-1' and '2'": saying("Opt-in", [-1, 2], 1),
+    "column Unsubscribe source: it has 'link'": saying("Unsubscribe source", "link", ""),
+    "column Deleted at": saying("Deleted at", "2025-01-03", "").assign(status="subscribed"),
+    "column is_active: it has 'false'": saying("is_active", False, True).assign(status="subscribed"),
+    "column details": saying("details", '{"accepts_marketing": false}', '{"accepts_marketing": true}'),
     "nobody in it may be": saying("Status", "unsubscribed", ""),
     "nobody in it may be mailed": PEOPLE.assign(consent=None),
     "none of its people is in the log": PEOPLE.assign(Email="x" + PEOPLE.Email),
@@ -98,6 +113,26 @@ UNCLEAR = {
 def test_consent_is_not_guessed(message):
     with pytest.raises(InputError, match=message):
         listed(UNCLEAR[message])
+
+
+def test_a_column_that_could_be_consent_in_other_words_is_warned_of():
+    audience = saying("Estado", "baja", "alta").assign(Name=list("abcdefgh"))
+    with pytest.raises(InputError, match=r"1 warning.*though 'Estado' has 'alta' and 'baja'"):
+        listed(audience, strict=True)
+    assert listed(audience.assign(City=["a", "b"] * 4), where="Estado=alta", strict=True) == CONSENTING
+    assert len(listed(audience, ignore="Estado", strict=True)) == 7
+
+
+@pytest.mark.parametrize(("heading", "no", "yes"), [("Opt in / Opt out", "N", "Y"), ("Email consent", "✗", "✓")])
+def test_nor_is_consent_guessed_among_the_sends(heading, no, yes):
+    with pytest.raises(InputError, match=f"column {heading}"):
+        couponsim.recommend(SHOP, LOG.assign(**{heading: np.where(LOG.index < 10, no, yes)}))
+
+
+@pytest.mark.parametrize("written", ["Ann <{}>", "mailto:{}", "'{}'", "{};"])
+def test_an_opt_out_holds_whatever_stands_around_the_address(written):
+    sends = SENDS.assign(customer=SENDS.customer.mask(SENDS.unsubscribed, written.format(SENDS.customer[0])))
+    assert list(couponsim.recommend(SHOP, sends, purchases=ORDERS, audience=KLAVIYO).customer) == CONSENTING
 
 
 def test_without_an_audience_only_those_who_were_mailed_are_listed(caplog):

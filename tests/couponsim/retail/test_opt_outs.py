@@ -30,6 +30,13 @@ def test_responses_that_sound_like_leaving_count_and_can_be_changed(caplog):
     assert left_out(log, opt_out="none") == set()
 
 
+@pytest.mark.parametrize("event", ["Replied STOP", "Account closed", "Deletion request processed"])
+def test_an_event_that_ends_something_is_not_passed_over_for_one_harmless_word(event):
+    stream = pd.concat([LOG.assign(response="sent"), LOG, LOG[:1].assign(response=event)]).drop(columns="spend")
+    with pytest.raises(couponsim.InputError, match=f"'{event}', which may or may not be opt-outs"):
+        left_out(stream.rename(columns={"response": "type"}), purchases=LOG[["customer", "period", "spend"]])
+
+
 def test_an_opt_out_counts_wherever_it_stands():
     log = responding(r3="opt-out")
     assert left_out(log.assign(period=log.period.mask(log.index == 3, pd.Timestamp("1970-01-01")))) == {"13000"}
