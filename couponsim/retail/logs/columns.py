@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.offers import fits
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.words import CONSENT, Meaning, Vocabulary, words_of
+from couponsim.retail.logs.words import CONSENT, SOUNDS_UNDONE, Meaning, Vocabulary, words_of
 from scenarios.files.columns import tally
 from scenarios.files.labels import plain
 from scenarios.wording import some_of
@@ -24,12 +24,11 @@ from sim.arrays import Codes, Flags
 from sim.errors import InputError, shown
 
 FEW_VALUES = 1000
+FREE_TEXT = r"\b(product|item|lineitem|sku|name|title|subject|description)\b"
 MESSAGE_HEADING = r"^(property |e ?mail )?(campaign|message|send|job|mailing|dispatch) ?id$"
 _MOST_FLAGS_SHOWN = 8
 _MOST_MESSAGES = 2**21
-_TELLING_HEADING = (
-    r"sub|opt|consent|permission|do ?not|dnc|suppress|spam|complain|bounce|clean|cancel|void|delete|refund|return"
-)
+_TELLING_HEADING = rf"sub|opt|consent|permission|do ?not|dnc|suppress|spam|complain|bounce|clean|delete|{SOUNDS_UNDONE}"
 _OF_A_REFUSAL = [Meaning.OPT_OUT, Meaning.UNREACHABLE, Meaning.INACTIVE]
 _NO = r"^(0+([.,]0+)?(e[+-]?\d+)?|0000-.*|false|f|no|n|nein|nee|falsch|non|faux)$"
 _BLANK = r"^(|[<(\[#]?(n[/.]?a\.?|nan|nat|null|none)[>)\]]?|[-–—.]+|\\n|\[\]|\{\})$"

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from couponsim.retail.logs.accounts import Export
-from couponsim.retail.logs.columns import FEW_VALUES, Column, columns_to_judge
+from couponsim.retail.logs.columns import FEW_VALUES, FREE_TEXT, Column, columns_to_judge
 from couponsim.retail.logs.customers import bare_addresses
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
@@ -31,7 +31,6 @@ _ABOUT_CONSENT = (
 _BOTH_WAYS = r"(?<!un )\b(opt(ed)? ?in|subscribed?)\b|\b(not|never)\b.*(unsub|opt)"
 _CODE = r"^(-|[2-9]|1\d)"
 _ONLY_A_DETAIL = r"\b(url|source|method|ip|campaign|score|rate|version|form|text|basis|note)s?\b|(?<!channel) id$"
-_FREE_TEXT = r"\b(product|item|lineitem|sku|name|title|subject|description)\b"
 
 
 class Refusals(NamedTuple):
@@ -137,7 +136,7 @@ def _judged(export: Export, event: str | None, options: LogOptions, notes: Notes
             meanings = _as_the_user_says(column, meanings, is_named, notes)
         elif not is_response:
             _stop_at_unclear_consent(column, meanings)
-            if not (is_status or column.heading_has(_FREE_TEXT)):
+            if not (is_status or column.heading_has(FREE_TEXT)):
                 _stop_at_a_stray_opt_out(column, meanings)
         if is_response:
             yield column, meanings

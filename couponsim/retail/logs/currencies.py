@@ -10,6 +10,8 @@ from couponsim.retail.logs.words import CURRENCIES
 from scenarios.files.labels import plain
 from sim.errors import InputError, shown
 
+_SURELY_CURRENCIES = frozenset(["usd", "eur", "gbp"])  # unlike "pen" and "try"
+
 
 def in_one_currency(orders: Entries, options: LogOptions, notes: Notes) -> Entries:
     """The currency that has no `rate` is the one that all amounts end up in."""
@@ -34,6 +36,10 @@ def in_one_currency(orders: Entries, options: LogOptions, notes: Notes) -> Entri
                 "and amounts in several currencies cannot be added.",
                 f"{advice}{column.where(currencies == currencies[is_base][0])}.",
             )
+        is_unstated = column.rows(column.is_blank) & (np.abs(orders.amounts) > 0)
+        if mixed and is_unstated.any() and not column.is_vouched_for:
+            advice = f"Fill them in, or leave those rows out with {column.where(column.is_blank, '!=')}."
+            column.stop(column.is_blank, "so it is not clear which currency some amounts are in.", advice)
         if is_base.any():
             notes.say("Outcomes", f"{orders.table.source}: amounts are in {shown(column.values(is_base)[0])}.")
         for currency, factor in rates.items():
@@ -46,5 +52,7 @@ def in_one_currency(orders: Entries, options: LogOptions, notes: Notes) -> Entri
 def _has_currencies(column: Column) -> bool:
     if not 0 < np.count_nonzero(~column.is_blank) <= FEW_VALUES:
         return False
-    known = np.mean([value.casefold() in CURRENCIES for value in column.values(~column.is_blank)])
-    return bool(known > 0.5 or column.heading_has(r"(currency|währung|devise)( (iso )?code| id)?$"))
+    values = [value.casefold() for value in column.values(~column.is_blank)]
+    is_mostly_known = np.mean([value in CURRENCIES for value in values]) > 0.5
+    are_codes = all(len(value) == 3 for value in values) and not _SURELY_CURRENCIES.isdisjoint(values)
+    return bool(is_mostly_known or are_codes or column.heading_has(r"(currency|währung|devise)( (iso )?code| id)?$"))

@@ -12,7 +12,7 @@ from couponsim.retail.logs.customers import people_of
 from couponsim.retail.logs.entries import Entries
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.statuses import Status, refund_column, statuses
+from couponsim.retail.logs.statuses import Status, refund_column, statuses, stop_at_unread_marks
 from couponsim.retail.logs.words import Meaning
 from scenarios.files.columns import tally
 from sim.arrays import Flags, Floats
@@ -26,14 +26,14 @@ def net(orders: Entries, options: LogOptions, notes: Notes) -> Entries:
     """A table that has offers keeps its rows, since the offer went out whatever became of the order."""
     judged = [one for one in columns_to_judge(orders, options) if one.name != "response" or "offer" not in orders.table]
     refunds = refund_column(judged)
-    found = statuses(judged, has_refund_column=refunds is not None)
+    found = statuses(judged)
     for status in found:
         status.column.use()
         if (is_counted := status.among(Meaning.SALE, Meaning.KEPT, Meaning.UNKNOWN)).any():
             notes.say("Outcomes", f"{orders.table.source}: rows {status.column.whose(is_counted)} count as they stand.")
-    if found or refunds:
-        orders = _Netting(orders, found, refunds).netted()
-    return in_one_currency(orders, options, notes)
+    read = [status.column for status in found] + ([refunds[0]] if refunds else [])
+    unread = [column for column in judged if column not in read]
+    return in_one_currency(_Netting(orders, found, refunds, unread).netted(), options, notes)
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class _Netting:
     orders: Entries
     statuses: list[Status]
     refunds: tuple[Column, Floats] | None  # by row, from 0 up
+    unread: list[Column]
 
     @property
     def _amounts(self) -> Floats:
@@ -70,6 +71,8 @@ class _Netting:
             if not status.has_own_rows:
                 self._undo(status, status.among(Meaning.REFUNDED, Meaning.REFUND), self._negative(), unless=is_refunded)
             self._stop_at_partial_refunds(status, is_refunded)
+        counts_in_full = (self._amounts > 0) & ~self._gone & ~is_refunded
+        stop_at_unread_marks(self.unread, counts_in_full, has_refund_column=self.refunds is not None)
         if "offer" in self.orders.table:
             return self.orders
         return self.orders.having(self.orders.table.without(self._gone))

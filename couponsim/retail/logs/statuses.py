@@ -7,8 +7,8 @@ from typing import NoReturn
 
 import numpy as np
 
-from couponsim.retail.logs.columns import FEW_VALUES, Column
-from couponsim.retail.logs.words import EVENTS, ORDERS, Meaning, words_of
+from couponsim.retail.logs.columns import FEW_VALUES, FREE_TEXT, Column
+from couponsim.retail.logs.words import EVENTS, ORDERS, SOUNDS_UNDONE, Meaning, words_of
 from scenarios.files.columns import AmountColumn, tally
 from scenarios.files.numbers import numbers
 from sim.arrays import Codes, Flags, Floats
@@ -16,13 +16,17 @@ from sim.errors import shown
 
 _REFUNDS = [Meaning.REFUND, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED]
 _TELLING = [Meaning.VOID, Meaning.TEST, Meaning.CANCELLED, *_REFUNDS]
-_SOUNDS_UNDONE = r"cancel|refund|\bvoid|\breturn(s|ed)?\b|charge ?back|disput"
-_ORDER_STATUS = r"(order|payment|financial|transaction|charge) ?(status|state)$"
+_STARTS_UNDONE = r"^(order.?)?(cancel|refunded|storn|ann?ul+[aé])"
+_ORDER_STATUS = r"(order|payment|financial|transaction|charge) ?(status|state)( id| code)?$"
+_BARE_STATUS = r"^status( id| code)?$"
 _ANY_STATUS = r"(status|^type|^kind|transaction (type|kind)|gateway|payment method)$"
 _OF_SOMETHING_ELSE = r"\b(customer|loyalty|member|membership|subscription|account|sync|card|coupon|consent|e ?mail)\b"
 _EVENT_HEADING = r"\b(event|metric|activity)\b"
-_TRUE_OF_A_SALE = r"^(is )?(paid|captured|live ?mode)$"
-_NO_AMOUNT = r"\b(id|number|no|code|url|policy|method|days|rate|count)\b"
+_NUMBER = r"^\D{0,6}\d[\d.,' ]*(e[+-]?\d+)?\D{0,5}$"
+_NOT_SO = r"^(no|not)([ _-].*)?$"
+_TRUE_OF_A_SALE = r"^(is )?(paid|captured|live ?mode|success(ful)?|valid)$"
+_OF_THE_TERMS = r"\b(url|policy|method|days|rate|window|deadline|until|eligible)\b|(refund|return|cancell?)able"
+_NO_AMOUNT = rf"\b(id|number|no|code|count)\b|{_OF_THE_TERMS}"
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,41 @@ class Status:
         return np.isin(self.meanings, meanings)
 
 
-def statuses(columns: Sequence[Column], *, has_refund_column: bool) -> list[Status]:
+def statuses(columns: Sequence[Column]) -> list[Status]:
     found = []
-    for column in columns:
-        if not column.heading_has(_OF_SOMETHING_ELSE) or column.is_headed(column.options.refund):
-            found.append(_of_flag(column, has_refund_column) if column.is_flag else _of_words(column))
+    for column in filter(_may_be_of_the_order, columns):
+        found.append(_of_flag(column) if column.is_flag and not _is_the_orders_status(column) else _of_words(column))
     return [status for status in found if status is not None]
+
+
+def _may_be_of_the_order(column: Column) -> bool:
+    is_said_to_be = column.heading_has(rf"{_ORDER_STATUS}|\bby\b") or column.is_headed(column.options.refund)
+    return is_said_to_be or not column.heading_has(_OF_SOMETHING_ELSE)
+
+
+def _is_the_orders_status(column: Column) -> bool:
+    """Beside offers, a bare status may be the message's."""
+    return column.heading_has(_ORDER_STATUS if "offer" in column.export.table else f"{_ORDER_STATUS}|{_BARE_STATUS}")
+
+
+def stop_at_unread_marks(columns: Sequence[Column], counts_in_full: Flags, *, has_refund_column: bool) -> None:
+    """No order may count in full while one of these `columns`, which no rule could read, says that it was undone."""
+    for column in filter(_may_be_of_the_order, columns):
+        is_mark = _marks(column)
+        is_told_by_amounts = has_refund_column and column.heading_has("refund|return")
+        if is_mark.any() and not (is_mark.all() or is_told_by_amounts or column.is_vouched_for):
+            is_mark &= tally(column.export.table.texts[column.name].codes[counts_in_full], is_mark.size) > 0
+            if is_mark.any():
+                _stop_at_marks(column, is_mark)
+
+
+def _marks(column: Column) -> Flags:
+    """Under a heading such as Cancelled by, whatever is filled in. Elsewhere, values such as CANCELED_BY_BUYER."""
+    table = column.export.table
+    if column.heading_has(SOUNDS_UNDONE) and not column.heading_has(_OF_THE_TERMS):
+        return ~(column.is_blank | column.is_no | table.matches(column.name, _NOT_SO))
+    is_unknown = column.meanings(ORDERS) == Meaning.UNKNOWN
+    return np.asarray(table.matches(column.name, _STARTS_UNDONE) & is_unknown & (not column.heading_has(FREE_TEXT)))
 
 
 def _with_spend(column: Column) -> Flags:
@@ -50,7 +83,7 @@ def _with_spend(column: Column) -> Flags:
     return np.asarray(tally(own.codes[column.export.amounts > 0], len(own.texts)) > 0)
 
 
-def _of_flag(column: Column, has_refund_column: bool) -> Status | None:
+def _of_flag(column: Column) -> Status | None:
     """A yes or a date means what the heading says."""
     meaning = ORDERS.meaning(column.heading)
     is_yes = column.is_yes
@@ -63,10 +96,6 @@ def _of_flag(column: Column, has_refund_column: bool) -> Status | None:
         return Status(column, np.where(is_yes, Meaning.REFUND, Meaning.BLANK).astype(np.uint8), has_own_rows=True)
     if meaning in _TELLING and meaning != Meaning.REFUND:
         return Status(column, np.where(is_yes, meaning, Meaning.BLANK).astype(np.uint8), has_own_rows=False)
-    is_told_by_amounts = has_refund_column and column.heading_has("refund|return")
-    is_suspect = column.heading_has(_SOUNDS_UNDONE) and not column.heading_has(_NO_AMOUNT)
-    if is_suspect and (is_yes & _with_spend(column)).any() and not (is_told_by_amounts or column.is_vouched_for):
-        _stop_at_marks(column, is_yes)
     return None
 
 
@@ -78,14 +107,14 @@ def _stop_at_marks(column: Column, is_marked: Flags) -> NoReturn:
 
 def _of_words(column: Column) -> Status | None:
     is_word = ~(column.is_blank | column.is_date)
-    if np.count_nonzero(is_word) > FEW_VALUES or _has_amounts(column):
+    if np.count_nonzero(is_word) > FEW_VALUES or (_has_amounts(column) and not _is_the_orders_status(column)):
         return None
     meanings = _meanings(column)
     is_named = column.is_headed(column.options.refund)
     is_sale = meanings == Meaning.SALE
     is_telling = np.isin(meanings, [*_TELLING, Meaning.OTHER])
     is_unknown = (meanings == Meaning.UNKNOWN) & _with_spend(column) & (not column.is_vouched_for)
-    if column.heading_has(_SOUNDS_UNDONE) and not is_named:
+    if column.heading_has(SOUNDS_UNDONE) and not is_named:
         return _of_refunds_own_status(column, meanings)
 
     # Kinds of row, such as sale and refund, as against the states of an order, such as paid and refunded.
@@ -93,11 +122,11 @@ def _of_words(column: Column) -> Status | None:
     is_status = column.heading_has(_ANY_STATUS)
     is_mostly_known = 4 * np.count_nonzero(meanings > Meaning.BLANK) > np.count_nonzero(is_word)
     if is_status:
-        sounds_undone = np.array([bool(re.search(_SOUNDS_UNDONE, words_of(value))) for value in column.values()])
+        sounds_undone = np.array([bool(re.search(SOUNDS_UNDONE, words_of(value))) for value in column.values()])
         _stop_at(column, is_unknown & sounds_undone)
     if is_telling.any() and (is_status or is_mostly_known):
         _stop_at(column, is_unknown, beside=is_telling)
-    elif column.heading_has(_ORDER_STATUS) or (is_status and column.share_of_rows(meanings > Meaning.BLANK) > 0.5):
+    elif _is_the_orders_status(column) or (is_status and column.share_of_rows(meanings > Meaning.BLANK) > 0.5):
         _stop_at(column, is_unknown & (np.count_nonzero(is_word) > 1))
     elif not is_named:
         return None
@@ -125,7 +154,7 @@ def _meanings(column: Column) -> Codes:
 def _of_refunds_own_status(column: Column, meanings: Codes) -> Status | None:
     """Under Refund status, "completed" is no sale and "failed" is one."""
     is_clear = column.is_blank | np.isin(meanings, [Meaning.CANCELLED, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED])
-    is_clear |= column.export.table.matches(column.name, r"^(no|not)([ _-].*)?$")
+    is_clear |= column.export.table.matches(column.name, _NOT_SO)
     if is_clear.all():
         return Status(column, meanings, has_own_rows=False)
     if column.heading_has(_ANY_STATUS) and not column.is_vouched_for:
@@ -143,12 +172,11 @@ def _stop_at(column: Column, is_unknown: Flags, beside: Flags | None = None) -> 
 
 
 def _has_amounts(column: Column) -> bool:
-    """As against 0 and 1, dates and words."""
+    """As against 0 and 1, dates and words. A few words among them are refused when the amounts are read."""
     table = column.export.table
-    is_number = table.matches(column.name, r"^\D{0,4}\d[\d.,' ]*\D{0,4}$") & ~table.matches(
-        column.name, r"\..*\.\d{4}$"
-    )
-    if not (is_number | column.is_blank).all() or column.heading_has(r"\b(at|on|date|time|timestamp|utc)$"):
+    is_number = table.matches(column.name, _NUMBER) & ~table.matches(column.name, r"\..*\.\d{4}$")
+    is_other = ~(is_number | column.is_blank)
+    if is_other.sum() >= max(is_number.sum(), 1) or column.heading_has(r"\b(at|on|date|time|timestamp|utc)$"):
         return False
     is_zero_or_one = table.matches(column.name, "^[01]$") | column.is_blank
     return column.heading_has(r"amount|total|value") or not is_zero_or_one.all()
@@ -158,7 +186,7 @@ def refund_column(columns: Sequence[Column]) -> tuple[Column, Floats] | None:
     """With each row's refund, from 0 up."""
     if named := [one for one in columns if one.is_headed(one.options.refund) and _has_amounts(one)]:
         return named[0], _amounts(named[0])
-    near = [one for one in columns if one.heading_has(_SOUNDS_UNDONE) and not one.heading_has(_NO_AMOUNT)]
+    near = [one for one in columns if one.heading_has(SOUNDS_UNDONE) and not one.heading_has(_NO_AMOUNT)]
     near = [column for column in near if _has_amounts(column) and not (column.is_blank | column.is_no).all()]
     sure = [column for column in near if ORDERS.meaning(column.heading) in _REFUNDS]
     if len(sure) == 1:

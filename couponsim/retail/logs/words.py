@@ -47,6 +47,10 @@ _FILLERS = (
     "total|amount|sum|value|reason|eur|usd|gbp|utc"
 )
 
+SOUNDS_UNDONE = (
+    r"cancel|refund|\bvoid|\breturn(s|ed)?\b|charge ?back|disput|reimburs|rembours|erstatt|\bstorn|\bann?ul+[aé]"
+)
+
 
 def words_of(text: str) -> str:
     """In lower case, with one space between them, also where they were written as in emailSend."""
@@ -80,16 +84,16 @@ _SURELY_OPT_OUT = (
     r"((mark|report)(ed)? ?(e ?mail )?(as)? ?)?spam ?(report|reported|complaint)?s?|complain(t|ts|ed)|abuse( report)?"
 )
 _OPT_OUT = rf"{_SURELY_OPT_OUT}|(?!({_NOT}) ).*(complain|spam).*|abuse.*"
-_CANCELLED = r"cancel+(ed|ation)?|voided|storniert|storno|annul[ée]\w*|geannuleerd"
+_CANCELLED = r"cancel+(ed|ations?)?|voided|storniert|storno|annul[ée]\w*|geannuleerd"
 _REFUNDED = r"(fully )?(refunded|returned)|reversed|charged back|erstattet|retourniert|rembours[ée]e?"
 _REFUND = "refunds?|returns?|charge ?back|credit (note|memo)|reversal"
-_SALE = "sale|purchased?|order|placed? order|(order|checkout) (placed|completed)|charge|capture|payment|ecomm"
+_SALE = "sales?|purchase[ds]?|orders?|placed? order|(order|checkout) (placed|completed)|charges?|capture|payment|ecomm"
 
 EVENTS = Vocabulary(
     {
         Meaning.OPT_OUT: _OPT_OUT,
         Meaning.CHANGE: r"(subscription ?(group)? ?(global)? ?)?(status|state) ?changed?|subscription changed?",
-        Meaning.FAILURE: r"((hard|soft|other) ?)?bounced?( ?(hard|soft))?|(send ?)?skip(ped)?( send)?|drop(ped)?|"
+        Meaning.FAILURE: r"((hard|soft|other) ?)?bounce[ds]?( ?(hard|soft))?|(send ?)?skip(ped)?( send)?|drop(ped)?|"
         r"abort(ed)?|not ?sent|(delivery )?fail(ed|ure)( to deliver)?|undelivered|reject(ed|ion)|blocked|suppressed",
         Meaning.SEND: "sen[dt]s?|mailed|versendet|gesendet|envoy[ée]",
         Meaning.DELIVERY: "deliver(y|ed)|received|zugestellt",
@@ -132,7 +136,7 @@ CONSENT = Vocabulary(
         Meaning.NO_CONSENT: rf"({_NOT}) ?(subscri(bed|ber)|opted ?in|consent(ed)?)",
         Meaning.CONSENT: "subscribed?|opt(ed)? ?in|(gdpr )?consent(ed)?|permission|angemeldet|abonn[ée]e?|"
         "(accepts?|can receive) (e ?mails? )?(marketing|e ?mails?)",
-        Meaning.UNREACHABLE: r"((hard|soft) ?)?bounced?|clean(ed)?|suppress(ed|ions?)|undeliverable|transactional|"
+        Meaning.UNREACHABLE: r"((hard|soft) ?)?bounce[ds]?|clean(ed)?|suppress(ed|ions?)|undeliverable|transactional|"
         "suspended|non marketing contact|invalid e ?mail|e ?mail invalid",
         Meaning.ACTIVE: "active|subscriber|marketing contact|granted|given|confirmed|allowed|enabled",
         Meaning.INACTIVE: rf"inactive|pending|archived|held|deleted|blocked|invalid|disabled|redacted|unknown|"

@@ -84,6 +84,11 @@ FORMS = {
     "products that sound like states": (ORDERS.assign(product=np.resize([*"abcdefgh", "Draft", "Spam"], 120)), 1, {}),
     "names": (marked("buyer", "Arun Subramanian", "Ann Lee"), 1, {}),
     "a source of traffic": (marked("source", "paid", "organic"), 1, {}),
+    "a database's zeros": (ORDERS.assign(refund=np.where(IS_HIT, ORDERS.spend.map("{:.9f}".format), "0E-9")), 0, {}),
+    "a look-up that failed": (ORDERS.assign(refund=np.where(IS_HIT, ORDERS.spend.map(str), "#N/A")), 0, {}),
+    "a card's payment": (marked("Card payment status", "failed", "succeeded"), 0, {}),
+    "who cancelled, beside the state": (marked("Cancelled by", "shop", "", marked("s", "cancelled", "paid")), 0, {}),
+    "terms of return": (marked("Returnable", "yes", "no").assign(**{"Return address": "Leeds"}), 1, {}),
     "the arms of a trial": (marked("group", "test", "control"), 1, {}),
 }
 
@@ -97,6 +102,13 @@ def test_spend_is_what_was_kept_and_all_of_it_is_accounted_for(form, saved, tmp_
     assert list(checked.table.spend) == pytest.approx(list(LOG.spend * np.where(IS_HIT, share, 1)), abs=1e-9)
     assert_balanced(checked, len(orders), orders.spend.sum())
     assert checked.warnings == []
+
+
+def test_a_column_of_refunds_counts_however_many_amounts_it_has():
+    orders = pd.concat([ORDERS.assign(item=n) for n in range(10)], ignore_index=True)
+    orders["Chargeback amount"] = orders.index / 1000
+    spend = couponsim.check(SENDS, purchases=orders).table.spend
+    assert spend.sum() == pytest.approx(orders.spend.sum() - orders["Chargeback amount"].sum())
 
 
 def test_in_one_table_the_offer_stays_when_its_order_goes():
@@ -142,6 +154,12 @@ UNCLEAR = {
     "'Net sales' may be net of": (refunded("Returns", 0.2).rename(columns={"spend": "Net sales"}), {}),
     "which may be refunds.*--refund 'refund_minus_fee'": (refunded("refund_minus_fee", 0.5), {}),
     "may mark orders that were not kept": (marked("cancelled_by_shop", True, False), {}),
+    "column Cancelled by: it has 'shop'": (marked("Cancelled by", "shop", ""), {}),
+    "it has 'CANCELED_BY_BUYER'": (marked("x", "CANCELED_BY_BUYER", "COMPLETE"), {}),
+    "column Status: it has '2' and '5'": (marked("Status", 5, 2), {}),
+    "row 1, column refund: 'asked' is not a number": (ORDERS.assign(refund=["asked", *["1.5", "0"] * 59, "0"]), {}),
+    "column c: it has 'USD' and 'UYU'": (marked("c", "UYU", "USD"), {}),
+    "not clear which currency": (ORDERS.assign(c=["EUR", "SEK", ""] * 40), {"rate": {"SEK": 0.1}}),
     "column Return reason": (marked("Return reason", "too small", ""), {}),
     "column Refund status: it has 'completed'": (marked("Refund status", "completed", ""), {}),
     "column type: it has 'Credit'": (with_rows("type", "Credit", "Sale", 0.5), {}),
