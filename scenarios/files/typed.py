@@ -29,9 +29,20 @@ def read_parquet(part: Part, request: Request) -> Iterator[Batch]:
         for batch in file.iter_batches(_ROWS_IN_A_BATCH):
             cells = [_period_starts(*pair) for pair in zip(batch.columns, batch.schema, strict=True)]
             cells += [pa.repeat(value, len(batch)) for value in part.constants.values()]
+            fields = [pair for own in zip(headings, cells, strict=True) for pair in _fields(*own)]
+            cells += [field for _, field in fields]
+            names = [*headings, *(name for name, _ in fields)]
             rows = range(above + 1, above + len(batch) + 1)
-            yield Batch(part.name, found, headings, _plain_types(cells, found), rows, has_types=True)
+            yield Batch(part.name, found, names, _plain_types(cells, found), rows, has_types=True)
             above += len(batch)
+
+
+def _fields(heading: str, column: Any) -> Iterator[tuple[str, Any]]:
+    """Those nested in a column, since one may hold consent or a status."""
+    if pa.types.is_struct(column.type):
+        for field, cells in zip(column.type, column.flatten(), strict=True):
+            yield f"{heading}.{field.name}", cells
+            yield from _fields(f"{heading}.{field.name}", cells)
 
 
 def read_frame(frame: pd.DataFrame, source: str, request: Request) -> Iterator[Batch]:
@@ -98,6 +109,8 @@ def _plain_types(cells: list[Any], found: Mapping[str, Found]) -> list[Any]:
             column = _in_a_known_zone(column)
         elif not (pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_timestamp(kind)):
             try:
+                if position not in wanted and (pa.types.is_list(kind) or pa.types.is_large_list(kind)):
+                    column = pc.binary_join(pc.cast(column, pa.list_(pa.string())), ", ")
                 column = pc.cast(column, pa.string())
             except pa.ArrowException:
                 if position in wanted:

@@ -14,14 +14,14 @@ from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.columns import Column
 from couponsim.retail.logs.consent import is_about_consent, is_of_another_channel, meaning_of_heading, meanings_of
 from couponsim.retail.logs.customers import as_mailed, identifiers, index_in, loosely
+from couponsim.retail.logs.file_names import own_words, rows_from
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.words import Meaning, words_of
+from couponsim.retail.logs.words import CONSENT, Meaning, words_of
 from scenarios.files.columns import tally
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.labels import plain
-from scenarios.files.table import Table
 from scenarios.wording import counted, listed
 from sim.arrays import Flags
 from sim.errors import InputError, shown, suggest
@@ -31,8 +31,10 @@ _SURELY_NO = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.UNREACHABLE]
 _STATUS = r"\bstatus\b"
 _BARE_STATUS = r"^((e ?mail|subscriber|member|contact|list) )?(status|state)$"
 _WHEN = r"\b(at|on|date|time|timestamp)$"
-# Mailchimp exports a file for each status, and only its name says which.
-_FILE_OF_REFUSALS = re.compile(r"(?i)(^|[/\\, ])((un|non)[-_]?subscribed|cleaned_(members|segment|email))[^/\\]*$")
+# These tell even of a file that is given alone.
+_FILE_OF_REFUSALS = re.compile(
+    r"(?i)(^|[/\\, ])((un|non)[-_]?subscribe[ds]|opt[-_ ]?outs|suppress|cleaned_(members|segment|email))[^/\\]*$"
+)
 _FILE_OF_SUBSCRIBERS = re.compile(r"(?i)(^|[/\\, ])subscribed_(members|segment|email)[^/\\]*$")
 _OF_A_SEND_LIST = ("customer", "p_alerted", "offer", "reason", "kind", "gain", "group")
 _MOST_CHOICES = 3  # yes, no and not asked
@@ -100,9 +102,11 @@ class _Sieve:
 def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, bool]:
     """Drops those who may not be mailed. Returns the rows that say no, and whether any column says who consents."""
     export = sieve.export
-    says_no = _in_files_named(export.table, _FILE_OF_REFUSALS)
+    names = own_words(export.table)
+    refusals = {one for one in names if _FILE_OF_REFUSALS.search(one) or CONSENT.meaning(names[one]) in _SURELY_NO}
+    says_no = rows_from(export.table, refusals)
     sieve.drop(says_no, "in a file of people who are not subscribed")
-    states_consent = bool(_in_files_named(export.table, _FILE_OF_SUBSCRIBERS).any())
+    states_consent = any(map(_FILE_OF_SUBSCRIBERS.search, names))
     telling, unsettled = [], []
     columns = [Column(export, name, options) for name in export.table.texts]
     for column in columns:
@@ -136,18 +140,13 @@ def _warn_of_unread_choices(sieve: _Sieve, columns: list[Column], options: LogOp
     for column in columns:
         is_left = sieve.values_left(column)
         choices = np.count_nonzero(is_left & ~column.is_date) + (is_left & column.is_date).any()
-        is_unread = not (is_of_another_channel(column) or any(map(column.is_headed, options.keep)))
+        is_unread = not (is_about_consent(column) or any(map(column.is_headed, options.keep)))
         if is_unread and 1 < choices <= min(_MOST_CHOICES, sieve.is_kept.sum() / 2):
             notes.warn(
                 f"{sieve.export.table.source}: everyone counts as consenting, though {shown(column.heading)} has "
                 f"{column.quoted(is_left)}. If that says who may be mailed, give "
                 f"--where {shown(f'{column.heading}=VALUE')}. If not, give --ignore {shown(column.heading)}."
             )
-
-
-def _in_files_named(table: Table, name: re.Pattern[str]) -> Flags:
-    is_in = [bool(name.search(stretch.source)) for stretch in table.stretches]
-    return np.repeat(is_in, [len(stretch.rows) for stretch in table.stretches])
 
 
 def _refusing(column: Column) -> Flags | None:

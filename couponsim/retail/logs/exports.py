@@ -11,6 +11,7 @@ from couponsim.retail.logs import headings
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.columns import most_values
 from couponsim.retail.logs.events import event_column, with_events_as_responses
+from couponsim.retail.logs.file_names import with_file_names
 from couponsim.retail.logs.leftovers import without_footers
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import AMOUNTS, OUTCOMES, LogOptions
@@ -123,7 +124,7 @@ class Reader:
         sample.tell_of_repeats(export.table, table.texts["customer"].texts, self.notes)
         if "offer" in table:
             refuse_errors(export.table, "offer")
-        return export
+        return export.having(with_file_names(export.table))
 
 
 def with_outcome(
