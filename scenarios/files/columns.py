@@ -1,7 +1,7 @@
 """A long column in little memory: its distinct texts and a small number for each row, or its amounts."""
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ def tally(codes: Integers, kinds: int) -> Integers:
 class TextColumn:
     codes: Integers  # by row: its place among `texts`
     texts: Any  # Arrow strings, in the order in which they first come
+    matched: dict[str, Any] = field(default_factory=dict, repr=False)  # by pattern, as many rules ask the same
 
     def text(self, row: int) -> str:
         return str(self.texts[int(self.codes[row])].as_py())
@@ -52,7 +53,7 @@ class TextColumn:
         codes = self.codes[rows]
         is_used = tally(codes, len(self.texts)) > 0
         if is_used.all():
-            return TextColumn(codes, self.texts)
+            return replace(self, codes=codes)
         return TextColumn(look_up((np.cumsum(is_used) - 1).astype(codes.dtype), codes), pc.filter(self.texts, is_used))
 
 
@@ -78,7 +79,7 @@ class AmountColumn:
             values[is_written] = np.where(is_empty[values[is_written].astype(int)], np.nan, 0)
         return np.asarray(np.isnan(values))
 
-    def take(self, rows: Flags) -> "AmountColumn":
+    def take(self, rows: Flags | Integers) -> "AmountColumn":
         is_written = None if self.is_written is None else self.is_written[rows]
         return replace(self, values=self.values[rows], is_written=is_written)
 

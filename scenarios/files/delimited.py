@@ -65,11 +65,17 @@ def _read_quickly(block: bytes, separator: str, width: int) -> tuple[list[Any], 
     if (has_quotes := b'"' in block) and not _has_standard_quotes(block, separator):
         return None
     names = [str(number) for number in range(width)]
+    parsing = pyarrow.csv.ParseOptions(
+        delimiter=separator,
+        quote_char='"' if has_quotes else False,  # not looking for them saves a third of the time
+        ignore_empty_lines=False,
+        newlines_in_values=has_quotes,
+    )
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False, newlines_in_values=has_quotes),
+            parsing,
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:

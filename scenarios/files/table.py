@@ -71,7 +71,10 @@ class Table:
 
     def matches(self, column: str, pattern: str) -> Flags:
         """By distinct text: whether a regular expression is found in it, whatever the case."""
-        return np.asarray(pc.match_substring_regex(self.trimmed(column), pattern, ignore_case=True))
+        matched = self.texts[column].matched
+        if pattern not in matched:
+            matched[pattern] = pc.match_substring_regex(self.trimmed(column), pattern, ignore_case=True)
+        return np.asarray(matched[pattern])
 
     def place(self, index: int | np.integer[Any]) -> tuple[str, str]:
         """The file and the row of an index."""

@@ -50,6 +50,8 @@ class Audience:
 
     def columns_for(self, customers: NDArray[Any]) -> dict[str, NDArray[np.object_]]:
         """The kept columns, for some of those who consent."""
+        if not self.kept:
+            return {}
         place = index_in(pa.array(customers, pa.string()), self.consenting)
         return {heading: values[place] for heading, values in self.kept.items()}
 
@@ -196,8 +198,9 @@ def _stop_if_in_doubt(column: Column, is_left: Flags, *, is_telling: bool, is_ba
 
 def _compare_with_log(people: Any, customers: Any, source: str, notes: Notes) -> None:
     """An opt-out in the log protects only someone who has the same identifier in both."""
-    newcomers = pc.filter(people, index_in(people, customers) < 0)
-    absent = pc.filter(customers, index_in(customers, people) < 0)
+    place = index_in(people, customers)
+    newcomers = pc.filter(people, place < 0)
+    absent = pc.filter(customers, tally(place[place >= 0], len(customers)) == 0)
     if len(absent):
         notes.say("Customers", f"{source} lacks {len(absent):,} of the log's {counted(len(customers), 'customer')}.")
     twin = np.asarray(pc.fill_null(pc.index_in(loosely(newcomers), loosely(absent)), -1))

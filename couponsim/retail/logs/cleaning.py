@@ -110,7 +110,7 @@ def cleaned(
     audience = audience_of(members[0], customers, options, notes) if members else None
     permissions = Permissions(refusals, audience, exclusions, pc.filter(customers, is_unmailed))
     if audience is not None and menu is not None:
-        is_unmailed &= index_in(customers, audience.consenting) < 0
+        is_unmailed[is_unmailed] = index_in(permissions.unmailed, audience.consenting) < 0
     if is_unmailed.any() and not keeps_unmailed:
         rows = entries[-1].table.rows_with("customer", is_unmailed[entries[-1].customers])
         entries[-1] = entries[-1].without(rows, "of people who were never mailed")

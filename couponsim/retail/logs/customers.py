@@ -21,10 +21,7 @@ _WRAPPED = r"""^(?:.*<(\S+@\S+)>|mailto:(\S+?)|['"](\S+@\S+)['"]|(\S+@\S+?))[.,;
 def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[Integers]]:
     """The sorted identifiers as an Arrow array, and for each table the place among them of each distinct text."""
     own = [identifiers(table, notes) for table in tables]
-    spellings = pa.concat_arrays(own)
-    if pc.any(pc.match_substring(spellings, "@")).as_py() or not pc.all(pc.string_is_ascii(spellings)).as_py():
-        spellings = _one_spelling_for_each(spellings, tables, notes)
-    encoded = pc.dictionary_encode(spellings)
+    encoded = _one_spelling_for_each(pa.concat_arrays(own), tables, notes)
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     place = np.empty(order.size, dtype=np.int32)
     place[order] = np.arange(order.size)
@@ -53,7 +50,8 @@ def as_mailed(identifiers: Any) -> Any:
 
 def bare_addresses(identifiers: Any) -> Any:
     """Ann <ann@example.org>, mailto:ann@example.org and 'ann@example.org'; are that address."""
-    if not pc.any(pc.match_substring_regex(identifiers, r"""^mailto:|[>'".,;]$""")).as_py():
+    trimmed = pc.ascii_rtrim(identifiers, """>'".,;""")
+    if trimmed.equals(identifiers) and not pc.any(pc.starts_with(identifiers, "mailto:")).as_py():
         return identifiers
     return pc.replace_substring_regex(identifiers, _WRAPPED, r"\1\2\3\4")
 
@@ -66,6 +64,8 @@ def people_of(table: Table) -> Integers:
 
 def index_in(names: Any, known: Any) -> Integers:
     """Each name's place among the known ones, or -1. The very same spelling comes first."""
+    if not len(names):  # which spares hashing the known ones
+        return np.zeros(0, np.int32)
     same = pc.index_in(names, known)
     place = np.array(pc.fill_null(same, -1))
     if same.null_count and len(known):
@@ -114,10 +114,12 @@ def identifiers(table: Table, notes: Notes) -> Any:
 
 
 def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes) -> Any:
-    """Of those that are the same `as_mailed`, the spelling that the sends use most often stands for all."""
-    keys = pc.dictionary_encode(as_mailed(spellings))
-    if not (merged := len(pc.unique(spellings)) - len(keys.dictionary)):
-        return spellings
+    """Dictionary-encoded. Of those that are the same `as_mailed`, the one that the sends use most stands for all."""
+    encoded = pc.dictionary_encode(spellings)
+    mailboxes = as_mailed(spellings)
+    keys = encoded if mailboxes.equals(spellings) else pc.dictionary_encode(mailboxes)
+    if not (merged := len(encoded.dictionary) - len(keys.dictionary)):
+        return encoded
     column, key = tables[0].texts["customer"], keys.indices.to_numpy()
     order = np.argsort(-tally(column.codes, len(spellings)), kind="stable")
     _, first = np.unique(key[order], return_index=True)
@@ -129,11 +131,13 @@ def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes
         f"{counted(merged, 'identifier differs', 'identifiers differ')} from another only in case, as an address may, "
         f"or in how an accent is stored. So {pair}.",
     )
-    return usual
+    return pc.dictionary_encode(usual)
 
 
 def _twins(customers: Any) -> list[tuple[str, str]]:
-    key = pc.dictionary_encode(loosely(customers)).indices.to_numpy()
+    if (loose := loosely(customers)).equals(customers):
+        return []
+    key = pc.dictionary_encode(loose).indices.to_numpy()
     if key.max() + 1 == key.size:
         return []
     _, first = np.unique(key, return_index=True)

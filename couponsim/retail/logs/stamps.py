@@ -59,10 +59,13 @@ def _of_typed(cells: Any) -> Any:
 
 
 def _of_iso(cells: Any) -> Any:
-    raw = cells.view(pa.binary())
+    runs = pc.run_end_encode(cells)  # exports come in order of time, and a mailing's rows share their seconds
+    raw = runs.values.view(pa.binary())
     local = pc.cast(pc.binary_slice(raw, 0, 16).view(pa.string()), pa.timestamp("s"))
     ends = pc.dictionary_encode(pc.ascii_ltrim(pc.binary_slice(raw, 16, 100).view(pa.string()), ":.,0123456789"))
-    return _written(_seconds(local), ends.indices.to_numpy(), ends.dictionary.to_pylist())
+    of_runs = _written(_seconds(local), ends.indices.to_numpy(), ends.dictionary.to_pylist())
+    codes = np.repeat(of_runs.indices.to_numpy(), np.diff(runs.run_ends.to_numpy(), prepend=0))
+    return pa.DictionaryArray.from_arrays(codes, of_runs.dictionary)
 
 
 def _written(local_seconds: Integers, zone: Integers, zones: list[str]) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from couponsim.retail.logs.columns import FEW_VALUES, FREE_TEXT, Column
 from couponsim.retail.logs.words import EVENTS, ORDERS, SOUNDS_UNDONE, Meaning, words_of
-from scenarios.files.columns import AmountColumn, tally
+from scenarios.files.columns import AmountBuilder, tally
 from scenarios.files.numbers import numbers
 from sim.arrays import Codes, Flags, Floats
 from sim.errors import shown
@@ -202,7 +202,7 @@ def _amounts(column: Column) -> Floats:
     table = column.export.table
     (like,) = table.amounts.values()
     own = table.texts[column.name]
-    written = AmountColumn(
-        own.codes.astype(float), np.ones(table.size, dtype=bool), own.texts, False, like.point_is_decimal
-    )
+    builder = AmountBuilder(table.options.decimal)
+    builder.add([(own.texts, like.point_is_decimal)])
+    written = builder.column().take(own.codes)
     return np.abs(np.nan_to_num(numbers(replace(table, texts={}, amounts={column.name: written}), column.name)))

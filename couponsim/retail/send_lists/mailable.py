@@ -28,8 +28,8 @@ def _barred(permissions: Permissions, customers: Any) -> dict[str, Flags]:
     return barred
 
 
-def may_be_mailed(log: OfferLog, candidates: Any) -> Flags:
-    """`candidates` are Arrow strings: the audience's consenting people, if there is one."""
+def may_be_mailed(log: OfferLog, candidates: Any, *, is_new: Flags) -> Flags:
+    """`candidates` are Arrow strings: the audience's consenting people, if there is one. The log lacks the new."""
     permissions = log.permissions
     is_listed = ~np.any(list(_barred(permissions, candidates).values()), axis=0)
     if len(permissions.exclusions):
@@ -42,8 +42,7 @@ def may_be_mailed(log: OfferLog, candidates: Any) -> Flags:
             "every customer has opted out or is excluded, so there is nobody to send to. Check --exclude and --opt-out."
         )
     if permissions.audience is not None:
-        is_new = index_in(candidates, pa.array(log.customers, pa.string())) < 0
-        is_new |= index_in(candidates, permissions.unmailed) >= 0
+        is_new = is_new | (index_in(candidates, permissions.unmailed) >= 0)
         notices.info(
             "Of the audience's %s, the list has %s, and leaves out %s for an opt-out or exclusion. It has %s.",
             counted(len(candidates), "consenting person", "consenting people"),

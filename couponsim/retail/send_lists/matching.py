@@ -45,7 +45,7 @@ def customers_of(log: OfferLog, model: RetailerModel, *, with_unlisted: bool) ->
     """
     believed = model.population
     candidates, in_log = _candidates(log, believed)
-    may_be_listed = may_be_mailed(log, candidates)
+    may_be_listed = may_be_mailed(log, candidates, is_new=in_log == NOT_IN_LOG)
     customers = pc.filter(candidates, may_be_listed).to_numpy(zero_copy_only=False)
     in_log = in_log[may_be_listed]
     listed = customers.size
