@@ -16,7 +16,7 @@ from sim.errors import shown
 
 _REFUNDS = [Meaning.REFUND, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED]
 _TELLING = [Meaning.VOID, Meaning.TEST, Meaning.CANCELLED, *_REFUNDS]
-_STARTS_UNDONE = r"^(order.?)?(cancel|refunded|storn|ann?ul+[aé])"
+_STARTS_UNDONE = r"^(order.?)?((cancel|ann?ul)l?(ed|é|a[dt][oa])|refunded|storniert)"
 _ORDER_STATUS = r"(order|payment|financial|transaction|charge) ?(status|state)( id| code)?$"
 _BARE_STATUS = r"^status( id| code)?$"
 _ANY_STATUS = r"(status|^type|^kind|transaction (type|kind)|gateway|payment method)$"

@@ -88,6 +88,7 @@ FORMS = {
     "a look-up that failed": (ORDERS.assign(refund=np.where(IS_HIT, ORDERS.spend.map(str), "#N/A")), 0, {}),
     "a card's payment": (marked("Card payment status", "failed", "succeeded"), 0, {}),
     "who cancelled, beside the state": (marked("Cancelled by", "shop", "", marked("s", "cancelled", "paid")), 0, {}),
+    "places": (marked("City", "Stornoway", "Cancellara"), 1, {}),
     "terms of return": (marked("Returnable", "yes", "no").assign(**{"Return address": "Leeds"}), 1, {}),
     "the arms of a trial": (marked("group", "test", "control"), 1, {}),
 }
