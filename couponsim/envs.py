@@ -10,12 +10,13 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from policies.catalogue.hearing import HearsFriends
 from policies.catalogue.optimal import Optimal
 from scenarios.inputs.entries import Entry
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from sim import limits
-from sim.arrays import Codes, Floats
+from sim.arrays import Codes, Flags, Floats
 from sim.consumers.population import Population
 from sim.errors import InputError, check_count, located
 from sim.market.fast_paths import FastPaths
@@ -65,6 +66,15 @@ class _Agent(Policy):
     def announce(self, chance: Floats, state: int) -> None:
         self.adviser.announce(chance, state)
 
+    def plan_anew(self, known: Knowledge) -> None:
+        self.adviser.plan_anew(known)
+
+    def welcome_newcomers(self, is_new: Flags) -> None:
+        self.adviser.welcome_newcomers(is_new)
+
+    def expected_gains(self, offers: Codes) -> Floats:
+        return self.adviser.numbers(self.adviser.policy.expected_gains, offers)
+
 
 class _Episodes:
     """What both environments are made of: one Market after another, for some of a scenario's consumers."""
@@ -85,10 +95,11 @@ class _Episodes:
         population = experiment.population
         menu = population.menu
         with located(source=checked.source):
-            for offer in menu.caps:
+            for offer in (offer for one in experiment.setting.populations for offer in one.menu.caps):
                 problem = "an agent chooses for each consumer alone, so it cannot keep a cap. Set it to 1."
                 raise InputError(problem, f"offers.{menu.names[offer]}.cap")
-            planner = next((one for one in experiment.policies if isinstance(one, Optimal)), Optimal())
+            alone = (one for one in experiment.policies if not isinstance(one, HearsFriends))
+            planner = next((one for one in alone if isinstance(one, Optimal)), Optimal())
             self._optimal = cast(Optimal, within_violation_limit(experiment.chosen(planner).policy, experiment.setting))
         self._ends = not self._optimal.planned_horizon(experiment.horizon).is_endless
         self._market: Market | None = None

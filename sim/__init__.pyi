@@ -16,7 +16,11 @@ from .market.agents import Consumer as Consumer
 from .market.agents import Retailer as Retailer
 from .market.model import Market as Market
 from .mechanisms.base import Mechanism as Mechanism
+from .mechanisms.budget import Budget as Budget
+from .mechanisms.changes import Change as Change
+from .mechanisms.leaving import Leaving as Leaving
 from .mechanisms.scares import Scare as Scare
+from .mechanisms.seasons import Seasons as Seasons
 from .mechanisms.word_of_mouth import WordOfMouth as WordOfMouth
 from .metrics.base import Metric as Metric
 from .networks.invented import Network as Network

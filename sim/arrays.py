@@ -38,6 +38,16 @@ inlined = _compiler(error_model="numpy", inline="always")
 summing_kernel = _compiler(error_model="numpy", nogil=True, fastmath={"reassoc"})
 
 
+@kernel
+def where(flags: Flags, values: Array, otherwise: float) -> Array:
+    """As `np.where`, which is several times slower on flags that fall at random."""
+    out: Array = np.empty_like(values)
+    for i in range(out.size):
+        value = values[i]
+        out[i] = value if flags[i] else otherwise
+    return out
+
+
 def read_only(array: Array) -> Array:
     """A view that follows `array` and cannot change it."""
     view = array.view()

@@ -9,7 +9,7 @@ Steps in capitals are the hooks of mechanisms and metrics. Only those that some 
  5. RESPOND    What is paid may be changed.
  6. book       That is added to each consumer's totals.
  7. REPORT     What the retailer sees of the responses may be changed.
- 8. observe    The retailer updates its beliefs. Copies of its policy may then compare notes.
+ 8. observe    The retailer takes in the responses that are due. Copies of its policy may then compare notes.
  9. move       Each consumer's chain draws their next state.
 10. MOVE       That state may be changed.
 11. RECORD     Metrics look at the period.
@@ -55,9 +55,13 @@ class Feed(ABC):
     def feedback(self, period: int) -> Feedback:
         """What the retailer gets to see of the responses."""
 
+    def delivered(self, period: int) -> Feedback:
+        """What it gets to see in this period, where responses may come late."""
+        return self.feedback(period)
+
     def observe(self, period: int) -> None:
         if self.retailer.heeds_feedback:
-            self.retailer.observe(self.feedback(period))
+            self.retailer.observe(self.delivered(period))
 
     def move(self, period: int) -> None:  # noqa: B027
         """Draw the next hidden states, where there are any."""

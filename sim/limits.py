@@ -5,6 +5,7 @@ CONSUMERS_IN_ONE_MARKET = 50_000_000
 EDGES = 50_000_000
 PERIODS = 200_000
 PLANNED_PERIODS = 5_000  # of a plan for exactly the run, whose work can grow with their square
+DELAY = 64
 REPLICATIONS = 100_000
 SEGMENTS = 1_000
 KINDS = 24

@@ -2,9 +2,10 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
+from types import CodeType
 
 PACKAGES = ("sim", "policies", "scenarios", "couponsim")
 _ROOT = Path(__file__).parents[1]
@@ -58,3 +59,11 @@ def _imported_by(file: Path) -> frozenset[Path]:
     stems = [_ROOT.joinpath(*module.split(".")) for module in modules]
     candidates = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
     return frozenset(filter(Path.is_file, candidates))
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    """The attributes and globals that a function mentions."""
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):  # of a comprehension or an inner function
+            yield from names_in(constant)

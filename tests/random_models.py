@@ -1,5 +1,7 @@
 """Invented scenarios that cross the features at random, and every built-in policy to run on them."""
 
+import copy
+
 import numpy as np
 
 from policies.registry import BUILT_IN
@@ -77,3 +79,43 @@ def random_scenario(
         "segments": segments,
         "events": events if rng.random() < 0.5 and scares else [],
     }
+
+
+def with_things_that_take_time(scenario, *, word_of_mouth=True, changes=True, budget=True):
+    """The scenario with some of delays, leaving, arrivals, changes, seasons, a budget and word of mouth."""
+    rng, other = np.random.default_rng([scenario["seed"], 1]), copy.deepcopy(scenario)
+    offers, mechanisms = other["offers"], []
+
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    if rng.random() < 0.6:
+        offers["targeted"]["delay"] = one_of(
+            1, 2, 3, {"uniform": [0, 3]}, {"values": [1, 4], "probabilities": [0.5, 0.5]}
+        )
+        offers["generic"]["delay"] = one_of(0, 0, 1)
+    if rng.random() < 0.5:
+        mechanisms.append({"use": "leaving", "after_violation": 0.4, "anyway": one_of(0, 0.05), "cost": one_of(2, 7)})
+    if rng.random() < 0.4:
+        other["segments"][rng.integers(2)]["arrives"] = one_of(2, {"uniform": [0, 5]})
+    if rng.random() < 0.3:
+        mechanisms.insert(0, {"use": "seasons", "factors": [1, 0.5, 2], "length": one_of(1, 2)})
+    if rng.random() < 0.3 and budget:
+        offers["targeted"]["price"] = 0.1
+        each_period = 0.03 * sum(segment["consumers"] for segment in other["segments"])
+        mechanisms.insert(
+            0, one_of({"amount": each_period, "per": "period"}, {"amount": 8 * each_period}) | {"use": "budget"}
+        )
+    if rng.random() < 0.2:
+        offers["targeted"]["at_most"] = {"sends": 2, "periods": 3}
+    chain = other["segments"][1]["transition"]
+    possible = [{"segments.calm.transition": chain}, {"offers.targeted.cap": 0.25}, {"segments.calm.costs.generic": 6}]
+    for settings in [*possible, {"offers.targeted.hidden_cost": 2}]:
+        if rng.random() < 0.3 and changes:
+            at = int(rng.integers(6))
+            ends = one_of({}, {"until": at + 2})
+            other["events"].append({"at": at, "set": settings, "announced": one_of(True, True, False), **ends})
+    if rng.random() < 0.25 and word_of_mouth:
+        mechanisms.append({"use": "word-of-mouth", "chance": 0.3})
+        other["network"] = {"kind": "random", "friends": 3}
+    return other | {"mechanisms": mechanisms}

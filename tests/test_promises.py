@@ -30,7 +30,9 @@ STORED = ROOT / "tests/data/format-1"
 DOCS = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
 # Internal members that only share a name with something that the docs teach.
 NAMESAKES = {"Chain.check", "Scare.check", "Segment.check", "Offer.costs", "Feedback.state"}
-NAMESAKES |= {"Knowledge.population", "Population.customers", "Population.attributes"}
+NAMESAKES |= {"Knowledge.population", "Population.customers", "Population.attributes", "Change.check"}
+# Promised members that a class has from its base.
+INHERITED = {"policies.BayesFilter": {"observe"}, "policies.Whittle": {"start"}}
 
 
 @cache
@@ -76,6 +78,7 @@ def surface():
             members = {*vars(value), *getattr(value, "__annotations__", ())} if isinstance(value, type) else set()
             members |= set(vars(RunTables)) if full == "scenarios.Results" else set()
             members |= set(vars(made()[full])) if full in made() else set()
+            members |= INHERITED.get(full, set())
             members |= {"time"} if full == "sim.Market" else set()  # on Mesa 3.5 it is a property of the base class
             for member in sorted(member for member in taught & members if f"{name}.{member}" not in NAMESAKES):
                 yield f"{full}.{member}"

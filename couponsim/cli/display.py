@@ -81,7 +81,7 @@ def paragraph(text: str) -> None:
 
 
 def comparison(results: "Results", *, has_report: bool) -> None:
-    from scenarios.studies import tuning, verdicts
+    from scenarios.studies import effects, tuning, verdicts
 
     say(results.run["scenario"]["name"])
     say()
@@ -100,7 +100,7 @@ def comparison(results: "Results", *, has_report: bool) -> None:
         paragraph(verdicts.answer(results))
         if results.uncertainty is None:
             paragraph(verdicts.halving(results) or "")
-    for note in verdicts.method_notes(results):
+    for note in (*effects.sentences(results), *verdicts.method_notes(results)):
         paragraph(note)
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")

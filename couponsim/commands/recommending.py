@@ -40,6 +40,7 @@ from sim.errors import InputError, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.market.fast_paths import warn_of_copies
 from sim.market.setting import Setting
+from sim.mechanisms.leaving import Leaving
 from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.retailer.guard import call_policy
 from sim.retailer.policy import Policy
@@ -163,6 +164,9 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
 
 def _check_mechanisms(experiment: Experiment) -> None:
     """A mechanism acts on simulated consumers and their hidden states, and a log has neither."""
+    if experiment.setting.changes:
+        problem = "a send list cannot allow for an event with `set`."
+        raise InputError(f"{problem} Put the values that hold now into the scenario, and remove the event.", "events")
     for mechanism in experiment.mechanisms:
         name = shown(mechanism.name_in_results)
         if "restrict" in mechanism.overridden_hooks():
@@ -171,7 +175,7 @@ def _check_mechanisms(experiment: Experiment) -> None:
                 f"{problem} Make the rule a `cap`, an `at_most` or a policy, and add --set 'mechanisms=[]'.",
                 "mechanisms",
             )
-        if not isinstance(mechanism, WordOfMouth):
+        if not isinstance(mechanism, WordOfMouth) and type(mechanism) is not Leaving:
             notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from scenarios.inputs.plugins import Plugin
-from scenarios.studies import verdicts
+from scenarios.studies import effects, verdicts
 from scenarios.studies.results import RunTables
 from sim.errors import InputError, check_choice
 from sim.notebook import cell_html
@@ -27,6 +27,7 @@ class Results(RunTables):
         leads: The cheapest policy, and its lead over the next.
         metrics: The mean of each of the scenario's metrics, also by segment. None if it has none.
         tuning, tuning_curves: The values that tuning chose, and the cost around them. None if nothing was tuned.
+        effects: What delay, leaving, arriving, changes, seasons and a budget each add to the cost. None without any.
         by_friends, spread: Results by number of friends, and alerts among a few consumers. None without a network.
         thresholds, journeys, frontier: The tables behind those figures of the report. None in a sweep.
         uncertainty, influence, worlds: None unless the scenario has `[uncertain]`.
@@ -88,4 +89,6 @@ class Results(RunTables):
 
     def _repr_html_(self) -> str:
         tables = [*verdicts.uncertain_tables(self), verdicts.overview(self), *verdicts.metric_tables(self)]
-        return cell_html([self.answer, *verdicts.cautions(self), *verdicts.method_notes(self)], *tables)
+        return cell_html(
+            [self.answer, *effects.sentences(self), *verdicts.cautions(self), *verdicts.method_notes(self)], *tables
+        )

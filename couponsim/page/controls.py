@@ -25,6 +25,7 @@ _FEW_STATES = 3  # with more, only the moves that can happen get a control
 class Switch:
     label: str
     value: bool
+    put: Callable[[Document, bool], None] = lambda scenario, value: None
 
     def checked(self, value: Any) -> bool:
         return value is True
@@ -68,24 +69,24 @@ class Choice:
 Control = Switch | Slider | Choice
 
 
-def _at(scenario: Document, path: Path) -> Any:
+def at(scenario: Document, path: Path) -> Any:
     return reduce(getitem, path, scenario)  # type: ignore[arg-type]
 
 
-def _put(path: Path, convert: Callable[[float], Any], scenario: Document, value: float) -> None:
-    _at(scenario, path[:-1])[path[-1]] = convert(value)
+def put_at(path: Path, convert: Callable[[float], Any], scenario: Document, value: float) -> None:
+    at(scenario, path[:-1])[path[-1]] = convert(value)
 
 
 def _put_and_balance(path: Path, balancing: Path, scenario: Document, value: float) -> None:
     """For one of some chances that sum to 1. The one at `balancing` makes room."""
-    rest = _at(scenario, balancing) + _at(scenario, path) - value
-    _put(balancing, float, scenario, round(rest, 12) + 0)
-    _put(path, float, scenario, value)
+    rest = at(scenario, balancing) + at(scenario, path) - value
+    put_at(balancing, float, scenario, round(rest, 12) + 0)
+    put_at(path, float, scenario, value)
 
 
-def _label(scenario: Document, path: Path, *, is_mean: bool = False) -> str:
+def label_of(scenario: Document, path: Path, *, is_mean: bool = False) -> str:
     # A position could be another entry's name, so an entry that has a name goes by it.
-    names = (entry_name(_at(scenario, path[:n])) if isinstance(part, int) else part for n, part in enumerate(path, 1))
+    names = (entry_name(at(scenario, path[:n])) if isinstance(part, int) else part for n, part in enumerate(path, 1))
     key = ".".join(name if isinstance(name, str) else str(part) for name, part in zip(names, path, strict=True))
     words = "mean " * is_mean + in_words(key, scenario)
     return words[0].upper() + words[1:]
@@ -95,7 +96,7 @@ def _shown(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def _round_step(span: float) -> float:
+def round_step(span: float) -> float:
     """1, 2 or 5 times a power of ten, and about a hundredth of the `span`."""
     power = 10.0 ** math.floor(math.log10(span / 100))
     return float(f"{max(times for times in (1, 2, 5) if times * power <= span / 99) * power:.1g}")
@@ -107,26 +108,26 @@ def _mean(value: Any) -> float:
 
 
 def number(scenario: Document, path: Path, usual: tuple[float, float], step: float, **options: Any) -> Slider:
-    value = _at(scenario, path)
+    value = at(scenario, path)
     usual = min(usual[0], value), max(usual[1], value)
-    return Slider(_label(scenario, path), value, usual, step, put=partial(_put, path, lambda new: new), **options)
+    return Slider(label_of(scenario, path), value, usual, step, put=partial(put_at, path, lambda new: new), **options)
 
 
 def count(scenario: Document, path: Path, least: int = 1) -> Slider:
-    most = max(3 * _at(scenario, path), 20)
-    step = max(int(_round_step(most)), 1)
+    most = max(3 * at(scenario, path), 20)
+    step = max(int(round_step(most)), 1)
     return number(scenario, path, (step * least, most), step, allowed=(least, 10**9), is_whole=True)
 
 
 def option(scenario: Document, path: Path) -> Slider:
     """For a number of a user's own, whose range is not known. Its slider runs from 0, and any number can be typed."""
-    value = _at(scenario, path)
+    value = at(scenario, path)
     if isinstance(value, int):
         reach = max(3 * abs(value), 10)
-        step = max(_round_step(reach), 1)
+        step = max(round_step(reach), 1)
     else:
         reach = min(4 * abs(value), 1) if 0 < abs(value) <= 1 else 3 * abs(value) or 1
-        step = _round_step(reach)
+        step = round_step(reach)
     return number(scenario, path, (-reach if value < 0 else 0, reach), step)
 
 
@@ -137,8 +138,8 @@ def percentage(label: str, share: float, most: float = 100, **options: Any) -> S
 
 def share(scenario: Document, path: Path, otherwise: float = 0) -> Slider:
     """In percent. The key may be missing."""
-    own = _at(scenario, path[:-1]).get(path[-1], otherwise)
-    return percentage(_label(scenario, path), own, put=partial(_put, path, lambda new: round(new / 100, 12)))
+    own = at(scenario, path[:-1]).get(path[-1], otherwise)
+    return percentage(label_of(scenario, path), own, put=partial(put_at, path, lambda new: round(new / 100, 12)))
 
 
 # Chains.
@@ -146,14 +147,14 @@ def share(scenario: Document, path: Path, otherwise: float = 0) -> Slider:
 
 def chain(scenario: Document, path: Path) -> Iterator[Slider]:
     """For a segment or a kind, with its chains after offers and its own kinds."""
-    table = _at(scenario, path)
+    table = at(scenario, path)
     yield from (_chance(scenario, (*path, key)) for key in ("become_alerted", "stay_alerted") if key in table)
     for state, row in enumerate(table.get("transition", ())):
         largest = int(np.argmax(row))
-        at = (*path, "transition", state)
+        row_path = (*path, "transition", state)
         for to, chance in enumerate(row):
             if to != largest and (chance or len(row) <= _FEW_STATES):
-                yield _one_of_several(scenario, (*at, to), (*at, largest))
+                yield _one_of_several(scenario, (*row_path, to), (*row_path, largest))
     for offer in table.get("after", ()):
         yield from chain(scenario, (*path, "after", offer))
     shares = [kind["share"] for kind in table.get("kinds", ())]
@@ -164,17 +165,17 @@ def chain(scenario: Document, path: Path) -> Iterator[Slider]:
 
 
 def _one_of_several(scenario: Document, path: Path, balancing: Path) -> Slider:
-    value = _at(scenario, path)
-    most = round(value + _at(scenario, balancing), 12)
+    value = at(scenario, path)
+    most = round(value + at(scenario, balancing), 12)
     put = partial(_put_and_balance, path, balancing)
-    return Slider(_label(scenario, path), _shown(value), (0, most), 0.005, (0, most), put=put)
+    return Slider(label_of(scenario, path), _shown(value), (0, most), 0.005, (0, most), put=put)
 
 
 def _chance(scenario: Document, path: Path) -> Slider:
-    stated = _at(scenario, path)
-    label = _label(scenario, path, is_mean=isinstance(stated, dict))
+    stated = at(scenario, path)
+    label = label_of(scenario, path, is_mean=isinstance(stated, dict))
     mean = _mean(stated)
-    put = partial(_put, path, partial(_chance_with_mean, stated))
+    put = partial(put_at, path, partial(_chance_with_mean, stated))
     return Slider(label, _shown(mean), (0, 0.5 if mean < 0.25 else 1), 0.005, (0, 1), put=put)
 
 
@@ -191,7 +192,7 @@ def _chance_with_mean(stated: Any, mean: float) -> Any:
 
 def costs(scenario: Document, path: Path, scale: tuple[float, float], *, is_seen: bool) -> Iterator[Slider]:
     """For one cost, or a list with one for each state. `scale` is the lowest and the highest of all mean costs."""
-    stated = _at(scenario, path)
+    stated = at(scenario, path)
     if not isinstance(stated, list):
         yield _cost(scenario, [path], scale)
         return
@@ -203,8 +204,8 @@ def costs(scenario: Document, path: Path, scale: tuple[float, float], *, is_seen
 
 
 def _cost(scenario: Document, paths: list[Path], scale: tuple[float, float]) -> Slider:
-    stated = _at(scenario, paths[0])
-    label = _label(scenario, paths[0], is_mean=isinstance(stated, dict))
+    stated = at(scenario, paths[0])
+    label = label_of(scenario, paths[0], is_mean=isinstance(stated, dict))
     low, high = scale
     sign = 1
     label += "".join(f" or {scenario.get('states', DEFAULT_STATES)[path[-1]]}" for path in paths[1:])
@@ -219,9 +220,9 @@ def _cost(scenario: Document, paths: list[Path], scale: tuple[float, float]) -> 
     def put(changed: Document, value: float) -> None:
         mean = sign * value
         for path in paths:
-            _put(path, lambda mean: _with_mean(stated, mean, lambda one: one + mean - _mean(stated)), changed, mean)
+            put_at(path, lambda mean: _with_mean(stated, mean, lambda one: one + mean - _mean(stated)), changed, mean)
 
-    step = _round_step(high - low)
+    step = round_step(high - low)
     return Slider(label, _shown(sign * _mean(stated)), (math.floor(low / step) * step, high), step, put=put)
 
 

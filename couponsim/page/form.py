@@ -1,12 +1,12 @@
 """All the controls for one scenario, in groups, and the scenario that their values come to."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from couponsim.page import controls
+from couponsim.page import controls, timing
 from couponsim.page.controls import Control, Slider, Switch
 from couponsim.page.word_of_mouth import WordOfMouthControls
 from policies.catalogue.planner import Planner
@@ -17,7 +17,6 @@ from scenarios.inputs.scenario import Scenario, entries_with_a_file
 from sim import limits
 from sim.errors import InputError
 from sim.horizon import HIGHEST_DISCOUNT, Horizon
-from sim.mechanisms.word_of_mouth import WordOfMouth
 
 Values = Mapping[Control, Any]
 
@@ -32,6 +31,8 @@ _OFFERED_POLICIES = (
     "social",
     "social-learning",
 )
+_CHANCES = ("chance", "after_violation", "anyway")  # options of the built-in mechanisms
+_MOST_IN_A_LIST = 24
 _MOST_SEGMENTS = 30
 _MOST_OPEN = 3
 _MOST_IN_AN_OPEN_GROUP = 8
@@ -82,6 +83,7 @@ class Form:
         self._scare_state = population.states[population.menu.first_alerted]
         self._scare_share = controls.percentage(f"Consumers whom it makes {self._scare_state}", 0.5)
         self._is_announced = Switch("The retailer hears of it", True)
+        self._additions = timing.additions(self._document, self._experiment)
         self.is_for_everyone = Switch("Use every consumer, however long that takes", False)
         self.groups = list(self._groups())
 
@@ -117,12 +119,19 @@ class Form:
                 own += controls.costs(
                     scenario, (*path, "costs", offer), scale, is_seen="signal" not in scenario["offers"][offer]
                 )
+            is_open = number < _MOST_OPEN and len(own) <= _MOST_IN_AN_OPEN_GROUP
+            own += timing.arrivals(scenario, number, self._experiment.periods)
             note = "Its consumers and their chains come from a table." if "file" in segment else ""
-            yield Group(f"Segment “{title}”", own, number < _MOST_OPEN and len(own) <= _MOST_IN_AN_OPEN_GROUP, note)
+            yield Group(f"Segment “{title}”", own, is_open, note)
         yield Group(
             "Privacy scares",
             [*self._own_scares(), self._has_scare, self._scare_period, self._scare_share, self._is_announced],
         )
+        yield Group("Late responses", list(timing.delays(scenario)), bool(population.menu.longest_delay))
+        if changes := list(timing.changes(scenario)):
+            yield Group("Changes in mid-run", changes)
+        for title, addition in self._additions.items():
+            yield Group(title, [addition.switch, *addition.options], is_open=False)
         discounts = (0, 1 if "periods" in scenario else HIGHEST_DISCOUNT)
         time: list[Control] = [controls.number(scenario, ("discount",), (0.5, 0.99), 0.005, allowed=discounts)]
         time += [controls.count(scenario, ("periods",))] if "periods" in scenario else []
@@ -141,18 +150,19 @@ class Form:
                 yield controls.number(self._document, path, (0, 4 * price), price / 25)
 
     def _of_mechanism(self, place: int) -> Iterator[Control]:
-        """A switch, and a slider for each option that is a number."""
+        """A switch, and a slider for each number among the options."""
         yield self._mechanisms[place]
         given = self._experiment.mechanisms[place].given_options()
-        options = {
-            name: value for name, value in given.items() if type(value) in (int, float) and abs(value) < limits.COST
-        }
+        options = {name: value for name, value in given.items() if _is_number(value)}
+        lists = {name: list(own) for name, own in given.items() if isinstance(own, list | tuple) and _are_numbers(own)}
         entry = self._document["mechanisms"][place]
-        self._document["mechanisms"][place] = (entry if isinstance(entry, dict) else {"use": entry}) | options
+        self._document["mechanisms"][place] = (entry if isinstance(entry, dict) else {"use": entry}) | options | lists
         for name in options:
             path = ("mechanisms", place, name)
-            is_a_chance = isinstance(self._experiment.mechanisms[place], WordOfMouth) and name == "chance"
+            is_a_chance = self._experiment.mechanisms[place].is_built_in and name in _CHANCES
             yield controls.share(self._document, path) if is_a_chance else controls.option(self._document, path)
+        for name, own in lists.items():
+            yield from (controls.option(self._document, ("mechanisms", place, name, n)) for n in range(len(own)))
 
     def _of_offer(self, name: str, scale: tuple[float, float]) -> Iterator[Slider]:
         offer = self._document["offers"][name]
@@ -168,6 +178,8 @@ class Form:
 
     def _own_scares(self) -> Iterator[Slider]:
         for number, event in enumerate(self._document.get("events", ())):
+            if "set" in event:
+                continue
             yield controls.share(self._document, ("events", number, "alert"))
             if "at" in event:
                 yield controls.count(self._document, ("events", number, "at"), least=0)
@@ -178,12 +190,14 @@ class Form:
         """Not yet checked. `given` has a checked value for every control."""
         changed = document.changed(self._document, {})
         for control in self.controls:
-            if isinstance(control, Slider) and given[control] != control.value:
+            if isinstance(control, Slider | Switch) and given[control] != control.value:
                 control.put(changed, given[control])
         if self._mechanisms:
             switched = zip(changed["mechanisms"], self._mechanisms, strict=True)
             changed["mechanisms"] = [entry for entry, switch in switched if given[switch]]
         self._talk.put(changed, given)
+        for addition in self._additions.values():
+            addition.put(changed, given)
         if given[self._has_scare]:
             changed["events"] = [*changed.get("events", ()), self._scare(given, changed)]
 
@@ -223,6 +237,14 @@ class Form:
     def _lift_limits(self, listed: list[Any]) -> None:
         for number in self._limits:
             listed[number] = _unlimited(listed[number])
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < limits.COST
+
+
+def _are_numbers(values: Sequence[Any]) -> bool:
+    return len(values) <= _MOST_IN_A_LIST and all(map(_is_number, values))
 
 
 def _unlimited(policy: Any) -> Document:

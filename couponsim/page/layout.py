@@ -13,7 +13,7 @@ from scenarios.reports.page import TEMPLATES
 from scenarios.wording import printable
 
 # The methods of WhatIf that give them, in the order of the page.
-SLOW_PARTS = ("tuning", "friends", "metrics", "frontier", "policy_in_words", "over_time")
+SLOW_PARTS = ("effects", "tuning", "friends", "metrics", "frontier", "policy_in_words", "over_time")
 
 # The files that the page loads, by address.
 FILES = {"/report.css": TEMPLATES / "report.css"} | {

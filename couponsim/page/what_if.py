@@ -14,7 +14,7 @@ from scenarios.inputs.writing import to_toml
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.reports.run import report_of
-from scenarios.reports.sections import friends, inputs, metrics, over_time, privacy, ranking, tuning
+from scenarios.reports.sections import effects, friends, inputs, metrics, over_time, privacy, ranking, tuning
 from scenarios.studies import verdicts
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
@@ -84,6 +84,9 @@ class WhatIf:
         section = metrics.section(self.run)
         return section and replace(section, notes=())
 
+    def effects(self) -> Section | None:
+        return effects.section(self.run)
+
     def friends(self) -> Section | None:
         return friends.section(self.run)
 
@@ -100,8 +103,8 @@ class WhatIf:
         experiment = self.run.experiment
         best = experiment.chosen(experiment.policies[experiment.labels.index(self.run.best)]).policy
         description = f"“{best.label}”: {inputs.described(best)}"
-        if unknown := experiment.fast_paths.unknown_to_solvers:
-            excuse = f"No solver knows the cheapest rule under {listed(unknown)}."
+        if unknown := experiment.fast_paths.unknown_to_advice:
+            excuse = f"The cheapest rule cannot be put in words under {listed(unknown)}."
             return Section("The policy in words", [description, excuse])
         planner = planner_among(experiment.policies)
         tuned = planner and experiment.tuned_policies[experiment.policies.index(planner)]

@@ -39,9 +39,10 @@ def bounds(population: Population, horizon: Horizon, effort: Effort) -> dict[str
 
 
 def representation_loss(
-    population: Population, horizon: Horizon, policy: Policy, own: Policy, consumers: int
+    setting: Setting, horizon: Horizon, policy: Policy, own: Policy, consumers: int
 ) -> dict[str, float]:
     """Simulates some consumers many times, under `policy`, and under `own` with each as a segment of its own."""
+    population = setting.population
     rows = population.sample(None, consumers).rows()
     alone = []
     for number, row in enumerate(rows):
@@ -65,7 +66,8 @@ def representation_loss(
     if horizon.is_endless:
         periods = min(periods_to_fade(horizon.discount**2), 2000)
     for crowd, retailer in markets:
-        cost = simulated(Setting(crowd, Horizon.of_run(horizon.discount, periods)), retailer).cost
+        trial = Setting(crowd, Horizon.of_run(horizon.discount, periods), mechanisms=setting.acting_mechanisms)
+        cost = simulated(trial, retailer).cost
         costs.append(cost.reshape(rows.size, _REPEATS).mean(axis=1))
     losses = costs[0] - costs[1]
     margin = special.stdtrit(rows.size - 1, 0.975) * losses.std(ddof=1) / np.sqrt(rows.size)

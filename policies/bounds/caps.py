@@ -4,15 +4,17 @@ Charge λ for the capped offer, drop the cap, and refund the charge on all the p
 A policy that keeps the cap pays no more under those terms, so for any λ ≥ 0 their optimum is a lower bound.
 """
 
+from functools import partial
+
 import numpy as np
 
+from policies.bounds.least_cost import least_cost
 from policies.rules import index
-from policies.rules.optimal import Effort, revealed_cost, solve_segment
-from policies.solvers.structure import has_exact_solution
+from policies.rules.optimal import Effort
 from sim.consumers.population import Population
 from sim.horizon import Horizon
 
-_SAMPLE, _BLOCK = 2000, 100_000
+_SAMPLE = 2000
 ONE_POINT = 0.01
 
 
@@ -20,12 +22,14 @@ def lagrangian(population: Population, horizon: Horizon, effort: Effort) -> dict
     """The charge is sought on a sample, and the bound then worked out on everyone."""
     from scipy import optimize
 
+    population = population.without_delay()  # the bound still holds, and is many times quicker to find
     (cap,) = population.menu.caps.values()
     sample = population.sample(None, _SAMPLE)
     top = max(index.highest_charge(population, menu, horizon.endless.discount) for menu in set(population.menus))
 
     def bound(crowd: Population, share: float, charge: float) -> float:
-        return _charged_cost(crowd, horizon, effort, charge) - charge * share * horizon.total_weight
+        charged = least_cost(crowd, horizon, effort, partial(index.charged, charge=charge))
+        return charged - charge * share * horizon.total_weight
 
     def best(share: float) -> tuple[float, float]:
         found = optimize.minimize_scalar(
@@ -35,21 +39,6 @@ def lagrangian(population: Population, horizon: Horizon, effort: Effort) -> dict
 
     (at_cap, charge), (one_more, _) = best(cap), best(cap + ONE_POINT)
     return {"lagrangian_bound": bound(population, cap, charge), "cap_point_value": max(at_cap - one_more, 0)}
-
-
-def _charged_cost(crowd: Population, horizon: Horizon, effort: Effort, charge: float) -> float:
-    """A lower bound on the mean optimal cost with no cap."""
-    total = 0.0
-    for rows in crowd.blocks(_BLOCK if horizon.is_endless else _BLOCK // horizon.periods + 1000, by_segment=True):
-        cohort = index.charged(crowd.draw(rows), charge)
-        number = int(cohort.segment[0])
-        if crowd.segments[number].is_uniform and not has_exact_solution(cohort.menu, crowd):
-            rough = Effort(max(effort.gap, 1e-4), effort.points or 100)
-            total += cohort.size * solve_segment(crowd, number, cohort.menu, horizon, rough)[1][0].low
-        else:
-            # Exact if offers reveal the state. If they do not, being told it could only help.
-            total += revealed_cost(cohort, horizon, first_reveals=not cohort.menu[0].is_blind).sum()
-    return total / crowd.size
 
 
 def not_indexable_share(population: Population, horizon: Horizon, effort: Effort) -> float:

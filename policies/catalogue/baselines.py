@@ -43,12 +43,12 @@ class Lazy(Policy):
 
 
 class _Baseline(Policy):
-    """Keeps a belief only under a cap, to serve the lowest beliefs first."""
+    """Keeps a belief only under a cap or a budget, to serve the lowest beliefs first."""
 
     blockwise = True
 
     def start(self, known: Knowledge) -> None:
-        self._tracker = BayesFilter(known) if known.menu.caps else None
+        self._tracker = BayesFilter(known) if known.model.is_rationed else None
 
     def observe(self, feedback: Feedback) -> None:
         if self._tracker:
@@ -57,6 +57,14 @@ class _Baseline(Policy):
     def announce(self, chance: Floats, state: int) -> None:
         if self._tracker:
             self._tracker.announce(chance, state)
+
+    def plan_anew(self, known: Knowledge) -> None:
+        if self._tracker:
+            self._tracker.go_on_with_model_of(BayesFilter(known))
+
+    def welcome_newcomers(self, is_new: Flags) -> None:
+        if self._tracker:
+            self._tracker.welcome_newcomers(is_new)
 
     def p_alerted(self) -> Floats | None:
         return self.known.menu.alerted_part(self._tracker.belief) if self._tracker else None
@@ -95,7 +103,7 @@ def _whatever_the_belief(known: Knowledge, threshold: float) -> Thresholds:
 
 @dataclass(eq=False)
 class Cooldown(_Baseline):
-    """Targets, and after a bad response sends `wait` generic offers.
+    """Targets, and once it has seen a bad response sends `wait` generic offers.
 
     Args:
         wait: The number of periods to pause for.
@@ -118,17 +126,26 @@ class Cooldown(_Baseline):
         self._likelihoods = Likelihoods(known.menu, known.size)
         self._left = np.zeros(known.size, dtype=np.int32)
 
+    def plan_anew(self, known: Knowledge) -> None:
+        super().plan_anew(known)
+        self._likelihoods = Likelihoods(known.menu, known.size)
+
     def choose(self, period: int) -> Flags:
         return np.less_equal(self._left, 0)
 
     def observe(self, feedback: Feedback) -> None:
         super().observe(feedback)
+        self._left = (self._left - 1) * (feedback.offer < self.known.menu.first_targeted)
+        for arrived in (*feedback.late, feedback):
+            self._left = np.maximum(self._left, self._is_bad(arrived) * np.int32(self.wait))
+
+    def _is_bad(self, feedback: Feedback) -> Flags:
+        menu = self.known.menu
         likelihood = self._likelihoods.of(feedback)
-        targeted, calm = feedback.offer >= self.known.menu.first_targeted, self.known.menu.first_alerted
-        bad = targeted & (likelihood[calm:].max(axis=0) > self.odds * likelihood[:calm].max(axis=0))
-        self._left = (self._left - 1) * ~targeted + bad * np.int32(self.wait)
+        calm, alerted = (part.max(axis=0) for part in np.split(likelihood, [menu.first_alerted]))
+        return np.asarray((feedback.offer >= menu.first_targeted) & (alerted > self.odds * calm))
 
     def promised_restarts(self) -> Restarts | None:
         last = self.known.menu[-1]
         certain = last.reveals or (all(cost.is_fixed for cost in last.costs) and not last.signal)
-        return Restarts(frozenset({len(self.known.menu) - 1})) if certain else None
+        return Restarts(frozenset({len(self.known.menu) - 1})) if certain and not last.longest_delay else None

@@ -7,10 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from policies.rules.base import Rule
+from policies.rules.pending import waits_within
+from policies.solvers.structure import solved_delay
 from policies.trackers.base import Tracker
 from policies.trackers.bayes import BayesFilter
-from sim.arrays import Floats
+from policies.trackers.unanswered import Unanswered
+from sim.arrays import Codes, Flags, Floats
 from sim.consumers.cohort import Cohort
+from sim.errors import InputError
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
 from sim.retailer.promises import Restarts, Thresholds, is_kept, maker_of
@@ -42,6 +46,18 @@ class BeliefPolicy(Policy):
 
     def start(self, known: Knowledge) -> None:
         self.tracker = self.make_tracker(known)
+        if known.menu.longest_delay and not is_kept(Tracker, self.tracker, "observe", "announce"):
+            problem = f"its tracker {type(self.tracker).__name__} has its own observe() or announce(), which cannot be"
+            hint = "Write take_in_period(feedback) in place of observe(), and leave announce() as it is."
+            raise InputError(f"{problem} repeated when a response comes late. {hint}", f"policies.{self.label}")
+        self._unanswered = Unanswered(known)
+        self._make_plans(known)
+
+    def plan_anew(self, known: Knowledge) -> None:
+        self.tracker.go_on_with_model_of(self.make_tracker(known))
+        self._make_plans(known)
+
+    def _make_plans(self, known: Knowledge) -> None:
         self.rule = self.make_rule(known)
         self._uncapped_rule = None
         if 0 < len(known.menu.caps) < len(known.menu) - 1:
@@ -59,9 +75,17 @@ class BeliefPolicy(Policy):
 
     def observe(self, feedback: Feedback) -> None:
         self.tracker.observe(feedback)
+        if self.tracker.known.menu.longest_delay:
+            self._unanswered.observe(feedback)
 
     def announce(self, chance: Floats, state: int) -> None:
         self.tracker.announce(chance, state)
+
+    def welcome_newcomers(self, is_new: Flags) -> None:
+        self.tracker.welcome_newcomers(is_new)
+
+    def expected_gains(self, offers: Codes) -> Floats:
+        return self.tracker.known.menu.gains(offers, self.tracker.belief)
 
     def p_alerted(self) -> Floats:
         return self.tracker.known.menu.alerted_part(self.tracker.belief)
@@ -70,15 +94,29 @@ class BeliefPolicy(Policy):
         return self.rule.thresholds
 
     def promised_restarts(self) -> Restarts | None:
-        if not is_kept(maker_of("restarts_after", self.tracker), self.tracker, "observe", "likelihood"):
+        tracker = self.tracker
+        if not is_kept(maker_of("restarts_after", tracker), tracker, "observe", "take_in_period", "likelihood"):
             return None
-        offers = self.tracker.restarts_after()
-        return None if offers is None else Restarts(offers, self.rule.planned_waits)
+        if (offers := tracker.restarts_after()) is None:
+            return None
+        if not (offers and tracker.known.menu.longest_delay):
+            return Restarts(offers, self.rule.planned_waits)
+        return self._restarts_under_a_delay(offers)
+
+    def _restarts_under_a_delay(self, offers: frozenset[int]) -> Restarts | None:
+        known = self.tracker.known
+        if not (delay := solved_delay(known.menu)):
+            return None
+        waits = self.rule.planned_waits
+        if self.rule.is_threshold and self.rule.thresholds is not None:
+            bands = np.column_stack([np.zeros(known.size), self.rule.thresholds])
+            waits = waits_within(bands[:, None, None], known.cohort, delay, known.periods)
+        return waits and Restarts(offers, waits, delay)
 
     def promised_thresholds(self) -> Thresholds | None:
         rule, tracker = self.rule, self.tracker
         if not (rule.is_threshold and isinstance(tracker, BayesFilter)) or self.is_told_state:
             return None
-        if rule.thresholds is None or tracker.telling_costs is None:
+        if rule.thresholds is None or tracker.telling_costs is None or tracker.known.menu.longest_delay:
             return None
         return Thresholds(rule.thresholds, tracker.belief, tracker.known.cohort.chains, tracker.telling_costs)

@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -23,6 +24,7 @@ from sim.errors import InputError, check_number, check_probability
 from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.networks.base import sums_over_friends
 from sim.retailer.knowledge import Feedback, Knowledge
+from sim.retailer.late_responses import together
 from sim.retailer.model import RetailerModel
 from sim.retailer.promises import Restarts
 
@@ -42,6 +44,15 @@ class Friend(NamedTuple):
     friends: int
     p_told: float  # that a story from the last period convinced them
     price: float
+
+
+@dataclass
+class _Telling:
+    """One period's stories. They are worked out again as late responses show who was violated."""
+
+    belief: Floats  # as it stood when the offers went out
+    feedback: Feedback
+    p_told: Floats  # the tracker keeps this very array, and so follows a correction
 
 
 @dataclass(eq=False, kw_only=True)
@@ -89,14 +100,23 @@ class HearsFriends(Planner):
         self._ladder = Ladder(telling_price(known.population), known.size)
         super().start(known)
         if self._story.chance:
-            self._harm = Harm(known, self._typical_chains(), *self._story)
-            self._likelihoods = Likelihoods(known.menu, known.size)
+            self._learn_of_harm(known)
             self._places = np.searchsorted(known.population.rows(), known.cohort.row)
-            self._silence: Floats = np.zeros(known.size)
+            self._tellings = deque[_Telling](maxlen=known.menu.longest_delay + 1)  # the latest last
             self._level: Floats | float = 1
             self._p_told = np.zeros(known.size)
             self._price = np.zeros(known.size)
+            self._ages_answered: list[int] = []  # in this period: how long ago the offers went out
             self._period = 0
+
+    def plan_anew(self, known: Knowledge) -> None:
+        super().plan_anew(known)
+        if self._story.chance:
+            self._learn_of_harm(known)
+
+    def _learn_of_harm(self, known: Knowledge) -> None:
+        self._harm = Harm(known, self._typical_chains(), *self._story)
+        self._likelihoods = Likelihoods(known.menu, known.size)
 
     def weigh_by(self, levels: Floats) -> None:
         """Once it has started. Each consumer's costs are the scenario's times their spending level."""
@@ -124,22 +144,32 @@ class HearsFriends(Planner):
 
     def observe(self, feedback: Feedback) -> None:
         if self._story.chance:
-            menu = self.known.menu
-            is_targeted = feedback.offer >= menu.first_targeted
-            likelihood = self._likelihoods.of(feedback)
-            self._silence = _silence(
-                is_targeted, self.tracker.belief, likelihood, menu.first_alerted, self._story.chance
-            )
+            self._p_told = np.zeros(self.known.size)
+            self._tellings.append(_Telling(self.tracker.belief.copy(), replace(feedback, late=()), self._p_told))
+            for late in feedback.late:
+                answered = self._tellings[-1 - (feedback.period - late.period)]
+                answered.feedback = together(answered.feedback, late)
+            self._ages_answered = [feedback.period - one.period for one in (*feedback.late, feedback)]
             self._period += 1
         super().observe(feedback)
+
+    def _silence_of(self, telling: _Telling) -> Floats:
+        menu = self.known.menu
+        is_targeted = telling.feedback.offer >= menu.first_targeted
+        likelihood = self._likelihoods.of(telling.feedback)
+        return _silence(is_targeted, telling.belief, likelihood, menu.first_alerted, self._story.chance)
 
     def compare_notes(self, copies: Sequence[Self]) -> None:
         if not self._story.chance:
             return
-        silences = [one._silence for one in copies]
-        for one, silence in zip(copies, self._over_friends(copies, silences), strict=True):
-            one._p_told = -np.expm1(silence)
+        for age in self._ages_answered:
+            tellings = [one._tellings[-1 - age] for one in copies]
+            silences = [one._silence_of(telling) for one, telling in zip(copies, tellings, strict=True)]
+            for telling, silence in zip(tellings, self._over_friends(copies, silences), strict=True):
+                telling.p_told[:] = -np.expm1(silence)
+        for one in copies:
             one.tracker.announce(one._p_told, self._story.state)
+            one.tracker.think_again()
         harms = [one._harm_of_hearing() * one._level for one in copies]
         for one, harm in zip(copies, self._over_friends(copies, harms), strict=True):
             # A high price makes friends cheap to harm, which lowers it again. Going half way stills that swing.

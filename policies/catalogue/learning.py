@@ -9,9 +9,10 @@ import numpy as np
 
 from policies.catalogue.planner import Planner
 from policies.rules.base import Rule
+from policies.rules.patient import with_patience
 from policies.solvers import exploration
 from policies.solvers.point_based.controller import Controller
-from policies.solvers.point_based.problem import Problem
+from policies.solvers.point_based.problem import Problem, with_gone, without_gone
 from policies.solvers.representatives import representatives
 from policies.trackers.types import SharedPrior, TypeTracker
 from sim.arrays import Floats, Integers
@@ -65,14 +66,15 @@ class Learning(Planner):
         for prior, members in groupby(known.cohort.segment_slices(), key=lambda one: known.model.priors[one[0]]):
             spans, types = [rows for _, rows in members], representatives(*prior, self.types)
             chains, chances = np.ascontiguousarray(types.chains.swapaxes(0, 1)), types.initial * types.share[:, None]
-            groups.append(SharedPrior(slice(spans[0].start, spans[-1].stop), chains, chances.ravel(), types.kinds))
+            groups.append(SharedPrior(slice(spans[0].start, spans[-1].stop), chains, chances.ravel(), types, prior))
         return TypeTracker(known, groups)
 
     def make_rule(self, known: Knowledge) -> Rule:
         assert isinstance(self.tracker, TypeTracker)
         models = [(group.chains.tobytes(), group.prior.tobytes()) for group in self.tracker.groups]
         discount = known.model.horizon.endless.discount
-        return _JointRule(self.tracker, [_solve(known.menu, *model, discount, self.points) for model in models])
+        rule = _JointRule(self.tracker, [_solve(known.menu, *model, discount, self.points) for model in models])
+        return with_patience(rule, known.menu, self._unanswered)
 
 
 @dataclass
@@ -91,4 +93,5 @@ class _JointRule(Rule):
 def _solve(menu: Menu, chains: bytes, prior: bytes, discount: float, points: int) -> Controller:
     offers, states = menu.mean_cost.shape
     problem = Problem.of(menu, np.frombuffer(chains).reshape(offers, -1, states, states), discount)
-    return exploration.solve(problem, np.frombuffer(prior).copy(), points)
+    solved = exploration.solve(problem, with_gone(np.frombuffer(prior), menu), points)
+    return solved._replace(vectors=without_gone(solved.vectors, menu))

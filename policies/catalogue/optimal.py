@@ -1,14 +1,18 @@
 """The policies of least expected discounted cost: without a cap, and under one."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 from policies.catalogue.planner import Planner
 from policies.rules.base import Rule
 from policies.rules.index import Index
 from policies.rules.optimal import Effort, optimal_rule
+from policies.rules.patient import with_patience
+from policies.rules.pending import PendingRule
+from policies.solvers.structure import solved_delay
 from sim import limits
-from sim.arrays import Floats
+from sim.arrays import Codes, Floats
 from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_count
@@ -75,21 +79,28 @@ class Optimal(Planner):
 
     def bytes_per_consumer(self, model: RetailerModel) -> int:
         population = model.population
-        if self.planned_horizon(model.horizon).is_endless or all(one.is_uniform for one in population.segments):
+        is_endless = self.planned_horizon(model.horizon).is_endless
+        patterns = 2 ** solved_delay(population.menu)
+        if (is_endless and patterns == 1) or all(one.is_uniform for one in population.segments):
             return 0
-        # In each period, an advantage and a plan for each offer and state.
+        # In each period that has its own, an advantage and a plan for each offer and state, and pattern of offers.
         plans = 1 if self.violation_limit is None else 3  # one at each price, and their mixture
-        return 16 * plans * model.horizon.periods * population.menu.mean_cost.size
+        times = 1 if is_endless else model.horizon.periods
+        return int(16 * plans * times * population.menu.mean_cost.size * patterns)
 
     def make_rule(self, known: Knowledge) -> Rule:
-        return optimal_rule(known.cohort, known.population, self.planned_horizon(known.model.horizon), self.effort)
+        horizon = self.planned_horizon(known.model.horizon)
+        if delay := solved_delay(known.menu):
+            return PendingRule(known.cohort, horizon, delay, self._unanswered.pattern)
+        rule = optimal_rule(known.cohort, known.population, horizon, self.effort)
+        return with_patience(rule, known.menu, self._unanswered)
 
     def _rule_at_other_costs(self, cohort: Cohort) -> Rule | None:
         return Optimal.make_rule(self, Knowledge(self.known.model, cohort))
 
 
 class Whittle(Optimal):
-    """Plans as optimal does, and gives the places under a cap to those with whom they gain most.
+    """Plans as optimal does, and gives the places under a cap, or a budget, to those with whom they gain most.
 
     It ranks consumers by their Whittle index, and takes the arguments of Optimal.
 
@@ -101,11 +112,18 @@ class Whittle(Optimal):
         if len(population.menu.caps) > 1:
             raise InputError("an index ranks consumers for one capped offer, and there are more. Use 'optimal'.")
 
-    def start(self, known: Knowledge) -> None:
-        super().start(known)
-        if known.menu.caps:
-            priced = self.tracker.known.cohort
-            self._index = Index(priced, known.population, known.model.horizon.endless, self.effort)
+    def plan_anew(self, known: Knowledge) -> None:
+        super().plan_anew(known)
+        vars(self).pop("_index", None)
+
+    @cached_property
+    def _index(self) -> Index:
+        known = self.tracker.known  # with any price on violations
+        return Index(known.cohort, known.population, known.model.horizon.endless, self.effort)
 
     def priority(self) -> Floats:
         return self._index.at(self.tracker.belief)
+
+    def expected_gains(self, offers: Codes) -> Floats:
+        """An index counts what the offer shows too, but is for one offer only."""
+        return self.priority() if len(self.tracker.known.menu) == 2 else super().expected_gains(offers)

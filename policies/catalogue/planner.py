@@ -64,6 +64,13 @@ class Planner(BeliefPolicy):
 
     def start(self, known: Knowledge) -> None:
         super().start(priced(known, self.violation_price))
+        self._mix_in_the_lenient_rule(known)
+
+    def plan_anew(self, known: Knowledge) -> None:
+        super().plan_anew(priced(known, self.violation_price))
+        self._mix_in_the_lenient_rule(known)
+
+    def _mix_in_the_lenient_rule(self, known: Knowledge) -> None:
         if self._lenient_share:
             lot = Luck(known.population.seed, 0, "violation price").draw(known.cohort.key)
             lenient = self.make_rule(priced(known, self._lenient_price))

@@ -12,6 +12,7 @@ from policies.catalogue.optimal import Optimal
 from policies.solvers.representatives import Representatives, representatives
 from policies.trackers.types import TypeTracker
 from sim.arrays import Floats, Integers
+from sim.retailer.knowledge import Knowledge
 
 _TYPES = 16  # for each segment
 
@@ -45,6 +46,10 @@ class Social(HearsFriends, Optimal):
     @cached_property
     def _nearest_chain(self) -> Integers:
         return _numbered_on([(own.nearest(self.known.cohort, rows), len(own.share)) for own, rows in self._typical])
+
+    def plan_anew(self, known: Knowledge) -> None:
+        vars(self).pop("_nearest_chain", None)
+        super().plan_anew(known)
 
     def _harm_of_hearing(self) -> Floats:
         harm = super()._harm_of_hearing()

@@ -21,7 +21,7 @@ class Rule(ABC):
     thresholds: Floats | None = None
 
     is_threshold = False  # whether `thresholds` says it all, with NaN for never
-    planned_waits: Waits | None = None  # of a plan for a run that ends, where offers reveal the state
+    planned_waits: Waits | None = None  # of a plan for a delay or for a run that ends, where offers reveal the state
 
     @abstractmethod
     def choose(self, belief: Floats) -> NDArray[Any]:

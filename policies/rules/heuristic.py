@@ -1,6 +1,7 @@
 """Section V's thresholds for noisy costs: each is the noise-free optimum at some stand-in costs."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,7 @@ def cost_ranges(menu: Menu) -> Floats:
 
 
 def heuristic_rule(cohort: Cohort, discount: float, kind: str) -> Rule:
+    cohort = replace(cohort, menu=replace(cohort.menu, attrition=None))  # the paper's consumers never leave
     if kind == "mean":
         return revealing_rule(cohort, discount)
     low, high = cost_ranges(cohort.menu)

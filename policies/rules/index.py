@@ -17,10 +17,15 @@ from sim.horizon import Horizon
 EXACT_RUNGS, POINT_BASED_RUNGS = 48, 12
 
 
+def rationed_offer(menu: Menu) -> int:
+    """The capped one or, under a budget alone, the last."""
+    return next(iter(menu.caps), len(menu) - 1)
+
+
 def charged(cohort: Cohort, charge: float) -> Cohort:
     """The same consumers, with a charge on the capped offer."""
     cost = cohort.mean_cost.copy()
-    cost[next(iter(cohort.menu.caps))] += charge
+    cost[rationed_offer(cohort.menu)] += charge
     return cohort.repriced(cost)
 
 
@@ -28,7 +33,7 @@ def highest_charge(population: Population, menu: Menu, discount: float) -> float
     """A charge at which no sampled consumer would get the offer, even if it told the state."""
     served = [number for number, own in enumerate(population.menus) if own.offers == menu.offers]
     samples = [replace(population.sample(number, 64).draw(), menu=menu) for number in served]
-    offer = next(iter(menu.caps))
+    offer = rationed_offer(menu)
     charge = float(max((menu.mean_cost[0] - menu.mean_cost[offer]).max(), np.ptp(menu.mean_cost) / 100, 1e-9)) * 1.001
 
     def is_wanted(sample: Cohort) -> bool:
@@ -50,7 +55,7 @@ class Ladder:
         rough = replace(effort, gap=max(effort.gap, 1e-4), points=effort.points or 40)
         self.charges = np.linspace(0, highest_charge(population, menu, horizon.discount), rungs)
         self.rules = [optimal_rule(charged(cohort, c), population, horizon, rough) for c in self.charges]
-        self._offer, self._last, self._calm = next(iter(menu.caps)), len(menu) - 1, slice(menu.first_alerted)
+        self._offer, self._last, self._calm = rationed_offer(menu), len(menu) - 1, slice(menu.first_alerted)
         self._thresholds = None
         if all(rule.is_threshold for rule in self.rules):
             self._thresholds = np.nan_to_num(np.column_stack([rule.thresholds for rule in self.rules]), nan=-1)  # type: ignore[misc]
@@ -72,7 +77,8 @@ def has_closed_form(cohort: Cohort, population: Population) -> Flags:
     """For whom: Theorem 1's costs, λ_AA ≥ λ_NA, and a population whose chains ignore the offer."""
     menu, segments = cohort.menu, [n for n, segment in enumerate(population.segments) if segment.has_chain_by_offer]
     ignores_offer = not any(population.sample(n, 64).draw().depends_on_offer.any() for n in segments)
-    if not (ignores_offer and theorem.covers(menu.mean_cost) and menu[0].is_blind and menu[1].reveals):
+    is_the_papers = theorem.covers(menu.mean_cost) and menu[0].is_blind and menu[1].reveals
+    if menu.attrition or menu.learns_late or not (ignores_offer and is_the_papers):
         return np.zeros(cohort.size, dtype=bool)
     return np.asarray((cohort.become_alerted <= cohort.stay_alerted) & ~cohort.depends_on_offer)
 

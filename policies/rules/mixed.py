@@ -13,13 +13,17 @@ class MixedRule(Rule):
     def __init__(self, chosen: Flags, special: Rule, usual: Rule, offers: int) -> None:
         self._chosen, self._rules, self._last_offer = chosen, (special, usual), offers - 1
         self.is_threshold = special.is_threshold and usual.is_threshold
-        if special.planned_waits and usual.planned_waits:
-            one, other = special.planned_waits, usual.planned_waits
-            self.planned_waits = Waits(
-                np.concatenate([one.wait, other.wait], axis=-1),
-                np.concatenate([one.offer, other.offer], axis=-1),
-                np.where(chosen, one.column, other.column + one.wait.shape[-1]),
-            )
+
+    @property
+    def planned_waits(self) -> Waits | None:  # type: ignore[override]
+        one, other = (rule.planned_waits for rule in self._rules)
+        if one is None or other is None:
+            return None
+        return Waits(
+            np.concatenate([one.wait, other.wait], axis=-1),
+            np.concatenate([one.offer, other.offer], axis=-1),
+            np.where(self._chosen, one.column, other.column + one.wait.shape[-1]),
+        )
 
     @property
     def thresholds(self) -> Floats | None:  # type: ignore[override]

@@ -11,6 +11,7 @@ from policies.rules.threshold import ThresholdRule
 from policies.rules.vectors import VectorRule
 from policies.solvers import countdown, waiting
 from policies.solvers.point_based import backwards, search
+from policies.solvers.point_based.problem import with_gone, without_gone
 from policies.solvers.representatives import Representatives, representatives
 from policies.solvers.structure import has_exact_solution
 from sim.arrays import Floats
@@ -61,7 +62,10 @@ def optimal_rule(cohort: Cohort, population: Population, horizon: Horizon, effor
 
 
 def revealed_cost(cohort: Cohort, horizon: Horizon, *, first_reveals: bool = False) -> Floats:
-    """Each consumer's least expected cost if every offer but the first reveals the state, or with that too."""
+    """Each consumer's least expected cost if every offer but the first reveals the state, or with that too.
+
+    Any delay is left aside.
+    """
     if horizon.is_endless:
         return waiting.solve(cohort, horizon.discount, first_reveals=first_reveals).plan(cohort.initial)[0]
     return countdown.solve(cohort, horizon, first_reveals=first_reveals).cost
@@ -85,7 +89,11 @@ def solve_segment(
 def _solve(menu: Menu, chains: bytes, initial: bytes, horizon: Horizon, gap: float, points: int) -> search.Bounded:
     """Every block, piece and replication asks for the same solutions. Bytes, because arrays are no keys."""
     offers, states = menu.mean_cost.shape
-    by_offer, start = np.frombuffer(chains).reshape(offers, states, states), np.frombuffer(initial)
+    by_offer = np.frombuffer(chains).reshape(offers, states, states)
+    start = with_gone(np.frombuffer(initial), menu)
     if horizon.is_endless:
-        return search.solve(menu, by_offer, horizon.discount, start, gap, points)
-    return backwards.solve(menu, by_offer, horizon, start, gap, points)
+        solved = search.solve(menu, by_offer, horizon.discount, start, gap, points)
+    else:
+        solved = backwards.solve(menu, by_offer, horizon, start, gap, points)
+    controllers = tuple(one._replace(vectors=without_gone(one.vectors, menu)) for one in solved.controllers)
+    return replace(solved, controllers=controllers)

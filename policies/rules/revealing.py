@@ -16,7 +16,7 @@ def revealing_rule(cohort: Cohort, discount: float) -> Rule:
     cost = cohort.mean_cost
     if cost.shape != (2, 2):
         return WaitingRule(waiting.solve(cohort, discount))
-    if not theorem.covers(cost) or cohort.menu[0].reveals:
+    if not theorem.covers(cost) or cohort.menu[0].reveals or cohort.menu.attrition:
         floor, threshold = waiting.solve(cohort, discount).band()
         return ThresholdRule(cohort, threshold, floor)
     become = cohort.become_alerted

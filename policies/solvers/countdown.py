@@ -23,9 +23,10 @@ _TIE = 1e-11  # plans that differ by less than this share of the spread of costs
 
 @dataclass(frozen=True, eq=False)
 class CountdownSolution:
-    """The optimal policy of each consumer in a cohort. Neighbours who are alike share a column."""
+    """The optimal policy of each consumer in a cohort. Those who are alike share a column."""
 
     horizon: Horizon
+    discount: float  # the horizon's, less those who leave anyway
     tie: float
     offers: Integers  # those that reveal the state
     generic: Floats  # G: state × state × column
@@ -42,7 +43,7 @@ class CountdownSolution:
             self.least,
             self.offers,
             self.waits.column,
-            self.horizon.discount,
+            self.discount,
             self.tie,
             self.horizon.periods - period,
             belief,
@@ -51,19 +52,17 @@ class CountdownSolution:
 
 def solve(cohort: Cohort, horizon: Horizon, *, first_reveals: bool = False) -> CountdownSolution:
     """Takes the same offers to reveal the state as `waiting.solve` does."""
-    model = np.vstack([cohort.initial, cohort.chains.reshape(-1, cohort.size)])
-    is_new = np.append(True, (model[:, 1:] != model[:, :-1]).any(axis=0))
-    distinct = cohort.take(np.flatnonzero(is_new))
-    column = np.cumsum(is_new) - 1
+    distinct, column = cohort.distinct()
     offers = telling_offers(cohort, first_reveals)
     tie = _TIE * float(np.ptp(cohort.mean_cost))
-    base = cohort.mean_cost[0, 0]  # measured from the first offer's cost, nothing large cancels
+    base = cohort.menu.base_cost
+    discount = cohort.menu.discount_for_staying(horizon.discount)
     advantage, least, wait, offer, cost = _solve(
-        distinct.initial, distinct.chains, cohort.mean_cost - base, offers, horizon.discount, horizon.periods, tie
+        distinct.initial, distinct.staying_chains, cohort.mean_cost - base, offers, discount, horizon.periods, tie
     )
     cost = (cost + base * horizon.total_weight)[column]
     waits = Waits(wait, offer, column)
-    return CountdownSolution(horizon, tie, offers, distinct.transition(), advantage, least, waits, cost)
+    return CountdownSolution(horizon, discount, tie, offers, distinct.transition(), advantage, least, waits, cost)
 
 
 @inlined

@@ -11,6 +11,7 @@ from sim.arrays import Floats, Integers
 from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
+from sim.retailer.model import Prior
 
 _SAMPLE = 2048
 _AT_ONCE = 2**15  # consumers, so that memory does not grow with their number
@@ -65,6 +66,19 @@ def representatives(population: Population, segment: int | None, most: int) -> R
         np.array([sample.initial[:, rows].mean(axis=1) for rows in members]),
         np.array([rows.size / sample.size for rows in members]),
     )
+
+
+def successors(old: Representatives, before: Prior, new: Representatives, after: Prior) -> Floats:
+    """Old × new representative: where the consumers of each go, when their chains change from `before` to `after`."""
+    if (old.kinds and old.kinds == new.kinds) or np.array_equal(old.chains, new.chains):
+        return np.eye(len(old.share))
+    nearest = [
+        own.nearest(population.sample(segment, _SAMPLE).draw(), slice(None))
+        for own, (population, segment) in ((old, before), (new, after))
+    ]
+    moves = np.outer(np.full(len(old.share), 1e-9), new.share)  # for one that nobody is nearest to
+    np.add.at(moves, tuple(nearest), 1)
+    return np.asarray(moves / moves.sum(axis=1, keepdims=True))
 
 
 def _kinds(population: Population, group: Sequence[Segment], most: int) -> Representatives | None:

@@ -7,17 +7,30 @@ import numpy as np
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
 
+LONGEST_SOLVED_DELAY = 8  # the work doubles with each period
+
+
+def solved_delay(menu: Menu) -> int:
+    """The delay, if the model is the paper's but for a fixed one that `late` can plan for. Otherwise 0."""
+    last = menu[-1]
+    is_plain = menu.mean_cost.shape == (2, 2) and menu[0].is_blind and last.reveals
+    is_solved = is_plain and len(last.delay_chances) == 1 and last.longest_delay <= LONGEST_SOLVED_DELAY
+    return last.longest_delay if is_solved else 0
+
 
 def has_exact_solution(menu: Menu, population: Population) -> bool:
-    """Whether every offer reveals the state, but for the first, which may instead say nothing.
+    """Whether every offer reveals the state at once, but for the first, which may instead say nothing.
 
     States that cost the same, respond the same and move the same count as one state.
     """
+    if menu.learns_late:
+        return False
     states = range(len(population.states))
 
     def alike(state: int, other: int) -> bool:
         same_cost = (menu.mean_cost[:, state] == menu.mean_cost[:, other]).all()
-        return bool(same_cost) and all(offer.looks_alike(state, other) for offer in menu.offers)
+        same_risk = menu.staying is None or (menu.staying[:, state] == menu.staying[:, other]).all()
+        return bool(same_cost and same_risk) and all(offer.looks_alike(state, other) for offer in menu.offers)
 
     kind = np.array([next(other for other in states if alike(state, other)) for state in states])
     if not (menu[0].is_blind or menu[0].reveals):

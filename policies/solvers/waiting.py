@@ -7,6 +7,9 @@ to send the first offer n times and then offer j, or never to. Measured from the
 
 where G is the first offer's chain and d_j[k] is the advantage of sending j to a consumer in state k.
 One plan for each restart makes d the solution of a small linear system. No belief grid is involved.
+
+Where consumers leave, all costs are measured from that of being without them. A row of a chain then falls short of 1
+by those whom the offer drives away, and β is lower by those who leave anyway.
 """
 
 from dataclasses import dataclass
@@ -44,8 +47,10 @@ class WaitingSolution:
 def solve(cohort: Cohort, discount: float, *, first_reveals: bool = False) -> WaitingSolution:
     """Takes every offer but the first to reveal the state, and the first too if it does or `first_reveals`."""
     offers = telling_offers(cohort, first_reveals)
-    lazy_cost, advantage = _solve(cohort.chains, cohort.mean_cost, offers, float(discount))
-    return WaitingSolution(float(discount), cohort.transition(), offers, lazy_cost, advantage)
+    base = cohort.menu.base_cost
+    staying_discount = cohort.menu.discount_for_staying(discount)
+    lazy_cost, advantage = _solve(cohort.staying_chains, cohort.mean_cost - base, offers, staying_discount)
+    return WaitingSolution(staying_discount, cohort.transition(), offers, lazy_cost + base / (1 - discount), advantage)
 
 
 def telling_offers(cohort: Cohort, first_reveals: bool) -> Integers:
@@ -192,19 +197,18 @@ def _solve(chains: Floats, cost: Floats, offers: Integers, discount: float) -> t
     vectors = np.empty((offers.size, states))
     matrix = np.empty((restarts, restarts))
     scratch = np.empty((2, states))
-    base = cost[0, 0]  # measured from the first offer's cost, nothing large cancels
     for i in range(size):
         if not _has_chains_of_previous(chains, i):
             copy_consumer(chains[0], i, generic)
             for k in range(states):
-                lazy[k] = cost[0, k] - base
+                lazy[k] = cost[0, k]
                 for to in range(states):
                     system[k, to] = (k == to) - discount * generic[k, to]
             eliminate(system, lazy)
             for j, offer in enumerate(offers):
                 for k in range(states):
                     restart = j * states + k
-                    once[restart] = cost[offer, k] - base - lazy[k]
+                    once[restart] = cost[offer, k] - lazy[k]
                     for to in range(states):
                         chance = chains[chain_after(offer, chains), k, to, i]
                         once[restart] += discount * chance * lazy[to]
@@ -212,7 +216,7 @@ def _solve(chains: Floats, cost: Floats, offers: Integers, discount: float) -> t
                             beliefs[restart, to] = chance
             _iterate(generic, beliefs, once, discount, advantage, vectors, gain, plans, matrix, scratch)
         for k in range(states):
-            lazy_costs[k, i] = lazy[k] + base / (1 - discount)
+            lazy_costs[k, i] = lazy[k]
             for j in range(offers.size):
                 advantages[j, k, i] = advantage[j * states + k]
     return lazy_costs, advantages
@@ -297,7 +301,7 @@ def _plans(generics: Floats, advantages: Floats, beliefs: Floats, discount: floa
 
 
 @inlined
-def _narrow(low: float, high: float, at_normal: float, at_alerted: float) -> tuple[float, float]:
+def narrow(low: float, high: float, at_normal: float, at_alerted: float) -> tuple[float, float]:
     """The part of [low, high] on which the line from `at_normal` to `at_alerted` is at most 0."""
     if at_normal <= 0 and at_alerted <= 0:
         return low, high
@@ -321,14 +325,14 @@ def _bands(generics: Floats, advantages: Floats, discount: float) -> tuple[Float
         copy_consumer(advantages, i, vectors)
         normal = vectors[-1, 0]
         alerted = vectors[-1, 1]
-        low, high = _narrow(0.0, 1.0, normal, alerted)
+        low, high = narrow(0.0, 1.0, normal, alerted)
         tolerance = _tolerance(vectors)
         weight = 1.0
         periods_waited = 0
         earlier_checksum = np.inf
         while low <= high:
             for j in range(len(vectors)):
-                low, high = _narrow(low, high, normal - weight * vectors[j, 0], alerted - weight * vectors[j, 1])
+                low, high = narrow(low, high, normal - weight * vectors[j, 0], alerted - weight * vectors[j, 1])
             least, checksum = _delay(generic, vectors, scratch)
             weight *= discount
             periods_waited += 1

@@ -1,10 +1,12 @@
 """The Bayes filter: the exact posterior of the state."""
 
+from typing import Self
+
 import numpy as np
 
 from policies.trackers.base import Tracker
 from policies.trackers.likelihoods import Likelihoods, revealing_offers
-from sim.arrays import Codes, Floats, kernel
+from sim.arrays import Codes, Floats, inlined, kernel
 from sim.consumers.cohort import chain_after, column_of
 from sim.retailer.knowledge import Feedback, Knowledge
 
@@ -24,6 +26,13 @@ class BayesFilter(Tracker):
 
     def __init__(self, known: Knowledge) -> None:
         super().__init__(known)
+        self._learn_to_read(known)
+
+    def _take_in_model(self, other: Self) -> None:
+        super()._take_in_model(other)
+        self._learn_to_read(self.known)
+
+    def _learn_to_read(self, known: Knowledge) -> None:
         menu = known.menu
         self._likelihoods = Likelihoods(menu, known.size)
         self._is_simple = menu.mean_cost.shape == (2, 2)
@@ -32,11 +41,13 @@ class BayesFilter(Tracker):
         self.telling_costs = menu.fixed_responses[1] if plain and menu.fixed_responses is not None else None
 
     def likelihood(self, feedback: Feedback) -> Floats:
-        return self._likelihoods.of(feedback)
+        return self._likelihoods.of_those_who_stay(feedback)
 
-    def observe(self, feedback: Feedback) -> None:
+    def take_in_period(self, feedback: Feedback) -> None:
         cohort, chains = self.known.cohort, self.known.cohort.chains
         if self.telling_costs is not None and feedback.state is None:
+            if (staying := cohort.menu.staying) is not None:
+                _weigh_by_staying(staying[1, 1], feedback.offer, self.belief[1])
             _restart_two_states(self.telling_costs, feedback.cost, feedback.offer, chains, self.belief)
         elif self._is_simple:
             _update_two_states(self.likelihood(feedback), feedback.offer, chains, self.belief)
@@ -47,6 +58,19 @@ class BayesFilter(Tracker):
 
     def restarts_after(self) -> frozenset[int] | None:
         return revealing_offers(self.known.menu)
+
+
+@inlined
+def given_staying(alerted: float, staying: float) -> float:
+    """The belief after a targeted offer that has not driven the consumer away. `staying` is that chance if Alerted."""
+    return alerted * staying / (1 - alerted + alerted * staying)
+
+
+@kernel
+def _weigh_by_staying(staying: float, offer: Codes, alerted: Floats) -> None:
+    for i in range(offer.size):
+        prior = alerted[i]
+        alerted[i] = given_staying(prior, staying) if offer[i] else prior
 
 
 @kernel

@@ -4,11 +4,13 @@ T is affine, so p_t = offset + slope × p_0 and the density can stay on one fixe
 shrinks in every period: whatever was seen, q narrows to the stationary belief, and these trackers forget.
 """
 
+from typing import Self
+
 import numpy as np
 
 from policies.trackers.base import Tracker
 from policies.trackers.likelihoods import Likelihoods
-from sim.arrays import Codes, Floats, kernel
+from sim.arrays import Codes, Flags, Floats, kernel
 from sim.consumers.cohort import chain_after
 from sim.distributions import Distribution
 from sim.retailer.knowledge import Feedback, Knowledge
@@ -19,6 +21,8 @@ _FORGOTTEN = 1e-12  # a slope below which the density no longer matters
 
 class DensityTracker(Tracker):
     """The belief is q's mean (65) or, with `mode`, its lowest highest point (66). `prior` is q at t = 0."""
+
+    _LEARNT = ("belief", "_weights", "_offset", "_slope", "_estimates")
 
     def __init__(self, known: Knowledge, prior: Distribution, *, mode: bool) -> None:
         super().__init__(known)
@@ -31,9 +35,9 @@ class DensityTracker(Tracker):
         self._estimates[:] = np.array(_estimate(self._nodes, weights, mode))[:, None]
         self._publish()
 
-    def observe(self, feedback: Feedback) -> None:
+    def take_in_period(self, feedback: Feedback) -> None:
         _update(
-            self._likelihoods.of(feedback),
+            self._likelihoods.of_those_who_stay(feedback),
             feedback.offer,
             self.known.cohort.chains,
             self._nodes,
@@ -45,11 +49,21 @@ class DensityTracker(Tracker):
         )
         self._publish()
 
-    def announce(self, chance: Floats, state: int) -> None:
+    def _take_in_scare(self, chance: Floats, state: int) -> None:
         if state:
             self._offset += (1 - self._offset) * chance
             self._slope *= 1 - chance
             self._publish()
+
+    def _take_in_newcomers(self, is_new: Flags) -> None:
+        """Nothing has been seen of them, so their density is still the prior."""
+        self._offset[is_new] = 0
+        self._slope[is_new] = 1
+        self._publish()
+
+    def _take_in_model(self, other: Self) -> None:
+        super()._take_in_model(other)
+        self._likelihoods = other._likelihoods
 
     def _publish(self) -> None:
         start = np.where(self._slope < 0, self._estimates[1], self._estimates[0])

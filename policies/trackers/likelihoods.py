@@ -37,6 +37,13 @@ class Likelihoods:
             _explain(self._usual_ranges(), self._read_by_cost, feedback.offer, feedback.cost, out)
         return out
 
+    def of_those_who_stay(self, feedback: Feedback) -> Floats:
+        """Only their beliefs will matter, and not having left is evidence too."""
+        likelihood = self.of(feedback)
+        if self._menu.staying is not None:
+            likelihood *= self._menu.staying.T.take(feedback.offer, axis=1)
+        return likelihood
+
     @cached_property
     def _signal_chances(self) -> Floats:
         """Offer × 1 + signal × state. No signal, which is −1, says nothing."""

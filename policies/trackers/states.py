@@ -10,8 +10,8 @@ from sim.retailer.knowledge import Feedback, Knowledge
 class MapStateTracker(BayesFilter):
     """Section V-A: takes the likeliest state to be the true one, (60) and (61). Ties go to the worse state."""
 
-    def __init__(self, known: Knowledge) -> None:
-        super().__init__(known)
+    def _learn_to_read(self, known: Knowledge) -> None:
+        super()._learn_to_read(known)
         self._is_telling = np.array([not offer.is_blind for offer in known.menu.offers])
 
     def likelihood(self, feedback: Feedback) -> Floats:

@@ -21,6 +21,9 @@ _PLAIN = {
     "violation_limit": "limit on violations",
     "violation_price": "price on a violation",
     "hidden_cost": "hidden cost",
+    "delay": "delay of the response",
+    "arrives": "period of joining",
+    "until": "first period after it",
 }
 _NETWORK = {
     "kind": "kind of network",
@@ -29,7 +32,17 @@ _NETWORK = {
     "rewire": "share of far friendships",
     "same_segment": "chance that a friend is picked within the segment",
 }
+_OF_MECHANISMS = {
+    ("word-of-mouth", "chance"): "chance that a violation Alerts a friend",
+    ("leaving", "after_violation"): "chance of leaving after a violation",
+    ("leaving", "anyway"): "chance of leaving after any period",
+    ("leaving", "cost"): "cost of a period without a consumer",
+    ("seasons", "factors"): "factor of season",
+    ("seasons", "length"): "periods in a season",
+    ("budget", "amount"): "budget",
+}
 _AT_MOST = {"sends": "most sends for each person", "periods": "periods that count for the most sends"}
+_LEADING_TO_AN_OFFER = {"cap": "", "delay": " to"}
 _PARAMETERS = {
     "uniform": ("lowest", "highest"),
     "normal": ("mean", "spread of the"),
@@ -60,11 +73,14 @@ class _Words:
         name, entry, rest = _entry(self._scenario.get(head, ()), rest)
         if head == "offers":
             return self._of_offer(name, rest)
+        if head == "events" and "set" in entry:
+            what = self.of(rest[1:]) if rest[0] == "set" and rest[1:] else self._of_chain(rest)
+            return f"{what} in change {_counted_from_one(name)}"
         if head == "events":
             return f"{self._of_chain(rest)} in {'every scare' if name == '*' else f'scare {_counted_from_one(name)}'}"
         if head in ("mechanisms", "metrics"):
-            if rest == ["chance"] and entry.get("use") == "word-of-mouth":
-                return "chance that a violation Alerts a friend" + ("" if name == entry["use"] else f" by “{name}”")
+            if isinstance(use := entry.get("use"), str) and (words := _OF_MECHANISMS.get((use, rest[0]))):
+                return " ".join([words, *map(_counted_from_one, rest[1:])]) + ("" if name == use else f" by “{name}”")
             whose = f"every {head.removesuffix('s')}" if name == "*" else f"“{name}”"
             return f"option “{'.'.join(rest)}” of {whose}"
         if head == "policies":
@@ -102,12 +118,12 @@ class _Words:
         head, *rest = parts or ["cost"]
         if head == "at_most":
             return f"{_AT_MOST.get('.'.join(rest), 'limit on sends')} of {_an_offer(name)}"
-        state = _nth(self._states, rest[0]) if rest else ""
+        state = _nth(self._states, rest[0]) if rest and head != "delay" else ""
         when, rest = (f" when {state}", rest[1:]) if state else ("", rest)
         if head == "signal" and rest:
             responses = self._scenario.get("offers", {}).get(name, {}).get("responses", ())
             return f"chance of the response “{_nth(responses, rest[0]) or rest[0]}” to {_an_offer(name)}{when}"
-        return f"{self._of_chain([head, *rest])}{'' if head == 'cap' else ' of'} {_an_offer(name)}{when}"
+        return f"{self._of_chain([head, *rest])}{_LEADING_TO_AN_OFFER.get(head, ' of')} {_an_offer(name)}{when}"
 
 
 def _entry(container: Any, parts: list[str]) -> tuple[str, dict[str, Any], list[str]]:

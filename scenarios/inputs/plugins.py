@@ -14,6 +14,9 @@ from scenarios.files.content import read_bytes, user_path
 from scenarios.files.encodings import to_utf8
 from sim.errors import InputError, PolicyError, shown, suggest
 from sim.mechanisms.base import Mechanism
+from sim.mechanisms.budget import Budget
+from sim.mechanisms.leaving import Leaving
+from sim.mechanisms.seasons import Seasons
 from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.metrics.base import Metric
 from sim.metrics.privacy import EverViolated, LongestStreak
@@ -34,7 +37,9 @@ class Role(NamedTuple):
 
 
 POLICY = Role("policies", "policy", tuple(BUILT_IN.values()), '"optimal" or { use = "threshold", threshold = 0.3 }')
-MECHANISM = Role("mechanisms", "mechanism", (WordOfMouth,), '{ use = "word-of-mouth", chance = 0.1 }')
+MECHANISM = Role(
+    "mechanisms", "mechanism", (WordOfMouth, Leaving, Seasons, Budget), '{ use = "word-of-mouth", chance = 0.1 }'
+)
 METRIC = Role("metrics", "metric", (LongestStreak, EverViolated), '"longest-streak"')
 ROLES = (POLICY, MECHANISM, METRIC)
 
@@ -139,7 +144,7 @@ class Catalogue:
             if name in self.names(other):
                 return InputError(f"{problem} That is a {other.singular}, so list it under `{other.key}`.")
         hints = [suggest(name, self.names(role))] if self.names(role) else []
-        if not any(hint.startswith("Did") for hint in hints):
+        if role is not POLICY or not any(hint.startswith("Did") for hint in hints):
             hints.append(f"For a {role.singular} of your own, add --plugin FILE.py, or from Python `plugins`.")
         return InputError(" ".join([problem, *hints]))
 

@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,7 +15,7 @@ from policies.catalogue.hearing import HearsFriends
 from policies.catalogue.optimal import Optimal
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
-from scenarios.inputs import document, entries, schema, values
+from scenarios.inputs import document, entries, events, schema, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import MECHANISM, METRIC, ROLES, Catalogue, Plugin, role_of
 from scenarios.inputs.sweep import Sweep
@@ -28,7 +28,7 @@ from sim.consumers.segments import Segment
 from sim.errors import InputError, check_choice, located, shown, suggest
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
-from sim.mechanisms.scares import Scare
+from sim.mechanisms.changes import Change
 from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.names import usual_name
 from sim.networks.base import Friendships
@@ -161,23 +161,31 @@ class Scenario:
         self._said.add(record.getMessage())
         return is_news
 
+    def _document_at(self, point: int) -> Document:
+        if (world := self.world(point)) is None:
+            return document.changed(self.document, self.sweep.settings(point))
+        return applied(self.document, self.uncertain.settings(world))
+
     def keys(self, point: int = 0) -> schema.ScenarioKeys:
         with self.at(point):
-            if (world := self.world(point)) is None:
-                changed = document.changed(self.document, self.sweep.settings(point))
-            else:
-                changed = applied(self.document, self.uncertain.settings(world))
-            keys: schema.ScenarioKeys = schema.parse(schema.ScenarioKeys, changed)
+            keys: schema.ScenarioKeys = schema.parse(schema.ScenarioKeys, self._document_at(point))
         return keys
+
+    def _changes(self, keys: schema.ScenarioKeys, point: int) -> list[Change]:
+        if not (spells := events.spells(keys.events)):
+            return []
+
+        def population_of(changed: Document) -> Population:
+            return self.population(schema.parse(schema.ScenarioKeys, changed))
+
+        # The lists of classes may hold objects, which cannot be compared.
+        world = {key: value for key, value in self._document_at(point).items() if key not in document.LISTS_OF_CLASSES}
+        return events.changes(world, spells, Horizon.of_run(keys.discount, keys.periods).periods, population_of)
 
     def experiment(self, point: int = 0) -> Experiment:
         keys = self.keys(point)
         with self.at(point):
             population = self.population(keys)
-            events = []
-            for number, event in enumerate(keys.events):
-                with located(f"events.{number}"):
-                    events.append(Scare(**dict(event)))
             policies = [entries.policy(entry, self.catalogue) for entry in keys.policies]
             searches = [entries.search_of(entry, self.catalogue) for entry in keys.policies]
             return Experiment(
@@ -186,7 +194,7 @@ class Scenario:
                 keys.discount,
                 keys.periods,
                 replications=keys.replications,
-                events=events,
+                events=[*events.scares(keys.events, population), *self._changes(keys, point)],
                 mechanisms=[entries.extension(entry, MECHANISM, self.catalogue) for entry in keys.mechanisms],
                 metrics=[entries.extension(entry, METRIC, self.catalogue) for entry in keys.metrics],
                 baseline=keys.baseline,
@@ -209,11 +217,15 @@ class Scenario:
             hint = "For the model without any, add --set 'mechanisms=[]'."
             raise InputError(f"{problem} {hint}", "mechanisms", self.source)
         with self.at(0):
-            menu = self.population(keys).menu
-            for offer in menu.binding_send_limits:
-                problem = f"`{command}` cannot allow for it, and only `run` and `recommend` can."
-                hint = "For the model without it, remove the key."
-                raise InputError(f"{problem} {hint}", f"offers.{menu.names[offer]}.at_most")
+            population = self.population(keys)
+            menu = population.menu
+            in_a_list_too = [f"offers.{menu.names[offer]}.at_most" for offer in menu.binding_send_limits]
+            in_a_list_too += [f"offers.{offer.name}.delay" for offer in menu.offers if offer.longest_delay]
+            in_a_list_too += [f"segments.{one.name}.arrives" for one in population.segments if one.arrival.support[1]]
+            for key in [*in_a_list_too, *(f"events.{spell.number}.set" for spell in events.spells(keys.events))]:
+                able = "`run` and `recommend`" if key in in_a_list_too else "`run`"
+                problem = f"`{command}` cannot allow for it, and only {able} can."
+                raise InputError(f"{problem} For the model without it, remove the key.", key)
 
     def planned_horizon(self) -> Horizon:
         """The run's own horizon if any of the scenario's policies plans for it, and otherwise an endless one."""
@@ -290,10 +302,15 @@ class Scenario:
             with located(f"offers.{name}"):
                 with located("cost"):
                     cost = values.cost(offer.cost)
-                offers.append(Offer(name, **(dict(offer) | {"cost": cost})))
+                with located("delay"):
+                    delay = values.distribution(offer.delay)
+                offers.append(Offer(name, **(dict(offer) | {"cost": cost, "delay": delay})))
         for number, entry in enumerate(keys.segments):
             with located(f"segments.{entry.name or number}"):
-                segments += self._segments(entry, document.usual_segment_name(number, len(keys.segments)))
+                with located("arrives"):
+                    arrives = values.distribution(entry.arrives)
+                own = self._segments(entry, document.usual_segment_name(number, len(keys.segments)))
+                segments += [replace(segment, arrives=arrives) for segment in own] if arrives != 0 else own
         return Population(segments, offers, keys.states, keys.seed, keys.first_alerted, self.network(keys))
 
     def network(self, keys: schema.ScenarioKeys) -> Friendships | None:

@@ -71,6 +71,7 @@ class SegmentKeys(FileKeys, AssumesKeys):
     kinds: list[KindKeys] | None = Field(None, min_length=1)
     consumers: Any = None
     attributes: dict[str, Any] = {}
+    arrives: Any = 0
 
 
 class NetworkKeys(FileKeys):
@@ -91,11 +92,16 @@ class OfferKeys(Keys):
     price: Any = 0
     hidden_cost: Any = 0
     at_most: Any = None
+    delay: Any = 0
 
 
 class EventKeys(Keys):
-    alert: Any
+    """A scare has `alert`, and a change has `set`."""
+
+    alert: Any = None
+    set: dict[str, Any] | None = None
     at: Any = None
+    until: Any = None
     every: Any = None
     announced: bool = True
     segments: list[str] | None = Field(None, min_length=1)
@@ -255,7 +261,6 @@ _EXAMPLES = {
     "offers": "[offers.generic] and [offers.targeted], each with a cost",
     "segments": "[[segments]] with consumers, become_alerted and stay_alerted",
     "cost": "cost = 3",
-    "alert": "alert = 0.5",
     "share": "share = 0.25",
 }
 

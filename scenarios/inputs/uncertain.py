@@ -22,9 +22,9 @@ _MOST_KEYS = 30
 _MOST_WORLDS = 50_000
 
 _WHOLE_OPTIONS = ("wait", "types", "points", "representatives", "audit")
-_WHOLE_NUMBERS = ("consumers", "periods", "replications", "at", "sends", *_WHOLE_OPTIONS)
+_WHOLE_NUMBERS = ("consumers", "periods", "replications", "at", "until", "sends", "delay", "arrives", *_WHOLE_OPTIONS)
 # A retailer cannot be mistaken about these, so its policies are set up for a world's own values of them.
-_EVIDENT = ("consumers", "periods", "cap", "sends")
+_EVIDENT = ("consumers", "periods", "cap", "sends", "delay", "arrives")
 _SUMMING_TO_ONE = ("transition", "initial", "signal", "probabilities")
 
 
@@ -73,16 +73,26 @@ class Uncertain:
         pairs = zip(self.given, self.values[world].tolist(), strict=True)
         return {key: int(value) if value.is_integer() and abs(value) < 1e15 else value for key, value in pairs}
 
-    def evident_settings(self, world: int) -> dict[str, Any]:
+    def evident_settings(self, world: int, scenario: Document) -> dict[str, Any]:
         """Those of a world that the retailer knows, among them its policies' own options."""
-        return {key: value for key, value in self.settings(world).items() if _is_evident(key)}
+        settings = self.settings(world).items()
+        return {key: value for key, value in settings if _is_evident(key) or _times_a_change(key, scenario)}
 
     def describe(self, world: int) -> str:
         return ", ".join(f"{key} = {value:.6g}" for key, value in self.settings(world).items())
 
 
 def _is_evident(key: str) -> bool:
-    return _last_part(key) in _EVIDENT or key.startswith(("policies.", "network.")) or ".attributes." in key
+    is_of_a_table = any(part in key for part in (".attributes.", ".delay.", ".arrives."))
+    return _last_part(key) in _EVIDENT or key.startswith(("policies.", "network.")) or is_of_a_table
+
+
+def _times_a_change(key: str, scenario: Document) -> bool:
+    """A retailer may be wrong about what a change brings, but is told of it when it comes."""
+    if not (key.startswith("events.") and _last_part(key) in ("at", "until")):
+        return False
+    marked = document.changed(scenario, {key: None})["events"]
+    return any("set" in event and event.get(_last_part(key), 0) is None for event in marked)
 
 
 def _last_part(key: str) -> str:

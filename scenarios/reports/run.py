@@ -6,6 +6,7 @@ from scenarios.reports.context import Run
 from scenarios.reports.page import Report, Section
 from scenarios.reports.sections import (
     bounds,
+    effects,
     estimation,
     friends,
     inputs,
@@ -30,6 +31,7 @@ SECTIONS: list[Callable[[Run], Section | None]] = [
     uncertain.section,
     uncertain.influence_section,
     ranking.section,
+    effects.section,
     tuning.section,
     friends.section,
     metrics.section,

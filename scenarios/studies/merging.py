@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from policies.bounds.summary import is_optimal
+from policies.bounds.summary import is_optimal, is_solved_exactly
+from policies.catalogue.optimal import Optimal
 from scenarios.files.spreadsheet import arrow_table
 from scenarios.inputs.document import FORMAT
 from scenarios.studies import tuning, uncertainty
@@ -21,6 +22,7 @@ from scenarios.studies.study import Study, TaskResult
 from scenarios.studies.tables import GrowingTable
 from sim.experiment import measure
 from sim.experiment.design import Experiment
+from sim.experiment.effects import Effect
 from sim.experiment.statistics import Columns, Statistics
 from sim.mechanisms.word_of_mouth import WordOfMouth
 
@@ -38,10 +40,12 @@ class _Findings:
         self.not_local: list[str] = []
         self.own_code_is_not_local = False
         self.deaf_to_word_of_mouth: list[str] = []
+        self.unproved_under_delay: list[str] = []
 
     def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics) -> None:
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
-        _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().tolist())
+        if not all(one.is_built_in for one in experiment.mechanisms):  # ours say what an absence costs
+            _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().tolist())
         paths = experiment.fast_paths
         self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
         self.no_bounds_under = _union(self.no_bounds_under, paths.unknown_to_solvers)
@@ -50,6 +54,10 @@ class _Findings:
         if any(isinstance(one, WordOfMouth) and one.chance for one in experiment.mechanisms):
             deaf = [one.label for one in experiment.policies if is_optimal(one)]
             self.deaf_to_word_of_mouth = _union(self.deaf_to_word_of_mouth, deaf)
+        population = experiment.population
+        if any(menu.learns_late for menu in population.menus) and not is_solved_exactly(population):
+            unproved = [one.label for one in experiment.policies if isinstance(one, Optimal)]
+            self.unproved_under_delay = _union(self.unproved_under_delay, unproved)
 
 
 def _keep_highest(highest: dict[str, float], policies: list[str], values: list[float]) -> None:
@@ -118,7 +126,7 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
             so_far.consumer_metrics[:] += tally.consumer_metrics
         del tally  # it would stay in memory while the next piece is simulated
         if study.extras.consumers and piece.replications.stop == experiment.replications:
-            yield from (("consumers", part) for part in _consumers(experiment, piece.rows, so_far))
+            yield from (("consumers", part) for part in _consumers(study, experiment, piece.rows, so_far))
     findings.add(experiment, first, statistics)
     columns = {
         "summary": statistics.summary(first.bounds),
@@ -135,12 +143,14 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
         columns["by_friends"] = statistics.by_friends()
     if first.tally.spread.size:
         columns["spread"] = statistics.spread(first.tally.spread)
+    if first.effects:
+        columns["effects"] = dict(zip(Effect._fields, map(np.array, zip(*first.effects, strict=True)), strict=True))
     if experiment.searches:
         columns |= tuning.tables(experiment.labels, first.curves)
     yield from ((name, arrow_table(own)) for name, own in columns.items())
 
 
-def _consumers(experiment: Experiment, rows: range, tally: measure.Tally) -> Iterator[Any]:
+def _consumers(study: Study, experiment: Experiment, rows: range, tally: measure.Tally) -> Iterator[Any]:
     """A table for each policy."""
     population = experiment.population.select(rows)
     cohorts = [population.draw(span) for _, span in population.segment_slices()]
@@ -152,8 +162,10 @@ def _consumers(experiment: Experiment, rows: range, tally: measure.Tally) -> Ite
         "stay_alerted": np.concatenate([cohort.stay_alerted for cohort in cohorts]),
         "initial_alerted": np.concatenate([cohort.menu.alerted_part(cohort.initial) for cohort in cohorts]),
     }
+    # The points of a sweep need not all have a mechanism, so there its counts are left out.
+    metrics = experiment.listed_metrics if study.scenario.sweep.values else experiment.metrics
     for number, label in enumerate(experiment.labels):
-        cost, targeted, violations, *own = tally.consumer_metrics[number] / experiment.replications
+        cost, targeted, violations, _, *own = tally.consumer_metrics[number] / experiment.replications
         measured = {
             "threshold": tally.consumer_threshold[number],
             "cost": cost,
@@ -161,9 +173,7 @@ def _consumers(experiment: Experiment, rows: range, tally: measure.Tally) -> Ite
             "targeted": targeted,
             "violations": violations,
         }
-        # A mechanism's counts are left out, since the points of a sweep need not all have that mechanism.
-        listed = zip(experiment.listed_metrics, own, strict=False)
-        measured |= {metric.name_in_results: values for metric, values in listed}
+        measured |= {metric.name_in_results: values for metric, values in zip(metrics, own, strict=False)}
         yield pa.table({"policy": pa.repeat(label, len(rows))} | who | measured)
 
 

@@ -22,14 +22,14 @@ _ALWAYS = ("summary", "segments", "leads")
 _UNSWEPT = ("thresholds", "journeys")
 _UNCERTAIN = ("uncertainty", "influence", "worlds")
 # run.json lists those of these that a run has.
-FURTHER_TABLES = ("metrics", "by_friends", "spread", "tuning", "tuning_curves")
+FURTHER_TABLES = ("metrics", "by_friends", "spread", "tuning", "tuning_curves", "effects")
 _ALL = (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, *FURTHER_TABLES, "periods", "comparisons")
 TABLE_FILES = {name: f"{name}.csv" for name in _ALL}
 TABLE_FILES["consumers"] = "consumers.parquet"
 FRONTIER_FILE = "frontier.csv"
 
 _TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer", "key"], str)
-_TYPES |= {"other": str, "metric": str, "option": str}
+_TYPES |= {"other": str, "metric": str, "option": str, "feature": str}
 _TYPES |= {"period": int, "consumers": int, "world": int}
 _TYPES |= dict.fromkeys(["fewest_friends", "most_friends", "alerted", "violated", "told"], int)
 _LARGE = 4 * 2**20
@@ -50,6 +50,7 @@ class RunTables:
     spread: pd.DataFrame | None
     tuning: pd.DataFrame | None
     tuning_curves: pd.DataFrame | None
+    effects: pd.DataFrame | None
     thresholds: pd.DataFrame | None
     journeys: pd.DataFrame | None
     uncertainty: pd.DataFrame | None

@@ -15,7 +15,10 @@ from sim.metrics.base import Metric
 
 
 def write_log(experiment: Experiment, label: str, path: Path) -> None:
-    """The first replication of one policy. It holds what the retailer saw, and so no states."""
+    """The first replication of one policy. It holds what the retailer saw, and so no states.
+
+    A response stands in the row of its offer, however late it came. Those who are not there have no rows.
+    """
     policy = experiment.tuned_policies[experiment.labels.index(label)]
     with path.open("wb") as file:
         collect(experiment.setting, policy, [_Log(CsvWriter(file))])
@@ -36,6 +39,7 @@ class _Log(Metric):
 
     def record(self, people: People) -> None:
         seen = feedback.draft(people)
+        present = np.concatenate([block.present for block in people.blocks])
         columns = self._who | {
             "period": np.full(people.size, people.period),
             "offer": pa.array(people.offers).take(seen.offer),
@@ -44,7 +48,7 @@ class _Log(Metric):
             columns["cost"] = seen.cost
         if self._menu.has_signals:
             columns["response"] = self._responses.take(self._first_response[seen.offer] + seen.signal)
-        self._writer.write(arrow_table(columns))
+        self._writer.write(arrow_table(columns).filter(pa.array(present)))
 
     def result(self) -> Floats:
         return np.zeros(0)

@@ -14,6 +14,7 @@ from sim.arrays import Floats
 from sim.errors import shown
 from sim.experiment.costs import shares_of_cost
 from sim.experiment.design import PIECE_CONSUMERS, Experiment, Piece
+from sim.experiment.effects import effects
 from sim.experiment.measure import Extras, Tally, measure
 from sim.experiment.paired_variance import PairedVariance, paired_variance
 
@@ -38,6 +39,7 @@ class TaskResult:
     losses_to_the_end: list[float] = field(default_factory=list)
     curves: list[list[Any]] = field(default_factory=list)  # a Curve for each tuned option
     shares_of_cost: list[float] = field(default_factory=list)  # they add up to the mean over a world's pieces
+    effects: list[Any] = field(default_factory=list)  # an Effect for each feature and policy, unless it is a sweep
 
 
 class Study:
@@ -97,13 +99,14 @@ class Study:
                 ]
                 losses = [loss_to_the_end(policy, experiment) for policy, _ in chosen]
                 curves = [list(own) for _, own in chosen]
-                return TaskResult(tally, paired_variance(experiment), bounds, losses, curves)
+                found = [] if self.scenario.sweep.values else effects(experiment)
+                return TaskResult(tally, paired_variance(experiment), bounds, losses, curves, effects=found)
         except (MemoryError, OSError) as error:
             raise PieceError.of(self, task, error) from error
 
     def _costs_in(self, world: int, experiment: Experiment, piece: Piece) -> Floats:
         """The policies are set up for the scenario's own values. Most worlds share that plan, so it is kept."""
-        evident = self.scenario.uncertain.evident_settings(world)
+        evident = self.scenario.uncertain.evident_settings(world, self.scenario.document)
         if self._plan is None or self._plan[0] != evident:
             self._plan = evident, self.scenario.with_document(applied(self.scenario.document, evident)).experiment()
             self._tune_as_at_own_values(self._plan[1])

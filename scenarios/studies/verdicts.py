@@ -111,8 +111,7 @@ def cautions(results: RunTables) -> list[str]:
         found.append(
             f"Under “{policy}”, consumers are not active in {'up to ' if results.swept else ''}"
             f"{percent(absent[policy])} of their periods. Those periods cost nothing unless a mechanism charges for "
-            "them, so where costs are positive, driving consumers away looks like a saving. The shares of targeted "
-            "offers and of violations count those periods too."
+            "them, so where costs are positive, driving consumers away looks like a saving."
         )
     found += tuning.edge_cautions(results)
     gaps = results.summary.get("optimal_gap")
@@ -142,6 +141,12 @@ def method_notes(results: RunTables) -> list[str]:
             f"{names} {'ignores' if len(deaf) == 1 else 'ignore'} the network, and would be optimal only for consumers "
             "who never talk. The policy “social” allows for word of mouth."
         )
+    if unproved := results.run.get("unproved_under_delay"):
+        names = listed([f"“{policy}”" for policy in unproved])
+        notes.append(f"For this delay, the plan of {names} is not proved optimal.")
+        if "optimal_low" in results.summary and not results.swept:
+            bound = amount(results.summary.optimal_low.min(), places(results.summary))
+            notes[-1] += f" Over the horizon that it plans for, and with no scares, none costs less than {bound}."
     if causes := results.run.get("not_local"):
         notes.append(
             f"Consumers were simulated together, and intervals come from replications, as {_together(causes)} may tie "

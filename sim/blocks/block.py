@@ -1,10 +1,11 @@
 """A block of simulated consumers, small enough to stay in the processor's cache."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from sim.arrays import Flags, Floats, Integers
+from sim.arrays import Codes, Flags, Floats, Integers
 from sim.blocks import fused, kernels
 from sim.blocks.responses import Responses
 from sim.consumers.cohort import Cohort
@@ -12,6 +13,7 @@ from sim.driver import Feed
 from sim.luck import Luck
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import Feedback
+from sim.retailer.late_responses import Delays, Post
 
 _MOST_TOTALS_TRACED = 2**19
 
@@ -20,6 +22,7 @@ class Block(Feed):
     """The columns of the consumers in `rows`. Each period's sums are added to its row of `period_totals`.
 
     A consumer who is not `active` gets the first offer, costs nothing, is not seen and does not count as Alerted.
+    Rates and caps leave them out, unless they were `removed`.
     """
 
     def __init__(
@@ -34,6 +37,7 @@ class Block(Feed):
         self.state = np.zeros(cohort.size, np.uint8)
         self.next_state = np.zeros(cohort.size, np.uint8)
         self.active = np.ones(cohort.size, bool)
+        self.removed = np.zeros(cohort.size, bool)  # as Mesa agents
         self.violated = np.zeros(cohort.size, bool)  # in the latest period, and kept only while `keeps_violated`
         self.total = np.zeros(cohort.size)
         self.targeted = np.zeros(cohort.size, np.int32)
@@ -48,16 +52,43 @@ class Block(Feed):
         self._has_had_absences = False
         self.absent: Flags | None = None  # who was not active when this period's offers went out
 
-        seed = retailer.known.population.seed
-        replication = retailer.known.model.replication
-        tells_state = retailer.policy.is_told_state
-        self.responses = Responses(cohort, self.offer, self.state, seed, replication, tells_state=tells_state)
-        self._move_key = Luck(seed, replication, "move").key
-        kernels.draw_states(cohort.initial, Luck(seed, replication, "initial").draw(cohort.key), self.state)
+        self._luck = partial(Luck, retailer.known.population.seed, retailer.known.model.replication)
+        self.responses = self._responses_of(cohort)
+        self._move_key = self._luck("move").key
+        self.state[:] = self.first_states()
+        self._post = None
+        if cohort.menu.longest_delay:
+            self._post = Post(cohort.menu)
+            self._delays = Delays(cohort.menu, cohort.key, self._luck("delay"))
+
+    def _responses_of(self, cohort: Cohort) -> Responses:
+        return Responses(cohort, self.offer, self.state, self._luck, tells_state=self.retailer.policy.is_told_state)
+
+    @property
+    def present(self) -> Flags:
+        """Who was active when this period's offers went out."""
+        return np.ones(self.cohort.size, bool) if self.absent is None else ~self.absent
+
+    @property
+    def counted(self) -> Flags:
+        """Whom rates and caps count."""
+        return self.active | self.removed
+
+    def first_states(self) -> Codes:
+        states = np.empty_like(self.state)
+        kernels.draw_states(self.cohort.initial, self._luck("initial").draw(self.cohort.key), states)
+        return states
 
     # What mechanisms change.
 
-    def set_active(self, active: Flags | bool, rows: slice | int = slice(None)) -> None:
+    def change_to(self, cohort: Cohort) -> None:
+        """The same consumers go on with other chains and offers."""
+        latest_cost = self.responses.cost
+        self.cohort = cohort
+        self.responses = self._responses_of(cohort)
+        self.responses.cost[:] = latest_cost
+
+    def set_active(self, active: Flags | bool, rows: slice | int | Integers = slice(None)) -> None:
         self.active[rows] = active
         self._has_had_absences |= not np.all(active)
 
@@ -67,7 +98,7 @@ class Block(Feed):
 
     def _withhold_offers_from_the_absent(self) -> None:
         if self.absent is not None:
-            self.offer[self.absent] = 0
+            self.offer *= ~self.absent
 
     # The steps of a period.
 
@@ -77,7 +108,9 @@ class Block(Feed):
         self.absent = ~self.active if self._has_had_absences else None
         self._withhold_offers_from_the_absent()
         if self.absent is not None:
-            self.periods_absent += self.absent
+            uncounted = ~self.counted
+            self.periods_absent += uncounted
+            self._period_totals[period, kernels.ABSENT] += np.count_nonzero(uncounted)
 
     def respond(self, period: int) -> None:
         self.responses.draw_costs(period)
@@ -111,6 +144,10 @@ class Block(Feed):
         if self.seen is None:
             self.seen = self.responses.report(period, self.absent)
         return self.seen
+
+    def delivered(self, period: int) -> Feedback:
+        feedback = self.feedback(period)
+        return feedback if self._post is None else self._post.deliver(feedback, self._delays.of(self.offer, period))
 
     def move(self, period: int) -> None:
         cohort = self.cohort

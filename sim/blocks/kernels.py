@@ -13,7 +13,15 @@ from sim.luck import period_key, uniform
 RUN = 960
 
 # The columns of a market's period totals, which have a row for each period.
-COST, COST_SQUARED, ALERTED, TARGETED = range(4)
+TOTALS = 5
+COST, COST_SQUARED, ALERTED, TARGETED, ABSENT = range(TOTALS)
+
+
+def shares(means: Floats) -> dict[str, Floats]:
+    """From those columns as means over all consumers, along the first axis. Two count only the active consumers."""
+    active = 1 - means[ABSENT]
+    among = np.where(active > 0, active, 1)
+    return {"alerted_share": means[ALERTED] / among, "targeted_share": means[TARGETED] / among, "active_share": active}
 
 
 @inlined

@@ -1,10 +1,11 @@
 """How a cohort responds to its offers: the costs it imposes, and what the retailer sees of them."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, read_only
+from sim.arrays import Codes, Flags, Floats, read_only, where
 from sim.blocks import kernels
 from sim.consumers.cohort import Cohort
 from sim.distributions.base import Draws
@@ -20,14 +21,14 @@ class Responses:
     """
 
     def __init__(
-        self, cohort: Cohort, offer: Codes, state: Codes, seed: int, replication: int, *, tells_state: bool
+        self, cohort: Cohort, offer: Codes, state: Codes, luck: Callable[[str], Luck], *, tells_state: bool
     ) -> None:
         self._menu = cohort.menu
         self._keys = cohort.key
         self._offer = offer
         self._state = state
-        self._cost_luck = Luck(seed, replication, "cost")
-        self._signal_luck = Luck(seed, replication, "signal")
+        self._cost_luck = luck("cost")
+        self._signal_luck = luck("signal")
 
         self.drawn: Floats = np.zeros(cohort.size)
         self._booked = self.drawn if self._menu.booking is None else np.zeros(cohort.size)
@@ -71,7 +72,7 @@ class Responses:
         """Turns `drawn` into `cost`. The `absent` cost nothing."""
         if self._menu.booking is not None:
             kernels.book(*self._menu.booking, self._offer, self._state, self.drawn, self._booked)
-        self.cost = self._booked if absent is None else np.where(absent, 0, self._booked)
+        self.cost = self._booked if absent is None else where(~absent, self._booked, 0.0)
 
     def report(self, period: int, absent: Flags | None) -> Feedback:
         """The feedback on the costs that were drawn last. Nothing is seen of the `absent`."""
@@ -84,6 +85,7 @@ class Responses:
             np.multiply(self._state + 1, self._offer >= self._menu.first_targeted, out=self._told.view(np.uint8))
             self._told -= 1
         if absent is not None:
-            self._seen[absent] = np.nan
-            self._signal[absent] = UNKNOWN
+            self._seen[:] = where(~absent, self._seen, np.nan)
+            self._signal[:] = where(~absent, self._signal, UNKNOWN)
+        self._feedback.period = period
         return self._feedback

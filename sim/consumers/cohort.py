@@ -56,6 +56,24 @@ class Cohort:
         first = self.chains[..., :1]
         return read_only(first.copy()) if (self.chains == first).all() else self.chains
 
+    @property
+    def staying_chains(self) -> Floats:
+        """`chains`, with each row short of 1 by the chance that the offer drives the consumer away."""
+        staying = self.menu.staying
+        return self.chains if staying is None else read_only(self.chains * staying[:, :, None, None])
+
+    def distinct(self) -> tuple["Cohort", Integers]:
+        """One of each set of consumers who are alike, and every consumer's place among those."""
+        model = np.vstack([self.initial, self.chains.reshape(-1, self.size)])
+        order = np.argsort(np.sqrt(np.arange(2, 2 + len(model))) @ model)  # any awkward weights bring equals together
+        model = model[:, order]
+        is_new = np.append(True, (model[:, 1:] != model[:, :-1]).any(axis=0))
+        if is_new.all():  # in their own order they are quicker to look up
+            return self, np.arange(self.size)
+        place = np.empty(self.size, np.int64)
+        place[order] = np.cumsum(is_new) - 1
+        return self.take(order[is_new]), place
+
     def transition(self, offer: int = 0) -> Floats:
         """The chain after `offer`: state × next state × consumer."""
         chain: Floats = self.chains[offer if len(self.chains) > 1 else 0]

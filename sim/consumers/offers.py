@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from sim import limits
-from sim.arrays import Floats
+from sim.arrays import Codes, Floats
+from sim.consumers.attrition import Attrition
 from sim.distributions import Distribution, Fixed, Spend
+from sim.distributions.periods import of_whole_periods
 from sim.errors import (
     InputError,
     check_choice,
@@ -24,6 +26,8 @@ from sim.errors import (
 )
 
 Cost = float | Distribution | Sequence[float | Distribution]
+
+_LEAST_CHANCE = 1e-12  # of staying, so that a belief can still be conditioned on it
 
 
 def _as_distribution(cost: float | Distribution) -> Distribution:
@@ -91,6 +95,7 @@ class Offer:
         price: What it costs to send the offer once.
         hidden_cost: A further cost that no response shows: one number, or one for each state.
         at_most: As in {"sends": 2, "periods": 4}: nobody gets it more than twice in any four periods in a row.
+        delay: How many periods late its response is seen: a whole number, or a distribution of them.
 
     Example:
         >>> offers = [Offer("generic", 3), Offer("targeted", [1, 12], cap=0.4)]
@@ -106,6 +111,7 @@ class Offer:
     price: float = 0
     hidden_cost: float | Sequence[float] = 0
     at_most: Mapping[str, int] | SendLimit | None = None
+    delay: int | Distribution = 0
 
     def __post_init__(self) -> None:
         costs: Any = self.cost if isinstance(self.cost, list | tuple | np.ndarray) else [self.cost]
@@ -117,6 +123,7 @@ class Offer:
         object.__setattr__(self, "hidden_cost", tuple(check_number(one, "hidden_cost") for one in hidden))
         check_margin(self.margin, "margin")
         check_number(self.price, "price")
+        _ = self.delay_chances
         if self.cap is not None:
             check_probability(self.cap, "cap")
         if self.at_most is not None:
@@ -137,6 +144,23 @@ class Offer:
     def costs(self) -> tuple[Distribution, ...]:
         """The cost in each state."""
         return self.cost  # type: ignore[return-value]  # __post_init__ made it so
+
+    @cached_property
+    def delay_chances(self) -> dict[int, float]:
+        """For each delay that can occur, the shortest first."""
+        delay = of_whole_periods(self.delay, "delay", limits.DELAY)
+        if delay.span is None:
+            return {int(periods): chance for periods, chance in delay.atoms.items()}
+        chances = np.diff(delay.cdf(np.arange(limits.DELAY + 2) - 0.5))
+        return {periods: float(chance) for periods, chance in enumerate(chances) if chance > 0}
+
+    @property
+    def longest_delay(self) -> int:
+        return max(self.delay_chances)
+
+    @property
+    def mean_delay(self) -> float:
+        return round(sum(delay * chance for delay, chance in self.delay_chances.items()), 9)
 
     @property
     def signals(self) -> int:
@@ -202,6 +226,7 @@ class Menu:
     worth: tuple[tuple[Distribution, ...], ...] | None = None
     first_alerted: int = 1
     is_repriced: bool = False  # whether `worth` is final, with nothing left to book
+    attrition: Attrition | None = None  # if consumers leave
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.offers) <= limits.OFFERS:
@@ -250,6 +275,39 @@ class Menu:
         """Those that can bind in a run, which sends one offer in each period. A log may show more."""
         return {offer: limit for offer, limit in self.send_limits.items() if limit.sends < limit.periods}
 
+    @cached_property
+    def longest_delay(self) -> int:
+        return max(offer.longest_delay for offer in self.offers)
+
+    @cached_property
+    def learns_late(self) -> bool:
+        """Whether a response that says something of the state can come late."""
+        return any(offer.longest_delay and not offer.is_blind for offer in self.offers)
+
+    def without_delay(self) -> "Menu":
+        return replace(self, offers=tuple(replace(offer, delay=0) for offer in self.offers))
+
+    @cached_property
+    def staying(self) -> Floats | None:
+        """Offer × state: the chance that the offer does not drive a consumer away. None if none can."""
+        if self.attrition is None or not self.attrition.after_violation:
+            return None
+        staying = np.ones(self.mean_cost.shape)
+        staying[self.first_targeted :, self.first_alerted :] = max(1 - self.attrition.after_violation, _LEAST_CHANCE)
+        return staying
+
+    @property
+    def base_cost(self) -> float:
+        """What calculations measure each period's cost from, so that nothing large cancels.
+
+        Where consumers leave it is the cost of being without them. Whoever has left then adds nothing to a sum.
+        """
+        return float(self.mean_cost[0, 0]) if self.attrition is None else self.attrition.cost
+
+    def discount_for_staying(self, discount: float) -> float:
+        """For costs that are measured from `base_cost`, leaving anyway is only a further discount."""
+        return float(discount) if self.attrition is None else discount * (1 - self.attrition.anyway)
+
     @property
     def costs(self) -> tuple[tuple[Distribution, ...], ...]:
         """Offer × state, before they are `booked`."""
@@ -281,6 +339,11 @@ class Menu:
         rows = np.clip(mean_cost, -limits.COST, limits.COST).tolist()
         return replace(self, worth=tuple(tuple(map(Fixed, row)) for row in rows), is_repriced=True)
 
+    def gains(self, offers: Codes, belief: Floats) -> Floats:
+        """What each of the `offers` saves over the first in one period, for beliefs that are state × consumer."""
+        saved = (self.mean_cost[0] - self.mean_cost).T
+        return np.asarray((saved.take(offers, axis=1) * belief).sum(axis=0))
+
     def alerted_part(self, distribution: Floats) -> Floats:
         """The chance of an Alerted state, from a state × consumer array."""
         alerted: Floats = distribution[1] if len(distribution) == 2 else distribution[self.first_alerted :].sum(axis=0)
@@ -295,7 +358,7 @@ class Menu:
                 offers[name] = replace(offers[name], cost=cost).for_states(len(self.offers[0].costs))
             except InputError as error:
                 raise InputError(error.problem, f"{key}.{name}") from None
-        return Menu(tuple(offers.values()), first_alerted=self.first_alerted) if costs else self
+        return replace(self, offers=tuple(offers.values()), worth=None, is_repriced=False) if costs else self
 
     @cached_property
     def fixed_responses(self) -> Floats | None:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sim import limits
 from sim.arrays import Floats, Integers, Keys
 from sim.consumers.attributes import SORTS, Attributes, as_text
+from sim.consumers.attrition import Attrition
 from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
@@ -144,6 +145,10 @@ class Population:
     def has_identifiers(self) -> bool:
         """Whether any consumers are real customers, with identifiers of their own."""
         return any(segment.customers is not None for segment in self.segments)
+
+    @property
+    def has_arrivals(self) -> bool:
+        return any(segment.arrival.support[1] > 0 for segment in self.segments)
 
     def select(self, rows: range | Integers, *, fresh_luck: bool = False) -> "Population":
         """The consumers in the ascending `rows` of the whole population.
@@ -323,8 +328,25 @@ class Population:
 
     def with_segments(self, segments: Sequence[Segment]) -> "Population":
         other = Population(segments, self.menu.offers, self.states, self.seed, self.states[self.menu.first_alerted])
-        vars(other).update(network=self.network, _connected=self._connected, _friends=self._friends)
-        return other.select(self._rows, fresh_luck=self._fresh_luck)
+        return other.in_place_of(self)
+
+    def in_place_of(self, other: "Population") -> "Population":
+        """These chains and offers, for the consumers whom the `other` has selected, with their friends and leaving."""
+        own = self.select(other._rows, fresh_luck=other._fresh_luck)
+        vars(own).update(network=other.network, _connected=other._connected, _friends=other._friends)
+        return own.with_attrition(other.menu.attrition)
+
+    def with_attrition(self, attrition: Attrition | None) -> "Population":
+        if attrition == self.menu.attrition:
+            return self
+        other = self.with_menus([replace(menu, attrition=attrition) for menu in self.menus])
+        other.menu = replace(self.menu, attrition=attrition)
+        return other
+
+    def without_delay(self) -> "Population":
+        other = self.with_menus([menu.without_delay() for menu in self.menus])
+        other.menu = self.menu.without_delay()
+        return other
 
     def with_menus(self, menus: Sequence[Menu]) -> "Population":
         """The same consumers, with another menu for each segment."""

@@ -13,6 +13,8 @@ from sim.arrays import Floats, Keys
 from sim.consumers.attributes import Attribute
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Cost, Menu
+from sim.distributions import Distribution
+from sim.distributions.periods import of_whole_periods
 from sim.errors import InputError, check_choice, check_count, check_shares, check_unique, located, rescaled
 
 
@@ -74,6 +76,7 @@ class Segment:
         kinds: Each consumer is of one of them, by lot.
         attributes: Further facts for policies and mechanisms, by name. Each is one value for all, a distribution, a
             dictionary of `values` and `probabilities`, or a value for each consumer.
+        arrives: The period in which a consumer joins: a whole number, or a distribution of them.
 
     Example:
         >>> wary = Segment("wary", 3000, Chain(0.05, 0.8), after={"targeted": Chain(become_alerted=0.1)})
@@ -88,9 +91,11 @@ class Segment:
     customers: Sequence[str] | NDArray[np.object_] | None = None
     kinds: Sequence[Kind] = ()
     attributes: Mapping[str, Any] = field(default_factory=dict)
+    arrives: int | Distribution = 0
 
     def check(self, menu: Menu, states: int) -> None:
         check_count(self.consumers, "consumers", 1, limits.CONSUMERS)
+        _ = self.arrival
         if self.kinds:
             self._check_kinds(menu, states)
             return
@@ -119,6 +124,11 @@ class Segment:
         for _, part in self.parts:
             with located(f"kinds.{part.name}"):
                 part.check(menu, states)
+
+    @cached_property
+    def arrival(self) -> Distribution:
+        """Its draws are to be rounded."""
+        return of_whole_periods(self.arrives, "arrives", limits.PERIODS)
 
     @cached_property
     def checked_attributes(self) -> dict[str, Attribute]:

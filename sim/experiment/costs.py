@@ -12,7 +12,7 @@ from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
 from sim.market.collecting import summed
 from sim.market.setting import Setting
-from sim.metrics.totals import Cost, Targeted, Violations
+from sim.metrics.totals import Cost, PeriodsAbsent, Targeted, Violations, periods_present
 from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy
 
@@ -29,7 +29,7 @@ def exact_costs(setting: Setting, policy: Policy, planned_for: Setting | None = 
 
 
 class Simulated(NamedTuple):
-    """By consumer, as means over the replications."""
+    """By consumer, as means over the replications. The rates are over the periods that the mean consumer is there."""
 
     cost: Floats
     violation_rate: Floats
@@ -37,9 +37,10 @@ class Simulated(NamedTuple):
 
 
 def simulated(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Simulated:
-    sums = summed(setting, policy, [Cost(), Violations(), Targeted()], planned_for)
-    cost, violations, targeted = sums / len(setting.replications)
-    return Simulated(cost, violations / setting.horizon.periods, targeted / setting.horizon.periods)
+    sums = summed(setting, policy, [Cost(), Violations(), Targeted(), PeriodsAbsent()], planned_for)
+    cost, violations, targeted, absent = sums / len(setting.replications)
+    present = periods_present(setting.horizon.periods, absent.mean())
+    return Simulated(cost, violations / present, targeted / present)
 
 
 def shares_of_cost(

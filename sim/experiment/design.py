@@ -12,7 +12,9 @@ from sim.horizon import Horizon
 from sim.market.fast_paths import FastPaths, warn_of_copies
 from sim.market.setting import Setting
 from sim.market.trials import Search, Tuned, tuned, within_violation_limit
+from sim.market.unheeded import warn_of_what_goes_unheeded
 from sim.mechanisms.base import Mechanism
+from sim.mechanisms.changes import Change
 from sim.mechanisms.scares import Scare
 from sim.metrics.base import Metric, check_names
 from sim.retailer.guard import call_policy
@@ -54,26 +56,25 @@ class Experiment:
         periods: int | None = None,
         *,
         replications: int | None = None,
-        events: Sequence[Scare] = (),
+        events: Sequence[Scare | Change] = (),
         mechanisms: Sequence[Mechanism] = (),
         metrics: Sequence[Metric] = (),
         baseline: str | None = None,
         searches: Mapping[str, Search] | None = None,
     ) -> None:
-        self.population = population
         self.policies = tuple(policies)
         self.searches = searches or {}
         self._chosen: dict[str, Tuned] = {}
-        self.events = tuple(events)
         self.mechanisms = tuple(mechanisms)
         self.horizon = Horizon.of_run(discount, periods)
         self.periods = self.horizon.periods
         self.discount = self.horizon.discount
         self.labels = [policy.label for policy in policies]
+        one_replication = Setting.of(population, self.horizon, events, range(1), self.mechanisms)
+        self.population = one_replication.population
+        self.events = one_replication.events
         self._bytes_per_consumer = 1
-        self._check_policies()
-
-        one_replication = Setting(population, self.horizon, self.events, range(1), self.mechanisms)
+        self._check_policies(one_replication)
         one_replication.check()
         self.listed_metrics = tuple(metrics)
         self.metrics = (*metrics, *one_replication.counts)
@@ -90,16 +91,19 @@ class Experiment:
         self.setting = replace(one_replication, replications=range(self.replications))
         self._check_size()
 
-    def _check_policies(self) -> None:
+    def _check_policies(self, setting: Setting) -> None:
         if not 1 <= len(self.policies) <= MOST_POLICIES:
             raise InputError(f"there are {len(self.policies)}. List from 1 to {MOST_POLICIES}.", "policies")
         check_unique(self.labels, "policies")
         for policy in self.policies:
             with located(f"policies.{policy.label}"):
-                model = call_policy(policy, policy.model_of, self.population, self.horizon)
-                call_policy(policy, policy.check, model.population)
-                warn_of_copies(policy, model)
-                self._bytes_per_consumer = max(self._bytes_per_consumer, policy.bytes_per_consumer(model))
+                first = call_policy(policy, setting.retailer_model, policy)
+                warn_of_copies(policy, first)
+                warn_of_what_goes_unheeded(policy, setting)
+                later = [era.model for era in setting.eras(policy, 0, setting).values() if era.model is not None]
+                for model in (first, *later):
+                    call_policy(policy, policy.check, model.population)
+                    self._bytes_per_consumer = max(self._bytes_per_consumer, policy.bytes_per_consumer(model))
 
     def _check_size(self) -> None:
         size = self.population.size

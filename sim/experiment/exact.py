@@ -11,6 +11,7 @@ import logging
 import numpy as np
 
 from sim.arrays import Flags, Floats
+from sim.blocks import kernels
 from sim.blocks.block import Block
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
@@ -27,7 +28,7 @@ log = logging.getLogger("couponsim")
 
 
 def exact_cost(truth: Cohort, known: Knowledge, policy: Policy, discount: float | None = None) -> Floats:
-    """NaN where there is no exact method. No mechanism is allowed for, not even a cap or a scare.
+    """NaN where there is no exact method. Of all mechanisms only leaving is allowed for, and no cap or scare.
 
     `discount` is the true one, where the policy is set up for another.
     """
@@ -40,21 +41,28 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy, discount: float 
     # A policy's own table of waits is by the state that it reads, where a probed one is by the true state.
     if restarts is None or not _is_read_one_way(truth.menu, known.menu, rightly=restarts.waits is not None):
         return unknown
-    weights = (known.discount if discount is None else discount) ** np.arange(known.periods + 1)
+    menu = truth.menu
+    if (menu.longest_delay or menu.attrition) and not is_ours(type(policy)):  # its promise is tried without either
+        return unknown
+    discount = known.discount if discount is None else discount
+    at_base = menu.base_cost * (discount ** np.arange(known.periods)).sum()
+    weights = menu.discount_for_staying(discount) ** np.arange(known.periods + 1)
+    cost = menu.mean_cost - menu.base_cost
     if not restarts.offers:
-        return probes.cost_of_schedule(truth, retailer, weights)
-    # Measured from the first offer's cost, waiting is usually free.
-    base = truth.mean_cost[0, 0]
-    if restarts.offers == {0} and (truth.mean_cost[0] == base).all() and is_ours(type(policy)):
-        return np.full(truth.size, base * weights[:-1].sum())
-    is_restart = np.array([offer in restarts.offers for offer in range(len(truth.menu))])
+        return np.asarray(at_base + probes.cost_of_schedule(truth, retailer, cost, weights))
+    if restarts.offers == {0} and not cost[0].any() and is_ours(type(policy)):
+        return np.full(truth.size, at_base)
+    is_restart = np.array([offer in restarts.offers for offer in range(len(menu))])
+    if restarts.delay:  # each pattern of further offers counts as an offer of its own
+        offers = np.minimum(np.arange(1 + 2**restarts.delay), 1)
+        is_restart = is_restart[offers]
+        cost = cost[offers]
     waits = restarts.waits or probes.read_waits(truth, retailer, restarts.offers)
     if not is_ours(type(policy)) and not _keeps_to(waits, is_restart, truth, GuardedPolicy(policy, known)):
         problem = "depends on more than its latest telling response, so it has no exact cost."
         log.warning("The policy %s %s", shown(policy.label), problem)
         return unknown
-    later = renewal.expected_cost(truth, truth.mean_cost - base, weights, is_restart, waits)
-    return np.asarray(base * weights[:-1].sum() + later)
+    return np.asarray(at_base + renewal.expected_cost(truth, cost, weights, is_restart, waits))
 
 
 def _is_read_one_way(true: Menu, believed: Menu, *, rightly: bool) -> bool:
@@ -83,7 +91,7 @@ def _keeps_to(waits: Waits, is_restart: Flags, truth: Cohort, retailer: GuardedP
     """Whether, in a simulated run, the policy makes exactly the offers that its plans say."""
     periods = retailer.known.periods
     first_plan = renewal.first_plans(is_restart, truth.states)
-    block = Block(slice(0, truth.size), truth, retailer, 1, np.zeros((periods, 4)))
+    block = Block(slice(0, truth.size), truth, retailer, 1, np.zeros((periods, kernels.TOTALS)))
     driver = Driver([block])
     due = waits.wait[-1, 0, waits.column]
     offer = waits.offer[-1, 0, waits.column]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim import threads
-from sim.arrays import Floats, Integers
+from sim.arrays import Floats
+from sim.blocks import kernels
 from sim.experiment import among_friends, journeys
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.exact import exact_cost
@@ -14,17 +15,18 @@ from sim.experiment.locality import check_local
 from sim.market.collecting import collect
 from sim.mechanisms.word_of_mouth import ALERTS
 from sim.metrics.base import Metric
-from sim.metrics.totals import Cost, Targeted, Violations
+from sim.metrics.totals import Cost, PeriodsAbsent, Targeted, Violations, periods_present
 from sim.retailer.policy import Policy
 
 # The places of the metrics that every run has. The scenario's own follow them.
-COST, TARGETED, VIOLATIONS = range(3)
+COST, TARGETED, VIOLATIONS, ABSENT = range(4)
+RATES = [TARGETED, VIOLATIONS]  # results give these counts as shares of the periods in which consumers are there
 
 THRESHOLD_BINS = 200
 
 
 def metrics_of(experiment: Experiment) -> list[Metric]:
-    return [Cost(), Targeted(), Violations(), *experiment.metrics]
+    return [Cost(), Targeted(), Violations(), PeriodsAbsent(), *experiment.metrics]
 
 
 @dataclass(frozen=True)
@@ -45,10 +47,9 @@ class Tally:
     scatter: Floats  # × policy × metric × segment: the sum of squares about the mean, of `contrasts`
     periods: Floats  # × period × the columns of a market's period totals
     consumer_metrics: Floats  # × metric × consumer, if wanted
-    by_friends: Floats  # × cost and violations × group: means over its consumers, where a network may matter
+    by_friends: Floats  # × usual metric × group: means over its consumers, where a network may matter
     # The rest do not depend on luck, or are of the first replication. In a piece without that one they are 0 or empty.
     exact_cost: Floats  # × segment
-    periods_absent: Floats
     thresholds: Floats  # × segment × bin, if wanted; the last bin holds those without one
     consumer_exact_cost: Floats  # × consumer, if wanted, as is the next
     consumer_threshold: Floats
@@ -59,11 +60,6 @@ class Tally:
 class _Threshold(Metric):
     def result(self) -> Floats:
         return self.people.threshold
-
-
-class _PeriodsAbsent(Metric):
-    def result(self) -> Integers:
-        return np.concatenate([block.periods_absent for block in self.people.blocks])
 
 
 class _ExactCost(Metric):
@@ -90,10 +86,9 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     followed = followed[(piece.rows.start <= followed) & (followed < piece.rows.stop)]
 
     values = np.zeros((len(policies), len(metrics), size))
-    period_totals = np.zeros((len(policies), experiment.periods, 4))
+    period_totals = np.zeros((len(policies), experiment.periods, kernels.TOTALS))
     exact = np.zeros((len(policies), size))
     threshold = np.zeros((len(policies), size))
-    periods_absent = np.zeros((len(policies), size if experiment.mechanisms else 0))
     steps = np.empty((len(policies), len(journeys.STEP), min(experiment.periods, journeys.PERIODS), followed.size))
     is_spread_followed = extras.spread and is_first and ALERTS in (one.name for one in experiment.setting.counts)
     neighbours = among_friends.neighbourhood(setting.population) if is_spread_followed else np.zeros(0, int)
@@ -106,8 +101,6 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             (_Threshold(), threshold),
             (_ExactCost(policy if is_exact else None), exact),
         ]
-        if experiment.mechanisms:
-            once.append((_PeriodsAbsent(), periods_absent))
         if followed.size and experiment.fast_paths.may_split:
             steps[number] = journeys.follow(setting, policy, followed)  # watching everyone would be far slower
         elif followed.size:
@@ -118,7 +111,7 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             further = once if replication == 0 else []
             found = collect(setting, policy, [*metrics, *(metric for metric, _ in further)], replication, tick=tick)
             if replication == piece.rows.start == 0 and experiment.fast_paths.may_split:
-                own_values = found.values[VIOLATIONS + 1 : len(metrics)]
+                own_values = found.values[ABSENT + 1 : len(metrics)]
                 check_local(setting, policy, experiment.metrics, found.values[COST], own_values)
             period_totals[number] += found.period_totals
             for place in range(len(metrics)):
@@ -138,13 +131,15 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
         sums[..., segment] = values[..., span].sum(axis=-1)
         exact_sums[:, segment] = exact[:, span].sum(axis=-1)
         if not experiment.is_coupled:
-            by_metric = np.moveaxis(values[..., span], 1, 0)
+            means = sums[..., segment, None] / (span.stop - span.start)
+            periods = experiment.periods * len(piece.replications)
+            by_metric = np.moveaxis(linearised(values[..., span], means, periods), 1, 0)
             scatter[..., segment] = np.stack(threads.each(_scatter, by_metric, in_threads=in_threads), axis=-1)
         if is_first and extras.journeys:
             histograms[:, segment] = [_histogram(own) for own in threshold[:, span]]
-    by_friends: Floats = np.zeros((len(policies), 2, 0))
+    by_friends: Floats = np.zeros((len(policies), 0, 0))
     if experiment.fast_paths.may_use_network:
-        by_friends = among_friends.Groups(setting.population).means(values[:, [COST, VIOLATIONS]])
+        by_friends = among_friends.Groups(setting.population).means(values[:, : ABSENT + 1])
     kept = slice(None if extras.consumers else 0)
     return Tally(
         metrics=sums,
@@ -153,13 +148,27 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
         consumer_metrics=values[..., kept],
         by_friends=by_friends,
         exact_cost=exact_sums,
-        periods_absent=periods_absent.sum(axis=-1),
         thresholds=histograms,
         consumer_exact_cost=exact[:, kept],
         consumer_threshold=threshold[:, kept],
         journeys=steps,
         spread=spread,
     )
+
+
+def linearised(values: Floats, means: Floats, periods: int) -> Floats:
+    """`values` whose spread gives that of the rates, where luck also moves the periods that those are taken over.
+
+    This is the delta method for a ratio, near the `means`. The last axis but one of both is the metric.
+    """
+    if not means[..., ABSENT, :].any():
+        return values
+    present = periods_present(periods, means[..., [ABSENT], :])
+    further_absence = values[..., [ABSENT], :] - means[..., [ABSENT], :]
+    counts = values[..., RATES, :] + means[..., RATES, :] / present * further_absence
+    adjusted = values.copy()
+    adjusted[..., RATES, :] = counts * periods / present
+    return adjusted
 
 
 def contrasts(values: Floats) -> Iterator[tuple[int, slice, Floats]]:

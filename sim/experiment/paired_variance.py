@@ -5,6 +5,7 @@ population's mean cost uncertain, so an interval from the spread across consumer
 The two runs of a pair share a chain: half their mean squared difference is the variance that luck alone causes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,10 +15,11 @@ from sim import threads
 from sim.arrays import Floats, Integers, summing_kernel
 from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
-from sim.experiment.measure import contrasts, metrics_of
+from sim.experiment.measure import contrasts, linearised, metrics_of
 from sim.hooks.people import People
 from sim.market.collecting import collect
 from sim.metrics.base import Metric
+from sim.metrics.totals import periods_present
 
 FEWEST_PAIRS = 1_024
 MOST_PAIRS = 16_384
@@ -29,6 +31,7 @@ class PairedVariance:
     """Each array's first axis is the policy. Where consumers are coupled, only the last is measured."""
 
     segments: Floats  # × policy × metric × segment: the variance of `contrasts` for one consumer in one replication
+    pooled: Floats  # the same, as a part of the whole population's. Only a rate's can differ.
     differing: Floats  # the same shape: how many pairs differed at all
     periods: Floats  # × period: the variance of the mean cumulative cost in one replication
     belief_error: Floats  # × period: the mean squared error of the belief, where feedback is noisy
@@ -55,9 +58,16 @@ class _SquaredGaps(_ByPeriod):
 
 
 class _BeliefError(_ByPeriod):
+    """Of the active consumers. `absent` gets the weight of the others."""
+
+    def __init__(self, weight: Floats, sums: Floats, absent: Floats) -> None:
+        super().__init__(weight, sums)
+        self._absent = absent
+
     def before(self, people: People) -> None:
-        weighted = (people.belief - people.alerted) ** 2
+        weighted = (people.belief - people.alerted) ** 2 * people.active
         for block, span in people.spans():
+            self._absent[people.period] += self._weight[block.rows] @ ~block.active
             self._sums[people.period] += (weighted[span] * self._weight[block.rows]).sum()
 
 
@@ -79,7 +89,11 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     by_segment = (len(policies), len(policies), len(metrics), len(population.segments))
     by_period = (len(policies), experiment.periods)
     found = PairedVariance(
-        np.zeros(by_segment), np.zeros(by_segment), np.zeros(by_period), np.full(by_period, 0.0 if is_noisy else np.nan)
+        segments=np.zeros(by_segment),
+        pooled=np.zeros(by_segment),
+        differing=np.zeros(by_segment),
+        periods=np.zeros(by_period),
+        belief_error=np.full(by_period, 0.0 if is_noisy else np.nan),
     )
     if experiment.is_coupled and not is_noisy:
         return found
@@ -93,14 +107,17 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     setting = replace(experiment.setting, population=sample)
 
     def values_under(number: int) -> list[Floats]:
-        watching: list[Metric] = [_BeliefError(weight, found.belief_error[number])] if is_noisy else []
+        absent = np.zeros(experiment.periods)
+        watching: list[Metric] = [_BeliefError(weight, found.belief_error[number], absent)] if is_noisy else []
         if not experiment.is_coupled:
             watching = [*metrics, _SquaredGaps(weight[::2] / population.size, found.periods[number]), *watching]
-        return collect(setting, policies[number], watching).values[: len(metrics)]
+        values = collect(setting, policies[number], watching).values
+        found.belief_error[number] /= periods_present(1, absent)
+        return values[: len(metrics)]
 
     values = threads.each(values_under, range(len(policies)), in_threads=experiment.is_worth_threads(sample.size))
     if not experiment.is_coupled:
-        _add_variances(np.array(values), pairs, found)
+        _add_variances(np.array(values), pairs, weight, experiment.periods, found)
     return found
 
 
@@ -118,12 +135,17 @@ def _sample_of_pairs(population: Population, pairs: Integers) -> tuple[Populatio
     return population.select(np.repeat(rows, 2), fresh_luck=True).remembering(), weight
 
 
-def _add_variances(values: Floats, pairs: Integers, found: PairedVariance) -> None:
+def _add_variances(values: Floats, pairs: Integers, weight: Floats, periods: int, found: PairedVariance) -> None:
     """`values` are policy × metric × consumer."""
     firsts = np.cumsum(pairs) - pairs
-    for one, others, contrast in contrasts(values[..., ::2] - values[..., 1::2]):
-        squares = contrast**2
-        variance = np.add.reduceat(squares, firsts, axis=-1) / (2 * pairs)
-        differing = np.add.reduceat((squares > 0) * 1.0, firsts, axis=-1)
-        found.segments[one, others] = found.segments[others, one] = variance
-        found.differing[one, others] = found.differing[others, one] = differing
+
+    def add_up(own: Floats, of_gap: Callable[[Floats], Floats], out: Floats) -> None:
+        for one, others, gap in contrasts(own[..., ::2] - own[..., 1::2]):
+            out[one, others] = out[others, one] = np.add.reduceat(of_gap(gap), firsts, axis=-1)
+
+    add_up(values, lambda gap: (gap != 0) * 1.0, found.differing)
+    segment_means = np.add.reduceat(values, 2 * firsts, axis=-1) / (2 * pairs)
+    around = [np.repeat(segment_means, 2 * pairs, axis=-1), (values * weight).sum(axis=-1, keepdims=True)]
+    for means, variance in zip(around, (found.segments, found.pooled), strict=True):
+        add_up(linearised(values, means, periods), np.square, variance)
+        variance /= 2 * pairs

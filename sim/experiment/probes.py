@@ -81,9 +81,9 @@ def _note_offers(period: int, chosen: Codes, first_restarts: bool, wait: Integer
     return anyone
 
 
-def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy, weights: Floats) -> Floats:
-    """The expected cost of a policy that heeds no response, and so keeps to a schedule. `weights` are by period."""
-    probe = _ScheduleProbe(retailer, truth, weights)
+def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy, cost: Floats, weights: Floats) -> Floats:
+    """The expected `cost` of a policy that heeds no response, and so keeps to a schedule. `weights` are by period."""
+    probe = _ScheduleProbe(retailer, truth, cost, weights)
     Driver([probe]).run(until=retailer.known.periods)
     return probe.total
 
@@ -91,23 +91,22 @@ def cost_of_schedule(truth: Cohort, retailer: GuardedPolicy, weights: Floats) ->
 class _ScheduleProbe(Feed):
     """Never responds, and follows the distribution of each consumer's state in place of the state."""
 
-    def __init__(self, retailer: GuardedPolicy, truth: Cohort, weights: Floats) -> None:
+    def __init__(self, retailer: GuardedPolicy, truth: Cohort, cost: Floats, weights: Floats) -> None:
         super().__init__(retailer)
-        self._truth = truth
+        self._chains = np.broadcast_to(truth.staying_chains, (len(cost), *truth.chains.shape[1:]))
+        self._cost = cost
         self._weights = weights
         self._silence = Feedback.of_silence(self.offer)
         self._chances = truth.initial
         self.total = np.zeros(truth.size)
 
     def respond(self, period: int) -> None:
-        expected = np.einsum("ki,ik->i", self._chances, self._truth.mean_cost[self.offer])
+        expected = np.einsum("ki,ik->i", self._chances, self._cost[self.offer])
         self.total += self._weights[period] * expected
 
     def feedback(self, period: int) -> Feedback:
         return self._silence
 
     def move(self, period: int) -> None:
-        moved = [
-            np.einsum("ki,kji->ji", self._chances, self._truth.transition(n)) for n in range(len(self._truth.menu))
-        ]
+        moved = [np.einsum("ki,kji->ji", self._chances, chain) for chain in self._chains]
         self._chances = np.choose(self.offer, moved)

@@ -21,7 +21,7 @@ def expected_cost(truth: Cohort, cost: Floats, weights: Floats, is_restart: Flag
     """`weights` are the discounts of periods 0 to the run's length."""
     order = np.argsort(_plan_codes(waits), kind="stable")
     lanes = min(max(_MOST_CELLS // (weights.size * waits.wait.shape[1] * truth.states), 1), _LANES)
-    return _expected_cost(truth.initial, truth.chains, cost, weights, is_restart, waits, order, lanes)
+    return _expected_cost(truth.initial, truth.staying_chains, cost, weights, is_restart, waits, order, lanes)
 
 
 @kernel

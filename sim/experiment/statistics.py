@@ -14,6 +14,7 @@ from sim.experiment import among_friends, journeys, measure
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally
 from sim.experiment.paired_variance import PairedVariance
+from sim.metrics.totals import periods_present
 
 Columns = dict[str, NDArray[Any]]
 
@@ -49,8 +50,7 @@ class Statistics:
         self._exact_cost = np.zeros((policies, len(self._sizes)))
         self._scatter = np.zeros_like(luck.segments)
         self._costs = np.zeros((samples, policies, experiment.periods))
-        self._period_totals = np.zeros((policies, experiment.periods, 4))
-        self._periods_absent = np.zeros(policies)
+        self._period_totals = np.zeros((policies, experiment.periods, kernels.TOTALS))
         self._thresholds: Floats | int = 0
         self._journeys: list[Floats] = []
         self._by_friends: list[Floats] = []
@@ -60,7 +60,6 @@ class Statistics:
         self._sums[sample] += tally.metrics
         self._exact_cost += tally.exact_cost
         self._costs[sample] += tally.periods[..., kernels.COST]
-        self._periods_absent += tally.periods_absent
         self._scatter += tally.scatter
         self._period_totals += tally.periods
         self._thresholds = self._thresholds + tally.thresholds
@@ -69,40 +68,38 @@ class Statistics:
 
     # The estimates, once all tallies are in.
 
-    @cached_property
-    def _luck_variance(self) -> Floats:
+    def _luck_variance(self, of_one_consumer: Floats) -> Floats:
         """Of each segment's total in one replication: policy × policy × metric × segment, as `contrasts` has them."""
-        measured = self._luck.segments * self._sizes
+        measured = of_one_consumer * self._sizes
         # The scatter across consumers includes luck, so it is a safe stand-in.
         scatter = self._scatter / self._experiment.replications
         return np.where(self._luck.differing < FEWEST_DIFFERING_PAIRS, np.maximum(measured, scatter), measured)
 
     @cached_property
     def _by_segment(self) -> _Estimates:
-        return self._estimates(self._sums, self._exact_cost, self._luck_variance, self._sizes)
+        return self._estimates(self._sums, self._exact_cost, self._luck_variance(self._luck.segments), self._sizes)
 
     @cached_property
     def _overall(self) -> _Estimates:
-        parts = (self._sums, self._exact_cost, self._luck_variance, self._sizes)
+        parts = (self._sums, self._exact_cost, self._luck_variance(self._luck.pooled), self._sizes)
         return self._estimates(*(part.sum(axis=-1, keepdims=True) for part in parts))
 
     def _estimates(self, sums: Floats, exact_cost: Floats, luck_variance: Floats, sizes: NDArray[Any]) -> _Estimates:
         experiment = self._experiment
-        # Counts of offers are given as shares of all offers.
-        per = np.ones((sums.shape[2], 1))
-        per[[measure.TARGETED, measure.VIOLATIONS]] = experiment.periods
-        mean = sums.sum(axis=0) / (sizes * experiment.replications) / per
-        samples = sums / sizes
+        mean = sums.sum(axis=0) / (sizes * experiment.replications)
+        samples = measure.linearised(sums / sizes, mean, experiment.periods)
+        mean[:, measure.RATES] /= periods_present(experiment.periods, mean[:, [measure.ABSENT]])
         variance = luck_variance / (sizes**2.0 * experiment.replications)
         margins = np.zeros_like(variance)
         for one, others, contrast in measure.contrasts(np.moveaxis(samples, 0, -1)):
             margins[one, others] = margins[others, one] = self._margin(
                 np.moveaxis(contrast, -1, 0), variance[one, others]
             )
+        margins[:, :, measure.RATES] /= experiment.periods
         policies = np.arange(len(mean))
         margin = margins[policies, policies]
         margins[policies, policies] *= 0  # a policy does not differ from itself, but an unknown margin stays so
-        return _Estimates(mean, margin / per, margins / per, exact_cost / sizes)
+        return _Estimates(mean, margin, margins, exact_cost / sizes)
 
     def _margin(self, samples: Floats, luck_variance: Floats) -> Floats:
         """Half the width of a 95% interval."""
@@ -114,8 +111,8 @@ class Statistics:
         return np.asarray(special.stdtrit(len(samples) - 1, 0.975) * spread)
 
     def absent_shares(self) -> Floats:
-        """By policy: the share of the first replication's consumer-periods in which the consumer was not active."""
-        return np.asarray(self._periods_absent / (self._sizes.sum() * self._experiment.periods))
+        """By policy: the share of the consumer-periods in which the consumer was not active."""
+        return np.asarray(self._overall.mean[:, measure.ABSENT, 0] / self._experiment.periods)
 
     # The tables.
 
@@ -179,8 +176,8 @@ class Statistics:
             "other": np.repeat(self._policy_names[other], names.size),
             "metric": np.tile(names, one.size),
         }
-        difference = self._overall.mean[one] - self._overall.mean[other]
-        margin = self._overall.margin_of_difference[one, other]
+        difference = np.delete(self._overall.mean[one] - self._overall.mean[other], measure.ABSENT, axis=1)
+        margin = np.delete(self._overall.margin_of_difference[one, other], measure.ABSENT, axis=1)
         return labels | _with_interval("difference", difference, margin, ends=("low", "high"))
 
     def periods(self) -> Columns:
@@ -188,14 +185,16 @@ class Statistics:
         size = self._sizes.sum()
         means = self._period_totals / (size * experiment.replications)
         # Where too few pairs differed, the spread across consumers stands in. That excess goes into every period.
-        excess = self._luck_variance - self._luck.segments * self._sizes
+        excess = self._luck_variance(self._luck.segments) - self._luck.segments * self._sizes
         stand_in = excess[:, :, measure.COST].sum(axis=-1).diagonal()
         variance = (self._luck.periods + stand_in[:, None] / size**2.0) / experiment.replications
+        shares = kernels.shares(means.reshape(-1, kernels.TOTALS).T)
         columns = {
             **_with_interval("cost", means[..., kernels.COST], self._margin(self._costs / size, variance)),
-            "alerted_share": means[..., kernels.ALERTED].ravel(),
-            "targeted_share": means[..., kernels.TARGETED].ravel(),
+            "alerted_share": shares["alerted_share"],
+            "targeted_share": shares["targeted_share"],
             "belief_error": self._luck.belief_error.ravel(),
+            "active_share": shares["active_share"],
         }
         return self._labels(experiment.periods, period=np.arange(experiment.periods)) | columns
 
@@ -219,8 +218,11 @@ class Statistics:
         groups = among_friends.Groups(self._experiment.population)
         labels = {"fewest_friends": groups.fewest, "most_friends": groups.most, "consumers": groups.consumers}
         columns = self._labels(groups.consumers.size, **labels)
-        cost, violations = np.moveaxis(np.array(self._by_friends), 2, 0)
-        for name, samples in {"cost": cost, "violation_rate": violations / self._experiment.periods}.items():
+        periods = self._experiment.periods
+        values = np.array(self._by_friends)
+        values = measure.linearised(values, values.mean(axis=0), periods)
+        rates = values[:, :, measure.VIOLATIONS] / periods
+        for name, samples in {"cost": values[:, :, measure.COST], "violation_rate": rates}.items():
             columns |= _with_interval(name, samples.mean(axis=0), self._margin(samples, np.zeros(0)))
         return {name: own.clip(0, 1) if "violation" in name else own for name, own in columns.items()}
 

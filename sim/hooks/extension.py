@@ -2,14 +2,13 @@
 
 import copy
 import inspect
-from collections.abc import Iterator, Mapping
-from types import CodeType
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from sim.driver import NEVER
 from sim.names import usual_name
 from sim.options import Remaking, RemembersArguments, is_same
-from sim.source import is_ours
+from sim.source import is_ours, names_in
 
 
 class Extension(RemembersArguments):
@@ -49,7 +48,7 @@ class Extension(RemembersArguments):
         own_classes = [kind for kind in type(self).__mro__ if not is_ours(kind)]
         members = {name: member for kind in reversed(own_classes) for name, member in vars(kind).items()}
         code = {name: member.__code__ for name, member in members.items() if inspect.isfunction(member)}
-        called = {*self.HOOKS, "check_fits", *(name for own in code.values() for name in _names_in(own))}
+        called = {*self.HOOKS, "check_fits", *(name for own in code.values() for name in names_in(own))}
         return [name for name, own in code.items() if own.co_argcount > 1 and name[0] != "_" and name not in called]
 
     def next_period_due(self, period: int) -> int:
@@ -73,10 +72,3 @@ class Extension(RemembersArguments):
             return copy.copy(self)
         made: Extension = remaking.make(changes)
         return made
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):  # of a comprehension or an inner function
-            yield from _names_in(constant)

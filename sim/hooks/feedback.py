@@ -21,6 +21,7 @@ def draft(people: People) -> Feedback:
         cost=np.concatenate([part.cost for part in parts]),
         signal=np.concatenate([part.signal for part in parts], dtype=np.int64),
         state=np.concatenate(told, dtype=np.int64) if told else None,
+        period=people.period,
     )
 
 
@@ -28,8 +29,8 @@ def deliver(edited: Any, people: People) -> None:
     """Make `edited` what each block's retailer sees in this period."""
     checked = _checked(edited, people)
     for block, span in people.spans():
-        arrays = {name: array[span] for name, array in vars(checked).items() if array is not None}
-        block.seen = Feedback(**{name: read_only(array) for name, array in arrays.items()})
+        arrays: dict[str, Any] = {name: read_only(array[span]) for name, array in checked.arrays.items()}
+        block.seen = Feedback(**arrays, period=people.period)
 
 
 def _checked(edited: Any, people: People) -> Feedback:
@@ -38,6 +39,8 @@ def _checked(edited: Any, people: People) -> Feedback:
         raise InputError(f"it returned {shown(edited)}. Edit `feedback`, or return a Feedback in its place.")
     if unknown := vars(edited).keys() - {field.name for field in fields(Feedback)}:
         raise InputError(f"it set `feedback.{unknown.pop()}`. Feedback has `offer`, `cost` and `signal`.")
+    if edited.late:
+        raise InputError("it set `feedback.late`. To make responses late, give the offer a `delay`.")
     menu = people.population.menu
 
     offer = checks.as_column(edited.offer, "feedback.offer", people.size)

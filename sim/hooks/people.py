@@ -218,6 +218,14 @@ class People:
         for block, end in zip(self.blocks, ends, strict=True):
             yield block, slice(end - block.cohort.size, end)
 
+    def change_to(self, population: Population) -> None:
+        """Give these consumers the chains and offers of another `population`."""
+        for block in self.blocks:
+            block.change_to(population.draw(block.rows))
+        vars(self).update(population=population)
+        for name in ("become_alerted", "stay_alerted"):
+            vars(self).pop(name, None)
+
     def begin_call(self, call: Call) -> None:
         vars(self).update(_call=call, _handed_out={})
 

@@ -47,6 +47,7 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
     def remove(self) -> None:
         """Leave the market: get no more offers and cost nothing more. What it has cost so far still counts."""
         self.is_removed = True
+        self._block.removed[self.row] = True
         self._block.set_active(False, self.row)
         super().remove()
 

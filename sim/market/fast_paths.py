@@ -10,6 +10,7 @@ from functools import cached_property
 
 from sim.errors import shown
 from sim.market.setting import Setting
+from sim.mechanisms.leaving import Leaving
 from sim.metrics.base import Metric
 from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
@@ -29,7 +30,7 @@ class FastPaths:
     def not_local(self) -> list[str]:
         """In words: whatever may look at several consumers at once, other than a cap."""
         policies = [one for one in self.policies if not declares(one, "blockwise")]
-        mechanisms = [one for one in self.setting.mechanisms if not declares(one, "local")]
+        mechanisms = [one for one in self.setting.acting_mechanisms if not declares(one, "local")]
         metrics = [one for one in self.metrics if not one.local]
         named = [f"the policy “{one.label}”" for one in policies]
         return named + [f"the {one.ROLE} “{one.name_in_results}”" for one in (*mechanisms, *metrics)]
@@ -48,7 +49,7 @@ class FastPaths:
     @property
     def may_split(self) -> bool:
         """Whether consumers may be simulated apart: in blocks that run ahead of the clock, and in pieces."""
-        return self.may_sample and not self.setting.population.menu.caps
+        return self.may_sample and not self.setting.has_caps
 
     @property
     def is_coupled(self) -> bool:
@@ -72,10 +73,27 @@ class FastPaths:
 
     @property
     def unknown_to_solvers(self) -> list[str]:
-        """In words: the mechanisms that no bound allows for. Bounds know caps, and say that they leave scares aside."""
-        found = [f"the mechanism “{one.name_in_results}”" for one in self.setting.mechanisms]
-        if self.setting.population.menu.binding_send_limits:
+        """In words: all that no bound allows for. Bounds know caps, and say that they leave scares aside."""
+        setting = self.setting
+        unknown = [one for one in setting.acting_mechanisms if type(one) is not Leaving]
+        found = [f"the mechanism “{one.name_in_results}”" for one in unknown]
+        if setting.population.menu.binding_send_limits:
             found.append("an offer's “at_most”")
+        if setting.population.has_arrivals:
+            found.append("a segment's “arrives”")
+        if setting.changes:
+            found.append("changes in mid-run")
+        return found
+
+    @property
+    def unknown_to_advice(self) -> list[str]:
+        """In words: all that the rules of `solve` leave out, other than caps and scares."""
+        menu = self.setting.population.menu
+        found = self.unknown_to_solvers
+        if menu.attrition is not None:
+            found.append("the mechanism “leaving”")
+        if menu.learns_late:
+            found.append("an offer's “delay”")
         return found
 
     @property

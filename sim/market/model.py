@@ -31,8 +31,10 @@ from sim.market.fast_paths import FastPaths, warn_of_copies
 from sim.market.mesa_model import ClockedModel
 from sim.market.setting import Setting
 from sim.market.trials import within_violation_limit
+from sim.market.unheeded import warn_of_what_goes_unheeded
 from sim.mechanisms import own_consumers
 from sim.mechanisms.base import Mechanism
+from sim.mechanisms.changes import Change
 from sim.mechanisms.own_consumers import OwnConsumers
 from sim.mechanisms.scares import Scare, Scares
 from sim.metrics.base import Metric, check_names
@@ -48,6 +50,7 @@ MOST_AGENTS_BY_DEFAULT = 1_000_000
 MOST_PERIODS_AHEAD = 64
 
 _FIXED = ("population", "discount", "replication")
+_ARGUMENTS_NOT_KEPT = ("policy", "mechanisms", "metrics", "events")
 _OPENING_PRIORITY = 0.5  # between SimPy's urgent events, which stop a run, and a process that wakes at the same time
 
 
@@ -63,7 +66,7 @@ class Market(ClockedModel):
         discount: How much a cost counts against the same cost one period earlier.
         periods: The length of the run. By default it lasts until the discount has faded to one in a million.
         replication: Another number gives the same consumers new luck. By default 0, or `batch_run`'s iteration.
-        events: Privacy scares.
+        events: Privacy scares, and changes to chains, costs or caps.
         mechanisms: What else happens to the consumers. Each is a Mechanism, or a Consumer subclass for everyone.
         metrics: What else `totals` gives for each consumer.
         consumer: A Consumer subclass for everyone, or a dictionary of them by segment.
@@ -91,7 +94,7 @@ class Market(ClockedModel):
         periods: int | None = None,
         *,
         replication: int = 0,
-        events: Sequence[Scare] = (),
+        events: Sequence[Scare | Change] = (),
         mechanisms: Sequence[Mechanism | type[Consumer]] = (),
         metrics: Sequence[Metric] = (),
         consumer: type[Consumer] | Mapping[str, type[Consumer]] = Consumer,
@@ -105,15 +108,15 @@ class Market(ClockedModel):
         block_size = check_count(block_size, "block_size", 1, limits.CONSUMERS)
         super().__init__(np.random.default_rng([population.seed, replication]), reserved_ids=1 + size)
         horizon = Horizon.of_run(discount, periods)
-        self.population = population
         self.replication = replication
         self.discount = horizon.discount
         self.periods = horizon.periods
-        self.period_totals = np.zeros((self.periods, 4))
+        self.period_totals = np.zeros((self.periods, kernels.TOTALS))
 
         listed = [mechanism_list.from_entry(one) for one in mechanisms]
         own_classes = mechanism_list.from_classes(consumer, population)
-        setting = Setting(population, horizon, events, range(replication, replication + 1), [*own_classes, *listed])
+        setting = Setting.of(population, horizon, events, range(replication, replication + 1), [*own_classes, *listed])
+        self.population = population = setting.population
         is_part_of_a_study = isinstance(planned_for, Setting)  # which has checked all this, and given any warning
         if not isinstance(planned_for, Setting):
             replace(setting, mechanisms=listed).check()
@@ -128,6 +131,7 @@ class Market(ClockedModel):
         policy.check(model.population)
         if not is_part_of_a_study:
             warn_of_copies(policy, model)
+            warn_of_what_goes_unheeded(policy, setting)
 
         self._runs_ahead = FastPaths(setting, [policy], metrics).may_split
         most = math.ceil(block_size / kernels.RUN) * kernels.RUN if self._runs_ahead else size
@@ -135,9 +139,10 @@ class Market(ClockedModel):
         self._metric_names = [metric.name_in_results for metric in metrics]
         self._hooks: list[GuardedHooks] = []
         self._drivers: list[Driver] = []
+        in_order = mechanism_list.in_order(setting, planned_for, setting.eras(policy, replication, planned_for))
         for group in [[block] for block in self.blocks] if self._runs_ahead else [self.blocks]:
             people = People(group, population, horizon, replication)
-            self._hooks.append(GuardedHooks(people, [*mechanism_list.in_order(setting, planned_for), *metrics]))
+            self._hooks.append(GuardedHooks(people, [*in_order, *metrics]))
             self._drivers.append(Driver(group, self._hooks[-1]))
         self._waiting: deque[Callable[[], None]] = deque()
         self._schedule_next_period()
@@ -165,7 +170,7 @@ class Market(ClockedModel):
             setting.horizon.discount,
             setting.horizon.periods,
             replication=replication,
-            events=setting.events,
+            events=[*setting.events, *setting.changes],
             mechanisms=setting.mechanisms,
             metrics=metrics,
             planned_for=planned_for or replace(setting, replications=range(replication, replication + 1)),
@@ -183,6 +188,8 @@ class Market(ClockedModel):
         """The blocks were set up from these, so a new value would be ignored. A run can only be cut short."""
         if "blocks" in vars(self):
             is_fixed = name in _FIXED and value != getattr(self, name)
+            if name in _ARGUMENTS_NOT_KEPT and type(self) is Market:  # a program may have its own use for the name
+                self._warn_once(f"Setting market.{name} changes nothing about the run. Make another Market.")
             if is_fixed or (name == "periods" and not self.period < value <= len(self.period_totals)):
                 raise InputError("it cannot be changed once the market is made. Make another Market.", f"market.{name}")
         super().__setattr__(name, value)
@@ -355,17 +362,15 @@ class Market(ClockedModel):
         return [np.concatenate(parts, axis=-1) for parts in zip(*by_group, strict=True)]
 
     def history(self) -> pd.DataFrame:
-        """For each period so far: the mean and spread of cumulative discounted cost, and two shares."""
+        """For each period so far: the mean and spread of cumulative discounted cost, and three shares."""
         means = self.period_totals[: self.period].T / self.population.size
         cost = means[kernels.COST]
         columns = {
             "period": np.arange(self.period),
             "cost": cost,
             "cost_sd": np.sqrt(np.maximum(means[kernels.COST_SQUARED] - cost**2, 0)),
-            "alerted_share": means[kernels.ALERTED],
-            "targeted_share": means[kernels.TARGETED],
         }
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | kernels.shares(means))
 
     def totals(self) -> pd.DataFrame:
         """For each consumer: the discounted cost so far, counts of targeted offers and violations, and each metric."""

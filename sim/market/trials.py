@@ -11,7 +11,7 @@ from sim.market.collecting import summed
 from sim.market.fast_paths import FastPaths
 from sim.market.setting import Setting
 from sim.metrics.base import Metric
-from sim.metrics.totals import Cost, Violations
+from sim.metrics.totals import Cost, PeriodsAbsent, Violations, periods_present
 from sim.retailer.policy import Policy
 
 _MOST_TRIED = 2**17  # a larger population takes too long to run many times, so a sample stands in
@@ -51,8 +51,9 @@ def tuned(policy: Policy, options: Search, setting: Setting) -> Tuned:
     """On luck that no run has, so that a result is not flattered by values that happened to suit its own."""
     paths = FastPaths(setting, [policy])
     trial = setting
+    weights: Floats | float = 1
     if paths.may_split or (paths.may_sample and setting.population.size > _ENOUGH):
-        trial = setting.sampled(_ENOUGH)
+        trial, weights = setting.sampled_by_segment(_ENOUGH)
     count = min(math.ceil(_ENOUGH / trial.population.size), _MOST_REPLICATIONS)
     if paths.has_common_shocks:  # no number of consumers averages those out
         count = max(count, min(len(setting.replications), _MOST_REPLICATIONS))
@@ -60,7 +61,7 @@ def tuned(policy: Policy, options: Search, setting: Setting) -> Tuned:
     trial = replace(trial, population=trial.population.remembering(), replications=other_luck)
 
     def cost(candidate: Policy) -> float:
-        return float(_tried(trial, within_violation_limit(candidate, trial), Cost()).mean())
+        return float((_tried(trial, within_violation_limit(candidate, trial), [Cost()]) * weights).mean())
 
     return options.search(cost)
 
@@ -87,12 +88,11 @@ def _trials_of_a_limit(setting: Setting, policy: Policy) -> list[Setting]:
 
 
 def _rate(trial: Setting, policy: Policy, *, is_stand_in: bool) -> float:
-    violations = _tried(trial, policy, Violations())
+    violations, absent = _tried(trial, policy, [Violations(), PeriodsAbsent()])
     margin = _STANDARD_ERRORS * violations.std() / math.sqrt(violations.size) if is_stand_in else 0
-    return float((violations.mean() + margin) / trial.horizon.periods)
+    return float((violations.mean() + margin) / periods_present(trial.horizon.periods, absent.mean()))
 
 
-def _tried(trial: Setting, policy: Policy, metric: Metric) -> Floats:
-    """Each consumer's mean over the replications."""
-    sums: Floats = summed(trial, policy, [metric])[0]
-    return sums / len(trial.replications)
+def _tried(trial: Setting, policy: Policy, metrics: Sequence[Metric]) -> Floats:
+    """Metric × consumer: the mean over the replications."""
+    return summed(trial, policy, metrics) / len(trial.replications)

@@ -45,6 +45,10 @@ class Mechanism(Extension):
     def __init__(self, *, name: str = "") -> None:
         self.name = name
 
+    def is_neutral_in(self, population: Population, periods: int) -> bool:
+        """Whether its options are such that it changes nothing. It is heeded only in couponsim's own classes."""
+        return False
+
     def check_fits(self, population: Population) -> None:
         """Raise InputError, before any work starts, if the mechanism does not fit the population."""
 

@@ -1,7 +1,7 @@
 """Caps on the share of consumers who get an offer in one period."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate
 from typing import cast
 
@@ -20,7 +20,11 @@ class Caps(Mechanism):
     """Keeps the offers' caps."""
 
     def restrict(self, people: People) -> None:
-        enforce([block.retailer for block in people.blocks], [block.offer for block in people.blocks], people.period)
+        blocks = people.blocks
+        if caps := people.population.menu.caps:  # they hold whether or not the policy has been told of them
+            present = sum(int(np.count_nonzero(block.counted)) for block in blocks)
+            seats = {offer: places(cap, present) for offer, cap in caps.items()}
+            enforce([block.retailer for block in blocks], [block.offer for block in blocks], people.period, seats=seats)
 
 
 def places(cap: float, consumers: int) -> int:
@@ -29,16 +33,20 @@ def places(cap: float, consumers: int) -> int:
 
 
 def enforce(
-    retailers: Sequence[GuardedPolicy], blocks: Sequence[Codes], period: int, priority: Floats | None = None
+    retailers: Sequence[GuardedPolicy],
+    blocks: Sequence[Codes],
+    period: int,
+    priority: Floats | None = None,
+    seats: Mapping[int, int] | None = None,
 ) -> None:
     """Change the offers of the `blocks`, which the `retailers` chose, so that together they keep any caps.
 
     `priority` takes the place of the policy's own. Where it is infinite, the offer was not the policy's choice, and
-    there is no second one.
+    there is no second one. `seats` has the number of places for each capped offer, by default among all these.
     """
     known = retailers[0].known
-    caps = known.menu.caps
-    uncapped = [offer for offer in range(1, len(known.menu)) if offer not in caps]
+    seats = seats or {offer: places(cap, sum(map(len, blocks))) for offer, cap in known.menu.caps.items()}
+    uncapped = [offer for offer in range(1, len(known.menu)) if offer not in seats]
 
     def ask(method: str) -> Floats:
         return _joined([one.numbers(getattr(one.policy, method), otherwise=0) for one in retailers])
@@ -48,8 +56,8 @@ def enforce(
     keys = _joined([one.known.cohort.key for one in retailers])
     lots = Luck(known.population.seed, known.model.replication, "cap")
     ranks = priority
-    for offer, cap in caps.items():
-        excess = int(np.count_nonzero(offers == offer)) - places(cap, offers.size)
+    for offer, most in seats.items():
+        excess = int(np.count_nonzero(offers == offer)) - most
         if excess > 0:
             ranks = ask("priority") if ranks is None else ranks
             _refuse_lowest(offers, offer, excess, ranks, lambda rows: lots.draw(keys[rows], period))

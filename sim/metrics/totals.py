@@ -1,6 +1,8 @@
 """What every run measures. The market keeps these totals anyway, so they need no hook."""
 
-from sim.arrays import Floats
+import numpy as np
+
+from sim.arrays import Floats, Integers
 from sim.metrics.base import Metric
 
 
@@ -23,6 +25,18 @@ class Violations(Metric):
 
     def result(self) -> Floats:
         return self.people.violations
+
+
+class PeriodsAbsent(Metric):
+    """The number of periods in which the consumer was not active."""
+
+    def result(self) -> Integers:
+        return np.concatenate([block.periods_absent for block in self.people.blocks])
+
+
+def periods_present(periods: int, absent: Floats | float) -> Floats:
+    """What a rate is taken over. Where nobody was ever present there is nothing to count, and the rate comes to 0."""
+    return np.maximum(periods - absent, 1e-12)
 
 
 class Count(Metric):

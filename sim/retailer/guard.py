@@ -3,14 +3,13 @@
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.arrays import Codes, Floats
+from sim.arrays import Codes, Flags, Floats
 from sim.copying import copy_with_own_luck
 from sim.errors import InputError, PolicyError, shown
 from sim.retailer.knowledge import Feedback, Knowledge
@@ -77,9 +76,7 @@ class GuardedPolicy:
 
     def observe(self, feedback: Feedback) -> None:
         if self._may_keep_feedback:
-            # The market reuses these arrays, and a first policy should be free to keep them.
-            arrays = {name: array.copy() for name, array in vars(feedback).items() if array is not None}
-            feedback = replace(feedback, **arrays)
+            feedback = feedback.copy()
         call_policy(self.policy, self.policy.observe, feedback)
         self.forget_answers()
 
@@ -92,6 +89,15 @@ class GuardedPolicy:
         self.call(self.policy.announce, chance, state)
         self.forget_answers()
 
+    def plan_anew(self, known: Knowledge) -> None:
+        self.known = self.policy.known = known
+        self.call(self.policy.plan_anew, known)
+        self.forget_answers()
+
+    def welcome_newcomers(self, is_new: Flags) -> None:
+        self.call(self.policy.welcome_newcomers, is_new)
+        self.forget_answers()
+
     def forget_answers(self) -> None:
         self._answers.clear()
 
@@ -101,9 +107,9 @@ class GuardedPolicy:
             self._answers[method.__name__] = self.numbers(method)
         return self._answers[method.__name__]
 
-    def numbers(self, method: Callable[[], Floats | None], otherwise: float = np.nan) -> Floats:
+    def numbers(self, method: Callable[..., Floats | None], *arguments: Any, otherwise: float = np.nan) -> Floats:
         """What one of the policy's optional methods gives for each consumer."""
-        values = self.call(method)
+        values = self.call(method, *arguments)
         if values is None:
             return np.full(self.known.size, otherwise)
         column = self._column(values, method.__name__)

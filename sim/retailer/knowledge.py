@@ -1,7 +1,7 @@
 """What a policy is told: before the first period, and after each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -121,6 +121,9 @@ class Feedback:
         offer: The number of the offer that was sent. Under a cap it may not be the one that was chosen.
         cost: NaN where the offer has a signal in its place, or nothing was recorded.
         signal: The signal's number, or −1 where there is none.
+        period: The period whose offers it answers.
+        late: Where offers have a `delay`: a Feedback for each earlier period whose responses may be coming in now,
+            the oldest first. A response is seen once, and until then its cost is NaN and its signal −1.
 
     Example:
         >>> class AfterAGoodResponse(Policy):
@@ -136,6 +139,17 @@ class Feedback:
     signal: Integers
     state: Integers | None = None  # only for a policy that `is_told_state`; UNKNOWN if not targeted
     likelihood: Floats | None = None  # state × consumer, where a log says more than the costs alone
+    period: int = 0
+    late: tuple["Feedback", ...] = ()
+
+    @property
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def copy(self) -> "Feedback":
+        """One that may be kept, though the market reuses its arrays."""
+        copies: dict[str, Any] = {name: array.copy() for name, array in self.arrays.items()}
+        return replace(self, **copies)
 
     @classmethod
     def of_silence(cls, offer: Codes) -> "Feedback":

@@ -35,6 +35,7 @@ class RetailerModel:
     replication: int
     has_one_menu: bool  # whether all segments share their costs, both in truth and as believed
     mechanisms: tuple[Any, ...] = ()  # those of the setting that it was set up for
+    is_rationed: bool = False  # whether a cap or a budget may ever make it rank its consumers
 
     @classmethod
     def of(
@@ -52,9 +53,7 @@ class RetailerModel:
         """
         check_choice(knows, KNOWS, "level of knowledge", "knows")
         assumed = planned_for or truth
-        if assumed is not truth and _shape(assumed) != _shape(truth):
-            problem = "it must have as many states and offers as the true population, and segments of the same sizes."
-            raise InputError(problem, "planned_for")
+        check_same_shape(assumed, truth, "planned_for")
         if assumes is not None:
             assumed = assumed.assuming(assumes)
         if assumed is not truth:
@@ -63,7 +62,8 @@ class RetailerModel:
             assumed = assumed.with_menus([_believed_menu(true, menu, worth) for true, menu in pairs])
         believed = assumed if knows == "individual" else assumed.averaged(knows)
         priors = tuple(Prior(assumed, None if knows == "population" else n) for n in range(len(truth.segments)))
-        return cls(believed, priors, horizon, replication, believed.shares_costs)
+        is_rationed = bool(truth.menu.caps)
+        return cls(believed, priors, horizon, replication, believed.shares_costs, is_rationed=is_rationed)
 
     def with_strangers(self, strangers: Mapping[int | None, NDArray[np.object_]]) -> "RetailerModel":
         """The model with further customers, given by name for each segment, who get its mean chain.
@@ -100,19 +100,23 @@ class RetailerModel:
         return self.population.blocks(most, by_segment=not self.has_one_menu)
 
 
-def _shape(population: Population) -> tuple[object, ...]:
-    return population.starts.tolist(), population.menu.mean_cost.shape
+def check_same_shape(other: Population, truth: Population, key: str) -> None:
+    if other.starts.tolist() != truth.starts.tolist() or other.menu.mean_cost.shape != truth.menu.mean_cost.shape:
+        problem = "it must have as many states and offers as the true population, and segments of the same sizes."
+        raise InputError(problem, key)
 
 
 def _believed_menu(true: Menu, assumed: Menu, worth: Mapping[str, Cost]) -> Menu:
     """Assumed costs are always decided by. Responses are read by them only where that calls for a model of noise.
 
     That is so if the true response is noisy, or the assumed cost varies. Otherwise the response speaks for itself.
+    A retailer sees how late responses come, so it cannot be wrong about that.
     """
 
     def as_read(real: Offer, own: Offer) -> Offer:
         needs_model = real.signal or real.is_noisy or not all(cost.is_fixed for cost in own.costs)
-        return own if needs_model else replace(own, cost=real.cost)
+        return replace(own, cost=own.cost if needs_model else real.cost, delay=real.delay)
 
     offers = tuple(map(as_read, true.offers, assumed.offers))
-    return replace(true, offers=offers, worth=assumed.with_costs(worth, "assumes.worth").costs)
+    costs = assumed.with_costs(worth, "assumes.worth").costs
+    return replace(true, offers=offers, worth=costs, attrition=assumed.attrition)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
-from sim.arrays import Floats
+from sim.arrays import Codes, Flags, Floats
 from sim.consumers.population import Population
 from sim.consumers.segments import Assumptions
 from sim.horizon import Horizon
@@ -81,7 +82,7 @@ class Policy(RemembersArguments, ABC):
         """An offer for each consumer: its number, or True for the last offer and False for the first."""
 
     def observe(self, feedback: Feedback) -> None:
-        """Take in the responses to this period's offers."""
+        """Take in the responses to this period's offers and, in `feedback.late`, any to earlier ones."""
 
     def compare_notes(self, copies: Sequence[Self]) -> None:
         """Where segments have costs of their own, each has a copy of the policy. Here they can pool what they saw.
@@ -91,6 +92,22 @@ class Policy(RemembersArguments, ABC):
 
     def announce(self, chance: Floats, state: int) -> None:
         """Take in a privacy scare that threw each consumer into `state` with the given chance."""
+
+    def plan_anew(self, known: Knowledge) -> None:
+        """Take in an announced change of chains, costs or caps, and keep what has been learnt of the consumers."""
+
+    def welcome_newcomers(self, is_new: Flags) -> None:
+        """Take in that these consumers join in this period, with their states as in `known.initial`."""
+
+    def expected_gains(self, offers: Codes) -> Floats:
+        """What each of these offers saves over the first offer. A budget goes where that is most for the price."""
+        known = self.known
+        calm = known.menu.first_alerted
+        belief = known.initial
+        if (p_alerted := self.p_alerted()) is not None:
+            alerted = known.states - calm
+            belief = np.array([(1 - p_alerted) / calm] * calm + [p_alerted / alerted] * alerted)
+        return known.menu.gains(offers, belief)
 
     def priority(self) -> Floats | None:
         """Who is served first under a cap: the highest. Ties, or None, are settled by lot."""

@@ -23,10 +23,14 @@ class Restarts(NamedTuple):
     """The promise that the latest response to one of `offers` fixes all that the policy does until the next.
 
     A policy that also heeds the period must give its `waits`. Any other is probed for them.
+
+    So must one that learns with a `delay`, and it has two offers. The offers of so many periods go out before a
+    response is known. Read as a binary number with the earliest highest, and plus 1, they take the place of `offer`.
     """
 
     offers: frozenset[int]
     waits: Waits | None = None
+    delay: int = 0
 
 
 class Thresholds(NamedTuple):

@@ -146,8 +146,8 @@ def test_no_mechanism_can_break_a_cap_or_send_to_the_absent():
     population = frozen(20, offers=[Offer("generic", 3), Offer("targeted", [1, 12], cap=0.75)])
     mechanisms = [with_hook("restrict", target_all), with_hook("before", half_away, name="away")]
     history = finished(population, Lazy(), 1, 3, mechanisms=mechanisms).history()
-    assert history.targeted_share.tolist() == [0.5, 0.5, 0.75]
-    assert history.cost.tolist() == [0.5, 1, 2.5]
+    assert history.targeted_share.tolist() == [0.7, 0.7, 0.75]  # 7 of the 10 who are there
+    assert history.cost.tolist() == pytest.approx([0.8, 1.6, 3.1])
 
 
 def test_targeted_and_alerted_follow_a_hooks_own_edits_and_leave_out_the_absent():
@@ -165,7 +165,8 @@ def test_targeted_and_alerted_follow_a_hooks_own_edits_and_leave_out_the_absent(
     ]
     market = finished(frozen(10, 1), Always(), periods=4, mechanisms=mechanisms, metrics=[PeriodsAlerted()])
     assert market.totals()["periods-alerted"].tolist() == [1, 2, 3] + [4] * 7
-    assert market.history().alerted_share.tolist() == [1, 0.9, 0.8, 0.7]
+    assert market.history().alerted_share.tolist() == [1, 1, 1, 1]
+    assert market.history().active_share.tolist() == pytest.approx([1, 0.9, 0.8, 0.7])
 
 
 def test_an_agent_has_the_true_identifier_whatever_is_planned_for():

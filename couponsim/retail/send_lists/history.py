@@ -14,6 +14,7 @@ from couponsim.retail.logs.reading import OfferLog
 from couponsim.retail.send_lists import adjustment_keys
 from scenarios.files.labels import plain
 from scenarios.inputs.schema import ScenarioKeys
+from scenarios.wording import counted
 from sim.arrays import Codes, Flags, Floats, Integers
 from sim.consumers.offers import Menu
 from sim.distributions import Spend
@@ -31,6 +32,8 @@ class History(NamedTuple):
     last_seen: Integers  # by customer, as are the next two
     level: Floats  # their baskets, as a multiple of those that the scenario describes
     scale: Floats  # the same for their spend per period, which also depends on how often they buy
+    first_seen: Integers | None = None  # if the scenario's consumers arrive
+    is_silent: Flags | None = None  # customer × period, under a delay: where the log says that no response came
 
 
 def last_period_with(cells: Flags) -> Integers:
@@ -49,6 +52,7 @@ def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
         problem = "the scenario's offers are judged by their signals, and this log has no column `response`."
         raise InputError(f"{problem} Add it, or name it with --response.", source=source)
     has_signal = np.array([bool(offer.signal) for offer in menu.offers])
+    is_silent = _silent_cells(log, has_signal) if menu.longest_delay else None
     value = np.full(log.offer.shape, np.nan) if log.amount is None else log.amount
     panel = Panel(log.offer * ~is_missing, value, np.zeros(len(value), dtype=int), len(menu), 1, menu.first_targeted)
     np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)
@@ -57,7 +61,35 @@ def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
     if log.response is not None:
         signal = _signals(log, menu)[log.offer, log.response]
         np.copyto(found.panel.value, signal, where=signal != UNKNOWN)
-    return found._replace(last_seen=last_seen)
+    if is_silent is not None:
+        _leave_pending(found.panel, is_silent, menu, log)
+    has_arrivals = any(segment.arrives != 0 for segment in keys.segments)
+    first_seen = (~is_missing).argmax(axis=1) if has_arrivals else None
+    return found._replace(last_seen=last_seen, first_seen=first_seen, is_silent=is_silent)
+
+
+def _silent_cells(log: OfferLog, has_signal: Flags) -> Flags:
+    offer = log.offer * (log.offer != NO_ROW)
+    no_spend = log.amount == 0 if log.amount is not None and log.outcome == "spend" else False
+    return np.asarray(np.where(has_signal[offer], log.is_silent, no_spend) & (log.offer != NO_ROW))
+
+
+def _leave_pending(panel: Panel, is_silent: Flags, menu: Menu, log: OfferLog) -> None:
+    """A silence says nothing until the longest delay has passed within the log."""
+    recent = slice(-menu.longest_delay, None)
+    longest = np.array([offer.longest_delay for offer in menu.offers])
+    age = np.arange(panel.periods)[::-1][recent]
+    is_pending = is_silent[:, recent] & (longest[panel.offer[:, recent]] > age)
+    panel.value[:, recent][is_pending] = np.nan
+    if count := np.count_nonzero(is_pending):
+        notices.info(
+            "%s no response yet, and none is due. Those count as pending.", counted(count, "offer has", "offers have")
+        )
+    if len(log.sources) > 1 and any(offer.longest_delay and not offer.signal for offer in menu.offers):
+        notices.warning(
+            "A purchase counts as the response to the offer of its own period, though the scenario has a `delay`. To "
+            "count it for an earlier offer, give one table in which each send's row has the spend that it led to."
+        )
 
 
 def in_scenario_terms(panel: Panel, outcome: str, labels: Sequence[str], menu: Menu, keys: ScenarioKeys) -> History:

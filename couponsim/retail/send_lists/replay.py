@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.send_lists.history import History
 from couponsim.retail.send_lists.matching import NOT_IN_LOG, Customers
 from policies.catalogue.hearing import HearsFriends
@@ -19,6 +19,7 @@ from sim.driver import Driver, Feed
 from sim.mechanisms.scares import Scare
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback, Knowledge
+from sim.retailer.late_responses import Post
 from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
 from sim.retailer.promises import declares
@@ -112,17 +113,29 @@ class Replay:
         population = self.model.population
         feeds = []
         for rows, retailer in together:
-            feeds.append(_LogFeed(retailer, self.history.panel, self.in_log[rows]))
+            feeds.append(_LogFeed(retailer, self.history, self.in_log[rows]))
             if trace is not None and trace.row in rows:
                 feeds[-1].trace = Trace(int(np.searchsorted(rows, trace.row)), trace.p_alerted)
         driver = Driver(feeds)
         times = [scare.times(self.now + 1, population.seed, 0, number) for number, scare in enumerate(self.scares)]
-        for period, number in sorted((period, number) for number, own in enumerate(times) for period in own):
-            if self.scares[number].announced:
-                driver.run(until=period)
-                for _, retailer in together:
-                    _announce(self.scares[number], retailer)
+        joins = self._periods_of_joining
+        arrivals = {period for rows, _ in together for period in np.unique(joins[rows]).tolist()}
+        for period in sorted({*arrivals, *(period for own in times for period in own)}):
+            driver.run(until=period)
+            for rows, retailer in together:
+                if period and (is_new := joins[rows] == period).any():
+                    retailer.welcome_newcomers(is_new)
+                for scare, own in zip(self.scares, times, strict=True):
+                    if scare.announced and period in own:
+                        _announce(scare, retailer)
         driver.run(until=self.now)
+
+    @cached_property
+    def _periods_of_joining(self) -> Integers:
+        """Where the scenario's consumers arrive, a customer joins with their first row, or else now."""
+        if self.history.first_seen is None:
+            return np.zeros(self.in_log.size, int)
+        return np.where(self.in_log == NOT_IN_LOG, self.now, self.history.first_seen[self.in_log])
 
 
 def _announce(scare: Scare, retailer: GuardedPolicy) -> None:
@@ -183,13 +196,16 @@ class _LogFeed(Feed):
 
     trace: Trace | None = None  # its row is among this feed's customers
 
-    def __init__(self, retailer: GuardedPolicy, panel: Panel, in_log: Integers) -> None:
+    def __init__(self, retailer: GuardedPolicy, history: History, in_log: Integers) -> None:
         super().__init__(retailer)
+        panel = history.panel
         self._sent, self._value = (np.ascontiguousarray(grid[in_log].T) for grid in (panel.offer, panel.value))
         self._sent[:, in_log == NOT_IN_LOG] = 0
         self._value[:, in_log == NOT_IN_LOG] = np.nan
         self._odds = None if panel.zero_odds is None else (panel.zero_odds[0][in_log], panel.zero_odds[1])
         self._reading = Reading(retailer.known.menu, in_log.size)
+        self._post = Post(retailer.known.menu)
+        self._is_silent = None if history.is_silent is None else history.is_silent[in_log].T
         # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.
         self._keeps_count = not is_ours(type(retailer.policy))
 
@@ -204,6 +220,16 @@ class _LogFeed(Feed):
             return self._reading.silence
         odds = None if self._odds is None else self._odds[0] * self._odds[1][period]
         return self._reading.feedback(self._sent[period], self._value[period], odds)
+
+    def delivered(self, period: int) -> Feedback:
+        """A log does not say when a response came. One is taken to come as soon as it can, and a silence as late."""
+        feedback = replace(self.feedback(period), period=period)
+        if self._is_silent is None:
+            return feedback
+        offers = self.retailer.known.menu.offers
+        delays = np.array([[min(one.delay_chances), one.longest_delay] for one in offers], np.uint8)
+        is_silent = self._is_silent[min(period, len(self._is_silent) - 1)]
+        return self._post.deliver(feedback, delays[feedback.offer, is_silent.astype(int)])
 
 
 @kernel

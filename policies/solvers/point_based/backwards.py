@@ -19,9 +19,9 @@ def solve(menu: Menu, chains: Floats, horizon: Horizon, initial: Floats, gap: fl
     discount = min(horizon.endless.discount, _HIGHEST_SEARCH_DISCOUNT)
     beliefs = search.solve(menu, chains, discount, initial, max(gap, 1e-5), points // 2).beliefs
     beliefs = _with_early_beliefs(coarse, beliefs, horizon.periods, points)
-    immediate, lower = beliefs @ menu.mean_cost.T, np.zeros(len(beliefs))
+    immediate, lower = beliefs @ coarse.cost.T, np.zeros(len(beliefs))
     later = Controller(np.zeros((1, initial.size)), np.zeros(1, np.int64), np.zeros((1, 0), np.int64))
-    controllers, bend = [], 0.01 * np.ptp(menu.mean_cost) * (beliefs**2).sum(axis=1)
+    controllers, bend = [], 0.01 * np.ptp(coarse.cost) * (beliefs**2).sum(axis=1)
     for left in range(1, horizon.periods + 1):
         later = controller.one_period_earlier(coarse, later, beliefs)
         controllers.append(later._replace(following=later.following[:0].copy()))

@@ -40,11 +40,11 @@ def solve(menu: Menu, chains: Floats, discount: float, initial: Floats, gap: flo
 
     `chains` is offer × state × next state.
     """
-    cost = menu.mean_cost
-    states, spread = len(initial), float(np.ptp(cost))
     is_binned = any(channels(offer)[0] is not channels(offer)[1] for offer in menu.offers)
     coarse = Problem.of(menu, chains[:, None], discount)
     sharp = Problem.of(menu, chains[:, None], discount, sharp=True) if is_binned else coarse
+    cost = coarse.cost
+    states, spread = len(initial), float(np.ptp(cost))
     others = _EIGHTHS if states == 2 else np.full((1, states), 1 / states)
     beliefs = np.vstack([np.eye(states), initial, others])
     weights = np.where(np.arange(len(beliefs)) == states, 1, _ELSEWHERE)

@@ -46,6 +46,13 @@ def section(run: Run) -> Section | None:
                 " It is solved for a few representative chains in each segment, and follows each consumer's own "
                 f"belief. For those chains it costs at most {gap} more than the best possible policy."
             )
+    unproved = [row for row in _having(run, "optimal_low") if math.isnan(getattr(row, "optimal_gap", math.nan))]
+    for row in unproved:
+        text.append(
+            f"This delay has no exact solution, so the plan of “{row.policy}” is not proved optimal. No policy can be "
+            f"expected to cost less than {amount(row.optimal_low, run.places)}. That lower bound is for a retailer "
+            "whose responses come sooner or say more, so it may be well out of reach."
+        )
     for row in _having(run, "representation_loss"):
         interval = span(row.representation_loss_low, row.representation_loss_high, run.places + 1)
         loss = amount(row.representation_loss, run.places + 1)
@@ -53,7 +60,8 @@ def section(run: Run) -> Section | None:
             f"On a sample of consumers, “{row.policy}” cost {loss} more than solving each one's own chain "
             f"(95% interval {interval}). More `representatives` narrow that."
         )
-    return Section("How close to the best", text, notes=_caveat(run, _having(run, "optimal_gap"))) if text else None
+    caveat = _caveat(run, [*_having(run, "optimal_gap"), *unproved])
+    return Section("How close to the best", text, notes=caveat) if text else None
 
 
 def cap_section(run: Run) -> Section | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.inputs import events
 from scenarios.inputs.entries import as_entry
 from scenarios.inputs.plugins import summary_of
 from scenarios.inputs.values import UNRECORDED, distribution, to_plain
@@ -54,6 +55,8 @@ def section(run: Run) -> Section:
     if experiment.events:
         scares = [[_scare(event, population.states[event.target(population)])] for event in experiment.events]
         tables.append((["privacy scares"], scares, 1))
+    if spells := events.spells(run.scenario.keys().events):
+        tables.append((["changes in mid-run"], [[_change(spell, run)] for spell in spells], 1))
     if run.results.swept:
         swept = [[run.words(key), key, _words(values)] for key, values in run.scenario.sweep.values.items()]
         tables.insert(0, (["swept input", "its key", "values"], swept, 3))
@@ -92,6 +95,7 @@ def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str
         ],
         "margin": ["" if offer.margin == 1 else percent(offer.margin) for offer in menu.offers],
         "price": [_words(offer.price) if offer.price else "" for offer in menu.offers],
+        "delay, in periods": [_words(offer.delay) if offer.longest_delay else "" for offer in menu.offers],
         "signal chances, by state": [_words(offer.signal) if offer.signal else "" for offer in menu.offers],
     }
     for heading, cells in extras.items():
@@ -121,6 +125,8 @@ def _behaviour(segment: Segment, menu: Menu) -> str:
             sentences.append(f"At the start {_words(initial[1] if np.ndim(initial) == 2 else initial)}")
     own = [offer for offer in menu.offers if offer.name in segment.costs]
     sentences += [f"“{offer.name}” costs {_words(offer.costs)}" for offer in own]
+    if segment.arrives != 0:
+        sentences.append(f"Period of joining: {_words(segment.arrives)}")
     if segment.attributes:
         sentences.append(f"Attributes: {listed(list(segment.attributes))}")
     return ". ".join(sentences) + "."
@@ -147,5 +153,14 @@ def _plug_in(kind: type, options: dict[str, Any], remark: str = "") -> str:
 def _scare(scare: Scare, state: str) -> str:
     when = f"In period {scare.at}" if scare.every is None else f"At random, about every {scare.every:g} periods"
     who = f"of {listed([f'“{name}”' for name in scare.segments])}" if scare.segments else "of all consumers"
-    heard = "The retailer hears of it." if scare.announced else "The retailer does not hear of it."
-    return f"{when}, {percent(scare.alert, 0)} {who} become {state}. {heard}"
+    return f"{when}, {percent(scare.alert, 0)} {who} become {state}. {_heard(scare.announced)}"
+
+
+def _change(spell: events.Spell, run: Run) -> str:
+    when = f"From period {spell.at}" + ("" if spell.until is None else f" to period {spell.until - 1}")
+    settings = listed([f"the {run.words(key)} is {_words(value)}" for key, value in spell.settings.items()])
+    return f"{when}, {settings}. {_heard(spell.announced)}"
+
+
+def _heard(announced: bool) -> str:
+    return "The retailer hears of it." if announced else "The retailer does not hear of it."

@@ -17,6 +17,7 @@ _TITLES = {
     "cost": "cost per consumer so far",
     "targeted_share": "consumers targeted",
     "alerted_share": "consumers Alerted",
+    "active_share": "consumers who are there",
     "belief_error": "mean squared error of the belief",
 }
 
@@ -30,6 +31,7 @@ def section(run: Run) -> Section:
     if (
         run.experiment.events
         or run.experiment.mechanisms
+        or run.experiment.setting.changes
         or periods.groupby("period").alerted_share.nunique().max() > 1
     ):
         captions["alerted_share"] = "The share of consumers who are Alerted in each period."
@@ -43,6 +45,10 @@ def section(run: Run) -> Section:
     if scare_periods(run):
         shown = " in the first replication" if any(event.every for event in run.experiment.events) else ""
         text.append(f"Dotted lines mark the privacy scares{shown}.")
+    if run.experiment.setting.changes:
+        text.append("Dashed lines mark where a change begins or ends.")
+    if "active_share" in periods and (periods.active_share < 1).any():
+        text.append("The shares are of the consumers who are there in that period.")
     return Section("Cost over time", text, pictures=pictures)
 
 
@@ -66,8 +72,11 @@ def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
         axes.set_ylim(bottom=-0.02)
     axes.set_ylabel(_TITLES[measure])
     axes.locator_params(axis="x", integer=True)
-    scares = scare_periods(run)[:100]
-    for period in scares:
-        axes.axvline(period, color=drawing.INK, linestyle=":", linewidth=1)
-    marks = [(Line2D([], [], color=drawing.INK, linestyle=":"), "scare")] if scares else []
+    marks = []
+    changes = [change.at for change in run.experiment.setting.changes]
+    for name, dashes, times in (("scare", ":", scare_periods(run)), ("change", "--", changes)):
+        mark: dict[str, Any] = {"color": drawing.INK, "linestyle": dashes, "linewidth": 1}
+        for period in times[:100]:
+            axes.axvline(period, **mark)
+        marks += [(Line2D([], [], **mark), name)] * bool(times)
     drawing.legend(axes, palette, marks)

@@ -12,7 +12,7 @@ _MOST_PICTURES = 4
 def section(run: Run) -> Section | None:
     population = run.experiment.population
     pictures = []
-    if len(population.states) != 3 or run.experiment.fast_paths.unknown_to_solvers:
+    if len(population.states) != 3 or run.experiment.fast_paths.unknown_to_advice:
         return None
     horizon = run.horizon_of_advice
     when = "" if horizon.is_endless else ", in the first period"

@@ -37,8 +37,8 @@ def section(run: Run) -> Section:
         "Cost is what one consumer costs over the whole run, after any discounting. The lead is how much "
         "more the runner-up costs, for the same consumers with the same luck."
     )
-    note = "leads.csv has the winner and its lead at every point."
-    return Section("Where each policy wins", [text], [run.in_words(verdicts.overview(run.results))], pictures, [note])
+    notes = ["leads.csv has the winner and its lead at every point.", *verdicts.method_notes(run.results)]
+    return Section("Where each policy wins", [text], [run.in_words(verdicts.overview(run.results))], pictures, notes)
 
 
 def saving_section(run: Run) -> Section | None:

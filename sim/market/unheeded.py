@@ -1,0 +1,26 @@
+"""Warnings for a user's policy that was written for a plainer world, and would miss something in silence."""
+
+import inspect
+import logging
+
+from sim.errors import shown
+from sim.market.setting import Setting
+from sim.retailer.policy import Policy
+from sim.source import is_ours, names_in
+
+log = logging.getLogger("couponsim")
+
+
+def warn_of_what_goes_unheeded(policy: Policy, setting: Setting) -> None:
+    own_classes = [kind for kind in type(policy).__mro__[:-1] if not is_ours(kind)]
+    methods = {name: one for kind in own_classes for name, one in vars(kind).items() if inspect.isfunction(one)}
+    mentioned = {name for method in methods.values() for name in names_in(method.__code__)}
+    label = shown(policy.label)
+    if setting.population.menu.longest_delay and "observe" in methods and not {"late", "observe"} & mentioned:
+        log.warning("The policy %s never reads `feedback.late`, so it sees no response that has a `delay`.", label)
+    if any(change.told for change in setting.changes) and "start" in methods and "plan_anew" not in methods:
+        log.warning(
+            "The policy %s has no plan_anew(known), so what it works out in start() stays as it is when a change is "
+            "announced.",
+            label,
+        )
