@@ -8,6 +8,7 @@ GROUPS = [
     "commands",
     "mechanisms",
     "networks",
+    "time",
     "page",
     "market",
     "paper",
