@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from scenarios.files.containers import Allowance
 from scenarios.files.headings import ColumnSearch, Found
@@ -22,6 +22,15 @@ class Request:
     allowance: Allowance
 
 
+class Sheet(NamedTuple):
+    """One of a workbook's, which is not read."""
+
+    source: str
+    title: str
+    top: list[list[str]]  # its first rows
+    fits: bool  # whether it has the wanted columns
+
+
 @dataclass(frozen=True)
 class Batch:
     """Some rows of a table, none of them empty."""
@@ -33,6 +42,7 @@ class Batch:
     rows: range | Integers  # each row's number as a spreadsheet shows it
     point_is_decimal: bool = True  # false in files that may come from where 1.234 is a thousand and more
     sheet: str | None = None
+    unread_sheets: Sequence[Sheet] = ()
     has_types: bool = False  # whether a column of text is known to be meant as text
     shortened: Mapping[str, Any] = field(default_factory=dict)  # some wanted columns, in a form with fewer values
 

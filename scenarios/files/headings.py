@@ -45,6 +45,7 @@ class ColumnSearch:
     usual: Mapping[str, Sequence[Sequence[str]]] = field(default_factory=dict)  # lists of headings, likeliest first
     needs_named: bool = True  # false if another table may be the one that has a named column
     has_flags: bool = False  # whether a flag can name a heading
+    judges_sheets: bool = False  # whether the caller tells of unread sheets, which another table may be read from
     kind: str = "the table"  # what messages call a DataFrame, which has no file's name
     advice: str = ""  # for when a column is missing
     bare: Sequence[str] = ()  # what the columns are, in order, of a table with just so many and no known headings

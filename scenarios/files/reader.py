@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.files import containers, delimited, json_lines, lines, typed, workbooks
-from scenarios.files.batch import Batch, Request, check_length
+from scenarios.files.batch import Batch, Request, Sheet, check_length
 from scenarios.files.columns import AmountBuilder, TextBuilder
 from scenarios.files.content import user_path
 from scenarios.files.headings import ColumnSearch, Found
@@ -64,6 +64,7 @@ def read_table(
     texts, amounts = dict[str, TextBuilder](), dict[str, AmountBuilder]()
     survey = Survey(search.further) if search.further else None
     stretches, sheets, size = list[Stretch](), dict[str, None](), 0
+    unread_sheets = list[Sheet]()
     is_text_file = False
     parsed = (_shortened(batch, shorten or {}) for batch in _batches(as_origins(origins), request))
     for batches in _read_ahead(_in_groups(parsed)):
@@ -90,6 +91,7 @@ def read_table(
                 watch(batch, size, {name: own[number] for name, own in codes.items()})
             stretches.append(Stretch(size, batch.source, batch.rows))
             sheets.update({} if batch.sheet is None else {batch.sheet: None})
+            unread_sheets += batch.unread_sheets
             size += len(batch.rows)
         with located(source=name_of(origins, request.search)):
             check_length(size)
@@ -103,6 +105,7 @@ def read_table(
         usual=request.usual,
         stretches=stretches,
         sheets=list(sheets),
+        unread_sheets=unread_sheets,
         further=survey.headings if survey else {},
         is_text_file=is_text_file,
     )

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scenarios.files.batch import Sheet
 from scenarios.files.columns import AmountColumn, TextColumn, look_up, tally
 from scenarios.files.headings import Found
 from scenarios.files.labels import PADDING, plain
@@ -40,6 +41,7 @@ class Table:
     usual: ReadOptions
     stretches: Sequence[Stretch]
     sheets: Sequence[str] = ()
+    unread_sheets: Sequence[Sheet] = ()
     taken_out: Sequence[Integers] = ()  # each time that rows were taken out, their indices then
     further: Mapping[str, str] = field(default_factory=dict)  # the other columns' headings; some are among the `texts`
     is_text_file: bool = False

@@ -10,12 +10,13 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from scenarios.files.batch import Batch, Request, check_length
+from scenarios.files.batch import Batch, Request, Sheet, check_length
 from scenarios.files.containers import MOST_BYTES_AT_ONCE, Part, as_damaged
 from scenarios.files.headings import HEADINGS_WITHIN, ColumnSearch, Found
 from scenarios.files.labels import NATIVE
@@ -43,11 +44,16 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
         }
         batches = []
         chosen = _chosen(tops, request, list(part.constants))
-        if not request.options.sheet and (
-            others := [title for title, top in tops.items() if title not in chosen and any(map(any, top))]
-        ):
-            level = logging.WARNING if search.bare else logging.INFO
-            log.log(level, "%s: read only %s, and not the sheets %s.", part.name, shown(list(chosen)), shown(others))
+        sources = {title: f"{part.name}, sheet {title}" if len(sheets) > 1 else part.name for title in sheets}
+        unread = [
+            Sheet(sources[title], title, top, fits=_rows_above(top, search, list(part.constants)) is not None)
+            for title, top in tops.items()
+            if title not in chosen and any(map(any, top))
+        ]
+        if unread and not search.judges_sheets:
+            level = logging.WARNING if search.bare and not request.options.sheet else logging.INFO
+            others = shown([sheet.title for sheet in unread])
+            log.log(level, "%s: read only %s, and not the sheets %s.", part.name, shown(list(chosen)), others)
         for title, above in chosen.items():
             content = _xml_of(sheets[title], archive)
             headings = tops[title][above - 1] if above else [""] * len(search.bare)
@@ -63,11 +69,9 @@ def read_xlsx(part: Part, request: Request) -> Iterator[Batch]:
             numbers = [number for number, row in enumerate(rows, 1) if number > above and any(map(str.strip, row))]
             cells = [pa.array([rows[number - 1][n] for number in numbers], pa.string()) for n in range(width)]
             cells += [pa.repeat(value, len(numbers)) for value in part.constants.values()]
-            source = f"{part.name}, sheet {title}" if len(sheets) > 1 else part.name
             headings = [*headings, *part.constants]
-            batches.append(
-                Batch(source, found, headings, cells, np.array(numbers), point_is_decimal=False, sheet=title)
-            )
+            batch = Batch(sources[title], found, headings, cells, np.array(numbers), point_is_decimal=False)
+            batches.append(replace(batch, sheet=title, unread_sheets=unread))
     yield from batches
 
 

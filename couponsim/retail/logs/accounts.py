@@ -28,6 +28,7 @@ class Account:
     unused: dict[str, str]  # the headings of the columns that nothing has used so far, by name
     amount_heading: str | None = None
     amount: float = 0  # of all rows but totals and footers
+    has_duplicates: bool = False  # rows with amounts that agree in every column
     left_out: list[Line] = field(default_factory=list)
 
     @classmethod

@@ -17,14 +17,15 @@ from couponsim.retail.logs.audience import Audience, audience_of
 from couponsim.retail.logs.columns import Column, columns_to_judge
 from couponsim.retail.logs.conditions import check_named_columns, where
 from couponsim.retail.logs.consent import Refusals, refusals_in
-from couponsim.retail.logs.customers import index_in, number_customers
+from couponsim.retail.logs.customers import index_in, is_among, number_customers
 from couponsim.retail.logs.entries import Entries, as_purchases, dated
-from couponsim.retail.logs.events import Events, event_column, with_events_as_responses
+from couponsim.retail.logs.events import Events, event_column, stop_at_unread_events, with_events_as_responses
 from couponsim.retail.logs.exports import Reader, check_named_headings, with_outcome
 from couponsim.retail.logs.leftovers import check_sends_have_customers, without_guests
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.people import read_exclusions, read_people
+from couponsim.retail.logs.sheets import judge_unread_sheets
 from couponsim.retail.logs.strays import without_strays
 from couponsim.retail.logs.suspect_sends import warn_of_triggered_sends
 from scenarios.files.memory import give_back_freed_memory
@@ -32,7 +33,7 @@ from scenarios.files.reader import Origins, check_filled
 from scenarios.wording import counted
 from sim.arrays import Flags
 from sim.consumers.offers import Menu
-from sim.errors import InputError
+from sim.errors import InputError, shown
 
 UNMAILED = "only_in_purchases"  # the heading under which one table can say so
 
@@ -81,6 +82,7 @@ def cleaned(
     exclusions = read_exclusions(exports[0].table, given, options, usual, notes)
     check_named_headings([export.table for export in (*exports, *members)], given.reading)
     check_named_columns([*exports, *members], given, options)
+    judge_unread_sheets([export.table for export in (*exports, *members)], options, notes)
 
     events = event_column(exports[0], options)
     event = events.name if events else None
@@ -93,10 +95,15 @@ def cleaned(
     entries = dated([without_guests(where(export, options)) for export in exports], options, notes)
     del exports, events
 
+    bounced = None
     if event is not None:
-        entries[:1] = Events(entries[0], Column(entries[0], event, options), has_responses, notes).sends_and_orders()
+        stream = Events(entries[0], Column(entries[0], event, options), has_responses, notes)
+        bounced = stream.bounced()
+        entries[:1] = stream.sends_and_orders()
+        del stream
     entries = _unstacked(entries[0], outcome, notes) if len(entries) == 1 else entries
     give_back_freed_memory()
+    stop_at_unread_events(entries[0], options)
     warn_of_triggered_sends(entries[0], options, notes)
     entries = [without_strays(own, notes) for own in entries]
     entries[1:] = map(as_purchases, entries[1:])
@@ -109,6 +116,8 @@ def cleaned(
     is_unmailed = _unmailed(entries, len(customers), options, notes)
     audience = audience_of(members[0], customers, options, notes) if members else None
     permissions = Permissions(refusals, audience, exclusions, pc.filter(customers, is_unmailed))
+    if bounced is not None and len(bounced):
+        _tell_of_bounces(bounced, customers, permissions, notes)
     if audience is not None and menu is not None:
         is_unmailed[is_unmailed] = index_in(permissions.unmailed, audience.consenting) < 0
     if is_unmailed.any() and not keeps_unmailed:
@@ -118,6 +127,19 @@ def cleaned(
     read = ("customer", "period", "end", "offer", "response", "segment", outcome)
     entries = [replace(own, table=own.table.without_columns(*own.table.texts.keys() - read)) for own in entries]
     return Cleaned(entries, customers, outcome, has_responses, permissions)
+
+
+def _tell_of_bounces(bounced: Any, customers: Any, permissions: Permissions, notes: Notes) -> None:
+    """A bounce is no refusal, and the address may work again, so the user decides."""
+    audience = permissions.audience
+    is_listed = index_in(bounced, audience.consenting if audience else customers) >= 0
+    if audience is None:
+        is_listed &= index_in(bounced, permissions.unmailed) < 0
+    is_listed &= ~(is_among(bounced, permissions.refusals.opted_out) | is_among(bounced, permissions.exclusions))
+    if is_listed.any():
+        who = f"{counted(is_listed.sum(), 'customer')}, such as {shown(bounced.filter(is_listed)[0].as_py())}"
+        text = f"Mail to {who}, has bounced and not arrived since. Soft bounces are not counted."
+        notes.say("Customers", f"{text} They stay on a send list, unless you give them to --exclude.")
 
 
 def _wanted_outcomes(menu: Menu | None) -> tuple[str, ...]:

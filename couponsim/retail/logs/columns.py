@@ -26,8 +26,10 @@ from sim.errors import InputError, shown
 FEW_VALUES = 1000
 FREE_TEXT = r"\b(product|item|lineitem|sku|name|title|subject|description)\b"
 MESSAGE_HEADING = r"^(property |e ?mail )?(campaign|message|send|job|mailing|dispatch) ?id$"
+ORDER_HEADING = r"^(order|(order ?)?(id|name|no|nr|number|ref|reference)|(invoice|receipt) ?(id|no|nr|number))$"
+MONEY_HEADING = r"amount|total|value|credit|adjust|\b(net|paid|payment)$|betrag|importe|montant|bedrag"
 _MOST_FLAGS_SHOWN = 8
-_MOST_MESSAGES = 2**21
+_MOST_IDENTIFIERS = 2**21
 _TELLING_HEADING = rf"sub|opt|consent|permission|do ?not|dnc|suppress|spam|complain|bounce|clean|delete|{SOUNDS_UNDONE}"
 _OF_A_REFUSAL = [Meaning.OPT_OUT, Meaning.UNREACHABLE, Meaning.INACTIVE]
 _NO = r"^(0+([.,]0+)?(e[+-]?\d+)?|0000-.*|false|f|no|n|nein|nee|falsch|non|faux)$"
@@ -36,12 +38,13 @@ _YES = r"^(-?[1-9]\d{0,2}([.,]0+)?|true|t|yes|y|x|ja|j|oui|si|sí|wahr|vrai|[✓
 _DATE = r"^([1-9]\d{4,}([.,]\d+)?|[^:]*\b(19|20)\d\d(\b.*)?|\d+[-/.]\d+[-/.]\d+.*)$"
 
 
-def most_values(heading: str, options: LogOptions) -> float:
+def most_values(heading: str, options: LogOptions, *, has_orders: bool = False) -> float:
     """How many distinct values a further column may have, and still be worth keeping."""
     is_telling = re.search(_TELLING_HEADING, words_of(heading)) or CONSENT.meaning(heading) in _OF_A_REFUSAL
     if is_telling or plain(heading) in map(plain, options.named_columns):
         return math.inf
-    return _MOST_MESSAGES if re.search(MESSAGE_HEADING, words_of(heading)) else FEW_VALUES
+    wanted = MESSAGE_HEADING + f"|{ORDER_HEADING}|{MONEY_HEADING}" * has_orders
+    return _MOST_IDENTIFIERS if re.search(wanted, words_of(heading)) else FEW_VALUES
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,9 +165,17 @@ class Column:
         raise InputError(text, f"{row}, column {self.heading}", source)
 
 
-def columns_to_judge(export: Export, options: LogOptions) -> Iterator[Column]:
+def further_columns(export: Export, options: LogOptions) -> Iterator[Column]:
     """The response, and the further columns that the user has not set aside."""
     for name in export.table.texts:
         column = Column(export, name, options)
         if (name == "response" or name in export.table.further) and not column.is_ignored:
+            yield column
+
+
+def columns_to_judge(export: Export, options: LogOptions) -> Iterator[Column]:
+    """Without the orders' numbers and amounts, where those are too many to be words."""
+    for column in further_columns(export, options):
+        is_many = len(export.table.texts[column.name].texts) > most_values(column.heading, options)
+        if not (is_many and column.heading_has(f"{ORDER_HEADING}|{MONEY_HEADING}")):
             yield column

@@ -6,6 +6,7 @@ from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.columns import Column
 from couponsim.retail.logs.consent import is_about_consent
 from couponsim.retail.logs.options import LogOptions
+from scenarios.files.labels import plain
 from scenarios.wording import listed
 from sim.errors import InputError, shown, suggest
 
@@ -27,7 +28,8 @@ def check_named_columns(exports: Sequence[Export], given: LogOptions, options: L
     """A slip in a flag must not pass. Nor may an export that lacks what a remembered answer was about."""
     columns = [Column(export, name, options) for export in exports for name in export.table.texts]
     named = [("--refund", options.refund), ("--event", options.event != "none" and options.event)]
-    named += [("--ignore", heading) for heading in given.ignore]
+    sheets = [plain(sheet.title) for export in exports for sheet in export.table.unread_sheets]
+    named += [("--ignore", heading) for heading in given.ignore if plain(heading) not in sheets]
     named += [("--where", one.heading) for one in given.conditions]
     for flag, heading in named:
         if heading and not any(column.is_headed(heading) for column in columns):

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.columns import MESSAGE_HEADING, Column, columns_to_judge
-from couponsim.retail.logs.consent import means_opting_out
+from couponsim.retail.logs.consent import is_about_consent, means_opting_out
+from couponsim.retail.logs.customers import as_mailed, bare_addresses, people_of
 from couponsim.retail.logs.entries import Entries
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
@@ -22,11 +25,13 @@ from sim.errors import InputError, shown
 ROWS_IN_A_PART = 2**21
 _ROWS_TO_TELL_THE_FORM = 200_000
 _MOST_MINUTES_TO_ARRIVE = 4 * MINUTES_IN_A_DAY  # mailers give up after three days
+_MOST_KINDS = 20
 _SENDS = [Meaning.SEND, Meaning.DELIVERY]
 _MONEY = [Meaning.SALE, Meaning.CANCELLED, Meaning.REFUND]
 _REPLIES = [Meaning.OPEN, Meaning.CLICK, Meaning.SALE, Meaning.OPT_OUT]
 _OF_A_MESSAGE = [*_SENDS, Meaning.FAILURE, Meaning.OPEN, Meaning.CLICK]
 _EVENT_HEADING = r"^(event|activity|metric|action)( (name|type|kind)( id)?)?$"
+_SOFT = r"^(soft|transient|temporary)$|soft.?bounce|bounce.*soft"
 
 # What becomes of a row, and why it is left out if it is.
 _KEPT, _MERGED, _FAILED, _REPEATS, _UNANSWERED, _UNUSED, _OTHER = range(7)
@@ -64,6 +69,33 @@ def _stop_at_unknown_events(export: Export, options: LogOptions) -> None:
                 f"Keep the sends with --where {shown(f'{column.heading}=VALUE')}, and name opt-outs with --opt-out."
             )
             column.stop(~column.is_blank, "which may be kinds of event, and it is not clear which is a send.", advice)
+
+
+def stop_at_unread_events(sends: Entries, options: LogOptions) -> None:
+    """Whatever its words, a column has events if its other values come soon after a send that has the usual one."""
+    columns = [column for column in columns_to_judge(sends, options) if _may_have_events(column)]
+    if not columns or options.event is not None:
+        return
+    part = next(Stream(sends, [], np.ones(sends.table.size, dtype=bool)).parts(_ROWS_TO_TELL_THE_FORM))
+    for column in columns:
+        codes = sends.table.texts[column.name].codes[part.rows]
+        counts = np.bincount(codes)
+        for value in np.argsort(-counts)[:2]:  # repeated opens may outnumber the sends
+            if counts[counts > 0].min() > 0.8 * counts[value]:  # as with weekdays, where each has its turn
+                continue
+            answers = part.answers(codes == value, codes != value)
+            if np.mean(answers.is_prompt & (answers.minutes <= _MOST_MINUTES_TO_ARRIVE)) > 0.5:
+                advice = f"If they are kinds of event, give --event {shown(column.heading)}."
+                advice += " Then name the opt-outs with --opt-out, and leave out the other replies with --where."
+                column.stop(np.ones_like(column.is_blank), "on rows that repeat a customer's send.", advice)
+
+
+def _may_have_events(column: Column) -> bool:
+    table = column.export.table
+    if not 1 < len(table.texts[column.name].texts) <= _MOST_KINDS or column.is_vouched_for:
+        return False
+    is_named = column.name == "response" and table.found["response"].how <= BY_ITS_NAME
+    return not (is_named or is_about_consent(column) or np.isin(column.meanings(EVENTS), _OF_A_MESSAGE).any())
 
 
 def with_events_as_responses(column: Column) -> Export:
@@ -111,6 +143,28 @@ class Events:
         if not sends.size:
             raise InputError("none of its rows is a send that arrived. Export the sends too.", source=table.source)
         return [self.entries.having(sends), *orders]
+
+    def bounced(self) -> Any:
+        """The people, in an Arrow array, with a bounce that is not called soft and no sign of arrival since."""
+        entries, table = self.entries, self.entries.table
+        is_bounce = self.column.rows((self._meanings == Meaning.FAILURE) & table.matches(self.column.name, "bounce"))
+        if not is_bounce.any():
+            return table.texts["customer"].texts[:0]
+        for column in columns_to_judge(entries, self.column.options):
+            is_bounce &= ~column.rows(table.matches(column.name, _SOFT))
+        people = people_of(table)
+        bounced_at, arrived_at = np.full((2, people.size), -np.inf)
+
+        def note(latest: Floats, chosen: Flags) -> None:
+            rows = np.flatnonzero(chosen)
+            minutes = entries.per_row("period", entries.times.in_minutes.astype(float), rows)
+            np.maximum.at(latest, entries.per_row("customer", people, rows), minutes)
+
+        note(bounced_at, is_bounce)
+        is_theirs = table.rows_with("customer", np.isfinite(bounced_at)[people])
+        note(arrived_at, is_theirs & self._rows(Meaning.DELIVERY, Meaning.OPEN, Meaning.CLICK))
+        is_dead = np.isfinite(bounced_at) & (bounced_at >= arrived_at)
+        return pc.unique(as_mailed(bare_addresses(table.trimmed("customer").filter(is_dead[people]))))
 
     @cached_property
     def _meanings(self) -> Codes:

@@ -113,7 +113,8 @@ class Reader:
             remembered=remembered,
             usual={**search.usual, "customer": headings.of_customers(by_email=by_email)},
             has_flags=True,
-            further=partial(most_values, options=self.given.over(self.usual)),
+            judges_sheets=True,
+            further=partial(most_values, options=self.given.over(self.usual), has_orders=bool(search.amounts)),
         )
         sample = RowSample()
         shorten = dict.fromkeys(("period", "end"), to_quarter_hours)
@@ -121,7 +122,7 @@ class Reader:
         export = without_footers(self.notes.opened(table, "purchases" if order < 0 else "sends"))
         if not export.table.size:
             raise InputError("none of its rows has a customer. Check that column.", source=table.source)
-        sample.tell_of_repeats(export.table, table.texts["customer"].texts, self.notes)
+        sample.tell_of_repeats(export, table.texts["customer"].texts, self.notes)
         if "offer" in table:
             refuse_errors(export.table, "offer")
         return export.having(with_file_names(export.table))

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from couponsim.retail.logs.columns import Column, columns_to_judge
+from couponsim.retail.logs.columns import Column, columns_to_judge, further_columns
 from couponsim.retail.logs.currencies import in_one_currency
 from couponsim.retail.logs.customers import people_of
 from couponsim.retail.logs.entries import Entries
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.statuses import Status, refund_column, statuses, stop_at_unread_marks
+from couponsim.retail.logs.repeated_orders import Repeats
+from couponsim.retail.logs.statuses import Status, refund_column, statuses, stop_at_unread_marks, warn_of_unread_amounts
 from couponsim.retail.logs.words import Meaning
 from scenarios.files.columns import tally
 from sim.arrays import Flags, Floats
@@ -20,6 +21,7 @@ from sim.errors import shown
 
 _HALF_A_CENT = 0.005
 _FEWEST_TO_TELL = 5  # rows
+_OF_A_STATE = r"stat(us|e|ut|o)\b|stage|step|estado|zustand"
 
 
 def net(orders: Entries, options: LogOptions, notes: Notes) -> Entries:
@@ -33,7 +35,7 @@ def net(orders: Entries, options: LogOptions, notes: Notes) -> Entries:
             notes.say("Outcomes", f"{orders.table.source}: rows {status.column.whose(is_counted)} count as they stand.")
     read = [status.column for status in found] + ([refunds[0]] if refunds else [])
     unread = [column for column in judged if column not in read]
-    return in_one_currency(_Netting(orders, found, refunds, unread).netted(), options, notes)
+    return in_one_currency(_Netting(orders, found, refunds, unread, options, notes).netted(), options, notes)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class _Netting:
     statuses: list[Status]
     refunds: tuple[Column, Floats] | None  # by row, from 0 up
     unread: list[Column]
+    options: LogOptions
+    notes: Notes
 
     @property
     def _amounts(self) -> Floats:
@@ -64,6 +68,9 @@ class _Netting:
         for status in self.statuses:
             if not status.has_own_rows:
                 self._stop_at_twins(status)
+        self._check_repeats()
+        for status in self.statuses:
+            if not status.has_own_rows:
                 is_own = status.column.rows(status.among(Meaning.CANCELLED, Meaning.BLANK))
                 self._undo(status, status.among(Meaning.CANCELLED), self._negative() & is_own)
         is_refunded = self._subtract_column()
@@ -73,9 +80,21 @@ class _Netting:
             self._stop_at_partial_refunds(status, is_refunded)
         counts_in_full = (self._amounts > 0) & ~self._gone & ~is_refunded
         stop_at_unread_marks(self.unread, counts_in_full, has_refund_column=self.refunds is not None)
+        is_untouched = ~((self._amounts < 0) | self._gone | is_refunded)
+        warn_of_unread_amounts(further_columns(self.orders, self.options), is_untouched, self.notes)
         if "offer" in self.orders.table:
             return self.orders
         return self.orders.having(self.orders.table.without(self._gone))
+
+    def _check_repeats(self) -> None:
+        is_undone = np.zeros_like(self._gone)
+        for status in self.statuses:
+            is_undone |= status.column.rows(status.among(Meaning.CANCELLED, Meaning.REFUNDED, Meaning.REFUND))
+        repeats = Repeats(self.orders, self._amounts, (self._amounts > 0) & ~self._gone, is_undone)
+        states = [status.column for status in self.statuses]
+        states += [column for column in self.unread if column.heading_has(_OF_A_STATE)]
+        repeats.stop_at_a_history(list(further_columns(self.orders, self.options)), states)
+        repeats.warn_of_totals_on_lines(self.notes)
 
     def _leave_out(self, status: Status, values: Flags, rows: Flags | bool = True) -> None:
         own = status.column.rows(values) & rows & ~self._gone
@@ -142,7 +161,7 @@ class _Netting:
         if self._paired(is_sampled, is_plain & ~is_sampled)[is_sampled].mean() < 0.2:
             column = status.column
             advice = f"If such rows are refunds, to be subtracted, give --refund {shown(column.heading)}. If they are "
-            advice += f"orders that came to nothing, give {column.where(values, '!=')}."
+            advice += f"other orders, which came to nothing, give {column.where(values, '!=')}."
             column.stop(values, "on rows that mostly repeat the amount of another order.", advice)
 
     def _undo(self, status: Status, values: Flags, reversals: Flags, unless: Flags | bool = False) -> None:

@@ -1,18 +1,19 @@
 """Finds the columns that say what became of an order, and the one that says how much was refunded."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
 
-from couponsim.retail.logs.columns import FEW_VALUES, FREE_TEXT, Column
+from couponsim.retail.logs.columns import FEW_VALUES, FREE_TEXT, MONEY_HEADING, Column
+from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.words import EVENTS, ORDERS, SOUNDS_UNDONE, Meaning, words_of
 from scenarios.files.columns import AmountBuilder, tally
 from scenarios.files.numbers import numbers
 from sim.arrays import Codes, Flags, Floats
-from sim.errors import shown
+from sim.errors import InputError, shown
 
 _REFUNDS = [Meaning.REFUND, Meaning.REFUNDED, Meaning.PARTLY_REFUNDED]
 _TELLING = [Meaning.VOID, Meaning.TEST, Meaning.CANCELLED, *_REFUNDS]
@@ -27,6 +28,10 @@ _NOT_SO = r"^(no|not)([ _-].*)?$"
 _TRUE_OF_A_SALE = r"^(is )?(paid|captured|live ?mode|success(ful)?|valid)$"
 _OF_THE_TERMS = r"\b(url|policy|method|days|rate|window|deadline|until|eligible)\b|(refund|return|cancell?)able"
 _NO_AMOUNT = rf"\b(id|number|no|code|count)\b|{_OF_THE_TERMS}"
+_PART_OF_A_TOTAL = (
+    r"discount|coupon|promo|voucher|gift|tax|\bvat\b|dut(y|ies)|shipping|delivery|freight|postage|\b(fee|tip)s?\b|"
+    r"sub ?total|price|cost|margin|profit|commission|balance|outstanding|points|quantity|qty|weight|\b(items|orders)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,9 @@ def _marks(column: Column) -> Flags:
     table = column.export.table
     if column.heading_has(SOUNDS_UNDONE) and not column.heading_has(_OF_THE_TERMS):
         return ~(column.is_blank | column.is_no | table.matches(column.name, _NOT_SO))
+    if column.heading_has(r"\b(tag|label)s?$"):
+        tags = [re.split("[,;|]", value) for value in column.values()]
+        return np.array([any(ORDERS.meaning(tag) in _TELLING for tag in own) for own in tags], dtype=bool)
     is_unknown = column.meanings(ORDERS) == Meaning.UNKNOWN
     return np.asarray(table.matches(column.name, _STARTS_UNDONE) & is_unknown & (not column.heading_has(FREE_TEXT)))
 
@@ -195,6 +203,34 @@ def refund_column(columns: Sequence[Column]) -> tuple[Column, Floats] | None:
         advice = f"If these are the amounts to take off, give --refund {shown(column.heading)}."
         column.stop(~(column.is_blank | column.is_no), "which may be refunds.", advice)
     return None
+
+
+def warn_of_unread_amounts(columns: Iterable[Column], rows: Flags, notes: Notes) -> None:
+    """A refund is 0 in most `rows`, and what is left of an order is its whole amount in most."""
+    for column in filter(_may_be_unread_money, columns):
+        try:
+            own = _amounts(column)[rows]
+        except InputError:  # words, or numbers of another kind
+            continue
+        assert column.export.amounts is not None
+        spend = np.nan_to_num(column.export.amounts[rows])
+        if own.any() and np.mean(own == 0) > 0.5:
+            advice = f"If they are refunds, give --refund {shown(column.heading)}."
+        elif (own < spend).any() and np.mean(own == spend) > 0.5:
+            advice = f"If they are what the shop kept, give --spend {shown(column.heading)}."
+        else:
+            continue
+        notes.warn(
+            f"{column.export.table.source}: the amounts under {shown(column.heading)} are not read, and may change "
+            f"what some orders brought in. {advice} If not, give --ignore {shown(column.heading)}."
+        )
+
+
+def _may_be_unread_money(column: Column) -> bool:
+    is_known = column.heading_has(f"{_PART_OF_A_TOTAL}|{SOUNDS_UNDONE}|{_NO_AMOUNT}")
+    if is_known or column.name not in column.export.account.unused:
+        return False
+    return column.heading_has(MONEY_HEADING) or column.export.table.matches(column.name, r"\d[.,]\d\d\D*$").any().item()
 
 
 def _amounts(column: Column) -> Floats:

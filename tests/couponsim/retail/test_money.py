@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import couponsim
-from couponsim import InputError
+from couponsim import InputError, ReadOptions
 from tests.exports import assert_balanced, shop_log
 
 LOG = shop_log(customers=12).assign(spend=np.random.default_rng(0).integers(500, 9000, 120) / 50)
@@ -91,6 +91,7 @@ FORMS = {
     "places": (marked("City", "Stornoway", "Cancellara"), 1, {}),
     "terms of return": (marked("Returnable", "yes", "no").assign(**{"Return address": "Leeds"}), 1, {}),
     "the arms of a trial": (marked("group", "test", "control"), 1, {}),
+    "parts of the total": (refunded("Discount Amount", 0.1, refunded("Shipping", 0.2)), 1, {}),
 }
 
 
@@ -156,6 +157,7 @@ UNCLEAR = {
     "which may be refunds.*--refund 'refund_minus_fee'": (refunded("refund_minus_fee", 0.5), {}),
     "may mark orders that were not kept": (marked("cancelled_by_shop", True, False), {}),
     "column Cancelled by: it has 'shop'": (marked("Cancelled by", "shop", ""), {}),
+    "column Tags: it has 'staff, test order'": (marked("Tags", "staff, test order", "vip"), {}),
     "it has 'CANCELED_BY_BUYER'": (marked("x", "CANCELED_BY_BUYER", "COMPLETE"), {}),
     "column Status: it has '2' and '5'": (marked("Status", 5, 2), {}),
     "row 1, column refund: 'asked' is not a number": (ORDERS.assign(refund=["asked", *["1.5", "0"] * 59, "0"]), {}),
@@ -180,3 +182,87 @@ def test_what_could_change_the_money_is_not_guessed(message):
     orders, keywords = UNCLEAR[message]
     with pytest.raises(InputError, match=message):
         couponsim.check(SENDS, purchases=orders, **keywords)
+
+
+NUMBERED = ORDERS.assign(**{"Order ID": [f"#{1000 + n}" for n in range(120)]})
+
+
+def history(first, then, rows=IS_HIT, days=1, orders=NUMBERED, heading="Status"):
+    changed = orders[rows].assign(period=orders.period + pd.Timedelta(days=days), **{heading: then})
+    return pd.concat([changed, orders.assign(**{heading: first})], ignore_index=True)
+
+
+HISTORIES = {
+    "paid, then shipped": history("paid", "shipped"),
+    "a single order": history("pending", "paid", ORDERS.index == 7),
+    "paid, then cancelled": history("paid", "cancelled"),
+    "dated by the order": history("paid", "cancelled", days=0),
+    "no states": history("", "").drop(columns="Status"),
+    "Shopify's number": history("paid", "refunded", ORDERS.index == 7).rename(columns={"Order ID": "Name"}),
+    "with line items": pd.concat([history("paid", "shipped", orders=NUMBERED.assign(spend=n)) for n in (1, 2, 3)]),
+    "no numbers": history("pending", "paid", orders=ORDERS),
+    "the rows' own numbers": history("pending", "paid", orders=ORDERS).assign(id=range(144)),
+    "unknown states": history("pendiente", "pagado", orders=ORDERS, heading="Estado"),
+    "one price": history("pending", "paid", ORDERS.index >= 0, orders=ORDERS.assign(spend=9.99)),
+}
+
+
+@pytest.mark.parametrize("form", HISTORIES)
+def test_an_orders_history_is_not_added_up(form):
+    with pytest.raises(InputError, match=r"history of each order.*latest state"):
+        couponsim.check(SENDS, purchases=HISTORIES[form])
+
+
+def test_a_history_is_found_among_many_orders():
+    orders = pd.concat([ORDERS.assign(spend=ORDERS.spend + n) for n in range(10)], ignore_index=True)
+    orders = orders.assign(order_id=orders.index + 1)
+    with pytest.raises(InputError, match="column order_id: it has '8'"):
+        couponsim.check(SENDS, purchases=history("paid", "shipped", orders.index == 7, orders=orders))
+
+
+NO_HISTORIES = {
+    "one state is kept": (history("paid", "shipped"), LOG.spend, {"where": "Status=paid"}),
+    "a second try": (history("failed", "paid"), LOG.spend * IS_HIT, {}),
+    "captured at once": (history("authorization", "capture", days=0), LOG.spend * IS_HIT, {}),
+    "ordered again": (history("cancelled", "paid", orders=ORDERS), LOG.spend * IS_HIT, {}),
+    "orders of their own": (
+        history("paid", "shipped").assign(**{"Order ID": range(144)}),
+        LOG.spend * (1 + IS_HIT),
+        {},
+    ),
+    "line items": (pd.concat([NUMBERED.assign(s="paid"), NUMBERED.assign(spend=1, s="shipped")]), LOG.spend + 1, {}),
+    "a subscription": (marked("Status", "shipped", "paid").assign(spend=9.99, Name="Ann"), [9.99] * 120, {}),
+}
+
+
+@pytest.mark.parametrize("form", NO_HISTORIES)
+def test_rows_that_only_look_like_a_history_count(form):
+    orders, spend, keywords = NO_HISTORIES[form]
+    checked = couponsim.check(SENDS, purchases=orders, missing="zero", **keywords)
+    assert checked.table.spend.sum() == pytest.approx(sum(spend))
+    assert not [warning for warning in checked.warnings if "same spend" in warning]
+
+
+def test_an_orders_total_on_each_of_its_lines_is_warned_of():
+    (warning,) = couponsim.check(SENDS, purchases=history("hat", "cap", days=0, heading="item")).warnings
+    assert "nearly always have the same spend" in warning
+
+
+@pytest.mark.parametrize("heading", ["Credit amount", "Gutschrift", "Adjustment"])
+def test_an_unread_amount_on_some_orders_is_warned_of(heading):
+    orders = refunded(heading, 0.5)
+    (warning,) = couponsim.check(SENDS, purchases=orders).warnings
+    assert f"--refund '{heading}'" in warning
+    for flag, share in {"refund": 0.5, "ignore": 1}.items():
+        checked = couponsim.check(SENDS, purchases=orders, **{flag: heading})
+        assert list(checked.table.spend) == pytest.approx(list(LOG.spend * np.where(IS_HIT, share, 1)))
+        assert checked.warnings == []
+
+
+def test_what_is_left_of_an_order_is_warned_of_however_many_amounts_there_are():
+    orders = pd.concat([ORDERS.assign(spend=ORDERS.spend + n / 7, hit=IS_HIT) for n in range(20)], ignore_index=True)
+    orders["Current Total"] = orders.spend * ~orders.pop("hit")
+    (warning,) = couponsim.check(SENDS, purchases=orders).warnings
+    assert "--spend 'Current Total'" in warning
+    checked = couponsim.check(SENDS, purchases=orders, reading=ReadOptions(headings={"spend": "Current Total"}))
+    assert (checked.table.spend.sum(), checked.warnings) == (pytest.approx(orders["Current Total"].sum()), [])

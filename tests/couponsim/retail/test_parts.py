@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import couponsim
-from couponsim import InputError
+from couponsim import InputError, ReadOptions
 from tests.exports import SHOP, assert_balanced, shop_log
 
 LOG = shop_log()
@@ -77,3 +77,66 @@ def test_such_a_file_alone_is_no_audience(tmp_path):
 def test_consent_is_found_in_a_nested_column(no, yes, tmp_path):
     PEOPLE.assign(profile=[no] + [yes] * 7).to_parquet(tmp_path / "people.parquet")
     assert listed(audience=tmp_path / "people.parquet") == STAYING
+
+
+def workbook(folder, **sheets):
+    with pd.ExcelWriter(folder / "log.xlsx") as writer:
+        for title, table in sheets.items():
+            table.to_excel(writer, sheet_name=title, index=False)
+    return folder / "log.xlsx"
+
+
+@pytest.mark.parametrize("title", ["Unsubscribes", "Do not contact", "Suppressions", "Refunds"])
+@pytest.mark.parametrize("sheet", [None, "Sent"])
+def test_an_unread_sheet_of_opt_outs_or_refunds_stops_the_reading(title, sheet, tmp_path):
+    book = workbook(tmp_path, Sent=SENDS, **{title: PEOPLE[:1]})
+    with pytest.raises(InputError, match=f"sheet {title}: it is not read.*--ignore '{title}'"):
+        listed(book, reading=ReadOptions(sheet=sheet))
+    assert listed(book, reading=ReadOptions(sheet=sheet), exclude=PEOPLE[:1], ignore=title) == STAYING
+
+
+def test_a_sheet_of_opt_outs_can_be_read_with_the_sends(tmp_path):
+    book = workbook(tmp_path, Sent=SENDS, Unsubscribes=later(SENDS[9:10]))
+    with pytest.raises(InputError, match="give --sheet for each"):
+        listed(book, reading=ReadOptions(sheet="Sent"))
+    assert listed(book, reading=ReadOptions(sheet=["Sent", "Unsubscribes"])) == STAYING
+
+
+def test_other_unread_sheets_are_warned_of_only_if_they_list_customers(tmp_path):
+    notes = pd.DataFrame({"note": ["Exported on Monday"]})
+    book = workbook(tmp_path, Sent=SENDS, Old=SENDS, Orders=ORDERS, Bajas=PEOPLE[:1], Notes=notes)
+    checked = couponsim.check(book, purchases=book, reading=ReadOptions(sheet=["Sent", "Orders"]))
+    (warning,) = checked.warnings
+    assert "sheet Bajas lists customers" in warning
+    unread = [line for line in checked.summary["Columns"] if "is not read" in line]
+    assert sorted(unread) == [f"{book}, sheet {title} is not read." for title in ("Notes", "Old")]
+
+
+def coded(heading, send, opened, left):
+    parts = {send: SENDS, opened: later(SENDS[::3]), left: later(SENDS[9:10])}
+    return pd.concat([rows.assign(**{heading: code}) for code, rows in parts.items()])
+
+
+@pytest.mark.parametrize("codes", [("S", "O", "U"), ("enviado", "abierto", "baja"), ("1", "2", "3"), ("", "O", "U")])
+@pytest.mark.parametrize("heading", ["type", "result"])
+def test_events_in_unknown_words_are_found_by_their_shape(heading, codes):
+    sends = coded(heading, *codes)
+    with pytest.raises(InputError, match=f"repeat a customer's send.*--event '{heading}'"):
+        listed(sends)
+    assert listed(sends, event=heading, opt_out=codes[2], where=f"{heading}!={codes[1]}") == STAYING
+
+
+def test_columns_that_differ_between_sends_are_no_events():
+    daily = SENDS.assign(period=SENDS.period[0] + pd.to_timedelta(SENDS.index % 10, "D"), offer="targeted")
+    for sends in (SENDS, daily):
+        sends = sends.assign(variant=list("AABAC") * 16, number=sends.index % 10, month=sends.period.dt.month)
+        assert len(couponsim.check(sends, purchases=ORDERS).table.customer.unique()) == 8
+
+
+@pytest.mark.parametrize(("keywords", "count"), [({}, 2), ({"exclude": PEOPLE[:1]}, 1), ({"audience": PEOPLE[1:]}, 1)])
+def test_those_on_the_list_whose_mail_bounces_are_counted(keywords, count):
+    bounces = later(SENDS.loc[[9, 19, 29, 35]]).assign(event="bounce", kind=["hard", "", "soft", "hard"])
+    sends = pd.concat([SENDS.assign(event="delivered"), later(SENDS[::4]).assign(event="open"), bounces])
+    checked = couponsim.check(sends, purchases=ORDERS, **keywords)
+    assert f"Mail to {count} customer" in " ".join(checked.summary["Customers"])
+    assert checked.warnings == []
