@@ -5,6 +5,7 @@ import pytest
 
 import couponsim
 from couponsim import Consumer, InputError, Market, Offer, Optimal
+from couponsim.envs import PopulationEnv
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports.context import Run
 from scenarios.reports.sections import triangle
@@ -110,3 +111,52 @@ def test_a_run_that_is_too_long_to_plan_for_still_gets_its_figures():
 def test_solve_checks_periods_that_it_does_not_need():
     with pytest.raises(InputError, match="periods"):
         couponsim.solve(small(periods="ten"))
+
+
+TALK = {"network": {"kind": "scale-free"}, "mechanisms": [{"use": "word-of-mouth", "chance": 0.2}], "replications": 1}
+
+
+def test_tuning_minds_a_few_consumers_whose_costs_outweigh_all_others():
+    many = {"name": "many", "consumers": 200_000, "become_alerted": 0.05, "stay_alerted": 0.8}
+    few = many | {
+        "name": "few",
+        "consumers": 4,
+        "stay_alerted": 0.98,
+        "costs": {"generic": 3e5, "targeted": [1e5, 12e5]},
+    }
+    policies = [{"use": "cooldown", "wait": {"tune": [0, 25]}}, {"use": "cooldown", "wait": 20, "name": "long"}]
+    tuned, long = couponsim.run(small(segments=[many, few], discount=0.95, policies=policies)).summary.exact_cost
+    assert tuned <= 1.005 * long
+
+
+def test_gymnasiums_adviser_is_optimal_though_social_comes_first():
+    scenario = small(**TALK, policies=["social", {"use": "optimal", "violation_limit": 0.02}])
+    envs = PopulationEnv(scenario=scenario)
+    envs.reset(seed=0)
+    cost = -sum(0.9**period * envs.step(envs.optimal_action())[1].mean() for period in range(30))
+    assert cost == pytest.approx(couponsim.run(scenario).summary.cost[1])
+
+
+def test_gymnasiums_adviser_keeps_up_with_all_that_takes_time():
+    settings = {"offers.targeted.delay": 2, "offers.targeted.price": 0.1, "segments.wary.arrives": 4, "replications": 1}
+    mechanisms = [{"use": "leaving", "after_violation": 0.2, "cost": 4}, {"use": "budget", "amount": 200}]
+    scenario = small(mechanisms=mechanisms, events=[{"at": 6, "set": {"offers.targeted.cost.1": 20}}])
+    envs = PopulationEnv(scenario=scenario, settings=settings)
+    envs.reset(seed=0)
+    cost = -sum(0.9**period * envs.step(envs.optimal_action())[1].mean() for period in range(30))
+    assert cost == pytest.approx(couponsim.run(scenario, settings=settings).summary.cost[0])
+
+
+def test_a_sweeps_report_says_that_optimal_ignores_the_network(tmp_path):
+    couponsim.run(small(**TALK, sweep={"mechanisms.word-of-mouth.chance": [0, 0.2]}), out=tmp_path)
+    assert "“optimal” ignores the network" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_what_a_mechanism_counts_is_given_for_each_consumer():
+    results = couponsim.run(small(**TALK, policies=["always"]))
+    assert results.consumers["alerts-from-friends"].mean() == pytest.approx(results.metrics["mean"][0])
+
+
+def test_giving_a_market_another_policy_is_not_ignored_in_silence(caplog):
+    Market(one_segment(), Optimal(), 0.9).policy = couponsim.Lazy()
+    assert "Setting market.policy changes nothing" in caplog.text

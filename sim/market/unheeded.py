@@ -12,7 +12,7 @@ log = logging.getLogger("couponsim")
 
 
 def warn_of_what_goes_unheeded(policy: Policy, setting: Setting) -> None:
-    own_classes = [kind for kind in type(policy).__mro__[:-1] if not is_ours(kind)]
+    own_classes = [kind for kind in reversed(type(policy).__mro__) if not is_ours(kind)]
     methods = {name: one for kind in own_classes for name, one in vars(kind).items() if inspect.isfunction(one)}
     mentioned = {name for method in methods.values() for name in names_in(method.__code__)}
     label = shown(policy.label)

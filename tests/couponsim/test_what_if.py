@@ -211,3 +211,23 @@ def test_no_sample_stands_in_under_a_mechanism_that_is_not_local(monkeypatch):
     shown = tried(form_of(small(periods=3, mechanisms=[Budget(250)], policies=["always"])))
     assert shown.run.results.summary.targeted_share[0] == pytest.approx(250 / 900)
     assert (Play.of(shown.run, "always").steps.offer == "targeted").sum() == 250
+
+
+def test_the_controls_add_all_that_takes_time_and_the_download_gives_the_same_figures():
+    form = form_of(small(replications=2), **{"offers.targeted.price": 0.1})
+    switches = ("Let consumers leave", "Add four seasons", "Add a budget", "Add a change")
+    shown = tried(form, dict.fromkeys(switches, True) | {"Delay of the response": 2, "Period of joining in “wary”": 9})
+    downloaded = tomllib.loads(shown.toml())
+    assert [one["use"] for one in downloaded["mechanisms"]] == ["leaving", "seasons", "budget"]
+    assert downloaded["events"] == [{"at": 10, "set": {"offers.targeted.cap": 0.3}, "announced": True}]
+    assert downloaded["segments"][1]["arrives"] == {"uniform": [0, 9]}
+    pd.testing.assert_frame_equal(scenarios.run(downloaded).summary, shown.run.results.summary)
+    assert len(shown.effects().text) == 7  # one for each feature, and one on retention
+
+
+def test_a_scenarios_own_change_and_seasons_have_controls():
+    changes = {"The retailer hears of change 2": True, "Cost of a “targeted” offer when Alerted in change 1": 30}
+    form = form_of("changing-world")
+    changed = form.scenario_at(values_of(form, changes | {"Factor of season 2": 1.5})).document
+    assert [changed["events"][0]["set"], changed["events"][1]["announced"]] == [{"offers.targeted.cost.1": 30}, True]
+    assert changed["mechanisms"][0]["factors"] == [1, 1.5, 1.2, 2]

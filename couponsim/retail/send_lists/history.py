@@ -16,7 +16,7 @@ from scenarios.files.labels import plain
 from scenarios.inputs.schema import ScenarioKeys
 from scenarios.wording import counted
 from sim.arrays import Codes, Flags, Floats, Integers
-from sim.consumers.offers import Menu
+from sim.consumers.offers import Menu, Offer
 from sim.distributions import Spend
 from sim.errors import InputError, shown
 from sim.retailer.knowledge import UNKNOWN
@@ -33,7 +33,7 @@ class History(NamedTuple):
     level: Floats  # their baskets, as a multiple of those that the scenario describes
     scale: Floats  # the same for their spend per period, which also depends on how often they buy
     first_seen: Integers | None = None  # if the scenario's consumers arrive
-    is_silent: Flags | None = None  # customer × period, under a delay: where the log says that no response came
+    is_silent: Flags | None = None  # customer × period, under a delay: where the log may say only that nothing came
 
 
 def last_period_with(cells: Flags) -> Integers:
@@ -52,7 +52,6 @@ def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
         problem = "the scenario's offers are judged by their signals, and this log has no column `response`."
         raise InputError(f"{problem} Add it, or name it with --response.", source=source)
     has_signal = np.array([bool(offer.signal) for offer in menu.offers])
-    is_silent = _silent_cells(log, has_signal) if menu.longest_delay else None
     value = np.full(log.offer.shape, np.nan) if log.amount is None else log.amount
     panel = Panel(log.offer * ~is_missing, value, np.zeros(len(value), dtype=int), len(menu), 1, menu.first_targeted)
     np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)
@@ -61,17 +60,32 @@ def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
     if log.response is not None:
         signal = _signals(log, menu)[log.offer, log.response]
         np.copyto(found.panel.value, signal, where=signal != UNKNOWN)
-    if is_silent is not None:
+    is_silent = None
+    if menu.longest_delay:
+        is_silent = _silent_cells(found.panel, menu)
         _leave_pending(found.panel, is_silent, menu, log)
     has_arrivals = any(segment.arrives != 0 for segment in keys.segments)
     first_seen = (~is_missing).argmax(axis=1) if has_arrivals else None
     return found._replace(last_seen=last_seen, first_seen=first_seen, is_silent=is_silent)
 
 
-def _silent_cells(log: OfferLog, has_signal: Flags) -> Flags:
-    offer = log.offer * (log.offer != NO_ROW)
-    no_spend = log.amount == 0 if log.amount is not None and log.outcome == "spend" else False
-    return np.asarray(np.where(has_signal[offer], log.is_silent, no_spend) & (log.offer != NO_ROW))
+def _silent_cells(panel: Panel, menu: Menu) -> Flags:
+    """Those that may only say that nothing has come: an amount of 0, or the signal that means no response.
+
+    If no signal is named as such, any may be it.
+    """
+    is_silent = np.zeros(panel.value.shape, bool)
+    for number, offer in enumerate(menu.offers):
+        silence = _silence_after(offer) if offer.signal else 0
+        may_be_silence = ~np.isnan(panel.value) if silence == UNKNOWN else panel.value == silence
+        is_silent |= may_be_silence & (panel.offer == number)
+    return is_silent
+
+
+def _silence_after(offer: Offer) -> int:
+    """The signal that means that no response came, or UNKNOWN."""
+    known = {plain(name): signal for signal, name in enumerate(offer.response_names)}
+    return next((known[name] for name in _SOUNDS_SILENT if name in known), UNKNOWN)
 
 
 def _leave_pending(panel: Panel, is_silent: Flags, menu: Menu, log: OfferLog) -> None:
@@ -121,7 +135,7 @@ def _signals(log: OfferLog, menu: Menu) -> Integers:
     signal_of = np.full((NO_ROW + 1, len(log.responses) + 1), UNKNOWN, dtype=np.int8)
     for number, offer in enumerate(menu.offers):
         known = {plain(name): signal for signal, name in enumerate(offer.response_names)}
-        silence = next((known[name] for name in _SOUNDS_SILENT if name in known), UNKNOWN)
+        silence = _silence_after(offer)
         signal_of[number, :-1] = [
             known.get(plain(name), silence if name == NO_RESPONSE else UNKNOWN) for name in log.responses
         ]
