@@ -17,6 +17,7 @@ from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario, Source
 from sim import limits
 from sim.arrays import Codes, Flags, Floats
+from sim.blocks.block import Block
 from sim.consumers.population import Population
 from sim.errors import InputError, check_count, located
 from sim.market.fast_paths import FastPaths
@@ -55,12 +56,14 @@ class _Agent(Policy):
         self.adviser = GuardedPolicy(self.optimal, known)
         self.offers = np.zeros(known.size, np.uint8)
         self.seen = Feedback.of_silence(self.offers)
+        self.earlier_offers = np.zeros((known.size, known.menu.longest_delay), np.int64)
 
     def choose(self, period: int) -> Codes:
         return self.offers
 
     def observe(self, feedback: Feedback) -> None:
         self.seen = feedback
+        self.earlier_offers = np.column_stack([feedback.offer, self.earlier_offers])[:, :-1]
         self.adviser.observe(feedback)
 
     def announce(self, chance: Floats, state: int) -> None:
@@ -105,6 +108,11 @@ class _Episodes:
         self._market: Market | None = None
         states = len(population.states)
         self.actions = spaces.Discrete(len(menu))
+        further: dict[str, Any] = {}  # only where they can vary, so that other scenarios keep their space
+        if menu.longest_delay:
+            further["earlier_offers"] = spaces.MultiDiscrete([len(menu)] * menu.longest_delay)
+        if menu.attrition or population.has_arrivals:
+            further["active"] = spaces.Discrete(2)
         self.observations = spaces.Dict(
             belief=spaces.Box(0, 1, (states,), np.float64),
             chain=spaces.Box(0, 1, (len(menu), states, states), np.float64),
@@ -113,6 +121,7 @@ class _Episodes:
             offer=spaces.Discrete(len(menu)),
             cost=spaces.Box(-_LARGEST_COST, _LARGEST_COST, (1,), np.float64),
             signal=spaces.Discrete(1 + max(offer.signals for offer in menu.offers)),
+            **further,
         )
 
     def check_can_run_with(self, consumers: int) -> None:
@@ -167,10 +176,11 @@ class _Episodes:
 
     def observation(self) -> Observation:
         """The first axis of each part is the consumer."""
-        parts = [self._seen_by(agent) for agent in self._agents()]
+        parts = [self._seen_in(block) for block in self.market.blocks]
         return {name: np.concatenate([part[name] for part in parts]) for name in self.observations}
 
-    def _seen_by(self, agent: Any) -> Observation:
+    def _seen_in(self, block: Block) -> Observation:
+        agent: Any = block.retailer.policy
         known = agent.known
         seen = agent.seen
         chains = np.array([known.transition(offer) for offer in range(len(known.menu))])
@@ -182,6 +192,8 @@ class _Episodes:
             "offer": seen.offer.astype(np.int64),
             "cost": np.nan_to_num(seen.cost)[:, None],
             "signal": seen.signal.astype(np.int64) + 1,
+            "earlier_offers": agent.earlier_offers,
+            "active": block.active.astype(np.int64),
         }
 
     def optimal_offers(self) -> NDArray[np.int64]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from couponsim import Consumer, Mechanism, Metric
+from couponsim import BeliefPolicy, Consumer, Mechanism, Metric, ThresholdRule
 
 
 class Grudges(Mechanism):
@@ -81,3 +81,16 @@ class PeriodsAlerted(Metric):
 
     def result(self):
         return self.count
+
+
+def policy_with(tracker):
+    """It always targets, and keeps its belief with that class."""
+
+    class Own(BeliefPolicy):
+        def make_tracker(self, known):
+            return tracker(known)
+
+        def make_rule(self, known):
+            return ThresholdRule(known, 1)
+
+    return Own()

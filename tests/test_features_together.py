@@ -5,7 +5,7 @@ import pytest
 
 import couponsim
 from couponsim import Consumer, InputError, Market, Offer, Optimal
-from couponsim.envs import PopulationEnv
+from couponsim.envs import ConsumerEnv, PopulationEnv
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports.context import Run
 from scenarios.reports.sections import triangle
@@ -160,3 +160,12 @@ def test_what_a_mechanism_counts_is_given_for_each_consumer():
 def test_giving_a_market_another_policy_is_not_ignored_in_silence(caplog):
     Market(one_segment(), Optimal(), 0.9).policy = couponsim.Lazy()
     assert "Setting market.policy changes nothing" in caplog.text
+
+
+def test_gymnasium_shows_the_pending_offers_and_who_is_there():
+    scenario = small(mechanisms=[{"use": "leaving", "anyway": 1, "cost": 0}])
+    env = ConsumerEnv(scenario, {"offers.targeted.delay": 3})
+    first, _ = env.reset(seed=0)
+    _, second = (env.step(action)[0] for action in (1, 0))
+    assert (first["active"], second["active"], second["earlier_offers"].tolist()) == (1, 0, [0, 1, 0])
+    assert second in env.observation_space

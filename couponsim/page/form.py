@@ -1,6 +1,6 @@
 """All the controls for one scenario, in groups, and the scenario that their values come to."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +31,12 @@ _OFFERED_POLICIES = (
     "social",
     "social-learning",
 )
-_CHANCES = ("chance", "after_violation", "anyway")  # options of the built-in mechanisms
+_OF_BUILT_IN_OPTIONS: dict[str, Callable[[Document, controls.Path], Slider]] = {
+    "chance": controls.share,
+    "after_violation": controls.share,
+    "anyway": controls.share,
+    "length": controls.count,
+}
 _MOST_IN_A_LIST = 24
 _MOST_SEGMENTS = 30
 _MOST_OPEN = 3
@@ -159,8 +164,8 @@ class Form:
         self._document["mechanisms"][place] = (entry if isinstance(entry, dict) else {"use": entry}) | options | lists
         for name in options:
             path = ("mechanisms", place, name)
-            is_a_chance = self._experiment.mechanisms[place].is_built_in and name in _CHANCES
-            yield controls.share(self._document, path) if is_a_chance else controls.option(self._document, path)
+            slider = _OF_BUILT_IN_OPTIONS.get(name) if self._experiment.mechanisms[place].is_built_in else None
+            yield (slider or controls.option)(self._document, path)
         for name, own in lists.items():
             yield from (controls.option(self._document, ("mechanisms", place, name, n)) for n in range(len(own)))
 

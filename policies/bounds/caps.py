@@ -4,6 +4,7 @@ Charge λ for the capped offer, drop the cap, and refund the charge on all the p
 A policy that keeps the cap pays no more under those terms, so for any λ ≥ 0 their optimum is a lower bound.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from policies.bounds.least_cost import least_cost
 from policies.rules import index
 from policies.rules.optimal import Effort
+from sim.consumers.cohort import Cohort
 from sim.consumers.population import Population
 from sim.horizon import Horizon
 
@@ -28,7 +30,7 @@ def lagrangian(population: Population, horizon: Horizon, effort: Effort) -> dict
     top = max(index.highest_charge(population, menu, horizon.endless.discount) for menu in set(population.menus))
 
     def bound(crowd: Population, share: float, charge: float) -> float:
-        charged = least_cost(crowd, horizon, effort, partial(index.charged, charge=charge))
+        charged = least_cost(crowd, horizon, effort, partial(_charged, charge=charge, refund=charge * share))
         return charged - charge * share * horizon.total_weight
 
     def best(share: float) -> tuple[float, float]:
@@ -39,6 +41,14 @@ def lagrangian(population: Population, horizon: Horizon, effort: Effort) -> dict
 
     (at_cap, charge), (one_more, _) = best(cap), best(cap + ONE_POINT)
     return {"lagrangian_bound": bound(population, cap, charge), "cap_point_value": max(at_cap - one_more, 0)}
+
+
+def _charged(cohort: Cohort, charge: float, refund: float) -> Cohort:
+    """The cap allows no places for those who have left, so they pay their `refund` back."""
+    charged = index.charged(cohort, charge)
+    if (attrition := cohort.menu.attrition) is None:
+        return charged
+    return replace(charged, menu=replace(charged.menu, attrition=attrition._replace(cost=attrition.cost + refund)))
 
 
 def not_indexable_share(population: Population, horizon: Horizon, effort: Effort) -> float:

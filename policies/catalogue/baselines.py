@@ -7,7 +7,7 @@ import numpy as np
 from policies.trackers.bayes import BayesFilter
 from policies.trackers.likelihoods import Likelihoods
 from sim import limits
-from sim.arrays import Flags, Floats
+from sim.arrays import Codes, Flags, Floats
 from sim.errors import check_count, check_number
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -65,6 +65,9 @@ class _Baseline(Policy):
     def welcome_newcomers(self, is_new: Flags) -> None:
         if self._tracker:
             self._tracker.welcome_newcomers(is_new)
+
+    def expected_gains(self, offers: Codes) -> Floats:
+        return self.known.menu.gains(offers, self._tracker.belief if self._tracker else self.known.initial)
 
     def p_alerted(self) -> Floats | None:
         return self.known.menu.alerted_part(self._tracker.belief) if self._tracker else None

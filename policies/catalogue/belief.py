@@ -1,5 +1,6 @@
 """A policy made of a belief tracker and a decision rule."""
 
+import logging
 from abc import abstractmethod
 from typing import Any
 
@@ -18,6 +19,9 @@ from sim.errors import InputError
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
 from sim.retailer.promises import Restarts, Thresholds, is_kept, maker_of
+from sim.source import is_ours
+
+log = logging.getLogger("couponsim")
 
 
 class BeliefPolicy(Policy):
@@ -54,6 +58,12 @@ class BeliefPolicy(Policy):
         self._make_plans(known)
 
     def plan_anew(self, known: Knowledge) -> None:
+        if not is_ours(maker_of("__init__", self.tracker)) and is_ours(maker_of("take_in_model", self.tracker)):
+            log.warning(
+                "The tracker %s has no take_in_model(other), so what it works out in __init__ stays as it is when a "
+                "change is announced.",
+                type(self.tracker).__name__,
+            )
         self.tracker.go_on_with_model_of(self.make_tracker(known))
         self._make_plans(known)
 

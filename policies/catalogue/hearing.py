@@ -107,6 +107,7 @@ class HearsFriends(Planner):
             self._p_told = np.zeros(known.size)
             self._price = np.zeros(known.size)
             self._ages_answered: list[int] = []  # in this period: how long ago the offers went out
+            self._is_there: Flags | bool = _surely_there(known)
             self._period = 0
 
     def plan_anew(self, known: Knowledge) -> None:
@@ -150,6 +151,7 @@ class HearsFriends(Planner):
                 answered = self._tellings[-1 - (feedback.period - late.period)]
                 answered.feedback = together(answered.feedback, late)
             self._ages_answered = [feedback.period - one.period for one in (*feedback.late, feedback)]
+            self._is_there = True if feedback.active is None else feedback.active
             self._period += 1
         super().observe(feedback)
 
@@ -170,7 +172,7 @@ class HearsFriends(Planner):
         for one in copies:
             one.tracker.announce(one._p_told, self._story.state)
             one.tracker.think_again()
-        harms = [one._harm_of_hearing() * one._level for one in copies]
+        harms = [one._harm_of_hearing() * one._level * one._is_there for one in copies]
         for one, harm in zip(copies, self._over_friends(copies, harms), strict=True):
             # A high price makes friends cheap to harm, which lowers it again. Going half way stills that swing.
             one._price += (self.caution * harm.clip(0) / one._level - one._price) / (2 if self._period else 1)
@@ -208,6 +210,13 @@ class HearsFriends(Planner):
 
     def promised_restarts(self) -> Restarts | None:
         return None if self._story.chance else super().promised_restarts()
+
+
+def _surely_there(known: Knowledge) -> Flags | bool:
+    """In the first period, before any feedback says who is."""
+    if not known.population.has_arrivals:
+        return True
+    return np.array([segment.arrival.support[1] == 0 for segment in known.population.segments])[known.cohort.segment]
 
 
 @kernel

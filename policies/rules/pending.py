@@ -29,20 +29,13 @@ class PendingRule(Rule):
         self._periods = horizon.periods
         self._delay = delay
         self._recent_offers = recent_offers
-        self._time = self._bands.shape[1] - 1
 
     def choose(self, belief: Floats) -> Flags:
         return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Flags:
-        self._time = min(max(self._periods - period, 1), self._bands.shape[1] - 1)
-        return _within(self._bands, self._column, self._time, self._recent_offers, belief[1])
-
-    @property
-    def thresholds(self) -> Floats:  # type: ignore[override]
-        """With the offers that are pending now."""
-        low, high = self._bands[self._column, self._time, self._recent_offers & (2**self._delay - 1)].T
-        return np.where((low > 0) | (high < 0), np.nan, high.clip(max=1))
+        time = min(max(self._periods - period, 1), self._bands.shape[1] - 1)
+        return _within(self._bands, self._column, time, self._recent_offers, belief[1])
 
     @cached_property
     def planned_waits(self) -> Waits:  # type: ignore[override]

@@ -1,4 +1,5 @@
 import copy
+from collections.abc import Iterable
 from operator import methodcaller
 from typing import ClassVar, Self
 
@@ -50,7 +51,11 @@ class Tracker:
         """Go through the periods that still await responses once more, with all that is now known of them."""
         if self._hindsight is not None:
             revised = self._hindsight.replayed()
-            vars(self).update({name: getattr(revised, name) for name in self._LEARNT})
+            vars(self).update({name: getattr(revised, name) for name in revised._attributes_that_may_change})
+
+    @property
+    def _attributes_that_may_change(self) -> Iterable[str]:
+        return self._LEARNT if is_ours(type(self)) else vars(self).keys() - {"known", "_hindsight"}
 
     def announce(self, chance: Floats, state: int) -> None:
         """Take in a scare that threw consumers from calmer states into `state` with the given chance."""
@@ -62,7 +67,7 @@ class Tracker:
 
     def go_on_with_model_of(self, other: Self) -> None:
         """Keep the beliefs, and from now on read responses and move beliefs as the `other` would."""
-        self._hear(methodcaller("_take_in_model", other))
+        self._hear(methodcaller("take_in_model", other))
 
     def _hear(self, news: methodcaller) -> None:
         if self._hindsight is not None:
@@ -82,14 +87,15 @@ class Tracker:
     def _take_in_newcomers(self, is_new: Flags) -> None:
         np.copyto(self.belief, self.known.initial, where=is_new)
 
-    def _take_in_model(self, other: Self) -> None:
+    def take_in_model(self, other: Self) -> None:
+        """`other` is a new tracker for the changed model. Take from it whatever was worked out from the model."""
         self.known = other.known
 
     def separate_copy(self) -> Self:
         """One that learns on its own, and takes each period as final."""
         other = copy.copy(self)
         other._hindsight = None
-        names = self._LEARNT if is_ours(type(self)) else vars(other).keys() - {"known"}
+        names = self._attributes_that_may_change
         shared = {id(self.known): self.known, id(self): other}
         vars(other).update(copy.deepcopy({name: getattr(other, name) for name in names}, shared))
         return other

@@ -28,8 +28,8 @@ class BayesFilter(Tracker):
         super().__init__(known)
         self._learn_to_read(known)
 
-    def _take_in_model(self, other: Self) -> None:
-        super()._take_in_model(other)
+    def take_in_model(self, other: Self) -> None:
+        super().take_in_model(other)
         self._learn_to_read(self.known)
 
     def _learn_to_read(self, known: Knowledge) -> None:

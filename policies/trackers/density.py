@@ -61,8 +61,8 @@ class DensityTracker(Tracker):
         self._slope[is_new] = 1
         self._publish()
 
-    def _take_in_model(self, other: Self) -> None:
-        super()._take_in_model(other)
+    def take_in_model(self, other: Self) -> None:
+        super().take_in_model(other)
         self._likelihoods = other._likelihoods
 
     def _publish(self) -> None:

@@ -56,7 +56,7 @@ class Hindsight:
         if self._settled is None:
             self._settled = tracker.separate_copy()
 
-    def replayed(self) -> Learner:
+    def replayed(self) -> Any:
         tracker: Learner = self._settled.separate_copy()
         for period in self._open:
             period.tell(tracker)

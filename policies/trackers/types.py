@@ -52,9 +52,9 @@ class TypeTracker(Tracker):
             joint[is_new[group.rows]] = group.prior
         self._publish()
 
-    def _take_in_model(self, other: Self) -> None:
+    def take_in_model(self, other: Self) -> None:
         """Other chains have other types. Each old type's chance goes to those that its consumers now have."""
-        super()._take_in_model(other)
+        super().take_in_model(other)
         self._likelihoods = other._likelihoods
         for number, (old, new) in enumerate(zip(self.groups, other.groups, strict=True)):
             becomes = successors(old.types, old.drawn_from, new.types, new.drawn_from)

@@ -213,7 +213,7 @@ class Scenario:
         """For the commands that calculate, and do not simulate."""
         keys = self.keys()
         if listed := keys.mechanisms:
-            problem = f"`{command}` cannot allow for {shown(document.entry_name(listed[0]))}, and only `run` can."
+            problem = f"`{command}` cannot allow for {shown(document.entry_name(listed[0]))}, as `run` does."
             hint = "For the model without any, add --set 'mechanisms=[]'."
             raise InputError(f"{problem} {hint}", "mechanisms", self.source)
         with self.at(0):

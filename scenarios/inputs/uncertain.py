@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -67,7 +68,7 @@ class Uncertain:
             for half in np.split(luck.T, 2)
         )
         drawn = np.vstack([a, b, *(np.where(np.arange(keys) == key, b, a) for key in range(keys))])
-        return np.where([_last_part(key) in _WHOLE_NUMBERS for key in self.given], drawn.round(), drawn)
+        return np.where([_is_whole(key) for key in self.given], drawn.round(), drawn)
 
     def settings(self, world: int) -> dict[str, Any]:
         pairs = zip(self.given, self.values[world].tolist(), strict=True)
@@ -80,6 +81,11 @@ class Uncertain:
 
     def describe(self, world: int) -> str:
         return ", ".join(f"{key} = {value:.6g}" for key, value in self.settings(world).items())
+
+
+def _is_whole(key: str) -> bool:
+    is_within_periods = re.search(r"\.(delay|arrives)\.(uniform|values)\.\d+$", key) and _last_part(key)
+    return bool(is_within_periods) or _last_part(key) in _WHOLE_NUMBERS
 
 
 def _is_evident(key: str) -> bool:

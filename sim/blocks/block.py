@@ -37,6 +37,7 @@ class Block(Feed):
         self.state = np.zeros(cohort.size, np.uint8)
         self.next_state = np.zeros(cohort.size, np.uint8)
         self.active = np.ones(cohort.size, bool)
+        self.is_customer = np.ones(cohort.size, bool)  # only they can be active
         self.removed = np.zeros(cohort.size, bool)  # as Mesa agents
         self.violated = np.zeros(cohort.size, bool)  # in the latest period, and kept only while `keeps_violated`
         self.total = np.zeros(cohort.size)
@@ -88,9 +89,15 @@ class Block(Feed):
         self.responses = self._responses_of(cohort)
         self.responses.cost[:] = latest_cost
 
-    def set_active(self, active: Flags | bool, rows: slice | int | Integers = slice(None)) -> None:
-        self.active[rows] = active
-        self._has_had_absences |= not np.all(active)
+    def set_active(self, active: Flags) -> None:
+        np.logical_and(active, self.is_customer, out=self.active)
+        self._has_had_absences |= not self.active.all()
+
+    def set_customers(self, rows: Flags | Integers | int, *, to: bool) -> None:
+        """For those who join, or who leave or are yet to join."""
+        self.is_customer[rows] = to
+        self.active[rows] = to
+        self._has_had_absences |= not to
 
     def set_offer(self, offer: Integers) -> None:
         self.offer[:] = offer

@@ -87,5 +87,6 @@ class Responses:
         if absent is not None:
             self._seen[:] = where(~absent, self._seen, np.nan)
             self._signal[:] = where(~absent, self._signal, UNKNOWN)
+            self._feedback.active = read_only(~absent)
         self._feedback.period = period
         return self._feedback

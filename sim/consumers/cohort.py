@@ -63,16 +63,16 @@ class Cohort:
         return self.chains if staying is None else read_only(self.chains * staying[:, :, None, None])
 
     def distinct(self) -> tuple["Cohort", Integers]:
-        """One of each set of consumers who are alike, and every consumer's place among those."""
+        """The first of each set of consumers who are alike, and every consumer's place among those."""
         model = np.vstack([self.initial, self.chains.reshape(-1, self.size)])
-        order = np.argsort(np.sqrt(np.arange(2, 2 + len(model))) @ model)  # any awkward weights bring equals together
+        weights = np.sqrt(np.arange(2, 2 + len(model)))[:, None]  # any awkward ones bring equals together
+        order = np.argsort((weights * model).sum(axis=0), kind="stable")
         model = model[:, order]
         is_new = np.append(True, (model[:, 1:] != model[:, :-1]).any(axis=0))
-        if is_new.all():  # in their own order they are quicker to look up
-            return self, np.arange(self.size)
-        place = np.empty(self.size, np.int64)
-        place[order] = np.cumsum(is_new) - 1
-        return self.take(order[is_new]), place
+        first_alike = np.empty(self.size, np.int64)
+        first_alike[order] = order[is_new][np.cumsum(is_new) - 1]
+        firsts, place = np.unique(first_alike, return_inverse=True)
+        return self.take(firsts), place
 
     def transition(self, offer: int = 0) -> Floats:
         """The chain after `offer`: state × next state × consumer."""

@@ -71,10 +71,10 @@ def _without_each_feature(setting: Setting) -> Iterator[tuple[str, Setting]]:
         yield "arrives", _with_each_population(setting, _present_from_the_start)
     if setting.changes:
         yield "changes", replace(setting, changes=())
-    for mechanism in setting.acting_mechanisms:
-        if type(mechanism) in (Leaving, Seasons, Budget):
-            others = [one for one in setting.mechanisms if one is not mechanism]
-            yield usual_name(type(mechanism)), replace(setting, mechanisms=others)
+    for kind in (Leaving, Seasons, Budget):
+        if kind in map(type, setting.acting_mechanisms):
+            others = [one for one in setting.mechanisms if type(one) is not kind]
+            yield usual_name(kind), replace(setting, mechanisms=others)
 
 
 def _present_from_the_start(population: Population) -> Population:

@@ -30,7 +30,7 @@ def deliver(edited: Any, people: People) -> None:
     checked = _checked(edited, people)
     for block, span in people.spans():
         arrays: dict[str, Any] = {name: read_only(array[span]) for name, array in checked.arrays.items()}
-        block.seen = Feedback(**arrays, period=people.period)
+        block.seen = Feedback(**arrays, active=None if block.absent is None else block.present, period=people.period)
 
 
 def _checked(edited: Any, people: People) -> Feedback:

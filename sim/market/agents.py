@@ -48,7 +48,7 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
         """Leave the market: get no more offers and cost nothing more. What it has cost so far still counts."""
         self.is_removed = True
         self._block.removed[self.row] = True
-        self._block.set_active(False, self.row)
+        self._block.set_customers(self.row, to=False)
         super().remove()
 
     def respond(self, offer: int) -> float:

@@ -20,7 +20,7 @@ class Arrivals(Mechanism):
         for block, span in people.spans():
             for segment, rows in block.cohort.segment_slices():
                 self._period[span][rows] = population.segments[segment].arrival.quantile(luck[span][rows]).round()
-            block.set_active(self._period[span] == 0)
+            block.set_customers(self._period[span] > 0, to=False)
         self._last = int(self._period.max())
 
     def next_period_due(self, period: int) -> int:
@@ -31,6 +31,6 @@ class Arrivals(Mechanism):
             return
         for block, span in people.spans():
             if (is_new := (self._period[span] == people.period) & ~block.removed).any():
-                block.set_active(block.active | is_new)
+                block.set_customers(is_new, to=True)
                 np.copyto(block.state, block.first_states(), where=is_new)
                 block.retailer.welcome_newcomers(is_new)

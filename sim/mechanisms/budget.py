@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from sim.arrays import Floats, Integers
+from sim.arrays import Flags, Floats
 from sim.consumers.population import Population
 from sim.errors import InputError, check_choice, check_number, shown
 from sim.hooks.people import People
@@ -97,9 +97,12 @@ def _prices(population: Population) -> Floats:
     return np.asarray(np.ceil((population.menu.prices * _MILLIONTHS).round(3)))
 
 
-def _refused(people: People, extra: Floats, to_spend: float, periods_left: int) -> Integers:
+def _refused(people: People, extra: Floats, to_spend: float, periods_left: int) -> Flags:
     """Of those whose offer has an `extra` price over the first offer's."""
-    (applicants,) = np.nonzero(extra)
+    is_refused = extra > 0
+    (applicants,) = np.nonzero(is_refused & (extra <= to_spend))
+    if not applicants.size:
+        return is_refused
     gains = [
         block.retailer.numbers(block.retailer.policy.expected_gains, block.offer.copy()) for block in people.blocks
     ]
@@ -107,7 +110,12 @@ def _refused(people: People, extra: Floats, to_spend: float, periods_left: int) 
     order = np.lexsort((people.luck()[applicants], -merit))
     best_first = applicants[order]
     allowance = _allowance(merit[order], extra[best_first], to_spend, periods_left, people.discount)
-    return best_first[extra[best_first].cumsum() > allowance]
+    while best_first.size:  # what is too little for the next in line may still pay for a cheaper offer
+        served = best_first[extra[best_first].cumsum() <= allowance]
+        is_refused[served] = False
+        allowance -= extra[served].sum()
+        best_first = best_first[is_refused[best_first] & (extra[best_first] <= allowance)]
+    return is_refused
 
 
 def _allowance(merit: Floats, price: Floats, to_spend: float, periods: int, discount: float) -> float:
@@ -119,7 +127,7 @@ def _allowance(merit: Floats, price: Floats, to_spend: float, periods: int, disc
     if periods == 1 or discount == 0:
         return to_spend
     if discount == 1:
-        return min(math.ceil(to_spend / periods / price.min()) * price.min(), to_spend)
+        return min(math.ceil(to_spend / periods / price[0]) * price[0], to_spend)
     # An offer that loses now may still pay by what it shows, so it stands last in line, and not outside it.
     worth = np.log(np.maximum(merit / (abs(merit[0]) or 1), _LEAST_MERIT))
     groups = np.arange(0, price.size, math.ceil(price.size / _MOST_IN_A_FORECAST))

@@ -8,11 +8,13 @@ from sim import luck
 from sim.arrays import Flags, Keys, kernel, where
 from sim.consumers.attrition import Attrition
 from sim.consumers.population import Population
-from sim.errors import check_number, check_probability
+from sim.errors import InputError, check_number, check_probability
 from sim.hooks.people import People
 from sim.mechanisms.base import Mechanism
 
 RETENTION = "retention"
+
+_MOST_TIMES_OTHER_COSTS = 1e6
 
 
 class Leaving(Mechanism):
@@ -50,6 +52,12 @@ class Leaving(Mechanism):
     def is_neutral_in(self, population: Population, periods: int) -> bool:
         return self.attrition is None
 
+    def check_fits(self, population: Population) -> None:
+        largest = max(float(np.abs(menu.mean_cost).max()) for menu in population.menus) or 1
+        if abs(self.cost) > _MOST_TIMES_OTHER_COSTS * largest:
+            problem = f"{self.cost:g} is over a million times any offer's cost, which its rounding would swallow."
+            raise InputError(problem, f"mechanisms.{self.name_in_results}.cost")
+
     def start(self, people: People) -> None:
         people.counts[RETENTION][:] = 1
         self._has_stayed = np.ones(people.size, bool)
@@ -64,9 +72,9 @@ class Leaving(Mechanism):
         if_violated = 1 - (1 - self.anyway) * (1 - self.after_violation)
         for block, span in people.spans():
             violated = (block.offer >= menu.first_targeted) & (block.state >= menu.first_alerted)
-            leaves = _leaves(key, people.period, block.cohort.key, violated, self.anyway, if_violated) & block.active
-            (rows,) = np.nonzero(leaves)
-            block.set_active(False, rows)
+            leaves = _leaves(key, people.period, block.cohort.key, violated, self.anyway, if_violated)
+            (rows,) = np.nonzero(leaves & block.is_customer)
+            block.set_customers(rows, to=False)
             self._has_stayed[span][rows] = False
             people.counts[RETENTION][span][rows] = 0
 

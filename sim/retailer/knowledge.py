@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.arrays import Codes, Floats, Integers, read_only
+from sim.arrays import Codes, Flags, Floats, Integers, read_only
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu
 from sim.consumers.population import Population
@@ -121,6 +121,7 @@ class Feedback:
         offer: The number of the offer that was sent. Under a cap it may not be the one that was chosen.
         cost: NaN where the offer has a signal in its place, or nothing was recorded.
         signal: The signal's number, or −1 where there is none.
+        active: Who was there to get an offer. None stands for everyone.
         period: The period whose offers it answers.
         late: Where offers have a `delay`: a Feedback for each earlier period whose responses may be coming in now,
             the oldest first. A response is seen once, and until then its cost is NaN and its signal −1.
@@ -139,6 +140,7 @@ class Feedback:
     signal: Integers
     state: Integers | None = None  # only for a policy that `is_told_state`; UNKNOWN if not targeted
     likelihood: Floats | None = None  # state × consumer, where a log says more than the costs alone
+    active: Flags | None = None
     period: int = 0
     late: tuple["Feedback", ...] = ()
 

@@ -70,6 +70,7 @@ def _only(feedback: Feedback, is_seen: Flags) -> Feedback:
         signal=where(is_seen, feedback.signal, UNKNOWN),
         state=None if feedback.state is None else where(is_seen, feedback.state, UNKNOWN),
         likelihood=None if feedback.likelihood is None else np.where(is_seen, feedback.likelihood, 1),
+        active=feedback.active,
         period=feedback.period,
     )
 
@@ -82,5 +83,6 @@ def together(one: Feedback, other: Feedback) -> Feedback:
         signal=np.maximum(one.signal, other.signal),
         state=None if one.state is None or other.state is None else np.maximum(one.state, other.state),
         likelihood=None if one.likelihood is None or other.likelihood is None else one.likelihood * other.likelihood,
+        active=one.active,
         period=one.period,
     )

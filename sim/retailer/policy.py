@@ -105,8 +105,9 @@ class Policy(RemembersArguments, ABC):
         calm = known.menu.first_alerted
         belief = known.initial
         if (p_alerted := self.p_alerted()) is not None:
-            alerted = known.states - calm
-            belief = np.array([(1 - p_alerted) / calm] * calm + [p_alerted / alerted] * alerted)
+            # Among the calm states, and among the others, the shares stay the initial ones.
+            if_calm, if_alerted = (part / part.sum(axis=0) for part in np.split(belief + 1e-12, [calm]))
+            belief = np.vstack([if_calm * (1 - p_alerted), if_alerted * p_alerted])
         return known.menu.gains(offers, belief)
 
     def priority(self) -> Floats | None:

@@ -216,7 +216,9 @@ def test_no_sample_stands_in_under_a_mechanism_that_is_not_local(monkeypatch):
 def test_the_controls_add_all_that_takes_time_and_the_download_gives_the_same_figures():
     form = form_of(small(replications=2), **{"offers.targeted.price": 0.1})
     switches = ("Let consumers leave", "Add four seasons", "Add a budget", "Add a change")
-    shown = tried(form, dict.fromkeys(switches, True) | {"Delay of the response": 2, "Period of joining in “wary”": 9})
+    shown = tried(
+        form, dict.fromkeys(switches, True) | {"Delay of the response": 2, "Highest period of joining in “wary”": 9}
+    )
     downloaded = tomllib.loads(shown.toml())
     assert [one["use"] for one in downloaded["mechanisms"]] == ["leaving", "seasons", "budget"]
     assert downloaded["events"] == [{"at": 10, "set": {"offers.targeted.cap": 0.3}, "announced": True}]

@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 
 import couponsim
-from couponsim import BayesFilter, BeliefPolicy, Chain, Discrete, InputError, Offer, Policy, Segment, Uniform
+from couponsim import BayesFilter, Chain, Discrete, InputError, Offer, Policy, Segment, Uniform
 from policies.solvers import late
 from sim.experiment.costs import exact_costs
 from sim.horizon import Horizon
 from sim.market.setting import Setting
+from tests.extensions import policy_with
 from tests.models import finished, one_segment, small
 
 
@@ -200,22 +201,19 @@ def test_a_users_tracker_is_taken_back_too_or_else_refused():
         def observe(self, feedback):
             super().observe(feedback)
 
-    def policy_with(tracker):
-        methods = {
-            "make_tracker": lambda _, known: tracker(known),
-            "make_rule": lambda _, known: couponsim.ThresholdRule(known, 1),
-        }
-        return type("Own", (BeliefPolicy,), methods)()
-
     population = one_segment(1, 1, offers=delayed(2))
-    assert finished(population, policy_with(Counting), periods=7).consumer(0).belief == 0.05
+    tracker = finished(population, policy_with(Counting), periods=7).blocks[0].retailer.policy.tracker
+    assert (tracker.bad[0], tracker.belief[1, 0]) == (5, 0.05)
     with pytest.raises(InputError, match="Observing has its own observe"):
         finished(population, policy_with(Observing))
 
 
 def test_a_policy_that_never_looks_at_late_responses_is_warned_of(caplog):
-    class Deaf(Listener):
+    class Deaf(Policy):
+        choose = Listener.choose
+
         def observe(self, feedback):
+            super().observe(feedback)
             self.cost = feedback.cost
 
     finished(one_segment(offers=delayed(1)), Deaf())

@@ -6,7 +6,9 @@ import pytest
 
 import couponsim
 from couponsim import Chain, Change, InputError, Kind, Offer, Population, Segment, Uniform, optimal_threshold
+from scenarios.inputs.scenario import Scenario
 from scenarios.studies import effects
+from tests.extensions import policy_with
 from tests.models import OFFERS, finished, one_segment, small
 
 ONE_CHAIN = [{"name": "all", "consumers": 300, "become_alerted": 0.05, "stay_alerted": 0.8}]
@@ -69,19 +71,49 @@ def test_drawn_consumers_keep_their_rank():
     assert [one.become_alerted for one in market.consumers] == pytest.approx(3 * before.draw().become_alerted)
 
 
-def test_an_uncertain_change_is_planned_for_at_its_own_values_whenever_it_comes():
-    def cost(cost, **keys):
-        scenario = small(
-            segments=ONE_CHAIN, policies=["optimal"], events=[{"at": 20, "set": {"offers.targeted.cost.1": cost}}]
-        )
-        return couponsim.run(scenario | keys)
+def test_an_uncertain_change_is_heard_of_whenever_it_comes():
+    def fined(at):
+        return small(segments=ONE_CHAIN, events=[{"at": at, "set": {"offers.targeted.cost.1": 40}}])
 
-    surely = {"values": [2], "probabilities": [1]}
-    uncertainty = cost(40, uncertain={"draws": 8, "events.0.at": surely}).uncertainty
-    early = couponsim.run(
-        small(segments=ONE_CHAIN, policies=["optimal"], events=[{"at": 2, "set": {"offers.targeted.cost.1": 40}}])
-    )
-    assert uncertainty.cost[0] == pytest.approx(early.summary.cost[0])
+    surely = {"draws": 8, "events.0.at": {"values": [2], "probabilities": [1]}}
+    savings = couponsim.run(fined(20) | {"uncertain": surely}).uncertainty.saving
+    assert savings.tolist() == pytest.approx(couponsim.run(fined(2)).summary.saving.tolist())
+
+
+def test_an_uncertain_end_of_a_range_of_periods_is_rounded():
+    uncertain = {"draws": 8, "segments.calm.arrives.uniform.1": {"uniform": [1, 10]}}
+    scenario = Scenario(small(uncertain=uncertain), {"segments.calm.arrives": {"uniform": [0, 5]}})
+    assert scenario.check().pieces
+    assert len(np.unique(scenario.uncertain.values)) > 5
+
+
+def test_two_patterns_of_seasons_have_one_effect():
+    both = [{"use": "seasons", "factors": [2]}, {"use": "seasons", "name": "weekly", "factors": [3]}]
+    results = couponsim.run(small(discount=1, periods=2, policies=["lazy"], mechanisms=both))
+    assert results.effects.added_cost.tolist() == [2 * (18 - 3)]
+
+
+def test_a_tracker_of_ones_own_takes_in_the_new_model_or_is_warned_of(caplog):
+    class Static(couponsim.Tracker):
+        def __init__(self, known):
+            super().__init__(known)
+            self.chance = known.become_alerted
+
+        def take_in_period(self, feedback):
+            self.belief[1] = self.chance
+
+    class Following(Static):
+        def take_in_model(self, other):
+            super().take_in_model(other)
+            self.chance = other.chance
+
+    def last_belief(tracker):
+        events = [Change(at=2, to=one_segment(0.9))]
+        return finished(one_segment(0.1), policy_with(tracker), periods=4, events=events).consumer(0).belief
+
+    assert (last_belief(Following), caplog.text) == (0.9, "")
+    assert last_belief(Static) == 0.1
+    assert "The tracker Static has no take_in_model(other)" in caplog.text
 
 
 def test_everything_together_is_swept_on_workers_and_repeats_from_its_folder(tmp_path):

@@ -75,3 +75,20 @@ def test_what_makes_no_sense_is_refused_by_name(settings, message):
         couponsim.run(
             small(mechanisms=[{"use": "budget", "amount": 99}]), settings={"offers.targeted.price": 1} | settings
         )
+
+
+def test_an_offer_that_is_too_dear_does_not_block_the_cheaper_ones():
+    offers = [Offer("generic", 3), Offer("small", [2, 9], price=0.1), Offer("large", [2, 9], price=6)]
+    rich = Segment("rich", 2, Chain(0, 0), costs={"large": [-900, 9]})
+    population = Population([rich, Segment("others", 40, Chain(0, 0))], offers)
+    for amount, spent in ((5, [0, 4]), (9, [6, 3])):
+        totals = finished(population, Greedy(), periods=1, mechanisms=[Budget(amount)]).totals()
+        assert totals.groupby("segment", observed=True).spent.sum().tolist() == pytest.approx(spent)
+
+
+def test_with_three_states_the_gain_is_by_the_whole_belief():
+    offers = [Offer("generic", 3), Offer("targeted", [2, 0, 30], price=0.1)]
+    frozen = Chain(transition=np.eye(3).tolist())
+    segments = [Segment("gains", 5, frozen, initial=[0, 1, 0]), Segment("loses", 5, frozen, initial=[0.5, 0, 0.5])]
+    market = finished(Population(segments, offers, ["a", "b", "c"]), Always(), periods=1, mechanisms=[Budget(0.5)])
+    assert market.totals().targeted.tolist() == [1] * 5 + [0] * 5

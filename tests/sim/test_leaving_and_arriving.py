@@ -1,5 +1,8 @@
 """Consumers who go, and consumers who come."""
 
+from dataclasses import replace
+
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -9,7 +12,7 @@ from scenarios.studies import effects
 from sim.experiment.costs import exact_costs
 from sim.horizon import Horizon
 from sim.market.setting import Setting
-from tests.models import SIGNALLED, finished, one_segment, small
+from tests.models import OFFERS, SIGNALLED, finished, one_segment, small
 
 LEAVING = {"use": "leaving", "after_violation": 0.2, "anyway": 0.02, "cost": 6}
 
@@ -110,6 +113,7 @@ def test_a_cap_is_a_share_of_those_who_are_there():
         ({"mechanisms": [{"use": "leaving", "anyway": 0.1}]}, "mechanisms.leaving.cost: this is missing"),
         ({"mechanisms": [LEAVING | {"anyway": 5}]}, "mechanisms.leaving.anyway: 5 is not a probability"),
         ({"mechanisms": [LEAVING, LEAVING | {"name": "again"}]}, "only one “leaving”"),
+        ({"mechanisms": [LEAVING | {"cost": 1e12}]}, "leaving.cost: 1e.12 is over a million times"),
         ({"segments.*.arrives": 30}, "everyone `arrives` after the run has ended"),
         ({"segments.wary.arrives": -1}, "segments.wary.arrives: -1 is not allowed"),
     ],
@@ -117,3 +121,32 @@ def test_a_cap_is_a_share_of_those_who_are_there():
 def test_what_makes_no_sense_is_refused_by_name(settings, message):
     with pytest.raises(InputError, match=message):
         couponsim.run(small(), settings=settings)
+
+
+def test_no_hook_brings_back_a_leaver_or_lets_a_newcomer_in_early():
+    class Welcoming(couponsim.Mechanism):
+        def move(self, people):
+            people.active[:] = True
+
+    market = finished(one_segment(arrives=2), Always(), periods=5, mechanisms=[Leaving(anyway=1, cost=0), Welcoming()])
+    assert market.history().active_share.tolist() == [0, 0, 1, 0, 0]
+
+
+def test_social_does_not_spare_friends_who_are_not_there():
+    names = [[f"{letter}{number}" for number in range(100)] for letter in "ab"]
+    here, away = (couponsim.Segment(own[0], 100, couponsim.Chain(0.05, 0.8), customers=own) for own in names)
+    network = nx.Graph(list(zip(*names, strict=True)))
+    population = couponsim.Population([here, replace(away, arrives=999)], OFFERS, network=network)
+    social, optimal = (
+        finished(population, one, mechanisms=[couponsim.WordOfMouth(0.9)]) for one in (couponsim.Social(), Optimal())
+    )
+    assert social.totals().targeted.tolist() == optimal.totals().targeted.tolist()
+
+
+def test_the_bound_under_a_cap_allows_for_places_that_go_with_the_leavers():
+    segments = [{"consumers": 3000, "become_alerted": 0.05, "stay_alerted": 0.8}]
+    scenario = small(
+        segments=segments, periods=60, policies=["whittle"], mechanisms=[{"use": "leaving", "anyway": 0.2, "cost": 0}]
+    )
+    row = couponsim.run(scenario, settings={"offers.targeted.cap": 0.2}).summary.iloc[0]
+    assert row.lagrangian_bound == pytest.approx(row.cost, abs=0.15)

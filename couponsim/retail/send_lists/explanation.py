@@ -91,6 +91,9 @@ def _details(decision: Decision, row: int) -> list[str]:
         details.append("The log does not have this customer, so it rests on the scenario alone.")
     elif (level := replay.history.level[place]) != 1:
         details.append(f"Their spend is read against their own level, which is {level:.2f} times the usual one.")
+    if delay := decision.menu.longest_delay:
+        window = counted(delay, "period")
+        details.append(f"Responses take up to {window}. One that is not yet due is pending, and has not moved it.")
     for rows, retailer in decision.served:
         if row in rows and isinstance(retailer.policy, HearsFriends):
             details += _of_friends(retailer.policy.as_a_friend(int(np.searchsorted(rows, row))))
