@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from scenarios.inputs.plugins import Plugin
-from scenarios.studies import effects, verdicts
+from scenarios.studies import verdicts
 from scenarios.studies.results import RunTables
 from sim.errors import InputError, check_choice
 from sim.notebook import cell_html
@@ -89,6 +89,4 @@ class Results(RunTables):
 
     def _repr_html_(self) -> str:
         tables = [*verdicts.uncertain_tables(self), verdicts.overview(self), *verdicts.metric_tables(self)]
-        return cell_html(
-            [self.answer, *effects.sentences(self), *verdicts.cautions(self), *verdicts.method_notes(self)], *tables
-        )
+        return cell_html([self.answer, *verdicts.cautions(self), *verdicts.method_notes(self)], *tables)

@@ -99,14 +99,15 @@ def _run_into(out: str | Path, study: "Study", runner: "Runner", *, with_report:
     from scenarios.files.folder import Folder
     from scenarios.files.spreadsheet import write_csv
     from scenarios.studies.pickling import fingerprint
-    from scenarios.studies.results import FRONTIER_FILE
+    from scenarios.studies.results import AFTERTHOUGHTS
     from scenarios.studies.store import Store
 
     with Folder(out, "run", _MAIN_FILES) as folder:
         store = Store(folder.work, fingerprint(study))
         results = runner.run(study, store, folder.staging)
-        if results.frontier is not None:
-            write_csv(folder.staging / FRONTIER_FILE, results.frontier)
+        for name, file in AFTERTHOUGHTS.items():
+            if (table := getattr(results, name)) is not None:
+                write_csv(folder.staging / file, table)
         if with_report:
             from scenarios.reports.context import Run
             from scenarios.reports.run import report_of

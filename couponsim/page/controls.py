@@ -84,11 +84,14 @@ def _put_and_balance(path: Path, balancing: Path, scenario: Document, value: flo
     put_at(path, float, scenario, value)
 
 
-def label_of(scenario: Document, path: Path, *, is_mean: bool = False) -> str:
+def key_of(scenario: Document, path: Path) -> str:
     # A position could be another entry's name, so an entry that has a name goes by it.
     names = (entry_name(at(scenario, path[:n])) if isinstance(part, int) else part for n, part in enumerate(path, 1))
-    key = ".".join(name if isinstance(name, str) else str(part) for name, part in zip(names, path, strict=True))
-    words = "mean " * is_mean + in_words(key, scenario)
+    return ".".join(name if isinstance(name, str) else str(part) for name, part in zip(names, path, strict=True))
+
+
+def label_of(scenario: Document, path: Path, *, is_mean: bool = False) -> str:
+    words = "mean " * is_mean + in_words(key_of(scenario, path), scenario)
     return words[0].upper() + words[1:]
 
 

@@ -51,10 +51,14 @@ function dotOf(offer) {
 
 function showPeriod() {
   const [states, offers] = [market.state[period.value], market.offer[period.value]];
-  let [alerted, targeted, violations] = [0, 0, 0];
+  const active = market.active[period.value];
+  let [present, alerted, targeted, violations] = [0, 0, 0, 0];
   [...grid.children].forEach((square, n) => {
-    square.style.setProperty("--shade", shadeOf(states[n]));
+    square.style.setProperty("--shade", active[n] ? shadeOf(states[n]) : "#f4f4f4");
     square.style.setProperty("--dot", dotOf(offers[n]));
+    square.title = `${market.customers[n]}: not there`;
+    if (!active[n]) return;
+    present += 1;
     square.title = `${market.customers[n]}: ${market.states[states[n]]}, gets ${market.offers[offers[n]]}`;
     const [isAlerted, isTargeted] = [states[n] >= market.firstAlerted, offers[n] >= market.firstTargeted];
     alerted += isAlerted;
@@ -62,7 +66,7 @@ function showPeriod() {
     violations += isAlerted && isTargeted;
   });
   byId("tally").textContent =
-    `Period ${period.value}. Of ${states.length} consumers, Alerted: ${alerted}; targeted: ${targeted}; both: ${violations}.`;
+    `Period ${period.value}. Of ${present} consumers, Alerted: ${alerted}; targeted: ${targeted}; both: ${violations}.`;
 }
 
 function pause() {

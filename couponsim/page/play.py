@@ -35,7 +35,7 @@ class Play:
         return len(self.steps) // self.consumers.size
 
     def for_the_browser(self) -> dict[str, object]:
-        """`state` and `offer` are numbers, period × consumer."""
+        """`state`, `offer` and `active` are numbers, period × consumer."""
         menu = self.consumers.menu
         states = self.consumers.states
 
@@ -50,6 +50,7 @@ class Play:
             "firstTargeted": menu.first_targeted,
             "state": numbered("state", list(states)),
             "offer": numbered("offer", menu.names),
+            "active": self.steps.active.to_numpy().reshape(-1, self.periods).T.tolist(),
         }
 
     def journey(self, consumer: int) -> Section:

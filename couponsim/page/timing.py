@@ -8,13 +8,13 @@ from couponsim.page import controls
 from couponsim.page.controls import Choice, Control, Path, Slider, Switch
 from scenarios.inputs import events
 from scenarios.inputs.document import Document
-from scenarios.inputs.key_names import in_words
 from sim import limits
 from sim.experiment.design import Experiment
 
 Values = Mapping[Control, Any]
 
 _USUAL_DELAYS = (0, 8)
+_MOST_SEGMENTS_CHANGED = 3
 
 
 class Addition(NamedTuple):
@@ -23,11 +23,11 @@ class Addition(NamedTuple):
     key: str
     switch: Switch
     options: list[Control]
-    entry: Callable[..., Document]  # from the values of the options
+    entry: Callable[..., Document | None]  # from the values of the options
 
     def put(self, scenario: Document, given: Values) -> None:
-        if given[self.switch]:
-            scenario[self.key] = [*scenario.get(self.key, ()), self.entry(*(given[one] for one in self.options))]
+        if given[self.switch] and (entry := self.entry(*(given[one] for one in self.options))):
+            scenario[self.key] = [*scenario.get(self.key, ()), entry]
 
 
 def delays(scenario: Document) -> Iterator[Slider]:
@@ -115,36 +115,41 @@ def _seasons() -> Addition:
 
 def _budget(experiment: Experiment) -> Addition:
     for_everyone = float(experiment.population.menu.prices.max() * experiment.population.size)
-    step = controls.round_step(abs(for_everyone) or 1)
     options: list[Control] = [
-        Slider("Budget", float(f"{for_everyone / 2:.3g}"), (0, for_everyone), step),
+        controls.percentage("Budget, of the price of the dearest offer for everyone", 0.3),
         Choice("The budget is for each", "period", ("period", "run")),
     ]
 
-    def entry(amount: float, per: str) -> Document:
-        return {"use": "budget", "amount": amount, "per": per}
+    def entry(percent: float, per: str) -> Document:
+        periods = experiment.periods if per == "run" else 1
+        return {"use": "budget", "amount": round(percent / 100 * for_everyone * periods, 6), "per": per}
 
     return Addition("mechanisms", Switch("Add a budget", False), options, entry)
 
 
 def _change(scenario: Document, experiment: Experiment) -> Addition:
-    """Of one number, for good."""
+    """Each of its sliders begins at the scenario's own value, and those that are moved are set."""
     name, offer = list(scenario["offers"].items())[-1]
-    keys = [f"offers.{name}.cap"]
+    paths: list[Path] = []
     if isinstance(offer["cost"], list):
-        keys += [f"offers.{name}.cost.{state}" for state in range(len(offer["cost"]))]
-    if all("become_alerted" in segment for segment in scenario["segments"]):
-        keys += ["segments.*.become_alerted", "segments.*.stay_alerted"]
-    by_words = {in_words(key, scenario): key for key in keys}
+        paths += [("offers", name, "cost", state) for state in range(len(offer["cost"]))]
+    for number, segment in enumerate(scenario["segments"][:_MOST_SEGMENTS_CHANGED]):
+        paths += [("segments", number, key) for key in ("become_alerted", "stay_alerted") if key in segment]
+    by_key = {
+        controls.key_of(scenario, path): controls.option(scenario, path) for path in paths if _is_plain(scenario, path)
+    }
+    by_key[f"offers.{name}.cap"] = Slider(f"Cap on “{name}”, as a share", offer.get("cap", 1), (0, 1), 0.01, (0, 1))
+    sliders = [Slider(f"{one.label}, once changed", one.value, one.usual, one.step) for one in by_key.values()]
     last = experiment.periods - 1
-    options: list[Control] = [
-        Choice("What changes", next(iter(by_words)), tuple(by_words)),
-        Slider("Its new value, with a share as a number up to 1", 0.3, (0, 1), 0.01),
-        Slider("Period of the change", min(10, last), (0, min(last, 100)), 1, (0, last), is_whole=True),
-        Switch("The retailer hears of the change", True),
-    ]
+    period = Slider("Period of the change", min(10, last), (0, min(last, 100)), 1, (0, last), is_whole=True)
+    is_announced = Switch("The retailer hears of the change", True)
 
-    def entry(words: str, value: float, at: int, announced: bool) -> Document:
-        return {"at": at, "set": {by_words[words]: value}, "announced": announced}
+    def entry(at: int, announced: bool, *values: float) -> Document | None:
+        moved = {key: value for (key, one), value in zip(by_key.items(), values, strict=True) if value != one.value}
+        return {"at": at, "set": moved, "announced": announced} if moved else None
 
-    return Addition("events", Switch("Add a change in mid-run", False), options, entry)
+    return Addition("events", Switch("Add a change in mid-run", False), [period, is_announced, *sliders], entry)
+
+
+def _is_plain(scenario: Document, path: Path) -> bool:
+    return type(controls.at(scenario, path)) in (int, float)

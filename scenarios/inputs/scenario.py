@@ -449,6 +449,10 @@ def _warn_of_what_is_in_vain(experiment: Experiment) -> None:
     if experiment.is_coupled and experiment.replications == 1:
         cause = next(iter(experiment.fast_paths.not_local), "a cap, a random scare or a policy")
         log.warning("Intervals need replications > 1, since %s may tie consumers together.", cause)
+    if "arrives" in experiment.population.attributes:
+        log.warning(
+            "The attribute 'arrives' does not set when anyone joins. Give a segment the key `arrives` for that."
+        )
     for one in (*experiment.mechanisms, *experiment.metrics):
         for method in one.methods_never_called():
             problem = f"Nothing calls {method}() of the {one.ROLE} {shown(one.name_in_results)}, as it is no hook."

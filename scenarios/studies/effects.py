@@ -9,12 +9,13 @@ from sim.mechanisms.leaving import RETENTION
 
 _SUBJECTS = {
     "delay": "The delay of responses",
-    "arrives": "Joining late",
+    "arrives": "Joining late, with nothing to pay until then,",
     "changes": "What changes in mid-run",
     "leaving": "Leaving",
     "seasons": "The pattern of seasons",
     "budget": "The budget",
 }
+_NAMES = {"delay": "late responses", "arrives": "joining late", "changes": "changes in mid-run"}
 
 
 def sentences(results: RunTables) -> list[str]:
@@ -54,6 +55,12 @@ def table(results: RunTables) -> Grid:
     digits = verdicts.places(results.summary)
     records: list[Any] = list(results.effects.itertuples())
     rows = [
-        [one.feature, one.policy, amount(one.added_cost, digits), span(one.low, one.high, digits)] for one in records
+        [
+            _NAMES.get(one.feature, one.feature),
+            one.policy,
+            amount(one.added_cost, digits),
+            span(one.low, one.high, digits),
+        ]
+        for one in records
     ]
     return ["feature", "policy", "added cost", "95% interval"], rows, 2

@@ -22,7 +22,6 @@ from scenarios.studies.study import Study, TaskResult
 from scenarios.studies.tables import GrowingTable
 from sim.experiment import measure
 from sim.experiment.design import Experiment
-from sim.experiment.effects import Effect
 from sim.experiment.statistics import Columns, Statistics
 from sim.mechanisms.word_of_mouth import WordOfMouth
 
@@ -44,7 +43,8 @@ class _Findings:
 
     def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics) -> None:
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
-        if not all(one.is_built_in for one in experiment.mechanisms):  # ours say what an absence costs
+        population = experiment.population
+        if not (population.menu.attrition or population.has_arrivals):  # these say what an absence costs
             _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().tolist())
         paths = experiment.fast_paths
         self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
@@ -54,7 +54,6 @@ class _Findings:
         if any(isinstance(one, WordOfMouth) and one.chance for one in experiment.mechanisms):
             deaf = [one.label for one in experiment.policies if is_optimal(one)]
             self.deaf_to_word_of_mouth = _union(self.deaf_to_word_of_mouth, deaf)
-        population = experiment.population
         if any(menu.learns_late for menu in population.menus) and not is_solved_exactly(population):
             unproved = [one.label for one in experiment.policies if isinstance(one, Optimal)]
             self.unproved_under_delay = _union(self.unproved_under_delay, unproved)
@@ -143,8 +142,6 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
         columns["by_friends"] = statistics.by_friends()
     if first.tally.spread.size:
         columns["spread"] = statistics.spread(first.tally.spread)
-    if first.effects:
-        columns["effects"] = dict(zip(Effect._fields, map(np.array, zip(*first.effects, strict=True)), strict=True))
     if experiment.searches:
         columns |= tuning.tables(experiment.labels, first.curves)
     yield from ((name, arrow_table(own)) for name, own in columns.items())

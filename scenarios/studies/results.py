@@ -17,21 +17,23 @@ from scenarios.inputs.sweep import Sweep
 from scenarios.studies.frontier import frontier_table
 from sim.errors import InputError, located
 from sim.experiment.design import Experiment
+from sim.experiment.effects import effects
 
 _ALWAYS = ("summary", "segments", "leads")
 _UNSWEPT = ("thresholds", "journeys")
 _UNCERTAIN = ("uncertainty", "influence", "worlds")
 # run.json lists those of these that a run has.
-FURTHER_TABLES = ("metrics", "by_friends", "spread", "tuning", "tuning_curves", "effects")
+FURTHER_TABLES = ("metrics", "by_friends", "spread", "tuning", "tuning_curves")
 _ALL = (*_ALWAYS, *_UNSWEPT, *_UNCERTAIN, *FURTHER_TABLES, "periods", "comparisons")
 TABLE_FILES = {name: f"{name}.csv" for name in _ALL}
 TABLE_FILES["consumers"] = "consumers.parquet"
-FRONTIER_FILE = "frontier.csv"
+# These take further simulations, so a run that writes no files works them out on first use.
+AFTERTHOUGHTS = {"frontier": "frontier.csv", "effects": "effects.csv"}
 
 _TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer", "key"], str)
 _TYPES |= {"other": str, "metric": str, "option": str, "feature": str}
 _TYPES |= {"period": int, "consumers": int, "world": int}
-_TYPES |= dict.fromkeys(["fewest_friends", "most_friends", "alerted", "violated", "told"], int)
+_TYPES |= dict.fromkeys(["fewest_friends", "most_friends", "alerted", "violated", "told", "active"], int)
 _LARGE = 4 * 2**20
 
 
@@ -50,7 +52,6 @@ class RunTables:
     spread: pd.DataFrame | None
     tuning: pd.DataFrame | None
     tuning_curves: pd.DataFrame | None
-    effects: pd.DataFrame | None
     thresholds: pd.DataFrame | None
     journeys: pd.DataFrame | None
     uncertainty: pd.DataFrame | None
@@ -70,8 +71,9 @@ class RunTables:
         is_written |= dict.fromkeys(_UNCERTAIN, "uncertain" in self.run["scenario"])
         is_written |= {name: name in self.run.get("further_tables", ()) for name in FURTHER_TABLES}
         vars(self).update({name: self._read(name) if is_there else None for name, is_there in is_written.items()})
-        frontier = self._home / FRONTIER_FILE
-        self.frontier = read_csv(frontier, {}) if frontier.is_file() and not self.swept else None
+        for name, file in AFTERTHOUGHTS.items():
+            path = self._home / file
+            vars(self)[name] = read_csv(path, _TYPES) if path.is_file() and not self.swept else None
         if self._path("periods").stat().st_size < _LARGE:
             _ = self.periods
 
@@ -117,12 +119,22 @@ class RunTables:
 
     @cached_property
     def frontier(self) -> pd.DataFrame | None:
-        """None in a sweep, or if it was switched off. A run that writes no files works it out on first use."""
+        """None in a sweep, or if it was switched off."""
         scenario = self.as_run()
         if self.swept or not (output := scenario.keys().output).frontier:
             return None
         with scenario.at(0):
             return frontier_table(self.recalled(scenario.experiment()), self.summary, exactly=output.exact_cost)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame | None:
+        """None in a sweep, or if the scenario has nothing that takes time."""
+        if self.swept:
+            return None
+        scenario = self.as_run()
+        with scenario.at(0):
+            found = effects(self.recalled(scenario.experiment()))
+        return pd.DataFrame(found) if found else None
 
     def recalled(self, first_point: Experiment) -> Experiment:
         """The experiment, spared the searches whose outcomes these results hold."""

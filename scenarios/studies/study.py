@@ -14,7 +14,6 @@ from sim.arrays import Floats
 from sim.errors import shown
 from sim.experiment.costs import shares_of_cost
 from sim.experiment.design import PIECE_CONSUMERS, Experiment, Piece
-from sim.experiment.effects import effects
 from sim.experiment.measure import Extras, Tally, measure
 from sim.experiment.paired_variance import PairedVariance, paired_variance
 
@@ -39,7 +38,6 @@ class TaskResult:
     losses_to_the_end: list[float] = field(default_factory=list)
     curves: list[list[Any]] = field(default_factory=list)  # a Curve for each tuned option
     shares_of_cost: list[float] = field(default_factory=list)  # they add up to the mean over a world's pieces
-    effects: list[Any] = field(default_factory=list)  # an Effect for each feature and policy, unless it is a sweep
 
 
 class Study:
@@ -99,8 +97,7 @@ class Study:
                 ]
                 losses = [loss_to_the_end(policy, experiment) for policy, _ in chosen]
                 curves = [list(own) for _, own in chosen]
-                found = [] if self.scenario.sweep.values else effects(experiment)
-                return TaskResult(tally, paired_variance(experiment), bounds, losses, curves, effects=found)
+                return TaskResult(tally, paired_variance(experiment), bounds, losses, curves)
         except (MemoryError, OSError) as error:
             raise PieceError.of(self, task, error) from error
 

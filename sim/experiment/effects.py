@@ -22,7 +22,8 @@ from sim.names import usual_name
 from sim.retailer.policy import Policy
 
 _MOST_CONSUMERS = 20_000  # a sample stands in for more, where one can
-_MOST_WORK = 50_000_000  # in consumer-periods, beyond which only two replications are run
+_MOST_WORK = 5_000_000  # in consumer-periods for one policy and feature, unless that is too few replications
+_FEWEST_REPLICATIONS = 3
 
 
 class Effect(NamedTuple):
@@ -60,7 +61,7 @@ def _trial(experiment: Experiment) -> tuple[Setting, Floats | float]:
     weights: Floats | float = 1
     if experiment.fast_paths.may_sample and trial.population.size > _MOST_CONSUMERS:
         trial, weights = trial.sampled_by_segment(_MOST_CONSUMERS)
-    affordable = max(_MOST_WORK // (trial.population.size * experiment.periods), 2)
+    affordable = max(_MOST_WORK // (trial.population.size * experiment.periods), _FEWEST_REPLICATIONS)
     return replace(trial, replications=trial.replications[:affordable]), weights
 
 

@@ -19,7 +19,7 @@ from sim.retailer.policy import Policy
 
 CONSUMERS = 6
 PERIODS = 60
-STEP = ("state", "belief", "threshold", "offer")
+STEP = ("state", "belief", "threshold", "active", "offer")
 
 
 def rows(experiment: Experiment) -> Integers:
@@ -44,7 +44,7 @@ class Journeys(Metric):
 
     def before(self, people: People) -> None:
         if people.period < PERIODS:
-            for step, column in enumerate([people.state, people.belief, people.threshold]):
+            for step, column in enumerate([people.state, people.belief, people.threshold, people.active]):
                 self._steps[step, people.period] = column[self._followed]
 
     def record(self, people: People) -> None:
@@ -65,7 +65,7 @@ def follow(setting: Setting, policy: Policy, followed: Integers) -> Floats:
 
 def columns(steps: Floats, followed: Population) -> dict[str, NDArray[Any]]:
     """A table with a row for each consumer and period. `steps` are `Journeys`, and may have further axes in front."""
-    state, belief, threshold, offer = steps.swapaxes(-1, -3).reshape(-1, len(STEP)).T
+    state, belief, threshold, active, offer = steps.swapaxes(-1, -3).reshape(-1, len(STEP)).T
     periods = steps.shape[-2]
     return {
         "customer": np.resize(np.repeat(followed.customers(), periods), state.size),
@@ -74,4 +74,5 @@ def columns(steps: Floats, followed: Population) -> dict[str, NDArray[Any]]:
         "belief": belief,
         "threshold": threshold,
         "offer": np.array(followed.menu.names, dtype=object)[offer.astype(int)],
+        "active": active.astype(int),
     }

@@ -7,7 +7,9 @@ from types import FunctionType
 
 from sim.errors import shown
 from sim.market.setting import Setting
+from sim.mechanisms.budget import Budget
 from sim.retailer.policy import Policy
+from sim.retailer.promises import is_kept
 from sim.source import is_ours, names_in
 
 log = logging.getLogger("couponsim")
@@ -21,6 +23,13 @@ def warn_of_what_goes_unheeded(policy: Policy, setting: Setting) -> None:
     is_deaf = "observe" in methods and "late" not in mentioned and not _passes_feedback_on(policy, methods["observe"])
     if setting.population.menu.longest_delay and is_deaf:
         log.warning("The policy %s never reads `feedback.late`, so it sees no response that has a `delay`.", label)
+    has_budget = any(isinstance(one, Budget) for one in setting.acting_mechanisms)
+    if has_budget and methods and is_kept(Policy, policy, "p_alerted", "expected_gains"):
+        log.warning(
+            "The policy %s has neither p_alerted() nor expected_gains(offers), so the budget ranks its consumers by "
+            "their first beliefs alone. The built-in policies' are ranked by all their responses.",
+            label,
+        )
     if any(change.told for change in setting.changes) and "start" in methods and "plan_anew" not in methods:
         log.warning(
             "The policy %s has no plan_anew(known), so what it works out in start() stays as it is when a change is "

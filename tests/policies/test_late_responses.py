@@ -246,3 +246,13 @@ def test_recommend_takes_a_silence_that_is_not_yet_due_as_pending(delay, at, sil
 def test_a_delay_is_a_whole_number_of_periods(delay, message):
     with pytest.raises(InputError, match=f"offers.targeted.delay: .*{message}"):
         couponsim.run(scenario(delay))
+
+
+def test_recommend_counts_the_pending_and_warns_of_a_response_that_is_too_early(caplog):
+    caplog.set_level("INFO", "couponsim")
+    log = pd.DataFrame({"customer": ["a", "b"] * 3, "period": [0, 0, 1, 1, 2, 2], "offer": "targeted"})
+    sent = couponsim.recommend(scenario(2), log.assign(cost=[1, 1, None, None, None, 12]), explain="b")
+    assert sent.p_alerted.tolist() == pytest.approx([0.122] * 2)
+    assert "3 offers have no response yet" in caplog.text
+    assert "1 response came sooner than the `delay` allows" in caplog.text
+    assert "Responses take up to 2 periods." in sent.attrs["explanation"]

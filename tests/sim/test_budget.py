@@ -92,3 +92,12 @@ def test_with_three_states_the_gain_is_by_the_whole_belief():
     segments = [Segment("gains", 5, frozen, initial=[0, 1, 0]), Segment("loses", 5, frozen, initial=[0.5, 0, 0.5])]
     market = finished(Population(segments, offers, ["a", "b", "c"]), Always(), periods=1, mechanisms=[Budget(0.5)])
     assert market.totals().targeted.tolist() == [1] * 5 + [0] * 5
+
+
+def test_a_policy_that_cannot_be_ranked_by_its_responses_is_warned_of(caplog):
+    class Keen(couponsim.Policy):
+        def choose(self, period):
+            return np.ones(self.known.size, bool)
+
+    finished(never_alerted(2), Keen(), mechanisms=[Budget(1)])
+    assert "'keen' has neither p_alerted() nor expected_gains(offers)" in caplog.text

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import couponsim
@@ -150,3 +151,19 @@ def test_the_bound_under_a_cap_allows_for_places_that_go_with_the_leavers():
     )
     row = couponsim.run(scenario, settings={"offers.targeted.cap": 0.2}).summary.iloc[0]
     assert row.lagrangian_bound == pytest.approx(row.cost, abs=0.15)
+
+
+def test_a_send_list_under_leaving_must_be_told_who_is_gone():
+    log = pd.DataFrame({"customer": ["a", "b"], "period": 0, "offer": "targeted", "cost": 1})
+    with pytest.raises(InputError, match="a log does not show who has"):
+        couponsim.recommend(small(mechanisms=[LEAVING]), log, strict=True)
+    sent = couponsim.recommend(
+        small(mechanisms=[LEAVING], segments=small()["segments"][:1]), log, exclude=log[["customer"]][:1], strict=True
+    )
+    assert sent.customer.tolist() == ["b"]
+
+
+def test_a_journey_leaves_out_the_periods_before_joining(tmp_path):
+    couponsim.run(small(periods=10, policies=["lazy"]), settings={"segments.*.arrives": 4}, out=tmp_path)
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "in 6 periods, 0 of them while Alerted. In the other 4 periods they are not there." in report

@@ -92,12 +92,18 @@ def _leave_pending(panel: Panel, is_silent: Flags, menu: Menu, log: OfferLog) ->
     """A silence says nothing until the longest delay has passed within the log."""
     recent = slice(-menu.longest_delay, None)
     longest = np.array([offer.longest_delay for offer in menu.offers])
+    shortest = np.array([min(offer.delay_chances) for offer in menu.offers])
     age = np.arange(panel.periods)[::-1][recent]
-    is_pending = is_silent[:, recent] & (longest[panel.offer[:, recent]] > age)
-    panel.value[:, recent][is_pending] = np.nan
-    if count := np.count_nonzero(is_pending):
-        notices.info(
-            "%s no response yet, and none is due. Those count as pending.", counted(count, "offer has", "offers have")
+    offer = panel.offer[:, recent]
+    value = panel.value[:, recent]
+    value[is_silent[:, recent] & (longest[offer] > age)] = np.nan
+    if pending := np.count_nonzero(np.isnan(value) & (longest[offer] > age)):
+        awaiting = counted(pending, "offer has", "offers have")
+        notices.info("%s no response yet, and none is due. That counts as pending.", awaiting)
+    if early := np.count_nonzero(~np.isnan(value) & (shortest[offer] > age)):
+        notices.warning(
+            "%s sooner than the `delay` allows, which is taken as pending. If responses can come so soon, shorten it.",
+            counted(early, "response came", "responses came"),
         )
     if len(log.sources) > 1 and any(offer.longest_delay and not offer.signal for offer in menu.offers):
         notices.warning(

@@ -37,6 +37,8 @@ def section(run: Run) -> Section | None:
 def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
     """`steps` are one customer's rows of the table of journeys."""
     population = run.experiment.population
+    periods = len(steps)
+    steps = steps[steps.active == 1] if "active" in steps else steps  # the folders of early releases lack it
     steps = steps.assign(
         alert_state=[population.states.index(state) for state in steps.state],
         tier=[population.menu.names.index(offer) for offer in steps.offer],
@@ -47,16 +49,19 @@ def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
         f"Customer {steps.customer.iloc[0]}: {counted(targeted.sum(), 'targeted offer')} in "
         f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
     )
-    return drawing.Picture(name, caption, partial(_journey, run, steps), 2.5)
+    if len(steps) < periods:
+        caption += f" In the other {counted(periods - len(steps), 'period')} they are not there."
+    return drawing.Picture(name, caption, partial(_journey, run, steps, periods), 2.5)
 
 
-def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
+def _journey(run: Run, steps: pd.DataFrame, length: int, axes: Axes) -> None:
     population = run.experiment.population
     keys: list[tuple[object, str]] = []
     for number, state in list(enumerate(population.states))[1:]:
         colour = drawing.ALERT if number >= population.menu.first_alerted else drawing.GREY
         shade = {"color": colour, "alpha": 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1), "lw": 0}
-        runs = (steps.alert_state != steps.alert_state.shift()).cumsum()[steps.alert_state == number]
+        is_new = (steps.alert_state.diff() != 0) | (steps.period.diff() > 1)
+        runs = is_new.cumsum()[steps.alert_state == number]
         for _, periods in steps.period.groupby(runs):
             axes.axvspan(periods.min() - 0.5, periods.max() + 0.5, **shade)  # type: ignore[arg-type]
         keys.append((Patch(**shade), drawing.label(state, 24)))  # type: ignore[arg-type]
@@ -72,8 +77,8 @@ def _journey(run: Run, steps: pd.DataFrame, axes: Axes) -> None:
         look = {"marker": "o", "ms": 3.4, "ls": "", "color": shades[tier], "mfc": shades[tier] if tier else "white"}
         (marks,) = axes.plot(periods, np.full(len(periods), 1.08), **look)  # type: ignore[arg-type]
         keys.append((marks, drawing.label(offer, 14)))
-    for period in (period for period in scare_periods(run) if period < len(steps)):
+    for period in (period for period in scare_periods(run) if period < length):
         axes.axvline(period - 0.5, color=drawing.INK, linestyle=":", linewidth=1)
-    axes.set(xlim=(-1, len(steps)), ylim=(-0.04, 1.16), yticks=[0, 0.5, 1], xlabel="period", ylabel="belief in Alerted")
+    axes.set(xlim=(-1, length), ylim=(-0.04, 1.16), yticks=[0, 0.5, 1], xlabel="period", ylabel="belief in Alerted")
     axes.grid(axis="x", visible=False)
     drawing.legend(axes, {}, keys)

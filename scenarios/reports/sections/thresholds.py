@@ -21,6 +21,8 @@ def section(run: Run) -> Section | None:
     if table is None or table.threshold.isna().all():
         return None
     text = ["A consumer is targeted while the retailer's belief that they are Alerted is at most their threshold."]
+    if any(change.told for change in run.experiment.setting.changes):
+        text.append("These are the thresholds at the end of the run. An announced change may have moved them.")
     pictures: list[drawing.Picture] = []
     shared = []
     for number, (policy, own) in enumerate(table.groupby("policy", sort=False), 1):
