@@ -17,7 +17,7 @@ from sim.retailer.knowledge import Knowledge
 from tests import oracles
 from tests.extensions import Idle
 from tests.models import exact_costs
-from tests.random_models import POLICIES, random_scenario
+from tests.random_models import POLICIES, random_scenario, with_things_that_take_time
 
 BAYESIANS = {"optimal", "optimal for the run", "greedy", "threshold", "bayes-filter", "whittle"}
 
@@ -38,7 +38,8 @@ def model(seed, policy, **features):
 
 def market_of(scenario, **options):
     one = Scenario(scenario).experiment()
-    return Market(one.population, one.policies[0], one.discount, one.periods, events=one.events, **options)
+    options |= {"events": [*one.events, *one.setting.changes], "mechanisms": one.mechanisms}
+    return Market(one.population, one.policies[0], one.discount, one.periods, **options)
 
 
 def offers_by_stepping(market):
@@ -71,9 +72,10 @@ def test_the_market_agrees_with_a_plain_loop(policy, seed):
         np.testing.assert_allclose(beliefs, exact, atol=1e-9)
 
 
+@pytest.mark.parametrize("extended", [dict, with_things_that_take_time])
 @for_every_policy(3)
-def test_running_stepping_blocks_and_copies_change_no_digit(policy, seed):
-    scenario = model(seed, policy, consumers=600)
+def test_running_stepping_blocks_and_copies_change_no_digit(extended, policy, seed):
+    scenario = extended(model(seed, policy, consumers=600))
     stepped, cut, paused = market_of(scenario), market_of(scenario, block_size=1), market_of(scenario)
     while stepped.running:
         stepped.step()

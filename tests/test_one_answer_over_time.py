@@ -1,20 +1,17 @@
 """Delays, leaving, arrivals, changes, seasons and budgets, crossed at random with each other and with all else."""
 
-import copy
-import pickle
-
 import numpy as np
 import pandas as pd
 
 import couponsim
-from couponsim import Market, Metric
+from couponsim import Metric
 from scenarios.inputs import document
 from scenarios.inputs.scenario import Scenario
 from sim.experiment.costs import exact_costs
 from sim.luck import Luck
 from tests import oracles
 from tests.random_models import with_things_that_take_time
-from tests.test_one_answer import BAYESIANS, for_every_policy, log_of, model
+from tests.test_one_answer import BAYESIANS, for_every_policy, log_of, market_of, model
 
 
 class Diary(Metric):
@@ -34,14 +31,6 @@ class Diary(Metric):
 
     def __deepcopy__(self, memo):
         return self
-
-
-def market_of(scenario, **options):
-    one = Scenario(scenario).experiment()
-    events = [*one.events, *one.setting.changes]
-    return Market(
-        one.population, one.policies[0], one.discount, one.periods, events=events, mechanisms=one.mechanisms, **options
-    )
 
 
 def people_in(scenario, period, *, as_told):
@@ -148,18 +137,6 @@ def test_the_market_agrees_with_each_consumer_followed_by_hand(policy, seed):
     assert (sent <= caps * is_there.sum(axis=1) + 1e-9).all()
     for budget in (one for one in scenario["mechanisms"] if one["use"] == "budget"):
         assert 0.1 * (sent.max() if "per" in budget else sent.sum()) <= budget["amount"] + 1e-9
-
-
-@for_every_policy(2)
-def test_running_stepping_blocks_and_copies_change_no_digit(policy, seed):
-    scenario = with_things_that_take_time(model(seed, policy, consumers=600))
-    stepped, cut, paused = market_of(scenario), market_of(scenario, block_size=1), market_of(scenario)
-    while stepped.running:
-        stepped.step()
-    paused.env.run(until=3)
-    for other in (cut, copy.deepcopy(paused), pickle.loads(pickle.dumps(paused)), paused):
-        pd.testing.assert_frame_equal(other.run(), stepped.history(), check_exact=True)
-        pd.testing.assert_frame_equal(other.totals(), stepped.totals(), check_exact=True)
 
 
 @for_every_policy(2)

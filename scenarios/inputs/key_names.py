@@ -23,7 +23,6 @@ _PLAIN = {
     "hidden_cost": "hidden cost",
     "delay": "delay of the response",
     "arrives": "period of joining",
-    "until": "first period after it",
 }
 _NETWORK = {
     "kind": "kind of network",
@@ -41,6 +40,7 @@ _OF_MECHANISMS = {
     ("seasons", "length"): "periods in a season",
     ("budget", "amount"): "budget",
 }
+_OF_A_CHANGE = {"at": "first period of", "until": "first period after"}
 _AT_MOST = {"sends": "most sends for each person", "periods": "periods that count for the most sends"}
 _LEADING_TO_AN_OFFER = {"cap": "", "delay": " to"}
 _PARAMETERS = {
@@ -75,7 +75,7 @@ class _Words:
             return self._of_offer(name, rest)
         if head == "events" and "set" in entry:
             what = self.of(rest[1:]) if rest[0] == "set" and rest[1:] else self._of_chain(rest)
-            return f"{what} in change {_counted_from_one(name)}"
+            return f"{_OF_A_CHANGE.get(rest[0], f'{what} in')} change {_counted_from_one(name)}"
         if head == "events":
             return f"{self._of_chain(rest)} in {'every scare' if name == '*' else f'scare {_counted_from_one(name)}'}"
         if head in ("mechanisms", "metrics"):

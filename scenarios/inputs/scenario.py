@@ -10,12 +10,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from policies.catalogue.belief import BeliefPolicy
-from policies.catalogue.hearing import HearsFriends
 from policies.catalogue.optimal import Optimal
 from scenarios.files.content import user_path
 from scenarios.files.options import ReadOptions
-from scenarios.inputs import document, entries, events, schema, values
+from scenarios.inputs import document, doubts, entries, events, schema, values
 from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import MECHANISM, METRIC, ROLES, Catalogue, Plugin, role_of
 from scenarios.inputs.sweep import Sweep
@@ -25,11 +23,10 @@ from sim import limits
 from sim.consumers.offers import Offer
 from sim.consumers.population import Population
 from sim.consumers.segments import Segment
-from sim.errors import InputError, check_choice, located, shown, suggest
+from sim.errors import InputError, check_choice, located, shown
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.mechanisms.changes import Change
-from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.names import usual_name
 from sim.networks.base import Friendships
 from sim.networks.edge_list import is_graph
@@ -249,13 +246,13 @@ class Scenario:
             used.update(map(type, experiment.policies))
             used.update(one.defining_class for one in (*experiment.mechanisms, *experiment.metrics))
             metric_names.add(tuple(one.name_in_results for one in experiment.listed_metrics))
-            uses_network |= experiment.population.network is None or _may_look_at_friends(experiment)
+            uses_network |= experiment.population.network is None or doubts.may_look_at_friends(experiment)
             if self.world(point) is None:
                 workload.consumer_rows += experiment.population.size * len(experiment.policies)
                 with self.at(point):
-                    _warn_of_what_is_in_vain(experiment)
+                    doubts.warn_of_what_is_in_vain(experiment)
                     if "fit" in self.document:
-                        _warn_of_told_kinds(experiment)
+                        doubts.warn_of_told_kinds(experiment)
             if (pieces := pieces + len(workload.pieces[-1])) > MOST_PIECES:
                 raise self._too_many_pieces(len(workload.pieces[-1]))
         if len(metric_names) > 1:
@@ -426,38 +423,3 @@ def _reader_of(kind: str) -> Any:
 def is_frame(value: Any) -> bool:
     """Without importing pandas, which a refusal should not wait for."""
     return hasattr(value, "to_parquet")
-
-
-def _may_look_at_friends(experiment: Experiment) -> bool:
-    has_word_of_mouth = any(isinstance(one, WordOfMouth) for one in experiment.mechanisms)
-    assumes_it = any(isinstance(one, HearsFriends) and one.chance for one in experiment.policies)
-    return has_word_of_mouth or assumes_it or bool(experiment.fast_paths.of_own_code().not_local)
-
-
-def _warn_of_told_kinds(experiment: Experiment) -> None:
-    """A fit finds that there are kinds of customers, and not who is of which."""
-    told = [one.label for one in experiment.policies if isinstance(one, BeliefPolicy) and one.knows == "individual"]
-    if told and any(segment.kinds for segment in experiment.population.segments):
-        log.warning(
-            "%s would have to be told each customer's true kind, and so may do better here than for you. Add "
-            'knows = "segment", or use a policy that learns.',
-            some_of(told),
-        )
-
-
-def _warn_of_what_is_in_vain(experiment: Experiment) -> None:
-    if experiment.is_coupled and experiment.replications == 1:
-        cause = next(iter(experiment.fast_paths.not_local), "a cap, a random scare or a policy")
-        log.warning("Intervals need replications > 1, since %s may tie consumers together.", cause)
-    if "arrives" in experiment.population.attributes:
-        log.warning(
-            "The attribute 'arrives' does not set when anyone joins. Give a segment the key `arrives` for that."
-        )
-    for one in (*experiment.mechanisms, *experiment.metrics):
-        for method in one.methods_never_called():
-            problem = f"Nothing calls {method}() of the {one.ROLE} {shown(one.name_in_results)}, as it is no hook."
-            log.warning("%s %s", problem, suggest(method, one.HOOKS))
-    for mechanism in experiment.mechanisms:
-        if not mechanism.overridden_hooks():
-            name = shown(mechanism.name_in_results)
-            log.warning("The mechanism %s changes nothing, as it has none of the methods that a market calls.", name)

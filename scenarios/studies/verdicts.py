@@ -146,7 +146,7 @@ def method_notes(results: RunTables) -> list[str]:
         notes.append(f"For this delay, the plan of {names} is not proved optimal.")
         if "optimal_low" in results.summary and not results.swept:
             bound = amount(results.summary.optimal_low.min(), places(results.summary))
-            notes[-1] += f" Over the horizon that it plans for, and with no scares, none costs less than {bound}."
+            notes[-1] += f" A lower bound on any policy's cost, for the planned horizon and no scares, is {bound}."
     if causes := results.run.get("not_local"):
         notes.append(
             f"Consumers were simulated together, and intervals come from replications, as {_together(causes)} may tie "

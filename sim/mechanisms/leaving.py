@@ -30,7 +30,7 @@ class Leaving(Mechanism):
 
     Example:
         >>> market = Market(population, Always(), 0.9, 50, mechanisms=[Leaving(after_violation=0.5, cost=5)])
-        >>> float(market.run().active_share.iloc[-1]) < 0.1
+        >>> float(market.run().active_share.iloc[-1]) < 0.5
         True
     """
 

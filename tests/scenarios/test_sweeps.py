@@ -93,7 +93,10 @@ def test_a_bad_sweep_is_refused_before_any_work(cli, tmp_path, sweep, message):
     assert not (tmp_path / "outputs").exists()
 
 
-@pytest.mark.parametrize("name", scenarios.list_scenarios())
+TAKING_TIME = {"budget", "changing-world", "churn", "late-responses"}  # such scenarios have a plain loop of their own
+
+
+@pytest.mark.parametrize("name", sorted(scenarios.list_scenarios().keys() - TAKING_TIME))
 def test_every_bundled_scenario_costs_what_a_plain_loop_says(name):
     settings = {"segments.*.consumers": 20, "periods": 42, "replications": 1, "uncertain": {}}
     if name == "word-of-mouth":  # this loop has no network
@@ -110,6 +113,10 @@ def test_every_bundled_scenario_costs_what_a_plain_loop_says(name):
 @pytest.mark.parametrize(
     ("name", "order"),
     [
+        ("budget", ["whittle", "greedy", "lazy"]),
+        ("changing-world", ["optimal", "greedy", "lazy"]),
+        ("churn", ["optimal", "paper", "lazy"]),
+        ("late-responses", ["optimal", "lazy", "paper"]),
         ("capped", ["whittle", "optimal", "cooldown", "lazy"]),
         ("data-breach", ["optimal", "greedy", "cooldown", "lazy"]),
         ("three-levels", ["optimal", "by segment", "lazy"]),

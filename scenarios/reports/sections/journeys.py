@@ -37,6 +37,7 @@ def section(run: Run) -> Section | None:
 def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
     """`steps` are one customer's rows of the table of journeys."""
     population = run.experiment.population
+    customer = steps.customer.iloc[0]
     periods = len(steps)
     steps = steps[steps.active == 1] if "active" in steps else steps  # the folders of early releases lack it
     steps = steps.assign(
@@ -46,7 +47,7 @@ def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
     targeted = steps.tier >= population.menu.first_targeted
     violations = targeted & (steps.alert_state >= population.menu.first_alerted)
     caption = (
-        f"Customer {steps.customer.iloc[0]}: {counted(targeted.sum(), 'targeted offer')} in "
+        f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
         f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
     )
     if len(steps) < periods:

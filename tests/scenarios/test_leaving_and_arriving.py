@@ -164,6 +164,10 @@ def test_a_send_list_under_leaving_must_be_told_who_is_gone():
 
 
 def test_a_journey_leaves_out_the_periods_before_joining(tmp_path):
-    couponsim.run(small(periods=10, policies=["lazy"]), settings={"segments.*.arrives": 4}, out=tmp_path)
+    couponsim.run(
+        small(periods=10, policies=["lazy"]),
+        settings={"segments.calm.arrives": 4, "segments.wary.arrives": 99},
+        out=tmp_path,
+    )
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "in 6 periods, 0 of them while Alerted. In the other 4 periods they are not there." in report
