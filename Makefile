@@ -15,7 +15,7 @@ test: $(VENV)/.has-test
 	$(BIN)/pytest -q -rs -n 2
 
 # The engine, the policies, scenario files and the promises. It leaves out clusters, browsers, fits and the docs.
-QUICK = tests/sim tests/test_fast_paths.py tests/test_features_together.py tests/test_promises.py \
+QUICK = tests/sim tests/test_fast_paths.py tests/test_promises.py \
 	$(addprefix tests/policies/test_,caps.py estimators.py own_policies.py two_states.py) \
 	$(addprefix tests/scenarios/test_,identity.py metrics.py refusals.py run.py tables.py)
 

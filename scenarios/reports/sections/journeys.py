@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from scenarios.reports import drawing
@@ -69,8 +68,8 @@ def _journey(run: Run, steps: pd.DataFrame, length: int, axes: Axes) -> None:
     for column, colour, style in (("belief", _BELIEF, "-"), ("threshold", drawing.INK, "--")):
         if steps[column].notna().any():
             width = 1.6 if column == "belief" else 1
-            sns.lineplot(steps, x="period", y=column, color=colour, ls=style, lw=width, estimator=None, ax=axes)
-            keys.append((Line2D([], [], color=colour, linestyle=style, linewidth=width), column))  # type: ignore[arg-type]
+            (line,) = axes.plot(steps.period, steps[column], color=colour, linestyle=style, linewidth=width)
+            keys.append((line, column))
     offers = len(population.menu)
     shades = [drawing.GREY, *sns.color_palette("viridis_r", offers - 2), drawing.INK]
     for tier, offer in enumerate(population.menu.names):
