@@ -137,7 +137,7 @@ def _tell_of_bounces(bounced: Any, customers: Any, permissions: Permissions, not
         is_listed &= index_in(bounced, permissions.unmailed) < 0
     is_listed &= ~(is_among(bounced, permissions.refusals.opted_out) | is_among(bounced, permissions.exclusions))
     if is_listed.any():
-        who = f"{counted(is_listed.sum(), 'customer')}, such as {shown(bounced.filter(is_listed)[0].as_py())}"
+        who = f"{counted(is_listed.sum(), 'customer')}, such as {shown(bounced[int(is_listed.argmax())].as_py())}"
         text = f"Mail to {who}, has bounced and not arrived since. Soft bounces are not counted."
         notes.say("Customers", f"{text} They stay on a send list, unless you give them to --exclude.")
 

@@ -164,7 +164,7 @@ class Events:
         is_theirs = table.rows_with("customer", np.isfinite(bounced_at)[people])
         note(arrived_at, is_theirs & self._rows(Meaning.DELIVERY, Meaning.OPEN, Meaning.CLICK))
         is_dead = np.isfinite(bounced_at) & (bounced_at >= arrived_at)
-        return pc.unique(as_mailed(bare_addresses(table.trimmed("customer").filter(is_dead[people]))))
+        return pc.unique(as_mailed(bare_addresses(pc.filter(table.trimmed("customer"), is_dead[people]))))
 
     @cached_property
     def _meanings(self) -> Codes:
