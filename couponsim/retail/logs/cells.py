@@ -62,15 +62,23 @@ class Cells:
             gaps.warn_of_no_zeros(amount, self._sent, self._notes)
         return amount, lacks_amount
 
-    def responses(self, menu: Menu | None, opt_out: Sequence[str], lacks_amount: Flags | None) -> Responses | None:
-        entries = next((own for own in reversed(self._entries) if "response" in own.table), None)
+    def responses(
+        self, menu: Menu | None, opt_out: Sequence[str], lacks_amount: Flags | None, *, are_replies: bool
+    ) -> Responses | None:
+        tables = self._entries[:1] if are_replies else reversed(self._entries)
+        entries = next((own for own in tables if "response" in own.table), None)
         if entries is None:
             return None
         refuse_errors(entries.table, "response")
         if menu is not None:
             self._check_responses(entries, menu, opt_out)
         has_amount = None if lacks_amount is None else self._where_covered(~lacks_amount)
-        responses, has_row = self._grids.responses(entries, self._sent, self._rank_of_text, has_amount)
+        responses, has_row = self._grids.responses(
+            entries, self._sent, self._rank_of_text, has_amount, are_replies=are_replies
+        )
+        if are_replies:  # every send has one, and a period with no send has none
+            responses.number[self._sent < FIRST_OFFER] = -1
+            return responses
         response, names = responses.number, responses.names
         if not names:
             heading = shown(entries.table.found["response"].heading)

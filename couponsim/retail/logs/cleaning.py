@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from couponsim.retail.logs import money
+from couponsim.retail.logs import money, responses
 from couponsim.retail.logs.audience import Audience, audience_of
 from couponsim.retail.logs.columns import Column, columns_to_judge
 from couponsim.retail.logs.conditions import check_named_columns, where
@@ -54,6 +54,7 @@ class Cleaned:
     customers: Any  # sorted identifiers, in an Arrow array
     outcome: str
     has_responses: bool
+    has_replies: bool  # whether they were read as a mail's opens, clicks and unsubscribes
     permissions: Permissions
 
 
@@ -88,8 +89,12 @@ def cleaned(
     event = events.name if events else None
     refusals = refusals_in(exports, event, options, notes)
     exports[0] = with_events_as_responses(events) if events else exports[0]
-    exports, outcome = with_outcome(exports, given, usual, _wanted_outcomes(menu), notes)
-    has_responses = outcome == "response" or (menu is not None and menu.has_signals)
+    exports, outcome = with_outcome(exports, given, usual, _wanted_outcomes(menu, usual), notes)
+    if menu is not None and (menu.has_signals or not keeps_unmailed):
+        has_replies = _is_fitted_to_replies(menu, usual)
+    else:
+        has_replies = outcome == "spend" and responses.tells_of_opens_or_clicks(exports[0].table)
+    has_responses = has_replies or outcome == "response" or (menu is not None and menu.has_signals)
     if event is None:
         check_sends_have_customers(exports[0].table)
     entries = dated([without_guests(where(export, options)) for export in exports], options, notes)
@@ -97,7 +102,7 @@ def cleaned(
 
     bounced = None
     if event is not None:
-        stream = Events(entries[0], Column(entries[0], event, options), has_responses, notes)
+        stream = Events(entries[0], Column(entries[0], event, options), has_responses, notes, has_replies)
         bounced = stream.bounced()
         entries[:1] = stream.sends_and_orders()
         del stream
@@ -105,6 +110,8 @@ def cleaned(
     give_back_freed_memory()
     stop_at_unread_events(entries[0], options)
     warn_of_triggered_sends(entries[0], options, notes)
+    if has_replies:
+        entries[0] = responses.with_replies(entries[0], options.opt_out)
     entries = [without_strays(own, notes) for own in entries]
     entries[1:] = map(as_purchases, entries[1:])
     if entries[-1].amounts is not None:
@@ -126,7 +133,7 @@ def cleaned(
         customers, entries = _numbered(entries, Notes())
     read = ("customer", "period", "end", "offer", "response", "segment", outcome)
     entries = [replace(own, table=own.table.without_columns(*own.table.texts.keys() - read)) for own in entries]
-    return Cleaned(entries, customers, outcome, has_responses, permissions)
+    return Cleaned(entries, customers, outcome, has_responses, has_replies, permissions)
 
 
 def _tell_of_bounces(bounced: Any, customers: Any, permissions: Permissions, notes: Notes) -> None:
@@ -142,9 +149,15 @@ def _tell_of_bounces(bounced: Any, customers: Any, permissions: Permissions, not
         notes.say("Customers", f"{text} They stay on a send list, unless you give them to --exclude.")
 
 
-def _wanted_outcomes(menu: Menu | None) -> tuple[str, ...]:
+def _is_fitted_to_replies(menu: Menu, usual: LogOptions) -> bool:
+    return usual.outcome == "spend" and responses.reads_replies(menu)
+
+
+def _wanted_outcomes(menu: Menu | None, usual: LogOptions) -> tuple[str, ...]:
     if menu is None:
         return ()
+    if _is_fitted_to_replies(menu, usual):
+        return ("spend", "response")
     if all(offer.signal for offer in menu.offers):
         return ("response",)
     return ("spend", "cost") if menu.is_of_spend else ("cost", "spend")

@@ -117,6 +117,7 @@ class Events:
     column: Column
     has_responses: bool
     notes: Notes
+    has_replies: bool  # whether those are only opens, clicks and opt-outs, beside the spend
 
     def sends_and_orders(self) -> list[Entries]:
         """The orders are there only if the table is a stream with amounts."""
@@ -135,6 +136,8 @@ class Events:
             orders.append(self.entries.having(table.without_columns(*unwanted).without(~is_order)))
         if "response" in table and table.heading("response") == self.column.heading:
             answered = TextColumn(response, table.texts["response"].texts)
+            if self.has_replies:  # whatever the mailer calls a send, one with no reply has none
+                answered = answered.blanked(response == table.texts["response"].codes)
             table = replace(table, texts={**table.texts, "response": answered})
         if not self.has_responses:
             table = table.without_columns("response")
@@ -322,7 +325,8 @@ class Events:
         is_send[deliveries] = False
         fate[part.rows[deliveries]] = _REPEATS
 
-        is_reply = np.isin(kinds, _REPLIES) & ((kinds != Meaning.SALE) | (self.entries.amounts is None))
+        counts_sales = self.entries.amounts is None and not self.has_replies
+        is_reply = np.isin(kinds, _REPLIES) & ((kinds != Meaning.SALE) | counts_sales)
         answered = part.answers(is_send, is_reply).send
         replies = np.flatnonzero(is_reply)[answered != NO_SEND]
         answered = answered[answered != NO_SEND]

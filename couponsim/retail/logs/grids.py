@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from couponsim.retail.fitting.keenness import REPLIES, UNSUBSCRIBED
 from couponsim.retail.logs.entries import NO_END, Entries
 from couponsim.retail.logs.extent import Extent
 from couponsim.retail.logs.notes import Notes
@@ -194,32 +195,34 @@ class Grids:
         return total.reshape(self._shape), has_amount.reshape(self._shape), has_row.reshape(self._shape)
 
     def responses(
-        self, entries: Entries, sent: Codes, rank_of_text: Codes, has_amount: Flags | None
+        self, entries: Entries, sent: Codes, rank_of_text: Codes, has_amount: Flags | None, *, are_replies: bool
     ) -> tuple[Responses, Flags]:
-        """The responses, named from the commonest down, and which cells have rows.
+        """The responses, named as REPLIES are or else from the commonest down, and which cells have rows.
 
-        Of several responses to the offer that counts, the rarest is taken: an opt-out outweighs a click.
+        Of several responses to the offer that counts, the last of those is taken: an opt-out outweighs a click.
         """
         label_of, labels = entries.table.labels("response", fold=True)
         counts = np.bincount(label_of, tally(entries.table.texts["response"].codes, label_of.size))
-        order = [n for n in np.argsort(-counts, kind="stable") if labels[n]]
-        number: Integers = np.full(len(labels), -1, dtype=np.int16 if len(labels) < 2**15 else np.int32)
-        number[order] = np.arange(len(order))
+        commonest_first = [labels[n] for n in np.argsort(-counts, kind="stable") if labels[n]]
+        names = list(dict.fromkeys([*REPLIES * are_replies, *commonest_first]))
+        places = {name: place for place, name in enumerate(names)}
+        number = np.array([places.get(label, -1) for label in labels], np.int16 if len(names) < 2**15 else np.int32)
         # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
         grid = np.full(sent.size, -2, dtype=number.dtype)
-        given, rows_in_cell = np.zeros(len(order), dtype=int), np.zeros(sent.size, dtype=np.uint16)
+        given, rows_in_cell = np.zeros(len(names), dtype=int), np.zeros(sent.size, dtype=np.uint16)
         for rows, inside, cells in self._cells(entries):
             response = entries.per_row("response", number[label_of], rows)[inside]
-            given += tally(response[response >= 0], len(order))
+            given += tally(response[response >= 0], len(names))
             if has_amount is not None:
                 np.add.at(rows_in_cell, cells, np.uint16(1))
             if entries is self._sends:
-                response[entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]] = -1
+                is_to_another = entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]
+                response[is_to_another & ~(are_replies & (response == UNSUBSCRIBED))] = -1
             np.maximum.at(grid, cells, response)
         has_row, is_whole = (grid > -2).reshape(self._shape), grid >= 0
         if has_amount is not None:  # which outweighs the response, though it may be another row's
             is_whole &= (rows_in_cell == 1) | ~has_amount.ravel()
-        names, kept = [labels[n] for n in order], tally(grid[is_whole], len(order))
+        kept = tally(grid[is_whole], len(names))
         lost = [names[n] for n in np.flatnonzero(kept < given)]
         return Responses(np.maximum(grid, -1, out=grid).reshape(self._shape), names, lost), has_row
 

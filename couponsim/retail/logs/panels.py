@@ -55,7 +55,7 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
     log = _without_incidental_gaps(log)
     with located(source=log.sources[0].name):
         _check_offers(log)
-        if len(log.responses) > limits.SIGNALS:
+        if log.amount is None and len(log.responses) > limits.SIGNALS:
             raise InputError(
                 f"{len(log.responses):,} kinds of response are too many. Merge them into {limits.SIGNALS}."
             )
@@ -69,15 +69,16 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
     if log.outcome == "spend" and (buyers := _entered_by_buying(panel, log.offers)).any():
         log.notes.say("Outcomes", "Customers who entered the log by buying are fitted from their second period on.")
         panel = panel.without_first_outcomes(buyers)
+    responses = log.responses if log.amount is None else []
     return Prepared(
         panel=panel,
         kind=log.outcome,
         offers=log.offers,
         segments=segments,
         sizes=np.bincount(segment),
-        responses=log.responses,
-        costs=_response_costs(log.responses, costs),
-        costs_are_guessed=bool(log.responses and not costs),
+        responses=responses,
+        costs=_response_costs(responses, costs),
+        costs_are_guessed=bool(responses and not costs),
         calendar=log.calendar,
         rows=sum(source.rows for source in log.sources),
         refunds=int(np.count_nonzero(log.amount < 0)) if log.amount is not None and log.outcome == "spend" else 0,

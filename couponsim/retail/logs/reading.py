@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from couponsim.retail.fitting.keenness import REPLIES
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.cells import NO_RESPONSE, Cells
 from couponsim.retail.logs.cleaning import Cleaned, Permissions, cleaned
@@ -68,6 +69,11 @@ class OfferLog:
         return int(self.offer.shape[1])
 
     @property
+    def has_replies(self) -> bool:
+        """Whether the responses are a mail's four REPLIES, and no others."""
+        return tuple(self.responses) == REPLIES and self.outcome == "spend"
+
+    @property
     def is_silent(self) -> Flags:
         """The cells whose response is that there was none."""
         if self.response is None or NO_RESPONSE not in self.responses:
@@ -113,7 +119,9 @@ def read_log(
     if clean.outcome in AMOUNTS:
         amount, lacks_amount = cells.amounts(clean.outcome, beside_responses=clean.has_responses)
         _warn_of_a_dominant_customer(amount, names, clean.outcome, notes)
-    responses = cells.responses(menu, options.opt_out, lacks_amount) if clean.has_responses else None
+    responses = None
+    if clean.has_responses:
+        responses = cells.responses(menu, options.opt_out, lacks_amount, are_replies=clean.has_replies)
     cells.book_unplaced()
     send_limits = menu.send_limits.items() if menu else ()
     latest_sends = {n: grids.latest_sends(offers.of_text == n, limit.earlier_periods) for n, limit in send_limits}

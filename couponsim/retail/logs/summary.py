@@ -116,7 +116,7 @@ def as_tables(log: OfferLog) -> Iterator[Any]:
         }
         if log.amount is not None:
             columns[log.outcome] = pa.array(_without_float_dust(log.amount[own][cells]), from_pandas=True)
-        elif log.response is not None:
+        if log.response is not None:
             columns["response"] = pa.array([*log.responses, ""]).take(
                 log.response[own][cells] % (len(log.responses) + 1)
             )

@@ -42,7 +42,7 @@ def test_a_file_for_each_event_is_a_stream(names, tmp_path):
     assert listed(paths) == STAYING
     checked = couponsim.check(paths, purchases=ORDERS)
     assert list(checked.table.offer) == list(LOG.offer)
-    assert "left out 27 rows of opens" in checked.summary["Left out"][0]
+    assert (checked.table.response == "opened").sum() == 26  # one of the 27 gives way to its complaint
 
 
 def test_a_name_that_may_not_mean_opt_outs_is_asked_about(tmp_path):
