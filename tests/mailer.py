@@ -1,4 +1,4 @@
-"""An invented online shop that writes exports as a mailer and a shop platform do.
+"""An invented online shop that writes exports as a mailer and a shop platform do, and scores any rule in closed loop.
 
     shop = SHOPS["wary"].history(10_000, 52, seed=0)   # a year of offers by the toss of a coin
     shop.write("exports")                                # events.csv, orders.csv, subscribers.csv
@@ -13,6 +13,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+import couponsim
 
 MONDAY, MOST_WEEKS = pd.Timestamp("2025-01-06", tz="UTC"), 110
 LIKES, TIRES, HATES = range(3)
@@ -142,3 +144,89 @@ class Shop:
         consent = np.where(self.subscribed, "SUBSCRIBED", "UNSUBSCRIBED")
         people = pd.DataFrame({"Profile ID": self.profile, "Email": self.email, "Email Marketing Consent": consent})
         people[self.joins <= self.now].to_csv(folder / "subscribers.csv", index=False)
+
+
+def score(past, rule, weeks=26, record=False):
+    """The gain in spend in %, unwelcome sends in % of those mailed, and unsubscribes. `record` keeps the exports."""
+
+    def follow(rule, record):
+        shop, spend, unwelcome, mailed = past.fork(), 0, 0, 0
+        for _ in range(weeks):
+            mailed += shop.audience.sum()
+            spend += shop.week(np.asarray(rule(shop), bool), record).sum()
+            unwelcome += shop.unwelcome.sum()
+        return spend, 100 * unwelcome / mailed, int((past.subscribed & ~shop.subscribed).sum())
+
+    (base, *_), (spend, *harm) = follow(lambda shop: np.zeros(shop.size), False), follow(rule, record)
+    return 100 * (spend / base - 1), *harm
+
+
+# Rules. They see only shop.sent, without the days by which opens come late.
+
+
+def sunset(strikes, wait):
+    """What marketers do: pause for `wait` weeks after `strikes` targeted sends in a row that were not opened."""
+
+    def rule(shop):
+        run, pause = np.zeros((2, shop.size), int)
+        for _, targeted, response in shop.sent[-30:]:
+            run = np.where(targeted, (run + 1) * (response == IGNORED), run)
+            pause, run = np.where(run >= strikes, wait, pause - 1), run * (run < strikes)
+        return pause <= 0
+
+    return rule
+
+
+def filtering(limit):
+    """Knows the shop's habits, and nothing hidden about anyone. Targets while the chance of minding is under `limit`."""
+    seen, belief = 0, None
+
+    def rule(shop):
+        nonlocal seen, belief
+        h, keenness = shop.habits, np.array([0.7, 1, 1.3])[:, None, None]
+        if belief is None:  # keenness x (likes, calm, annoyed, hates) x customer
+            belief = np.ones((3, 1, shop.size)) * np.insert(h.shares, 2, 0)[:, None]
+        for mailed, targeted, response in shop.sent[seen:]:
+            how = targeted * np.array([WELCOME, WELCOME, UNWELCOME, UNWELCOME])[:, None]
+            opens, clicks = np.take(h.opens, how) * keenness, np.take(h.clicks, how)
+            belief = belief * np.where(
+                mailed, np.choose(response, [1 - opens, opens * (1 - clicks), opens * clicks]), 1
+            )
+            belief /= belief.sum((0, 1))
+            tirers, tires = belief[:, 1] + belief[:, 2], h.tires * targeted
+            belief[:, 2] = tires * tirers + (1 - tires) * (1 - h.calms) * belief[:, 2]
+            belief[:, 1] = tirers - belief[:, 2]
+        seen = len(shop.sent)
+        return belief[:, 2:].sum((0, 1)) < limit
+
+    return rule
+
+
+FAMILIES = {
+    sunset: [(strikes, wait) for strikes in (1, 2, 3, 5) for wait in (4, 26)],
+    filtering: [(limit,) for limit in (0, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6)],
+}
+
+
+def tuned(habits, family):
+    """The best of a family, chosen on other customers of the true shop."""
+    other = habits.history(5000, 52, seed=99)
+    return family(*max(FAMILIES[family], key=lambda options: score(other, family(*options))[0]))
+
+
+class Recommend:
+    """Sends what `recommend` says each week, given the shop's raw exports. Score it with `record=True`."""
+
+    def __init__(self, scenario, folder, **options):
+        self.scenario, self.folder, self.options = scenario, Path(folder), options
+
+    def __call__(self, shop):
+        shop.write(self.folder)
+        offers = couponsim.recommend(self.scenario, **exports(self.folder), **self.options)
+        return pd.Index(shop.email).isin(offers.customer[offers.offer == "targeted"])
+
+
+def exports(folder):
+    """The arguments that name what `Shop.write` wrote."""
+    names = {"log": "events", "purchases": "orders", "audience": "subscribers"}
+    return {argument: Path(folder, f"{name}.csv") for argument, name in names.items()}

@@ -43,6 +43,7 @@ def fit(
     value: Values = None,
     margin: Annotated[float, typer.Option(metavar="SHARE", help="The share of spend that is profit.")] = 1,
     price: Annotated[list[str] | None, typer.Option(metavar="OFFER=AMOUNT", help="What it costs to send one.")] = None,
+    random: Annotated[bool, typer.Option("--random", help="You vouch that the offers went out by lot.")] = False,
     trial: Annotated[
         str | None, typer.Option(metavar="SCENARIO", help="Keep its trial and seed. Default: the scenario in --out.")
     ] = None,
@@ -62,6 +63,7 @@ def fit(
         values=values,
         margin=margin,
         price=parsed(price, "--price"),
+        random=random,
         trial=trial,
         strict=strict,
         progress=True,

@@ -52,6 +52,11 @@ class Fit(Reported):
     details: dict[str, Any] = field(repr=False)
 
     @property
+    def decision(self) -> str:
+        """One of "go ahead", "run a trial first" or "do not target"."""
+        return str(self.details["decision"])
+
+    @property
     def findings(self) -> dict[str, bool]:
         """Whether the log shows `kinds`, `spells`, `carry_over` and `activity`."""
         return dict(self.details["findings"])
@@ -93,6 +98,7 @@ def fit(
     values: Mapping[str, float] | None = None,
     margin: float = 1,
     price: Mapping[str, float] | None = None,
+    random: bool = False,
     trial: Source | None = None,
     strict: bool = False,
     purchases: Origins | None = None,
@@ -109,11 +115,12 @@ def fit(
         values: What each response costs, as in {"click": -5}.
         margin: The share of spend that is profit.
         price: What it costs to send each named offer once, as in {"targeted": 0.35}.
+        random: Whether you vouch that offers went out by lot. A slight link to earlier outcomes is then ignored.
         trial: An earlier scenario, whose `trial` and `seed` the new one keeps. By default it is the one in `out`.
         strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
-        The `verdict`, `answer`, `findings`, `saving` and `parameters`, and the `scenario` to give to `run` and
+        The `decision`, `verdict`, `answer`, `findings`, `saving` and `parameters`, and the `scenario` to give to `run` and
         `recommend`. The scenario remembers how the log was read.
 
     Example:
@@ -145,7 +152,14 @@ def fit(
             if folder is not None and trial is None:
                 carried = carrying.trial_of_earlier_fit(folder.path / "scenario.toml")
             calibration = calibrate.calibrate(
-                prepared.panel, prepared.kind, states, _CHAINS[chains], prepared.costs, advance
+                prepared.panel,
+                prepared.kind,
+                states,
+                _CHAINS[chains],
+                prepared.costs,
+                advance,
+                mail=prepared.mail,
+                is_random=random,
             )
             first = as_origins(log)[0]
             name = "the log" if isinstance(first, pd.DataFrame) else Path(first).name
@@ -171,7 +185,9 @@ def _report(findings: "Findings") -> "Report":
 
 
 def _write(findings: "Findings", record: dict[str, Any], folder: Path) -> None:
-    heading = f"# Written by `couponsim fit`. The verdict is: {findings.verdict}. See report.html beside this file.\n"
+    heading = (
+        f"# Written by `couponsim fit`. The decision is: {record['decision']}. See report.html beside this file.\n"
+    )
     (folder / "scenario.toml").write_text(heading + to_toml(record["scenario"]), encoding="utf-8")
     (folder / "fit.json").write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
     _report(findings).write(folder)

@@ -130,7 +130,8 @@ def recommend(
             rules = Rules(lots, recent_sends(read, in_log, menu, now), limit)
             replay = Replay(model, in_log, history(read, menu, keys), experiment.events, now, everyone)
         audience = read.permissions.audience
-        if menu.attrition and audience is None and not read.options.exclude and not options.exclude:
+        is_told_who_remains = audience is not None or read.options.exclude or options.exclude
+        if menu.attrition and not is_told_who_remains and keys.fit is None:  # a fit has states for those who are gone
             notices.warning(
                 "The scenario's consumers can leave, and a log does not show who has. So this list may have customers "
                 "who are gone. Give those who remain with --audience, or the others with --exclude."

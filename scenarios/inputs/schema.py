@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from scenarios.inputs.document import DEFAULT_POLICIES, Document, entry_name
+from sim import limits
 from sim.consumers.population import DEFAULT_STATES
 from sim.errors import InputError, check_probability, located, shown, suggest
 
@@ -154,9 +155,24 @@ class AdjustmentKeys(Keys):
     limits: Annotated[list[Positive], Field(min_length=2, max_length=2)]
     decay: Share = 0
     usual_stock: Share = 0
+    lag: Annotated[int, Field(ge=0, le=limits.DELAY)] = 0
     period_effects: dict[str, Logarithm] = {}
     period_odds: dict[str, Positive] = {}
     offers: dict[str, AdjustedOfferKeys]
+
+
+class EngagementKeys(Keys):
+    keenness: list[Logarithm] = [0]
+    shares: list[Share] = [1]
+    opens_everything: Share = 0
+    usual_spend: Positive
+    spend_weight: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.shares) != len(self.keenness) or abs(sum(self.shares) + self.opens_everything - 1) > 1e-3:
+            raise InputError("give one for each `keenness`. With `opens_everything` they must sum to 1.", "shares")
+        return self
 
 
 class SavingKeys(Keys):
@@ -167,6 +183,7 @@ class SavingKeys(Keys):
 
 class FitKeys(Keys):
     verdict: Literal["supported", "not established"]
+    decision: str | None = None
     findings: list[str] | None = None
     saving: Any = None
     values: dict[str, Number] = {}
@@ -242,6 +259,7 @@ class ScenarioKeys(Keys):
     trial: TrialKeys = TrialKeys()
     fit: FitKeys | None = None
     adjustment: AdjustmentKeys | None = None
+    engagement: EngagementKeys | None = None
     sweep: dict[str, Any] = {}
     uncertain: dict[str, Any] = {}
 

@@ -114,7 +114,7 @@ def _is_one_value(table: dict[str, Any]) -> bool:
 
 def _distribution(key: str, value: Any) -> Distribution:
     with located(f"uncertain.{key}"):
-        if key.split(".")[0] in ("seed", *document.NOT_OF_THE_MODEL, "trial", "adjustment"):
+        if key.split(".")[0] in ("seed", *document.NOT_OF_THE_MODEL, "trial", "adjustment", "engagement"):
             raise InputError("this key cannot be uncertain. All worlds share it, and their luck.")
         if key.split(".")[0] == "metrics":
             raise InputError("only costs are worked out in the uncertain worlds, so a metric's option cannot vary.")

@@ -9,7 +9,7 @@ from scenarios.inputs.document import Document
 
 # The keys that get headings: tables, tables of tables, and lists of tables.
 _TABLES, _NAMED, _LISTS = (
-    ("output", "trial", "fit", "adjustment", "sweep", "uncertain"),
+    ("output", "trial", "fit", "adjustment", "engagement", "sweep", "uncertain"),
     ("offers", "after"),
     ("segments", "kinds"),
 )

@@ -4,19 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from couponsim.retail.findings import fit_wording
+from couponsim.retail.findings import decision_wording, fit_wording, losses
+from couponsim.retail.findings.advice import Advice
 from couponsim.retail.findings.fitted import Fitted
-from couponsim.retail.findings.forecast import COOLDOWN_ODDS, Forecast, forecast
+from couponsim.retail.findings.forecast import COOLDOWN_ODDS, Forecast, Prospect, forecast
+from couponsim.retail.findings.futures import OUTLOOK
 from couponsim.retail.findings.parameters import parameter_table
 from couponsim.retail.fitting import verdict as tests
 from couponsim.retail.fitting.structure import SPELLS
-from couponsim.retail.trials.trial_size import TrialSize
 from scenarios.inputs.document import FORMAT, Document
 from scenarios.inputs.schema import NOT_ESTABLISHED, UNKNOWN_SAVING
-from scenarios.saving import Saving
 
 _POINTS = 200  # of the beliefs at which a fitted scenario's `learning` is solved
 
@@ -43,7 +42,8 @@ class Findings:
 
     @cached_property
     def _model(self) -> Document:
-        return self.fitted.keys()
+        leaving = losses.leaving(self.fitted)
+        return self.fitted.keys() | ({"mechanisms": [leaving]} if leaving else {})
 
     def _policy(self, use: str, **options: Any) -> Any:
         """Nobody can see a customer's kind, so no policy is told it."""
@@ -64,88 +64,84 @@ class Findings:
         """For the `best_policy`."""
         return forecast(self.fitted, {"discount": self.discount, "policies": [self._best], **self._model})
 
-    @property
-    def trusts_targeting(self) -> bool:
-        """If not, the scenario's first policy is `lazy`, which cannot lose against never targeting."""
-        calibration = self.fitted.calibration
-        return calibration.can_state_saving and (calibration.verdict.is_supported or self.forecast.is_clear)
-
-    @property
-    def saving(self) -> Saving | None:
-        """Of the scenario's first policy."""
-        if not self.fitted.calibration.can_state_saving:
-            return None
-        return self.forecast.saving if self.trusts_targeting else Saving(0, 0, 0)
-
     @cached_property
-    def trial_size(self) -> TrialSize | None:
-        """The log's first half stands for the time before a trial, and its second for the trial."""
-        fitted, prepared, panel = self.fitted, self.fitted.prepared, self.fitted.prepared.panel
-        earned = panel.value if prepared.costs is None else fitted.structure.outcome.costliness(panel)
-        prices = np.array([fitted.prices.get(name, 0) for name in prepared.offers])
-        earned = fitted.margin * earned * (1 if prepared.kind == "spend" else -1) - prices[panel.offer]
-        earlier, later = np.split(earned, [panel.periods // 2], axis=1)
-        return TrialSize.of(earlier, later, prepared.customers, self.saving.share if self.saving else None)
+    def advice(self) -> Advice:
+        return Advice(self.fitted, self.forecast)
 
     @property
     def answer(self) -> str:
-        saving = fit_wording.saving(self.fitted, self.forecast, self.best_policy, self.trusts_targeting)
-        return f"{fit_wording.verdict(self.fitted)} {saving}"
+        return f"{decision_wording.decision(self.advice, self.best_policy)} {fit_wording.reaction_found(self.advice)}"
 
     @cached_property
     def warnings(self) -> list[str]:
-        return self.fitted.prepared.notes.warnings + fit_wording.warnings(self.fitted)
+        return self.fitted.prepared.notes.warnings + fit_wording.warnings(self.advice)
 
     @property
     def notices(self) -> list[str]:
-        return fit_wording.notices(self.fitted)
+        return fit_wording.notices(self.advice)
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
         return parameter_table(self.fitted)
 
     def scenario(self) -> Document:
-        prepared, can_say = self.fitted.prepared, self.fitted.calibration.can_state_saving
+        prepared, advice = self.fitted.prepared, self.advice
         rivals = [
             self._policy("cooldown", wait=self.forecast.wait, odds=COOLDOWN_ODDS),
             self._policy("greedy"),
             self._policy("always"),
         ]
         policies = [self._best, *rivals]
-        policies.insert(len(policies) * self.trusts_targeting, self._policy("lazy"))
+        policies.insert(len(policies) * advice.trusts_targeting, self._policy("lazy"))
         about = {
             "verdict": self.verdict,
+            "decision": advice.decision,
             "findings": [name for name, is_found in self.found.items() if is_found],
-            "saving": (self.saving and self.saving.as_keys()) if can_say else UNKNOWN_SAVING,
+            "saving": (advice.saving and advice.saving.as_keys()) if advice.can_say else UNKNOWN_SAVING,
             "outcome": prepared.kind,
             "values": None
             if prepared.costs is None
             else dict(zip(prepared.responses, prepared.costs.tolist(), strict=True)),
-            "warnings": fit_wording.warnings(self.fitted) + self.notices,
+            "warnings": fit_wording.warnings(advice) + self.notices,
         }
         return {
             "name": f"Fitted to {self.name}"[:200],
             "discount": self.discount,
             "policies": policies,
-            **({} if self.trusts_targeting else {"baseline": "lazy"}),
+            **({} if advice.trusts_targeting else {"baseline": "lazy"}),
             "fit": {key: value for key, value in about.items() if value is not None} | prepared.options.as_keys(),
             **self._model,
         }
+
+    def _outlook(self) -> dict[str, Any]:
+        def of(prospect: Prospect) -> dict[str, Any]:
+            unsubscribes = prospect.unsubscribes_soon._asdict() if self.fitted.counts_unsubscribes else None
+            return {"gain": prospect.gain_soon._asdict(), "unsubscribes": unsubscribes}
+
+        forecast = self.forecast
+        prospects = {"best": forecast.policy, "always": forecast.always, "never": forecast.never}
+        return {"periods": OUTLOOK} | {name: of(prospect) for name, prospect in prospects.items()}
 
     def record(self) -> dict[str, Any]:
         """fit.json."""
         prepared, calibration, lead = self.fitted.prepared, self.fitted.calibration, self.forecast.lead
         judged, memory = calibration.verdict, calibration.verdict.memory
+        advice = self.advice
         return {
             "format": FORMAT,
+            "decision": advice.decision,
+            "minding": advice.reaction,
             "verdict": self.verdict,
             "findings": self.found,
-            "saving": self.saving and self.saving.as_keys(),
+            "saving": advice.saving and advice.saving.as_keys(),
+            "outlook": self._outlook() if advice.can_say else None,
             "answer": self.answer,
             "warnings": self.warnings,
             "note": fit_wording.CAUSE,
             "converged": calibration.model.has_converged,
             "outcome": prepared.kind,
+            "signs": calibration.signs.kind,
+            "delay": calibration.delays.tolist(),
             "rows": prepared.rows,
             "reading": {"notices": [text for _, text in prepared.notes.notices], "warnings": prepared.notes.warnings},
             "customers": prepared.customers,
@@ -166,6 +162,6 @@ class Findings:
             "targeting_follows_outcomes": bool(calibration.dependence_on_past),
             "parameters": self.parameters.to_dict("records"),
             "lead_over_cooldown": lead._asdict() | {"survives": lead.survives},
-            "trial_needed": self.trial_size and self.trial_size.record(),
+            "trial_needed": advice.trial_size and advice.trial_size.record(),
             "scenario": self.scenario(),
         }

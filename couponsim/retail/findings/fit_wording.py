@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from couponsim.retail.findings.advice import NO_REACTION, REACTION, Advice
 from couponsim.retail.findings.fitted import Fitted
-from couponsim.retail.findings.forecast import Forecast
-from couponsim.retail.fitting.structure import ALWAYS, NEVER, SPELLS
-from scenarios.wording import amount, decimals, listed, percent
+from couponsim.retail.findings.losses import Losses
+from couponsim.retail.fitting.confounding import STRONG
+from couponsim.retail.fitting.signs import REPLIES
+from couponsim.retail.fitting.structure import ALWAYS, NEVER, SPELLS, STAYS_AWAY
+from scenarios.wording import counted, listed, percent
 from sim.arrays import Floats
 
 CAUSE = "Only randomised offers can show cause, and no log can show that privacy is the reason."
+_CANNOT_TELL = "The fit cannot tell whether anyone minds being targeted"
 _FAILURES = {
     "lasting": "a poor outcome of a targeted offer foretells the next one no better than other outcomes do",
     "beyond_carry_over": "what looks like one is explained by earlier offers carrying over",
@@ -16,7 +20,6 @@ _FAILURES = {
     "specific": "a state that moves all offers' outcomes alike explains held-out customers as well",
     "harmful": "targeted offers suffer hardly more than others, if at all",
 }
-_LEAVING = 0.95  # the chance of staying inactive from which that is as good as having left
 
 
 def reaction(fitted: Fitted, size: float) -> str:
@@ -24,23 +27,32 @@ def reaction(fitted: Fitted, size: float) -> str:
         "spend": f"a cut of {percent(size, 0)} in spend",
         "cost": f"a rise in cost of {size:.2g} standard deviations",
         "response": f"a change in {percent(size, 0)} of responses",
+        REPLIES: f"a loss of {percent(size, 0)} of opens or clicks",
     }
-    return words[fitted.prepared.kind]
+    return words[fitted.calibration.signs.kind]
 
 
-def verdict(fitted: Fitted) -> str:
-    judged = fitted.calibration.verdict
-    if judged.is_supported:
-        return " ".join([f"Supported: {_who_minds(fitted)}.", *_other_parts(fitted)])
-    failed = next(_FAILURES[name] for name, passed in judged.checks.items() if not passed)
-    if judged.smallest_detectable is None:
-        strongest = fitted.structure.outcome.trial_reactions[-1]
-        power = f"This log could not have shown even {reaction(fitted, strongest)}, so it rules out nothing."
+def reaction_found(advice: Advice) -> str:
+    fitted = advice.fitted
+    if advice.reaction == REACTION:
+        return " ".join([f"Some mind being targeted: {_who_minds(fitted)}.", *_other_parts(fitted)])
+    smallest = fitted.calibration.verdict.smallest_detectable
+    if smallest is None:
+        power = f"could not have shown even {reaction(fitted, fitted.structure.outcome.trial_reactions[-1])}"
     else:
-        smallest = reaction(fitted, judged.smallest_detectable)
-        power = f"The smallest reaction it could have shown is about {smallest} while Alerted."
-    opening = f"Not established: this log does not show a lasting reaction to targeted offers, as {failed}."
-    return " ".join([opening, power, *_other_parts(fitted)])
+        power = f"would have shown {reaction(fitted, smallest)} among those who mind"
+    if advice.reaction == NO_REACTION:
+        opening = f"No reaction: nobody is seen to mind being targeted, and this log {power}."
+    elif fitted.calibration.verdict.checks["beyond_carry_over"]:
+        opening = f"{_CANNOT_TELL}: there are signs of it, but {failure(fitted)}."
+    else:
+        opening = f"{_CANNOT_TELL}: this log {power}{', but no less' * bool(smallest)}."
+    return " ".join([opening, *_other_parts(fitted)])
+
+
+def failure(fitted: Fitted) -> str:
+    """Why the verdict is not “supported”."""
+    return next(_FAILURES[name] for name, passed in fitted.calibration.verdict.checks.items() if not passed)
 
 
 def _who_minds(fitted: Fitted) -> str:
@@ -65,8 +77,14 @@ def _other_parts(fitted: Fitted) -> list[str]:
         ends = fitted.costs_by_stock(fitted.calibration.model.parameters)[:, 0]
         effect = "worse, as with wear-out or stockpiling" if (ends[:, 1] - ends[:, 0]).sum() > 0 else "better"
         parts.append(f"Targeted offers carry over: they make later periods {effect}.")
-    lulls = {"leave" if stay > _LEAVING else "have quiet spells" for stay in _stays_inactive(fitted)}
-    return parts + [f"Customers {listed(sorted(lulls))}, whatever they are sent."] * bool(lulls)
+    if delay := fitted.calibration.signs.delay:
+        parts.append(f"Spend answers an offer about {counted(delay, 'period')} late.")
+    leave = "stop opening mail for good" if fitted.calibration.signs.kind == REPLIES else "leave"
+    lulls = {leave if stay > STAYS_AWAY else "have quiet spells" for stay in _stays_inactive(fitted)}
+    if fitted.structure.drives_away:
+        chance = Losses.of(fitted, fitted.calibration.model.parameters).driven_away
+        return [*parts, f"Of those who are targeted while they mind, {percent(chance)} {leave} each time."]
+    return parts + [f"Some customers {listed(sorted(lulls))}, whatever they are sent."] * bool(lulls)
 
 
 def _stays_inactive(fitted: Fitted) -> Floats:
@@ -74,38 +92,31 @@ def _stays_inactive(fitted: Fitted) -> Floats:
     return np.asarray(fitted.calibration.found.parameters.chances.activity_chain.mean(axis=0).diagonal()[1:])
 
 
-def saving(fitted: Fitted, forecast: Forecast, policy: str, is_trusted: bool) -> str:
-    lazy = "so the scenario's first policy is “lazy”, which targets nobody."
-    if not fitted.calibration.can_state_saving:
-        advice = "To find out, send random offers for a while, with trial.explore, and fit those periods."
-        if fitted.calibration.has_contrast and not fitted.calibration.dependence_on_past:
-            advice = "To find out, try a policy against a hold-out, with trial.holdout."
-        return f"The log cannot say what targeting would save, {lazy} {advice}"
-    gain = float(forecast.gains.mean())
-    if not forecast.gains.any():
-        return "Targeting pays for nobody."
-    unit = (
-        "cost" if fitted.prepared.kind != "spend" else "spend" if fitted.margin == 1 and not fitted.prices else "profit"
+def _confounding(fitted: Fitted) -> str:
+    dependence = fitted.calibration.dependence_on_past
+    kind = fitted.calibration.signs.kind
+    what, better = {"spend": ("spend", "spent more"), REPLIES: ("replies or spend", "opened or spent more")}.get(
+        kind, (kind, "responded better")
     )
-    size = forecast.saving or f"{amount(gain, decimals([gain]))} per customer"
-    if not is_trusted:
-        return f"No policy clearly beats never targeting: the best would gain {size}, {lazy}"
-    change = "lower" if unit == "cost" else "raise"
-    first, is_alone = fitted.prepared.offers[0], fitted.prepared.panel.first_targeted == 1
-    base = "never targeting" if is_alone else f"always sending “{first}”"
-    return f"Against {base}, the policy “{policy}” should {change} these customers' {unit} by {size}."
+    who = f"who had {better} were {'more' if dependence < 0 else 'less'} often targeted"
+    return f"Targeting follows earlier {what}: customers {who} (rank correlation {abs(dependence):.2f})."
 
 
-def warnings(fitted: Fitted) -> list[str]:
+def _is_confounding_allowed_for(advice: Advice) -> bool:
+    calibration = advice.fitted.calibration
+    return advice.can_say and (calibration.valuation is not None or abs(calibration.dependence_on_past) < STRONG)
+
+
+def warnings(advice: Advice) -> list[str]:
     """Those that hold for the fitted model, whatever log it is later used with."""
+    fitted = advice.fitted
     prepared, calibration, found = fitted.prepared, fitted.calibration, []
-    if dependence := calibration.dependence_on_past:
-        better = "spent more" if prepared.kind == "spend" else "responded better"
-        who = f"who had {better} were {'more' if dependence < 0 else 'less'} often targeted"
+    if calibration.dependence_on_past and calibration.signs.is_random:
+        found.append(f"--random is not heeded, as no lottery gives offers like these. {_confounding(fitted)}")
+    elif calibration.dependence_on_past and not _is_confounding_allowed_for(advice):
         found.append(
-            f"Targeting follows earlier {prepared.kind}: customers {who} (rank correlation {abs(dependence):.2f}). "
-            "What looks like an effect of the offers may be an effect of who got them, and the parameters "
-            "may be biased. Only randomised offers can show cause."
+            f"{_confounding(fitted)} What looks like an effect of the offers may be an effect of who got them, and the "
+            "parameters may be biased. Only randomised offers can show cause."
         )
     if not calibration.has_contrast:
         found.append(
@@ -128,14 +139,23 @@ def warnings(fitted: Fitted) -> list[str]:
     return found
 
 
-def notices(fitted: Fitted) -> list[str]:
+def notices(advice: Advice) -> list[str]:
     """Those that are as true of a clean log, and that nobody can mend."""
-    found = []
-    if (_stays_inactive(fitted) > _LEAVING).any() and fitted.calibration.verdict.is_supported:
-        found.append(
-            "The model takes customers to leave whatever they are sent. If unwelcome offers drive some away, the "
-            "saving is smaller than stated. A hold-out would show that."
+    fitted = advice.fitted
+    calibration, found = fitted.calibration, []
+    if calibration.dependence_on_past and _is_confounding_allowed_for(advice):
+        allowed = (
+            "The intervals are widened by all that this could explain"
+            if calibration.allowance
+            else "The model allows for that"
         )
-    if refunds := fitted.prepared.refunds:
+        found.append(f"{_confounding(fitted)} {allowed}.")
+    is_unexplained = (_stays_inactive(fitted) > STAYS_AWAY).any() and not fitted.structure.drives_away
+    if is_unexplained and calibration.verdict.is_supported:
+        found.append(
+            "The log does not show that unwelcome offers make more customers leave. If they do, the saving is smaller "
+            "than stated. A hold-out would show that."
+        )
+    if (refunds := fitted.prepared.refunds) and calibration.signs.kind == "spend":
         found.append(f"Refunds exceed spend in {refunds:,} customer-periods. Those count as periods with no spend.")
     return found

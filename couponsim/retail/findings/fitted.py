@@ -11,15 +11,17 @@ import numpy as np
 from couponsim.retail.fitting.adjustment import Adjustment
 from couponsim.retail.fitting.calibrate import Calibration
 from couponsim.retail.fitting.em import Chances, Parameters
+from couponsim.retail.fitting.keenness import REPLIES, UNSUBSCRIBED
 from couponsim.retail.fitting.outcomes.categorical import Categorical
 from couponsim.retail.fitting.outcomes.gaussian import Gaussian
+from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.outcomes.spend import SHAPE, SpendFamily
 from couponsim.retail.fitting.structure import SPELLS, Structure
 from couponsim.retail.logs.panels import Prepared
-from couponsim.retail.send_lists import adjustment_keys
+from couponsim.retail.send_lists import adjustment_keys, engagement
 from scenarios.inputs.document import Document
 from scenarios.wording import rounded
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,12 @@ class Fitted:
     @property
     def structure(self) -> Structure:
         return self.calibration.model.structure
+
+    @property
+    def counts_unsubscribes(self) -> bool:
+        """A log with none at all does not record them."""
+        panel = self.calibration.panel
+        return isinstance(self.structure.outcome, Replies) and bool((panel.value == UNSUBSCRIBED).any())
 
     @property
     def alert_names(self) -> list[str]:
@@ -83,6 +91,9 @@ class Fitted:
 
         EM fits a curve. With these weights the line through that curve is the line through the data.
         """
+        copies = self.structure.states // self.structure.alerts
+        if parameters.worth is not None:
+            return np.tile(-parameters.worth.spend.reshape(len(self.prepared.offers), -1, 1), (1, copies, 2))
         panel, costs = self.calibration.panel, self.structure.outcome.mean_cost(parameters.outcomes)
         ends = np.repeat(costs[:, 0, :, None], 2, axis=-1)
         for offer, condition in np.ndindex(ends.shape[:2] if self.structure.carry_over else (0, 0)):
@@ -91,7 +102,7 @@ class Fitted:
                 np.abs(own) if isinstance(self.structure.outcome, SpendFamily) else 1
             )
             ends[offer, condition] = np.polyval(np.polyfit(panel.stock_grid, own, 1, w=np.sqrt(weight)), [0, 1])
-        return np.tile(ends, (1, self.structure.states // self.structure.alerts, 1))
+        return np.tile(ends, (1, copies, 1))
 
     def keys(self) -> Document:
         structure, prepared, parameters = self.structure, self.prepared, self.calibration.model.parameters
@@ -105,6 +116,10 @@ class Fitted:
         if self.calibration.effects is not None:
             adjustment = Adjustment.of(self.calibration, prepared.calendar.labels(prepared.panel.periods))
             keys["adjustment"] = adjustment_keys.to_keys(adjustment, prepared.offers)
+            if lag := self.calibration.signs.delay:
+                keys["adjustment"]["lag"] = lag
+        if isinstance(structure.outcome, Replies) and self.calibration.valuation is not None:
+            keys["engagement"] = engagement.to_keys(structure.outcome.keenness, self.calibration.valuation.level)
         return keys
 
     def _segment(self, chances: Chances, number: int) -> Document:
@@ -136,6 +151,7 @@ class Fitted:
     def _offer(self, parameters: Parameters, offer: int) -> Document:
         outcome, name, keys = self.structure.outcome, self.prepared.offers[offer], dict[str, Any]()
         by_state = np.repeat(self.outcomes(parameters)[offer], 1 + self.structure.carry_over, axis=0)
+        worth = self.costs_by_stock(parameters)[offer, :, : 1 + self.structure.carry_over].ravel()
         costs: Sequence[Any] = [rounded(mean) for mean in outcome.mean_cost(by_state)]
         if isinstance(outcome, Gaussian):
             costs = [{"normal": [mean, rounded(sd)]} for mean, sd in zip(costs, outcome.sd(by_state), strict=True)]
@@ -147,13 +163,17 @@ class Fitted:
             ]
         elif isinstance(outcome, Categorical):
             rows = [_shares(row, negligible=1e-4) for row in outcome.chances(by_state)]
-            if self.prepared.responses:
+            if isinstance(outcome, Replies):
+                costs = [rounded(cost) for cost in worth]
+                keys = {"signal": rows, "responses": list(REPLIES)}
+            elif self.prepared.responses:
                 keys = {"signal": rows, "responses": self.prepared.responses}
             else:
                 costs = [_discrete(outcome.costs, np.array(row)) for row in rows]
-        if self.structure.carry_over:
-            hidden = self.costs_by_stock(parameters)[offer].ravel() - outcome.mean_cost(by_state)
-            keys["hidden_cost"] = [rounded(cost) for cost in hidden]
+        if self.structure.carry_over or self.calibration.signs.delay:
+            keys["hidden_cost"] = [rounded(cost) for cost in worth - outcome.mean_cost(by_state)]
+        if (delays := self.calibration.delays).size > 1:
+            keys["delay"] = _discrete(np.arange(delays.size), np.array(_shares(delays)))
         given = {"margin": self.margin != 1 and self.margin, "price": self.prices.get(name)}
         keys |= {key: value for key, value in given.items() if value}
         if 0 < offer < self.calibration.panel.first_targeted:
@@ -174,7 +194,7 @@ def _chain(chain: Floats) -> Document:
     return {"transition": [_shares(row) for row in chain]}
 
 
-def _discrete(values: Floats, chances: Floats) -> Any:
+def _discrete(values: Floats | Integers, chances: Floats) -> Any:
     if np.count_nonzero(chances) == 1:
-        return float(values[chances.argmax()])
+        return values[chances.argmax()].item()
     return {"values": values[chances > 0].tolist(), "probabilities": chances[chances > 0].tolist()}

@@ -8,9 +8,12 @@ import pandas as pd
 from couponsim.retail.findings.fitted import Fitted
 from couponsim.retail.findings.forecast import margin_of
 from couponsim.retail.fitting.em import Chances, Parameters
+from couponsim.retail.fitting.keenness import CLICKED
+from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.structure import SPELLS
 
 Row = tuple[str, str, str, float]
+CHANCE_OF = "chance of "
 
 
 def parameter_table(fitted: Fitted) -> pd.DataFrame:
@@ -19,7 +22,7 @@ def parameter_table(fitted: Fitted) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["parameter", "segment", "offer", "estimate"])
     margin = margin_of(np.array([[row[-1] for row in _rows(fitted, draw)] for draw in draws[::2]]))
     table = table.assign(low=table.estimate - margin, high=table.estimate + margin)
-    is_chance = table.segment != ""
+    is_chance = (table.segment != "") | table.parameter.str.startswith(CHANCE_OF)
     table.loc[is_chance, ["low", "high"]] = table.loc[is_chance, ["low", "high"]].clip(0, 1)
     return table
 
@@ -29,7 +32,7 @@ def _rows(fitted: Fitted, parameters: Parameters) -> list[Row]:
     for number, segment in enumerate(fitted.prepared.segments):
         own = Chances(*(array[number] for array in chances))
         rows += [(name, segment, offer, float(chance)) for name, offer, chance in _chances(fitted, own)]
-    return rows + list(_amounts(fitted, parameters))
+    return [*rows, *_replies(fitted, parameters), *_amounts(fitted, parameters)]
 
 
 def _chances(fitted: Fitted, own: Chances) -> Iterator[tuple[str, str, float]]:
@@ -48,14 +51,34 @@ def _chances(fitted: Fitted, own: Chances) -> Iterator[tuple[str, str, float]]:
     for state, name in list(enumerate(fitted.activity_names))[1:]:
         yield f"become_{name}", "", own.activity_chain[0, state]
         yield f"stay_{name}", "", own.activity_chain[state, state]
+    if structure.drives_away:
+        yield "driven away by a violation", "", own.driven_away[-1, 1]
+
+
+def _replies(fitted: Fitted, parameters: Parameters) -> Iterator[Row]:
+    """Of active customers."""
+    outcome = fitted.structure.outcome
+    if not isinstance(outcome, Replies):
+        return
+    by_alert = parameters.at_usual_stock(fitted.calibration.panel)[:, :: fitted.structure.activities]
+    chances = {"an open": outcome.opens(by_alert), "a click": outcome.chances(by_alert)[..., CLICKED]}
+    chances |= {"an unsubscribe": outcome.unsubscribes(by_alert)} if fitted.counts_unsubscribes else {}
+    for number, offer in enumerate(fitted.prepared.offers):
+        for reply, own in chances.items():
+            for state, chance in zip(fitted.alert_names, own[number], strict=False):
+                yield f"{CHANCE_OF}{reply} if {state}", "", offer, float(chance)
 
 
 def _amounts(fitted: Fitted, parameters: Parameters) -> Iterator[Row]:
     sign, word = (-1, "spend") if fitted.prepared.kind == "spend" else (1, "cost")
     means, ends = fitted.structure.outcome.mean_cost(fitted.outcomes(parameters)), fitted.costs_by_stock(parameters)
+    if parameters.worth is not None:
+        means = ends[..., 0]
     for number, offer in enumerate(fitted.prepared.offers):
         for condition, mean in zip(fitted.condition_names, means[number], strict=True):
             yield f"{word} if {condition}", "", offer, sign * float(mean)
         if fitted.structure.carry_over:
             yield f"{word} after no targeted offers", "", offer, sign * float(ends[number, 0, 0])
             yield f"{word} after only targeted offers", "", offer, sign * float(ends[number, 0, 1])
+    if fitted.counts_unsubscribes and parameters.worth is not None:
+        yield "spend after unsubscribing", "", "", float(parameters.worth.unmailed[0])

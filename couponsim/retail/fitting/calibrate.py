@@ -6,53 +6,66 @@ from typing import Any
 
 import numpy as np
 
-from couponsim.retail.fitting import placebos, spending_levels, starts, uncertainty
+from couponsim.retail.fitting import confounding, spending_levels, starts, uncertainty
 from couponsim.retail.fitting.em import Model, Parameters
 from couponsim.retail.fitting.evidence import STANDARD_ERRORS
 from couponsim.retail.fitting.outcomes.base import Outcome
 from couponsim.retail.fitting.outcomes.categorical import Categorical
 from couponsim.retail.fitting.outcomes.gaussian import Gaussian
+from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.outcomes.spend import SpendFamily
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.fitting.search import Search
+from couponsim.retail.fitting.signs import POWERS, REPLIES, Signs, clearest
 from couponsim.retail.fitting.spending_levels import Estimate
 from couponsim.retail.fitting.structure import SPELLS, Structure
-from couponsim.retail.fitting.verdict import Tests, Verdict
+from couponsim.retail.fitting.verdict import Verdict
+from couponsim.retail.fitting.worth import Mail, Takings, Valuation, valuation
 from sim.arrays import Floats
 
 STEPS = 5
-# The parameters come from every customer. The tests and the choice of structure, which fit many times, use a sample.
-_CELLS_TO_TEST, _FEWEST_TO_TEST = 600_000, 500
-_POWERS = (0.05, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
 _FEW_COSTS = 12
-# Of a targeted basket in the first estimate of a level. With more, those who mind would look like light spenders.
-_FIRST_TRUST = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    panel: Panel  # as it was fitted, so with spend adjusted
+    signs: Signs
+    panel: Panel  # of the signs as they were fitted, so with spend adjusted
     effects: Estimate | None  # what was taken out of spend
     found: Model  # has the parts that the log shows, and so a reaction only if the verdict supports one
     model: Model  # the one to decide by
     draws: list[Parameters]  # parameters that would have fitted as well
     verdict: Verdict
-    customers_tested: int
+    valuation: Valuation | None  # unless the signs tell what the offers are worth
+    delays: Floats  # the share of signs that are seen in their offer's period, in the next, and so on
     dependence_on_past: float  # the rank correlation of being targeted with earlier costs
-    has_contrast: bool  # whether offers vary both within a customer's history and within a period
+    allowance: float  # how much of a targeted offer's seeming effect that could be
+
+    @property
+    def customers_tested(self) -> int:
+        return self.signs.rows.size
+
+    @property
+    def has_contrast(self) -> bool:
+        """Whether offers vary both within a customer's history and within a period."""
+        return self.signs.tests.has_contrast
 
     @property
     def can_state_saving(self) -> bool:
-        """Where offers follow earlier outcomes, only a model that clearly fits can tell their effect from that."""
-        if not self.verdict.is_supported:
-            return self.has_contrast and not self.dependence_on_past
-        return self.has_contrast and not self.is_model_in_doubt
+        """Where offers closely follow the signs, only a model that clearly fits can tell their effect from that."""
+        if not self.has_contrast or self.valuation is not None:
+            return self.has_contrast
+        return not (self.is_model_in_doubt if self.verdict.is_supported else self._is_strongly_confounded)
 
     @property
     def is_model_in_doubt(self) -> bool:
         """A reaction may be there while the model's alert state has caught something else."""
         over_alike = self.verdict.over_alike
-        return not over_alike.is_clear if self.dependence_on_past else over_alike.strength < -STANDARD_ERRORS
+        return not over_alike.is_clear if self._is_strongly_confounded else over_alike.strength < -STANDARD_ERRORS
+
+    @property
+    def _is_strongly_confounded(self) -> bool:
+        return abs(self.dependence_on_past) >= confounding.STRONG
 
 
 def calibrate(
@@ -62,59 +75,88 @@ def calibrate(
     chain_by_offer: bool | None = None,
     costs: Floats | None = None,
     advance: Callable[[int], None] = lambda steps: None,
+    *,
+    mail: Mail | None = None,
+    is_random: bool = False,
 ) -> Calibration:
     """`kind` is "cost", "spend", or "response" with a cost for each. The fit decides `chain_by_offer` if None."""
-    panel, shapes, likeliest = prepare(raw, kind, costs)
-    rows = panel.sample(max(_CELLS_TO_TEST // panel.periods, _FEWEST_TO_TEST))
-    tests = Tests(panel.take(rows), likeliest, placebos.earlier(likeliest.costliness(raw.take(rows))))
-    memory, panel = tests.memory(), replace(panel, decay=tests.decay)
+    signs = clearest(Signs(raw, kind, costs, is_random=is_random), mail and mail.replies)
+    # Where spend is regressed on earlier offers, that is their carry-over.
+    panel = replace(signs.prepared[0], decay=signs.tests.decay if signs.tells_worth else None)
     advance(1)
+    verdict, found, chosen = _searched(signs, panel, states, chain_by_offer, advance)
+    advance(1)
+    panel, effects, model = _finish(signs.raw, panel, chosen)
+    advance(1)
+    draws = uncertainty.draws(model, panel.take(signs.rows), signs.rows.size / panel.customers)
 
-    search = Search(panel.take(rows), shapes, chain_by_offer)
+    has_replies = signs.kind == REPLIES
+    delays = mail.delays if mail and has_replies else np.eye(signs.delay + 1)[-1]
+    valued = beliefs = None
+    if not signs.tells_worth:
+        beliefs = model.beliefs(panel, delays.size - 1)
+        valued = valuation(mail.takings if mail else Takings(raw, raw.seen), beliefs, _reach(model, panel), len(draws))
+        model = replace(model, parameters=model.parameters._replace(worth=valued.estimate))
+        draws = [one._replace(worth=worth) for one, worth in zip(draws, valued.draws, strict=True)]
+    # A model that clearly fits has all that the log says of a customer, and is not misled if offers follow that.
+    is_explained = signs.tells_worth and verdict.is_supported and verdict.over_alike.is_clear
+    dependence, gap = _confounding(raw, signs, beliefs)
+    allowance = 0 if is_explained else gap * (len(valued.estimate.lifts) if valued else 1)
+    advance(1)
+    return Calibration(signs, panel, effects, found, model, draws, verdict, valued, delays, dependence, allowance)
+
+
+def _searched(
+    signs: Signs, panel: Panel, states: int, chain_by_offer: bool | None, advance: Callable[[int], None]
+) -> tuple[Verdict, Model, Model]:
+    """The verdict, the model with the parts that the log shows, and the one to decide by."""
+    _, shapes, likeliest = signs.prepared
+    search = Search(panel.take(signs.rows_to_search), shapes, chain_by_offer)
     calm = Structure(likeliest, states=states)
     spells: dict[str, Any] = {"kinds": (SPELLS,), "chain_by_offer": bool(chain_by_offer)}
-    if memory.is_found or memory.needs_a_model:
+    if signs.is_promising:
         reacting = search.best_from(replace(calm, **spells))
     else:  # the reaction will not be kept, and is fitted only to say how near it came
         rival = search.best_from(calm)
         reacting = search.trial(replace(rival.structure, **spells), rival)
     advance(1)
     alike = search.trial(replace(reacting.structure, reach="alike"), reacting)
-    verdict = Verdict(memory, reacting.over(alike), search.reaction(reacting), likeliest.least_reaction)
-    found = chosen = reacting
-    if not verdict.is_supported:
-        verdict, found = replace(verdict, smallest_detectable=tests.smallest_detectable()), search.best_from(calm)
-        # Only the offers' mean effects matter now. A gamma regression gets those right however spend is distributed,
-        # where an activity state might soak up the worst of what they do.
-        may_carry_over = found.structure.carry_over or (tests.decay is not None and not tests.dependence_on_past)
-        gamma = shapes[_POWERS.index(1)] if kind == "spend" else likeliest
-        chosen = search.trial(replace(calm, outcome=gamma, carry_over=may_carry_over))
-    advance(1)
+    verdict = Verdict(signs.memory, reacting.over(alike), search.reaction(reacting), likeliest.least_reaction)
+    if verdict.is_supported:
+        return verdict, reacting.models[0], reacting.models[0]
 
-    panel, effects, model = _finish(raw, panel, chosen.models[0])
-    advance(1)
-    draws = uncertainty.draws(model, panel.take(rows), rows.size / panel.customers)
-    advance(1)
-    return Calibration(
-        panel, effects, found.models[0], model, draws, verdict, rows.size, tests.dependence_on_past, tests.has_contrast
-    )
+    found = search.best_from(calm)
+    # Only the offers' mean effects matter now. A gamma regression gets those right however spend is distributed,
+    # where an activity state might soak up the worst of what they do.
+    may_carry_over = found.structure.carry_over or (panel.decay is not None and not signs.tests.dependence_on_past)
+    gamma = shapes[POWERS.index(1)] if signs.kind == "spend" else likeliest
+    chosen = search.trial(replace(calm, outcome=gamma, carry_over=may_carry_over))
+    return replace(verdict, smallest_detectable=signs.tests.smallest_detectable()), found.models[0], chosen.models[0]
 
 
-def prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Outcome], Outcome]:
-    """The panel to fit, the families that its outcomes may have, and the likeliest of those at first sight."""
-    if kind != "spend":
-        centre, scale = float(np.nanmean(raw.value)), float(np.nanstd(raw.value))
-        outcome = Gaussian(centre, scale) if costs is None else Categorical(costs)
-        return raw, [outcome], outcome
-    trust = np.where(np.arange(raw.offers) < raw.first_targeted, 1, _FIRST_TRUST)
-    panel, money = spending_levels.estimate(raw, trust).for_fitting(raw)
-    in_cells = np.zeros(1) if panel.zero_odds is None else np.outer(*panel.zero_odds)[panel.seen]
-    odds = np.quantile(in_cells, np.arange(0.01, 1, 0.02)).astype(float)
-    shapes: list[Outcome] = [SpendFamily(power, odds, money) for power in _POWERS]
-    # The skewness of log baskets is about −power × their standard deviation.
-    logs = np.log(panel.value[(panel.value > 0) & ~panel.targeted])
-    power = -((logs - logs.mean()) ** 3).mean() / logs.var() ** 2 if logs.size and logs.var() > 1e-12 else 1
-    return panel, shapes, shapes[np.abs(np.subtract(_POWERS, power)).argmin()]
+def _reach(model: Model, panel: Panel) -> Floats:
+    """By activity state. An offer moves customers in proportion to how often they open mail, or else to their spend."""
+    outcome = model.structure.outcome
+    calm = model.parameters.at_usual_stock(panel)[:, : model.structure.activities]
+    heed = (outcome.opens(calm) if isinstance(outcome, Replies) else outcome.mean_cost(calm)).sum(axis=0)
+    return np.asarray(heed / heed[0])
+
+
+def _confounding(raw: Panel, signs: Signs, beliefs: Floats | None) -> tuple[float, float]:
+    """How far offers follow the signs or the `raw` outcomes, and the gap in outcomes that this leaves."""
+    dependence = signs.tests.dependence_on_past
+    own = raw.take(signs.rows)
+    costliness = signs.prepared[2].costliness
+    outcomes = costliness(own) if signs.kind == "response" else own.value
+    pasts = confounding.earlier(outcomes)
+    if signs.kind == REPLIES:
+        of_spend = -confounding.dependence_on_past(own, pasts, is_random=signs.is_random)
+        dependence = max(dependence, of_spend, key=abs)
+        pasts += confounding.earlier(costliness(signs.raw.take(signs.rows)))
+    if not dependence:
+        return 0, 0
+    conditions = [] if beliefs is None else list(np.moveaxis(beliefs[signs.rows].reshape(*own.offer.shape, -1), -1, 0))
+    return dependence, confounding.imbalance(own, outcomes, list(pasts), conditions[1:])
 
 
 def _finish(raw: Panel, panel: Panel, rough: Model) -> tuple[Panel, Estimate | None, Model]:

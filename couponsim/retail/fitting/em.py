@@ -9,8 +9,10 @@ import numpy as np
 from scipy import special
 
 from couponsim.retail.fitting import forward_backward
+from couponsim.retail.fitting.outcomes.spend import SIZE, SpendFamily
 from couponsim.retail.fitting.panel import Batch, Panel
 from couponsim.retail.fitting.structure import Structure
+from couponsim.retail.fitting.worth import Worth
 from sim import threads
 from sim.arrays import Flags, Floats
 
@@ -30,6 +32,7 @@ class Chances(NamedTuple):
     chains: Floats  # segment × kind × offer × alert state × next alert state
     activity_initial: Floats  # segment × activity state
     activity_chain: Floats  # segment × activity state × next activity state
+    driven_away: Floats  # segment × offer × (stays, goes): after that offer to an Alerted customer
 
 
 class Parameters(NamedTuple):
@@ -37,6 +40,7 @@ class Parameters(NamedTuple):
 
     log_chances: Chances
     outcomes: Floats  # offer × class of stock × condition × the outcome's width
+    worth: Worth | None = None  # where the outcomes are only evidence; EM does not use it
 
     @classmethod
     def of(cls, counts: Chances, outcomes: Floats) -> "Parameters":
@@ -69,6 +73,7 @@ class _Filtered(NamedTuple):
 
     batch: Batch
     log_likelihood: Floats
+    filtered: Floats  # period × hidden state × grid point × customer, in proportion to the chances
     predicted: Floats  # hidden state × grid point × customer, for the period after the last
     smooth: Callable[[], tuple[Floats, Floats, Floats]]  # gives the posterior, and expected starts and moves
 
@@ -85,8 +90,15 @@ class Model:
         chances, (kind, alert, activity, _, source, target) = self.parameters.chances, self.structure.layout
         initial = chances.shares[:, kind] * chances.initial[:, kind, alert] * chances.activity_initial[:, activity]
         alerting = np.moveaxis(chances.chains, 2, 1)[:, :, kind[source], alert[source], alert[target]]
-        moves = alerting * chances.activity_chain[:, None, activity[source], activity[target]]
-        return np.ascontiguousarray(initial), np.ascontiguousarray(moves)
+        return np.ascontiguousarray(initial), np.ascontiguousarray(alerting * sum(self._changes_of_activity()))
+
+    def _changes_of_activity(self) -> tuple[Floats, Floats]:
+        """Segment × offer × move: the chance that its change of activity comes by itself, and by a violation."""
+        chances = self.parameters.chances
+        _, alert, activity, _, source, target = self.structure.layout
+        goes = chances.driven_away[..., 1:] * (alert[source] > 0) * self.structure.drives_away
+        by_itself = (1 - goes) * chances.activity_chain[:, None, activity[source], activity[target]]
+        return by_itself, goes * (activity[target] == self.structure.activities - 1)
 
     def transitions(self) -> Floats:
         """Segment × offer × hidden state × next hidden state."""
@@ -111,7 +123,7 @@ class Model:
                 def smooth() -> tuple[Floats, Floats, Floats]:
                     return cells, *forward_backward.backward(batch, *graph, chains, filtered, totals, cells)
 
-                return finish(_Filtered(batch, taken_out + rest, predicted, smooth))
+                return finish(_Filtered(batch, taken_out + rest, filtered, predicted, smooth))
 
         batches, parts = panel.batches, threads.count()
         shares = [batches[n * len(batches) // parts : (n + 1) * len(batches) // parts] for n in range(parts)]
@@ -130,6 +142,26 @@ class Model:
         parts = self._each_batch(panel, lambda done: done.smooth()[0].sum(axis=2).transpose(2, 0, 1))
         return np.concatenate(parts)
 
+    def beliefs(self, panel: Panel, delay: int) -> Floats:
+        """Customer × period × alert state × activity state, before each offer. Outcomes are seen `delay` late."""
+        initial, _ = self.hidden_chances()
+        chains = self.transitions()
+        in_condition = np.eye(self.structure.shape(panel)[2])[self.structure.layout.condition]
+
+        def foreseen(done: _Filtered) -> Floats:
+            batch = done.batch
+            belief = done.filtered.sum(axis=2).swapaxes(1, 2)
+            belief /= belief.sum(axis=-1, keepdims=True)
+            has_begun = np.arange(1, panel.periods)[:, None, None] > batch.first[:, None]
+            for _ in range(delay + 1):
+                moved = np.einsum("tih,tihn->tin", belief[:-1], chains[batch.segment, batch.offer[:-1]])
+                belief[1:] = np.where(has_begun, moved, initial[batch.segment])
+                belief[0] = initial[batch.segment]
+            return np.asarray(belief.swapaxes(0, 1) @ in_condition)
+
+        beliefs = np.concatenate(self._each_batch(panel, foreseen))
+        return beliefs.reshape(*panel.offer.shape, self.structure.alerts, self.structure.activities)
+
     def step(self, panel: Panel) -> tuple[float, "Model"]:
         """This model's log-likelihood, and the model after one iteration."""
         outcome, outcomes = self.structure.outcome, self.parameters.outcomes
@@ -141,9 +173,12 @@ class Model:
 
         log_likelihood, starts, moves, shift, sums = map(sum, zip(*self._each_batch(panel, expected), strict=True))
         better = outcome.update(np.asarray(sums), outcomes, self.structure.design(panel))
-        # If all levels came out high, baskets are really larger. Left alone, EM would take long to find that.
-        better[..., 0] += shift / panel.customers
-        counts = _counts(self.structure, np.asarray(starts), np.asarray(moves))
+        if isinstance(outcome, SpendFamily):
+            # If all levels came out high, baskets are really larger. Left alone, EM would take long to find that.
+            better[..., SIZE] += shift / panel.customers
+        by_itself, by_violation = self._changes_of_activity()
+        driven = moves * by_violation / (by_itself + by_violation + 1e-300)
+        counts = _counts(self.structure, panel.first_targeted, np.asarray(starts), np.asarray(moves), driven)
         return float(log_likelihood), Model(self.structure, Parameters.of(counts, better))
 
     def converged(self, panel: Panel, tolerance: float, most: int) -> "Model":
@@ -170,8 +205,11 @@ class Model:
         return replace(model, log_likelihood=float(model.scores(panel).sum()))
 
 
-def _counts(structure: Structure, starts: Floats, moves: Floats) -> Chances:
-    """Splits the expected starts and moves of whole hidden states into those of kinds, alerts and activity."""
+def _counts(structure: Structure, first_targeted: int, starts: Floats, moves: Floats, driven: Floats) -> Chances:
+    """Splits the expected starts and moves of whole hidden states into those of kinds, alerts and activity.
+
+    `driven` are those of the moves in which a violation drove the customer away.
+    """
     layout, can_be = structure.layout, structure.can_be
     kind, alert, activity = (np.eye(part.max() + 1)[part] for part in layout[:3])
     source, target = layout.source, layout.target
@@ -183,12 +221,18 @@ def _counts(structure: Structure, starts: Floats, moves: Floats) -> Chances:
         chains = chains + pooled / pooled.sum(axis=-1, keepdims=True)
     else:
         chains = np.broadcast_to(pooled, chains.shape)
+    is_at_risk = (layout.alert[source] > 0) & (layout.activity[source] < structure.activities - 1)
+    violations = np.stack([moves - driven, driven], axis=-1)[:, first_targeted:, is_at_risk].sum(axis=(1, 2))
+    driven_away = np.tile([1.0, 0.0], (*moves.shape[:2], 1))
+    if structure.drives_away:
+        driven_away[:, first_targeted:] = _with_prior(violations)[:, None]
     return Chances(
         shares=_with_prior(starts @ kind),
         initial=_with_prior(np.einsum("sh,hk,ha->ska", starts, kind, alert), can_be),
         chains=chains,
         activity_initial=_with_prior(starts @ activity),
-        activity_chain=_with_prior(np.einsum("som,ma,mb->sab", moves, activity[source], activity[target])),
+        activity_chain=_with_prior(np.einsum("som,ma,mb->sab", moves - driven, activity[source], activity[target])),
+        driven_away=driven_away,
     )
 
 

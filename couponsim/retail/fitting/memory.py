@@ -30,10 +30,10 @@ def _earlier(grid: Floats | Flags, lag: int) -> Floats:
 class Regression:
     """Of outcomes, where they are `known`, on the offer and on whether each of the last few offers was targeted."""
 
-    def __init__(self, panel: Panel, known: Flags) -> None:
+    def __init__(self, panel: Panel, known: Flags, lags: int = _OFFER_LAGS) -> None:
         self._panel, self._known = panel, known
         terms = [(panel.offer == offer).astype(float) for offer in range(1, panel.offers)]
-        earlier = [_earlier(panel.targeted, lag) for lag in range(1, _OFFER_LAGS + 1)]
+        earlier = [_earlier(panel.targeted, lag) for lag in range(1, lags + 1)]
         terms += [one * now for now in (panel.targeted, ~panel.targeted) for one in earlier]
         self._terms = np.array([self._within(term)[known] for term in terms])
         self._products, self._offers = self._terms @ self._terms.T, panel.offers - 1

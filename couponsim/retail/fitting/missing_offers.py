@@ -88,7 +88,9 @@ def _best_model(shares: Floats, panel: Panel) -> Model:
     def fitted(is_alike: bool) -> Model:
         structure = Structure(cast("Outcome", _Buying(shares, is_alike)), (SPELLS,), _STATES)
         chains, one = np.tile([[0.9, 0.1], [0.3, 0.7]], (1, 1, panel.offers, 1, 1)), np.ones((1, 1))
-        chances = Chances(one, np.array([[[0.75, 0.25]]]), chains, one, one[None])
+        chances = Chances(
+            one, np.array([[[0.75, 0.25]]]), chains, one, one[None], np.tile([1.0, 0], (1, panel.offers, 1))
+        )
         start = Parameters.of(chances, np.tile([[1.0], [-1.0]], (panel.offers, 1, 1, 1)))
         return Model(structure, start).converged(panel, starts.ROUGH / 2, 40)
 

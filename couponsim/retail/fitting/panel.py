@@ -13,9 +13,9 @@ _BATCH = 512  # customers × grid points; their arrays then stay in the processo
 
 
 class Levels(NamedTuple):
-    """A grid of what each customer's spending level may really be. Both arrays are grid point × customer."""
+    """A grid of what each customer's spending level, or keenness to open, may be. Both are grid point × customer."""
 
-    shift: Floats  # the logarithm of the level, less that of the estimate by which spend was divided
+    shift: Floats  # in the first of the outcome's parameters: the log basket, or the log odds of opening
     prior: Floats
 
 
@@ -113,6 +113,12 @@ class Panel:
         """For `customers` who enter the log by buying. Their first period then says nothing of how often they do."""
         value, rows = self.value.copy(), np.arange(self.customers)[customers]
         value[rows, self.spans[rows, 0]] = np.nan
+        return replace(self, value=value)
+
+    def answered_after(self, delay: int) -> "Panel":
+        """With each outcome in the period of the offer that it answers, which was sent `delay` periods before."""
+        value = np.full(self.value.shape, np.nan)
+        value[:, : max(self.periods - delay, 0)] = self.value[:, delay:]
         return replace(self, value=value)
 
     def take(self, rows: Integers) -> "Panel":

@@ -11,7 +11,7 @@ from couponsim.retail.fitting.em import Model
 from couponsim.retail.fitting.evidence import Gain
 from couponsim.retail.fitting.outcomes.base import Outcome
 from couponsim.retail.fitting.panel import Panel
-from couponsim.retail.fitting.structure import ALWAYS, NEVER, SPELLS, Structure
+from couponsim.retail.fitting.structure import ALWAYS, NEVER, SPELLS, STAYS_AWAY, Structure
 from sim import limits
 from sim.arrays import Floats
 
@@ -66,6 +66,7 @@ class Search:
             self._earlier_offers,
             self._kinds,
             self._reach,
+            self._driving_away,
         ]
         chosen, unchanged = self.trial(first), 0
         for question in islice(cycle(questions), _ROUNDS * len(questions)):
@@ -93,7 +94,7 @@ class Search:
 
     def _activity(self, now: Structure) -> Iterator[Structure]:
         counts = {now.activities - 1, now.activities + 1} & set(_ACTIVITIES)
-        return (replace(now, activities=count) for count in sorted(counts))
+        return (replace(now, activities=count, drives_away=now.drives_away and count > 1) for count in sorted(counts))
 
     def _earlier_offers(self, now: Structure) -> Iterator[Structure]:
         """They may act through the chain or by carrying over. The two look alike, so they are weighed together."""
@@ -111,10 +112,16 @@ class Search:
         if now.reacts:
             yield replace(now, reach="only" if now.reach == "specific" else "specific")
 
+    def _driving_away(self, now: Structure) -> Iterator[Structure]:
+        if now.reacts and now.has_activity:
+            yield replace(now, drives_away=not now.drives_away)
+
     def _is_what_it_says(self, trial: Trial) -> bool:
-        """Every state must last, and an alert state must harm targeted offers more than others."""
+        """Every state must last, those driven away must stay away, and an alert must harm targeted offers most."""
         for model in trial.models:
             chances, has_spells = model.parameters.chances, np.equal(model.structure.kinds, SPELLS)
+            if model.structure.drives_away and chances.activity_chain[:, -1, -1].mean() < STAYS_AWAY:
+                return False
             for chain in (chances.activity_chain.mean(axis=0), *chances.chains[:, has_spells].mean(axis=(0, 2))):
                 if np.linalg.eigvals(chain).real.min() < _LEAST_PERSISTENCE:
                     return False

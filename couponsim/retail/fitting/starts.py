@@ -15,6 +15,7 @@ MOST_ROUNDS = {ROUGH: 20, FINE: 80}
 _SHARES = {NEVER: 0.5, SPELLS: 0.35, ALWAYS: 0.15}
 # As (the chance of entering the worse state, that of staying in it).
 _SPELLS = {1: [(0.1, 0.7)], 2: [(0.05, 0.6), (0.2, 0.9)]}
+_DRIVEN_AWAY = 0.01
 _LULLS = {1: [[1]], 2: [[0.96, 0.04], [0.15, 0.85]], 3: [[0.945, 0.05, 0.005], [0.19, 0.8, 0.01], [0.01, 0.01, 0.98]]}
 
 
@@ -42,6 +43,8 @@ def _start(structure: Structure, panel: Panel, near: Model, way: int) -> Model:
         chances = chances._replace(shares=known.shares, initial=known.initial, chains=known.chains)
     if structure.activities == before.activities:
         chances = chances._replace(activity_initial=known.activity_initial, activity_chain=known.activity_chain)
+    if structure.drives_away and before.drives_away:
+        chances = chances._replace(driven_away=known.driven_away)
 
     offers, classes, _, _ = near.parameters.outcomes.shape
     outcomes = structure.outcome.converted(near.parameters.outcomes, before.outcome)
@@ -75,12 +78,14 @@ def _usual_chances(structure: Structure, panel: Panel) -> Chances:
         np.array(_LULLS[structure.activities], dtype=float),
         np.array([_SHARES[kind] for kind in structure.kinds]),
     )
+    goes = _DRIVEN_AWAY * structure.drives_away * (np.arange(panel.offers) >= panel.first_targeted)
     for_one_segment = Chances(
         shares=shares,
         initial=np.linalg.matrix_power(chains, 50)[:, 0],
         chains=np.repeat(chains[:, None], panel.offers, axis=1),
         activity_initial=np.linalg.matrix_power(lulls, 10)[0],
         activity_chain=lulls,
+        driven_away=np.column_stack([1 - goes, goes]),
     )
     return Chances(*(np.repeat(array[None], panel.segments, axis=0) for array in for_one_segment))
 
@@ -106,6 +111,7 @@ def _calmest_first(model: Model, panel: Panel) -> Model:
         chains=logs.chains[..., alerts, :][..., alerts],
         activity_initial=logs.activity_initial[..., activities],
         activity_chain=logs.activity_chain[..., activities, :][..., activities],
+        driven_away=logs.driven_away,
     )
     outcomes = np.ascontiguousarray(outcomes[:, :, alerts][:, :, :, activities]).reshape(
         model.parameters.outcomes.shape

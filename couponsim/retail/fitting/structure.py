@@ -1,7 +1,8 @@
 """The family of models that is fitted, and the parts of it that switch off.
 
-A customer is of one hidden kind for good. In each period they have an alert state and, independently, an activity
-state. Those two are their condition. The offer, the condition and the stock of earlier offers set the outcome.
+A customer is of one hidden kind for good. In each period they have an alert state and an activity state. Those two
+are their condition. The offer, the condition and the stock of earlier offers set the outcome. The two states move
+independently, except that a violation may drive a customer into the last activity state.
 """
 
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from couponsim.retail.fitting.panel import Panel
 from sim.arrays import Flags, Floats, Integers
 
 NEVER, SPELLS, ALWAYS = "never minds", "has spells", "always minds"
+
+STAYS_AWAY = 0.95  # the chance of staying inactive from which that is as good as having left
 
 # The alert state moves targeted offers "only"; or those in a "specific" way, and the others too; or all "alike".
 Reach = Literal["only", "specific", "alike"]
@@ -41,6 +44,7 @@ class Structure:
     chain_by_offer: bool = False
     activities: int = 1  # activity states
     carry_over: bool = False
+    drives_away: bool = False
 
     @property
     def reacts(self) -> bool:
@@ -87,5 +91,5 @@ class Structure:
     def size(self, panel: Panel) -> int:
         """The number of free parameters, for one segment."""
         chain = (self.states - 1) * (1 + self.states * (panel.offers if self.chain_by_offer else 1))
-        hidden = len(self.kinds) - 1 + self.kinds.count(SPELLS) * chain + self.activities**2 - 1
+        hidden = len(self.kinds) - 1 + self.kinds.count(SPELLS) * chain + self.activities**2 - 1 + self.drives_away
         return hidden + len(self.design(panel).T) * max(self.outcome.width - 1, 1)

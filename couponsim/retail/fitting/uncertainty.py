@@ -75,6 +75,8 @@ def _directions(model: Model, panel: Panel) -> Iterator[Floats]:
     for to in range(1, structure.activities):
         places.append(("activity_initial", (to,)))
         places += [("activity_chain", (state, to)) for state in range(structure.activities)]
+    if structure.drives_away:
+        places.append(("driven_away", (slice(panel.first_targeted, None), 1)))
     for name, place in places:
         direction = model.parameters.at(np.zeros_like(model.parameters.vector))
         getattr(direction.log_chances, name)[every, *place] = 1

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from couponsim.retail.fitting import placebos
+from couponsim.retail.fitting import confounding, placebos
+from couponsim.retail.fitting.confounding import History
 from couponsim.retail.fitting.evidence import Gain
 from couponsim.retail.fitting.memory import Regression
 from couponsim.retail.fitting.outcomes.base import Outcome
@@ -88,13 +89,13 @@ class Verdict:
 
 
 class Tests:
-    """Those that need no model. `history` is what `placebos.earlier` makes of the outcomes before any adjustment."""
+    """Those that need no model. `history` is what `confounding.earlier` makes of the unadjusted outcomes."""
 
-    def __init__(self, panel: Panel, outcome: Outcome, history: tuple[Floats, Floats]) -> None:
+    def __init__(self, panel: Panel, outcome: Outcome, history: History, *, is_random: bool = False) -> None:
         self._panel, self._outcome, aspects = panel, outcome, outcome.aspects(panel)
         self._regressions = {name: Regression(panel, ~np.isnan(costs)) for name, costs in aspects.items()}
         self._false = _false_offers(panel, history)
-        self.dependence_on_past = placebos.dependence_on_past(panel, history)
+        self.dependence_on_past = confounding.dependence_on_past(panel, history, is_random=is_random)
         self.has_contrast = next(iter(self._regressions.values())).contrast > _LEAST_CONTRAST
         found = [self._regressions[name].carry_over(costs) for name, costs in aspects.items()]
         strongest = max(found, key=lambda one: one.strength)
@@ -141,7 +142,17 @@ class Tests:
         return outcome.trial_reactions[low] if low < len(outcome.trial_reactions) else None
 
 
-def _false_offers(panel: Panel, history: tuple[Floats, Floats]) -> dict[str, list[Flags]]:
+def strength_of_memory(panel: Panel, outcome: Outcome) -> float:
+    """In standard errors, in the aspect that shows most, with none of the further tests."""
+
+    def strength(costs: Floats) -> float:
+        surprises = Regression(panel, ~np.isnan(costs), lags=0).surprises(costs, without_carry_over=False)
+        return Gain.of(surprises.memory(panel.targeted)).strength
+
+    return max(map(strength, outcome.aspects(panel).values()))
+
+
+def _false_offers(panel: Panel, history: History) -> dict[str, list[Flags]]:
     rng = np.random.default_rng(0)
     false = {
         "shifted": [placebos.shifted(panel, rng).targeted for _ in range(PLACEBOS)],

@@ -31,7 +31,7 @@ from couponsim.retail.logs.suspect_sends import warn_of_triggered_sends
 from scenarios.files.memory import give_back_freed_memory
 from scenarios.files.reader import Origins, check_filled
 from scenarios.wording import counted
-from sim.arrays import Flags
+from sim.arrays import Flags, Integers
 from sim.consumers.offers import Menu
 from sim.errors import InputError, shown
 
@@ -55,6 +55,7 @@ class Cleaned:
     outcome: str
     has_responses: bool
     has_replies: bool  # whether they were read as a mail's opens, clicks and unsubscribes
+    timings: list[Integers]  # the minutes of some sends, and of the first replies to them, if the log has those
     permissions: Permissions
 
 
@@ -100,11 +101,12 @@ def cleaned(
     entries = dated([without_guests(where(export, options)) for export in exports], options, notes)
     del exports, events
 
-    bounced = None
+    bounced, timings = None, []
     if event is not None:
         stream = Events(entries[0], Column(entries[0], event, options), has_responses, notes, has_replies)
         bounced = stream.bounced()
         entries[:1] = stream.sends_and_orders()
+        timings = stream.timings
         del stream
     entries = _unstacked(entries[0], outcome, notes) if len(entries) == 1 else entries
     give_back_freed_memory()
@@ -133,7 +135,7 @@ def cleaned(
         customers, entries = _numbered(entries, Notes())
     read = ("customer", "period", "end", "offer", "response", "segment", outcome)
     entries = [replace(own, table=own.table.without_columns(*own.table.texts.keys() - read)) for own in entries]
-    return Cleaned(entries, customers, outcome, has_responses, has_replies, permissions)
+    return Cleaned(entries, customers, outcome, has_responses, has_replies, timings, permissions)
 
 
 def _tell_of_bounces(bounced: Any, customers: Any, permissions: Permissions, notes: Notes) -> None:

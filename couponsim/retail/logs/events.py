@@ -1,10 +1,11 @@
 """A mailer's events, turned into a row for each send that arrived, with what came of it, and a row for each order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from couponsim.retail.logs.accounts import Export
@@ -118,6 +119,8 @@ class Events:
     has_responses: bool
     notes: Notes
     has_replies: bool  # whether those are only opens, clicks and opt-outs, beside the spend
+    # For some opens and clicks: the minute of the send, and that of the first reply to it. Filled in as it is read.
+    timings: list[Integers] = field(default_factory=list)
 
     def sends_and_orders(self) -> list[Entries]:
         """The orders are there only if the table is a stream with amounts."""
@@ -330,7 +333,11 @@ class Events:
         answered = part.answers(is_send, is_reply).send
         replies = np.flatnonzero(is_reply)[answered != NO_SEND]
         answered = answered[answered != NO_SEND]
-        has_arrived[answered[np.isin(kinds[replies], [Meaning.OPEN, Meaning.CLICK])]] = True
+        is_read = np.isin(kinds[replies], [Meaning.OPEN, Meaning.CLICK])
+        has_arrived[answered[is_read]] = True
+        if self.has_replies and not self.timings and is_read.any():
+            first = pd.Series(part.minutes[replies[is_read]]).groupby(answered[is_read]).min()
+            self.timings.extend([part.minutes[first.index], first.to_numpy()])
         if self.has_responses:
             fate[part.rows[is_reply & (kinds != Meaning.OPT_OUT)]] = _UNANSWERED
             fate[part.rows[replies]] = _MERGED

@@ -1,12 +1,15 @@
 """From a log to a panel that can be fitted, or a refusal that says what the log lacks."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from couponsim.retail.fitting.keenness import IGNORED, REPLIES, UNSUBSCRIBED
 from couponsim.retail.fitting.panel import Panel
+from couponsim.retail.fitting.worth import Mail, Takings
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.cells import NO_ROW
 from couponsim.retail.logs.gaps import since_first_appearance
@@ -43,6 +46,8 @@ class Prepared:
     calendar: Calendar
     rows: int
     refunds: int  # the cells with spend below zero
+    are_gaps_unknown: bool  # or else a period with no row had no spend
+    mail: Mail | None
     options: LogOptions
     notes: Notes
 
@@ -61,11 +66,13 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
             )
         segment, segments = _segments(log)
         rows = _sample(segment, log.periods, log.notes)
-        offer, value = log.offer[rows], log.amount[rows] if log.amount is not None else _as_values(log, rows)
+        offer = log.offer[rows]
+        value = np.where(offer == NO_ROW, np.nan, _as_values(log, rows) if log.amount is None else log.amount[rows])
         panel = Panel(
             offer * (offer != NO_ROW), value, segment[rows], len(log.offers), len(segments), log.first_targeted
         )
         _check_thickness(panel, log.outcome, log.offers, segments)
+    mail = _mail(log, panel, rows) if log.responses and log.amount is not None else None
     if log.outcome == "spend" and (buyers := _entered_by_buying(panel, log.offers)).any():
         log.notes.say("Outcomes", "Customers who entered the log by buying are fitted from their second period on.")
         panel = panel.without_first_outcomes(buyers)
@@ -81,7 +88,11 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
         costs_are_guessed=bool(responses and not costs),
         calendar=log.calendar,
         rows=sum(source.rows for source in log.sources),
-        refunds=int(np.count_nonzero(log.amount < 0)) if log.amount is not None and log.outcome == "spend" else 0,
+        refunds=int((log.offer[log.amount < 0] != NO_ROW).sum())
+        if log.amount is not None and log.outcome == "spend"
+        else 0,
+        are_gaps_unknown=log.options.missing == "unknown" or not (log.options.missing or log.has_purchases),
+        mail=mail,
         options=log.options,
         notes=log.notes,
     )
@@ -109,15 +120,38 @@ def _without_incidental_gaps(log: OfferLog) -> OfferLog:
     )
     log.offer[is_none] = NO_ROW
     log.offer[is_sent & (log.offer > none)] -= 1
-    for outcomes, unknown in ((log.amount, np.nan), (log.response, -1)):
-        if outcomes is not None:
-            outcomes[is_none] = unknown
+    if log.response is not None:
+        log.response[is_none] = -1
     return replace(log, offers=[name for name in log.offers if name != NO_OFFER], first_targeted=log.first_targeted - 1)
 
 
 def _as_values(log: OfferLog, rows: Integers) -> Floats:
     assert log.response is not None
     return np.where(log.response[rows] < 0, np.nan, log.response[rows])
+
+
+def _mail(log: OfferLog, panel: Panel, rows: Integers) -> Mail | None:
+    """None, with the reason, if the replies cannot be read as signs of who minds."""
+    assert log.amount is not None
+    replies = replace(panel, value=_as_values(log, rows))
+    has_left = np.logical_or.accumulate(replies.value == UNSUBSCRIBED, axis=1)
+    had_left = np.pad(has_left[:, :-1], ((0, 0), (1, 0)))
+    replies.value[had_left] = np.nan
+    problem = None
+    if not log.has_replies:
+        problem = f"{some_of(log.responses[len(REPLIES) :], 3)} cannot be read as an open, a click or an unsubscribe"
+    elif min((replies.seen & own).sum() for own in (panel.targeted, ~panel.targeted)) < FEWEST_OUTCOMES:
+        problem = "targeted mail has too little other mail to be compared with"
+    elif not (replies.value == IGNORED).any():
+        problem = "every send has a reply"
+    if problem:
+        log.notes.say("Outcomes", f"Opens and clicks are not used, as {problem}.")
+        return None
+    log.notes.say("Outcomes", "Opens, clicks and unsubscribes tell who minds, and spend tells what an offer is worth.")
+    is_mailed = (log.offer[rows] != NO_ROW) & ~had_left
+    days = log.calendar.step if log.calendar.is_dated else None
+    takings = Takings(replace(panel, value=log.amount[rows]), is_mailed, step=math.ceil(7 / (days or 7)))
+    return Mail(replies, takings, log.reply_delays)
 
 
 def _entered_by_buying(panel: Panel, offers: list[str]) -> Flags:

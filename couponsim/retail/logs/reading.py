@@ -20,6 +20,7 @@ from couponsim.retail.logs.grids import Grids
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.offers import find_offers
 from couponsim.retail.logs.options import AMOUNTS, LogOptions
+from couponsim.retail.logs.responses import delays_of
 from couponsim.retail.logs.rhythm import find_calendar
 from couponsim.retail.logs.segments import Segments, find_segments
 from couponsim.retail.logs.suspect_sends import warn_of_an_odd_last_period
@@ -58,6 +59,8 @@ class OfferLog:
     response: Integers | None  # a place among `responses`, or -1
     responses: list[str]
     lost_responses: list[str]  # those that gave way somewhere to another row of their cell
+    reply_delays: Floats  # the share of replies that come in their send's period, in the next, and so on
+    has_purchases: bool  # apart from the sends
     segments: Segments | None
     permissions: Permissions
     latest_sends: dict[int, Codes]  # for each offer with an `at_most`: customer × the periods that it looks back over
@@ -146,6 +149,8 @@ def read_log(
         response=responses.number if responses else None,
         responses=responses.names if responses else [],
         lost_responses=responses.lost if responses else [],
+        reply_delays=delays_of(clean.timings, calendar),
+        has_purchases=is_apart,
         segments=segments,
         permissions=clean.permissions,
         latest_sends=latest_sends,

@@ -8,13 +8,18 @@ import numpy as np
 import pyarrow as pa
 
 from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, REPLIES, UNSUBSCRIBED
+from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.consent import means_opting_out
 from couponsim.retail.logs.entries import Entries
+from couponsim.retail.logs.stamps import MINUTES_IN_A_DAY
 from couponsim.retail.logs.words import EVENTS, Meaning, words_of
 from scenarios.files.columns import TextColumn, look_up
 from scenarios.files.table import Table
+from sim import limits
+from sim.arrays import Floats, Integers
 from sim.consumers.offers import Menu
 
+_MOST_REPLIES = 0.8
 _SILENCE = re.compile(r"|none|nothing|ignored?|unopened|(no|not|never) (response|reply|open(ed)?)")
 _BY_MEANING = {
     Meaning.SEND: IGNORED,
@@ -40,7 +45,7 @@ def tells_of_opens_or_clicks(sends: Table) -> bool:
 
 
 def reads_replies(menu: Menu) -> bool:
-    return all(offer.response_names == REPLIES for offer in menu.offers)
+    return any(offer.response_names == REPLIES for offer in menu.offers)
 
 
 def with_replies(sends: Entries, opt_out: Sequence[str]) -> Entries:
@@ -55,3 +60,12 @@ def with_replies(sends: Entries, opt_out: Sequence[str]) -> Entries:
     distinct, place = np.unique(names, return_inverse=True)
     replies = TextColumn(look_up(place.astype(column.codes.dtype), column.codes), pa.array(distinct.tolist()))
     return sends.having(replace(sends.table, texts={**sends.table.texts, "response": replies}))
+
+
+def delays_of(timings: list[Integers], calendar: Calendar) -> Floats:
+    """The share of replies by periods after their send, up to where most are in. The few later ones count there."""
+    if not (timings and calendar.is_dated):
+        return np.ones(1)
+    sent, answered = (calendar.count(minutes // MINUTES_IN_A_DAY) for minutes in timings)
+    longest = min(int(np.quantile(answered - sent, _MOST_REPLIES, method="lower")), limits.DELAY)
+    return np.bincount((answered - sent).clip(0, longest)) / sent.size

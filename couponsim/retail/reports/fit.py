@@ -11,15 +11,16 @@ from matplotlib.axes import Axes
 
 from couponsim.retail.findings import fit_wording
 from couponsim.retail.findings.findings import Findings
-from couponsim.retail.findings.forecast import CUSTOMERS, FUTURES
+from couponsim.retail.findings.parameters import CHANCE_OF
 from couponsim.retail.fitting import diagnostics
 from couponsim.retail.fitting import verdict as tests
 from couponsim.retail.fitting.evidence import STANDARD_ERRORS, Gain
 from couponsim.retail.fitting.memory import LAGS
-from couponsim.retail.reports import trial_size
+from couponsim.retail.fitting.outcomes.replies import Replies
+from couponsim.retail.reports import outlook, trial_size
 from scenarios.reports import drawing
 from scenarios.reports.page import Report, Section
-from scenarios.wording import amount, counted, decimals, span
+from scenarios.wording import amount, counted, decimals, percent, span
 from sim.arrays import Floats
 
 _SOURCES = drawing.colours(["the log", "the model"])
@@ -33,8 +34,12 @@ _PARTS = {
 
 
 def report_of(findings: Findings) -> Report:
-    sections = [make(findings) for make in (_found, _evidence, _parameters, _against_data, _saving)]
-    sections += [trial_size.section(findings.trial_size), _log(findings)]
+    sections = [
+        outlook.what_to_expect(findings),
+        trial_size.section(findings.advice.trial_size),
+        *outlook.when_spend_comes(findings),
+        *(make(findings) for make in (_found, _evidence, _parameters, _against_data, _log)),
+    ]
     return Report(f"What {findings.name} shows", findings.answer, sections, findings.warnings + findings.notices)
 
 
@@ -69,9 +74,12 @@ def _evidence(findings: Findings) -> Section:
         "harmful": ("Is it large enough to matter?", f"{reaction} beyond other offers, by a cautious measure"),
     }
     rows = [[question, "yes" if judged.checks[name] else "no", found] for name, (question, found) in questions.items()]
+    if not judged.checks["lasting"]:
+        rows[-1][1:] = ["–", "there is no reaction to measure"]
     text = [
         "Any log of good and bad spells can be fitted with two states, and they can always be called Normal and "
         "Alerted. So a lasting reaction to targeted offers counts only if it passes all five of these tests.",
+        *([] if judged.is_supported else [f"Here it does not, as {fit_wording.failure(findings.fitted)}."]),
         fit_wording.CAUSE,
     ]
     notes = [
@@ -109,7 +117,9 @@ def _gains(memory: tests.Memory, axes: Axes) -> None:
 
 def _parameters(findings: Findings) -> Section:
     table, tables = findings.parameters, []
-    for own, places in ((table[table.segment != ""], 3), (table[table.segment == ""], decimals(table.estimate))):
+    is_of_state, is_of_reply = table.segment != "", table.parameter.str.startswith(CHANCE_OF)
+    amounts = table[~is_of_state & ~is_of_reply]
+    for own, places in ((table[is_of_state], 3), (table[is_of_reply], 4), (amounts, decimals(table.estimate))):
         labels = [name for name in ("segment", "offer") if own[name].nunique() > 1]
         records: list[Any] = own.to_dict("records")
         rows = [
@@ -120,8 +130,12 @@ def _parameters(findings: Findings) -> Section:
             ]
             for row in records
         ]
-        tables.append(([*labels, "parameter", "estimate", "95% interval"], rows, len(labels) + 1))
-    text = ["Chances are per period. Amounts are for an average customer in an average period."]
+        tables += [([*labels, "parameter", "estimate", "95% interval"], rows, len(labels) + 1)] * bool(rows)
+    text = [
+        "A customer is Alerted while they mind targeted offers, and Normal otherwise. A violation is a targeted offer "
+        "to one who is Alerted. Chances are per period. Amounts are for an average customer in an average period.",
+        *_keenness(findings),
+    ]
     if not findings.fitted.structure.reacts:
         text.append(
             "The log shows no reaction, so nobody in this model is ever Alerted. Activity then changes no decision, "
@@ -131,10 +145,20 @@ def _parameters(findings: Findings) -> Section:
     return Section("The fitted model", text, tables, notes=[note])
 
 
+def _keenness(findings: Findings) -> list[str]:
+    outcome = findings.fitted.structure.outcome
+    if not isinstance(outcome, Replies):
+        return []
+    text = "Some people open more of everything, and the model allows for that. Replies are for a usual opener."
+    if share := outcome.keenness.program_share:
+        text += f" For about {percent(share, 0)} a mail program opens everything, so their opens are not counted."
+    return [text]
+
+
 def _against_data(findings: Findings) -> Section:
     fitted = findings.fitted.calibration
     observed, simulated = diagnostics.observed_and_simulated(fitted.model, fitted.panel)
-    sign, word = (-1, "spend, for an average customer") if findings.fitted.prepared.kind == "spend" else (1, "cost")
+    sign, word = (-1, "spend, for an average customer") if fitted.signs.kind == "spend" else (1, "cost")
     pairs = dict(zip(_SOURCES, (observed, simulated), strict=True))
     pictures = [
         drawing.Picture(
@@ -146,10 +170,13 @@ def _against_data(findings: Findings) -> Section:
         ),
         drawing.Picture(
             "memory",
-            "How far a targeted offer's outcome foretells a later one's. A lasting state shows as a slow decay.",
+            "How far a targeted offer's outcome foretells a later one's. A lasting state shows as a slow decay. "
+            "Bands are two standard errors.",
             partial(_memory, {name: diagnostics.memory(costs, fitted.panel) for name, costs in pairs.items()}),
         ),
     ]
+    if isinstance(fitted.model.structure.outcome, Replies):  # four replies make no curve, and their means are fitted
+        del pictures[0]
     text = "Where the model fits, the two curves lie together."
     if not fitted.model.structure.reacts:
         text += " With no reaction to describe, this one is made to get the means right, and nothing else."
@@ -170,49 +197,15 @@ def _outcomes(findings: Findings, values: dict[str, Floats], word: str, axes: Ax
     drawing.legend(axes, _SOURCES)
 
 
-def _memory(curves: dict[str, Floats], axes: Axes) -> None:
-    table = _long(curves).reset_index(drop=True)
+def _memory(curves: dict[str, tuple[Floats, Floats]], axes: Axes) -> None:
+    table = _long({name: curve for name, (curve, _) in curves.items()}).reset_index(drop=True)
     axes.axhline(0, color=drawing.GREY, linewidth=1)
+    for name, (curve, error) in curves.items():
+        lags = np.arange(curve.size) + 1
+        axes.fill_between(lags, curve - 2 * error, curve + 2 * error, color=_SOURCES[name], alpha=0.2, linewidth=0)
     sns.lineplot(table.assign(lag=table["index"] + 1), x="lag", y="value", marker="o", ax=axes, **_BY_SOURCE)
     axes.set(xlabel="periods apart", ylabel="correlation")
     drawing.legend(axes, _SOURCES)
-
-
-def _saving(findings: Findings) -> Section:
-    title, forecast, policy = "What is there to gain?", findings.forecast, findings.best_policy
-    if not findings.fitted.calibration.can_state_saving:
-        return Section(title, ["The log cannot say. The warnings above give the reason."])
-    if not (gains := forecast.gains).any():
-        return Section(title, ["With this model no targeted offer pays, so there is nothing to gain."])
-    lead, places = forecast.lead, decimals([gains.mean()])
-    text = [
-        f"From the end of the log on, at a discount of {findings.discount:g}, “{policy}” should gain "
-        f"{amount(gains.mean(), places)} per customer over never targeting"
-        + (f", or {forecast.saving}." if forecast.saving else ".")
-    ]
-    if findings.fitted.structure.reacts:
-        text.append(
-            f"The best cool-down pauses for {counted(lead.wait, 'period')} after a bad response. “{policy}” beats it "
-            f"by {amount(lead.lead, places)} per customer (95% interval {span(lead.low, lead.high, places)}). "
-            f"That lead {'survives' if lead.survives else 'does not survive'} the parameters' uncertainty."
-        )
-
-    def draw(axes: Axes) -> None:
-        rivals = {policy: gains} | ({"cooldown": forecast.never - forecast.cooldown} if len(text) > 1 else {})
-        table = _long(rivals).reset_index(drop=True)
-        sns.swarmplot(
-            table, x="value", y="source", hue="source", palette=drawing.colours(rivals), size=4, warn_thresh=1, ax=axes
-        )
-        axes.axvline(0, color=drawing.INK, linewidth=1)
-        axes.set(xlabel="gain per customer over never targeting", ylabel="")
-
-    caption = f"A dot for each of {FUTURES} futures. In each, the truth is another model that fits the log as well."
-    note = (
-        f"The policy is set up for the fitted model and follows the log's own customers, up to {CUSTOMERS:,} of "
-        "them. The interval allows for the parameters' error and for those customers' luck. It does not allow for "
-        "responses that come late, or for customers whom unwelcome offers drive away."
-    )
-    return Section(title, text, pictures=[drawing.Picture("lead", caption, draw, 2.2)], notes=[note])
 
 
 def _log(findings: Findings) -> Section:
@@ -230,5 +223,6 @@ def _log(findings: Findings) -> Section:
         own = means[panel.seen & (panel.offer == number)]
         rows.append([offer, "yes" if number >= panel.first_targeted else "no", f"{own.size:,}", amount(own.mean())])
     headings = ["offer", "targeted", "outcomes", "mean spend" if prepared.kind == "spend" else "mean cost"]
-    note = "A period with no row counts as unknown, not as zero. If it means no spend, add those rows."
-    return Section("The log", text, [(headings, rows, 2)], notes=[note, *(text for _, text in prepared.notes.notices)])
+    notes = ["A period with no row counts as unknown, not as zero. If it means no spend, give --missing zero."]
+    notes = notes * prepared.are_gaps_unknown + [text for _, text in prepared.notes.notices]
+    return Section("The log", text, [(headings, rows, 2)], notes=notes)

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ from couponsim.retail.fitting.adjustment import trust_in
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.logs.cells import NO_RESPONSE, NO_ROW
 from couponsim.retail.logs.reading import OfferLog
-from couponsim.retail.send_lists import adjustment_keys
+from couponsim.retail.send_lists import adjustment_keys, engagement
+from couponsim.retail.send_lists.engagement import Readers
 from scenarios.files.labels import plain
 from scenarios.inputs.schema import ScenarioKeys
 from scenarios.wording import counted
@@ -34,6 +36,7 @@ class History(NamedTuple):
     scale: Floats  # the same for their spend per period, which also depends on how often they buy
     first_seen: Integers | None = None  # if the scenario's consumers arrive
     is_silent: Flags | None = None  # customer × period, under a delay: where the log may say only that nothing came
+    readers: Readers | None = None  # if the signals are replies to mail
 
 
 def last_period_with(cells: Flags) -> Integers:
@@ -54,16 +57,20 @@ def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
     has_signal = np.array([bool(offer.signal) for offer in menu.offers])
     value = np.full(log.offer.shape, np.nan) if log.amount is None else log.amount
     panel = Panel(log.offer * ~is_missing, value, np.zeros(len(value), dtype=int), len(menu), 1, menu.first_targeted)
-    np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)
-    labels = log.calendar.labels(log.periods)
-    found = in_scenario_terms(panel, log.outcome if log.amount is not None else "response", labels, menu, keys)
-    if log.response is not None:
-        signal = _signals(log, menu)[log.offer, log.response]
-        np.copyto(found.panel.value, signal, where=signal != UNKNOWN)
+    signal = None if log.response is None else _signals(log, menu)[log.offer, log.response]
+    if keys.engagement and signal is not None:
+        found = of_replies(replace(panel, value=np.where(signal == UNKNOWN, np.nan, signal)), value, menu, keys)
+    else:
+        np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)
+        labels = log.calendar.labels(log.periods)
+        found = in_scenario_terms(panel, log.outcome if log.amount is not None else "response", labels, menu, keys)
+        if signal is not None:
+            np.copyto(found.panel.value, signal, where=signal != UNKNOWN)
     is_silent = None
     if menu.longest_delay:
         is_silent = _silent_cells(found.panel, menu)
-        _leave_pending(found.panel, is_silent, menu, log)
+        _leave_pending(found.panel, is_silent, menu)
+        _warn_of_purchases_in_their_own_period(log, menu, keys)
     has_arrivals = any(segment.arrives != 0 for segment in keys.segments)
     first_seen = (~is_missing).argmax(axis=1) if has_arrivals else None
     return found._replace(last_seen=last_seen, first_seen=first_seen, is_silent=is_silent)
@@ -88,7 +95,7 @@ def _silence_after(offer: Offer) -> int:
     return next((known[name] for name in _SOUNDS_SILENT if name in known), UNKNOWN)
 
 
-def _leave_pending(panel: Panel, is_silent: Flags, menu: Menu, log: OfferLog) -> None:
+def _leave_pending(panel: Panel, is_silent: Flags, menu: Menu) -> None:
     """A silence says nothing until the longest delay has passed within the log."""
     recent = slice(-menu.longest_delay, None)
     longest = np.array([offer.longest_delay for offer in menu.offers])
@@ -105,11 +112,24 @@ def _leave_pending(panel: Panel, is_silent: Flags, menu: Menu, log: OfferLog) ->
             "%s sooner than the `delay` allows, which is taken as pending. If responses can come so soon, shorten it.",
             counted(early, "response came", "responses came"),
         )
-    if len(log.sources) > 1 and any(offer.longest_delay and not offer.signal for offer in menu.offers):
+
+
+def _warn_of_purchases_in_their_own_period(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> None:
+    is_moved_back = keys.adjustment and keys.adjustment.lag
+    if len(log.sources) > 1 and not is_moved_back and any(one.longest_delay and not one.signal for one in menu.offers):
         notices.warning(
             "A purchase counts as the response to the offer of its own period, though the scenario has a `delay`. To "
             "count it for an earlier offer, give one table in which each send's row has the spend that it led to."
         )
+
+
+def of_replies(replies: Panel, spend: Floats, menu: Menu, keys: ScenarioKeys) -> History:
+    """For a scenario with an `engagement` table."""
+    assert keys.engagement is not None
+    keenness, level = engagement.from_keys(keys.engagement, menu)
+    readers = Readers(keenness, keenness.of_each(replies, menu.signal_chances[:, 0]))
+    scale = level.of(spend)
+    return History(replies, np.full(replies.customers, replies.periods - 1), scale, scale, readers=readers)
 
 
 def in_scenario_terms(panel: Panel, outcome: str, labels: Sequence[str], menu: Menu, keys: ScenarioKeys) -> History:
@@ -121,6 +141,7 @@ def in_scenario_terms(panel: Panel, outcome: str, labels: Sequence[str], menu: M
     is_fitted_to_spend = keys.adjustment or menu.is_of_spend or (keys.fit and keys.fit.outcome == "spend")
     if outcome == "spend" and is_fitted_to_spend:
         if keys.adjustment:
+            panel = panel.answered_after(keys.adjustment.lag) if keys.adjustment.lag else panel
             panel, effects = adjustment_keys.from_keys(keys.adjustment, menu.names).applied(panel, labels)
         else:
             panel, effects = _adjusted_by_itself(panel, menu)

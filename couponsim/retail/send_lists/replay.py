@@ -169,9 +169,11 @@ def _by_weight_of_price(cohort: Cohort, scale: Floats) -> Iterator[tuple[Integer
 
 
 class Reading:
-    """Turns a period of a History's panel into feedback, for `size` customers."""
+    """Turns a period of a History's panel into feedback, for the customers in its `rows`."""
 
-    def __init__(self, menu: Menu, size: int) -> None:
+    def __init__(self, menu: Menu, history: History, rows: Integers) -> None:
+        size = rows.size
+        self._reply_chances = None if history.readers is None else history.readers.chances(menu, rows)
         self._has_signal = np.array([bool(offer.signal) for offer in menu.offers])
         self._usual_zeros = np.array([[one.atoms.get(0, 0) for one in offer.costs] for offer in menu.offers], float)
         self._likelihoods = Likelihoods(menu, size)
@@ -183,6 +185,10 @@ class Reading:
             is_signal = self._has_signal[offer] & ~np.isnan(value)
             signal = np.where(is_signal, value, UNKNOWN).astype(np.int8)
             feedback = Feedback(offer, np.where(is_signal, np.nan, value), signal)
+        if self._reply_chances is not None:
+            own = self._reply_chances[np.arange(offer.size), offer, feedback.signal].T
+            is_telling = (feedback.signal != UNKNOWN) & own.any(axis=0)
+            return replace(feedback, likelihood=np.where(is_telling, own, 1).copy(order="C"))
         if zero_odds is None:
             return feedback
         # A period with no spend is read by how usual that is for this customer, and not for the average one.
@@ -203,7 +209,7 @@ class _LogFeed(Feed):
         self._sent[:, in_log == NOT_IN_LOG] = 0
         self._value[:, in_log == NOT_IN_LOG] = np.nan
         self._odds = None if panel.zero_odds is None else (panel.zero_odds[0][in_log], panel.zero_odds[1])
-        self._reading = Reading(retailer.known.menu, in_log.size)
+        self._reading = Reading(retailer.known.menu, history, in_log)
         self._post = Post(retailer.known.menu)
         self._is_silent = None if history.is_silent is None else history.is_silent[in_log].T
         # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.

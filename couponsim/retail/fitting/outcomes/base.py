@@ -53,8 +53,8 @@ class Outcome(ABC):
         """How much worse the outcomes are with the second parameters, in the unit of `least_reaction`."""
 
     @abstractmethod
-    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
-        """A value for each set of parameters."""
+    def draw(self, parameters: Floats, zero_odds: Floats | float, point: Integers, rng: np.random.Generator) -> Floats:
+        """A value for each set of parameters, for customers with these odds of none and at this point of the grid."""
 
     @abstractmethod
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:

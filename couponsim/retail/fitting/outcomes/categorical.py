@@ -8,7 +8,7 @@ from scipy import special
 from couponsim.retail.fitting.outcomes.base import Outcome, Reader, pick, tied_step
 from couponsim.retail.fitting.outcomes.gaussian import Gaussian
 from couponsim.retail.fitting.panel import Batch, Panel
-from sim.arrays import Flags, Floats, kernel
+from sim.arrays import Flags, Floats, Integers, kernel
 
 
 class Categorical(Outcome):
@@ -28,13 +28,14 @@ class Categorical(Outcome):
         return np.asarray(special.softmax(parameters, axis=-1))
 
     def reader(self, parameters: Floats) -> Reader:
-        return partial(_look_up, np.asarray(special.log_softmax(parameters, axis=-1)))
+        return partial(look_up, np.asarray(special.log_softmax(parameters, axis=-1))[..., None, :].copy())
 
     def sums(self, batch: Batch, parameters: Floats, posterior: Floats) -> Floats:
-        return _count(batch, posterior, np.zeros(parameters.shape))
+        counts = np.zeros((*parameters.shape[:-1], posterior.shape[2], self.costs.size))
+        return _count(batch, posterior, counts)
 
     def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
-        counts = sums + 1e-3 / sums.shape[1]
+        counts = sums[..., 0, :] + 1e-3 / sums.shape[1]
         for _ in range(3):
             expected = counts.sum(axis=-1, keepdims=True) * self.chances(parameters)
             # The logarithmic mean makes an untied step land on the counts at once.
@@ -53,7 +54,7 @@ class Categorical(Outcome):
     def harm(self, calm: Floats, alerted: Floats) -> Floats:
         return np.asarray(np.abs(self.chances(alerted) - self.chances(calm)).sum(axis=-1) / 2)
 
-    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+    def draw(self, parameters: Floats, zero_odds: Floats | float, point: Integers, rng: np.random.Generator) -> Floats:
         return pick(self.chances(parameters), rng).astype(float)
 
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:
@@ -67,19 +68,25 @@ class Categorical(Outcome):
 
 
 @kernel
-def _look_up(log_chances: Floats, batch: Batch, out: Floats) -> None:
-    for t in range(len(out)):
-        for i in range(out.shape[3]):
+def look_up(log_chances: Floats, batch: Batch, out: Floats) -> None:
+    """`log_chances` are offer × class of stock × condition × grid point × category."""
+    periods, conditions, points, size = out.shape
+    for t in range(periods):
+        for i in range(size):
             value, own = batch.value[t, i], log_chances[batch.offer[t, i], batch.stock_class[t, i]]
-            for c in range(len(own)):
-                out[t, c, 0, i] = own[c, int(value)] if value >= 0 else 0.0
+            category = np.uint64(value if value >= 0 else 0)
+            for c in range(conditions):
+                for g in range(points):
+                    out[t, c, g, i] = own[c, g, category] if value >= 0 else 0.0
 
 
 @kernel
 def _count(batch: Batch, posterior: Floats, counts: Floats) -> Floats:
-    for t in range(len(posterior)):
-        for i in range(posterior.shape[3]):
+    periods, conditions, points, size = posterior.shape
+    for t in range(periods):
+        for i in range(size):
             value, own = batch.value[t, i], counts[batch.offer[t, i], batch.stock_class[t, i]]
-            for c in range(len(own) if value >= 0 else 0):
-                own[c, int(value)] += posterior[t, c, 0, i]
+            for c in range(conditions if value >= 0 else 0):
+                for g in range(points):
+                    own[c, g, np.uint64(value)] += posterior[t, c, g, i]
     return counts

@@ -7,7 +7,7 @@ import numpy as np
 
 from couponsim.retail.fitting.outcomes.base import Outcome, Reader, tied_step
 from couponsim.retail.fitting.panel import Batch, Panel
-from sim.arrays import Flags, Floats, kernel
+from sim.arrays import Flags, Floats, Integers, kernel
 
 
 class Gaussian(Outcome):
@@ -56,7 +56,7 @@ class Gaussian(Outcome):
     def harm(self, calm: Floats, alerted: Floats) -> Floats:
         return alerted[..., 0] - calm[..., 0]
 
-    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+    def draw(self, parameters: Floats, zero_odds: Floats | float, point: Integers, rng: np.random.Generator) -> Floats:
         return rng.normal(self.mean_cost(parameters), self.sd(parameters))
 
     def planted(self, panel: Panel, where: Flags, reaction: float, rng: np.random.Generator) -> Floats:

@@ -8,7 +8,7 @@ from scipy import special
 
 from couponsim.retail.fitting.outcomes.base import Outcome, Reader, tied_step
 from couponsim.retail.fitting.panel import Batch, Panel
-from sim.arrays import Flags, Floats, kernel
+from sim.arrays import Flags, Floats, Integers, kernel
 from sim.distributions.spend import mean_log_of_root, mean_of_root
 
 SIZE, SHAPE, ZEROS = range(3)
@@ -83,7 +83,7 @@ class SpendFamily(Outcome):
     def harm(self, calm: Floats, alerted: Floats) -> Floats:
         return 1 - self.mean_cost(alerted) / self.mean_cost(calm)
 
-    def draw(self, parameters: Floats, zero_odds: Floats | float, rng: np.random.Generator) -> Floats:
+    def draw(self, parameters: Floats, zero_odds: Floats | float, point: Integers, rng: np.random.Generator) -> Floats:
         size, shape, factor = np.moveaxis(np.exp(parameters), -1, 0)
         buys = rng.random(size.shape) * (1 + factor * zero_odds) < 1
         return np.asarray(buys * size * rng.gamma(shape, 1 / shape) ** (1 / self.power))

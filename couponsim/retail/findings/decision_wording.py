@@ -1,0 +1,90 @@
+"""A fit's decision, with what to expect of it, in plain words."""
+
+from couponsim.retail.findings.advice import DO_NOT_TARGET, GO_AHEAD, Advice
+from couponsim.retail.findings.fitted import Fitted
+from couponsim.retail.findings.forecast import Interval, Prospect
+from couponsim.retail.findings.futures import OUTLOOK
+from scenarios.wording import amount, decimals, listed, percent, span
+
+_EXPLORE = "Send offers at random for some months, with trial.explore = 1, and fit those periods."
+
+
+def decision(advice: Advice, policy: str) -> str:
+    """`policy` is the best one's name."""
+    sentences = [f"{advice.decision.capitalize()}.", *_reasons(advice, policy)]
+    if advice.can_say and advice.fitted.counts_unsubscribes:
+        sentences.append(_unsubscribes(advice))
+    return " ".join(sentences)
+
+
+def unit(fitted: Fitted) -> str:
+    """What a saving is a share of."""
+    if fitted.prepared.kind != "spend":
+        return "cost" if fitted.prepared.kind == "cost" else "responses' value"
+    return "spend" if fitted.margin == 1 and not fitted.prices else "profit"
+
+
+def terms(fitted: Fitted) -> list[str]:
+    """The user's margin and prices, if there are any."""
+    prices = listed([f"{price:g} for each “{offer}”" for offer, price in fitted.prices.items()])
+    if unit(fitted) == "profit":
+        return [f"Profit is {percent(fitted.margin, 0 if fitted.margin >= 0.1 else 1)} of spend" + _less(prices)]
+    return [f"The cost of sending is {prices}."] * bool(prices)
+
+
+def _less(prices: str) -> str:
+    return f", less {prices}." if prices else "."
+
+
+def base(fitted: Fitted) -> str:
+    is_alone = fitted.prepared.panel.first_targeted == 1
+    return "never targeting" if is_alone else f"always sending “{fitted.prepared.offers[0]}”"
+
+
+def count(interval: Interval) -> str:
+    return f"{amount(interval.mean, 0)} ({span(interval.low, interval.high, 0)})"
+
+
+def _reasons(advice: Advice, policy: str) -> list[str]:
+    fitted = advice.fitted
+    forecast = advice.forecast
+    if not advice.can_say:
+        calibration = fitted.calibration
+        is_random = calibration.has_contrast and not calibration.dependence_on_past
+        remedy = f"Try “{policy}” against a hold-out, with trial.holdout." if is_random else _EXPLORE
+        return ["This log cannot say what targeting would bring, so the scenario targets nobody for now.", remedy]
+
+    expected = f"Against {base(fitted)}, the policy “{policy}” should {_change(fitted, forecast.policy)}."
+    everyone = f"Against {base(fitted)}, targeting everyone would {_change(fitted, forecast.always)}."
+    if advice.decision == GO_AHEAD:
+        return [expected]
+    if advice.decision == DO_NOT_TARGET:
+        if forecast.policy.gain.mean <= 0:
+            return [everyone, "No policy is expected to pay."]
+        return [expected, "That may be nothing, and no trial with these customers is likely to settle it."]
+    if advice.needs_more_data and not advice.trusts_targeting:
+        return [everyone, "That leaves it open.", _EXPLORE]
+    how = "" if advice.trusts_targeting else f" Give `recommend` --policy {policy}, as the scenario targets nobody."
+    return [expected, "That may be nothing.", *([advice.trial_size.advice + how] if advice.trial_size else [])]
+
+
+def _change(fitted: Fitted, prospect: Prospect) -> str:
+    """As in “raise these customers' spend by 4.0% (95% interval 2.0% to 6.0%)”, which goes the way of the mean."""
+    mean, low, high = prospect.saving or prospect.gain
+    verb = "raise" if (mean >= 0) != (fitted.prepared.kind == "cost") else "lower"
+    mean, low, high = (mean, low, high) if mean >= 0 else (-mean, -high, -low)
+    if prospect.saving:
+        size = f"{percent(mean)} (95% interval {percent(low)} to {percent(high)})"
+    else:
+        places = decimals([mean])
+        size = f"{amount(mean, places)} each (95% interval {span(low, high, places)})"
+    return f"{verb} these customers' {unit(fitted)} by {size}"
+
+
+def _unsubscribes(advice: Advice) -> str:
+    forecast = advice.forecast
+    has_policy = forecast.policy.gain.mean > 0 and (advice.trusts_targeting or not advice.needs_more_data)
+    own, never = (
+        count(one.unsubscribes_soon) for one in (forecast.policy if has_policy else forecast.always, forecast.never)
+    )
+    return f"In {OUTLOOK} periods it would bring {own} unsubscribes, against {never} if nobody is targeted."

@@ -1,0 +1,100 @@
+"""The sections of a fit's report that a manager needs: what to expect, and when an offer's effect comes."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from couponsim.retail.findings import decision_wording
+from couponsim.retail.findings.findings import Findings
+from couponsim.retail.findings.forecast import FUTURES, Prospect, margin_of
+from couponsim.retail.findings.futures import CUSTOMERS, OUTLOOK
+from scenarios.reports import drawing
+from scenarios.reports.page import Section
+from scenarios.wording import amount, counted, decimals, span
+
+
+def what_to_expect(findings: Findings) -> Section:
+    title = "What to expect"
+    fitted = findings.fitted
+    forecast = findings.forecast
+    terms = decision_wording.terms(fitted)
+    if not findings.advice.can_say:
+        return Section(title, ["The log cannot say. The warnings above give the reason.", *terms])
+    unit = decision_wording.unit(fitted)
+    prospects = {f"follow “{findings.best_policy}”": forecast.policy, "target everyone": forecast.always}
+    columns = 2 + fitted.counts_unsubscribes
+    rows = [
+        [name, decision_wording.count(own.gain_soon), decision_wording.count(own.unsubscribes_soon)][:columns]
+        for name, own in prospects.items()
+    ]
+    rows.append(["target nobody", "0", decision_wording.count(forecast.never.unsubscribes_soon)][:columns])
+    headings = ["what you do", "cost saved" if unit == "cost" else f"extra {unit}", "unsubscribes"][:columns]
+    usual = fitted.prepared.customers * forecast.never.own.cost_soon.mean() * (1 if unit == "cost" else -1)
+    text = [
+        f"This is for the log's {counted(fitted.prepared.customers, 'customer')} over the next {OUTLOOK} periods, with "
+        f"95% intervals in brackets. With nobody targeted, their {unit} would be about {amount(usual, 0)} if those "
+        "periods are like the log's average one.",
+        *terms,
+        *_lead(findings),
+    ]
+    caption = f"A dot for each of {FUTURES} futures. In each, the truth is another model that fits the log as well."
+    note = (
+        f"The policy is set up for the fitted model and follows the log's own customers, up to {CUSTOMERS:,} of them. "
+        "Intervals allow for the parameters' error and for those customers' luck. The percentages and the figure "
+        f"look further ahead than the table, with each period counting {findings.discount:g} times the one before."
+    )
+    picture = drawing.Picture("lead", caption, partial(_gains, prospects), 2.2)
+    return Section(title, text, [(headings, rows, 1)], [picture], [note])
+
+
+def _lead(findings: Findings) -> list[str]:
+    if not (findings.fitted.structure.reacts and findings.forecast.policy.gains.any()):
+        return []
+    lead = findings.forecast.lead
+    places = decimals([lead.lead, lead.high])
+    rule = f"pauses for {counted(lead.wait, 'period')} after a bad response" if lead.wait else "never pauses"
+    return [
+        f"Of the simple rules that pause after a bad response, the best {rule}. “{findings.best_policy}” gains "
+        f"{amount(lead.lead, places)} more per customer (95% interval {span(lead.low, lead.high, places)}). "
+        f"That lead {'survives' if lead.survives else 'does not survive'} the parameters' uncertainty."
+    ]
+
+
+def _gains(prospects: dict[str, Prospect], axes: Axes) -> None:
+    gains = pd.DataFrame({name: own.gains for name, own in prospects.items()}).melt()
+    colours = drawing.colours(prospects)
+    sns.swarmplot(gains, x="value", y="variable", hue="variable", palette=colours, size=4, warn_thresh=1, ax=axes)
+    axes.axvline(0, color=drawing.INK, linewidth=1)
+    axes.set(xlabel="gain per customer over never targeting", ylabel="")
+
+
+def when_spend_comes(findings: Findings) -> list[Section]:
+    """Only where spend is regressed on earlier offers."""
+    fitted = findings.fitted
+    if (valuation := fitted.calibration.valuation) is None:
+        return []
+    names = ["those who do not mind", "those who mind"] if fitted.structure.reacts else ["all customers"]
+    lifts = np.array([own.lifts[:, -1, [0, -1][: len(names)]] for own in (valuation.estimate, *valuation.draws[::2])])
+    unit = "period" if valuation.step == 1 else f"stretch of {valuation.step} periods"
+
+    def draw(axes: Axes) -> None:
+        colours = drawing.colours(names)
+        axes.axhline(0, color=drawing.GREY, linewidth=1)
+        for place, (own, margin, colour) in enumerate(
+            zip(lifts[0].T, margin_of(lifts[1:]).T, colours.values(), strict=True)
+        ):
+            later = np.arange(own.size) + 0.06 * place
+            axes.vlines(later, own - margin, own + margin, color=colour)
+            sns.lineplot(x=later, y=own, color=colour, marker="o", ax=axes)
+        axes.set(xlabel=f"{unit} after the offer, with 0 for its own", ylabel="extra spend")
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        drawing.legend(axes, colours)
+
+    offer, first = fitted.prepared.offers[-1], fitted.prepared.offers[0]
+    text = f"An offer is worth all the spend that it brings in {counted(len(lifts[0]) * valuation.step, 'period')}."
+    caption = f"What one “{offer}” in place of “{first}” adds to an average customer's spend, with 95% intervals."
+    return [Section("When the spend comes", [text], pictures=[drawing.Picture("lags", caption, draw)])]
