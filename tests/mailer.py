@@ -130,17 +130,17 @@ class Shop:
         columns = {"Email": email, "Financial Status": status, "Currency": "EUR", "Total": total}
         self.orders.append(pd.DataFrame(columns | {"Refunded Amount": refund, "Created at": at}))
 
-    def write(self, folder):
-        """Everything up to this Monday. The mailer writes UTC, and the shop its local time."""
+    def write(self, folder, since=0):
+        """Everything up to this Monday, added to the weeks before `since`. The mailer writes UTC, the shop its time."""
         (folder := Path(folder)).mkdir(parents=True, exist_ok=True)
         for name, parts, column, zone in (
             ("events", self.events, "Timestamp", "UTC"),
             ("orders", self.orders, "Created at", "America/New_York"),
         ):
-            table = pd.concat(parts).sort_values(column)
-            table = table[table[column] < 7 * self.now]
+            table = pd.concat(parts)
+            table = table[table[column].between(7 * since, 7 * self.now, inclusive="left")].sort_values(column)
             table[column] = (MONDAY + pd.to_timedelta(table[column], unit="D")).dt.round("s").dt.tz_convert(zone)
-            table.to_csv(folder / f"{name}.csv", index=False)
+            table.to_csv(folder / f"{name}.csv", index=False, mode="a" if since else "w", header=not since)
         consent = np.where(self.subscribed, "SUBSCRIBED", "UNSUBSCRIBED")
         people = pd.DataFrame({"Profile ID": self.profile, "Email": self.email, "Email Marketing Consent": consent})
         people[self.joins <= self.now].to_csv(folder / "subscribers.csv", index=False)
@@ -178,7 +178,7 @@ def sunset(strikes, wait):
 
 
 def filtering(limit):
-    """Knows the shop's habits, and nothing hidden about anyone. Targets while the chance of minding is under `limit`."""
+    """Knows the shop's habits, and nothing of anyone. Targets while the chance of minding is below `limit`."""
     seen, belief = 0, None
 
     def rule(shop):
@@ -219,9 +219,11 @@ class Recommend:
 
     def __init__(self, scenario, folder, **options):
         self.scenario, self.folder, self.options = scenario, Path(folder), options
+        self.written = 0
 
     def __call__(self, shop):
-        shop.write(self.folder)
+        shop.write(self.folder, self.written)
+        self.written = shop.now
         offers = couponsim.recommend(self.scenario, **exports(self.folder), **self.options)
         return pd.Index(shop.email).isin(offers.customer[offers.offer == "targeted"])
 

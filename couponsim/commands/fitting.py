@@ -120,8 +120,8 @@ def fit(
         strict: Whether any warning is an InputError, with nothing written.
 
     Returns:
-        The `decision`, `verdict`, `answer`, `findings`, `saving` and `parameters`, and the `scenario` to give to `run` and
-        `recommend`. The scenario remembers how the log was read.
+        The `decision`, `verdict`, `answer`, `findings`, `saving` and `parameters`, and the `scenario` to give to
+        `run` and `recommend`. The scenario remembers how the log was read.
 
     Example:
         >>> fitted = couponsim.fit("sends.csv", purchases="orders.csv", targeted=["*picked*"])  # doctest: +SKIP

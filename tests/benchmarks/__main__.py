@@ -18,6 +18,7 @@ GROUPS = [
     "exports",
     "calibration",
     "worlds",
+    "shops",
     "fitting",
 ]
 

@@ -125,9 +125,14 @@ class Search:
             for chain in (chances.activity_chain.mean(axis=0), *chances.chains[:, has_spells].mean(axis=(0, 2))):
                 if np.linalg.eigvals(chain).real.min() < _LEAST_PERSISTENCE:
                     return False
-        return not trial.structure.reacts or self.reaction(trial) >= trial.structure.outcome.least_reaction
+        return not trial.structure.reacts or self._reaction(trial) >= trial.structure.outcome.least_reaction
 
     def reaction(self, trial: Trial) -> float:
+        """A state that is kept from moving other offers must not pass for a reaction, if it clearly does move them."""
+        wider = self.trial(replace(trial.structure, reach="specific"), trial)
+        return min(map(self._reaction, [trial, wider] if wider.over(trial).is_clear else [trial]))
+
+    def _reaction(self, trial: Trial) -> float:
         """What the worst alert state does to targeted offers beyond others: the lower of the two halves' figures."""
         reactions, first = [], self._panel.first_targeted
         for model in trial.models:

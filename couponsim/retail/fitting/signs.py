@@ -47,8 +47,9 @@ class Signs:
 
     @property
     def rows_to_search(self) -> Integers:
-        """Fewer will do where a reaction is very plain, or where there is none to describe."""
+        """Fewer will do where a reaction is very plain, or there is none to describe, or every send has a reply."""
         share = (_PLAIN_ENOUGH / max(self.memory.plain.strength, _PLAIN_ENOUGH)) ** 2 if self.is_promising else 0
+        share = min(share, 0.5) if self.kind == REPLIES else share
         wanted = max(int(share * self.rows.size), _CELLS_TO_SEARCH // self.raw.periods, _FEWEST_TO_TEST)
         return self.raw.sample(min(wanted, self.rows.size))
 

@@ -104,7 +104,8 @@ class _Regression:
     def _usual(self) -> Floats:
         """What is to be expected in each cell at a level of 1, and 0 where spend is unknown."""
         seen = self.takings.panel.seen
-        return seen * np.maximum(np.nansum(self._spend, axis=0) / np.maximum(seen.sum(axis=0), 1), 0)
+        means = np.nansum(self._spend, axis=0) / np.maximum(seen.sum(axis=0), 1)
+        return np.asarray(seen * np.maximum(means, 0))
 
     @cached_property
     def level(self) -> Level:
