@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from couponsim.retail.fitting import calibrate, placebos, verdict
+from couponsim.retail.fitting import confounding, signs, verdict
 from couponsim.retail.fitting.panel import Panel
 
 BECOME, STAY = 0.1, 0.7
@@ -60,5 +60,5 @@ def table_of(targeted, values, outcome="spend"):
 
 def model_free_tests(targeted, spend):
     raw = panel_of(targeted, spend)
-    panel, _, outcome = calibrate.prepare(raw, "spend", None)
-    return verdict.Tests(panel, outcome, placebos.earlier(outcome.costliness(raw)))
+    panel, _, outcome = signs.prepare(raw, "spend", None)
+    return verdict.Tests(panel, outcome, confounding.earlier(outcome.costliness(raw)))

@@ -33,6 +33,7 @@ class Habits:
     leaves: tuple = (0.001, 0.001, 0.01)
     tires: float = 0.2  # the chance that a targeted send annoys one who tires
     calms: float = 0.2  # each week
+    programs: float = 0  # the share of people whose mail program opens everything
 
     def history(self, customers, weeks, seed=0):
         shop = Shop(self, customers, seed)
@@ -59,6 +60,7 @@ class Shop:
         self.rate, self.basket = 1 / rng.uniform(28, 70, size), rng.lognormal(np.log(50), 0.5, size)
         self.keenness = rng.uniform(0.6, 1.4, size)  # some open more of everything
         self.kind = rng.choice(3, size, p=habits.shares)
+        self.has_program = rng.random(size) < habits.programs
         self.annoyed, self.subscribed, self.alive = np.zeros(size, bool), np.ones(size, bool), np.ones(size, bool)
         self.pull = np.zeros((35, size))  # what past sends add to the chance of buying, by day from this Monday
         self.sent, self.events, self.orders = [], [], []  # `sent` has each week's (mailed, targeted, response)
@@ -103,6 +105,7 @@ class Shop:
         self.pull[day : day + 28] += 7 * SPREAD[:, None] * np.take(habits.lift, how) * mailed
         opened = mailed & self.alive & (lots[0] < np.take(habits.opens, how) * self.keenness)
         clicked = opened & (lots[1] < np.take(habits.clicks, how))
+        opened |= mailed & self.has_program
         quits = mailed & (lots[2] < np.take(habits.unsubscribes, how))
         self.subscribed &= ~quits
         self.alive &= ~(mailed & (lots[3] < np.take(habits.leaves, how)))

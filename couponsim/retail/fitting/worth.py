@@ -124,16 +124,24 @@ class _Regression:
         return self.level.of_sums(*(own / self.level.usual for own in sums))
 
     @cached_property
+    def _offer_shares(self) -> Floats:
+        """Offer × period, among those who are mailed."""
+        panel, is_mailed, _ = self.takings
+        sends = np.array([((panel.offer == offer) & is_mailed).sum(axis=0) for offer in range(panel.offers)])
+        return np.asarray(sends / np.maximum(sends.sum(axis=0), 1))
+
+    @cached_property
     def _exposure(self) -> Floats:
         """Period × customer × term. One term for each alert state is for any mail, and the rest for later offers.
 
-        An untargeted offer has one term, as nobody minds it.
+        An untargeted offer has one term, as nobody minds it. Offers count less their share in the period, so that
+        under a lottery their terms have nothing to do with anything that went before.
         """
         panel = self.takings.panel
         reached = self.beliefs @ self.reach * self.takings.is_mailed[..., None]
         terms = [reached]
         for offer in range(1, panel.offers):
-            own = reached * (panel.offer == offer)[..., None]
+            own = reached * ((panel.offer == offer) - self._offer_shares[offer])[..., None]
             terms.append(own if offer >= panel.first_targeted else own.sum(axis=-1, keepdims=True))
         return np.concatenate(terms, axis=-1).swapaxes(0, 1).astype(np.float32, order="C")
 
@@ -190,7 +198,9 @@ class _Regression:
         # That those who mind spend less, or more, whatever is sent need not be an effect of their state.
         of_alerts = self.reach * (by_alert @ self._alert_shares[1:])
         unmailed = 1 - self._mean_terms @ coefficients + np.append(0, by_activity) + of_alerts
-        mailed = unmailed + self.reach * (of_mail.sum(axis=0) @ self._alert_shares)
+        usual_mix = np.average(self._offer_shares, axis=1, weights=self.takings.is_mailed.sum(axis=0))
+        of_first_offer = (of_mail - usual_mix @ lifts).sum(axis=0)
+        mailed = unmailed + self.reach * (of_first_offer @ self._alert_shares)
         usual = self.level.usual
         return Worth(usual * lifts, self.reach, usual * np.maximum(mailed, 0), usual * np.maximum(unmailed, 0))
 

@@ -7,7 +7,7 @@ import pytest
 from hmmlearn.hmm import GaussianHMM
 from scipy import stats
 
-from couponsim.retail.fitting import calibrate, placebos, starts
+from couponsim.retail.fitting import calibrate, confounding, placebos, signs, starts
 from couponsim.retail.fitting.em import Chances, Model, Parameters
 from couponsim.retail.fitting.outcomes.gaussian import Gaussian
 from couponsim.retail.fitting.outcomes.spend import SpendFamily
@@ -20,9 +20,9 @@ from tests.logs import BECOME, STAY, hidden_states, model_free_tests, panel_of, 
 def gaussian_model(initial, chains, means, sds):
     structure = Structure(Gaussian(0, 1, own_spread=True), (SPELLS,), len(initial), chain_by_offer=len(means) > 1)
     one, outcomes = np.ones((1, 1)), np.stack([means, np.log(sds)], axis=-1)[:, None]
-    return Model(
-        structure, Parameters.of(Chances(one, np.array([[initial]]), np.array([[chains]]), one, one[None]), outcomes)
-    )
+    staying = np.tile([1.0, 0], (1, len(means), 1))
+    chances = Chances(one, np.array([[initial]]), np.array([[chains]]), one, one[None], staying)
+    return Model(structure, Parameters.of(chances, outcomes))
 
 
 def judged(targeted, values, kind="spend", costs=None):
@@ -78,7 +78,9 @@ def test_kinds_activity_carry_over_and_levels_enter_the_likelihood_as_a_sum_over
     shares, lulls = [0.5, 0.3, 0.2], np.array([[0.9, 0.1], [0.4, 0.6]])
     initial = np.array([[1, 0], [0.7, 0.3], [0, 1]])
     chains = np.array([[[[1, 0]] * 2] * 2, rng.dirichlet([2, 2], (2, 2)), [[[0, 1]] * 2] * 2])
-    chances = Chances(*(np.array([one], dtype=float) for one in (shares, initial, chains, [0.8, 0.2], lulls)))
+    chances = Chances(
+        *(np.array([one], dtype=float) for one in (shares, initial, chains, [0.8, 0.2], lulls, [[1, 0]] * 2))
+    )
     outcomes, levels = rng.normal([0, 2, 0], 0.3, (2, 16, 4, 3)), {-0.2: 0.4, 0.3: 0.6}
     stock_class = [0, 10, 3, 11]  # fifteenths of 0, 2/3, 2/9 and 20/27
 
@@ -108,7 +110,7 @@ def test_kinds_activity_carry_over_and_levels_enter_the_likelihood_as_a_sum_over
 
 
 def test_each_iteration_raises_the_likelihood_whatever_the_number_of_threads(monkeypatch):
-    panel, _, outcome = calibrate.prepare(panel_of(*spend_log(0, customers=200, periods=20, zeros=0.2)), "spend", None)
+    panel, _, outcome = signs.prepare(panel_of(*spend_log(0, customers=200, periods=20, zeros=0.2)), "spend", None)
     panel = replace(panel, decay=0.5)
     structure = Structure(outcome, (NEVER, SPELLS, ALWAYS), chain_by_offer=True, activities=2, carry_over=True)
     monkeypatch.setitem(starts.MOST_ROUNDS, starts.ROUGH, 0)
@@ -205,17 +207,17 @@ def test_a_thinner_log_could_only_have_shown_a_larger_reaction():
 
 def test_placebos_keep_the_confounding_and_it_is_detected():
     rng, raw = np.random.default_rng(0), panel_of(*spend_log(0, "nothing", 800, confounded=True))
-    history = placebos.earlier(-raw.value)
-    real, swapped = (placebos.dependence_on_past(one, history) for one in (raw, placebos.swapped(raw, history, rng)))
+    history = confounding.earlier(-raw.value)
+    real, swapped = (confounding.dependence_on_past(one, history) for one in (raw, placebos.swapped(raw, history, rng)))
     assert real < -0.4
     assert swapped == pytest.approx(real, abs=0.02)
     np.testing.assert_array_equal(placebos.shifted(raw, rng).targeted.sum(axis=1), raw.targeted.sum(axis=1))
     random = panel_of(*spend_log(0, "reaction", 800))
-    assert placebos.dependence_on_past(random, placebos.earlier(-random.value)) == 0
+    assert confounding.dependence_on_past(random, confounding.earlier(-random.value)) == 0
 
 
 def test_states_and_kinds_do_not_swap_with_the_start():
-    panel, _, outcome = calibrate.prepare(panel_of(*spend_log(0, customers=100)), "spend", None)
+    panel, _, outcome = signs.prepare(panel_of(*spend_log(0, customers=100)), "spend", None)
     model = starts.fitted(Structure(outcome, (NEVER, SPELLS)), panel)
     logs, outcomes = model.parameters
     turned = logs._replace(initial=logs.initial[..., ::-1], chains=logs.chains[..., ::-1, ::-1])
