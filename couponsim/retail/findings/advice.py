@@ -36,12 +36,14 @@ class Advice:
     def can_say(self) -> bool:
         """Whether the log tells the offers' effect from that of who got them."""
         calibration = self.fitted.calibration
-        outweighs_confounding = self._clearly_pays or self.forecast.always.gain.high < 0
+        always = self.forecast.always
+        outweighs_confounding = self._clearly_pays or (always.saving or always.gain).high < 0
         return calibration.can_state_saving and (not calibration.allowance or outweighs_confounding)
 
     @property
     def _clearly_pays(self) -> bool:
-        return self.forecast.policy.gain.low > 0
+        policy = self.forecast.policy
+        return (policy.saving or policy.gain).low > 0
 
     @property
     def trusts_targeting(self) -> bool:

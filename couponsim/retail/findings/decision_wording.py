@@ -54,7 +54,8 @@ def _reasons(advice: Advice, policy: str) -> list[str]:
         remedy = f"Try “{policy}” against a hold-out, with trial.holdout." if is_random else _EXPLORE
         return ["This log cannot say what targeting would bring, so the scenario targets nobody for now.", remedy]
 
-    expected = f"Against {base(fitted)}, the policy “{policy}” should {_change(fitted, forecast.policy)}."
+    verb = "should" if advice.decision == GO_AHEAD else "might"
+    expected = f"Against {base(fitted)}, the policy “{policy}” {verb} {_change(fitted, forecast.policy)}."
     everyone = f"Against {base(fitted)}, targeting everyone would {_change(fitted, forecast.always)}."
     if advice.decision == GO_AHEAD:
         return [expected]

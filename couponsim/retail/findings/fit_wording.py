@@ -84,7 +84,7 @@ def _other_parts(fitted: Fitted) -> list[str]:
     if fitted.structure.drives_away:
         chance = Losses.of(fitted, fitted.calibration.model.parameters).driven_away
         return [*parts, f"Of those who are targeted while they mind, {percent(chance)} {leave} each time."]
-    return parts + [f"Some customers {listed(sorted(lulls))}, whatever they are sent."] * bool(lulls)
+    return parts + [f"Some customers {listed(sorted(lulls))}, which the log does not link to offers."] * bool(lulls)
 
 
 def _stays_inactive(fitted: Fitted) -> Floats:

@@ -21,20 +21,20 @@ class CarryOver(NamedTuple):
     is_harmful: bool
 
 
-def _earlier(grid: Floats | Flags, lag: int) -> Floats:
+def earlier(grid: Floats | Flags, lag: int) -> Floats:
     shifted = np.zeros(grid.shape)
-    shifted[:, lag:] = grid[:, :-lag]
+    shifted[:, lag:] = grid[:, : max(grid.shape[1] - lag, 0)]
     return shifted
 
 
 class Regression:
     """Of outcomes, where they are `known`, on the offer and on whether each of the last few offers was targeted."""
 
-    def __init__(self, panel: Panel, known: Flags, lags: int = _OFFER_LAGS) -> None:
+    def __init__(self, panel: Panel, known: Flags) -> None:
         self._panel, self._known = panel, known
         terms = [(panel.offer == offer).astype(float) for offer in range(1, panel.offers)]
-        earlier = [_earlier(panel.targeted, lag) for lag in range(1, lags + 1)]
-        terms += [one * now for now in (panel.targeted, ~panel.targeted) for one in earlier]
+        before = [earlier(panel.targeted, lag) for lag in range(1, _OFFER_LAGS + 1)]
+        terms += [one * now for now in (panel.targeted, ~panel.targeted) for one in before]
         self._terms = np.array([self._within(term)[known] for term in terms])
         self._products, self._offers = self._terms @ self._terms.T, panel.offers - 1
 
@@ -51,6 +51,10 @@ class Regression:
             counts = np.maximum(self._known.sum(axis, keepdims=True), 1)
             values -= self._known * (values.sum(axis, keepdims=True) / counts)
         return values
+
+    def link(self, one: Floats, other: Floats) -> Floats:
+        """Each customer's part of their covariance, within customers and periods."""
+        return np.asarray((self._within(one) * self._within(other)).sum(axis=1))
 
     def _fit(self, values: Floats, combinations: Floats) -> tuple[Floats, float]:
         """The coefficients of some `combinations` of the terms, and the sum of squares that they explain."""
@@ -89,7 +93,12 @@ class Regression:
 class Surprises:
     def __init__(self, values: Floats, weight: Floats) -> None:
         self._values, self._weight = values, weight
-        self._before = [_earlier(values * weight, lag) for lag in range(1, LAGS + 1)]
+        self._before = [earlier(values * weight, lag) for lag in range(1, LAGS + 1)]
+
+    @property
+    def squares(self) -> Floats:
+        """Not weighed by offer, and so in proportion to the outcomes' own spread."""
+        return self._values**2
 
     def memory(self, targeted: Flags) -> Floats:
         """How much more a surprise foretells a later one if both followed `targeted` offers: each customer's part.
@@ -98,7 +107,7 @@ class Surprises:
         Their spread gives its error. Holidays and other lulls make all surprises foretell later ones,
         and so leave it at 0.
         """
-        both = targeted * sum(one * _earlier(targeted, lag) / lag for lag, one in enumerate(self._before, 1))
+        both = targeted * sum(one * earlier(targeted, lag) / lag for lag, one in enumerate(self._before, 1))
         terms = np.array([both, *self._before, targeted, ~targeted], dtype=float)
         weighted = terms * self._weight
         inverse = np.linalg.pinv(np.tensordot(weighted, terms, ([1, 2], [1, 2])), 1e-10, hermitian=True)

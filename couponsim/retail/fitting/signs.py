@@ -13,13 +13,13 @@ from couponsim.retail.fitting.outcomes.gaussian import Gaussian
 from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.outcomes.spend import SpendFamily
 from couponsim.retail.fitting.panel import Panel
-from couponsim.retail.fitting.verdict import Memory, Tests, strength_of_memory
+from couponsim.retail.fitting.verdict import Memory, Tests
 from sim.arrays import Floats, Integers
 
 REPLIES = "replies"  # a kind of outcome, beside "cost", "spend" and "response"
 POWERS = (0.05, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
 LONGEST_DELAY = 3
-ERRORS_AT_A_LATER_TRY = 3.5  # more than at the first, as there are several
+_ERRORS_TO_SWITCH = 3.5  # to other signs than the first; more than usual, as there are several to try
 # The parameters come from every customer. The tests and the choice of structure, which fit many times, use a sample.
 _CELLS_TO_TEST, _CELLS_TO_SEARCH, _FEWEST_TO_TEST = 600_000, 200_000, 500
 _PLAIN_ENOUGH = 12  # standard errors of memory
@@ -63,12 +63,6 @@ class Signs:
     def memory(self) -> Memory:
         return self.tests.memory()
 
-    @cached_property
-    def strength(self) -> float:
-        """Of the memory at a first, quick look."""
-        panel, _, likeliest = self.prepared
-        return strength_of_memory(panel.take(self.rows), likeliest)
-
     @property
     def is_promising(self) -> bool:
         return self.memory.is_found or self.memory.needs_a_model
@@ -80,14 +74,25 @@ class Signs:
 
 
 def clearest(outcomes: Signs, replies: Panel | None) -> Signs:
-    """The first place to look is kept, unless it shows nothing and another clearly does."""
-    first = outcomes if replies is None else replace(outcomes, raw=replies, kind=REPLIES)
-    if first.is_promising or outcomes.kind != "spend" or first.tests.dependence_on_past:
-        return first
-    delays = range(first is outcomes, min(LONGEST_DELAY, outcomes.raw.periods // 4) + 1)
-    others = [replace(outcomes, raw=outcomes.raw.answered_after(delay), delay=delay) for delay in delays]
-    best = max(others, key=lambda one: one.strength, default=first)
-    return best if best.strength > ERRORS_AT_A_LATER_TRY and best.memory.is_found else first
+    """Replies are read where there are any, unless they show nothing and spend clearly does."""
+    if replies is None:
+        return _when_answered(outcomes)
+    signs = replace(outcomes, raw=replies, kind=REPLIES)
+    if signs.is_promising:
+        return signs
+    spend = _when_answered(outcomes)
+    return spend if spend.memory.is_found and spend.memory.beyond_carry_over.strength > _ERRORS_TO_SWITCH else signs
+
+
+def _when_answered(outcomes: Signs) -> Signs:
+    """Spend is moved back if offers clearly stir it some periods later, and not at once."""
+    if outcomes.kind != "spend" or outcomes.is_promising or outcomes.tests.dependence_on_past:
+        return outcomes
+    stir = outcomes.tests.stir_by_delay(min(LONGEST_DELAY, outcomes.raw.periods // 4))
+    if not stir[0] < _ERRORS_TO_SWITCH < stir.max():
+        return outcomes
+    delay = int(stir.argmax())
+    return replace(outcomes, raw=outcomes.raw.answered_after(delay), delay=delay)
 
 
 def prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Outcome], Outcome]:

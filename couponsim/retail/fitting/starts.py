@@ -15,18 +15,18 @@ MOST_ROUNDS = {ROUGH: 20, FINE: 80}
 _SHARES = {NEVER: 0.5, SPELLS: 0.35, ALWAYS: 0.15}
 # As (the chance of entering the worse state, that of staying in it).
 _SPELLS = {1: [(0.1, 0.7)], 2: [(0.05, 0.6), (0.2, 0.9)]}
-_DRIVEN_AWAY = 0.01
+_LEAVES, _DRIVEN_AWAY, _DEPTH_OF_LEAVING = 0.002, 0.01, 3
 _LULLS = {1: [[1]], 2: [[0.96, 0.04], [0.15, 0.85]], 3: [[0.945, 0.05, 0.005], [0.19, 0.8, 0.01], [0.01, 0.01, 0.98]]}
 
 
 def fitted(structure: Structure, panel: Panel, near: Model | None = None) -> Model:
-    """Starts from what a `near` model has in common with `structure`. A part that is new is tried in two ways."""
+    """Starts from what a `near` model has in common with `structure`. A part that is new is tried in several ways."""
     if near is None:
         bare = Structure(structure.outcome)
         flat = Parameters.of(_usual_chances(bare, panel), np.zeros((*bare.shape(panel), bare.outcome.width)))
         near = Model(bare, flat).converged(panel, ROUGH, 4)
-    is_new = structure.alerts > near.structure.alerts or structure.activities > near.structure.activities
-    return best_of([_start(structure, panel, near, way) for way in range(1 + is_new)], panel)
+    ways = 3 if structure.activities > near.structure.activities else 1 + (structure.alerts > near.structure.alerts)
+    return best_of([_start(structure, panel, near, way) for way in range(ways)], panel)
 
 
 def best_of(starts: Sequence[Model], panel: Panel, tolerance: float = ROUGH) -> Model:
@@ -38,7 +38,7 @@ def best_of(starts: Sequence[Model], panel: Panel, tolerance: float = ROUGH) -> 
 
 def _start(structure: Structure, panel: Panel, near: Model, way: int) -> Model:
     before, chances = near.structure, _usual_chances(structure, panel)
-    known, harm = near.parameters.chances, structure.outcome.harms[way]
+    known, harm = near.parameters.chances, structure.outcome.harms[min(way, 1)]
     if (structure.kinds, structure.states) == (before.kinds, before.states):
         chances = chances._replace(shares=known.shares, initial=known.initial, chains=known.chains)
     if structure.activities == before.activities:
@@ -53,16 +53,24 @@ def _start(structure: Structure, panel: Panel, near: Model, way: int) -> Model:
         is_targeted = (np.arange(offers) >= panel.first_targeted)[:, None, None, None, None]
         steps = (np.arange(structure.alerts) - (structure.alerts - 1) / 4)[:, None, None] * harm
         outcomes = outcomes.mean(axis=2, keepdims=True) + is_targeted * steps
-    if structure.activities > before.activities:  # a mild lull right after the active state, or a deep one last
+    if structure.activities > before.activities:  # a mild lull after the active state; a deep one last; or leaving
         source, place = (-1, before.activities) if way else (0, 1)
-        lull = outcomes[:, :, :, source] + (
-            structure.outcome.harms.mean(axis=0) if not way else before.activities * harm
-        )
-        outcomes = np.insert(outcomes, place, lull, axis=3) - harm / 5
+        depth = (structure.outcome.harms.mean(axis=0), before.activities * harm, _DEPTH_OF_LEAVING * harm)[way]
+        outcomes = np.insert(outcomes, place, outcomes[:, :, :, source] + depth, axis=3) - harm / 5 * (way < 2)
+        if way == 2:
+            chances = _with_leaving(chances, known)
     outcomes = outcomes[:, :, :, : structure.activities]
     design, cases = structure.design(panel), outcomes.reshape(-1, outcomes.shape[-1])
     nearest = design @ np.linalg.lstsq(design, cases)[0]
     return Model(structure, Parameters.of(chances, nearest.reshape(*structure.shape(panel), -1)))
+
+
+def _with_leaving(chances: Chances, known: Chances) -> Chances:
+    """The `known` activity states, and a last one into which a few go and from which next to nobody returns."""
+    chain = np.pad(known.activity_chain, ((0, 0), (0, 1), (0, 1)), constant_values=_LEAVES)
+    chain[:, -1, -1] = 1
+    initial = np.pad(known.activity_initial, ((0, 0), (0, 1)), constant_values=_LEAVES)
+    return chances._replace(activity_initial=initial, activity_chain=chain)
 
 
 def _usual_chances(structure: Structure, panel: Panel) -> Chances:

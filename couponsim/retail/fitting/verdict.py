@@ -8,7 +8,7 @@ import numpy as np
 from couponsim.retail.fitting import confounding, placebos
 from couponsim.retail.fitting.confounding import History
 from couponsim.retail.fitting.evidence import Gain
-from couponsim.retail.fitting.memory import Regression
+from couponsim.retail.fitting.memory import Regression, earlier
 from couponsim.retail.fitting.outcomes.base import Outcome
 from couponsim.retail.fitting.outcomes.spend import BASKETS, VISITS
 from couponsim.retail.fitting.panel import Panel
@@ -124,6 +124,20 @@ class Tests:
             bool(self.dependence_on_past),
         )
 
+    def stir_by_delay(self, longest: int) -> Floats:
+        """From a delay of 0 on, in standard errors: how far an offer changes the spread of the outcome so much later.
+
+        Some gain by a targeted offer and others mind it, so this shows when it is answered even if the mean stays put.
+        """
+        strengths = []
+        for aspect, costs in self._outcome.aspects(self._panel).items():
+            surprises = self._regressions[aspect].surprises(costs, without_carry_over=True)
+            offers = (earlier(self._panel.targeted, delay) for delay in range(longest + 1))
+            strengths.append(
+                [Gain.of(self._regressions[aspect].link(surprises.squares, one)).strength for one in offers]
+            )
+        return np.asarray(np.abs(strengths).max(axis=0))
+
     def smallest_detectable(self) -> float | None:
         """Plants reactions in this very log, with all its noise and confounding, and bisects for the weakest found."""
         panel, outcome, rng = self._panel, self._outcome, np.random.default_rng(0)
@@ -140,16 +154,6 @@ class Tests:
             is_found = memory.stands_alone if memory.aspect == BASKETS else memory.is_found
             low, high = (low, middle) if is_found else (middle + 1, high)
         return outcome.trial_reactions[low] if low < len(outcome.trial_reactions) else None
-
-
-def strength_of_memory(panel: Panel, outcome: Outcome) -> float:
-    """In standard errors, in the aspect that shows most, with none of the further tests."""
-
-    def strength(costs: Floats) -> float:
-        surprises = Regression(panel, ~np.isnan(costs), lags=0).surprises(costs, without_carry_over=False)
-        return Gain.of(surprises.memory(panel.targeted)).strength
-
-    return max(map(strength, outcome.aspects(panel).values()))
 
 
 def _false_offers(panel: Panel, history: History) -> dict[str, list[Flags]]:

@@ -2,7 +2,7 @@
 
 Spend is regressed on the offers of the last few periods, each times the belief that was held when it was sent. Only
 what was known then enters a belief. So where offers are random, this finds what they cause even if the model of the
-hidden states is wrong, and even if people buy because they clicked.
+hidden states is wrong, and even if people buy because they clicked. This is Robins's g-estimation.
 """
 
 from collections.abc import Iterator
@@ -85,6 +85,17 @@ def valuation(takings: Takings, beliefs: Floats, reach: Floats, draws: int) -> V
     return Valuation(estimate, drawn, regression.level, regression.levels[:, -1], takings.step)
 
 
+class _Period(NamedTuple):
+    terms: Floats  # customer × term, less their means, as are the next
+    instruments: Floats
+    mean_terms: Floats
+    foretold: Floats  # by each customer's level
+    spend: Floats
+
+    def surprise(self, coefficients: Floats) -> Floats:
+        return self.spend - self.foretold * (1 + self.terms @ coefficients)
+
+
 @dataclass(frozen=True, eq=False)
 class _Regression:
     """A period's spend is its mean over customers, times the customer's level, times 1 + the terms' effects."""
@@ -124,61 +135,62 @@ class _Regression:
         return self.level.of_sums(*(own / self.level.usual for own in sums))
 
     @cached_property
-    def _offer_shares(self) -> Floats:
-        """Offer × period, among those who are mailed."""
-        panel, is_mailed, _ = self.takings
-        sends = np.array([((panel.offer == offer) & is_mailed).sum(axis=0) for offer in range(panel.offers)])
-        return np.asarray(sends / np.maximum(sends.sum(axis=0), 1))
+    def _reached(self) -> Floats:
+        """Customer × period × alert state: the belief, less the part of it in which a mail would move nothing."""
+        return np.asarray(self.beliefs @ self.reach)
 
-    @cached_property
-    def _exposure(self) -> Floats:
-        """Period × customer × term. One term for each alert state is for any mail, and the rest for later offers.
+    def _exposure(self, *, is_centred: bool) -> Floats:
+        """Period × customer × term. The first term is for any mail, and the rest for the offers after the first.
 
-        An untargeted offer has one term, as nobody minds it. Offers count less their share in the period, so that
-        under a lottery their terms have nothing to do with anything that went before.
+        A targeted offer has a term for each alert state. Centred, an offer counts less its share in the period. Under
+        a lottery its terms then have nothing to do with anything that went before, and so serve as instruments.
         """
-        panel = self.takings.panel
-        reached = self.beliefs @ self.reach * self.takings.is_mailed[..., None]
-        terms = [reached]
+        panel, is_mailed, _ = self.takings
+        reached = self._reached * is_mailed[..., None]
+        terms = [reached.sum(axis=-1, keepdims=True)]
         for offer in range(1, panel.offers):
-            own = reached * ((panel.offer == offer) - self._offer_shares[offer])[..., None]
+            is_sent = (panel.offer == offer) & is_mailed
+            share = is_sent.sum(axis=0) / np.maximum(is_mailed.sum(axis=0), 1)
+            own = reached * (is_sent - share * is_centred)[..., None]
             terms.append(own if offer >= panel.first_targeted else own.sum(axis=-1, keepdims=True))
         return np.concatenate(terms, axis=-1).swapaxes(0, 1).astype(np.float32, order="C")
 
-    def _periods(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
-        """For each: the terms less their means, those means, the spend that a level foretells, and the spend."""
+    @cached_property
+    def _exposures(self) -> list[Floats]:
+        return [self._exposure(is_centred=is_centred) for is_centred in (False, True)]
+
+    def _periods(self) -> Iterator[_Period]:
         step = self.takings.step
         for period in np.flatnonzero(self._usual.any(axis=0)):
             ends = np.maximum(period + 1 - step * np.arange(self.lags + 1), 0)
-            lagged = [self._exposure[start:stop].sum(axis=0) / step for stop, start in pairwise(ends)]
-            now = self.beliefs[:, period]
-            terms = np.hstack([now.sum(axis=1)[:, 1:], (now @ self.reach)[:, 1:], *lagged], dtype=float)
-            # The level is from before those offers, since they moved any later spend.
+            # The level and the alert state are from before these offers, which moved any later ones.
             foretold = self._usual[:, period] * self.levels[:, ends[-1]]
+            states = [self.beliefs[:, period].sum(axis=1)[:, 1:], self._reached[:, ends[-1], 1:]]
+            terms, instruments = (
+                np.hstack([*states, *(own[start:stop].sum(axis=0) / step for stop, start in pairwise(ends))])
+                for own in self._exposures
+            )
             spend = np.nan_to_num(self._spend[:, period])
             foretold *= spend.sum() / foretold.sum()
-            means = foretold @ terms / foretold.sum()
-            yield terms - means, means, foretold, spend
+            shares = foretold / foretold.sum()
+            yield _Period(terms - shares @ terms, instruments - shares @ instruments, shares @ terms, foretold, spend)
 
     @cached_property
     def _mean_terms(self) -> Floats:
-        means, weights = zip(*((means, foretold.sum()) for _, means, foretold, _ in self._periods()), strict=True)
-        return np.asarray(np.average(means, axis=0, weights=weights))
+        """Over the periods whose earlier offers are all in the log, or else in the last."""
+        means = [one.mean_terms for one in self._periods()]
+        return np.asarray(np.mean(means[min(self.lags * self.takings.step, len(means)) - 1 :], axis=0))
 
     def draws(self, count: int) -> Floats:
         """Of the coefficients, in opposite pairs. The errors take customers, and not periods, to be independent."""
-        size = self._mean_terms.size
         noise = self.level.usual * (self.level.weight + 1)
-        curvature = np.eye(size) * noise / _WIDEST**2
-        slope = np.zeros(size)
-        for terms, _, foretold, spend in self._periods():
-            curvature += terms.T @ (terms * foretold[:, None])
-            slope += (spend - foretold) @ terms
+        curvature = np.eye(self._mean_terms.size) * noise / _WIDEST**2
+        slope = np.zeros(len(curvature))
+        for one in self._periods():
+            curvature += one.instruments.T @ (one.terms * one.foretold[:, None])
+            slope += (one.spend - one.foretold) @ one.instruments
         estimate = np.linalg.solve(curvature, slope)
-        scores = sum(
-            terms * (spend - foretold * (1 + terms @ estimate))[:, None]
-            for terms, _, foretold, spend in self._periods()
-        )
+        scores = sum(one.instruments * one.surprise(estimate)[:, None] for one in self._periods())
         rng = np.random.default_rng(0)
         jolts = rng.normal(size=(count // 2, self.takings.panel.customers)) @ scores
         jolts += rng.normal(size=jolts.shape) * noise / _WIDEST
@@ -189,8 +201,7 @@ class _Regression:
         panel = self.takings.panel
         alerts = self.beliefs.shape[2]
         by_activity, by_alert, by_lag = np.split(coefficients, np.cumsum([self.reach.size - 1, alerts - 1]))
-        of_mail, of_offers = np.split(by_lag.reshape(self.lags, -1), [alerts], axis=1)
-        untargeted, targeted = np.split(of_offers, [panel.first_targeted - 1], axis=1)
+        of_mail, untargeted, targeted = np.split(by_lag.reshape(self.lags, -1), [1, panel.first_targeted], axis=1)
         lifts = np.zeros((self.lags, panel.offers, alerts))
         lifts[:, 1 : panel.first_targeted] = untargeted[..., None]
         lifts[:, panel.first_targeted :] = targeted.reshape(self.lags, -1, alerts)
@@ -198,13 +209,11 @@ class _Regression:
         # That those who mind spend less, or more, whatever is sent need not be an effect of their state.
         of_alerts = self.reach * (by_alert @ self._alert_shares[1:])
         unmailed = 1 - self._mean_terms @ coefficients + np.append(0, by_activity) + of_alerts
-        usual_mix = np.average(self._offer_shares, axis=1, weights=self.takings.is_mailed.sum(axis=0))
-        of_first_offer = (of_mail - usual_mix @ lifts).sum(axis=0)
-        mailed = unmailed + self.reach * (of_first_offer @ self._alert_shares)
+        mailed = unmailed + self.reach * of_mail.sum()
         usual = self.level.usual
         return Worth(usual * lifts, self.reach, usual * np.maximum(mailed, 0), usual * np.maximum(unmailed, 0))
 
     @cached_property
     def _alert_shares(self) -> Floats:
-        reached = self._exposure[..., : self.beliefs.shape[2]].sum(axis=(0, 1), dtype=float)
+        reached = self._reached[self.takings.panel.seen].sum(axis=0)
         return np.asarray(reached / reached.sum())

@@ -219,7 +219,7 @@ def test_placebos_keep_the_confounding_and_it_is_detected():
 def test_states_and_kinds_do_not_swap_with_the_start():
     panel, _, outcome = signs.prepare(panel_of(*spend_log(0, customers=100)), "spend", None)
     model = starts.fitted(Structure(outcome, (NEVER, SPELLS)), panel)
-    logs, outcomes = model.parameters
+    logs, outcomes, _ = model.parameters
     turned = logs._replace(initial=logs.initial[..., ::-1], chains=logs.chains[..., ::-1, ::-1])
     start = Model(Structure(outcome, (ALWAYS, SPELLS)), Parameters(turned, outcomes[:, :, ::-1].copy()))
     again = starts.best_of([start], panel)

@@ -14,7 +14,7 @@ from tests.models import small
 def test_from_a_log_of_spend_to_a_scenario_a_comparison_and_a_send_list(cli, tmp_path):
     targeted, spend = spend_log(0, customers=600, periods=40, zeros=0.1)
     table_of(targeted, spend).to_csv(tmp_path / "log.csv", index=False)
-    assert cli("fit", "log.csv", "--out", "fit")[1].startswith("Supported")
+    assert cli("fit", "log.csv", "--out", "fit")[1].startswith("Go ahead")
     record = json.loads((tmp_path / "fit/fit.json").read_text(encoding="utf-8"))
     assert (record["verdict"], record["warnings"]) == ("supported", [])
     assert read(tmp_path / "fit/scenario.toml") == record["scenario"]
@@ -41,7 +41,11 @@ def test_a_doubtful_verdict_and_its_warnings_follow_the_scenario_everywhere(cli,
     table = table_of(*spend_log(0, "alike", customers=200, periods=30, confounded=True))
     table.assign(offer=table.offer.where(table.index % 7 > 0, "")).to_csv(tmp_path / "log.csv", index=False)
     code, out, error = cli("fit", "log.csv", "--out", "fit")
-    assert (code, "Not established" in out, "smallest reaction" in out.replace("\n", " ")) == (0, True, True)
+    assert (code, out.startswith("Run a trial first"), "would have shown a cut" in out.replace("\n", " ")) == (
+        0,
+        True,
+        True,
+    )
     assert "Targeting follows earlier spend" in error
     assert list(read(tmp_path / "fit/scenario.toml")["offers"]) == ["generic", "none", "targeted"]
     for command in (["run", "fit/scenario.toml", "--set", "periods=5"], ["recommend", "fit/scenario.toml", "log.csv"]):
