@@ -86,7 +86,7 @@ def clearest(outcomes: Signs, replies: Panel | None) -> Signs:
 
 def _when_answered(outcomes: Signs) -> Signs:
     """Spend is moved back if offers clearly stir it some periods later, and not at once."""
-    if outcomes.kind != "spend" or outcomes.is_promising or outcomes.tests.dependence_on_past:
+    if outcomes.kind != "spend" or outcomes.tests.dependence_on_past:
         return outcomes
     stir = outcomes.tests.stir_by_delay(min(LONGEST_DELAY, outcomes.raw.periods // 4))
     if not stir[0] < _ERRORS_TO_SWITCH < stir.max():
