@@ -32,7 +32,7 @@ from scenarios.files.writing import check_target, write_table
 from scenarios.inputs import entries
 from scenarios.inputs.plugins import POLICY, Plugin
 from scenarios.inputs.scenario import Scenario, Source, network_setting
-from scenarios.inputs.schema import FitKeys, ScenarioKeys
+from scenarios.inputs.schema import TRIAL_FIRST, FitKeys, ScenarioKeys, TrialKeys
 from scenarios.inputs.tuning import marked
 from scenarios.studies import tuning
 from scenarios.wording import counted
@@ -147,7 +147,7 @@ def recommend(
             decision = decide(replay, chosen, rules, advance, is_detailed=is_detailed, traced_row=traced_row)
         warn_of_a_broken_holdout(decision)
         if keys.fit is not None:
-            _repeat_cautions(keys.fit, decision)
+            _repeat_cautions(keys.fit, keys.trial, decision)
 
         reasons = Reasons(decision)
         table = send_list(decision, reasons)
@@ -185,7 +185,7 @@ def _check_mechanisms(experiment: Experiment) -> None:
             notices.warning("The beliefs and offers of this list do not allow for the mechanism %s.", name)
 
 
-def _repeat_cautions(fit: FitKeys, decision: Decision) -> None:
+def _repeat_cautions(fit: FitKeys, own_trial: TrialKeys, decision: Decision) -> None:
     """They are standing facts of the scenario, which no week's export can mend. Random offers are how to find out."""
     for caution in fit.cautions:
         notices.info("%s", caution)
@@ -197,6 +197,8 @@ def _repeat_cautions(fit: FitKeys, decision: Decision) -> None:
             shown(decision.policy.label),
             counted(is_targeted.sum(), "customer"),
         )
+    elif is_targeted.any() and fit.decision == TRIAL_FIRST and not own_trial.holdout:
+        notices.warning("The fit's decision is to run a trial first, and this list has no hold-out. Set trial.holdout.")
 
 
 def _is_detailed(keys: ScenarioKeys, experiment: Experiment) -> bool:

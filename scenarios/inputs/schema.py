@@ -9,6 +9,7 @@ from sim import limits
 from sim.consumers.population import DEFAULT_STATES
 from sim.errors import InputError, check_probability, located, shown, suggest
 
+GO_AHEAD, TRIAL_FIRST, DO_NOT_TARGET = "go ahead", "run a trial first", "do not target"
 NOT_ESTABLISHED = "not established"
 UNKNOWN_SAVING = "unknown"
 

@@ -8,10 +8,11 @@ import numpy as np
 from couponsim.retail.findings.fitted import Fitted
 from couponsim.retail.findings.forecast import Forecast
 from couponsim.retail.trials.trial_size import SMALLEST_WORTH_FINDING, TrialSize
+from scenarios.inputs.schema import DO_NOT_TARGET, GO_AHEAD, TRIAL_FIRST
 from scenarios.saving import Saving
 
-GO_AHEAD, TRIAL_FIRST, DO_NOT_TARGET = "go ahead", "run a trial first", "do not target"
 REACTION, NO_REACTION, CANNOT_TELL = "found", "none", "cannot tell"
+_LARGE_GAIN = 0.05
 _MODERATE = 2  # a place among an outcome's trial reactions; a log that would miss that one rules out little
 
 
@@ -73,10 +74,10 @@ class Advice:
 
     @property
     def needs_more_data(self) -> bool:
-        """Whether the log leaves open both who minds and whether targeting everyone would pay."""
-        always = self.forecast.always
-        may_pay = always.saving.high > SMALLEST_WORTH_FINDING if always.saving else always.gain.high > 0
-        return self.reaction == CANNOT_TELL and may_pay
+        """Whether the log leaves room for a large gain or, if it cannot tell who minds, for any worth finding."""
+        least = SMALLEST_WORTH_FINDING if self.reaction == CANNOT_TELL else _LARGE_GAIN
+        prospects = self.forecast.policy, self.forecast.always
+        return any(one.saving.high > least if one.saving else one.gain.high > 0 for one in prospects)
 
     @cached_property
     def trial_size(self) -> TrialSize | None:

@@ -1,9 +1,10 @@
 """A fit's decision, with what to expect of it, in plain words."""
 
-from couponsim.retail.findings.advice import DO_NOT_TARGET, GO_AHEAD, Advice
+from couponsim.retail.findings.advice import Advice
 from couponsim.retail.findings.fitted import Fitted
 from couponsim.retail.findings.forecast import Interval, Prospect
 from couponsim.retail.findings.futures import OUTLOOK
+from scenarios.inputs.schema import DO_NOT_TARGET, GO_AHEAD
 from scenarios.wording import amount, decimals, listed, percent, span
 
 _EXPLORE = "Send offers at random for some months, with trial.explore = 1, and fit those periods."
@@ -64,7 +65,7 @@ def _reasons(advice: Advice, policy: str) -> list[str]:
             return [everyone, "No policy is expected to pay."]
         return [expected, "That may be nothing, and no trial with these customers is likely to settle it."]
     if advice.needs_more_data and not advice.trusts_targeting:
-        return [everyone, "That leaves it open.", _EXPLORE]
+        return [expected if forecast.policy.gain.mean > 0 else everyone, "That leaves it open.", _EXPLORE]
     how = "" if advice.trusts_targeting else f" Give `recommend` --policy {policy}, as the scenario targets nobody."
     return [expected, "That may be nothing.", *([advice.trial_size.advice + how] if advice.trial_size else [])]
 
@@ -84,7 +85,7 @@ def _change(fitted: Fitted, prospect: Prospect) -> str:
 
 def _unsubscribes(advice: Advice) -> str:
     forecast = advice.forecast
-    has_policy = forecast.policy.gain.mean > 0 and (advice.trusts_targeting or not advice.needs_more_data)
+    has_policy = forecast.policy.gain.mean > 0
     own, never = (
         count(one.unsubscribes_soon) for one in (forecast.policy if has_policy else forecast.always, forecast.never)
     )

@@ -79,8 +79,12 @@ def _other_parts(fitted: Fitted) -> list[str]:
         parts.append(f"Targeted offers carry over: they make later periods {effect}.")
     if delay := fitted.calibration.signs.delay:
         parts.append(f"Spend answers an offer about {counted(delay, 'period')} late.")
-    leave = "stop opening mail for good" if fitted.calibration.signs.kind == REPLIES else "leave"
-    lulls = {leave if stay > STAYS_AWAY else "have quiet spells" for stay in _stays_inactive(fitted)}
+    has_replies = fitted.calibration.signs.kind == REPLIES
+    leave = "stop opening mail for good" if has_replies else "leave"
+    lulls = {
+        ("open no mail, or no more" if has_replies else leave) if stay > STAYS_AWAY else "have quiet spells"
+        for stay in _stays_inactive(fitted)
+    }
     if fitted.structure.drives_away:
         chance = Losses.of(fitted, fitted.calibration.model.parameters).driven_away
         return [*parts, f"Of those who are targeted while they mind, {percent(chance)} {leave} each time."]
@@ -156,6 +160,12 @@ def notices(advice: Advice) -> list[str]:
             "The log does not show that unwelcome offers make more customers leave. If they do, the saving is smaller "
             "than stated. A hold-out would show that."
         )
+    mail = fitted.prepared.mail
+    if calibration.signs.kind == REPLIES and mail and mail.has_unsubscribed.any() and not fitted.prices_unsubscribes:
+        why = "the log has too little of what people spend after them. Give all orders with --purchases"
+        if not fitted.counts_unsubscribes:
+            why = "a period often has several offers, and they cannot be put down to one. Give --every a shorter period"
+        found.append(f"The saving leaves out what unsubscribes cost, as {why}.")
     if (refunds := fitted.prepared.refunds) and calibration.signs.kind == "spend":
         found.append(f"Refunds exceed spend in {refunds:,} customer-periods. Those count as periods with no spend.")
     return found

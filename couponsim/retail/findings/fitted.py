@@ -17,7 +17,7 @@ from couponsim.retail.fitting.outcomes.gaussian import Gaussian
 from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.outcomes.spend import SHAPE, SpendFamily
 from couponsim.retail.fitting.structure import SPELLS, Structure
-from couponsim.retail.logs.panels import Prepared
+from couponsim.retail.logs.panels import FEWEST_OUTCOMES, Prepared
 from couponsim.retail.send_lists import adjustment_keys, engagement
 from scenarios.inputs.document import Document
 from scenarios.wording import rounded
@@ -46,6 +46,13 @@ class Fitted:
         """A log with none at all does not record them."""
         panel = self.calibration.panel
         return isinstance(self.structure.outcome, Replies) and bool((panel.value == UNSUBSCRIBED).any())
+
+    @property
+    def prices_unsubscribes(self) -> bool:
+        """Whether the log has enough of what people spend when they are no longer mailed."""
+        if not (self.counts_unsubscribes and (mail := self.prepared.mail)):
+            return False
+        return bool((mail.takings.panel.seen & ~mail.takings.is_mailed).sum() >= FEWEST_OUTCOMES)
 
     @property
     def alert_names(self) -> list[str]:

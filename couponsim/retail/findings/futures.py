@@ -68,7 +68,7 @@ class Customers:
         self.history = self._history(rows, scenario.keys())
         self.is_subscribed = np.ones(rows.size, bool)
         if calibration.valuation is not None and prepared.mail is not None:
-            self.is_subscribed = ~(prepared.mail.replies.value[rows] == UNSUBSCRIBED).any(axis=1)
+            self.is_subscribed = ~prepared.mail.has_unsubscribed[rows]
         # Each one's baskets and spend per period, as the fit estimates them, in multiples of the scenario's.
         self.level = np.ones(rows.size)
         outcome = fitted.structure.outcome

@@ -6,6 +6,7 @@ import numpy as np
 
 from couponsim.retail.findings.fitted import Fitted
 from couponsim.retail.fitting.em import Parameters
+from couponsim.retail.fitting.evidence import STANDARD_ERRORS
 from couponsim.retail.fitting.outcomes.replies import Replies
 from scenarios.inputs.document import Document
 from sim.arrays import Floats
@@ -29,12 +30,18 @@ class Losses(NamedTuple):
 
 
 def leaving(fitted: Fitted) -> Document | None:
-    """None unless violations lose customers.
+    """None unless violations clearly lose customers."""
+    keys = _leaving(fitted, fitted.calibration.model.parameters)
+    error = np.std([_leaving(fitted, draw)["after_violation"] for draw in fitted.calibration.draws])
+    is_clear = fitted.structure.reacts and keys["after_violation"] > STANDARD_ERRORS * error
+    return keys if is_clear else None
 
-    The mechanism has one way to leave, after which there is no spend. A loss that leaves some spend, as unsubscribing
-    does, counts by the share that it takes.
+
+def _leaving(fitted: Fitted, parameters: Parameters) -> Document:
+    """The mechanism has one way to leave, after which there is no spend.
+
+    A loss that leaves some spend, as unsubscribing does, counts by the share that it takes.
     """
-    parameters = fitted.calibration.model.parameters
     losses = Losses.of(fitted, parameters)
     by_activity = fitted.costs_by_stock(parameters)[0, : fitted.structure.activities, 0]
     without_them = 0 if fitted.prepared.kind == "spend" else by_activity[-1]
@@ -46,8 +53,6 @@ def leaving(fitted: Fitted) -> Document | None:
     by_unsubscribing = 0 if parameters.worth is None else share_lost(-parameters.worth.unmailed[0])
     extra_unsubscribes = max(losses.unsubscribes_after_violation - losses.unsubscribes_anyway, 0)
     after_violation = losses.driven_away * share_lost(by_activity[-1]) + extra_unsubscribes * by_unsubscribing
-    if not (fitted.structure.reacts and round(after_violation, 6)):
-        return None
     return {
         "use": "leaving",
         "after_violation": round(after_violation, 6),

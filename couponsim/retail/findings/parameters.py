@@ -80,5 +80,5 @@ def _amounts(fitted: Fitted, parameters: Parameters) -> Iterator[Row]:
         if fitted.structure.carry_over:
             yield f"{word} after no targeted offers", "", offer, sign * float(ends[number, 0, 0])
             yield f"{word} after only targeted offers", "", offer, sign * float(ends[number, 0, 1])
-    if fitted.counts_unsubscribes and parameters.worth is not None:
+    if fitted.prices_unsubscribes and parameters.worth is not None:
         yield "spend after unsubscribing", "", "", float(parameters.worth.unmailed[0])

@@ -6,7 +6,7 @@ hidden states is wrong, and even if people buy because they clicked. This is Rob
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,6 +26,7 @@ class Takings(NamedTuple):
     panel: Panel  # of spend
     is_mailed: Flags  # customer × period
     step: int = 1  # the periods in a lag, which is at least a week where the log has dates
+    never_opens: Flags | bool = False  # by customer
 
 
 class Mail(NamedTuple):
@@ -34,6 +35,7 @@ class Mail(NamedTuple):
     replies: Panel
     takings: Takings  # with the periods in which a customer was sent nothing
     delays: Floats  # the share of replies that come in their send's period, in the next, and so on
+    has_unsubscribed: Flags  # by customer
 
 
 class Level(NamedTuple):
@@ -46,22 +48,24 @@ class Level(NamedTuple):
         """From customer × period."""
         return self.of_sums(np.nansum(spend, axis=1) / self.usual, (~np.isnan(spend)).sum(axis=1))
 
-    def of_sums(self, total: Floats, periods: Floats) -> Floats:
-        return (np.maximum(total, 0) + self.weight) / (periods + self.weight)
+    def of_sums(self, total: Floats, periods: Floats, centre: Floats | float = 1) -> Floats:
+        return (np.maximum(total, 0) + self.weight * centre) / (periods + self.weight)
 
 
 class Worth(NamedTuple):
     """Spend per period, for a customer whose level is 1."""
 
     lifts: Floats  # lag × offer × alert state: what an offer adds to the first, for an active customer
-    reach: Floats  # by activity state: the share of a lift that comes about
+    unread: Floats  # offer × alert state: the sum of those for a customer who is not seen to open mail
+    reach: Floats  # by activity state: how far customers count as active, and not as such
     mailed: Floats  # by activity state, with the first offer
     unmailed: Floats  # by activity state, after unsubscribing
 
     @property
     def spend(self) -> Floats:
         """Offer × alert state × activity state: with all that the offer brings, whenever it comes."""
-        return np.asarray(self.mailed + self.lifts.sum(axis=0)[..., None] * self.reach)
+        unread = self.unread[..., None] * (1 - self.reach)
+        return np.asarray(self.mailed + self.lifts.sum(axis=0)[..., None] * self.reach + unread)
 
 
 class Valuation(NamedTuple):
@@ -74,15 +78,17 @@ class Valuation(NamedTuple):
 
 def valuation(takings: Takings, beliefs: Floats, reach: Floats, draws: int) -> Valuation:
     """`beliefs` are customer × period × alert state × activity state, as they stood before each period's offer."""
-    regression = _Regression(takings, beliefs, reach, MOST_LAGS)
-    coefficients = regression.draws(draws)
-    late = np.array([regression.worth(own).lifts[LAGS:].sum(axis=0) for own in coefficients])
-    if not (np.abs(late.mean(axis=0)) > _ERRORS_TO_LOOK_FURTHER * late.std(axis=0) + 1e-9).any():
-        regression = _Regression(takings, beliefs, reach, LAGS)
-        coefficients = regression.draws(draws)
-    estimate = regression.worth(coefficients.mean(axis=0))
-    drawn = list(map(regression.worth, coefficients))
-    return Valuation(estimate, drawn, regression.level, regression.levels[:, -1], takings.step)
+    wide = _Regression(takings, beliefs, reach, MOST_LAGS, moves_unread=reach.size > 1)
+    is_late = _is_clear([own.lifts[LAGS:].sum(axis=0) for own in wide.valuation(draws).draws])
+    regression = replace(wide, lags=MOST_LAGS if is_late else LAGS)
+    found = regression.valuation(draws)
+    if _is_clear([own.unread for own in found.draws]):
+        return found
+    return replace(regression, moves_unread=False).valuation(draws)
+
+
+def _is_clear(draws: list[Floats]) -> bool:
+    return bool((np.abs(np.mean(draws, axis=0)) > _ERRORS_TO_LOOK_FURTHER * np.std(draws, axis=0) + 1e-9).any())
 
 
 class _Period(NamedTuple):
@@ -104,6 +110,12 @@ class _Regression:
     beliefs: Floats
     reach: Floats
     lags: int
+    moves_unread: bool
+
+    def valuation(self, draws: int) -> Valuation:
+        coefficients = self._draws(draws)
+        estimate, *drawn = map(self._worth, [coefficients.mean(axis=0), *coefficients])
+        return Valuation(estimate, drawn, self.level, self.levels[:, -1], self.takings.step)
 
     @cached_property
     def _spend(self) -> Floats:
@@ -130,9 +142,16 @@ class _Regression:
 
     @cached_property
     def levels(self) -> Floats:
-        """Before each period and after the last."""
-        sums = (np.nancumsum(np.pad(own, ((0, 0), (1, 0))), axis=1) for own in (self._spend, self._usual))
-        return self.level.of_sums(*(own / self.level.usual for own in sums))
+        """Before each period and after the last.
+
+        Those who never open are drawn to their own mean, lest it pass for what a customer spends on falling silent.
+        """
+        total, periods = (
+            np.nancumsum(np.pad(own, ((0, 0), (1, 0))), axis=1) / self.level.usual for own in (self._spend, self._usual)
+        )
+        group = np.broadcast_to(self.takings.never_opens, len(total)).astype(int)
+        centre = self.level.of_sums(*np.array([np.bincount(group, own[:, -1]) for own in (total, periods)], float))
+        return self.level.of_sums(total, periods, centre[group, None])
 
     @cached_property
     def _reached(self) -> Floats:
@@ -140,19 +159,19 @@ class _Regression:
         return np.asarray(self.beliefs @ self.reach)
 
     def _exposure(self, *, is_centred: bool) -> Floats:
-        """Period × customer × term. The first term is for any mail, and the rest for the offers after the first.
+        """Period × customer × term: one for any mail, and one for each later offer and, if it is targeted, alert state.
 
-        A targeted offer has a term for each alert state. Centred, an offer counts less its share in the period. Under
-        a lottery its terms then have nothing to do with anything that went before, and so serve as instruments.
+        Centred, an offer counts less its share in the period. Under a lottery its terms then have nothing to do with
+        anything that went before, and so serve as instruments.
         """
-        panel, is_mailed, _ = self.takings
-        reached = self._reached * is_mailed[..., None]
-        terms = [reached.sum(axis=-1, keepdims=True)]
-        for offer in range(1, panel.offers):
-            is_sent = (panel.offer == offer) & is_mailed
-            share = is_sent.sum(axis=0) / np.maximum(is_mailed.sum(axis=0), 1)
-            own = reached * (is_sent - share * is_centred)[..., None]
-            terms.append(own if offer >= panel.first_targeted else own.sum(axis=-1, keepdims=True))
+        panel, is_mailed = self.takings[:2]
+        terms = [self._reached.sum(axis=-1, keepdims=True) * is_mailed[..., None]]
+        for belief in [self._reached, self.beliefs @ (1 - self.reach)][: 1 + self.moves_unread]:
+            for offer in range(1, panel.offers):
+                is_sent = (panel.offer == offer) & is_mailed
+                share = is_sent.sum(axis=0) / np.maximum(is_mailed.sum(axis=0), 1)
+                own = belief * (is_sent - share * is_centred * is_mailed)[..., None]
+                terms.append(own if offer >= panel.first_targeted else own.sum(axis=-1, keepdims=True))
         return np.concatenate(terms, axis=-1).swapaxes(0, 1).astype(np.float32, order="C")
 
     @cached_property
@@ -181,7 +200,7 @@ class _Regression:
         means = [one.mean_terms for one in self._periods()]
         return np.asarray(np.mean(means[min(self.lags * self.takings.step, len(means)) - 1 :], axis=0))
 
-    def draws(self, count: int) -> Floats:
+    def _draws(self, count: int) -> Floats:
         """Of the coefficients, in opposite pairs. The errors take customers, and not periods, to be independent."""
         noise = self.level.usual * (self.level.weight + 1)
         curvature = np.eye(self._mean_terms.size) * noise / _WIDEST**2
@@ -197,21 +216,24 @@ class _Regression:
         errors = np.linalg.solve(curvature, jolts.T).T
         return np.array([estimate + way * error for error in errors for way in (1, -1)])
 
-    def worth(self, coefficients: Floats) -> Worth:
+    def _worth(self, coefficients: Floats) -> Worth:
         panel = self.takings.panel
         alerts = self.beliefs.shape[2]
         by_activity, by_alert, by_lag = np.split(coefficients, np.cumsum([self.reach.size - 1, alerts - 1]))
-        of_mail, untargeted, targeted = np.split(by_lag.reshape(self.lags, -1), [1, panel.first_targeted], axis=1)
-        lifts = np.zeros((self.lags, panel.offers, alerts))
-        lifts[:, 1 : panel.first_targeted] = untargeted[..., None]
-        lifts[:, panel.first_targeted :] = targeted.reshape(self.lags, -1, alerts)
+        of_mail, of_offers = np.split(by_lag.reshape(self.lags, -1), [1], axis=1)
+        lifts = np.zeros((2, self.lags, panel.offers, alerts))  # of mail that is read, and of the rest
+        for own, terms in zip(lifts, np.split(of_offers, 1 + self.moves_unread, axis=1), strict=False):
+            untargeted, targeted = np.split(terms, [panel.first_targeted - 1], axis=1)
+            own[:, 1 : panel.first_targeted] = untargeted[..., None]
+            own[:, panel.first_targeted :] = targeted.reshape(self.lags, -1, alerts)
 
         # That those who mind spend less, or more, whatever is sent need not be an effect of their state.
         of_alerts = self.reach * (by_alert @ self._alert_shares[1:])
         unmailed = 1 - self._mean_terms @ coefficients + np.append(0, by_activity) + of_alerts
         mailed = unmailed + self.reach * of_mail.sum()
         usual = self.level.usual
-        return Worth(usual * lifts, self.reach, usual * np.maximum(mailed, 0), usual * np.maximum(unmailed, 0))
+        read, unread = usual * lifts
+        return Worth(read, unread.sum(axis=0), self.reach, *usual * np.maximum([mailed, unmailed], 0))
 
     @cached_property
     def _alert_shares(self) -> Floats:

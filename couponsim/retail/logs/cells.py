@@ -15,6 +15,7 @@ from couponsim.retail.logs.extent import Extent
 from couponsim.retail.logs.grids import BLANK, FIRST_OFFER, NOTHING, Grids, Responses
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.offers import Offers
+from couponsim.retail.logs.responses import forget_uncovered
 from scenarios.files.columns import slices
 from scenarios.files.identifiers import refuse_errors
 from scenarios.files.labels import plain
@@ -69,7 +70,8 @@ class Cells:
         entries = next((own for own in tables if "response" in own.table), None)
         if entries is None:
             return None
-        refuse_errors(entries.table, "response")
+        if menu is not None or not are_replies:
+            refuse_errors(entries.table, "response")
         if menu is not None:
             self._check_responses(entries, menu, opt_out)
         has_amount = None if lacks_amount is None else self._where_covered(~lacks_amount)
@@ -78,6 +80,7 @@ class Cells:
         )
         if are_replies:  # every send has one, and a period with no send has none
             responses.number[self._sent < FIRST_OFFER] = -1
+            forget_uncovered(responses.number, self._extent.calendar, self._notes)
             return responses
         response, names = responses.number, responses.names
         if not names:
@@ -99,6 +102,10 @@ class Cells:
         if is_of_all_periods:
             response[~self._covered(response >= 0)] = -1
         return responses
+
+    def overtaken(self) -> float:
+        """The share of cells whose offer, being the most personal, took the place of one that was sent before it."""
+        return self._grids.overtaken(self._sent, self._rank_of_text)
 
     def book_unplaced(self) -> None:
         if len(self._entries) == 2:

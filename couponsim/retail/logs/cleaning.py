@@ -113,7 +113,7 @@ def cleaned(
     stop_at_unread_events(entries[0], options)
     warn_of_triggered_sends(entries[0], options, notes)
     if has_replies:
-        entries[0] = responses.with_replies(entries[0], options.opt_out)
+        entries[0] = responses.with_replies(entries[0], options.opt_out, notes)
     entries = [without_strays(own, notes) for own in entries]
     entries[1:] = map(as_purchases, entries[1:])
     if entries[-1].amounts is not None:

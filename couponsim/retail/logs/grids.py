@@ -102,6 +102,17 @@ class Grids:
             self._notes.say("Offers", text)
         return grid.reshape(self._shape)
 
+    def overtaken(self, sent: Codes, rank_of_text: Codes) -> float:
+        sends = self._sends
+        first_counted, first_other = np.full((2, sent.size), _NO_SEND, dtype=np.uint16)
+        offset_of = self._calendar.offset(sends.times.values).clip(max=_NO_SEND - 1).astype(np.uint16)
+        for rows, _, cells in self._cells(sends):
+            counts = sends.per_row("offer", rank_of_text, rows) == sent.ravel()[cells]
+            offsets = sends.per_row("period", offset_of, rows)
+            np.minimum.at(first_counted, cells[counts], offsets[counts])
+            np.minimum.at(first_other, cells[~counts], offsets[~counts])
+        return float((first_other < first_counted).sum() / max((first_counted != _NO_SEND).sum(), 1))
+
     def latest_sends(self, is_offer: Flags, periods: int) -> Codes:
         """Customer × the last `periods`: the sends of an offer, which `is_offer` flags by distinct text.
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from couponsim.retail.fitting.keenness import IGNORED, REPLIES, UNSUBSCRIBED
+from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, REPLIES, UNSUBSCRIBED
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.fitting.worth import Mail, Takings
 from couponsim.retail.logs.calendar import Calendar
@@ -28,7 +28,7 @@ from sim.errors import InputError, check_number, located, shown, suggest
 FEWEST_CUSTOMERS, FEWEST_PERIODS, FEWEST_OUTCOMES, FEWEST_IN_A_SEGMENT = 50, 5, 200, 20
 CELLS_TO_FIT = 2_500_000  # past this, more customers add minutes and gigabytes, and narrow no interval that matters
 _SAMPLED_IN_A_SEGMENT = 500  # at least
-_INCIDENTAL = 0.05  # periods with no offer, for each send
+_INCIDENTAL = 0.05  # periods with no offer, or with a later and more personal one, for each send
 _SOUNDS_GOOD = re.compile(r"^(click|redee|redemp|purchas|b(uy|ought)|order|conver|accept|open|good|yes$|true$|1$)")
 _SOUNDS_BAD = re.compile(r"^(opt(ed)?_?out|unsub|complain|spam|churn|reject|bad)")
 
@@ -148,10 +148,13 @@ def _mail(log: OfferLog, panel: Panel, rows: Integers) -> Mail | None:
         log.notes.say("Outcomes", f"Opens and clicks are not used, as {problem}.")
         return None
     log.notes.say("Outcomes", "Opens, clicks and unsubscribes tell who minds, and spend tells what an offer is worth.")
+    if log.overtaken > _INCIDENTAL:  # whoever leaves after a period's first mail would count for that mail's offer
+        replies.value[has_left] = np.nan
     is_mailed = (log.offer[rows] != NO_ROW) & ~had_left
+    never_opens = ~((replies.value == OPENED) | (replies.value == CLICKED)).any(axis=1)
     days = log.calendar.step if log.calendar.is_dated else None
-    takings = Takings(replace(panel, value=log.amount[rows]), is_mailed, step=math.ceil(7 / (days or 7)))
-    return Mail(replies, takings, log.reply_delays)
+    takings = Takings(replace(panel, value=log.amount[rows]), is_mailed, math.ceil(7 / (days or 7)), never_opens)
+    return Mail(replies, takings, log.reply_delays, has_left[:, -1])
 
 
 def _entered_by_buying(panel: Panel, offers: list[str]) -> Flags:

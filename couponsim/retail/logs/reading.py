@@ -60,6 +60,7 @@ class OfferLog:
     responses: list[str]
     lost_responses: list[str]  # those that gave way somewhere to another row of their cell
     reply_delays: Floats  # the share of replies that come in their send's period, in the next, and so on
+    overtaken: float  # of a log with replies: the share of offers that came after another in their period
     has_purchases: bool  # apart from the sends
     segments: Segments | None
     permissions: Permissions
@@ -125,6 +126,7 @@ def read_log(
     responses = None
     if clean.has_responses:
         responses = cells.responses(menu, options.opt_out, lacks_amount, are_replies=clean.has_replies)
+    overtaken = cells.overtaken() if clean.has_replies and menu is None else 0
     cells.book_unplaced()
     send_limits = menu.send_limits.items() if menu else ()
     latest_sends = {n: grids.latest_sends(offers.of_text == n, limit.earlier_periods) for n, limit in send_limits}
@@ -150,6 +152,7 @@ def read_log(
         responses=responses.names if responses else [],
         lost_responses=responses.lost if responses else [],
         reply_delays=delays_of(clean.timings, calendar),
+        overtaken=overtaken,
         has_purchases=is_apart,
         segments=segments,
         permissions=clean.permissions,

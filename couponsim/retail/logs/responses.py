@@ -11,15 +11,19 @@ from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, REPLIES,
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.consent import means_opting_out
 from couponsim.retail.logs.entries import Entries
+from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.stamps import MINUTES_IN_A_DAY
 from couponsim.retail.logs.words import EVENTS, Meaning, words_of
-from scenarios.files.columns import TextColumn, look_up
+from scenarios.files.columns import TextColumn, look_up, tally
 from scenarios.files.table import Table
+from scenarios.wording import counted, some_of
 from sim import limits
 from sim.arrays import Floats, Integers
 from sim.consumers.offers import Menu
 
 _MOST_REPLIES = 0.8
+_FEW_STRAYS = 0.05
+_SURELY_SOME, _NEXT_TO_NONE = 20, 0.1  # opens and clicks in a period, and a share of those to be expected
 _SILENCE = re.compile(r"|none|nothing|ignored?|unopened|(no|not|never) (response|reply|open(ed)?)")
 _BY_MEANING = {
     Meaning.SEND: IGNORED,
@@ -48,18 +52,40 @@ def reads_replies(menu: Menu) -> bool:
     return any(offer.response_names == REPLIES for offer in menu.offers)
 
 
-def with_replies(sends: Entries, opt_out: Sequence[str]) -> Entries:
-    """A response that is no reply keeps its name."""
+def with_replies(sends: Entries, opt_out: Sequence[str], notes: Notes) -> Entries:
+    """A few responses that are no replies become unknown. If there are many, they keep their names."""
     if "response" not in sends.table:
         return sends
     column = sends.table.texts["response"]
-    names = [
-        response if (reply := reply_in(response, opt_out)) is None else REPLIES[reply]
-        for response in column.texts.to_pylist()
-    ]
+    responses = column.texts.to_pylist()
+    replies = [reply_in(response, opt_out) for response in responses]
+    strays = [response for response, reply in zip(responses, replies, strict=True) if reply is None]
+    rows = tally(column.codes, len(replies)) @ np.array([reply is None for reply in replies])
+    if 0 < rows < _FEW_STRAYS * sends.table.size:
+        which = f"{counted(rows, 'send has', 'sends have')} a response that is no open, click or unsubscribe"
+        notes.say("Outcomes", f"{which}: {some_of(strays)}. The reply there counts as unknown.")
+        responses = [""] * len(responses)
+    names = [name if reply is None else REPLIES[reply] for name, reply in zip(responses, replies, strict=True)]
     distinct, place = np.unique(names, return_inverse=True)
-    replies = TextColumn(look_up(place.astype(column.codes.dtype), column.codes), pa.array(distinct.tolist()))
-    return sends.having(replace(sends.table, texts={**sends.table.texts, "response": replies}))
+    renamed = TextColumn(look_up(place.astype(column.codes.dtype), column.codes), pa.array(distinct.tolist()))
+    return sends.having(replace(sends.table, texts={**sends.table.texts, "response": renamed}))
+
+
+def forget_uncovered(replies: Integers, calendar: Calendar, notes: Notes) -> None:
+    """Where a period has next to no opens or clicks, the export lacks them, and its silences say nothing."""
+    read = ((replies == OPENED) | (replies == CLICKED)).sum(axis=0)
+    sent = (replies >= 0).sum(axis=0)
+    expected = sent * np.average(read / np.maximum(sent, 1), weights=read + 1e-9)
+    (uncovered,) = np.nonzero((expected >= _SURELY_SOME) & (read < _NEXT_TO_NONE * expected))
+    if not uncovered.size:
+        return
+    replies[:, uncovered] = np.where(replies[:, uncovered] == IGNORED, -1, replies[:, uncovered])
+    which = f"{counted(uncovered.size, 'period has', 'periods have')} next to no opens or clicks"
+    text = f"{which}, the first being {calendar.name(int(uncovered[0]))}. Silence there counts as unknown."
+    if uncovered[0] == replies.shape[1] - 1:  # those replies are still to come
+        notes.say("Outcomes", text)
+    else:
+        notes.warn(f"{text} Export the replies for as long as the sends.")
 
 
 def delays_of(timings: list[Integers], calendar: Calendar) -> Floats:

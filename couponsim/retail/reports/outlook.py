@@ -56,7 +56,7 @@ def _lead(findings: Findings) -> list[str]:
         return []
     lead = findings.forecast.lead
     places = decimals([lead.lead, lead.high])
-    rule = f"pauses for {counted(lead.wait, 'period')} after a bad response" if lead.wait else "never pauses"
+    rule = f"pauses for {counted(lead.wait, 'period')}" if lead.wait else "never pauses"
     return [
         f"Of the simple rules that pause after a bad response, the best {rule}. “{findings.best_policy}” gains "
         f"{amount(lead.lead, places)} more per customer (95% interval {span(lead.low, lead.high, places)}). "
@@ -75,7 +75,7 @@ def _gains(prospects: dict[str, Prospect], axes: Axes) -> None:
 def when_spend_comes(findings: Findings) -> list[Section]:
     """Only where spend is regressed on earlier offers."""
     fitted = findings.fitted
-    if (valuation := fitted.calibration.valuation) is None:
+    if (valuation := fitted.calibration.valuation) is None or not findings.advice.can_say:
         return []
     names = ["those who do not mind", "those who mind"] if fitted.structure.reacts else ["all customers"]
     lifts = np.array([own.lifts[:, -1, [0, -1][: len(names)]] for own in (valuation.estimate, *valuation.draws[::2])])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from couponsim.retail.fitting.keenness import REPLIES, Keenness
+from couponsim.retail.fitting.keenness import CLICKED, OPENED, REPLIES, Keenness
 from couponsim.retail.fitting.worth import Level
 from scenarios.inputs.document import Document
 from scenarios.inputs.schema import EngagementKeys
@@ -12,6 +12,8 @@ from scenarios.wording import rounded
 from sim.arrays import Floats, Integers
 from sim.consumers.offers import Menu
 from sim.errors import InputError, shown
+
+_SURELY_SOME = 20
 
 
 class Readers(NamedTuple):
@@ -47,3 +49,16 @@ def from_keys(keys: EngagementKeys, menu: Menu) -> tuple[Keenness, Level]:
     is_kept = shares > 0
     keenness = Keenness(np.array([*keys.keenness, 0])[is_kept], is_program[is_kept], shares[is_kept] / shares.sum())
     return keenness, Level(keys.usual_spend, keys.spend_weight)
+
+
+def check_recorded(replies: Integers, menu: Menu, source: str) -> None:
+    """A log must record the same kinds of reply as the fitted one did, or everyone would seem to have changed."""
+    sends = np.count_nonzero(replies >= 0)
+    for reply, name in ((OPENED, "opens"), (CLICKED, "clicks")):
+        by_offer = menu.signal_chances[:, 0, reply]
+        least = by_offer[by_offer > 0].min(initial=1) * by_offer.any()
+        count = np.count_nonzero(replies == reply)
+        if not count and sends * least >= _SURELY_SOME:
+            raise InputError(f"it has no {name}, and the scenario was fitted to them. Export them too.", source=source)
+        if count >= _SURELY_SOME and not by_offer.any():
+            raise InputError(f"it has {name}, and the scenario was fitted without them. Fit again.", source=source)

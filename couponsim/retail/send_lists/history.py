@@ -59,6 +59,7 @@ def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
     panel = Panel(log.offer * ~is_missing, value, np.zeros(len(value), dtype=int), len(menu), 1, menu.first_targeted)
     signal = None if log.response is None else _signals(log, menu)[log.offer, log.response]
     if keys.engagement and signal is not None:
+        engagement.check_recorded(signal, menu, log.sources[0].name)
         found = of_replies(replace(panel, value=np.where(signal == UNKNOWN, np.nan, signal)), value, menu, keys)
     else:
         np.copyto(value, np.nan, where=(is_missing | has_signal[panel.offer]) if has_signal.any() else is_missing)

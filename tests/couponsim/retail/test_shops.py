@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import couponsim
+from tests.logs import table_of
 from tests.mailer import HATES, LIKES, SHOPS, Habits, Recommend, exports, filtering, score
 from tests.worlds import WORLDS, Oracle, Shop, alerts, saving, with_churn
 from tests.worlds import Recommend as RecommendInWorld
@@ -99,11 +100,12 @@ def test_a_customer_alone_is_read_as_among_all_and_orders_change_no_belief(fitte
     _, folder, fit = fitted("loud")
     events = pd.read_csv(folder / "events.csv").drop(columns="Profile ID")
     among_all = couponsim.recommend(fit.scenario, **exports(folder)).set_index("customer").p_alerted
-    without_orders = couponsim.recommend(fit.scenario, events).set_index("customer").p_alerted
+    alone = {"headings": {"response": "Event Name"}}
+    without_orders = couponsim.recommend(fit.scenario, events, **alone).set_index("customer").p_alerted
     pd.testing.assert_series_equal(without_orders, among_all)
     unsure = (among_all.filter(like="user000") - 0.5).abs().idxmin()
-    alone = couponsim.recommend(fit.scenario, events[events.Email == unsure]).set_index("customer").p_alerted
-    assert alone[unsure] == pytest.approx(among_all[unsure])
+    own = couponsim.recommend(fit.scenario, events[events.Email == unsure], **alone).set_index("customer").p_alerted
+    assert own[unsure] == pytest.approx(among_all[unsure])
 
 
 def test_the_cleaned_table_gives_the_same_list_and_the_scenario_runs(fitted):
@@ -114,6 +116,56 @@ def test_the_cleaned_table_gives_the_same_list_and_the_scenario_runs(fitted):
     periods = couponsim.run(folder / "fit/scenario.toml", policies=["lazy", "always"]).periods
     remaining = periods.groupby("policy").active_share.min()
     assert remaining["always"] < 0.7 < 0.95 < remaining["lazy"]
+
+
+def test_replies_that_an_export_lacks_are_not_read_as_silence(fitted, caplog):
+    past, folder, fit = fitted("loud")
+    events, files = pd.read_csv(folder / "events.csv"), exports(folder)
+    is_reply = events["Event Name"].isin(["Opened Email", "Clicked Email"])
+    is_early = events["Campaign Name"] < "2025-05"
+    offers = couponsim.recommend(fit.scenario, **files | {"log": events[~(is_reply & is_early)]}).set_index("customer")
+    assert "17 periods have next to no opens or clicks" in caplog.text
+    likes = past.email[past.audience & past.alive & (past.joins == 0) & (past.kind == LIKES)]
+    assert (offers.offer[likes] == "targeted").mean() > 0.9
+    for lacking in (is_reply, events["Event Name"] == "Opened Email"):
+        with pytest.raises(couponsim.InputError, match="it has no opens"):
+            couponsim.recommend(fit.scenario, **files | {"log": events[~lacking]})
+
+
+def test_a_few_responses_in_other_words_count_as_unknown(fitted, caplog):
+    _, folder, fit = fitted("loud")
+    table = couponsim.check(**exports(folder), targeted="*Picked*").table
+    table.loc[table.index[:2], "response"] = ["bounced", "#N/A"]
+    assert set(couponsim.check(table).table.response) == {"ignored", "opened", "clicked", "unsubscribed", ""}
+    assert len(couponsim.recommend(fit.scenario, table, targeted="targeted")) > 1000
+
+
+def test_a_list_warns_if_the_trial_that_was_advised_is_not_run(fitted):
+    _, folder, fit = fitted("loud")
+    unsure = fit.scenario | {"fit": fit.scenario["fit"] | {"decision": "run a trial first"}}
+    with pytest.raises(couponsim.InputError, match="no hold-out"):
+        couponsim.recommend(unsure, **exports(folder), strict=True)
+    assert "holdout" in set(couponsim.recommend(unsure | {"trial": {"holdout": 0.2}}, **exports(folder)).group)
+
+
+def test_unsubscribes_are_not_compared_where_a_period_has_several_offers(fitted):
+    _, folder, _ = fitted("clickbait")
+    fit = couponsim.fit(**exports(folder), targeted="*Picked*", every="fortnight")
+    assert ("unsubscribes" in fit.answer, fit.details["outlook"]["always"]["unsubscribes"]) == (False, None)
+    assert "cannot be put down to one" in fit.scenario["fit"]["warnings"][-1]
+
+
+def test_those_who_stop_opening_and_go_on_buying_have_not_left():
+    rng, shape = np.random.default_rng(0), (2000, 30)
+    targeted, minds, never_opens = rng.random(shape) < 0.5, *(rng.random((2, shape[0], 1)) < 0.3)
+    falls_silent = np.logical_or.accumulate(targeted & minds & (rng.random(shape) < 0.08), axis=1)
+    opens = (rng.random(shape) < np.where(targeted, np.where(minds, 0.15, 0.7), 0.4)) & ~never_opens & ~falls_silent
+    lift, level = np.where(minds, -0.3, 0.6), np.where(never_opens, 0.3, 1)
+    table = table_of(targeted, 20 * rng.poisson(0.5 * level * (1 + targeted * lift)))
+    fit = couponsim.fit(table.assign(response=np.where(opens, "opened", "").ravel()))
+    always = fit.details["outlook"]["always"]["gain"]
+    assert always["low"] < 26 * 10 * (level * lift).sum() < always["high"]
+    assert "mechanisms" not in fit.scenario
 
 
 def test_replies_that_mostly_come_in_a_later_period_become_a_delay(tmp_path):
