@@ -33,6 +33,8 @@ NAMESAKES = {"Chain.check", "Scare.check", "Segment.check", "Offer.costs", "Feed
 NAMESAKES |= {"Knowledge.population", "Population.customers", "Population.attributes", "Change.check"}
 # Promised members that a class has from its base.
 INHERITED = {"policies.BayesFilter": {"observe"}, "policies.Whittle": {"start"}}
+# Arguments that have since been given a default. Calls that name them work as before.
+ONCE_REQUIRED = ["scenarios.measure(keyword: since)"]
 
 
 @cache
@@ -84,6 +86,7 @@ def surface():
                 yield f"{full}.{member}"
                 if inspect.isfunction(method := getattr(value, member, None)):
                     yield from arguments(f"{full}.{member}", method)
+    yield from ONCE_REQUIRED
     for name in envs.__all__:
         yield from arguments(f"couponsim.envs.{name}", getattr(envs, name))
         yield from arguments(f"couponsim.envs.{name}.optimal_action", getattr(envs, name).optimal_action)

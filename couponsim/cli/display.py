@@ -185,11 +185,14 @@ def send_list(offers: "pd.DataFrame", path: Path) -> None:
 
 def measurement(measured: "Measured", folder: Path) -> None:
     paragraph(measured.answer)
-    saving = measured.saving
+    found = measured.details["per_customer"]
     needed = measured.details["trial_needed"]
-    if saving and needed and saving["low"] <= 0 <= saving["high"]:
+    if found and needed and found["low"] <= 0 <= found["high"]:
         paragraph(needed["advice"])
     say()
+    for grid in measured._tables:
+        table(*grid)
+        say()
     say(f"Report: {folder / 'report.html'}")
 
 

@@ -8,6 +8,7 @@ _HEADINGS = {
     "Changing the scenario": ("--set", "--consumers", "--network", "--plugin"),
     "The model": ("--states", "--chains", "--discount"),
     "What things are worth": ("--value", "--margin", "--price"),
+    "A hold-out that you drew": ("--group", "--control"),
     "Large studies": ("--workers", "--scheduler"),
     "The solver, where there is no exact one": ("--gap", "--points"),
     "Reading the log": ("--purchases", "--targeted", "--missing", "--outcome"),

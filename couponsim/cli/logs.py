@@ -7,7 +7,7 @@ import typer
 
 from couponsim.cli import display
 from couponsim.cli.options import EdgeList, Plugins, ScenarioName, Settings, parsed
-from couponsim.cli.reading import Log, with_reading_flags
+from couponsim.cli.reading import LOG, Log, with_reading_flags
 
 Values = Annotated[list[str] | None, typer.Option(metavar="RESPONSE=COST", help="As in click=-5.")]
 Strict = Annotated[bool, typer.Option("--strict", help="Stop at any warning, with exit code 2 and nothing written.")]
@@ -121,25 +121,46 @@ def recommend(
         display.send_list(table, out)
 
 
+def _is_a_scenario(name: str) -> bool:
+    """And not the first of a log's files. A bundled scenario's name has no suffix, and is no folder."""
+    path = Path(name)
+    is_of_a_result = path.name in ("run.json", "fit.json") or (path / "run.json").is_file()
+    return path.suffix.lower() == ".toml" or is_of_a_result or not (path.suffix or path.exists())
+
+
 @with_reading_flags
 def measure(
-    scenario: ScenarioName,
-    log: Log,
-    since: Annotated[str, typer.Option(metavar="PERIOD", help="The first period of the trial.")],
+    scenario: Annotated[
+        str,
+        typer.Argument(metavar="[SCENARIO]", help="The one that made the send lists. With --group, none is needed."),
+    ],
+    log: Annotated[list[Path] | None, LOG] = None,
+    since: Annotated[str | None, typer.Option(metavar="PERIOD", help="The first period of the trial.")] = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Has the groups that you drew, in the sends or the audience.")
+    ] = None,
+    control: Annotated[str | None, typer.Option(metavar="VALUE", help="The hold-out's value in that column.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: outputs/LOG-measure.")] = None,
     settings: Settings = None,
     value: Values = None,
     strict: Strict = False,
     **reading: Any,
 ) -> None:
-    """Measure what the offers earned, against the scenario's hold-out."""
+    """Measure what the offers earned, against the scenario's hold-out or your own."""
     import scenarios
 
+    is_own_draw = group is not None or control is not None
+    has_scenario = not is_own_draw or _is_a_scenario(scenario)
+    log = (log or []) if has_scenario else [Path(scenario), *(log or [])]
+    if not log:
+        raise typer.BadParameter("Give a scenario and a log, or a log with --group and --control.", param_hint="LOG")
     out, values = out or Path("outputs", f"{_name(log)}-measure"), parsed(value, "--value")
     measured = scenarios.measure(
-        scenario,
+        scenario if has_scenario else None,
         log,
         since=since,
+        group=group,
+        control=control,
         out=out,
         settings=parsed(settings),
         values=values,

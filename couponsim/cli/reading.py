@@ -10,10 +10,8 @@ import typer
 
 from couponsim.cli.options import Decimal, Encoding, parsed
 
-Log = Annotated[
-    list[Path],
-    typer.Argument(metavar="LOG", help="The offers sent: CSV, xlsx, Parquet or JSON Lines, packed or in a folder."),
-]
+LOG = typer.Argument(metavar="LOG", help="The offers sent: CSV, xlsx, Parquet or JSON Lines, packed or in a folder.")
+Log = Annotated[list[Path], LOG]
 _Heading = Annotated[
     list[str] | None,
     typer.Option(metavar="HEADING", help="Its heading in your file. Twice if the tables differ."),

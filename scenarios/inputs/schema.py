@@ -187,6 +187,8 @@ class FitKeys(Keys):
     findings: list[str] | None = None
     saving: Any = None
     values: dict[str, Number] = {}
+    margin: Number = 1  # this and the `prices` are those at which the `saving` was promised
+    prices: dict[str, Number] = {}
     outcome: str | None = None
     every: str | int | None = None
     week_starts: str | None = None

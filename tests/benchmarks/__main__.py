@@ -19,6 +19,7 @@ GROUPS = [
     "calibration",
     "worlds",
     "shops",
+    "trials",
     "fitting",
 ]
 

@@ -47,6 +47,7 @@ class Audience:
     others: Any  # those of its other rows
     kept: dict[str, NDArray[np.object_]]  # by heading, in the order of `consenting`
     states_consent: bool  # whether any column does
+    export: Export  # with every row, since a trial counts those who no longer consent
 
     def columns_for(self, customers: NDArray[Any]) -> dict[str, NDArray[np.object_]]:
         """The kept columns, for some of those who consent."""
@@ -83,7 +84,7 @@ def audience_of(export: Export, customers: Any, options: LogOptions, notes: Note
         if re.search(r"\b(id|key)$", words_of(heading)) and (blanks := np.count_nonzero(values == "")):
             who = counted(blanks, "person has", "people have")
             notes.warn(f"{table.source}: {who} no {shown(heading)}, and the mailer may not find them. Fill it in.")
-    return Audience(pc.filter(people, sieve.is_kept), pc.filter(people, ~sieve.is_kept), kept, states_consent)
+    return Audience(pc.filter(people, sieve.is_kept), pc.filter(people, ~sieve.is_kept), kept, states_consent, export)
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
     telling, unsettled = [], []
     columns = [Column(export, name, options) for name in export.table.texts]
     for column in columns:
-        is_out = column.named_by_where(keeps=False) | (~column.is_kept_by_name & column.is_vouched_for)
+        is_out = column.is_ruled_out
         is_judged = column.name != "customer" and not column.is_ignored
         is_no = _refusing(column) if is_judged and not is_of_another_channel(column) else None
         if is_no is not None or (is_judged and column.is_vouched_for and is_about_consent(column)):

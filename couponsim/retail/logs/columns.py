@@ -69,7 +69,8 @@ class Column:
 
     @property
     def is_ignored(self) -> bool:
-        return any(map(self.is_headed, self.options.ignore))
+        """Whether it says nothing of consent or money, as the groups of a trial do not."""
+        return any(map(self.is_headed, [*self.options.ignore, self.options.group]))
 
     def heading_has(self, pattern: str) -> bool:
         return bool(re.search(pattern, words_of(self.heading)))
@@ -90,6 +91,11 @@ class Column:
     def is_vouched_for(self) -> bool:
         """Whether the user has named the values to keep, which leaves none of them in doubt."""
         return bool(self.is_kept_by_name.any())
+
+    @property
+    def is_ruled_out(self) -> Flags:
+        """By --where."""
+        return self.named_by_where(keeps=False) | (~self.is_kept_by_name & self.is_vouched_for)
 
     @cached_property
     def is_blank(self) -> Flags:

@@ -15,7 +15,7 @@ def where(export: Export, options: LogOptions) -> Export:
     """Values to keep apply to each table that has one of them under that heading."""
     for name in list(export.table.texts):
         column = Column(export, name, options)
-        is_out = column.named_by_where(keeps=False) | (~column.is_kept_by_name & column.is_vouched_for)
+        is_out = column.is_ruled_out
         if is_out.all():
             raise InputError("it leaves none of the rows. Check the values.", "--where", export.table.source)
         if is_out.any() or column.is_vouched_for:

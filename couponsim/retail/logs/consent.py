@@ -100,22 +100,39 @@ def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptio
         for column, meanings in _judged(export, event, options, notes):
             is_response = column.name in ("response", event)
             responses += column.values(~column.is_blank if is_response else meanings == Meaning.OPT_OUT)[:FEW_VALUES]
-            # A mailer's no is a withdrawal. A shop's is a box that was not ticked at the checkout.
-            is_refusal = meanings == Meaning.OPT_OUT
-            is_lack = meanings == Meaning.NO_CONSENT
-            if "offer" in export.table:
-                is_refusal |= is_lack
-            elif is_lack.any():
+            is_refusal = _is_refusal(column, meanings)
+            if (is_lack := (meanings == Meaning.NO_CONSENT) & ~is_refusal).any():
                 without_consent.append(_customers(export, column.rows(is_lack)))
-            rows = column.rows(is_refusal)
-            if (is_change := meanings == Meaning.CHANGE).any():
-                rows |= _withdrawals(column, is_change, notes)
-            if rows.any():
+            if (rows := _refusing_rows(column, meanings, notes)).any():
                 _stop_at_nobodys_opt_out(export, rows, options)
                 opted_out.append(_customers(export, rows))
-                evidence.append(_in_words(column, is_refusal | is_change))
+                evidence.append(_in_words(column, is_refusal | (meanings == Meaning.CHANGE)))
     _say_what_is_not_taken(list(dict.fromkeys(responses)), options.opt_out, notes, has_opt_outs=bool(evidence))
     return Refusals(pc.unique(pa.concat_arrays(opted_out)), pc.unique(pa.concat_arrays(without_consent)), evidence)
+
+
+def opt_out_rows(sends: Export, events: str | None, options: LogOptions) -> Flags | None:
+    """The rows that `refusals_in` takes for opt-outs. None if nothing shows that the sends would record one."""
+    told = Notes()  # `refusals_in` has said it all
+    found = []
+    for column, meanings in _judged(sends, events, options, told) if list(options.opt_out) != [NOBODY] else ():
+        rows = _refusing_rows(column, meanings, told)
+        if rows.any() or (meaning_of_heading(column) == Meaning.OPT_OUT and column.is_no.any()):
+            found.append(rows)
+    return np.logical_or.reduce(found) if found else None
+
+
+def _is_refusal(column: Column, meanings: Codes) -> Flags:
+    """A mailer's no is a withdrawal. A shop's is a box that was not ticked at the checkout."""
+    is_of_mailer = "offer" in column.export.table
+    return np.asarray((meanings == Meaning.OPT_OUT) | ((meanings == Meaning.NO_CONSENT) & is_of_mailer))
+
+
+def _refusing_rows(column: Column, meanings: Codes, notes: Notes) -> Flags:
+    rows = column.rows(_is_refusal(column, meanings))
+    if (is_change := meanings == Meaning.CHANGE).any():
+        rows |= _withdrawals(column, is_change, notes)
+    return rows
 
 
 def _judged(export: Export, event: str | None, options: LogOptions, notes: Notes) -> Iterator[tuple[Column, Codes]]:

@@ -75,7 +75,8 @@ def find_offers(
             menu.first_targeted,
             any(plain(a) != plain(b) for a, b in offer_of.items()),
         )
-    if is_folded or menu is None:
+    needs_targeted = not given.group  # with --group, the groups say who was treated
+    if (is_folded or menu is None) and (needs_targeted or first_targeted < len(names)):
         _say_which_are_targeted(offer_of, names[first_targeted:], notes, is_folded=is_folded)
     none = next((n for n, name in enumerate(names) if _is_called_none(name)), None)
     number = {name: n for n, name in enumerate(names) if n != none}

@@ -38,6 +38,7 @@ class LogOptions:
     exclude: Sequence[Origin] = ()
     audience: Sequence[Origin] = ()
     keep: Sequence[str] = ()
+    group: str | None = None
     timezone: str | None = None
     event: str | None = None
     where: Sequence[str] = ()  # each is COLUMN=VALUE or COLUMN!=VALUE
@@ -108,7 +109,14 @@ class LogOptions:
     @property
     def named_columns(self) -> list[str]:
         """The further columns that a flag names."""
-        headings = [self.event, self.refund, *self.keep, *self.ignore, *(one.heading for one in self.conditions)]
+        headings = [
+            self.event,
+            self.refund,
+            self.group,
+            *self.keep,
+            *self.ignore,
+            *(one.heading for one in self.conditions),
+        ]
         named = [heading for heading in headings if heading]
         return named + [heading.partition(":")[2] for heading in named if ":" in heading]
 

@@ -24,6 +24,8 @@ from couponsim.retail.logs.responses import delays_of
 from couponsim.retail.logs.rhythm import find_calendar
 from couponsim.retail.logs.segments import Segments, find_segments
 from couponsim.retail.logs.suspect_sends import warn_of_an_odd_last_period
+from couponsim.retail.logs.trial_reader import MADE_UP, TrialReader, with_usable_length
+from couponsim.retail.logs.trial_rows import TrialRows, trial_rows, with_whole_audience
 from scenarios.files.headings import Found
 from scenarios.files.memory import give_back_freed_memory
 from scenarios.files.reader import Origins
@@ -47,7 +49,7 @@ class Source:
 @dataclass(frozen=True, eq=False)
 class OfferLog:
     sources: list[Source]
-    customers: NDArray[Any]  # sorted
+    customers: NDArray[Any]  # sorted, but for a trial's who are only in the audience
     calendar: Calendar
     last_send: int  # a day or a number, as the calendar's `first` is
     offers: list[str]
@@ -63,9 +65,10 @@ class OfferLog:
     has_purchases: bool  # apart from the sends
     segments: Segments | None
     permissions: Permissions
-    latest_sends: dict[int, Codes]  # for each offer with an `at_most`: customer × the periods that it looks back over
+    latest_sends: dict[int, Codes]  # for each offer in `_look_backs`: customer × the periods that it looks back over
     options: LogOptions  # those that read such a log in the same way again
     notes: Notes
+    trial: TrialRows | None = None
 
     @property
     def periods(self) -> int:
@@ -93,29 +96,38 @@ def read_log(
     advance: Callable[[int], None] = lambda steps: None,
     *,
     keeps_unmailed: bool = False,
+    is_trial: bool = False,
 ) -> OfferLog:
     """`usual` settles what `given` leaves open. With a `menu`, the offers are its own. Calls `advance` STEPS times."""
     usual = usual or LogOptions()
     options = given.over(usual)
     notes = Notes()
-    clean = cleaned(log, purchases, Reader(given, usual, notes), menu, keeps_unmailed=keeps_unmailed)
+    reader = (TrialReader if is_trial else Reader)(given, usual, notes)
+    clean = cleaned(log, purchases, reader, menu, keeps_unmailed=keeps_unmailed or is_trial)
     give_back_freed_memory()
     entries = clean.entries
     sends = entries[0]
     is_apart = len(entries) == 2
+    audience = clean.permissions.audience
+    if is_trial:
+        clean = replace(clean, customers=with_whole_audience(clean.customers, audience, notes))
+        given = with_usable_length(given, usual, entries, menu, MOST_CELLS // len(clean.customers), notes)
     advance(1)
 
     calendar = find_calendar(sends.table, sends.times, given, usual, notes, apart=is_apart)
     extent = find_extent(calendar, sends, entries[1] if is_apart else None, notes)
     _check_size(len(clean.customers), extent, sends.table.source)
     missing = options.missing or ("zero" if is_apart else None)
+    if sends.table.found["offer"] is MADE_UP:  # nothing was sent that the gaps could be filled with
+        missing = "unknown"
     offers = find_offers(sends.table, given, usual, menu, notes, has_gaps=is_apart or missing == "zero")
     if menu is None or offers.none is None:  # a list that may say none makes the number of sends vary
         warn_of_an_odd_last_period(sends, calendar, offers, notes)
     advance(1)
 
     names = clean.customers.to_numpy(zero_copy_only=False)
-    follows_sends = is_apart and not (options.week_starts or entries[1].times.length)
+    # A hold-out may have no sends to follow, and must have the same periods as the others.
+    follows_sends = is_apart and not (options.week_starts or entries[1].times.length or is_trial)
     grids = Grids(sends, names.size, extent, notes, follows_sends=follows_sends)
     cells = Cells(entries, grids, extent, offers, names, missing, notes)
     amount = lacks_amount = None
@@ -126,12 +138,15 @@ def read_log(
     if clean.has_responses:
         responses = cells.responses(menu, options.opt_out, lacks_amount, are_replies=clean.has_replies)
     cells.book_unplaced()
-    send_limits = menu.send_limits.items() if menu else ()
-    latest_sends = {n: grids.latest_sends(offers.of_text == n, limit.earlier_periods) for n, limit in send_limits}
+    look_backs = _look_backs(menu, extent.periods, is_trial=is_trial) if menu else {}
+    latest_sends = {n: grids.latest_sends(offers.of_text == n, periods) for n, periods in look_backs.items()}
     offer, offers = cells.offers(is_menu=menu is not None)
     with_segments = next((own for own in entries if "segment" in own.table), None)
     segments = find_segments(with_segments, clean.customers, notes) if with_segments else None
     _tell_of_refusals(clean, notes)
+    trial = None
+    if isinstance(reader, TrialReader):
+        trial = trial_rows(reader.as_read, audience, clean.customers, extent, missing, options)
     notes.close_accounts()
     advance(1)
     accounts = {id(own.account): own for own in entries}.values()
@@ -161,7 +176,15 @@ def read_log(
             targeted=offers.patterns,
         ),
         notes=notes,
+        trial=trial,
     )
+
+
+def _look_backs(menu: Menu, periods: int, *, is_trial: bool) -> dict[int, int]:
+    """By offer: over how many periods its sends are counted. A trial pays for each, and a list keeps to `at_most`."""
+    if is_trial:
+        return {number: periods for number, offer in enumerate(menu.offers) if offer.price}
+    return {number: limit.earlier_periods for number, limit in menu.send_limits.items()}
 
 
 def _source(parts: Sequence[Entries]) -> Source:

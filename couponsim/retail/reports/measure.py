@@ -8,51 +8,66 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from couponsim.retail.reports import trial_size
+from couponsim.retail.trials import measure_wording
 from couponsim.retail.trials.measurement import Measurement
+from couponsim.retail.trials.retailers_draw import RetailersDraw
+from couponsim.retail.trials.trial import Trial
 from scenarios.reports import drawing
 from scenarios.reports.page import Report, Section
-from scenarios.wording import amount, decimals, percent
+from scenarios.wording import counted, percent
 
 _COLOURS = drawing.colours(["measured", "promised by the fit"])
 
 
-def report_of(measured: Measurement, record: dict[str, Any], name: str) -> Report:
-    sections = [_groups(measured, record), *_over_time(measured), trial_size.section(measured.size)]
+def report_of(measured: Measurement, record: dict[str, Any], name: str, explore: float) -> Report:
+    """`explore` is the share of the others who got a random offer."""
+    sections = [_groups(measured, explore), *_over_time(measured), trial_size.section(measured.size)]
     return Report(f"What the trial shows: {name}", record["answer"], sections, record["warnings"])
 
 
-def _groups(measured: Measurement, record: dict[str, Any]) -> Section:
-    places, first = decimals(group["mean"] for group in record["groups"].values()), measured.menu.names[0]
-    rows = [
-        [name, f"{group['customers']:,}", percent(group["other_offers"]), amount(group["mean"], places)]
-        for name, group in zip(("hold-out", "others"), record["groups"].values(), strict=True)
-    ]
-    text = [
-        f"The hold-out was drawn by lot, and should have got only “{first}”. So the groups differ by the offers and by "
-        "luck, and by nothing else. No model enters this comparison."
-    ]
-    if measured.keys.trial.explore:
+def _groups(measured: Measurement, explore: float) -> Section:
+    trial = measured.trial
+    text = [_how_it_was_drawn(trial), measure_wording.of_the_booking(measured)]
+    if explore:
         text.append(
-            f"The others include the {percent(measured.keys.trial.explore, 0)} who got a random offer in each period, "
+            f"The others include the {percent(explore, 0)} who got a random offer in each period, "
             "so the policy alone would do somewhat differently."
         )
-    notes = [
-        f"Means are over the whole trial and not discounted. They allow for each customer's outcomes in the "
-        f"{record['earlier_periods']:,} periods before it. A customer counts also after "
-        "opting out, and a period with no outcome counts as 0.",
-        *[f"Left out: {record['newcomers_left_out']:,} who first appear during the trial."]
-        * bool(record["newcomers_left_out"]),
-        *(text for _, text in measured.log.notes.notices),
-    ]
-    headings = ["group", "customers", "periods with another offer", f"{measured.unit} per customer"]
-    return Section("The two groups", text, [(headings, rows, 1)], notes=notes)
+    means = "Means are over the whole trial and not discounted."
+    if trial.untouched:
+        means += f" They allow for each customer's outcomes in the {counted(trial.untouched, 'period')} before it."
+    notes = [f"{means} A customer counts also after opting out, and a period with no outcome counts as 0."]
+    if measured.arms:
+        notes.append(
+            "Each group has an interval of its own. The more groups, the likelier that one looks good by luck."
+        )
+    if trial.newcomers:
+        notes.append(f"Left out: {trial.newcomers:,} who first appear during the trial.")
+    if trial.bystanders:
+        who = "with no group" if isinstance(trial, RetailersDraw) else "who had been sent nothing before the trial"
+        notes.append(f"Left out: {trial.bystanders:,} {who}.")
+    notes += [text for _, text in trial.log.notes.notices]
+    return Section("The groups", list(filter(None, text)), measure_wording.tables(measured), notes=notes)
+
+
+def _how_it_was_drawn(trial: Trial) -> str:
+    if isinstance(trial, RetailersDraw):
+        return (
+            f"The hold-out is the customers with “{trial.control}” under “{trial.labels.heading}”. If they were drawn "
+            "at random, the groups differ by the offers and by luck alone. No model enters this comparison."
+        )
+    held, others = map(percent, trial.treated)
+    return (
+        f"The hold-out was drawn by lot, and should have got only “{trial.log.offers[0]}”. It got another offer in "
+        f"{held} of its periods, and the others in {others}. No model enters this comparison."
+    )
 
 
 def _over_time(measured: Measurement) -> list[Section]:
-    if measured.saving is None:
+    if measured.saving is None or measured.trial.periods == 1:
         return []
     text = ["Looking often and stopping at the first good sign overstates a saving. Fix the length beforehand."]
-    if measured.promise:
+    if measured.comparable_promise:
         text.append("The fit's promise is discounted and has no end, so it need not match a short trial exactly.")
     caption = "The saving as it would have been measured after each period, with its 95% interval."
     return [Section("Over time", text, pictures=[drawing.Picture("saving", caption, partial(_saving, measured))])]
@@ -61,7 +76,7 @@ def _over_time(measured: Measurement) -> list[Section]:
 def _saving(measured: Measurement, axes: Axes) -> None:
     table, (own, promised) = measured.over_time, _COLOURS.values()
     axes.axhline(0, color=drawing.GREY, linewidth=1)
-    if promise := measured.promise:
+    if promise := measured.comparable_promise:
         axes.axhspan(promise.low, promise.high, color=promised, alpha=0.2, linewidth=0)
         axes.axhline(promise.share, color=promised)
     axes.fill_between(table.periods, table.low, table.high, color=own, alpha=0.2, linewidth=0)

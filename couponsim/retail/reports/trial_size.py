@@ -1,6 +1,6 @@
 """The section on how large a trial would settle the question, for the reports of `fit` and `measure`."""
 
-from couponsim.retail.trials.trial_size import HOLDOUTS, PERIODS, TrialSize
+from couponsim.retail.trials.trial_size import HOLDOUTS, TrialSize
 from scenarios.reports.page import Section
 from scenarios.wording import counted, percent
 
@@ -12,10 +12,13 @@ def section(size: TrialSize | None) -> Section:
     text = [
         size.advice,
         "A hold-out is a share of customers who always get the first offer. Set trial.holdout, follow “recommend”, "
-        f"and then run “measure”. With {counted(size.customers, 'customer')}, the saving would be known to within:",
+        f"and then run “measure”. With {counted(size.customers, 'customer')}, the margin of error would be:",
     ]
-    rows = [[percent(share, 0), *(f"± {percent(size.margin(share, n))}" for n in PERIODS)] for share in HOLDOUTS]
+    rows = [[f"{length}", *(percent(size.margin(share, length)) for share in HOLDOUTS)] for length in size.lengths]
+    headings = ["periods", *(f"{percent(share, 0)} held out" for share in HOLDOUTS)]
     note = (
         "These are halves of 95% intervals. They come from how far this log's earlier outcomes foretell its later ones."
     )
-    return Section(title, text, [(["hold-out", *(f"{n} periods" for n in PERIODS)], rows, 1)], notes=[note])
+    if len(size.lengths) == 1:
+        note = "These are halves of 95% intervals. One period cannot show how much narrower a longer trial's would be."
+    return Section(title, text, [(headings, rows, 0)], notes=[note])

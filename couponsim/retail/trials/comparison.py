@@ -1,26 +1,41 @@
 """Two groups that were drawn by lot, compared on their mean outcome. Earlier outcomes only take out noise.
 
-This is Lin's estimator: a regression in each group, read off at the mean of all customers' earlier outcomes.
+This is Lin's estimator: a regression in each group, read off at the mean of all customers' earlier outcomes. A
+group with few buyers would get slopes that follow its luck, so then both groups share one regression.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from couponsim.retail.trials.redraws import critical_values
 from scenarios.saving import Saving, is_a_fair_base
 from sim.arrays import Flags, Floats
 
-_CUSTOMERS_PER_COVARIATE = 40
+_FEWEST_FOR_OWN_SLOPES = 20  # customers in the smaller group, counted by `_effective_count`
+_BEYOND_CHANCE = 1.75  # times a 95% interval's reach, which luck passes about once in 2,000
 
 
 class Comparison(NamedTuple):
-    """Per customer. Higher outcomes are better."""
+    """Per customer. `low` to `high` is a 95% interval of the `difference`."""
 
     holdout: float
     others: float
-    margin: float  # half of the 95% interval of their difference
-    saving: Saving | None
+    low: float
+    high: float
+    saving: Saving | None = None  # the same as a share, where higher outcomes are better
+
+    @property
+    def difference(self) -> float:
+        return self.others - self.holdout
+
+    @property
+    def is_beyond_chance(self) -> bool:
+        """For checks, which should seldom cry wolf."""
+        reach = self.difference - self.low if self.difference > 0 else self.high - self.difference
+        return abs(self.difference) > _BEYOND_CHANCE * reach
 
 
 def covariates(earlier: Floats) -> Floats:
@@ -35,21 +50,53 @@ def residuals(known: Floats, outcome: Floats) -> Floats:
     return np.asarray(outcome - known @ np.linalg.lstsq(known, outcome)[0])
 
 
-def compare(outcome: Floats, known: Floats, is_held_out: Flags) -> Comparison:
-    """`known` are the `covariates`. A small group gets only the first of them."""
-    smaller = min(is_held_out.sum(), (~is_held_out).sum())
-    known = known[:, : 1 + max(smaller // _CUSTOMERS_PER_COVARIATE, 1)]
-    (base, base_errors), (others, other_errors) = (
-        _mean(outcome[own], known[own]) for own in (is_held_out, ~is_held_out)
-    )
-    margin = _margin(np.concatenate([base_errors, other_errors]))
-    if not is_a_fair_base(base, abs(others - base) + margin):
-        return Comparison(base, others, margin, None)
-    share, spread = (
-        (others - base) / abs(base),
-        _margin(np.concatenate([base_errors * others / base, other_errors]) / base),
-    )
-    return Comparison(base, others, margin, Saving(share, share - spread, share + spread))
+def compare(outcome: Floats, known: Floats | None, is_held_out: Flags) -> Comparison:
+    """`known` are the `covariates`, if there are any."""
+    known = np.ones((outcome.size, 1)) if known is None else known
+    holdout = float(is_held_out.mean())
+    unexplained = residuals(known, outcome)
+    if min(holdout, 1 - holdout) * _effective_count(unexplained**2) < _FEWEST_FOR_OWN_SLOPES and known.shape[1] > 1:
+        return compare(outcome.mean() + unexplained, None, is_held_out)
+    base, base_errors = _mean(outcome[is_held_out], known[is_held_out])
+    others, other_errors = _mean(outcome[~is_held_out], known[~is_held_out])
+    squares = np.concatenate([base_errors, other_errors]) ** 2
+    by_table = special.stdtrit(max(2 * _effective_count(squares), 2), 0.975)  # with Satterthwaite's freedom
+    critical = np.maximum(critical_values(unexplained, holdout), by_table)
+    above, below = (critical * np.sqrt(squares.sum())).tolist()
+    found = Comparison(base, others, others - base - below, others - base + above)
+    of_holdout = float((base_errors**2).sum() / max(squares.sum(), 1e-300))
+    return found._replace(saving=_as_share(found, of_holdout))
+
+
+def compare_shares(is_so: Flags, is_held_out: Flags) -> Comparison:
+    """Newcombe's interval, which holds even where a group has no such customer."""
+    held, held_low, held_high = _wilson(is_so[is_held_out])
+    others, others_low, others_high = _wilson(is_so[~is_held_out])
+    below = math.hypot(others - others_low, held_high - held)
+    above = math.hypot(others_high - others, held - held_low)
+    return Comparison(held, others, others - held - below, others - held + above)
+
+
+def _wilson(is_so: Flags) -> tuple[float, float, float]:
+    share = float(is_so.mean())
+    prior = float(special.ndtri(0.975)) ** 2 / is_so.size
+    middle = (share + prior / 2) / (1 + prior)
+    reach = math.sqrt(prior * share * (1 - share) + prior**2 / 4) / (1 + prior)
+    return share, middle - reach, middle + reach
+
+
+def _as_share(found: Comparison, of_holdout: float) -> Saving | None:
+    """Each end of the interval is a share of the hold-out's mean as it would be at that end.
+
+    That mean moves by its part of the variance, `of_holdout`. So the share excludes 0 just when the difference does.
+    """
+    differences = np.array([found.difference, found.low, found.high])
+    if not is_a_fair_base(found.holdout, np.abs(differences).max()):
+        return None
+    moves = of_holdout * (found.difference - differences) / found.holdout
+    bases = found.holdout * np.where(moves > 0, 1 + moves, 1 / (1 + np.abs(moves)))  # which never reach 0
+    share, *ends = (differences / np.abs(bases)).tolist()
+    return Saving(share, *sorted(ends))
 
 
 def _mean(outcome: Floats, known: Floats) -> tuple[float, Floats]:
@@ -63,8 +110,6 @@ def _mean(outcome: Floats, known: Floats) -> tuple[float, Floats]:
     return float(weights @ outcome), weights * (outcome - centred @ (solver @ outcome)) / (1 - leverage)
 
 
-def _margin(errors: Floats) -> float:
-    """By Satterthwaite's degrees of freedom: a variance that a few heavy spenders make up is itself unsure."""
-    squares = errors**2
-    freedom = max(2 * squares.sum() ** 2 / max((squares**2).sum(), 1e-300), 2)
-    return float(special.stdtrit(freedom, 0.975) * np.sqrt(squares.sum()))
+def _effective_count(squares: Floats) -> float:
+    """How many customers a variance rests on. One that a few heavy spenders make up is itself unsure."""
+    return float(squares.sum() ** 2 / max((squares**2).sum(), 1e-300))

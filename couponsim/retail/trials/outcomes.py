@@ -1,6 +1,6 @@
 """What each customer and period of a trial's log came to, from its amounts and what its responses are worth."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from couponsim.retail.logs import panels
 from couponsim.retail.logs.cells import NO_RESPONSE
 from couponsim.retail.logs.reading import OfferLog
+from scenarios.inputs.schema import FitKeys
 from scenarios.wording import periods_have
 from sim.arrays import Flags, Floats
-from sim.consumers.offers import Menu
+from sim.consumers.offers import Offer
 from sim.errors import InputError, located, shown
 
 
@@ -19,15 +20,18 @@ class Outcomes(NamedTuple):
     warnings: list[str]
 
 
-def outcomes_of(log: OfferLog, menu: Menu, given: Mapping[str, float], stored: Mapping[str, float]) -> Outcomes:
-    """An amount counts where the log gives one, and otherwise the cost of the response, as `given` or else `stored`."""
+def outcomes_of(log: OfferLog, offers: Sequence[Offer], given: Mapping[str, float], fit: FitKeys | None) -> Outcomes:
+    """An amount counts where the log gives one, and otherwise the response's cost, as `given` or as `fit` stored it."""
+    stored: Mapping[str, float] = fit.values if fit else {}
     if log.amount is None:
         return Outcomes(_costs_by_cell(log, given, stored), _of_lost(log, given, stored))
     unused = [f"--value is not used, because the log's {log.outcome} is what counts for every offer."] if given else []
-    if log.response is None or log.lacks_amount is None:
+    # In a scenario fitted to spend, responses only tell who minds.
+    has_valued_responses = any(offer.signal for offer in offers) and not (fit and fit.outcome == "spend")
+    if log.response is None or log.lacks_amount is None or not has_valued_responses:
         return Outcomes(log.amount, unused)
 
-    has_signal = np.isin(log.offer, [number for number, offer in enumerate(menu.offers) if offer.signal])
+    has_signal = np.isin(log.offer, [number for number, offer in enumerate(offers) if offer.signal])
     is_response_alone = (log.response >= 0) & log.lacks_amount
     # If such offers have amounts elsewhere, a response alone may well be a click with no purchase.
     has_amounts = (has_signal & ~log.lacks_amount & np.isfinite(log.amount)).any()

@@ -38,20 +38,21 @@ def test_responses_count_only_in_periods_that_the_costs_cover():
     assert measured.saving["share"] == pytest.approx(-3)
 
 
-def test_merging_periods_warns_that_costs_add_up_and_responses_do_not(caplog):
+def test_merging_rows_warns_that_costs_add_up_and_responses_do_not(caplog):
     log = pd.concat([mixed_trial_log().assign(period=period) for period in range(4)])
     with_rows_of_sending = pd.concat([log, log[log.offer == "targeted"].assign(response=None)])
     couponsim.recommend(MIXED_TRIAL, log, every=2)
-    for own, every in ((log, 1), (with_rows_of_sending, 1), (log, 2)):
+    merged = log.assign(period=log.period // 2)
+    for own, every in ((log, 1), (with_rows_of_sending, 1), (log, 2), (merged, 1)):
         couponsim.measure(MIXED_TRIAL, own, since=0, every=every, values={"1": 12})
-        assert ("only one response is kept" in caplog.text) == (every == 2)
+        assert ("only one response is kept" in caplog.text) == (own is merged)
 
 
 @pytest.mark.parametrize(("values", "is_warned"), [({"1": 12}, True), ({}, True), ({"1": 0}, False)])
 def test_a_response_that_is_merged_with_another_rows_cost_gets_a_warning(values, is_warned):
     first = mixed_trial_log()
-    log = pd.concat([first, first.assign(period=1, offer="generic", cost=3, response=None)])
-    warnings = couponsim.measure(MIXED_TRIAL, log, since=0, every=2, values=values).warnings
+    log = pd.concat([first, first.assign(offer="generic", cost=3, response=None)])
+    warnings = couponsim.measure(MIXED_TRIAL, log, since=0, values=values).warnings
     assert any("the response '1' share a customer and period" in warning for warning in warnings) == is_warned
 
 
@@ -104,7 +105,8 @@ def test_a_scenario_of_clicks_is_measured_by_clicks_and_says_when_it_loses_some(
     assert "The two agree" in apart.answer
     assert "only one response is kept" not in caplog.text
 
-    couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0, every=2)
+    assert couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0, every=2).saving == apart.saving
+    couponsim.measure(CLICK_TRIAL, click_trial_log().assign(period=0), since=0)
     assert "the response 'click' share a customer and period" in caplog.text
 
 

@@ -1,0 +1,178 @@
+"""A measurement in words, for the terminal and the report alike."""
+
+import numpy as np
+
+from couponsim.retail.trials.comparison import Comparison, compare
+from couponsim.retail.trials.counts import BUYERS, CLICKS, UNSUBSCRIBES, Count
+from couponsim.retail.trials.measurement import Contrast, Measurement
+from couponsim.retail.trials.retailers_draw import RetailersDraw
+from scenarios.wording import Grid, amount, decimals, listed, percent, span
+from sim.errors import shown
+
+_OPENINGS = {
+    UNSUBSCRIBES: "{others} of the others unsubscribed, against {holdout} of the hold-out",
+    BUYERS: "{others} of the others bought, against {holdout} of the hold-out",
+    CLICKS: "The others clicked {others} times each, and the hold-out {holdout} times",
+}
+_NOT_WORTH_A_WORD = 0.01  # a gap in the share of periods with an outcome
+
+
+def answer(measured: Measurement) -> str:
+    trial = measured.trial
+    if not measured.is_fair:
+        return f"Nothing can be measured, because {trial.refusal or _imbalance(measured)}"
+    found, counts = measured.overall.comparison, measured.overall.counts
+    start = trial.log.calendar.name(trial.since)
+    length = f"{trial.periods:,} periods from {start}" if trial.periods > 1 else start
+    what = f" of the hold-out's {measured.unit}" if found.saving else ""
+    sentences = [
+        f"{_verdict(measured)}: in {length}, the saving is {_saving(found)}{what}.",
+        *(_counted(count) for count in counts.values() if count.name == UNSUBSCRIBES),
+        *(_of_arm(name, arm) for name, arm in measured.arms.items()),
+        _against_promise(measured),
+        *(_counted(count) for count in counts.values() if count.name != UNSUBSCRIBES and count.is_clear),
+        of_the_draw(measured),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _verdict(measured: Measurement) -> str:
+    found = measured.overall.comparison
+    verdict = "The offers paid" if found.low > 0 else "The offers lost money" if found.high < 0 else "Not settled yet"
+    if not _unsubscribes_rose(measured.overall):
+        return verdict
+    return f"{verdict}, {'and' if found.high < 0 else 'but'} unsubscribes rose"
+
+
+def _unsubscribes_rose(contrast: Contrast) -> bool:
+    return UNSUBSCRIBES in contrast.counts and contrast.counts[UNSUBSCRIBES].rose
+
+
+def _saving(found: Comparison) -> str:
+    if found.saving:
+        return str(found.saving)
+    places = decimals([found.holdout])
+    return f"{amount(found.difference, places)} per customer (95% interval {span(found.low, found.high, places)})"
+
+
+def _counted(count: Count) -> str:
+    found = count.comparison
+    opening = _OPENINGS[count.name].format(others=count.written(found.others), holdout=count.written(found.holdout))
+    if not count.is_clear:
+        opening += ", which may be luck"
+    elif count.name == UNSUBSCRIBES and found.others >= 1.5 * found.holdout > 0:
+        opening += f", or {found.others / found.holdout:.1f} times as many"
+    return f"{opening} (95% interval of the difference {count.written(found.low)} to {count.written(found.high)})."
+
+
+def _of_arm(name: str, arm: Contrast) -> str:
+    harm = ", and unsubscribes rose" if _unsubscribes_rose(arm) else ""
+    return f"For {shown(name)} the saving is {_saving(arm.comparison)}{harm}."
+
+
+def _against_promise(measured: Measurement) -> str:
+    saving = measured.saving
+    if not (saving and measured.promise):
+        return ""
+    promised, terms = measured.promise
+    if terms:
+        return f"The fit promised {promised}, but {terms}, which is not what was tried."
+    gap = saving.share - promised.share
+    reaches = saving.share - saving.low, promised.high - promised.share
+    if gap < 0:
+        reaches = saving.high - saving.share, promised.share - promised.low
+    if abs(gap) <= np.hypot(*reaches):
+        return f"The fit promised {promised}. The two agree."
+    return f"The fit promised {promised}. The result is clearly {'better' if gap > 0 else 'worse'}."
+
+
+def of_the_draw(measured: Measurement) -> str:
+    if not isinstance(measured.trial, RetailersDraw):
+        return ""
+    caveat = "All this holds only if the groups were drawn at random, which couponsim cannot know"
+    if measured.balance is None:
+        return f"{caveat}, and the log has no earlier outcomes to check it by."
+    return f"{caveat}. Before the trial, {_earlier_means(measured)}, a gap that luck can explain."
+
+
+def _earlier_means(measured: Measurement) -> str:
+    assert measured.balance is not None
+    means = [measured.sign * mean for mean in (measured.balance.holdout, measured.balance.others)]
+    held, others = (amount(mean, decimals(means)) for mean in means)
+    return f"{measured.unit} per customer was {held} in the hold-out and {others} among the others"
+
+
+def _imbalance(measured: Measurement) -> str:
+    return (
+        f"the groups differed before the trial by more than luck explains: {_earlier_means(measured)}. They were "
+        "probably not drawn at random, or the trial began before --since."
+    )
+
+
+def of_the_booking(measured: Measurement) -> str:
+    """The margins and prices, for any scenario whose outcome they could change."""
+    offers = measured.offers
+    if not measured.is_booked:
+        return "Spend counts in full, with no margin, and sending is taken to be free." * (measured.unit == "spend")
+    margins = listed([f"{100 * offer.margin:g}% after {shown(offer.name)}" for offer in offers])
+    if len({offer.margin for offer in offers}) == 1:
+        margins = f"{100 * offers[0].margin:g}%"
+    prices = listed([f"{offer.price:g} for {shown(offer.name)}" for offer in offers if offer.price])
+    sending = f"The price of a send is {prices}." if prices else "Sending is taken to be free."
+    return f"The margin is {margins}. {sending}"
+
+
+def warnings(measured: Measurement) -> list[str]:
+    found = [*measured.trial.warnings, _of_huge_totals(measured), _of_gaps(measured)]
+    if measured.is_unbalanced:
+        found.append("The groups were not alike before the trial, so no saving is stated.")
+    return [text for text in found if text]
+
+
+def _of_huge_totals(measured: Measurement) -> str:
+    trial, shares = measured.trial, measured.shares
+    if (shares == 1).all() or not measured.is_fair:
+        return ""
+    row = np.flatnonzero(trial.is_compared)[shares.argmin()]
+    total = float(np.nansum(trial.amount[row, trial.span]))
+    more = int((shares < 1).sum()) - 1
+    likewise = f", and likewise for {more:,} more" if more else ""
+    return (
+        f"Customer {shown(trial.log.customers[row])} has a {trial.log.outcome} of {amount(total)} in the trial, far "
+        f"beyond the rest. So that it cannot decide the result alone, it counts as {amount(total * shares.min())}"
+        f"{likewise}. Counted in full, the saving is {_saving(measured.uncapped)}."
+    )
+
+
+def _of_gaps(measured: Measurement) -> str:
+    trial = measured.trial
+    if trial.rows.gaps_are_zero:
+        return ""
+    present = np.isfinite(trial.amount[trial.is_compared, trial.span]).mean(axis=1)
+    gap = compare(present, None, trial.is_held_out)
+    if not gap.is_beyond_chance or abs(gap.difference) <= _NOT_WORTH_A_WORD:
+        return ""
+    return (
+        f"The log has an outcome for {percent(gap.holdout)} of the hold-out's periods, and "
+        f"{percent(gap.others)} of the others'. The rest count as 0. If they are not 0, the result is biased."
+    )
+
+
+def table(measured: Measurement, contrast: Contrast, name: str = "others") -> Grid:
+    """Each outcome in both groups, and the 95% interval of the difference."""
+    found = contrast.comparison
+    places = decimals([found.holdout, found.others])
+    means = [amount(measured.sign * mean, places) for mean in (found.holdout, found.others)]
+    low, high = sorted(measured.sign * end for end in (found.low, found.high))
+    rows = [
+        ["customers", f"{measured.trial.is_held_out.sum():,}", f"{contrast.customers:,}", ""],
+        [f"{measured.unit} per customer", *means, span(low, high, places) if measured.is_fair else ""],
+    ]
+    for count in contrast.counts.values():
+        held, others, *ends = map(count.written, count.comparison[:4])
+        rows.append([f"{count.name}{' per customer' * (count.name == CLICKS)}", held, others, " to ".join(ends)])
+    return ["", "hold-out", name, "difference (95% interval)"], rows, 1
+
+
+def tables(measured: Measurement) -> list[Grid]:
+    return [table(measured, measured.overall), *(table(measured, arm, name) for name, arm in measured.arms.items())]

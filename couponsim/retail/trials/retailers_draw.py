@@ -1,0 +1,163 @@
+"""A trial whose hold-out the retailer drew, and named with --group and --control."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from couponsim.retail.logs.cells import NO_ROW
+from couponsim.retail.logs.trial_rows import NO_LABEL, Labels
+from couponsim.retail.trials.trial import FEWEST_IN_A_GROUP, MOST_LEAKAGE, Trial
+from scenarios.files.labels import plain
+from scenarios.wording import counted, some_of
+from sim.arrays import Flags, Integers
+from sim.errors import InputError, shown
+
+MOST_ARMS = 8
+_TOO_UNLIKELY = 1e-6
+
+
+def first_labelled_period(labels: Labels) -> int:
+    return int((labels.first != NO_LABEL).any(axis=0).argmax())
+
+
+@dataclass(frozen=True, eq=False)
+class RetailersDraw(Trial):
+    control: str
+
+    @property
+    def labels(self) -> Labels:
+        assert self.rows.labels is not None
+        return self.rows.labels
+
+    @cached_property
+    def _control(self) -> int:
+        labels = self.labels
+        for number, name in enumerate(labels.names):
+            if name and plain(name).removesuffix(".0") == plain(self.control).removesuffix(".0"):
+                return number
+        has = some_of([name for name in labels.names if name], 8) or "no values"
+        advice = "" if labels.is_of_audience else " If the hold-out has no rows there, give the groups with --audience."
+        problem = f"nobody has {shown(self.control)} under {shown(labels.heading)}, which has {has}."
+        raise InputError(f"{problem}{advice}", "--control", labels.source)
+
+    @cached_property
+    def _label(self) -> Integers:
+        """Each customer's first in the trial. A later one may depend on what they did.
+
+        Whoever has none there keeps their last before it, unless the earlier labels are those of something else.
+        """
+        first = _first_of(self.labels.first[:, self.since :])
+        earlier = _first_of(self.labels.last[:, : self.since][:, ::-1])
+        has_both = (first != NO_LABEL) & (earlier != NO_LABEL)
+        for was_held, is_held in ((earlier, first), (first, earlier)):
+            own = has_both & (is_held == self._control)
+            if (was_held[own] != self._control).sum() > MOST_LEAKAGE * own.sum():
+                return first
+        return np.where(first == NO_LABEL, earlier, first)
+
+    @property
+    def _is_assigned(self) -> Flags:
+        return np.asarray(self._label != NO_LABEL)
+
+    @cached_property
+    def is_in_holdout(self) -> Flags:
+        is_in_holdout = np.asarray(self._label == self._control)
+        self._checked(is_in_holdout[self._is_assigned], "--control")
+        return is_in_holdout
+
+    @cached_property
+    def is_compared(self) -> Flags:
+        """A file of customers lists all who were drawn. In the sends, a newcomer may show up only if mailed."""
+        is_compared = self._is_assigned.copy()
+        if not self.labels.is_of_audience and self._was_there[is_compared].mean() >= 0.5:
+            is_compared &= self._was_there
+        self._checked(self.is_in_holdout[is_compared], "--control")
+        return is_compared
+
+    @property
+    def newcomers(self) -> int:
+        return int((self._is_assigned & ~self.is_compared).sum())
+
+    @cached_property
+    def _is_on_trial(self) -> Flags:
+        """The retailer's hold-out may get any offer that is not targeted."""
+        numbers = np.arange(NO_ROW + 1)
+        return (numbers >= self.log.first_targeted) & (numbers < len(self.log.offers))
+
+    @property
+    def _offers_on_trial(self) -> str:
+        return "targeted offers"
+
+    @cached_property
+    def _has_moved(self) -> Flags:
+        """Customer × period from `since` on: whether they have been labelled as of the other side by then."""
+        has_moved = np.zeros_like(self.labels.first[:, self.since :], dtype=bool)
+        for label in (self.labels.first[:, self.since :], self.labels.last[:, self.since :]):
+            has_moved |= (label != NO_LABEL) & ((label == self._control) != self.is_in_holdout[:, None])
+        return np.logical_or.accumulate(has_moved, axis=1)
+
+    @cached_property
+    def _is_redrawn(self) -> Flags:
+        """By period from `since` on."""
+        return np.asarray(np.max([self._has_moved[own].mean(axis=0) for own in self._groups], axis=0) > MOST_LEAKAGE)
+
+    @cached_property
+    def change(self) -> int | None:
+        kept = int(self._is_redrawn.argmax())
+        by_labels = self.since + kept if 0 < kept < self._end_of_outcomes - self.since else None
+        return min(filter(None, [by_labels, super().change]), default=None)
+
+    @cached_property
+    def arms(self) -> dict[str, Flags]:
+        """Not if customers go from one to another, as between `recommend`'s policy and its random offers."""
+        label = self._label[self.is_compared]
+        later = self.labels.last[self.is_compared, self.span]
+        has_moved = ((later != NO_LABEL) & (later != label[:, None])).any(axis=1)
+        numbers, sizes = np.unique(label[~self.is_held_out], return_counts=True)
+        if not 1 < numbers.size <= MOST_ARMS or has_moved.mean() > MOST_LEAKAGE:
+            return {}
+        return {self.labels.names[number]: label == number for number in numbers[sizes >= FEWEST_IN_A_GROUP]}
+
+    @property
+    def refusal(self) -> str | None:
+        if not self.was_held_out:
+            return f"{self._not_held_out} Check --since and --control, and that the groups are those first drawn."
+        if self._is_redrawn[0]:
+            return (
+                f"many customers are both in the hold-out and outside it in {self.log.calendar.name(self.since)}. "
+                "Check --group and --since, or keep one trial's rows with --where."
+            )
+        if self._holdout_is_its_buyers:
+            return (
+                "everyone in the hold-out bought something, so those who did not are probably missing from the log. "
+                "Give all the customers and their groups with --audience."
+            )
+        return None
+
+    @property
+    def _holdout_is_its_buyers(self) -> bool:
+        has_bought = np.nansum(self.amount[self.is_compared, self.since :], axis=1) > 0
+        chance = has_bought[~self.is_held_out].mean() ** self.is_held_out.sum()
+        return bool(self.log.outcome == "spend" and has_bought[self.is_held_out].all() and chance < _TOO_UNLIKELY)
+
+    @property
+    def warnings(self) -> list[str]:
+        found = super().warnings
+        if moved := self._has_moved[self.is_compared, self.periods - 1].sum():
+            found.append(
+                f"{counted(moved, 'customer')} moved into the hold-out or out of it. They count in the group that they "
+                "had first, which draws the result towards 0."
+            )
+        if unlabelled := (self._is_sent[:, self.span].any(axis=1) & ~self._is_assigned).sum():
+            found.append(
+                f"{counted(unlabelled, 'customer')} with sends in the trial had no {shown(self.labels.heading)}, and "
+                "are left out. If they are missing because they unsubscribed or left, the result is biased."
+            )
+        return found
+
+
+def _first_of(labels: Integers) -> Integers:
+    """By customer, from customer × period."""
+    padded = np.column_stack([labels, np.full(len(labels), NO_LABEL, labels.dtype)])
+    return np.asarray(padded[np.arange(len(labels)), (padded != NO_LABEL).argmax(axis=1)])
