@@ -69,7 +69,7 @@ def log_of(spend, is_held_out, since=8, lift=0):
 def labelled(log, is_held_out):
     """With the column `arm`."""
     is_control = np.broadcast_to(is_held_out.reshape(len(is_held_out), -1), (len(is_held_out), log.period.max() + 1))
-    return log.assign(arm=np.where(is_control.ravel(), "control", "mailed"))
+    return log.assign(arm=np.where(is_control.ravel(), "control", "treated"))
 
 
 def one_off_test(rng, customers=64_000, shares=(1 / 3,) * 3, buys=(0.0057, 0.0088, 0.0125)):
@@ -154,7 +154,7 @@ def no_send_rows(seed, lift=0):
 
 def no_send_rows_or_history(seed, lift=0):
     sends, orders = _sent_nothing(seed, lift)
-    audience = pd.DataFrame({"customer": range(2000), "arm": np.where(lots(2000, seed) < 0.2, "control", "mailed")})
+    audience = pd.DataFrame({"customer": range(2000), "arm": np.where(lots(2000, seed) < 0.2, "control", "treated")})
     groups = {"audience": audience, "group": "arm", "control": "control"}
     return {"scenario": None, "log": sends, "purchases": orders.query("period >= 8"), **groups}
 

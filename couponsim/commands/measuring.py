@@ -99,11 +99,8 @@ def measure(
         terms = None if scenario is None else _Terms.of(scenario, settings, needs_holdout=group is None)
         options = replace(LogOptions.of(**how_to_read), group=None if group is None else str(group))
         with meter.progress("Measuring", logs.STEPS + 1, show=progress) as advance:
-            if terms is None:
-                read = logs.read_log(log, purchases, options, advance=advance, is_trial=True)
-            else:
-                options = terms.with_outcome(options)
-                read = logs.read_log(log, purchases, options, terms.usual, terms.menu, advance, is_trial=True)
+            usual, menu = (terms.usual, terms.menu) if terms else (None, None)
+            read = logs.read_log(log, purchases, options, usual, menu, advance, is_trial=True)
             read.notes.publish()
             measured, warnings = _measurement(read, terms, _first_period(since, read), control, values or {})
             record = record_of(measured, read.notes.warnings + warnings)
@@ -149,15 +146,6 @@ class _Terms(NamedTuple):
                     "trial.holdout",
                 )
         return terms
-
-    def with_outcome(self, given: LogOptions) -> LogOptions:
-        """A scenario that was fitted to spend is measured by it, though its offers may all have a `signal`."""
-        is_open = not (given.outcome or "cost" in given.reading.headings)
-        return (
-            replace(given, outcome="spend")
-            if is_open and self.menu.has_signals and self.usual.outcome == "spend"
-            else given
-        )
 
 
 def _check_arguments(

@@ -106,7 +106,7 @@ def test_a_scenario_of_clicks_is_measured_by_clicks_and_says_when_it_loses_some(
     assert "only one response is kept" not in caplog.text
 
     assert couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0, every=2).saving == apart.saving
-    couponsim.measure(CLICK_TRIAL, click_trial_log().assign(period=0), since=0)
+    couponsim.measure(CLICK_TRIAL, click_trial_log().assign(period=0), since=0, event="none")
     assert "the response 'click' share a customer and period" in caplog.text
 
 
