@@ -22,6 +22,8 @@ _COLOURS = drawing.colours(["measured", "promised by the fit"])
 def report_of(measured: Measurement, record: dict[str, Any], name: str, explore: float) -> Report:
     """`explore` is the share of the others who got a random offer."""
     sections = [_groups(measured, explore), *_over_time(measured), trial_size.section(measured.size)]
+    if notices := [text for _, text in measured.trial.log.notes.notices]:
+        sections.append(Section("How the log was read", notes=notices))
     return Report(f"What the trial shows: {name}", record["answer"], sections, record["warnings"])
 
 
@@ -46,7 +48,6 @@ def _groups(measured: Measurement, explore: float) -> Section:
     if trial.bystanders:
         who = "with no group" if isinstance(trial, RetailersDraw) else "who had been sent nothing before the trial"
         notes.append(f"Left out: {trial.bystanders:,} {who}.")
-    notes += [text for _, text in trial.log.notes.notices]
     return Section("The groups", list(filter(None, text)), measure_wording.tables(measured), notes=notes)
 
 

@@ -31,6 +31,10 @@ class Comparison(NamedTuple):
     def difference(self) -> float:
         return self.others - self.holdout
 
+    def times(self, sign: int) -> "Comparison":
+        low, high = sorted([sign * self.low, sign * self.high])
+        return Comparison(sign * self.holdout, sign * self.others, low, high, self.saving)
+
     @property
     def is_beyond_chance(self) -> bool:
         """For checks, which should seldom cry wolf."""

@@ -1,5 +1,8 @@
 """A measurement in words, for the terminal and the report alike."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from couponsim.retail.trials.comparison import Comparison, compare
@@ -97,7 +100,7 @@ def of_the_draw(measured: Measurement) -> str:
 
 def _earlier_means(measured: Measurement) -> str:
     assert measured.balance is not None
-    means = [measured.sign * mean for mean in (measured.balance.holdout, measured.balance.others)]
+    means = measured.balance.times(measured.sign)[:2]
     held, others = (amount(mean, decimals(means)) for mean in means)
     return f"{measured.unit} per customer was {held} in the hold-out and {others} among the others"
 
@@ -158,21 +161,25 @@ def _of_gaps(measured: Measurement) -> str:
     )
 
 
-def table(measured: Measurement, contrast: Contrast, name: str = "others") -> Grid:
-    """Each outcome in both groups, and the 95% interval of the difference."""
-    found = contrast.comparison
-    places = decimals([found.holdout, found.others])
-    means = [amount(measured.sign * mean, places) for mean in (found.holdout, found.others)]
-    low, high = sorted(measured.sign * end for end in (found.low, found.high))
-    rows = [
-        ["customers", f"{measured.trial.is_held_out.sum():,}", f"{contrast.customers:,}", ""],
-        [f"{measured.unit} per customer", *means, span(low, high, places) if measured.is_fair else ""],
-    ]
-    for count in contrast.counts.values():
-        held, others, *ends = map(count.written, count.comparison[:4])
-        rows.append([f"{count.name}{' per customer' * (count.name == CLICKS)}", held, others, " to ".join(ends)])
-    return ["", "hold-out", name, "difference (95% interval)"], rows, 1
-
-
 def tables(measured: Measurement) -> list[Grid]:
-    return [table(measured, measured.overall), *(table(measured, arm, name) for name, arm in measured.arms.items())]
+    """One for each outcome, with a row for each group."""
+    contrasts = [("others", measured.overall), *measured.arms.items()]
+    groups = [
+        f"hold-out ({measured.trial.is_held_out.sum():,})",
+        *(f"{name} ({own.customers:,})" for name, own in contrasts),
+    ]
+
+    def table(heading: str, found: list[Comparison], written: Callable[[float], str]) -> Grid:
+        cells = [[written(found[0].holdout), ""]]
+        cells += [
+            [written(one.others), f"{written(one.low)} to {written(one.high)}" * measured.is_fair] for one in found
+        ]
+        rows = [[group, *own] for group, own in zip(groups, cells, strict=True)]
+        return ["group (customers)", heading, "difference, 95% interval"], rows, 1
+
+    means = [own.comparison.times(measured.sign) for _, own in contrasts]
+    grids = [table(f"{measured.unit} per customer", means, partial(amount, places=decimals(means[0][:2])))]
+    for name, count in measured.overall.counts.items():
+        heading = f"{name} per customer" if name == CLICKS else name
+        grids.append(table(heading, [own.counts[name].comparison for _, own in contrasts], count.written))
+    return grids

@@ -33,7 +33,7 @@ def record_of(measured: Measurement, warnings: list[str]) -> dict[str, Any]:
         "prices": {offer.name: offer.price for offer in measured.offers},
         "huge_totals": int((measured.shares < 1).sum()),
         "drawn_by": "retailer" if isinstance(trial, RetailersDraw) else "scenario",
-        "balance": measured.balance and _compared(measured.balance, measured.sign),
+        "balance": measured.balance and _compared(measured.balance.times(measured.sign)),
         "groups": {
             "holdout": holdout | {name: count.holdout for name, count in overall.counts.items()},
             "others": _group(measured, overall) | {"other_offers": trial.treated[1]},
@@ -57,12 +57,10 @@ def _against_holdout(measured: Measurement, contrast: Contrast) -> dict[str, Any
     found = contrast.comparison
     return {
         "saving": found.saving and found.saving.as_keys(),
-        "per_customer": _compared(found, measured.sign),
+        "per_customer": _compared(found.times(measured.sign)),
         **{name: _compared(count.comparison) for name, count in contrast.counts.items()},
     }
 
 
-def _compared(found: Comparison, sign: int = 1) -> dict[str, float]:
-    low, high = sorted([sign * found.low, sign * found.high])
-    means = {"holdout": sign * found.holdout, "others": sign * found.others}
-    return means | {"difference": sign * found.difference, "low": low, "high": high}
+def _compared(found: Comparison) -> dict[str, float]:
+    return {name: getattr(found, name) for name in ("holdout", "others", "difference", "low", "high")}
