@@ -183,7 +183,9 @@ def _group_column(sends: Export, audience: Audience | None, options: LogOptions)
     exports = [sends, audience.export] if audience else [sends]
     columns = [Column(export, name, options) for export in exports for name in export.table.texts]
     if not (named := [column for column in columns if column.is_headed(options.group)]):
-        hint = suggest(options.group, [column.heading for column in columns])
+        hint = suggest(
+            options.group, [one.heading for one in columns if one.export.table.found.get(one.name) is not MADE_UP]
+        )
         where = "in the sends or the audience" if audience else "in the sends"
         advice = " If it is in a file of customers, give that with --audience." * (audience is None)
         raise InputError(f"there is no column {shown(options.group)} {where}. {hint}{advice}", "--group")

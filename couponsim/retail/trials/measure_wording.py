@@ -165,21 +165,21 @@ def tables(measured: Measurement) -> list[Grid]:
     """One for each outcome, with a row for each group."""
     contrasts = [("others", measured.overall), *measured.arms.items()]
     groups = [
-        f"hold-out ({measured.trial.is_held_out.sum():,})",
-        *(f"{name} ({own.customers:,})" for name, own in contrasts),
+        f"hold-out (n={measured.trial.is_held_out.sum():,})",
+        *(f"{name} (n={own.customers:,})" for name, own in contrasts),
     ]
 
-    def table(heading: str, found: list[Comparison], written: Callable[[float], str]) -> Grid:
+    def table(outcome: str, unit: str, found: list[Comparison], written: Callable[[float], str]) -> Grid:
         cells = [[written(found[0].holdout), ""]]
         cells += [
             [written(one.others), f"{written(one.low)} to {written(one.high)}" * measured.is_fair] for one in found
         ]
         rows = [[group, *own] for group, own in zip(groups, cells, strict=True)]
-        return ["group (customers)", heading, "difference, 95% interval"], rows, 1
+        return [outcome, unit, "difference, 95% interval"], rows, 1
 
     means = [own.comparison.times(measured.sign) for _, own in contrasts]
-    grids = [table(f"{measured.unit} per customer", means, partial(amount, places=decimals(means[0][:2])))]
+    grids = [table(measured.unit, "per customer", means, partial(amount, places=decimals(means[0][:2])))]
     for name, count in measured.overall.counts.items():
-        heading = f"{name} per customer" if name == CLICKS else name
-        grids.append(table(heading, [own.counts[name].comparison for _, own in contrasts], count.written))
+        unit = "per customer" if name == CLICKS else "share"
+        grids.append(table(name, unit, [own.counts[name].comparison for _, own in contrasts], count.written))
     return grids

@@ -72,7 +72,7 @@ def test_the_command_tells_a_scenario_from_the_first_of_two_files(weekly, cli, t
     (tmp_path / "run.json").write_text(json.dumps({"format": 1, "scenario": SPEND_SCENARIO}))
     rest = ["True.csv", "False.csv", "--group", "arm", "--control", "control", "--since", 8]
     assert "of the hold-out's spend" in " ".join(cli("measure", *rest)[1].split())
-    assert "profit per customer" in cli("measure", "run.json", *rest, "--set", "offers.*.margin=0.5")[1]
+    assert "profit" in cli("measure", "run.json", *rest, "--set", "offers.*.margin=0.5")[1]
     code, _, error = cli("measure", "True.csv")
     assert (code, "Give a scenario and a log" in error) == (2, True)
 
@@ -94,7 +94,9 @@ def test_a_hold_out_with_no_rows_counts_from_the_audience():
     trial = trials.no_send_rows_or_history(1, lift=0.3)
     totals = trial["purchases"].groupby("customer").spend.sum().reindex(range(2000), fill_value=0)
     means = totals.groupby(trial["audience"].arm).mean()
-    assert couponsim.measure(**trial).saving["share"] == pytest.approx(means["treated"] / means["control"] - 1, rel=1e-5)
+    assert couponsim.measure(**trial).saving["share"] == pytest.approx(
+        means["treated"] / means["control"] - 1, rel=1e-5
+    )
     with pytest.raises(InputError, match="If the hold-out has no rows there, give the groups with --audience"):
         couponsim.measure(**trial | {"audience": None, "log": trial["log"].assign(arm="treated")})
 
