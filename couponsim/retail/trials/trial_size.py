@@ -67,17 +67,17 @@ class TrialSize:
         return [Plan(share, length) for share in HOLDOUTS for length in self.lengths if length <= _LONGEST_ADVISED]
 
     @property
-    def advised(self) -> Plan | None:
+    def smallest(self) -> Plan | None:
         """The trial that would show the saving, and forgo the least of it meanwhile. None if no trial would."""
         enough = [plan for plan in self._plans if self._shortfall(plan) <= 1]
         return min(enough, key=lambda plan: (plan.holdout * plan.periods, plan.periods), default=None)
 
     @property
     def advice(self) -> str:
-        plan = self.advised or max(self._plans)
+        plan = self.smallest or max(self._plans)
         trial = f"hold-out of {percent(plan.holdout, 0)} for {counted(plan.periods, 'period')}"
         aim = f"show a saving of {percent(self.saving)} four times in five"
-        if self.advised:
+        if self.smallest:
             return f"A {trial} would {aim}."
         needed = self.customers * self._shortfall(plan)
         step = 10 ** max(math.floor(math.log10(needed)) - 1, 0)
@@ -90,7 +90,7 @@ class TrialSize:
         return f"{advice} With these, it would show one of {percent(reach / (1 - reach))}." if reach < 0.5 else advice
 
     def record(self) -> dict[str, Any]:
-        holdout, periods = self.advised or (None, None)
+        holdout, periods = self.smallest or (None, None)
         return {"saving": self.saving, "holdout": holdout, "periods": periods, "advice": self.advice}
 
 

@@ -173,7 +173,7 @@ def test_advice_plans_for_the_low_end_of_a_measured_saving():
 def test_the_advised_trial_has_its_power_and_its_margin():
     rng = np.random.default_rng(0)
     size = TrialSize.of(*np.split(trials.ordinary_spend(rng, periods=26, buys=0.1), 2, axis=1), 2000, 0.25)
-    holdout, periods = size.advised
+    holdout, periods = size.smallest
     is_held_out, savings = np.arange(2000) < 2000 * holdout, []
     for _ in range(200):
         spend = trials.ordinary_spend(rng, periods=13 + periods, buys=0.1)
@@ -187,8 +187,8 @@ def test_the_advised_trial_has_its_power_and_its_margin():
 def test_one_period_gives_no_advice_on_longer_trials_and_says_what_it_could_show():
     spend = trials.one_off_test(np.random.default_rng(0)).spend.to_numpy()[:, None]
     small, large = (TrialSize.of(spend[:, :0], spend, spend.size, saving) for saving in (0.1, 0.6))
-    assert (small.advised, large.advised.periods) == (None, 1)
+    assert (small.smallest, large.smallest.periods) == (None, 1)
     assert "for 1 period is too small to show a saving of 10.0% four times in five" in small.advice
     least = float(small.advice.rpartition("it would show one of ")[2].rstrip("%.")) / 100
-    below, above = (TrialSize.of(spend[:, :0], spend, spend.size, least + step).advised for step in (-0.002, 0.002))
+    below, above = (TrialSize.of(spend[:, :0], spend, spend.size, least + step).smallest for step in (-0.002, 0.002))
     assert (below, above) == (None, (0.5, 1))
