@@ -16,7 +16,6 @@ SHARES = dict.fromkeys(["clean", "home", "kinds", "mixed", "mixed-with-segment",
 }
 REACTING = ("kinds", "mixed", "home", "dormant", "caused")
 DECOYS = ("wear-out", "stockpiling", "chasing", "chasing-with-churn")
-BEYOND_THE_MODEL = ("late", "leaving")
 
 
 class Score(NamedTuple):
@@ -57,6 +56,8 @@ def _earnings(name, scores):
     detail = f"stated {np.mean(stated):.1f}" if stated else "none stated"
     detail += f", earned {earned:.2f}, oracle {oracle:.2f}, cool-down {cooldown:.2f}"
     detail += f", supported in {sum(score.is_supported for score in scores)} of {len(scores)}"
+    held = sum(score.stated[1] <= score.earned <= score.stated[2] for score in scores if score.stated)
+    detail += f", intervals held in {held}"
     if name in SHARES:
         return Figure(f"{name}: share of the oracle's gain", 100 * earned / oracle, "%", f"≥ {SHARES[name]}", detail)
     return Figure(f"{name}: gain", earned, "%", "", detail)
@@ -74,7 +75,7 @@ def figures():
     yield _rate(
         "“supported” where customers react", [one.is_supported for one in scores if one.name in REACTING], "≥ 90"
     )
-    stating = [score for score in scores if score.stated and score.name not in BEYOND_THE_MODEL]
+    stating = [score for score in scores if score.stated]
     yield _rate(
         "Stated intervals that hold the true saving", [s.stated[1] <= s.earned <= s.stated[2] for s in stating], "≥ 90"
     )

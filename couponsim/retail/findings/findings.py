@@ -98,6 +98,8 @@ class Findings:
             "decision": advice.decision,
             "findings": [name for name, is_found in self.found.items() if is_found],
             "saving": (advice.saving and advice.saving.as_keys()) if advice.can_say else UNKNOWN_SAVING,
+            "margin": self.fitted.margin if self.fitted.margin != 1 else None,
+            "prices": dict(self.fitted.prices) or None,
             "outcome": prepared.kind,
             "values": None
             if prepared.costs is None

@@ -85,11 +85,11 @@ def clearest(outcomes: Signs, replies: Panel | None) -> Signs:
 
 
 def _when_answered(outcomes: Signs) -> Signs:
-    """Spend is moved back if offers clearly stir it some periods later, and not at once."""
+    """Spend is moved back if offers clearly stir it some periods later, and far less at once."""
     if outcomes.kind != "spend" or outcomes.tests.dependence_on_past:
         return outcomes
     stir = outcomes.tests.stir_by_delay(min(LONGEST_DELAY, outcomes.raw.periods // 4))
-    if not stir[0] < _ERRORS_TO_SWITCH < stir.max():
+    if stir.max() < max(_ERRORS_TO_SWITCH, 2 * stir[0]):
         return outcomes
     delay = int(stir.argmax())
     return replace(outcomes, raw=outcomes.raw.answered_after(delay), delay=delay)

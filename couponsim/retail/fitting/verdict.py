@@ -125,18 +125,20 @@ class Tests:
         )
 
     def stir_by_delay(self, longest: int) -> Floats:
-        """From a delay of 0 on, in standard errors: how far an offer changes the spread of the outcome so much later.
+        """From a delay of 0 on, in standard errors: how plainly an offer shows in the outcome so much later.
 
-        Some gain by a targeted offer and others mind it, so this shows when it is answered even if the mean stays put.
+        Some gain by a targeted offer and others mind it, so the mean may stay put. The spread or the memory will not.
         """
-        strengths = []
+        strengths = np.zeros(longest + 1)
         for aspect, costs in self._outcome.aspects(self._panel).items():
-            surprises = self._regressions[aspect].surprises(costs, without_carry_over=True)
-            offers = (earlier(self._panel.targeted, delay) for delay in range(longest + 1))
-            strengths.append(
-                [Gain.of(self._regressions[aspect].link(surprises.squares, one)).strength for one in offers]
-            )
-        return np.asarray(np.abs(strengths).max(axis=0))
+            regression = self._regressions[aspect]
+            surprises = regression.surprises(costs, without_carry_over=True)
+            for delay in range(longest + 1):
+                targeted = earlier(self._panel.targeted, delay)
+                spread = Gain.of(regression.link(surprises.squares, targeted))
+                memory = Gain.of(surprises.memory(targeted > 0))
+                strengths[delay] = max(strengths[delay], abs(spread.strength), memory.strength)
+        return strengths
 
     def smallest_detectable(self) -> float | None:
         """Plants reactions in this very log, with all its noise and confounding, and bisects for the weakest found."""

@@ -92,6 +92,7 @@ def test_a_price_is_paid_only_where_the_customers_own_spend_covers_it():
     assert (send.gain[~is_sent] == 0).all()
     assert np.median(np.abs(send.gain - worth)[is_sent]) < 0.3 * np.median(worth[is_sent])
     assert fit.saving["low"] < worth[is_sent].sum() / (0.3 * past.level * past.chance).sum() < fit.saving["high"]
+    assert (fit.scenario["fit"]["margin"], fit.scenario["fit"]["prices"]) == (0.3, {"targeted": 1.5})
     without = couponsim.recommend(fit.scenario, past.table(), settings={"offers.targeted.price": 0})
     np.testing.assert_allclose(send.p_alerted, without.p_alerted)
 
