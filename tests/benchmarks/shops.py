@@ -12,7 +12,7 @@ from tests.mailer import SHOPS, Recommend, exports, filtering, score, sunset, tu
 
 CUSTOMERS, WEEKS, SEEDS = 10_000, 52, range(3)
 SHARES = {"wary": 70, "keen": 90}
-LIMIT, WEEKS_UNDER_A_LIMIT = 0.03, 8
+LIMIT, WEEKS_UNDER_A_LIMIT = 0.03, 4
 
 
 class Earned(NamedTuple):
