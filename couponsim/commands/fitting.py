@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 notices = logging.getLogger("couponsim")
 
 MOST_STATES = 6
+_LESSER = r"chance of|.* if .*, (quiet|inactive)$"
 _CHAINS = {"auto": None, "same": False, "by-offer": True}
 
 
@@ -72,7 +74,7 @@ class Fit(Reported):
 
 
 def main_tables(fitted: Fit) -> list[Grid]:
-    """The parameters, if the log supports them."""
+    """The parameters, if the log supports them. Those of replies and of inactive customers are left to the report."""
     if fitted.verdict != "supported":
         return []
     places = decimals(fitted.parameters.estimate) + 1
@@ -83,6 +85,7 @@ def main_tables(fitted: Fit) -> list[Grid]:
             span(row["low"], row["high"], places),
         ]
         for row in fitted.parameters.to_dict("records")
+        if not re.match(_LESSER, row["parameter"])
     ]
     return [(["parameter", "segment", "offer", "estimate", "95% interval"], rows, 3)]
 

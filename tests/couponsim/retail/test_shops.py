@@ -100,7 +100,7 @@ def test_a_customer_alone_is_read_as_among_all_and_orders_change_no_belief(fitte
     _, folder, fit = fitted("loud")
     events = pd.read_csv(folder / "events.csv").drop(columns="Profile ID")
     among_all = couponsim.recommend(fit.scenario, **exports(folder)).set_index("customer").p_alerted
-    alone = {"headings": {"response": "Event Name"}}
+    alone = {"reading": couponsim.ReadOptions(headings={"response": "Event Name"})}
     without_orders = couponsim.recommend(fit.scenario, events, **alone).set_index("customer").p_alerted
     pd.testing.assert_series_equal(without_orders, among_all)
     unsure = (among_all.filter(like="user000") - 0.5).abs().idxmin()
