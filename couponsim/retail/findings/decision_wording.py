@@ -14,7 +14,7 @@ def decision(advice: Advice, policy: str) -> str:
     """`policy` is the best one's name."""
     sentences = [f"{advice.decision.capitalize()}.", *_reasons(advice, policy)]
     if advice.can_say and advice.fitted.counts_unsubscribes:
-        sentences.append(_unsubscribes(advice))
+        sentences.append(_unsubscribes(advice, policy))
     return " ".join(sentences)
 
 
@@ -29,12 +29,8 @@ def terms(fitted: Fitted) -> list[str]:
     """The user's margin and prices, if there are any."""
     prices = listed([f"{price:g} for each “{offer}”" for offer, price in fitted.prices.items()])
     if unit(fitted) == "profit":
-        return [f"Profit is {percent(fitted.margin, 0 if fitted.margin >= 0.1 else 1)} of spend" + _less(prices)]
+        return [f"Profit is {100 * fitted.margin:g}% of spend{f', less {prices}' * bool(prices)}."]
     return [f"The cost of sending is {prices}."] * bool(prices)
-
-
-def _less(prices: str) -> str:
-    return f", less {prices}." if prices else "."
 
 
 def base(fitted: Fitted) -> str:
@@ -42,7 +38,7 @@ def base(fitted: Fitted) -> str:
     return "never targeting" if is_alone else f"always sending “{fitted.prepared.offers[0]}”"
 
 
-def count(interval: Interval) -> str:
+def _count(interval: Interval) -> str:
     return f"{amount(interval.mean, 0)} ({span(interval.low, interval.high, 0)})"
 
 
@@ -83,10 +79,10 @@ def _change(fitted: Fitted, prospect: Prospect) -> str:
     return f"{verb} these customers' {unit(fitted)} by {size}"
 
 
-def _unsubscribes(advice: Advice) -> str:
+def _unsubscribes(advice: Advice, policy: str) -> str:
     forecast = advice.forecast
-    has_policy = forecast.policy.gain.mean > 0
-    own, never = (
-        count(one.unsubscribes_soon) for one in (forecast.policy if has_policy else forecast.always, forecast.never)
-    )
-    return f"In {OUTLOOK} periods it would bring {own} unsubscribes, against {never} if nobody is targeted."
+    name, prospect = f"“{policy}”", forecast.policy
+    if prospect.gain.mean <= 0:
+        name, prospect = "targeting everyone", forecast.always
+    own, never = (_count(one.unsubscribes_soon) for one in (prospect, forecast.never))
+    return f"In {OUTLOOK} periods {name} would bring {own} unsubscribes, and {base(advice.fitted)} {never}."

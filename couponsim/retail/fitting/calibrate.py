@@ -19,8 +19,9 @@ from couponsim.retail.fitting.search import Search
 from couponsim.retail.fitting.signs import POWERS, REPLIES, Signs, clearest
 from couponsim.retail.fitting.spending_levels import Estimate
 from couponsim.retail.fitting.structure import SPELLS, Structure
+from couponsim.retail.fitting.valuation import valuation
 from couponsim.retail.fitting.verdict import Verdict
-from couponsim.retail.fitting.worth import Mail, Takings, Valuation, valuation
+from couponsim.retail.fitting.worth import Mail, Takings, Valuation
 from sim.arrays import Floats
 
 STEPS = 5

@@ -134,6 +134,7 @@ def _parameters(findings: Findings) -> Section:
     text = [
         "A customer is Alerted while they mind targeted offers, and Normal otherwise. A violation is a targeted offer "
         "to one who is Alerted. Chances are per period. Amounts are for an average customer in an average period.",
+        *["Quiet and inactive customers respond less to every offer."] * findings.fitted.structure.has_activity,
         *_keenness(findings),
     ]
     if not findings.fitted.structure.reacts:

@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 
 from couponsim.retail.findings import decision_wording
 from couponsim.retail.findings.findings import Findings
-from couponsim.retail.findings.forecast import FUTURES, Prospect, margin_of
+from couponsim.retail.findings.forecast import FUTURES, Interval, Prospect, margin_of
 from couponsim.retail.findings.futures import CUSTOMERS, OUTLOOK
 from scenarios.reports import drawing
 from scenarios.reports.page import Section
-from scenarios.wording import amount, counted, decimals, span
+from scenarios.wording import Grid, amount, counted, decimals, span
 
 
 def what_to_expect(findings: Findings) -> Section:
@@ -26,17 +26,15 @@ def what_to_expect(findings: Findings) -> Section:
         return Section(title, ["The log cannot say. The warnings above give the reason.", *terms])
     unit = decision_wording.unit(fitted)
     prospects = {f"follow “{findings.best_policy}”": forecast.policy, "target everyone": forecast.always}
-    columns = 2 + fitted.counts_unsubscribes
-    rows = [
-        [name, decision_wording.count(own.gain_soon), decision_wording.count(own.unsubscribes_soon)][:columns]
-        for name, own in prospects.items()
-    ]
-    rows.append(["target nobody", "0", decision_wording.count(forecast.never.unsubscribes_soon)][:columns])
-    headings = ["what you do", "cost saved" if unit == "cost" else f"extra {unit}", "unsubscribes"][:columns]
+    gains = {name: own.gain_soon for name, own in prospects.items()}
+    tables = [_table("cost saved" if unit == "cost" else f"extra {unit}", gains)]
+    if fitted.counts_unsubscribes:
+        every = prospects | {f"send only “{fitted.prepared.offers[0]}”": forecast.never}
+        tables.append(_table("unsubscribes", {name: own.unsubscribes_soon for name, own in every.items()}))
     usual = fitted.prepared.customers * forecast.never.own.cost_soon.mean() * (1 if unit == "cost" else -1)
     text = [
-        f"This is for the log's {counted(fitted.prepared.customers, 'customer')} over the next {OUTLOOK} periods, with "
-        f"95% intervals in brackets. With nobody targeted, their {unit} would be about {amount(usual, 0)} if those "
+        f"This is for the log's {counted(fitted.prepared.customers, 'customer')} over the next {OUTLOOK} periods. "
+        f"By {decision_wording.base(fitted)}, their {unit} would be about {_roughly(usual, usual)} if those "
         "periods are like the log's average one.",
         *terms,
         *_lead(findings),
@@ -45,10 +43,24 @@ def what_to_expect(findings: Findings) -> Section:
     note = (
         f"The policy is set up for the fitted model and follows the log's own customers, up to {CUSTOMERS:,} of them. "
         "Intervals allow for the parameters' error and for those customers' luck. The percentages and the figure "
-        f"look further ahead than the table, with each period counting {findings.discount:g} times the one before."
+        f"look further ahead than the tables, with each period counting {findings.discount:g} times the one before."
     )
     picture = drawing.Picture("lead", caption, partial(_gains, prospects), 2.2)
-    return Section(title, text, [(headings, rows, 1)], [picture], [note])
+    return Section(title, text, tables, [picture], [note])
+
+
+def _table(heading: str, intervals: dict[str, Interval]) -> Grid:
+    largest = float(np.abs(list(intervals.values())).max())
+    rows = [
+        [name, _roughly(mean, largest), f"{_roughly(low, largest)} to {_roughly(high, largest)}"]
+        for name, (mean, low, high) in intervals.items()
+    ]
+    return ["what you do", heading, "95% interval"], rows, 1
+
+
+def _roughly(value: float, largest: float) -> str:
+    """To the third digit of the `largest`, and to a whole number at most."""
+    return amount(round(value, min(2 - int(np.log10(abs(largest) + 1)), 0)), 0)
 
 
 def _lead(findings: Findings) -> list[str]:

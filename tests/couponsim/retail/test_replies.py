@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from couponsim.retail.fitting import signs, starts, worth
+from couponsim.retail.fitting import signs, starts, valuation, worth
 from couponsim.retail.fitting.em import Chances, Model, Parameters
 from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, Keenness
 from couponsim.retail.fitting.outcomes.replies import Replies
@@ -104,7 +104,7 @@ def valued(lifts, seed=0, customers=4000, step=1, freak=0):
     spend = 20 * rng.gamma(4, 1 / 4, (customers, 1)) * rng.poisson(0.5 * factor * season)
     spend[0, 20] += freak
     takings = worth.Takings(panel_of(targeted, spend), np.ones(shape, bool), step)
-    found = worth.valuation(takings, np.stack([1 - belief, belief], axis=-1)[..., None], np.ones(1), 120)
+    found = valuation.valuation(takings, np.stack([1 - belief, belief], axis=-1)[..., None], np.ones(1), 120)
     totals = [own.lifts.sum(axis=0)[1] / 10 for own in (found.estimate, *found.draws)]
     return totals[0], np.std(totals[1:], axis=0), found
 
