@@ -63,7 +63,10 @@ def _reasons(advice: Advice, policy: str) -> list[str]:
     if advice.needs_more_data and not advice.trusts_targeting:
         return [expected if forecast.policy.gain.mean > 0 else everyone, "That leaves it open.", _EXPLORE]
     how = "" if advice.trusts_targeting else f" Give `recommend` --policy {policy}, as the scenario targets nobody."
-    return [expected, "That may be nothing.", *([advice.trial_size.advice + how] if advice.trial_size else [])]
+    trial = "No one trial is likely to settle it, so hold out half of them with trial.holdout, and measure each year."
+    if advice.trial_size and advice.trial_size.smallest:
+        trial = advice.trial_size.advice
+    return [expected, "That may be nothing.", trial + how]
 
 
 def _change(fitted: Fitted, prospect: Prospect) -> str:

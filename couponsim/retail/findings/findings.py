@@ -9,7 +9,7 @@ import pandas as pd
 from couponsim.retail.findings import decision_wording, fit_wording, losses
 from couponsim.retail.findings.advice import Advice
 from couponsim.retail.findings.fitted import Fitted
-from couponsim.retail.findings.forecast import COOLDOWN_ODDS, Forecast, Prospect, forecast
+from couponsim.retail.findings.forecast import Forecast, Prospect, cooldown_odds, forecast
 from couponsim.retail.findings.futures import OUTLOOK
 from couponsim.retail.findings.parameters import parameter_table
 from couponsim.retail.fitting import verdict as tests
@@ -87,7 +87,7 @@ class Findings:
     def scenario(self) -> Document:
         prepared, advice = self.fitted.prepared, self.advice
         rivals = [
-            self._policy("cooldown", wait=self.forecast.wait, odds=COOLDOWN_ODDS),
+            self._policy("cooldown", wait=self.forecast.wait, odds=cooldown_odds(self.fitted)),
             self._policy("greedy"),
             self._policy("always"),
         ]

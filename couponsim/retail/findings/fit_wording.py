@@ -79,16 +79,17 @@ def _other_parts(fitted: Fitted) -> list[str]:
         parts.append(f"Targeted offers carry over: they make later periods {effect}.")
     if delay := fitted.calibration.signs.delay:
         parts.append(f"Spend answers an offer about {counted(delay, 'period')} late.")
-    has_replies = fitted.calibration.signs.kind == REPLIES
-    leave = "stop opening mail for good" if has_replies else "leave"
-    lulls = {
-        ("open no mail, or no more" if has_replies else leave) if stay > STAYS_AWAY else "have quiet spells"
-        for stay in _stays_inactive(fitted)
-    }
     if fitted.structure.drives_away:
         chance = Losses.of(fitted, fitted.calibration.model.parameters).driven_away
-        return [*parts, f"Of those who are targeted while they mind, {percent(chance)} {leave} each time."]
+        return [*parts, f"Of those who are targeted while they mind, {percent(chance)} {_leave(fitted)} each time."]
+    lulls = {"leave" if stay > STAYS_AWAY else "have quiet spells" for stay in _stays_inactive(fitted)}
+    if fitted.calibration.signs.kind == REPLIES:  # a state of opening less may be no more than keenness
+        return parts
     return parts + [f"Some customers {listed(sorted(lulls))}, which the log does not link to offers."] * bool(lulls)
+
+
+def _leave(fitted: Fitted) -> str:
+    return "fall silent for good" if fitted.calibration.signs.kind == REPLIES else "leave"
 
 
 def _stays_inactive(fitted: Fitted) -> Floats:
@@ -157,8 +158,8 @@ def notices(advice: Advice) -> list[str]:
     is_unexplained = (_stays_inactive(fitted) > STAYS_AWAY).any() and not fitted.structure.drives_away
     if is_unexplained and calibration.verdict.is_supported:
         found.append(
-            "The log does not show that unwelcome offers make more customers leave. If they do, the saving is smaller "
-            "than stated. A hold-out would show that."
+            f"The log does not show that unwelcome offers make more customers {_leave(fitted)}. If they do, the saving "
+            "is smaller than stated. A hold-out would show that."
         )
     mail = fitted.prepared.mail
     if calibration.signs.kind == REPLIES and mail and mail.has_unsubscribed.any() and not fitted.prices_unsubscribes:

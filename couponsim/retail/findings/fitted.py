@@ -11,6 +11,7 @@ import numpy as np
 from couponsim.retail.fitting.adjustment import Adjustment
 from couponsim.retail.fitting.calibrate import Calibration
 from couponsim.retail.fitting.em import Chances, Parameters
+from couponsim.retail.fitting.evidence import STANDARD_ERRORS
 from couponsim.retail.fitting.keenness import REPLIES, UNSUBSCRIBED
 from couponsim.retail.fitting.outcomes.categorical import Categorical
 from couponsim.retail.fitting.outcomes.gaussian import Gaussian
@@ -155,6 +156,19 @@ class Fitted:
         initial = _shares(np.kron(np.kron(own.initial[kind], own.activity_initial), worn))
         return {"initial": initial, **first} | ({"after": after} if after else {})
 
+    def _caution(self, offer: int) -> Floats | float:
+        """By state. Unless a violation clearly pays, it is taken to lose at least its standard error.
+
+        Otherwise noise in spend would have a list send unwelcome mail, and lose subscribers, for no gain.
+        """
+        valuation = self.calibration.valuation
+        if valuation is None or not self.structure.reacts or offer < self.calibration.panel.first_targeted:
+            return 0
+        lift, *drawn = (own.spend[offer] - own.spend[0] for own in (valuation.estimate, *valuation.draws))
+        error = np.std(drawn, axis=0)
+        is_doubtful = (lift < STANDARD_ERRORS * error) & (np.arange(len(lift)) > 0)[:, None]
+        return np.ravel(np.maximum(lift + error, 0) * is_doubtful)
+
     def _offer(self, parameters: Parameters, offer: int) -> Document:
         outcome, name, keys = self.structure.outcome, self.prepared.offers[offer], dict[str, Any]()
         by_state = np.repeat(self.outcomes(parameters)[offer], 1 + self.structure.carry_over, axis=0)
@@ -177,8 +191,11 @@ class Fitted:
                 keys = {"signal": rows, "responses": self.prepared.responses}
             else:
                 costs = [_discrete(outcome.costs, np.array(row)) for row in rows]
+        hidden = self._caution(offer)
         if self.structure.carry_over or self.calibration.signs.delay:
-            keys["hidden_cost"] = [rounded(cost) for cost in worth - outcome.mean_cost(by_state)]
+            hidden = hidden + worth - outcome.mean_cost(by_state)
+        if np.any(hidden):
+            keys["hidden_cost"] = [rounded(cost) for cost in np.ravel(hidden)]
         if (delays := self.calibration.delays).size > 1:
             keys["delay"] = _discrete(np.arange(delays.size), np.array(_shares(delays)))
         given = {"margin": self.margin != 1 and self.margin, "price": self.prices.get(name)}

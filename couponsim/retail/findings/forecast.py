@@ -9,6 +9,7 @@ from scipy import special
 
 from couponsim.retail.findings.fitted import Fitted
 from couponsim.retail.findings.futures import Customers, Future, Totals
+from couponsim.retail.fitting.signs import REPLIES
 from policies.catalogue.baselines import Always, Cooldown, Lazy
 from scenarios.inputs.document import Document
 from scenarios.inputs.scenario import Scenario
@@ -18,8 +19,6 @@ from sim.arrays import Floats
 
 FUTURES = 30
 _WAITS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 26, 52)
-# With less, a cool-down would pause after every period with no spend, if that is the least bit likelier when Alerted.
-COOLDOWN_ODDS = 2
 
 
 class Interval(NamedTuple):
@@ -113,12 +112,17 @@ def margin_of(draws: Floats) -> Floats:
     return np.asarray(special.stdtrit(count - 1, 0.975) * draws.std(axis=0, ddof=1) * math.sqrt(1 + 1 / count))
 
 
+def cooldown_odds(fitted: Fitted) -> float:
+    """How much likelier when Alerted a bad response is. An unopened mail must count, and a week without spend not."""
+    return 1.2 if fitted.calibration.signs.kind == REPLIES else 2
+
+
 def forecast(fitted: Fitted, scenario: Document) -> Forecast:
     """For the first policy of the `scenario`."""
     customers = Customers(fitted, Scenario(scenario))
     estimate = Future(customers, fitted.calibration.model.parameters, FUTURES)
     waits = _WAITS if fitted.structure.reacts else _WAITS[:1]
-    pausing = [Cooldown(wait, odds=COOLDOWN_ODDS, knows="segment") for wait in waits]
+    pausing = [Cooldown(wait, odds=cooldown_odds(fitted), knows="segment") for wait in waits]
     policy, always, never, *cooldowns = threads.each(customers.served, [customers.policy, Always(), Lazy(), *pausing])
     best = int(np.argmin([Totals(*totals).cost for totals in threads.each(estimate.totals, cooldowns)]))
 

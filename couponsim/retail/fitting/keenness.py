@@ -18,6 +18,10 @@ OPENED_BY_A_PROGRAM = 0.98  # of the mail that its owner ignores
 _SHIFTS = 0.7 * np.arange(-6, 6)
 _LEAST_SHARE = 0.02  # a rarer point of the grid is not worth the time that it adds
 _ROUNDS = 150
+_TRAILING = len(REPLIES)
+_HAS_LEFT = (
+    0.05  # the chance that a customer's last silences are those of one who has left, and say nothing of keenness
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +36,7 @@ class Keenness:
     def estimate(cls, panel: Panel) -> "Keenness":
         """By EM, from a wide grid. The rarest point is dropped until none is rare."""
         counts = _plain_replies(panel)
-        usual = counts.sum(axis=0) + 1e-3
+        usual = counts[..., :_TRAILING].sum(axis=0) + 1e-3
         usual /= usual.sum(axis=-1, keepdims=True)
         shifts = np.append(_SHIFTS, 0)
         is_program = np.arange(shifts.size) == _SHIFTS.size
@@ -80,15 +84,18 @@ class Keenness:
         return self._posterior(_plain_replies(panel), usual[: panel.first_targeted])
 
     def _posterior(self, counts: Floats, usual: Floats) -> Floats:
-        logs = np.einsum("ior,ogr->ig", counts, np.log(self.chances(usual) + 1e-9), optimize=True)
+        log_chances = np.log(self.chances(usual) + 1e-9)
+        logs = np.einsum("ior,ogr->ig", counts[..., :_TRAILING], log_chances, optimize=True)
+        logs += np.log(_HAS_LEFT + (1 - _HAS_LEFT) * np.exp(counts[..., _TRAILING] @ log_chances[..., IGNORED]))
         return np.asarray(special.softmax(logs + np.log(self.shares), axis=1))
 
 
 def _plain_replies(panel: Panel) -> Floats:
-    """Customer × untargeted offer × reply. The silence after a customer's last open may mean that they have left."""
+    """Customer × untargeted offer × (each reply, and then the silences after the customer's last open)."""
     has_opened = (panel.value == OPENED) | (panel.value == CLICKED)
-    is_there = np.logical_or.accumulate(has_opened[:, ::-1], axis=1)[:, ::-1]
-    counts = np.empty((panel.customers, panel.first_targeted, len(REPLIES)))
+    opens_later = np.logical_or.accumulate(has_opened[:, ::-1], axis=1)[:, ::-1]
+    replies = np.where((panel.value == IGNORED) & ~opens_later, _TRAILING, panel.value)
+    counts = np.empty((panel.customers, panel.first_targeted, _TRAILING + 1))
     for offer, reply in np.ndindex(counts.shape[1:]):
-        counts[:, offer, reply] = (is_there & (panel.offer == offer) & (panel.value == reply)).sum(axis=1)
+        counts[:, offer, reply] = ((panel.offer == offer) & (replies == reply)).sum(axis=1)
     return counts

@@ -68,10 +68,10 @@ def _lead(findings: Findings) -> list[str]:
         return []
     lead = findings.forecast.lead
     places = decimals([lead.lead, lead.high])
-    rule = f"pauses for {counted(lead.wait, 'period')}" if lead.wait else "never pauses"
+    rule = f"the best pause is {counted(lead.wait, 'period')}" if lead.wait else "no pause beats targeting everyone"
     return [
-        f"Of the simple rules that pause after a bad response, the best {rule}. “{findings.best_policy}” gains "
-        f"{amount(lead.lead, places)} more per customer (95% interval {span(lead.low, lead.high, places)}). "
+        f"For a simple rule that pauses after a bad response, {rule}. “{findings.best_policy}” gains "
+        f"{amount(lead.lead, places)} more than that per customer (95% interval {span(lead.low, lead.high, places)}). "
         f"That lead {'survives' if lead.survives else 'does not survive'} the parameters' uncertainty."
     ]
 

@@ -56,6 +56,7 @@ def test_the_stated_unsubscribes_and_losses_are_the_shops(fitted):
         assert outlook[name]["unsubscribes"]["low"] < unsubscribes < outlook[name]["unsubscribes"]["high"]
     (leaving,) = fit.scenario["mechanisms"]
     assert (leaving["use"], leaving["cost"]) == ("leaving", 0)
+    assert fit.details["lead_over_cooldown"]["wait"] > 0  # an unopened mail is a bad response
     assert leaving["after_violation"] == pytest.approx(0.03 + 0.019 * 0.2, abs=0.012)
 
 
@@ -116,6 +117,18 @@ def test_the_cleaned_table_gives_the_same_list_and_the_scenario_runs(fitted):
     periods = couponsim.run(folder / "fit/scenario.toml", policies=["lazy", "always"]).periods
     remaining = periods.groupby("policy").active_share.min()
     assert remaining["always"] < 0.7 < 0.95 < remaining["lazy"]
+
+
+def test_those_who_mind_are_spared_where_targeting_them_does_not_clearly_pay(tmp_path):
+    past = replace(LOUD, lift=(0.2, 1.6, 0.3), leaves=(0, 0, 0)).history(1500, 30)
+    past.write(tmp_path)
+    fit = couponsim.fit(**exports(tmp_path), targeted="*Picked*")
+    is_targeted = Recommend(fit.scenario, tmp_path)(past)
+    is_known = past.audience & (past.joins == 0)
+    assert (
+        is_targeted[is_known & (past.kind == HATES)].mean() < 0.15 < 0.95 < is_targeted[is_known & ~past.minds].mean()
+    )
+    assert max(fit.scenario["offers"]["targeted"]["hidden_cost"]) > 0
 
 
 def test_replies_that_an_export_lacks_are_not_read_as_silence(fitted, caplog):
