@@ -11,6 +11,7 @@ from scenarios.wording import amount, percent
 from sim.arrays import Flags, Integers
 
 UNSUBSCRIBES, BUYERS, CLICKS = "unsubscribes", "buyers", "clicks"
+_ROUNDING = 1e-9  # what adding up purchases and their refunds may leave
 
 
 class Count(NamedTuple):
@@ -48,11 +49,22 @@ def counts_by_customer(trial: Trial) -> dict[str, Integers]:
     counts = {}
     if trial.rows.opt_outs is not None:
         counts[UNSUBSCRIBES] = _in_trial(trial.rows.opt_outs, trial)
+        if are_opt_outs_misdated(trial):
+            counts[UNSUBSCRIBES] = np.bincount(trial.rows.opt_outs.customer, minlength=log.customers.size)
     if log.outcome == "spend" and log.amount is not None:
-        counts[BUYERS] = (np.nansum(log.amount[:, trial.span], axis=1) > 0).astype(int)
+        counts[BUYERS] = (np.nansum(log.amount[:, trial.span], axis=1) > _ROUNDING).astype(int)
     if trial.rows.clicks is not None:
         counts[CLICKS] = _in_trial(trial.rows.clicks, trial)
     return {name: own[trial.is_compared] for name, own in counts.items()}
+
+
+def are_opt_outs_misdated(trial: Trial) -> bool:
+    """A status is dated by the customer's last row. For a hold-out that is sent nothing, that precedes the trial."""
+    opt_outs = trial.rows.opt_outs
+    if opt_outs is None or not trial.is_holdout_mailed_less:
+        return False
+    left_earlier = np.isin(np.flatnonzero(trial.is_compared), opt_outs.customer[opt_outs.period < trial.since])
+    return compare_shares(left_earlier, trial.is_held_out).high < 0
 
 
 def _in_trial(happenings: Happenings, trial: Trial) -> Integers:

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from couponsim.retail.trials.comparison import Comparison, compare
-from couponsim.retail.trials.counts import BUYERS, CLICKS, UNSUBSCRIBES, Count
+from couponsim.retail.trials.counts import BUYERS, CLICKS, UNSUBSCRIBES, Count, are_opt_outs_misdated
 from couponsim.retail.trials.measurement import Contrast, Measurement
 from couponsim.retail.trials.retailers_draw import RetailersDraw
-from scenarios.wording import Grid, amount, decimals, listed, percent, span
+from scenarios.wording import Grid, amount, counted, decimals, listed, percent, span
 from sim.errors import shown
 
 _OPENINGS = {
@@ -30,6 +30,7 @@ def answer(measured: Measurement) -> str:
     what = f" of the hold-out's {measured.unit}" if found.saving else ""
     sentences = [
         f"{_verdict(measured)}: in {length}, the saving is {_saving(found)}{what}.",
+        _in_full(measured),
         *(_counted(count) for count in counts.values() if count.name == UNSUBSCRIBES),
         *(_of_arm(name, arm) for name, arm in measured.arms.items()),
         _against_promise(measured),
@@ -40,11 +41,25 @@ def answer(measured: Measurement) -> str:
 
 
 def _verdict(measured: Measurement) -> str:
-    found = measured.overall.comparison
-    verdict = "The offers paid" if found.low > 0 else "The offers lost money" if found.high < 0 else "Not settled yet"
+    side = _side(measured.overall.comparison)
+    if measured.huge_totals and _side(measured.uncapped) == -side:
+        side = 0
+    verdict = {1: "The offers paid", -1: "The offers lost money", 0: "Not settled yet"}[side]
     if not _unsubscribes_rose(measured.overall):
         return verdict
-    return f"{verdict}, {'and' if found.high < 0 else 'but'} unsubscribes rose"
+    return f"{verdict}, {'and' if side < 0 else 'but'} unsubscribes rose"
+
+
+def _side(found: Comparison) -> int:
+    """The side of 0 on which the whole interval lies, or 0."""
+    return int(found.low > 0) - int(found.high < 0)
+
+
+def _in_full(measured: Measurement) -> str:
+    if not measured.huge_totals:
+        return ""
+    totals = counted(measured.huge_totals, "huge total")
+    return f"That is with {totals} capped. In full it is {_saving(measured.uncapped)}."
 
 
 def _unsubscribes_rose(contrast: Contrast) -> bool:
@@ -127,6 +142,11 @@ def of_the_booking(measured: Measurement) -> str:
 
 def warnings(measured: Measurement) -> list[str]:
     found = [*measured.trial.warnings, _of_huge_totals(measured), _of_gaps(measured)]
+    if measured.is_fair and are_opt_outs_misdated(measured.trial):
+        found.append(
+            "More of the hold-out than of the others seem to have unsubscribed before the trial, as happens when an "
+            "opt-out is dated by the last send. So all the log's unsubscribes are counted, whatever their date."
+        )
     if measured.is_unbalanced:
         found.append("The groups were not alike before the trial, so no saving is stated.")
     return [text for text in found if text]
@@ -138,7 +158,7 @@ def _of_huge_totals(measured: Measurement) -> str:
         return ""
     row = np.flatnonzero(trial.is_compared)[shares.argmin()]
     total = float(np.nansum(trial.amount[row, trial.span]))
-    more = int((shares < 1).sum()) - 1
+    more = measured.huge_totals - 1
     likewise = f", and likewise for {more:,} more" if more else ""
     return (
         f"Customer {shown(trial.log.customers[row])} has a {trial.log.outcome} of {amount(total)} in the trial, far "

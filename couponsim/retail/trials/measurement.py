@@ -107,6 +107,10 @@ class Measurement:
         return {name: self._contrast(own) for name, own in self.trial.arms.items()} if self.is_fair else {}
 
     @property
+    def huge_totals(self) -> int:
+        return int((self.shares < 1).sum())
+
+    @cached_property
     def uncapped(self) -> Comparison:
         earned = self._earned(self.trial.span, np.ones_like(self.shares))
         return compare(np.nansum(earned, axis=1), self._known, self.trial.is_held_out)

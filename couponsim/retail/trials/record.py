@@ -31,7 +31,7 @@ def record_of(measured: Measurement, warnings: list[str]) -> dict[str, Any]:
         "outcome": measured.unit,
         "margins": {offer.name: offer.margin for offer in measured.offers},
         "prices": {offer.name: offer.price for offer in measured.offers},
-        "huge_totals": int((measured.shares < 1).sum()),
+        "huge_totals": measured.huge_totals,
         "drawn_by": "retailer" if isinstance(trial, RetailersDraw) else "scenario",
         "balance": measured.balance and _compared(measured.balance.times(measured.sign)),
         "groups": {

@@ -1,9 +1,11 @@
 """A trial whose hold-out the retailer drew, and named with --group and --control."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import special
 
 from couponsim.retail.logs.cells import NO_ROW
 from couponsim.retail.logs.trial_rows import NO_LABEL, Labels
@@ -15,6 +17,7 @@ from sim.errors import InputError, shown
 
 MOST_ARMS = 8
 _TOO_UNLIKELY = 1e-6
+_NEARLY_ALL = 0.9
 
 
 def first_labelled_period(labels: Labels) -> int:
@@ -25,16 +28,22 @@ def first_labelled_period(labels: Labels) -> int:
 class RetailersDraw(Trial):
     control: str
 
-    @property
+    @cached_property
     def labels(self) -> Labels:
-        assert self.rows.labels is not None
-        return self.rows.labels
+        """With all spellings of the hold-out's as one."""
+        labels = self.rows.labels
+        assert labels is not None
+        alike = [number for number, name in enumerate(labels.names) if _is_spelling_of(self.control, name)]
+        if len(alike) < 2:
+            return labels
+        first, last = (np.where(np.isin(own, alike), alike[0], own) for own in (labels.first, labels.last))
+        return labels._replace(first=first, last=last)
 
     @cached_property
     def _control(self) -> int:
         labels = self.labels
         for number, name in enumerate(labels.names):
-            if name and plain(name).removesuffix(".0") == plain(self.control).removesuffix(".0"):
+            if _is_spelling_of(self.control, name):
                 return number
         has = some_of([name for name in labels.names if name], 8) or "no values"
         advice = "" if labels.is_of_audience else " If the hold-out has no rows there, give the groups with --audience."
@@ -130,16 +139,40 @@ class RetailersDraw(Trial):
             )
         if self._holdout_is_its_buyers:
             return (
-                "everyone in the hold-out bought something, so those who did not are probably missing from the log. "
-                "Give all the customers and their groups with --audience."
+                "all or nearly all of the hold-out bought something, so those who did not are probably missing from "
+                "the log. Give all the customers and their groups with --audience."
             )
         return None
 
     @property
     def _holdout_is_its_buyers(self) -> bool:
-        has_bought = np.nansum(self.amount[self.is_compared, self.since :], axis=1) > 0
-        chance = has_bought[~self.is_held_out].mean() ** self.is_held_out.sum()
-        return bool(self.log.outcome == "spend" and has_bought[self.is_held_out].all() and chance < _TOO_UNLIKELY)
+        """A few may seem to have bought nothing, because they were refunded."""
+        is_idle = ~np.asarray((self.amount[self.is_compared, self.since :] > 0).any(axis=1))
+        held, usual = is_idle[self.is_held_out], is_idle[~self.is_held_out].mean()
+        is_too_few = held.mean() <= (1 - _NEARLY_ALL) * usual
+        chance = special.bdtr(held.sum(), held.size, usual)
+        return bool(self.log.outcome == "spend" and is_too_few and chance < _TOO_UNLIKELY)
+
+    @property
+    def _is_one_plain_table(self) -> bool:
+        """One that has the groups and the outcomes, and no offers."""
+        return not (self.rows.has_offers or self.labels.is_of_audience)
+
+    @property
+    def _is_of_buyers_alone(self) -> bool:
+        """As a table of orders is. That does no harm if all who are compared had bought before the trial."""
+        if not self._is_one_plain_table or self._was_there[self.is_compared].all():
+            return False
+        amount = self.amount[self.is_compared]
+        has_buyers_alone = (amount > 0).any(axis=1).mean() >= _NEARLY_ALL
+        has_few_zeros = (amount[np.isfinite(amount)] != 0).mean() >= _NEARLY_ALL
+        return bool(self.log.outcome == "spend" and has_buyers_alone and has_few_zeros)
+
+    @property
+    def _unlabelled(self) -> int:
+        """How many seem to be in the trial, and have no group. Beside sends or an audience, a mere buyer is a guest."""
+        is_listed = self.log.offer != NO_ROW if self._is_one_plain_table else self._is_sent
+        return int((is_listed[:, self.span].any(axis=1) & ~self._is_assigned).sum())
 
     @property
     def warnings(self) -> list[str]:
@@ -149,12 +182,29 @@ class RetailersDraw(Trial):
                 f"{counted(moved, 'customer')} moved into the hold-out or out of it. They count in the group that they "
                 "had first, which draws the result towards 0."
             )
-        if unlabelled := (self._is_sent[:, self.span].any(axis=1) & ~self._is_assigned).sum():
+        if unlabelled := self._unlabelled:
+            what = "rows" if self._is_one_plain_table else "sends"
             found.append(
-                f"{counted(unlabelled, 'customer')} with sends in the trial had no {shown(self.labels.heading)}, and "
+                f"{counted(unlabelled, 'customer')} with {what} in the trial had no {shown(self.labels.heading)}, and "
                 "are left out. If they are missing because they unsubscribed or left, the result is biased."
             )
+        if self._is_of_buyers_alone:
+            found.append(
+                "The log seems to list only those who bought. If so, it cannot show that the offers made more people "
+                "buy, and the result is biased. Give all the customers and their groups with --audience."
+            )
+        if idle := int((self._treated[1, self.span] > 0).argmax()):
+            found.append(
+                f"Nobody outside the hold-out got a targeted offer until {self.log.calendar.name(self.since + idle)}. "
+                "If the trial began then, give that as --since. Earlier periods draw the saving towards 0."
+            )
         return found
+
+
+def _is_spelling_of(control: str, name: str) -> bool:
+    """Beyond the rule for any label: "holdout" is "hold out", and "0.0" is "0"."""
+    one, other = (re.sub(r"(?<=[a-z])_(?=[a-z])|\.0$", "", plain(own)) for own in (control, name))
+    return bool(name) and one == other
 
 
 def _first_of(labels: Integers) -> Integers:

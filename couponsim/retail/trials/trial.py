@@ -19,6 +19,7 @@ from sim.errors import InputError
 
 FEWEST_IN_A_GROUP = 20
 MOST_LEAKAGE = 0.1  # the hold-out's rate of the offers on trial, as a share of the others' rate
+_MOST_SIGN_UPS = 0.2  # as a share of those who are mailed in one period
 CLEAR = 3.5  # standard errors, for checks that are made of many periods and should seldom cry wolf
 
 
@@ -177,6 +178,18 @@ class Trial(ABC):
         )
 
     @property
+    def _unknown_at_the_start(self) -> int:
+        """How many of the first period's recipients are left out as newcomers, if they are too many to be new."""
+        is_mailed = self._is_sent[:, self.since] & self._is_assigned
+        unknown = int((is_mailed & ~self._was_there & ~self.is_compared).sum())
+        return unknown if unknown > _MOST_SIGN_UPS * is_mailed.sum() else 0
+
+    @property
+    def is_holdout_mailed_less(self) -> bool:
+        held, others = (self._is_sent[own, self.span].mean() for own in self._groups)
+        return bool(held < (1 - MOST_LEAKAGE) * others)
+
+    @property
     def warnings(self) -> list[str]:
         found = []
         name = self.log.calendar.name
@@ -194,5 +207,10 @@ class Trial(ABC):
             found.append(
                 f"The hold-out was already held out in {name(self.untouched)}. Only outcomes before "
                 "that serve to take out noise. To measure the whole trial, give an earlier --since."
+            )
+        if unknown := self._unknown_at_the_start:
+            found.append(
+                f"{counted(unknown, 'customer')} who were mailed in {name(self.since)} have no earlier row, and are "
+                "left out as newcomers. The result says nothing about them. To count them, add the earlier sends."
             )
         return found

@@ -86,6 +86,23 @@ def test_columns_of_flags_count_and_a_status_on_every_row_follows_the_last_send(
     assert counted(nobody, "unsubscribes") == [0, 0]
 
 
+def test_a_status_does_not_make_unsubscribes_rise_against_a_hold_out_that_is_sent_nothing():
+    trial = stream()
+    sends = trial["log"].drop(columns="event").query("period < 2 or arm == 'treated'")
+    sends = sends.assign(unsubscribed=(sends.customer % 5 == 0) * 1)
+    measured = measured_by_arm(log=sends, purchases=trial["purchases"])
+    assert counted(measured.details, "unsubscribes") == [10, 10]
+    assert measured.answer.startswith("Not settled yet: ")
+    assert measured.warnings[-1].endswith("all the log's unsubscribes are counted, whatever their date.")
+
+
+def test_whoever_is_refunded_in_full_is_no_buyer():
+    trial = stream()
+    refunded = pd.DataFrame({"customer": 0, "period": [2, 2, 3], "spend": [0.1, 0.2, -0.3]})
+    trial["purchases"] = pd.concat([trial["purchases"].query("customer > 0"), refunded])
+    assert counted(measured_by_arm(**trial).details, "buyers") == [49, 50]
+
+
 def test_what_the_log_does_not_record_is_left_out(cli, tmp_path):
     trial = stream()
     trial["log"].to_csv(tmp_path / "sends.csv", index=False)

@@ -101,9 +101,57 @@ def test_a_hold_out_with_no_rows_counts_from_the_audience():
         couponsim.measure(**trial | {"audience": None, "log": trial["log"].assign(arm="treated")})
 
 
-def test_a_hold_out_that_shows_only_when_it_buys_gives_no_saving(one_off):
-    measured = couponsim.measure(None, one_off.query("arm != 'No mail' or spend > 0"), group="arm", control="No mail")
-    assert (measured.saving, "everyone in the hold-out bought something" in measured.answer) == (None, True)
+@pytest.mark.parametrize("refunds", [0, 3])
+def test_a_hold_out_that_shows_only_when_it_buys_gives_no_saving(one_off, refunds):
+    test = one_off.query("arm != 'No mail' or spend > 0")
+    refunded = test.query("arm == 'No mail'").head(refunds)
+    test = pd.concat([test, refunded.assign(spend=-refunded.spend)])
+    measured = couponsim.measure(None, test, group="arm", control="No mail")
+    assert (measured.saving, "all of the hold-out bought something" in measured.answer) == (None, True)
+
+
+def test_a_table_of_buyers_alone_is_warned_of(one_off):
+    buyers, blanks = (
+        couponsim.measure(None, test, group="arm", control="No mail")
+        for test in (one_off.query("spend > 0"), one_off.assign(spend=one_off.spend.where(one_off.spend > 0)))
+    )
+    assert buyers.warnings[0].startswith("The log seems to list only those who bought.")
+    assert blanks.warnings == []
+
+
+@pytest.mark.parametrize("spellings", [("holdout", "Hold-out"), ("0", "0.0")])
+def test_all_spellings_of_the_control_are_one_hold_out(one_off, spellings):
+    test = one_off.assign(arm=one_off.arm.mask(one_off.arm == "No mail", np.take(spellings, one_off.customer % 2)))
+    details = couponsim.measure(None, test, group="arm", control=spellings[0]).details
+    assert details["groups"]["holdout"]["customers"] == (one_off.arm == "No mail").sum()
+    assert list(details["arms"]) == ["Autumn", "Winter"]
+
+
+def test_rows_with_a_blank_group_are_warned_of(one_off):
+    test = one_off.assign(arm=one_off.arm.where(one_off.customer >= 500))
+    warnings = couponsim.measure(None, test, group="arm", control="No mail").warnings
+    assert warnings[0].startswith("500 customers with rows in the trial had no 'arm'")
+
+
+def test_guests_are_left_out_without_a_warning(weekly):
+    orders = weekly.query("spend > 0")[["customer", "period", "spend"]]
+    measured = couponsim.measure(
+        None, weekly.drop(columns="spend").query("customer >= 100"), purchases=orders, since=8, **BY_ARM
+    )
+    assert (measured.details["bystanders_left_out"], measured.warnings) == (100, [])
+
+
+def test_groups_that_stand_on_rows_before_the_trial_ask_for_since(weekly):
+    warnings = couponsim.measure(None, weekly, **BY_ARM).warnings
+    assert warnings[0].startswith("Nobody outside the hold-out got a targeted offer until period 8.")
+
+
+def test_recipients_who_pass_for_newcomers_are_warned_of():
+    trial = trials.no_send_rows(1)
+    known = trial["purchases"].query("period < 8").customer
+    unknown = trial["log"].customer[~trial["log"].customer.isin(known)].nunique()
+    said = f"{unknown} customers who were mailed in period 8 have no earlier row"
+    assert couponsim.measure(**trial).warnings[-1].startswith(said)
 
 
 def test_a_few_who_change_group_count_in_their_first(weekly):

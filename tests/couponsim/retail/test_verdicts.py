@@ -69,6 +69,15 @@ def test_a_capped_total_is_named_with_the_saving_in_full():
     assert measured.details["huge_totals"] == 1
 
 
+def test_offers_that_pay_only_in_huge_orders_are_not_said_to_lose_money():
+    test = trials.one_off_test(np.random.default_rng(0), 6000, (0.5, 0.5), (0.1, 0.05))
+    test.loc[test.query("arm == 'Autumn'").index[:9], "spend"] = 20_000
+    answer = couponsim.measure(None, test, group="arm", control="No mail").answer
+    means = test.spend.groupby(test.arm).mean()
+    assert answer.startswith("Not settled yet: in period 1, the saving is -")
+    assert f"with 9 huge totals capped. In full it is {means['Autumn'] / means['No mail'] - 1:.1%}" in answer
+
+
 def test_ordinary_heavy_spenders_are_not_capped():
     spend = np.random.default_rng(0).lognormal(3, 1, (5000, 1))
     assert (capped(spend) == spend).all()
