@@ -17,7 +17,7 @@ from couponsim.commands.recommending import usual_options
 from couponsim.commands.reported import Reported
 from couponsim.commands.strictness import strictness
 from couponsim.retail.logs import reading as logs
-from couponsim.retail.logs.options import LogOptions
+from couponsim.retail.logs.options import WEEKDAYS, LogOptions
 from couponsim.retail.trials import measure_wording
 from couponsim.retail.trials.measurement import Measurement
 from couponsim.retail.trials.outcomes import outcomes_of
@@ -188,13 +188,23 @@ def _report(measured: Measurement, record: dict[str, Any], name: str, terms: _Te
 def _first_period(since: str | int | None, log: logs.OfferLog) -> int:
     calendar = log.calendar
     span = f"{calendar.name(0)} to {calendar.name(log.periods - 1)}"
+    has_only_orders = log.trial is not None and not log.trial.has_offers
     if since is None:
+        if log.trial and log.trial.labels and log.trial.labels.is_of_audience and has_only_orders and log.periods > 1:
+            notices.warning(
+                "The trial is taken to span all the orders, from %s. If it began later, give --since.", span
+            )
         if log.trial and log.trial.labels:
             return first_labelled_period(log.trial.labels)
         if log.periods > 1:
             raise InputError(f"this is missing. Give the trial's first period. The log runs from {span}.", "--since")
         return 0
-    period = int(calendar.count(np.array(calendar.time_of(str(since), "--since"))))
+    time = calendar.time_of(str(since), "--since")
+    period = int(calendar.count(np.array(time)))
     if not 0 <= period < log.periods:
         raise InputError(f"{shown(since)} is not in the log, which runs from {span}.", "--since")
+    if has_only_orders and calendar.is_dated and calendar.offset(np.array(time)):
+        problem = f"{shown(since)} is inside {calendar.name(period)}, whose earlier orders would count for the trial."
+        flag = f"--week-starts {WEEKDAYS[(time - 1) % 7]}" if calendar.has_weeks else "--every day"
+        raise InputError(f"{problem} Add {flag}.", "--since")
     return period

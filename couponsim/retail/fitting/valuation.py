@@ -30,7 +30,8 @@ def valuation(takings: Takings, beliefs: Floats, reach: Floats, draws: int) -> V
     found = regression.valuation(draws)
     if _is_clear([own.unread for own in found.draws]):
         return found
-    return replace(regression, moves_unread=False).valuation(draws)
+    # No list should chase what may be noise, but the intervals must allow that it is not.
+    return found._replace(estimate=replace(regression, moves_unread=False).valuation(draws).estimate)
 
 
 def _is_clear(draws: list[Floats]) -> bool:

@@ -122,7 +122,7 @@ def read_log(
     if sends.table.found["offer"] is MADE_UP:  # nothing was sent that the gaps could be filled with
         missing = "unknown"
     offers = find_offers(sends.table, given, usual, menu, notes, has_gaps=is_apart or missing == "zero")
-    if menu is None or offers.none is None:  # a list that may say none makes the number of sends vary
+    if (menu is None or offers.none is None) and not options.group:  # sending some nothing makes the number vary
         warn_of_an_odd_last_period(sends, calendar, offers, notes)
     advance(1)
 

@@ -15,6 +15,7 @@ from couponsim.retail.logs.exports import Reader
 from couponsim.retail.logs.leftovers import without_footers
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import AMOUNTS, OUTCOMES, LogOptions
+from couponsim.retail.logs.repeats import RowSample
 from couponsim.retail.logs.rhythm import find_calendar
 from scenarios.files.columns import TextColumn
 from scenarios.files.headings import BY_VALUES, ColumnSearch, Found, MissingColumnError
@@ -55,14 +56,17 @@ class TrialReader(Reader):
         given = self.given.reading
         named = {name: as_list(own) for name, own in given.headings.items() if name in _OUTCOMES_ALONE.names}
         search = replace(_OUTCOMES_ALONE, named=named, further=partial(most_values, options=self.given))
-        table = check_filled(read_table(log, search, given, self.usual.reading))
+        sample = RowSample()
+        table = check_filled(read_table(log, search, given, self.usual.reading, watch=sample.add))
         self.notes.accounts.clear()  # of the attempts that failed
         export = self.notes.opened(table, "sends")
         if "period" in table and "customer" not in table:
             raise InputError(
                 "it has periods, and no column of customers. Name it with --customer.", source=table.source
             )
-        if "customer" not in table:
+        if "customer" in table:
+            sample.tell_of_repeats(export, table.texts["customer"].texts, self.notes)
+        else:
             self.notes.warn(
                 f"{table.source} has no column of customers, so each row counts as one. If a customer can have "
                 "several rows, name that column with --customer, or the intervals will be too narrow."

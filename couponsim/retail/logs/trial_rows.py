@@ -21,6 +21,7 @@ from couponsim.retail.logs.events import event_column
 from couponsim.retail.logs.extent import Extent
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
+from couponsim.retail.logs.offers import NO_OFFER
 from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.trial_reader import MADE_UP
 from couponsim.retail.logs.words import EVENTS, Meaning
@@ -92,6 +93,7 @@ def trial_rows(
     is_dated = sends.table.rows_with("period", sends.table.matches("period", r"\d"))
     is_placed = is_kept if is_opt_out is None else is_kept | (is_opt_out & is_dated)
     rows = _Rows.of(exports, is_placed, customers, extent.calendar, options)
+    is_send = ~sends.table.rows_with("offer", sends.table.matches("offer", f"^({NO_OFFER})?$"))
     labels = None
     if (column := _group_column(sends, audience, options)) is not None:
         is_of_sends = column.export is sends
@@ -101,7 +103,7 @@ def trial_rows(
         has_offers=has_offers,
         gaps_are_zero=missing == "zero" or not has_offers,
         labels=labels,
-        opt_outs=None if is_opt_out is None else _opt_outs(rows, is_opt_out),
+        opt_outs=None if is_opt_out is None else _opt_outs(rows, is_opt_out, is_send),
         clicks=None if is_click is None else _clicks(rows, is_click),
     )
 
@@ -149,13 +151,15 @@ def _kept_rows(export: Export, options: LogOptions, *, whatever_consent: bool = 
     return is_kept
 
 
-def _opt_outs(rows: _Rows, is_opt_out: Flags) -> Happenings:
+def _opt_outs(rows: _Rows, is_opt_out: Flags, is_send: Flags) -> Happenings:
     """Each customer's first. One that stands on all their rows is today's status, and followed their last send."""
     marked = rows.where(is_opt_out)
     customers, first = np.unique(marked.customer, return_index=True)
-    _, from_the_end = np.unique(marked.customer[::-1], return_index=True)
+    # Each one's last send or, if they had none, their last row.
+    latest_first = np.lexsort((marked.period, is_send[marked.row]))[::-1]
+    last = latest_first[np.unique(marked.customer[latest_first], return_index=True)[1]]
     is_status = ~np.isin(customers, rows.where(~is_opt_out).customer)
-    return Happenings(customers, np.where(is_status, marked.period[::-1][from_the_end], marked.period[first]))
+    return Happenings(customers, marked.period[np.where(is_status, last, first)])
 
 
 def _click_rows(sends: Export, event: str | None, is_kept: Flags, options: LogOptions) -> Flags | None:
@@ -164,10 +168,14 @@ def _click_rows(sends: Export, event: str | None, is_kept: Flags, options: LogOp
     for column in columns_to_judge(sends, options):
         if column.name in ("response", event) and (is_click := column.meanings(EVENTS) == Meaning.CLICK).any():
             found.append(column.rows(is_click) & is_kept)
-        elif EVENTS.meaning(column.heading) == Meaning.CLICK and column.is_flag:
+        elif EVENTS.meaning(column.heading) == Meaning.CLICK and column.is_flag and not _has_counts(column):
             column.use()
             found.append(column.rows(column.is_yes) & is_kept)
     return np.logical_or.reduce(found) if np.any(found) else None
+
+
+def _has_counts(column: Column) -> bool:
+    return bool(column.export.table.matches(column.name, r"^([2-9]|[1-9]\d+)(\.0*)?$").any())
 
 
 def _clicks(rows: _Rows, is_click: Flags) -> Happenings:

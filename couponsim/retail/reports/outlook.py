@@ -64,11 +64,11 @@ def _roughly(value: float, largest: float) -> str:
 
 
 def _lead(findings: Findings) -> list[str]:
-    if not (findings.fitted.structure.reacts and findings.forecast.policy.gains.any()):
+    if not (findings.forecast.wait and findings.forecast.policy.gains.any()):
         return []
     lead = findings.forecast.lead
     places = decimals([lead.lead, lead.high])
-    rule = f"the best pause is {counted(lead.wait, 'period')}" if lead.wait else "no pause beats targeting everyone"
+    rule = f"the best pause is {counted(lead.wait, 'period')}"
     return [
         f"For a simple rule that pauses after a bad response, {rule}. “{findings.best_policy}” gains "
         f"{amount(lead.lead, places)} more than that per customer (95% interval {span(lead.low, lead.high, places)}). "

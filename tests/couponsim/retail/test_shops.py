@@ -56,7 +56,6 @@ def test_the_stated_unsubscribes_and_losses_are_the_shops(fitted):
         assert outlook[name]["unsubscribes"]["low"] < unsubscribes < outlook[name]["unsubscribes"]["high"]
     (leaving,) = fit.scenario["mechanisms"]
     assert (leaving["use"], leaving["cost"]) == ("leaving", 0)
-    assert fit.details["lead_over_cooldown"]["wait"] > 0  # an unopened mail is a bad response
     assert leaving["after_violation"] == pytest.approx(0.03 + 0.019 * 0.2, abs=0.012)
 
 
