@@ -26,6 +26,8 @@ class RowSample:
         self._customers, self._bytes = np.iinfo(np.int32).max, 0
 
     def add(self, batch: Batch, start: int, codes: Mapping[str, Integers]) -> None:
+        if "customer" not in codes:  # rows that name nobody may well be alike
+            return
         rows = np.flatnonzero(codes["customer"].astype(np.int32, copy=False) < self._customers)
         if not rows.size:
             return

@@ -115,3 +115,11 @@ def test_what_the_log_does_not_record_is_left_out(cli, tmp_path):
     ]
     for text in (out, *written):
         assert ("buyers" in text, "unsubscribes" in text, "clicks" in text) == (True, False, False)
+
+
+def test_a_status_dates_from_the_last_send_and_a_count_of_clicks_is_no_flag():
+    log = stream()["log"].drop(columns="event").assign(spend=10.0)
+    left_early, left_late = log.customer % 10 == 0, log.customer % 25 == 1
+    log["offer"] = log.offer.astype(str).mask(left_early & (log.period > 0), "none")
+    details = measured_by_arm(log=log.assign(unsubscribed=left_early | left_late, clicks=log.customer % 3)).details
+    assert (counted(details, "unsubscribes"), details["clicks"]) == ([2, 2], None)

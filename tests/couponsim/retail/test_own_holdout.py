@@ -213,3 +213,25 @@ def test_what_leaves_the_groups_unclear_is_refused(weekly, arguments, message):
 def test_a_price_is_not_charged_by_guess(weekly):
     with pytest.raises(InputError, match="does not say which offers were sent"):
         couponsim.measure(log=weekly.drop(columns="offer"), since=8, **PRICED, **BY_ARM)
+
+
+def test_a_one_off_table_that_was_appended_twice_is_warned_of(one_off):
+    twice = pd.concat([one_off, one_off[one_off.arm == "No mail"]])
+    assert "exact duplicates" in couponsim.measure(None, twice, group="arm", control="No mail").warnings[0]
+
+
+def test_orders_from_before_a_trials_first_day_never_count_for_it():
+    days = pd.date_range("2026-11-26", "2026-12-30")
+    people = pd.DataFrame({"customer": range(100), "arm": ["control", "mail"] * 50})
+    orders = people.merge(pd.DataFrame({"date": days}), how="cross")
+    orders["spend"] = (10 + orders.customer // 2) * np.where(
+        (orders.arm == "mail") & (orders.date >= "2026-12-24"), 1.5, 1
+    )
+    trial = {"log": orders.drop(columns="arm"), "audience": people, "every": "week", **BY_ARM}
+    with pytest.raises(InputError, match="Add --week-starts thursday"):
+        couponsim.measure(None, since="2026-12-24", week_starts="monday", **trial)
+    assert couponsim.measure(None, since="2026-12-24", week_starts="thursday", **trial).saving[
+        "share"
+    ] == pytest.approx(0.5)
+    with pytest.raises(InputError, match="If it began later, give --since"):
+        couponsim.measure(None, strict=True, **trial)
