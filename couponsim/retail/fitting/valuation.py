@@ -19,7 +19,9 @@ from sim.arrays import Floats
 LAGS, MOST_LAGS = 4, 8
 _ERRORS_TO_LOOK_FURTHER = 3
 _LARGEST = 0.999  # larger amounts count as this quantile of those that are not 0, so that no one order decides
-_WIDEST = 1.0  # the standard error of an effect of which the log says nothing, as a share of a period's spend
+# The standard error of an effect of which the log says nothing, as a share of a period's spend. Few logs say much of
+# those who open nothing, and offers are unlikely to move them more than they usually move others.
+_WIDEST, _WIDEST_IF_UNREAD = 1.0, 0.15
 
 
 def valuation(takings: Takings, beliefs: Floats, reach: Floats, draws: int) -> Valuation:
@@ -148,11 +150,19 @@ class _Regression:
         means = [one.mean_terms for one in self._periods()]
         return np.asarray(np.mean(means[min(self.lags * self.takings.step, len(means)) - 1 :], axis=0))
 
+    def _prior_widths(self) -> Floats:
+        widths = np.full(self._mean_terms.size, _WIDEST)
+        if self.moves_unread:
+            in_a_lag = self._exposures[0].shape[-1]
+            widths[-self.lags * in_a_lag :].reshape(self.lags, -1)[:, -(in_a_lag // 2) :] = _WIDEST_IF_UNREAD
+        return widths
+
     def _draws(self, count: int) -> Floats:
         """Of the coefficients, in opposite pairs. The errors take customers, and not periods, to be independent."""
         # A faint prior gives an effect that the log cannot show a wide interval, in place of none at all.
         noise = self.level.usual * (self.level.weight + 1)
-        curvature = np.eye(self._mean_terms.size) * noise / _WIDEST**2
+        widths = self._prior_widths()
+        curvature = np.diag(noise / widths**2)
         slope = np.zeros(len(curvature))
         for one in self._periods():
             curvature += one.instruments.T @ (one.terms * one.foretold[:, None])
@@ -161,7 +171,7 @@ class _Regression:
         scores = sum(one.instruments * one.surprise(estimate)[:, None] for one in self._periods())
         rng = np.random.default_rng(0)
         jolts = rng.normal(size=(count // 2, self.takings.panel.customers)) @ scores
-        jolts += rng.normal(size=jolts.shape) * noise / _WIDEST
+        jolts += rng.normal(size=jolts.shape) * noise / widths
         errors = np.linalg.solve(curvature, jolts.T).T
         return np.array([estimate + way * error for error in errors for way in (1, -1)])
 

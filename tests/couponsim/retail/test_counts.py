@@ -122,4 +122,4 @@ def test_a_status_dates_from_the_last_send_and_a_count_of_clicks_is_no_flag():
     left_early, left_late = log.customer % 10 == 0, log.customer % 25 == 1
     log["offer"] = log.offer.astype(str).mask(left_early & (log.period > 0), "none")
     details = measured_by_arm(log=log.assign(unsubscribed=left_early | left_late, clicks=log.customer % 3)).details
-    assert (counted(details, "unsubscribes"), details["clicks"]) == ([2, 2], None)
+    assert (counted(details, "unsubscribes"), "clicks" in details) == ([2, 2], False)
