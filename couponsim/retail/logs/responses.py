@@ -22,7 +22,7 @@ from sim.arrays import Floats, Integers
 from sim.consumers.offers import Menu
 
 _MOST_REPLIES = 0.8
-_FEW_STRAYS = 0.05
+_FEW_STRAYS = 0.05  # of sends, or of periods
 _SURELY_SOME, _NEXT_TO_NONE = 20, 0.1  # opens and clicks in a period, and a share of those to be expected
 _SILENCE = re.compile(r"|none|nothing|ignored?|unopened|(no|not|never) (response|reply|open(ed)?)")
 _BY_MEANING = {
@@ -82,7 +82,7 @@ def forget_uncovered(replies: Integers, calendar: Calendar, notes: Notes) -> Non
     replies[:, uncovered] = np.where(replies[:, uncovered] == IGNORED, -1, replies[:, uncovered])
     which = f"{counted(uncovered.size, 'period has', 'periods have')} next to no opens or clicks"
     text = f"{which}, the first being {calendar.name(int(uncovered[0]))}. Silence there counts as unknown."
-    if uncovered[0] == replies.shape[1] - 1:  # those replies are still to come
+    if uncovered.size <= max(1, _FEW_STRAYS * replies.shape[1]):  # as with replies that are still to come
         notes.say("Outcomes", text)
     else:
         notes.warn(f"{text} Export the replies for as long as the sends.")
