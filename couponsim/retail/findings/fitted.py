@@ -167,7 +167,12 @@ class Fitted:
         lift, *drawn = (own.spend[offer] - own.spend[0] for own in (valuation.estimate, *valuation.draws))
         error = np.std(drawn, axis=0)
         is_doubtful = (lift < STANDARD_ERRORS * error) & (np.arange(len(lift)) > 0)[:, None]
-        return np.ravel(np.maximum(lift + error, 0) * is_doubtful)
+        caution = np.maximum(lift + error, 0) * is_doubtful
+        if self.structure.drives_away and not valuation.estimate.unread.any():
+            # Many of the silent were driven away, and so mind. The scenario's chain, which leaves that to `leaving`,
+            # cannot tell. So they are spared as soon as they are likelier to be gone than there.
+            caution[:, -1] = np.maximum(lift[:, -1] + abs(lift[0, 0]), 0)
+        return np.ravel(caution)
 
     def _offer(self, parameters: Parameters, offer: int) -> Document:
         outcome, name, keys = self.structure.outcome, self.prepared.offers[offer], dict[str, Any]()

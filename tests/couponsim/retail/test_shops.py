@@ -118,6 +118,15 @@ def test_the_cleaned_table_gives_the_same_list_and_the_scenario_runs(fitted):
     assert remaining["always"] < 0.7 < 0.95 < remaining["lazy"]
 
 
+def test_a_limit_on_violations_holds_though_some_who_mind_have_fallen_silent(fitted):
+    past, folder, fit = fitted("loud")
+    limited = {"policies.learning.violation_limit": 0.01, "segments.all.consumers": 300}
+    offers = couponsim.recommend(fit.scenario, **exports(folder), settings=limited).set_index("customer").offer
+    is_targeted = (offers.reindex(past.email) == "targeted").to_numpy()
+    assert (is_targeted & past.minds).sum() / past.audience.sum() < 0.0125 < 0.4 < is_targeted[past.audience].mean()
+    assert is_targeted[past.audience & ~past.alive].mean() < 0.15
+
+
 def test_those_who_mind_are_spared_where_targeting_them_does_not_clearly_pay(tmp_path):
     past = replace(LOUD, lift=(0.2, 1.6, 0.3), leaves=(0, 0, 0)).history(1500, 30)
     past.write(tmp_path)
