@@ -10,6 +10,7 @@ from couponsim.retail.fitting import starts
 from couponsim.retail.fitting.em import Model
 from couponsim.retail.fitting.evidence import Gain
 from couponsim.retail.fitting.outcomes.base import Outcome
+from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.fitting.structure import ALWAYS, NEVER, SPELLS, STAYS_AWAY, Structure
 from sim import limits
@@ -65,6 +66,7 @@ class Search:
             self._activity,
             self._earlier_offers,
             self._kinds,
+            self._all_kinds,
             self._reach,
             self._driving_away,
         ]
@@ -107,6 +109,11 @@ class Search:
         for kinds in _KINDS if now.reacts and now.states == 2 else ():
             if len(kinds) <= len(now.kinds) + 1 and (SPELLS in kinds or not self._chain_by_offer):
                 yield replace(now, kinds=kinds, chain_by_offer=now.chain_by_offer and SPELLS in kinds)
+
+    def _all_kinds(self, now: Structure) -> Iterator[Structure]:
+        """One reply says little, so brief spells beside lasting kinds may show only when all are in the model."""
+        if now.reacts and now.states == 2 and isinstance(now.outcome, Replies):
+            yield replace(now, kinds=(NEVER, SPELLS, ALWAYS), chain_by_offer=self._chain_by_offer is not False)
 
     def _reach(self, now: Structure) -> Iterator[Structure]:
         if now.reacts:
