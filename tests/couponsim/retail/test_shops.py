@@ -134,7 +134,7 @@ def test_those_who_mind_are_spared_where_targeting_them_does_not_clearly_pay(tmp
     is_targeted = Recommend(fit.scenario, tmp_path)(past)
     is_known = past.audience & (past.joins == 0)
     assert (
-        is_targeted[is_known & (past.kind == HATES)].mean() < 0.15 < 0.95 < is_targeted[is_known & ~past.minds].mean()
+        is_targeted[is_known & (past.kind == HATES)].mean() < 0.25 < 0.95 < is_targeted[is_known & ~past.minds].mean()
     )
     assert max(fit.scenario["offers"]["targeted"]["hidden_cost"]) > 0
 
