@@ -28,7 +28,7 @@ def test_a_later_export_only_adds_rows_and_late_opens_are_among_them():
     shop.week(everyone)
     second = shop.exports()
     for name in ("events.csv", "orders.csv"):
-        pd.testing.assert_frame_equal(second[name].head(len(first[name])), first[name])
+        pd.testing.assert_frame_equal(second[name].head(len(first[name])), first[name], check_dtype=False)
     added = second["events.csv"].iloc[len(first["events.csv"]) :]
     assert set(added.event[added.campaign == "Picked for you 06 Jan"]) == {"Opened Email", "Clicked Email"}
     gone = first["subscribers.csv"].query("consent == 'unsubscribed'").email

@@ -46,7 +46,8 @@ def stream(*replies):
     is_held_out = np.arange(100) < 50
     log = trials.labelled(trials.log_of(np.full((100, 4), 10.0), is_held_out, since=2), is_held_out)
     events = pd.DataFrame(replies, columns=["customer", "period", "offer", "event"])
-    sends = pd.concat([log.drop(columns="spend").assign(event="sent"), events])
+    sends = log.drop(columns="spend").assign(event="sent")
+    sends = pd.concat([sends, events]) if replies else sends
     return {"log": sends, "purchases": log[["customer", "period", "spend"]], "event": "event"}
 
 
