@@ -19,7 +19,7 @@ _MOST_TOTALS_TRACED = 2**19
 
 
 class Block(Feed):
-    """The columns of the consumers in `rows`. Each period's sums are added to its row of `period_totals`.
+    """The columns of the consumers in `rows`. Each period's sums are added to the `period_totals` of their points.
 
     A consumer who is not `active` gets the first offer, costs nothing, is not seen and does not count as Alerted.
     Rates and caps leave them out, unless they were `removed`.
@@ -33,6 +33,7 @@ class Block(Feed):
         self.cohort = cohort
         self._discount = discount
         self._period_totals = period_totals
+        self._runs = kernels.runs_of(cohort.size, len(period_totals))
 
         self.state = np.zeros(cohort.size, np.uint8)
         self.next_state = np.zeros(cohort.size, np.uint8)
@@ -117,7 +118,8 @@ class Block(Feed):
         if self.absent is not None:
             uncounted = ~self.counted
             self.periods_absent += uncounted
-            self._period_totals[period, kernels.ABSENT] += np.count_nonzero(uncounted)
+            by_point = uncounted.reshape(len(self._period_totals), -1)
+            self._period_totals[:, period, kernels.ABSENT] += [np.count_nonzero(own) for own in by_point]
 
     def respond(self, period: int) -> None:
         self.responses.draw_costs(period)
@@ -142,7 +144,9 @@ class Block(Feed):
             self.total,
             self.targeted,
             self.violations,
-            self._period_totals[period],
+            self._runs,
+            period,
+            self._period_totals,
         )
         if self.on_totals is not None:
             self.on_totals(period, self.total[None])
@@ -198,6 +202,7 @@ class Block(Feed):
             cohort.mean_cost,
             retailer,
             fused.Columns(self.state, self.offer, self.responses.cost, self.total, self.targeted, self.violations),
+            self._runs,
             self._period_totals,
             trace,
         )

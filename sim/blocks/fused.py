@@ -75,6 +75,7 @@ def run_periods(
     cost: Floats,
     retailer: Retailer,
     columns: Columns,
+    runs: Integers,
     period_totals: Floats,
     trace: Floats,
 ) -> None:
@@ -88,8 +89,10 @@ def run_periods(
     clock[0] = until
     floats = np.empty(_FLOATS)
     wholes = np.empty(_WHOLES, np.int64)
-    for start in range(0, consumers.size, RUN):
-        rows = range(np.uint64(start), np.uint64(min(start + RUN, consumers.size)))
+    for run in range(len(runs)):
+        point = runs[run, 0]
+        start = runs[run, 1]
+        rows = range(np.uint64(start), np.uint64(runs[run, 2]))
         for i, row in enumerate(rows):
             wholes[_KEY + i] = spread(consumers[row])
             wholes[_STATE + i] = columns.state[row]
@@ -116,7 +119,7 @@ def run_periods(
                 (ALERTED, float(alerted)),
                 (TARGETED, float(targeted)),
             ):
-                period_totals[period, column] += value
+                period_totals[point, period, column] += value
             for i in range(total.size if trace.size else 0):
                 trace[period - first_period, np.uint64(start + i)] = total[i]
         for i, row in enumerate(rows):

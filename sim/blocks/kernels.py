@@ -12,9 +12,18 @@ from sim.luck import period_key, uniform
 # Sums are taken over runs of this many consumers, in order, so block size cannot change their rounding.
 RUN = 960
 
-# The columns of a market's period totals, which have a row for each period.
+# A market's period totals are point × period × these. It has one point, unless its population is a stack of them.
 TOTALS = 5
 COST, COST_SQUARED, ALERTED, TARGETED, ABSENT = range(TOTALS)
+
+
+def runs_of(consumers: int, points: int) -> Integers:
+    """For each run: its point, its first consumer and its end. Each point's runs are those that it would have alone."""
+    size = consumers // points
+    own = [(start, min(start + RUN, size)) for start in range(0, size, RUN)]
+    return np.array(
+        [(point, point * size + start, point * size + stop) for point in range(points) for start, stop in own]
+    )
 
 
 def shares(means: Floats) -> dict[str, Floats]:
@@ -153,27 +162,30 @@ def accumulate(
     total: Floats,
     targeted: Integers,
     violations: Integers,
+    runs: Integers,
+    period: int,
     period_totals: Floats,
 ) -> None:
     """Add a period to each consumer's totals, and their sums to `period_totals`."""
     first_offer = np.uint8(first_targeted)
     first_state = np.uint8(first_alerted)
-    alerted_now = np.int32(0)
-    targeted_now = np.int32(0)
-    for i in range(total.size):
-        is_targeted = offer[i] >= first_offer
-        is_alerted = state[i] >= first_state
-        targeted[i] += is_targeted
-        violations[i] += is_targeted & is_alerted
-        alerted_now = np.int32(alerted_now + is_alerted)
-        targeted_now = np.int32(targeted_now + is_targeted)
-    period_totals[ALERTED] += alerted_now
-    period_totals[TARGETED] += targeted_now
-    for start in range(0, total.size, RUN):
-        totals = total[start : start + RUN]
-        costs = cost[start : start + RUN]
-        for i in range(totals.size):
-            totals[i] += weight * costs[i]
-        run_cost, run_squared = sum_run(totals)
-        period_totals[COST] += run_cost
-        period_totals[COST_SQUARED] += run_squared
+    for run in range(len(runs)):
+        point = runs[run, 0]
+        start = np.uint64(runs[run, 1])
+        stop = np.uint64(runs[run, 2])
+        alerted_now = np.int32(0)
+        targeted_now = np.int32(0)
+        for i in range(start, stop):
+            is_targeted = offer[i] >= first_offer
+            is_alerted = state[i] >= first_state
+            targeted[i] += is_targeted
+            violations[i] += is_targeted & is_alerted
+            alerted_now = np.int32(alerted_now + is_alerted)
+            targeted_now = np.int32(targeted_now + is_targeted)
+        for i in range(start, stop):
+            total[i] += weight * cost[i]
+        run_cost, run_squared = sum_run(total[start:stop])
+        period_totals[point, period, COST] += run_cost
+        period_totals[point, period, COST_SQUARED] += run_squared
+        period_totals[point, period, ALERTED] += alerted_now
+        period_totals[point, period, TARGETED] += targeted_now

@@ -113,7 +113,7 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             if replication == piece.rows.start == 0 and experiment.fast_paths.may_split:
                 own_values = found.values[ABSENT + 1 : len(metrics)]
                 check_local(setting, policy, experiment.metrics, found.values[COST], own_values)
-            period_totals[number] += found.period_totals
+            period_totals[number] += found.period_totals[0]
             for place in range(len(metrics)):
                 values[number, place] += found.values[place]
             for (_, array), own in zip(further, found.values[len(metrics) :], strict=True):

@@ -111,7 +111,7 @@ class Market(ClockedModel):
         self.replication = replication
         self.discount = horizon.discount
         self.periods = horizon.periods
-        self.period_totals = np.zeros((self.periods, kernels.TOTALS))
+        self.period_totals = np.zeros((1, self.periods, kernels.TOTALS))
 
         listed = [mechanism_list.from_entry(one) for one in mechanisms]
         own_classes = mechanism_list.from_classes(consumer, population)
@@ -190,7 +190,7 @@ class Market(ClockedModel):
             is_fixed = name in _FIXED and value != getattr(self, name)
             if name in _ARGUMENTS_NOT_KEPT and type(self) is Market:  # a program may have its own use for the name
                 self._warn_once(f"Setting market.{name} changes nothing about the run. Make another Market.")
-            if is_fixed or (name == "periods" and not self.period < value <= len(self.period_totals)):
+            if is_fixed or (name == "periods" and not self.period < value <= self.period_totals.shape[1]):
                 raise InputError("it cannot be changed once the market is made. Make another Market.", f"market.{name}")
         super().__setattr__(name, value)
 
@@ -363,7 +363,7 @@ class Market(ClockedModel):
 
     def history(self) -> pd.DataFrame:
         """For each period so far: the mean and spread of cumulative discounted cost, and three shares."""
-        means = self.period_totals[: self.period].T / self.population.size
+        means = self.period_totals[0, : self.period].T / self.population.size
         cost = means[kernels.COST]
         columns = {
             "period": np.arange(self.period),
