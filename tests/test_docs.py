@@ -50,7 +50,7 @@ def check_examples(cli, tmp_path, capsys, monkeypatch):
     names = {"__name__": __name__}
 
     def check_toml(text):
-        assert Scenario(small() | tomllib.loads(text)).check().pieces
+        assert Scenario(small() | tomllib.loads(text)).check().stacks
         if file := re.match(r"# at the end of (.*)", text):
             with (tmp_path / file[1]).open("a") as scenario:
                 scenario.write(text)

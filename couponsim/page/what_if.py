@@ -39,7 +39,7 @@ class WhatIf:
     @classmethod
     def of(cls, form: Form, values: Values, show_share_done: Callable[[float], None]) -> "WhatIf":
         scenario = form.scenario_at(values)
-        work = sum(scenario.check().pieces[0])
+        work = sum(scenario.check().stacks[0].pieces)
         experiment = scenario.experiment()
         population = experiment.population
         work *= _WEIGHT_OF_NOISE if any(offer.is_noisy for offer in population.menu.offers) else 1

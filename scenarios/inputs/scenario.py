@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from scenarios.inputs.document import Document
 from scenarios.inputs.plugins import MECHANISM, METRIC, ROLES, Catalogue, Plugin, role_of
 from scenarios.inputs.sweep import Sweep
 from scenarios.inputs.uncertain import Uncertain, applied
+from scenarios.inputs.workload import Workload
 from scenarios.wording import some_of
 from sim import limits
 from sim.consumers.offers import Offer
@@ -39,12 +40,6 @@ log = logging.getLogger("couponsim")
 
 MOST_PIECES = 1_000_000
 _READING = ("encoding", "decimal", "sheet", "columns")  # the keys that say how a `file` is read
-
-
-@dataclass
-class Workload:
-    pieces: list[list[int]] = field(default_factory=list)  # consumer-periods, by point and piece
-    consumer_rows: int = 0
 
 
 class Scenario:
@@ -198,6 +193,11 @@ class Scenario:
                 searches={one.label: search for one, search in zip(policies, searches, strict=True) if search},
             )
 
+    def population_at(self, point: int) -> Population:
+        keys = self.keys(point)
+        with self.at(point):
+            return self.population(keys)
+
     def warn_of_kinds(self) -> None:
         """For the commands that take a segment's mean chain."""
         if any(entry.kinds for entry in self.keys().segments):
@@ -242,7 +242,7 @@ class Scenario:
         pieces = 0
         for point in range(self.points):
             experiment = self.experiment(point)
-            workload.pieces.append([experiment.work(piece) for piece in experiment.pieces()])
+            stack = workload.add(point, experiment, self.sweep.cells(point) if self.sweep.values else {})
             used.update(map(type, experiment.policies))
             used.update(one.defining_class for one in (*experiment.mechanisms, *experiment.metrics))
             metric_names.add(tuple(one.name_in_results for one in experiment.listed_metrics))
@@ -253,8 +253,8 @@ class Scenario:
                     doubts.warn_of_what_is_in_vain(experiment)
                     if "fit" in self.document:
                         doubts.warn_of_told_kinds(experiment)
-            if (pieces := pieces + len(workload.pieces[-1])) > MOST_PIECES:
-                raise self._too_many_pieces(len(workload.pieces[-1]))
+            if (pieces := pieces + len(stack.pieces)) > MOST_PIECES:
+                raise self._too_many_pieces(len(stack.pieces))
         if len(metric_names) > 1:
             raise InputError(
                 "every point must have the same metrics. List them outside the sweep.", "sweep", self.source

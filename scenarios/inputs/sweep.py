@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scenarios.inputs import document
 from scenarios.inputs.values import to_plain
@@ -47,6 +48,11 @@ class Sweep:
     def cells(self, point: int) -> dict[str, Any]:
         """A point's values as the result tables show them: numbers, or else text."""
         return self._pick(self._cells, point)
+
+    def columns(self, points: range) -> dict[str, NDArray[Any]]:
+        """The `cells` of several points."""
+        rows = [self.cells(point) for point in points]
+        return {key: np.array([row[key] for row in rows], dtype=object) for key in self.values}
 
     def describe(self, point: int) -> str:
         return ", ".join(f"{key} = {shown(value)}" for key, value in self.settings(point).items())

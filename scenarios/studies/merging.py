@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from policies.bounds.summary import is_optimal, is_solved_exactly
 from policies.catalogue.optimal import Optimal
@@ -20,6 +21,7 @@ from scenarios.studies.results import FURTHER_TABLES, TABLE_FILES, RunTables
 from scenarios.studies.simulated_log import write_log
 from scenarios.studies.study import Study, TaskResult
 from scenarios.studies.tables import GrowingTable
+from sim.consumers.cohort import Cohort
 from sim.experiment import measure
 from sim.experiment.design import Experiment
 from sim.experiment.statistics import Columns, Statistics
@@ -45,7 +47,7 @@ class _Findings:
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
         population = experiment.population
         if not (population.menu.attrition or population.has_arrivals):  # these say what an absence costs
-            _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().tolist())
+            _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().max(axis=1).tolist())
         paths = experiment.fast_paths
         self.no_exact_cost_under = _union(self.no_exact_cost_under, paths.unknown_to_exact_costs)
         self.no_bounds_under = _union(self.no_bounds_under, paths.unknown_to_solvers)
@@ -78,12 +80,10 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
             name: files.enter_context(GrowingTable(folder and folder / file, can_be_long=name in RunTables.LONG))
             for name, file in TABLE_FILES.items()
         }
-        for point in range(study.scenario.sweep.points):
-            cells = study.scenario.sweep.cells(point)
-            for name, part in _parts(study, point, results, findings):
-                for key, cell in reversed(cells.items()):
-                    part = part.add_column(0, key, pa.repeat(cell, part.num_rows))
-                tables[name].add(part)
+        for task in study.work:
+            if task.piece == 0 and study.scenario.world(task.points.start) is None:
+                for name, part in _parts(study, task.points, results, findings):
+                    tables[name].add(part)
         recorded = vars(findings)
         if study.scenario.uncertain.worlds:
             uncertain, recorded["best_on_average"] = _uncertain_tables(study, results)
@@ -102,20 +102,23 @@ def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> tuple[dict
     own = study.experiment()
     costs = np.zeros((scenario.uncertain.worlds, len(own.policies)))
     for task in study.work:
-        if (world := scenario.world(task.point)) is not None:
+        if (world := scenario.world(task.points.start)) is not None:
             costs[world] += next(results).shares_of_cost
     return uncertainty.tables(scenario.uncertain, own, costs)
 
 
-def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _Findings) -> Iterator[tuple[str, Any]]:
-    """One sweep point's rows, each with the name of its table. What else the point shows is added to `findings`."""
+def _parts(
+    study: Study, points: range, results: Iterator[TaskResult], findings: _Findings
+) -> Iterator[tuple[str, Any]]:
+    """The rows of one stack, each with the name of its table. What else it shows is added to `findings`."""
     first = next(results)
     assert first.tally is not None
     assert first.luck is not None
-    experiment = study.experiment(point)
+    _, experiment, _, pieces = study.points(points)
+    cells = study.scenario.sweep.columns(points)
     statistics = Statistics(experiment, first.luck)
     so_far = first.tally  # of the same consumers, over their replications so far
-    for number, piece in enumerate(study.pieces(point)):
+    for number, piece in enumerate(pieces):
         tally = next(results).tally if number else first.tally
         assert tally is not None
         statistics.add(piece, tally)
@@ -125,7 +128,7 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
             so_far.consumer_metrics[:] += tally.consumer_metrics
         del tally  # it would stay in memory while the next piece is simulated
         if study.extras.consumers and piece.replications.stop == experiment.replications:
-            yield from (("consumers", part) for part in _consumers(study, experiment, piece.rows, so_far))
+            yield "consumers", _consumers(study, experiment, piece.rows, so_far, cells)
     findings.add(experiment, first, statistics)
     columns = {
         "summary": statistics.summary(first.bounds),
@@ -144,34 +147,52 @@ def _parts(study: Study, point: int, results: Iterator[TaskResult], findings: _F
         columns["spread"] = statistics.spread(first.tally.spread)
     if experiment.searches:
         columns |= tuning.tables(experiment.labels, first.curves)
-    yield from ((name, arrow_table(own)) for name, own in columns.items())
+    yield from ((name, _point_by_point(own, cells)) for name, own in columns.items())
 
 
-def _consumers(study: Study, experiment: Experiment, rows: range, tally: measure.Tally) -> Iterator[Any]:
-    """A table for each policy."""
+def _point_by_point(columns: Columns, cells: Columns) -> Any:
+    """The rows in the order of their points, and in front the `cells` of those, which are by swept key."""
+    point = columns.get("point", np.zeros(len(columns["policy"]), int))
+    order = np.argsort(point, kind="stable")
+    swept = {key: values[point[order]] for key, values in cells.items()}
+    return arrow_table(swept | {name: column[order] for name, column in columns.items() if name != "point"})
+
+
+def _consumers(study: Study, experiment: Experiment, rows: range, tally: measure.Tally, cells: Columns) -> Any:
+    """Point × policy × consumer."""
     population = experiment.population.select(rows)
-    cohorts = [population.draw(span) for _, span in population.segment_slices()]
-    names = pa.array([segment.name for segment in population.segments])
-    who = {
-        "customer": pa.chunked_array(population.customers_by_segment(), pa.string()),
-        "segment": names.take(np.concatenate([cohort.segment for cohort in cohorts])),
-        "become_alerted": np.concatenate([cohort.become_alerted for cohort in cohorts]),
-        "stay_alerted": np.concatenate([cohort.stay_alerted for cohort in cohorts]),
-        "initial_alerted": np.concatenate([cohort.menu.alerted_part(cohort.initial) for cohort in cohorts]),
+    size = population.size_of_a_point
+    shape = (population.points, len(experiment.policies), size)
+    cohorts = [population.draw(part) for part in population.blocks(len(rows), by_segment=not population.shares_costs)]
+
+    def column(values: NDArray[Any]) -> Any:
+        """From values by consumer, or by policy and consumer."""
+        return np.broadcast_to(values.reshape(-1, population.points, size).swapaxes(0, 1), shape).ravel()
+
+    def drawn(of: Callable[[Cohort], NDArray[Any]]) -> Any:
+        return column(np.concatenate([of(cohort) for cohort in cohorts]))
+
+    point = np.repeat(np.arange(shape[0]), shape[1] * size)
+    policy = np.tile(np.repeat(np.arange(shape[1]), size), shape[0])
+    customers = [pa.array(part, pa.string()) for part in population.select(rows[:size]).customers_by_segment()]
+    cost, targeted, violations, _, *own = tally.consumer_metrics.swapaxes(0, 1) / experiment.replications
+    columns = {key: pa.array(values).take(point) for key, values in cells.items()} | {
+        "policy": pa.array(experiment.labels).take(policy),
+        "customer": pa.chunked_array(customers * (shape[0] * shape[1])),
+        "segment": pa.array([segment.name for segment in population.segments]).take(drawn(lambda one: one.segment)),
+        "become_alerted": drawn(lambda one: one.become_alerted),
+        "stay_alerted": drawn(lambda one: one.stay_alerted),
+        "initial_alerted": drawn(lambda one: one.menu.alerted_part(one.initial)),
+        "threshold": column(tally.consumer_threshold),
+        "cost": column(cost),
+        "exact_cost": column(tally.consumer_exact_cost),
+        "targeted": column(targeted),
+        "violations": column(violations),
     }
     # The points of a sweep need not all have a mechanism, so there its counts are left out.
     metrics = experiment.listed_metrics if study.scenario.sweep.values else experiment.metrics
-    for number, label in enumerate(experiment.labels):
-        cost, targeted, violations, _, *own = tally.consumer_metrics[number] / experiment.replications
-        measured = {
-            "threshold": tally.consumer_threshold[number],
-            "cost": cost,
-            "exact_cost": tally.consumer_exact_cost[number],
-            "targeted": targeted,
-            "violations": violations,
-        }
-        measured |= {metric.name_in_results: values for metric, values in zip(metrics, own, strict=False)}
-        yield pa.table({"policy": pa.repeat(label, len(rows))} | who | measured)
+    columns |= {metric.name_in_results: column(values) for metric, values in zip(metrics, own, strict=False)}
+    return pa.table(columns)
 
 
 def _record(study: Study, findings: dict[str, Any]) -> str:

@@ -51,7 +51,7 @@ class Store:
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def _path(self, task: Task) -> Path:
-        return self._folder / f"{task.point}-{task.piece}.piece"
+        return self._folder / f"{task.points.start}-{task.piece}.piece"
 
     def has(self, task: Task) -> bool:
         """A power cut can leave a renamed file without its content, so the archive's checksums are tested."""

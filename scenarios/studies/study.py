@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from policies.bounds.short_run import loss_to_the_end
 from policies.bounds.summary import bounds_of, price_of
 from scenarios.files.memory import give_back_freed_memory
-from scenarios.inputs.scenario import Scenario, Workload
+from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.uncertain import applied
+from scenarios.inputs.workload import Workload
+from scenarios.wording import counted
 from sim.arrays import Floats
 from sim.errors import shown
 from sim.experiment.costs import shares_of_cost
@@ -24,13 +26,22 @@ MOST_CONSUMER_ROWS_BY_DEFAULT = 20_000_000
 
 
 class Task(NamedTuple):
-    point: int
+    points: range  # one, or those of a stack
     piece: int
+
+
+class Points(NamedTuple):
+    """One point or a stack of them, ready to run."""
+
+    numbers: range
+    together: Experiment
+    alone: list[Experiment]
+    pieces: list[Piece]
 
 
 @dataclass(frozen=True)
 class TaskResult:
-    """What a task finds. A point's first task also does what is needed once for the whole point."""
+    """What a task finds. A stack's first task also does what is needed once for all its pieces."""
 
     tally: Tally | None  # None in an uncertain world, which has only its `shares_of_cost`
     luck: PairedVariance | None = None
@@ -45,8 +56,12 @@ class Study:
         self.scenario = scenario
         self._plan: tuple[dict[str, Any], Experiment] | None = None
         self._own: Experiment | None = None  # at the scenario's own values, for its uncertain worlds
-        self._latest: tuple[int, Experiment, list[Piece]] | None = None
-        self.work = {Task(p, n): size for p, sizes in enumerate(workload.pieces) for n, size in enumerate(sizes)}
+        self._latest: Points | None = None
+        self.work = {
+            Task(stack.points, piece): work * len(stack.points)
+            for stack in workload.stacks
+            for piece, work in enumerate(stack.pieces)
+        }
         rows = workload.consumer_rows
         _warn_of_absorbed_starts(self.experiment())
         output = scenario.keys().output
@@ -58,33 +73,34 @@ class Study:
             journeys=not scenario.sweep.values,
         )
 
-    def _point(self, point: int) -> tuple[int, Experiment, list[Piece]]:
-        """Points are rebuilt when needed, so memory does not grow with their number."""
+    def points(self, numbers: range) -> Points:
+        """They are rebuilt when needed, so memory does not grow with their number."""
         latest = self._latest
-        if latest is None or latest[0] != point:
-            experiment = self.scenario.experiment(point)
-            latest = self._latest = (point, experiment, experiment.pieces())
+        if latest is None or latest.numbers != numbers:
+            first = self.scenario.experiment(numbers.start)
+            others = [first.on(self.scenario.population_at(point)) for point in numbers[1:]]
+            together = first.on(first.population.stacked_with([one.population for one in others])) if others else first
+            latest = self._latest = Points(numbers, together, [first, *others], together.pieces())
         return latest
 
-    def experiment(self, point: int = 0) -> Experiment:
-        return self._point(point)[1]
-
-    def pieces(self, point: int) -> list[Piece]:
-        return self._point(point)[2]
+    def experiment(self) -> Experiment:
+        """That of the first point."""
+        return self.points(range(1)).together
 
     def __getstate__(self) -> dict[str, object]:
         """A worker needs no list of the tasks."""
         return vars(self) | {"work": {}, "_latest": None, "_plan": None, "_own": None}
 
     def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> TaskResult:
-        _, experiment, pieces = self._point(task.point)
+        _, experiment, alone, pieces = self.points(task.points)
+        point = task.points.start
         try:
-            with self.scenario.at(task.point):
-                if (world := self.scenario.world(task.point)) is not None:
+            with self.scenario.at(point):
+                if (world := self.scenario.world(point)) is not None:
                     costs = self._costs_in(world, experiment, pieces[task.piece])
                     tick(experiment.work(pieces[task.piece]))
                     return TaskResult(None, shares_of_cost=costs.tolist())
-                extras = replace(self.extras, spread=task.point == self.scenario.sweep.middle_point)
+                extras = replace(self.extras, spread=point == self.scenario.sweep.middle_point)
                 tally = measure(experiment, pieces[task.piece], extras, tick)
                 if len(pieces[task.piece].rows) > PIECE_CONSUMERS:  # consumers who cannot be split
                     give_back_freed_memory()
@@ -95,7 +111,7 @@ class Study:
                     price_of(policy, tuned) | bounds_of(policy, experiment)
                     for (policy, _), tuned in zip(chosen, experiment.tuned_policies, strict=True)
                 ]
-                losses = [loss_to_the_end(policy, experiment) for policy, _ in chosen]
+                losses = [max(loss_to_the_end(policy, one) for one in alone) for policy, _ in chosen]
                 curves = [list(own) for _, own in chosen]
                 return TaskResult(tally, paired_variance(experiment), bounds, losses, curves)
         except (MemoryError, OSError) as error:
@@ -138,7 +154,9 @@ class PieceError(OSError):
 
     @classmethod
     def of(cls, study: Study, task: Task, cause: Exception) -> "PieceError":
-        rows = study.pieces(task.point)[task.piece].rows
-        point = study.scenario.describe(task.point)
+        rows = study.points(task.points[:1]).pieces[task.piece].rows
+        point = study.scenario.describe(task.points.start)
         where = f"consumers {rows.start + 1:,} to {rows.stop:,}{f' at {point}' if point else ''}"
+        if len(task.points) > 1:
+            where += f" and the {counted(len(task.points) - 1, 'point')} after it"
         return cls(f"the piece for {where} failed with {type(cause).__name__}: {str(cause).rstrip('.')}")

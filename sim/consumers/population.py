@@ -59,6 +59,7 @@ class Population:
     """
 
     network: Friendships | None = None
+    points = 1  # in a stack, how many populations it is made of
     _drawn: dict[tuple[int, int], Cohort] | None = None
 
     def __init__(
@@ -177,13 +178,46 @@ class Population:
 
     @property
     def shares_costs(self) -> bool:
-        return all(menu == self.menus[0] for menu in self.menus)
+        """Whether all segments have the same costs. In a stack, each point may have its own."""
+        segments = self.segments_of_a_point
+        return all(menu == self.menus[n - n % segments] for n, menu in enumerate(self.menus) if n % segments)
 
     def blocks(self, most: int, *, by_segment: bool) -> list[slice]:
         """Parts of at most `most` consumers."""
-        spans = [span for _, span in self.segment_slices()] if by_segment else [slice(0, self.size)]
+        spans = [span for _, span in self.segment_slices()] if by_segment else self._points_together(most)
         cuts = [start for span in spans for start in range(span.start, span.stop, most)]
         return [slice(start, stop) for start, stop in pairwise([*cuts, self.size])]
+
+    def _points_together(self, most: int) -> list[slice]:
+        """Whole points that have the same costs, as many at a time as have `most` consumers, and at least one."""
+        size = self.size_of_a_point
+        menus = self.menus[:: self.segments_of_a_point]
+        firsts = [0]
+        for point in range(1, self.points):
+            if (point + 1 - firsts[-1]) * size > most or menus[point] != menus[firsts[-1]]:
+                firsts.append(point)
+        return [slice(first * size, end * size) for first, end in pairwise([*firsts, self.points])]
+
+    def stacked_with(self, others: Sequence["Population"]) -> "Population":
+        """One after another, the populations of a sweep's points, which differ only in their chains and costs.
+
+        Every consumer keeps their luck. Whoever selects from a stack to simulate must take as many from each point.
+        """
+        segments = [segment for other in others for segment in other.segments]
+        stack = self.extended(segments, [menu for other in others for menu in other.menus])
+        stack.points = 1 + len(others)
+        return stack
+
+    @property
+    def size_of_a_point(self) -> int:
+        return self.size // self.points
+
+    @property
+    def segments_of_a_point(self) -> int:
+        return len(self.segments) // self.points
+
+    def points_in(self, part: slice) -> slice:
+        return slice(part.start // self.size_of_a_point, (part.stop - 1) // self.size_of_a_point + 1)
 
     def draw(self, part: slice = slice(None)) -> Cohort:
         """The columns of the consumers in `part`, who must share their costs."""
@@ -219,12 +253,14 @@ class Population:
             numbers[span] = number
             self._fill(segment, chains[..., span], initial[:, span], members, key[span])
         if self._fresh_luck:
-            key = np.arange(self.size, dtype=np.uint64)[part] + np.uint64(_FRESH_KEYS)
+            places = np.tile(np.arange(self.size_of_a_point, dtype=np.uint64), self.points)
+            key = places[part] + np.uint64(_FRESH_KEYS)
         return Cohort(self.menus[numbers[0]], rows.astype(np.int32), key, numbers, initial, chains)
 
     def _keys_of(self, segment: int, members: Integers) -> Keys:
         named = self.segments[segment].keys
-        return (members + (segment << _MEMBER_BITS)).view(np.uint64) if named is None else named[members]
+        number = segment % self.segments_of_a_point
+        return (members + (number << _MEMBER_BITS)).view(np.uint64) if named is None else named[members]
 
     def _fill(self, segment: Segment, chains: Floats, initial: Floats, members: Integers, keys: Keys) -> None:
         """Draw the chains and the initial distributions of a segment's `members`."""

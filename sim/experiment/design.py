@@ -1,5 +1,6 @@
 """An experiment, and the pieces into which its work divides."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -30,6 +31,9 @@ _SCARES_TO_SEE = 40
 _MOST_BY_DEFAULT = 400
 MOST_POLICIES = 64
 MOST_WORK = 10**13
+_CELLS_IN_A_STACK = 2**17  # consumers, or else periods or segments at their weights
+_WEIGHT_OF_A_SEGMENT = 1024  # it has at least 128 pairs in the sample that measures luck
+_WEIGHT_OF_A_PERIOD = 4
 _CONSUMERS_FOR_THREADS = 8_000  # with fewer, the time goes to Python, which runs on one core
 
 
@@ -122,6 +126,21 @@ class Experiment:
         needed = [math.ceil(_SCARES_TO_SEE * event.every / weighty_periods) for event in self.events if event.every]
         return min(max([COUPLED_REPLICATIONS, *needed]), _MOST_BY_DEFAULT) if self.is_coupled else 1
 
+    def on(self, population: Population) -> "Experiment":
+        """The same with other chains and costs, or with a stack of them. Nothing is checked."""
+        other = copy.copy(self)
+        other.setting = replace(self.setting, population=population)
+        other.population = other.setting.population
+        other.fast_paths = replace(self.fast_paths, setting=other.setting)
+        return other
+
+    @property
+    def room_in_a_stack(self) -> int:
+        """How many points of this size are worth running as one, and fit into a piece."""
+        size = self.population.size
+        cells = max(size, _WEIGHT_OF_A_SEGMENT * len(self.population.segments), _WEIGHT_OF_A_PERIOD * self.periods)
+        return min(_CELLS_IN_A_STACK // cells, _PIECE_BYTES // (self._bytes_per_consumer * size))
+
     def setting_of(self, piece: Piece) -> Setting:
         consumers = self.population.select(piece.rows).remembering()
         return replace(self.setting, population=consumers, replications=piece.replications)
@@ -164,7 +183,8 @@ class Experiment:
         rows = (
             min(size, PIECE_CONSUMERS, _PIECE_BYTES // self._bytes_per_consumer) if self.fast_paths.may_split else size
         )
-        together = 1 if self.is_coupled else min(max(PIECE_CONSUMERS // size, 1), PIECE_REPLICATIONS)
+        own_size = self.population.size_of_a_point  # a point's sums are grouped as they would be alone
+        together = 1 if self.is_coupled else min(max(PIECE_CONSUMERS // own_size, 1), PIECE_REPLICATIONS)
         return [
             Piece(range(row, min(row + rows, size)), range(first, min(first + together, self.replications)))
             for row in range(0, size, rows)

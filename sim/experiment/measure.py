@@ -45,7 +45,7 @@ class Tally:
 
     metrics: Floats  # × metric × segment
     scatter: Floats  # × policy × metric × segment: the sum of squares about the mean, of `contrasts`
-    periods: Floats  # × period × the columns of a market's period totals
+    periods: Floats  # × point × period × the columns of a market's period totals
     consumer_metrics: Floats  # × metric × consumer, if wanted
     by_friends: Floats  # × usual metric × group: means over its consumers, where a network may matter
     # The rest do not depend on luck, or are of the first replication. In a piece without that one they are 0 or empty.
@@ -77,7 +77,8 @@ class _ExactCost(Metric):
 def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable[[int], None]) -> Tally:
     """`tick` is told of the consumer-periods done, as they are."""
     setting = experiment.setting_of(piece)
-    size = setting.population.size
+    population = setting.population
+    size = population.size
     policies = experiment.tuned_policies
     metrics = metrics_of(experiment)
     is_first = piece.replications.start == 0
@@ -86,12 +87,12 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     followed = followed[(piece.rows.start <= followed) & (followed < piece.rows.stop)]
 
     values = np.zeros((len(policies), len(metrics), size))
-    period_totals = np.zeros((len(policies), experiment.periods, kernels.TOTALS))
+    period_totals = np.zeros((len(policies), population.points, experiment.periods, kernels.TOTALS))
     exact = np.zeros((len(policies), size))
     threshold = np.zeros((len(policies), size))
     steps = np.empty((len(policies), len(journeys.STEP), min(experiment.periods, journeys.PERIODS), followed.size))
     is_spread_followed = extras.spread and is_first and ALERTS in (one.name for one in experiment.setting.counts)
-    neighbours = among_friends.neighbourhood(setting.population) if is_spread_followed else np.zeros(0, int)
+    neighbours = among_friends.neighbourhood(population) if is_spread_followed else np.zeros(0, int)
     spread = np.empty((len(policies), *among_friends.Spread(neighbours).shape(experiment.periods)))
 
     def run(number: int) -> None:
@@ -113,7 +114,7 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
             if replication == piece.rows.start == 0 and experiment.fast_paths.may_split:
                 own_values = found.values[ABSENT + 1 : len(metrics)]
                 check_local(setting, policy, experiment.metrics, found.values[COST], own_values)
-            period_totals[number] += found.period_totals[0]
+            period_totals[number] += found.period_totals
             for place in range(len(metrics)):
                 values[number, place] += found.values[place]
             for (_, array), own in zip(further, found.values[len(metrics) :], strict=True):
@@ -122,24 +123,25 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     in_threads = experiment.is_worth_threads(size)
     threads.each(run, range(len(policies)), in_threads=in_threads)
 
-    segments = len(setting.population.segments)
+    segments = len(population.segments)
     sums = np.zeros((len(policies), len(metrics), segments))
     scatter = np.zeros((len(policies), *sums.shape))
     exact_sums = np.zeros((len(policies), segments))
     histograms = np.zeros((len(policies), segments, THRESHOLD_BINS + 1 if extras.journeys else 0))
-    for segment, span in setting.population.segment_slices():
-        sums[..., segment] = values[..., span].sum(axis=-1)
-        exact_sums[:, segment] = exact[:, span].sum(axis=-1)
+    for segment, span in population.segment_slices(slice(population.size_of_a_point)):
+        at_each_point = slice(segment, None, population.segments_of_a_point)
+        own = by_point(values, population.points)[..., span]
+        sums[..., at_each_point] = own.sum(axis=-1)
+        exact_sums[:, at_each_point] = by_point(exact, population.points)[..., span].sum(axis=-1)
         if not experiment.is_coupled:
-            means = sums[..., segment, None] / (span.stop - span.start)
-            periods = experiment.periods * len(piece.replications)
-            by_metric = np.moveaxis(linearised(values[..., span], means, periods), 1, 0)
-            scatter[..., segment] = np.stack(threads.each(_scatter, by_metric, in_threads=in_threads), axis=-1)
+            means = sums[..., at_each_point, None] / (span.stop - span.start)
+            by_metric = linearised(own, means, experiment.periods * len(piece.replications)).swapaxes(0, 1)
+            scatter[..., at_each_point] = np.stack(threads.each(_scatter, by_metric, in_threads=in_threads), axis=2)
         if is_first and extras.journeys:
-            histograms[:, segment] = [_histogram(own) for own in threshold[:, span]]
+            histograms[:, segment] = [_histogram(one) for one in threshold[:, span]]
     by_friends: Floats = np.zeros((len(policies), 0, 0))
     if experiment.fast_paths.may_use_network:
-        by_friends = among_friends.Groups(setting.population).means(values[:, : ABSENT + 1])
+        by_friends = among_friends.Groups(population).means(values[:, : ABSENT + 1])
     kept = slice(None if extras.consumers else 0)
     return Tally(
         metrics=sums,
@@ -156,18 +158,23 @@ def measure(experiment: Experiment, piece: Piece, extras: Extras, tick: Callable
     )
 
 
+def by_point(values: Floats, points: int) -> Floats:
+    """With the last axis, of consumers or of segments, split into the point and those within it."""
+    return values.reshape(*values.shape[:-1], points, -1)
+
+
 def linearised(values: Floats, means: Floats, periods: int) -> Floats:
     """`values` whose spread gives that of the rates, where luck also moves the periods that those are taken over.
 
-    This is the delta method for a ratio, near the `means`. The last axis but one of both is the metric.
+    This is the delta method for a ratio, near the `means`. Both start policy × metric.
     """
-    if not means[..., ABSENT, :].any():
+    if not means[:, ABSENT].any():
         return values
-    present = periods_present(periods, means[..., [ABSENT], :])
-    further_absence = values[..., [ABSENT], :] - means[..., [ABSENT], :]
-    counts = values[..., RATES, :] + means[..., RATES, :] / present * further_absence
+    present = periods_present(periods, means[:, [ABSENT]])
+    further_absence = values[:, [ABSENT]] - means[:, [ABSENT]]
+    counts = values[:, RATES] + means[:, RATES] / present * further_absence
     adjusted = values.copy()
-    adjusted[..., RATES, :] = counts * periods / present
+    adjusted[:, RATES] = counts * periods / present
     return adjusted
 
 
@@ -183,8 +190,8 @@ def contrasts(values: Floats) -> Iterator[tuple[int, slice, Floats]]:
 
 
 def _scatter(values: Floats) -> Floats:
-    """Policy × policy, from policy × consumer."""
-    scatter = np.empty((len(values), len(values)))
+    """Policy × policy × point, from policy × point × consumer."""
+    scatter = np.empty((len(values), *values.shape[:2]))
     for one, others, contrast in contrasts(values):
         scatter[one, others] = scatter[others, one] = contrast.var(axis=-1) * contrast.shape[-1]
     return scatter

@@ -15,7 +15,7 @@ from sim import threads
 from sim.arrays import Floats, Integers, summing_kernel
 from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
-from sim.experiment.measure import contrasts, linearised, metrics_of
+from sim.experiment.measure import by_point, contrasts, linearised, metrics_of
 from sim.hooks.people import People
 from sim.market.collecting import collect
 from sim.metrics.base import Metric
@@ -33,8 +33,8 @@ class PairedVariance:
     segments: Floats  # × policy × metric × segment: the variance of `contrasts` for one consumer in one replication
     pooled: Floats  # the same, as a part of the whole population's. Only a rate's can differ.
     differing: Floats  # the same shape: how many pairs differed at all
-    periods: Floats  # × period: the variance of the mean cumulative cost in one replication
-    belief_error: Floats  # × period: the mean squared error of the belief, where feedback is noisy
+    periods: Floats  # × point × period: the variance of the mean cumulative cost in one replication
+    belief_error: Floats  # × period: the mean squared error of the belief, where feedback is noisy, as in no stack
 
 
 class _ByPeriod(Metric):
@@ -54,7 +54,7 @@ class _SquaredGaps(_ByPeriod):
     def start(self, people: People) -> None:
         for block in people.blocks:
             weight = self._weight[block.rows.start // 2 : block.rows.stop // 2]
-            block.on_totals = partial(_add_weighted_gaps, weight, self._sums)
+            block.on_totals = partial(_add_weighted_gaps, weight, self._sums[people.population.points_in(block.rows)])
 
 
 class _BeliefError(_ByPeriod):
@@ -73,12 +73,16 @@ class _BeliefError(_ByPeriod):
 
 @summing_kernel
 def _add_weighted_gaps(weights: Floats, out: Floats, first_period: int, totals: Floats) -> None:
-    """`totals` are period × consumer."""
-    for period, total in enumerate(totals, first_period):
-        weighted = 0.0
-        for pair in range(total.size // 2):
-            weighted += weights[pair] * (total[2 * pair] - total[2 * pair + 1]) ** 2
-        out[period] += weighted
+    """`out` is point × period, and `totals` are period × consumer."""
+    pairs = weights.size // len(out)
+    for period in range(len(totals)):
+        for point in range(len(out)):
+            weight = weights[point * pairs :]
+            total = totals[period, 2 * point * pairs :]
+            weighted = 0.0
+            for pair in range(pairs):
+                weighted += weight[pair] * (total[2 * pair] - total[2 * pair + 1]) ** 2
+            out[point, first_period + period] += weighted
 
 
 def paired_variance(experiment: Experiment) -> PairedVariance:
@@ -87,13 +91,12 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
     metrics = metrics_of(experiment)
     is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
     by_segment = (len(policies), len(policies), len(metrics), len(population.segments))
-    by_period = (len(policies), experiment.periods)
     found = PairedVariance(
         segments=np.zeros(by_segment),
         pooled=np.zeros(by_segment),
         differing=np.zeros(by_segment),
-        periods=np.zeros(by_period),
-        belief_error=np.full(by_period, 0.0 if is_noisy else np.nan),
+        periods=np.zeros((len(policies), population.points, experiment.periods)),
+        belief_error=np.full((len(policies), experiment.periods), 0.0 if is_noisy else np.nan),
     )
     if experiment.is_coupled and not is_noisy:
         return found
@@ -110,20 +113,21 @@ def paired_variance(experiment: Experiment) -> PairedVariance:
         absent = np.zeros(experiment.periods)
         watching: list[Metric] = [_BeliefError(weight, found.belief_error[number], absent)] if is_noisy else []
         if not experiment.is_coupled:
-            watching = [*metrics, _SquaredGaps(weight[::2] / population.size, found.periods[number]), *watching]
+            gaps = _SquaredGaps(weight[::2] / population.size_of_a_point, found.periods[number])
+            watching = [*metrics, gaps, *watching]
         values = collect(setting, policies[number], watching).values
         found.belief_error[number] /= periods_present(1, absent)
         return values[: len(metrics)]
 
     values = threads.each(values_under, range(len(policies)), in_threads=experiment.is_worth_threads(sample.size))
     if not experiment.is_coupled:
-        _add_variances(np.array(values), pairs, weight, experiment.periods, found)
+        _add_variances(np.array(values), pairs, weight, experiment, found)
     return found
 
 
 def _pairs_by_segment(population: Population) -> Integers:
-    shares = np.diff(population.starts) / population.size
-    wanted = np.clip(population.size // 8, FEWEST_PAIRS, MOST_PAIRS)
+    shares = np.diff(population.starts) / population.size_of_a_point
+    wanted = np.clip(population.size_of_a_point // 8, FEWEST_PAIRS, MOST_PAIRS)
     return np.asarray(np.maximum(np.ceil(shares * wanted), FEWEST_PAIRS_IN_A_SEGMENT), dtype=int)
 
 
@@ -131,11 +135,13 @@ def _sample_of_pairs(population: Population, pairs: Integers) -> tuple[Populatio
     """The sample, and the share of the population that each of its consumers stands for."""
     starts = population.starts
     rows = np.concatenate([spread_over(starts[n], starts[n + 1], count) for n, count in enumerate(pairs)])
-    weight = np.repeat(np.diff(starts) / population.size / pairs / 2, 2 * pairs)
+    weight = np.repeat(np.diff(starts) / population.size_of_a_point / pairs / 2, 2 * pairs)
     return population.select(np.repeat(rows, 2), fresh_luck=True).remembering(), weight
 
 
-def _add_variances(values: Floats, pairs: Integers, weight: Floats, periods: int, found: PairedVariance) -> None:
+def _add_variances(
+    values: Floats, pairs: Integers, weight: Floats, experiment: Experiment, found: PairedVariance
+) -> None:
     """`values` are policy × metric × consumer."""
     firsts = np.cumsum(pairs) - pairs
 
@@ -145,7 +151,9 @@ def _add_variances(values: Floats, pairs: Integers, weight: Floats, periods: int
 
     add_up(values, lambda gap: (gap != 0) * 1.0, found.differing)
     segment_means = np.add.reduceat(values, 2 * firsts, axis=-1) / (2 * pairs)
-    around = [np.repeat(segment_means, 2 * pairs, axis=-1), (values * weight).sum(axis=-1, keepdims=True)]
+    population = experiment.population
+    point_means = by_point(values * weight, population.points).sum(axis=-1)
+    around = [segment_means, np.repeat(point_means, population.segments_of_a_point, axis=-1)]
     for means, variance in zip(around, (found.segments, found.pooled), strict=True):
-        add_up(linearised(values, means, periods), np.square, variance)
+        add_up(linearised(values, np.repeat(means, 2 * pairs, axis=-1), experiment.periods), np.square, variance)
         variance /= 2 * pairs

@@ -34,7 +34,8 @@ class _Estimates(NamedTuple):
 class Statistics:
     """Takes in tallies in the order of `experiment.pieces()`, and gives the columns of the result tables.
 
-    A *group* is a segment, or the whole population.
+    A *group* is a segment, or the whole population of a point. Where a table can be of several points, its column
+    "point" says which a row is of.
     """
 
     def __init__(self, experiment: Experiment, luck: PairedVariance) -> None:
@@ -42,6 +43,8 @@ class Statistics:
         self._luck = luck
         self._sizes = np.diff(experiment.population.starts)
         self._segment_names = np.array([segment.name for segment in experiment.population.segments], dtype=object)
+        self._points = np.arange(experiment.population.points)
+        self._point_of_segment = np.repeat(self._points, experiment.population.segments_of_a_point)
         self._policy_names = np.array(experiment.labels, dtype=object)
         policies = len(experiment.policies)
         # Coupled consumers make each replication one sample. Otherwise all go into the same sum.
@@ -49,8 +52,8 @@ class Statistics:
         self._sums = np.zeros((samples, policies, len(measure.metrics_of(experiment)), len(self._sizes)))
         self._exact_cost = np.zeros((policies, len(self._sizes)))
         self._scatter = np.zeros_like(luck.segments)
-        self._costs = np.zeros((samples, policies, experiment.periods))
-        self._period_totals = np.zeros((policies, experiment.periods, kernels.TOTALS))
+        self._costs = np.zeros((samples, *luck.periods.shape))
+        self._period_totals = np.zeros((*luck.periods.shape, kernels.TOTALS))
         self._thresholds: Floats | int = 0
         self._journeys: list[Floats] = []
         self._by_friends: list[Floats] = []
@@ -82,16 +85,20 @@ class Statistics:
     @cached_property
     def _overall(self) -> _Estimates:
         parts = (self._sums, self._exact_cost, self._luck_variance(self._luck.pooled), self._sizes)
-        return self._estimates(*(part.sum(axis=-1, keepdims=True) for part in parts))
+        return self._estimates(*map(self._over_segments, parts))
+
+    def _over_segments(self, values: NDArray[Any]) -> Floats:
+        """With points in place of the last axis, of segments."""
+        return np.asarray(measure.by_point(values, self._points.size).sum(axis=-1))
 
     def _estimates(self, sums: Floats, exact_cost: Floats, luck_variance: Floats, sizes: NDArray[Any]) -> _Estimates:
         experiment = self._experiment
         mean = sums.sum(axis=0) / (sizes * experiment.replications)
-        samples = measure.linearised(sums / sizes, mean, experiment.periods)
+        samples = measure.linearised(np.moveaxis(sums / sizes, 0, -1), mean[..., None], experiment.periods)
         mean[:, measure.RATES] /= periods_present(experiment.periods, mean[:, [measure.ABSENT]])
         variance = luck_variance / (sizes**2.0 * experiment.replications)
         margins = np.zeros_like(variance)
-        for one, others, contrast in measure.contrasts(np.moveaxis(samples, 0, -1)):
+        for one, others, contrast in measure.contrasts(samples):
             margins[one, others] = margins[others, one] = self._margin(
                 np.moveaxis(contrast, -1, 0), variance[one, others]
             )
@@ -111,21 +118,21 @@ class Statistics:
         return np.asarray(special.stdtrit(len(samples) - 1, 0.975) * spread)
 
     def absent_shares(self) -> Floats:
-        """By policy: the share of the consumer-periods in which the consumer was not active."""
-        return np.asarray(self._overall.mean[:, measure.ABSENT, 0] / self._experiment.periods)
+        """Policy × point: the share of the consumer-periods in which the consumer was not active."""
+        return np.asarray(self._overall.mean[:, measure.ABSENT] / self._experiment.periods)
 
     # The tables.
 
     def summary(self, bounds: Sequence[Mapping[str, float]]) -> Columns:
         """`bounds` has further columns for each policy."""
-        columns = self._labels(1) | self._usual_measures(self._overall)
+        columns = self._labels(self._points.size, point=self._points) | self._usual_measures(self._overall)
         for name in dict.fromkeys(name for own in bounds for name in own):
-            columns.setdefault(name, np.array([own.get(name, np.nan) for own in bounds]))
+            columns.setdefault(name, np.repeat([float(own.get(name, np.nan)) for own in bounds], self._points.size))
         return columns
 
     def segments(self) -> Columns:
-        labels = self._labels(len(self._sizes), segment=self._segment_names, consumers=self._sizes)
-        return labels | self._usual_measures(self._by_segment)
+        segments = {"point": self._point_of_segment, "segment": self._segment_names, "consumers": self._sizes}
+        return self._labels(len(self._sizes), **segments) | self._usual_measures(self._by_segment)
 
     def _usual_measures(self, estimates: _Estimates) -> Columns:
         baseline = self._experiment.baseline
@@ -142,28 +149,35 @@ class Statistics:
 
     def lead(self) -> Columns:
         """The cheapest policy that a retailer could run, and its paired lead over the next."""
-        policies = self._experiment.policies
-        by_sample = self._sums[:, :, measure.COST].sum(axis=-1, keepdims=True) / self._sizes.sum()
-        cost = by_sample.sum(axis=0) / self._experiment.replications
-        order = sorted(range(len(cost)), key=lambda n: (policies[n].is_told_state, cost[n, 0]))
+        experiment = self._experiment
+        points = self._points
+        by_sample = self._over_segments(self._sums[:, :, measure.COST]) / experiment.population.size_of_a_point
+        cost = by_sample.sum(axis=0) / experiment.replications
+        is_told_state = np.array([policy.is_told_state for policy in experiment.policies])
+        order = np.lexsort((cost, np.broadcast_to(is_told_state[:, None], cost.shape)), axis=0)
         best = order[0]
-        rival = next((n for n in order[1:] if not policies[n].is_told_state), best)
-        margin = self._overall.margin_of_difference[best, rival, measure.COST]
-        lead = _with_interval("lead", cost[rival] - cost[best], margin)
-        return {"policy": self._policy_names[[best]], "runner_up": self._policy_names[[rival]]} | lead
+        rival = order[1] if np.count_nonzero(~is_told_state) > 1 else best
+        margin = self._overall.margin_of_difference[best, rival, measure.COST, points]
+        lead = _with_interval("lead", cost[rival, points] - cost[best, points], margin)
+        return {"point": points, "policy": self._policy_names[best], "runner_up": self._policy_names[rival]} | lead
 
     def metrics(self) -> Columns:
         """The scenario's own metrics: for everyone, with no segment named, and then for each of several segments."""
-        parts = [self._metrics(self._overall, np.array([None]))]
-        if len(self._sizes) > 1:
-            parts.append(self._metrics(self._by_segment, self._segment_names))
+        parts = [self._metrics(self._overall, self._points, np.full(self._points.size, None))]
+        if self._experiment.population.segments_of_a_point > 1:
+            parts.append(self._metrics(self._by_segment, self._point_of_segment, self._segment_names))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _metrics(self, estimates: _Estimates, groups: NDArray[Any]) -> Columns:
+    def _metrics(self, estimates: _Estimates, points: NDArray[Any], groups: NDArray[Any]) -> Columns:
         names = np.array([metric.name_in_results for metric in self._experiment.metrics], dtype=object)
         mean = estimates.mean[:, -names.size :]
         policy, metric, group = np.indices(mean.shape).reshape(3, -1)
-        labels = {"policy": self._policy_names[policy], "metric": names[metric], "segment": groups[group]}
+        labels = {
+            "point": points[group],
+            "policy": self._policy_names[policy],
+            "metric": names[metric],
+            "segment": groups[group],
+        }
         return labels | _with_interval("mean", mean, estimates.margin[:, -names.size :], ends=("low", "high"))
 
     def comparisons(self) -> Columns:
@@ -171,10 +185,12 @@ class Statistics:
         own = [metric.name_in_results for metric in self._experiment.metrics]
         names = np.array(["cost", "targeted_share", "violation_rate", *own], dtype=object)
         one, other = np.triu_indices(len(self._policy_names), 1)
+        pair, metric, point = np.indices((one.size, names.size, self._points.size)).reshape(3, -1)
         labels = {
-            "policy": np.repeat(self._policy_names[one], names.size),
-            "other": np.repeat(self._policy_names[other], names.size),
-            "metric": np.tile(names, one.size),
+            "point": point,
+            "policy": self._policy_names[one[pair]],
+            "other": self._policy_names[other[pair]],
+            "metric": names[metric],
         }
         difference = np.delete(self._overall.mean[one] - self._overall.mean[other], measure.ABSENT, axis=1)
         margin = np.delete(self._overall.margin_of_difference[one, other], measure.ABSENT, axis=1)
@@ -182,21 +198,22 @@ class Statistics:
 
     def periods(self) -> Columns:
         experiment = self._experiment
-        size = self._sizes.sum()
+        size = experiment.population.size_of_a_point
         means = self._period_totals / (size * experiment.replications)
         # Where too few pairs differed, the spread across consumers stands in. That excess goes into every period.
         excess = self._luck_variance(self._luck.segments) - self._luck.segments * self._sizes
-        stand_in = excess[:, :, measure.COST].sum(axis=-1).diagonal()
-        variance = (self._luck.periods + stand_in[:, None] / size**2.0) / experiment.replications
+        stand_in = self._over_segments(excess[:, :, measure.COST]).diagonal().T
+        variance = (self._luck.periods + stand_in[..., None] / size**2.0) / experiment.replications
         shares = kernels.shares(means.reshape(-1, kernels.TOTALS).T)
         columns = {
             **_with_interval("cost", means[..., kernels.COST], self._margin(self._costs / size, variance)),
             "alerted_share": shares["alerted_share"],
             "targeted_share": shares["targeted_share"],
-            "belief_error": self._luck.belief_error.ravel(),
+            "belief_error": np.repeat(self._luck.belief_error, self._points.size, axis=0).ravel(),
             "active_share": shares["active_share"],
         }
-        return self._labels(experiment.periods, period=np.arange(experiment.periods)) | columns
+        point, period = np.indices(means.shape[1:3]).reshape(2, -1)
+        return self._labels(point.size, point=point, period=period) | columns
 
     def thresholds(self) -> Columns:
         """How many consumers have a threshold in each narrow bin. NaN stands for no threshold."""
@@ -220,7 +237,8 @@ class Statistics:
         columns = self._labels(groups.consumers.size, **labels)
         periods = self._experiment.periods
         values = np.array(self._by_friends)
-        values = measure.linearised(values, values.mean(axis=0), periods)
+        values = measure.linearised(np.moveaxis(values, 0, -1), values.mean(axis=0)[..., None], periods)
+        values = np.ascontiguousarray(np.moveaxis(values, -1, 0))
         rates = values[:, :, measure.VIOLATIONS] / periods
         for name, samples in {"cost": values[:, :, measure.COST], "violation_rate": rates}.items():
             columns |= _with_interval(name, samples.mean(axis=0), self._margin(samples, np.zeros(0)))

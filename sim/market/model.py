@@ -111,7 +111,7 @@ class Market(ClockedModel):
         self.replication = replication
         self.discount = horizon.discount
         self.periods = horizon.periods
-        self.period_totals = np.zeros((1, self.periods, kernels.TOTALS))
+        self.period_totals = np.zeros((population.points, self.periods, kernels.TOTALS))
 
         listed = [mechanism_list.from_entry(one) for one in mechanisms]
         own_classes = mechanism_list.from_classes(consumer, population)
@@ -182,7 +182,7 @@ class Market(ClockedModel):
             cohort = self.population.draw(rows)
             believed = cohort if model.population is self.population else model.population.draw(rows)
             retailer = GuardedPolicy(policy, Knowledge(model, believed))
-            yield Block(rows, cohort, retailer, self.discount, self.period_totals)
+            yield Block(rows, cohort, retailer, self.discount, self.period_totals[self.population.points_in(rows)])
 
     def __setattr__(self, name: str, value: Any) -> None:
         """The blocks were set up from these, so a new value would be ignored. A run can only be cut short."""

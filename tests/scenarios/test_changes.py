@@ -83,7 +83,7 @@ def test_an_uncertain_change_is_heard_of_whenever_it_comes():
 def test_an_uncertain_end_of_a_range_of_periods_is_rounded():
     uncertain = {"draws": 8, "segments.calm.arrives.uniform.1": {"uniform": [1, 10]}}
     scenario = Scenario(small(uncertain=uncertain), {"segments.calm.arrives": {"uniform": [0, 5]}})
-    assert scenario.check().pieces
+    assert scenario.check().stacks
     assert len(np.unique(scenario.uncertain.values)) > 5
 
 
