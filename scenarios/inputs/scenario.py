@@ -193,11 +193,6 @@ class Scenario:
                 searches={one.label: search for one, search in zip(policies, searches, strict=True) if search},
             )
 
-    def population_at(self, point: int) -> Population:
-        keys = self.keys(point)
-        with self.at(point):
-            return self.population(keys)
-
     def warn_of_kinds(self) -> None:
         """For the commands that take a segment's mean chain."""
         if any(entry.kinds for entry in self.keys().segments):
@@ -242,13 +237,14 @@ class Scenario:
         pieces = 0
         for point in range(self.points):
             experiment = self.experiment(point)
-            stack = workload.add(point, experiment, self.sweep.cells(point) if self.sweep.values else {})
             used.update(map(type, experiment.policies))
             used.update(one.defining_class for one in (*experiment.mechanisms, *experiment.metrics))
             metric_names.add(tuple(one.name_in_results for one in experiment.listed_metrics))
             uses_network |= experiment.population.network is None or doubts.may_look_at_friends(experiment)
-            if self.world(point) is None:
-                workload.consumer_rows += experiment.population.size * len(experiment.policies)
+            if (world := self.world(point)) is not None:
+                stack = workload.add_world(experiment, self.uncertain.evident_settings(world, self.document))
+            else:
+                stack = workload.add_point(experiment, self.sweep.cells(point))
                 with self.at(point):
                     doubts.warn_of_what_is_in_vain(experiment)
                     if "fit" in self.document:

@@ -35,8 +35,12 @@ class Sweep:
         self._cells = {key: _cells(values) for key, values in self.values.items()}
 
     def _pick(self, lists: Mapping[str, Any], point: int) -> dict[str, Any]:
-        positions = np.unravel_index(point, [len(values) for values in lists.values()]) if lists else ()
-        return {key: values[n] for (key, values), n in zip(lists.items(), positions, strict=True)}
+        picked = {}
+        points_to_a_value = self.points
+        for key, values in lists.items():
+            points_to_a_value //= len(values)
+            picked[key] = values[point // points_to_a_value % len(values)]
+        return picked
 
     @property
     def middle_point(self) -> int:

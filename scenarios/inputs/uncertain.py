@@ -127,7 +127,8 @@ def _distribution(key: str, value: Any) -> Distribution:
 def applied(scenario: Document, drawn: Mapping[str, Any]) -> Document:
     """A copy of the scenario with drawn values."""
     changed = document.changed(scenario, drawn)
-    _rebalance(changed, document.changed(scenario, dict.fromkeys(drawn)))
+    if any(name in key for key in drawn for name in (*_SUMMING_TO_ONE, "kinds", "*")):
+        _rebalance(changed, document.changed(scenario, dict.fromkeys(drawn)))
     return changed
 
 

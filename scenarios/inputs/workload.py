@@ -1,7 +1,7 @@
-"""The work of a scenario, and which points of its sweep can be run as one stack.
+"""The work of a scenario, in *stacks*: neighbouring points that differ only in their chains and costs.
 
-A small market spends its time in Python. So neighbouring points that differ only in their chains and costs become the
-columns of one market, and each gets the very digits that it would get alone.
+A small market spends its time in Python. So the points of a sweep's stack become the columns of one market, and the
+uncertain worlds of a stack share the policies' plans. Each gets the very digits that it would get alone.
 """
 
 import re
@@ -12,7 +12,10 @@ from typing import Any
 from policies.catalogue.planner import Planner
 from policies.solvers.structure import has_exact_solution
 from sim.experiment.design import Experiment
+from sim.experiment.exact import outline
 
+_MOST_WORLDS_IN_A_STACK = 64
+_MOST_KEPT = 2048  # at some 30 kB each
 _CHAIN_OR_COST = re.compile(
     r"(segments\.[^.]+\.(become_alerted|stay_alerted|transition|after|initial|kinds|costs)|offers\.[^.]+\.cost)(\..*)?"
 )
@@ -24,28 +27,52 @@ class Stack:
 
     points: range
     pieces: list[int]  # the consumer-periods of each, for one point
-    room: int  # for so many points
-    likeness: object  # what its points have in common
 
 
 class Workload:
+    """Takes in a scenario's points in order. Each method returns the stack that the point is in."""
+
     def __init__(self) -> None:
         self.stacks: list[Stack] = []
         self.consumer_rows = 0
+        # By point: some that were built to be checked. A small point takes as long to build again as to run.
+        self.built: dict[int, Experiment] = {}
+        self._likeness: object = None  # of the last stack
 
-    def add(self, point: int, experiment: Experiment, swept: Mapping[str, Any]) -> Stack:
-        """Takes the points in order, each with the values of its `swept` keys. Returns the stack that it is in."""
-        likeness = _likeness(experiment, swept) if swept and _may_stack(experiment) else None
-        last = self.stacks[-1] if self.stacks else None
-        if last and likeness and likeness == last.likeness and len(last.points) < last.room:
-            last.points = range(last.points.start, point + 1)
-            return last
+    def add_point(self, experiment: Experiment, swept: Mapping[str, Any]) -> Stack:
+        """`swept` has its values of the swept keys."""
+        self.consumer_rows += experiment.population.size * len(experiment.policies)
+        if not (swept and _may_share_a_market(experiment)):
+            return self._add(experiment)
+        others = [value for key, value in swept.items() if not _CHAIN_OR_COST.fullmatch(key)]
+        has_chain_by_offer = any(segment.has_chain_by_offer for segment in experiment.population.segments)
+        return self._add(experiment, (others, has_chain_by_offer), experiment.room_in_a_stack)
+
+    def add_world(self, experiment: Experiment, evident: Mapping[str, Any]) -> Stack:
+        """`evident` has the values of an uncertain world that the policies are set up for."""
+        if not experiment.fast_paths.is_all_built_in:
+            return self._add(experiment)
+        outlines = [outline(menu) for menu in experiment.population.menus]
+        return self._add(experiment, (evident, outlines), _MOST_WORLDS_IN_A_STACK)
+
+    def _add(self, experiment: Experiment, likeness: object = None, room: int = 1) -> Stack:
+        """A point joins the last stack if that has `room`, and the same `likeness`."""
         pieces = [experiment.work(piece) for piece in experiment.pieces()]
-        self.stacks.append(Stack(range(point, point + 1), pieces, experiment.room_in_a_stack, likeness))
+        decided_for_all = (experiment.population.shares_costs, experiment.fast_paths.unknown_to_exact_costs)
+        likeness = (likeness, experiment.periods, pieces, decided_for_all)
+        last = self.stacks[-1] if self.stacks else None
+        if last and len(last.points) < room and likeness == self._likeness:
+            if len(self.built) < _MOST_KEPT and not experiment.population.has_identifiers:  # a table can be large
+                self.built[last.points.stop] = experiment
+            last.points = range(last.points.start, last.points.stop + 1)
+            return last
+        point = last.points.stop if last else 0
+        self.stacks.append(Stack(range(point, point + 1), pieces))
+        self._likeness = likeness
         return self.stacks[-1]
 
 
-def _may_stack(experiment: Experiment) -> bool:
+def _may_share_a_market(experiment: Experiment) -> bool:
     """Whether each consumer's run rests on their own chain and costs, and on nothing found for the whole population."""
     paths = experiment.fast_paths
     population = experiment.population
@@ -59,14 +86,3 @@ def _may_stack(experiment: Experiment) -> bool:
             return False
     is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
     return not is_noisy and all(has_exact_solution(menu, population) for menu in population.menus)
-
-
-def _likeness(experiment: Experiment, swept: Mapping[str, Any]) -> object:
-    """All other settings, and whatever chains and costs decide for a market as a whole."""
-    population = experiment.population
-    return (
-        [value for key, value in swept.items() if not _CHAIN_OR_COST.fullmatch(key)],
-        population.shares_costs,
-        any(segment.has_chain_by_offer for segment in population.segments),
-        experiment.fast_paths.unknown_to_exact_costs,
-    )

@@ -103,7 +103,7 @@ def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> tuple[dict
     costs = np.zeros((scenario.uncertain.worlds, len(own.policies)))
     for task in study.work:
         if (world := scenario.world(task.points.start)) is not None:
-            costs[world] += next(results).shares_of_cost
+            costs[world : world + len(task.points)] += next(results).shares_of_cost
     return uncertainty.tables(scenario.uncertain, own, costs)
 
 

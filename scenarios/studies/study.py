@@ -34,7 +34,7 @@ class Points(NamedTuple):
     """One point or a stack of them, ready to run."""
 
     numbers: range
-    together: Experiment
+    together: Experiment  # uncertain worlds share no market, so there it is the first
     alone: list[Experiment]
     pieces: list[Piece]
 
@@ -43,12 +43,12 @@ class Points(NamedTuple):
 class TaskResult:
     """What a task finds. A stack's first task also does what is needed once for all its pieces."""
 
-    tally: Tally | None  # None in an uncertain world, which has only its `shares_of_cost`
+    tally: Tally | None  # None for uncertain worlds, which have only their `shares_of_cost`
     luck: PairedVariance | None = None
     bounds: list[dict[str, float]] = field(default_factory=list)  # by policy, as are the next
     losses_to_the_end: list[float] = field(default_factory=list)
     curves: list[list[Any]] = field(default_factory=list)  # a Curve for each tuned option
-    shares_of_cost: list[float] = field(default_factory=list)  # they add up to the mean over a world's pieces
+    shares_of_cost: list[list[float]] = field(default_factory=list)  # world × policy; a world's pieces add up to a mean
 
 
 class Study:
@@ -56,6 +56,7 @@ class Study:
         self.scenario = scenario
         self._plan: tuple[dict[str, Any], Experiment] | None = None
         self._own: Experiment | None = None  # at the scenario's own values, for its uncertain worlds
+        self._built = workload.built
         self._latest: Points | None = None
         self.work = {
             Task(stack.points, piece): work * len(stack.points)
@@ -77,9 +78,9 @@ class Study:
         """They are rebuilt when needed, so memory does not grow with their number."""
         latest = self._latest
         if latest is None or latest.numbers != numbers:
-            first = self.scenario.experiment(numbers.start)
-            others = [first.on(self.scenario.population_at(point)) for point in numbers[1:]]
-            together = first.on(first.population.stacked_with([one.population for one in others])) if others else first
+            first, *others = (self._built.pop(point, None) or self.scenario.experiment(point) for point in numbers)
+            shares_a_market = others and self.scenario.world(numbers.start) is None
+            together = first.stacked_with(others) if shares_a_market else first
             latest = self._latest = Points(numbers, together, [first, *others], together.pieces())
         return latest
 
@@ -89,7 +90,7 @@ class Study:
 
     def __getstate__(self) -> dict[str, object]:
         """A worker needs no list of the tasks."""
-        return vars(self) | {"work": {}, "_latest": None, "_plan": None, "_own": None}
+        return vars(self) | {"work": {}, "_built": {}, "_latest": None, "_plan": None, "_own": None}
 
     def perform(self, task: Task, tick: Callable[[int], None] = lambda work: None) -> TaskResult:
         _, experiment, alone, pieces = self.points(task.points)
@@ -97,8 +98,7 @@ class Study:
         try:
             with self.scenario.at(point):
                 if (world := self.scenario.world(point)) is not None:
-                    costs = self._costs_in(world, experiment, pieces[task.piece])
-                    tick(experiment.work(pieces[task.piece]))
+                    costs = self._costs_in(world, alone, pieces[task.piece], tick)
                     return TaskResult(None, shares_of_cost=costs.tolist())
                 extras = replace(self.extras, spread=point == self.scenario.sweep.middle_point)
                 tally = measure(experiment, pieces[task.piece], extras, tick)
@@ -117,16 +117,16 @@ class Study:
         except (MemoryError, OSError) as error:
             raise PieceError.of(self, task, error) from error
 
-    def _costs_in(self, world: int, experiment: Experiment, piece: Piece) -> Floats:
+    def _costs_in(self, first: int, worlds: list[Experiment], piece: Piece, tick: Callable[[int], None]) -> Floats:
         """The policies are set up for the scenario's own values. Most worlds share that plan, so it is kept."""
-        evident = self.scenario.uncertain.evident_settings(world, self.scenario.document)
+        evident = self.scenario.uncertain.evident_settings(first, self.scenario.document)
         if self._plan is None or self._plan[0] != evident:
             self._plan = evident, self.scenario.with_document(applied(self.scenario.document, evident)).experiment()
             self._tune_as_at_own_values(self._plan[1])
         plan = self._plan[1]
         # An uncertain discount can change the length of the run.
-        setting = replace(plan.setting, horizon=replace(plan.horizon, periods=experiment.periods))
-        return shares_of_cost(experiment, piece, plan.tuned_policies, setting, exactly=self.extras.exact_cost)
+        setting = replace(plan.setting, horizon=replace(plan.horizon, periods=worlds[0].periods))
+        return shares_of_cost(worlds, piece, plan.tuned_policies, setting, tick, exactly=self.extras.exact_cost)
 
     def _tune_as_at_own_values(self, plan: Experiment) -> None:
         for label in plan.searches:

@@ -1,7 +1,8 @@
 """Costs alone, with no intervals or tables: for studies that need them for many policies or many worlds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from sim import threads
 from sim.arrays import Floats
 from sim.experiment.design import Experiment, Piece
-from sim.experiment.exact import exact_cost
+from sim.experiment.exact import formula_of
 from sim.market.collecting import summed
 from sim.market.setting import Setting
 from sim.metrics.totals import Cost, PeriodsAbsent, Targeted, Violations, periods_present
@@ -17,15 +18,25 @@ from sim.retailer.knowledge import Knowledge
 from sim.retailer.policy import Policy
 
 
-def exact_costs(setting: Setting, policy: Policy, planned_for: Setting | None = None) -> Floats:
+class ExactCosts:
+    """A policy's formulas. They hold in any setting that is like this one but for its chains and costs."""
+
+    def __init__(self, setting: Setting, policy: Policy, planned_for: Setting | None = None) -> None:
+        truth = setting.population
+        model = setting.retailer_model(policy, plan=planned_for)
+        self._formulas = [
+            (rows, formula_of(truth.draw(rows), Knowledge(model, model.population.draw(rows)), policy))
+            for rows in model.blocks(truth.size)
+        ]
+
+    def under(self, setting: Setting) -> Floats:
+        draw = setting.population.draw
+        return np.concatenate([formula(draw(rows), setting.horizon.discount) for rows, formula in self._formulas])
+
+
+def exact_costs(setting: Setting, policy: Policy) -> Floats:
     """By consumer, NaN where there is no exact method. Only for a setting that `has_exact_costs`."""
-    truth = setting.population
-    model = setting.retailer_model(policy, plan=planned_for)
-    costs = []
-    for rows in model.blocks(truth.size):
-        known = Knowledge(model, model.population.draw(rows))
-        costs.append(exact_cost(truth.draw(rows), known, policy, setting.horizon.discount))
-    return np.concatenate(costs)
+    return ExactCosts(setting, policy).under(setting)
 
 
 class Simulated(NamedTuple):
@@ -44,31 +55,44 @@ def simulated(setting: Setting, policy: Policy, planned_for: Setting | None = No
 
 
 def shares_of_cost(
-    world: Experiment, piece: Piece, policies: Sequence[Policy], planned_for: Setting, *, exactly: bool
+    worlds: Sequence[Experiment],
+    piece: Piece,
+    policies: Sequence[Policy],
+    planned_for: Setting,
+    tick: Callable[[int], None],
+    *,
+    exactly: bool,
 ) -> Floats:
-    """For each policy: what the piece adds to the mean cost per consumer in the `world`.
+    """World × policy: what the piece adds to the mean cost per consumer. The `worlds` are a stack, so share formulas.
 
     If all policies have an exact cost, nothing is simulated. If some have, each of the others is measured from the
     nearest of them, with which it shares its luck. So two policies that act alike always tie.
     """
-    setting = world.setting_of(piece)
-    plan = replace(planned_for, population=planned_for.population.select(piece.rows))
-    weight = len(piece.replications) / (world.population.size * world.replications)
-    in_threads = world.is_worth_threads(len(piece.rows))
+    first = worlds[0]
+    plan = replace(planned_for, population=planned_for.population.select(piece.rows).remembering())
+    weight = len(piece.replications) / (first.population.size * first.replications)
+    in_threads = first.is_worth_threads(len(piece.rows))
+    calculations = []
+    if exactly and first.fast_paths.has_exact_costs:
+        calculation_of = partial(ExactCosts, first.setting_of(piece), planned_for=plan)
+        calculations = threads.each(calculation_of, policies, in_threads=in_threads)
 
-    def by_calculation(policy: Policy) -> float:
-        return float(exact_costs(setting, policy, plan).sum()) * weight
+    def costs_in(world: Experiment) -> Floats:
+        setting = world.setting_of(piece)
+        each = partial(threads.each, in_threads=in_threads and len(worlds) == 1)
+        exact = np.array(each(lambda one: one.under(setting).sum(), calculations) or [np.nan] * len(policies)) * weight
+        costs = exact
+        if not np.isfinite(exact).all():
+            simulated_sums = each(lambda policy: simulated(setting, policy, plan).cost.sum(), policies)
+            costs = _measured_from_nearest(np.array(simulated_sums) * weight, exact)
+        tick(world.work(piece))
+        return costs
 
-    def by_simulation(policy: Policy) -> float:
-        return float(simulated(setting, policy, plan).cost.sum()) * weight
+    return np.array(threads.each(costs_in, worlds, in_threads=in_threads and len(worlds) > 1))
 
-    exact = np.full(len(policies), np.nan)
-    if exactly and world.fast_paths.has_exact_costs:
-        exact[:] = threads.each(by_calculation, policies, in_threads=in_threads)
-    if (is_exact := np.isfinite(exact)).all():
-        return exact
-    costs = np.array(threads.each(by_simulation, policies, in_threads=in_threads))
-    if not is_exact.any():
+
+def _measured_from_nearest(costs: Floats, exact: Floats) -> Floats:
+    if not (is_exact := np.isfinite(exact)).any():
         return costs
     nearest = np.abs(costs[:, None] - costs[is_exact]).argmin(axis=1)
     return np.where(is_exact, exact, exact[is_exact][nearest] + (costs - costs[is_exact][nearest]))

@@ -126,13 +126,13 @@ class Experiment:
         needed = [math.ceil(_SCARES_TO_SEE * event.every / weighty_periods) for event in self.events if event.every]
         return min(max([COUPLED_REPLICATIONS, *needed]), _MOST_BY_DEFAULT) if self.is_coupled else 1
 
-    def on(self, population: Population) -> "Experiment":
-        """The same with other chains and costs, or with a stack of them. Nothing is checked."""
-        other = copy.copy(self)
-        other.setting = replace(self.setting, population=population)
-        other.population = other.setting.population
-        other.fast_paths = replace(self.fast_paths, setting=other.setting)
-        return other
+    def stacked_with(self, others: Sequence["Experiment"]) -> "Experiment":
+        """One experiment for several points, which differ only in their chains and costs. Nothing is checked."""
+        stack = copy.copy(self)
+        stack.population = self.population.stacked_with([other.population for other in others])
+        stack.setting = replace(self.setting, population=stack.population)
+        stack.fast_paths = replace(self.fast_paths, setting=stack.setting)
+        return stack
 
     @property
     def room_in_a_stack(self) -> int:

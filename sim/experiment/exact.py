@@ -7,6 +7,8 @@ own horizon then follows from a renewal equation under the true chains.
 """
 
 import logging
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from sim.arrays import Flags, Floats
 from sim.blocks import kernels
 from sim.blocks.block import Block
 from sim.consumers.cohort import Cohort
-from sim.consumers.offers import Menu
+from sim.consumers.offers import Menu, Offer
 from sim.driver import Driver
 from sim.errors import shown
 from sim.experiment import probes, renewal
@@ -27,42 +29,80 @@ from sim.source import is_ours
 log = logging.getLogger("couponsim")
 
 
-def exact_cost(truth: Cohort, known: Knowledge, policy: Policy, discount: float | None = None) -> Floats:
-    """NaN where there is no exact method. Of all mechanisms only leaving is allowed for, and no cap or scare.
+# It gives each consumer's expected cost, from their true chains and costs and from the true discount.
+Formula = Callable[[Cohort, float], Floats]
 
-    `discount` is the true one, where the policy is set up for another.
-    """
-    unknown = np.full(truth.size, np.nan)
+
+def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
+    """NaN where there is no exact method. Of all mechanisms only leaving is allowed for, and no cap or scare."""
+    return formula_of(truth, known, policy)(truth, known.discount)
+
+
+def formula_of(truth: Cohort, known: Knowledge, policy: Policy) -> Formula:
+    """For a built-in policy it holds for any other truth whose menu has the same `outline`."""
     maker = maker_of("promised_restarts", policy)
     if maker is Policy or not is_kept(maker, policy, "choose", "observe"):
-        return unknown
+        return _unknown
     retailer = GuardedPolicy(policy, known)
     restarts = retailer.call(retailer.policy.promised_restarts)
     # A policy's own table of waits is by the state that it reads, where a probed one is by the true state.
     if restarts is None or not _is_read_one_way(truth.menu, known.menu, rightly=restarts.waits is not None):
-        return unknown
+        return _unknown
     menu = truth.menu
     if (menu.longest_delay or menu.attrition) and not is_ours(type(policy)):  # its promise is tried without either
-        return unknown
-    discount = known.discount if discount is None else discount
-    at_base = menu.base_cost * (discount ** np.arange(known.periods)).sum()
-    weights = menu.discount_for_staying(discount) ** np.arange(known.periods + 1)
-    cost = menu.mean_cost - menu.base_cost
+        return _unknown
+
+    def on_schedule(truth: Cohort, cost: Floats, weights: Floats) -> Floats:
+        return probes.cost_of_schedule(truth, GuardedPolicy(policy, known), cost, weights)
+
     if not restarts.offers:
-        return np.asarray(at_base + probes.cost_of_schedule(truth, retailer, cost, weights))
-    if restarts.offers == {0} and not cost[0].any() and is_ours(type(policy)):
-        return np.full(truth.size, at_base)
-    is_restart = np.array([offer in restarts.offers for offer in range(len(menu))])
-    if restarts.delay:  # each pattern of further offers counts as an offer of its own
-        offers = np.minimum(np.arange(1 + 2**restarts.delay), 1)
-        is_restart = is_restart[offers]
-        cost = cost[offers]
+        return partial(_from_base_cost, on_schedule, known.periods)
+    if restarts.offers == {0} and _is_waiting_free(menu) and is_ours(type(policy)):
+        return partial(_from_base_cost, lambda truth, *_: np.zeros(truth.size), known.periods)
+
+    # Under a delay, each pattern of further offers counts as an offer of its own.
+    offers = np.minimum(np.arange(1 + 2**restarts.delay), 1) if restarts.delay else np.arange(len(menu))
+    is_restart = np.isin(offers, list(restarts.offers))
     waits = restarts.waits or probes.read_waits(truth, retailer, restarts.offers)
     if not is_ours(type(policy)) and not _keeps_to(waits, is_restart, truth, GuardedPolicy(policy, known)):
         problem = "depends on more than its latest telling response, so it has no exact cost."
         log.warning("The policy %s %s", shown(policy.label), problem)
-        return unknown
-    return np.asarray(at_base + renewal.expected_cost(truth, cost, weights, is_restart, waits))
+        return _unknown
+    plans = renewal.Plans(waits, is_restart, truth.states, known.periods)
+
+    def by_renewal(truth: Cohort, cost: Floats, weights: Floats) -> Floats:
+        return plans.expected_cost(truth, cost[offers], weights)
+
+    return partial(_from_base_cost, by_renewal, known.periods)
+
+
+def outline(menu: Menu) -> object:
+    """All that a `Formula` takes from the true menu. Of fixed responses, it matters only which states share one."""
+
+    def responses(offer: Offer) -> object:
+        is_fixed = all(cost.is_fixed for cost in offer.costs) and not offer.signal
+        return [offer.costs.index(cost) for cost in offer.costs] if is_fixed else (offer.costs, offer.signal)
+
+    offers = [(responses(offer), offer.delay) for offer in menu.offers]
+    return offers, _is_waiting_free(menu)
+
+
+def _is_waiting_free(menu: Menu) -> bool:
+    return bool((menu.mean_cost[0] == menu.base_cost).all())
+
+
+def _unknown(truth: Cohort, discount: float) -> Floats:
+    return np.full(truth.size, np.nan)
+
+
+def _from_base_cost(
+    beyond: Callable[[Cohort, Floats, Floats], Floats], periods: int, truth: Cohort, discount: float
+) -> Floats:
+    """`beyond` gives the rest, from what offers cost above the base and from the periods' weights."""
+    menu = truth.menu
+    at_base = menu.base_cost * (discount ** np.arange(periods)).sum()
+    weights = menu.discount_for_staying(discount) ** np.arange(periods + 1)
+    return np.asarray(at_base + beyond(truth, menu.mean_cost - menu.base_cost, weights))
 
 
 def _is_read_one_way(true: Menu, believed: Menu, *, rightly: bool) -> bool:

@@ -8,145 +8,205 @@ where W' is the plan that follows j in state k. Consumers with the same plans lo
 side by side, and the innermost loops are over them.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from sim.arrays import Flags, Floats, Integers, inlined, kernel
+from sim import threads
+from sim.arrays import Flags, Floats, Integers, kernel
 from sim.consumers.cohort import Cohort, chain_after
 from sim.retailer.promises import Waits
 
-_LANES, _MOST_CELLS = 64, 2**24
+_LANES = 128
+_MOST_CELLS = 2**24
+_STEPS_BETWEEN_CHECKS = 10**8  # for Ctrl-C
 
 
-def expected_cost(truth: Cohort, cost: Floats, weights: Floats, is_restart: Flags, waits: Waits) -> Floats:
-    """`weights` are the discounts of periods 0 to the run's length."""
-    order = np.argsort(_plan_codes(waits), kind="stable")
-    lanes = min(max(_MOST_CELLS // (weights.size * waits.wait.shape[1] * truth.states), 1), _LANES)
-    return _expected_cost(truth.initial, truth.staying_chains, cost, weights, is_restart, waits, order, lanes)
+class Plans:
+    """What a restarting policy does, for consumers whose true chains and costs may be any.
+
+    They are sorted into *groups*: consumers with the same plans, and at most one for each lane.
+    """
+
+    def __init__(self, waits: Waits, is_restart: Flags, states: int, periods: int) -> None:
+        self._waits = waits
+        self._restarts = np.flatnonzero(is_restart)
+        self._first_plan = first_plans(is_restart, states)
+        self._lanes = min(max(_MOST_CELLS // ((periods + 1) * waits.wait.shape[1] * states), 1), _LANES)
+        self._order, self._starts = _groups(waits, self._lanes)
+
+    def expected_cost(self, truth: Cohort, cost: Floats, weights: Floats) -> Floats:
+        """By consumer. `weights` are the discounts of periods 0 to the run's length."""
+        waits = self._waits
+        plans = waits.wait.shape[1]
+        chains = truth.staying_chains
+        work = _Work.of(plans, weights.size, truth.states, self._lanes)
+        is_waiting_free = not cost[0].any()
+        out = np.empty(truth.size)
+        groups_at_once = max(_STEPS_BETWEEN_CHECKS // work.chances.size, 1)
+        for first in range(0, self._starts.size - 1, groups_at_once):
+            threads.stop_if_over()
+            starts = self._starts[first : first + groups_at_once + 1]
+            _costs_of_groups(
+                truth.one_per_state,
+                truth.initial,
+                chains,
+                cost,
+                is_waiting_free,
+                weights,
+                self._restarts,
+                self._first_plan,
+                waits,
+                self._order,
+                starts,
+                work,
+                out,
+            )
+        return out
 
 
-@kernel
 def first_plans(is_restart: Flags, states: int) -> Integers:
     """By restarting offer: the plan that follows it in the first state."""
     return 1 + states * (np.cumsum(is_restart) - 1)
 
 
+def _groups(waits: Waits, lanes: int) -> tuple[Integers, Integers]:
+    """The consumers in the order of their groups, and where each group starts, with the end last."""
+    if len(waits.wait) > 1:  # plans that change with time are too long to compare
+        identity = waits.column[None]
+    else:
+        identity = np.take(np.vstack([waits.wait[0], waits.offer[0]]), waits.column, axis=1)
+    # A hash that is short enough for a radix sort. A clash only makes a group smaller.
+    code = np.zeros(waits.column.size, np.uint16)
+    for row in identity:
+        code = code * np.uint16(251) + row.astype(np.uint16)
+    order = np.argsort(code, kind="stable")
+    identity = np.take(identity, order, axis=1)
+    edges = np.flatnonzero(np.r_[True, (identity[:, 1:] != identity[:, :-1]).any(axis=0), True])
+    place = np.arange(order.size) - np.repeat(edges[:-1], np.diff(edges))
+    return order, np.append(np.flatnonzero(place % lanes == 0), order.size)
+
+
+class _Work(NamedTuple):
+    """The arrays for one group. The last axis of each is the lane."""
+
+    chain: Floats  # state × next state: the first offer's
+    chances: Floats  # plan × n × state: after the plan's first n waiting periods
+    idle: Floats  # plan × n: the cost of those periods
+    whole: Floats  # by plan: its cost, up to and with its offer
+    leads_to: Floats  # plan × state: the discounted chance that its offer meets that state
+    worth: Floats  # periods left × plan: W, in a ring that is as long as any plan looks back
+
+    @classmethod
+    def of(cls, plans: int, times: int, states: int, lanes: int) -> "_Work":
+        shapes = [
+            (states, states),
+            (plans, times, states),
+            (plans, times),
+            (plans,),
+            (plans, states),
+            (times + 1, plans),
+        ]
+        return cls(*(_aligned((*shape, lanes)) for shape in shapes))
+
+
+def _aligned(shape: tuple[int, ...]) -> Floats:
+    """An empty array that starts on a cache line. Vectors that straddle two would slow the kernel by a quarter."""
+    size = math.prod(shape)
+    spacious = np.empty(size + 8)
+    start = -spacious.ctypes.data % 64 // 8
+    return spacious[start : start + size].reshape(shape)
+
+
 @kernel
-def _plan_codes(waits: Waits) -> Integers:
-    """A hash of each consumer's plans, short enough for a radix sort. A clash only makes a group smaller."""
-    codes = np.empty(waits.column.size, np.uint16)
-    for i, own in enumerate(waits.column):
-        code = own if len(waits.wait) > 1 else 0
-        for plan in range(waits.wait.shape[1]):
-            code = (code * 251 + waits.wait[0, plan, own] * 8 + waits.offer[0, plan, own]) % 65521
-        codes[i] = code
-    return codes
-
-
-@inlined
-def _have_same_plans(waits: Waits, one: int, other: int) -> bool:
-    own, theirs = waits.column[one], waits.column[other]
-    same = own == theirs or len(waits.wait) == 1
-    for plan in range(waits.wait.shape[1]):
-        same &= waits.wait[0, plan, own] == waits.wait[0, plan, theirs]
-        same &= waits.offer[0, plan, own] == waits.offer[0, plan, theirs]
-    return bool(same)
-
-
-@kernel
-def _expected_cost(
+def _costs_of_groups(
+    one_per_state: tuple[int, ...],
     initial: Floats,
     chains: Floats,
     cost: Floats,
+    is_waiting_free: bool,
     weights: Floats,
-    is_restart: Flags,
+    restarts: Integers,
+    first_plan: Integers,
     waits: Waits,
     order: Integers,
-    lanes: int,
-) -> Floats:
-    out, start = np.empty(order.size), 0
-    while start < order.size:
-        stop, own = start + 1, waits.column[order[start]]
-        while stop < min(start + lanes, order.size) and _have_same_plans(waits, order[start], order[stop]):
-            stop += 1
-        rows, wait, offer = order[start:stop], waits.wait[:, :, own], waits.offer[:, :, own]
-        chances, idle = _while_waiting(initial, chains, cost[0], weights, np.flatnonzero(is_restart), wait, rows)
-        worth = _worth(chances, idle, cost, weights, first_plans(is_restart, len(initial)), wait, offer)
-        for lane, row in enumerate(rows):
-            out[row] = worth[lane]
-        start = stop
-    return out
+    starts: Integers,
+    work: _Work,
+    out: Floats,
+) -> None:
+    chain, chances, idle, whole, leads_to, worth = work
+    states = len(one_per_state)
+    times, plans, _ = waits.wait.shape
+    periods = weights.size - 1
+    for group in range(starts.size - 1):
+        start = starts[group]
+        lanes = starts[group + 1] - start
+        own = waits.column[order[start]]
 
-
-@kernel
-def _while_waiting(
-    initial: Floats, chains: Floats, cost: Floats, weights: Floats, restarts: Integers, wait: Integers, rows: Integers
-) -> tuple[Floats, Floats]:
-    """After each plan's first n waiting periods: the chance of each state, and the cost of those periods.
-
-    They are plan × n × state × lane, and plan × n × lane. Where waiting is free, n stops at the longest wait that ends.
-    """
-    states, plans, lanes, periods, longest = len(initial), wait.shape[1], rows.size, weights.size - 1, 0
-    for one in wait.flat:
-        longest = max(longest, int(one) if one < periods or cost.any() else 0)
-    chances, idle = np.zeros((plans, longest + 1, states, lanes)), np.zeros((plans, longest + 1, lanes))
-    chain = np.empty((states, states, lanes))
-    for lane, row in enumerate(rows):
-        for k in range(states):
-            chances[0, 0, k, lane] = initial[k, row]
-            for plan in range(1, plans):
-                after = chain_after(restarts[(plan - 1) // states], chains)
-                chances[plan, 0, k, lane] = chains[after, (plan - 1) % states, k, row]
-            for origin in range(states):
-                chain[origin, k, lane] = chains[0, origin, k, row]
-    for plan in range(plans):
-        for n in range(min(longest, wait[:, plan].max())):
-            for lane in range(lanes):
-                idle[plan, n + 1, lane] = idle[plan, n, lane]
+        # Where each plan starts.
+        for lane in range(lanes):
+            row = order[start + lane]
             for k in range(states):
-                for lane in range(lanes):
-                    idle[plan, n + 1, lane] += weights[n] * chances[plan, n, k, lane] * cost[k]
+                chances[0, 0, k, lane] = initial[k, row]
                 for origin in range(states):
+                    chain[origin, k, lane] = chains[0, origin, k, row]
+                    for restart in range(restarts.size):
+                        after = chain_after(restarts[restart], chains)
+                        chances[1 + restart * states + origin, 0, k, lane] = chains[after, origin, k, row]
+
+        # Its waiting periods. Where waiting is free, a wait that never ends need not be followed.
+        longest = 0
+        for plan in range(plans):
+            followed = 0
+            for time in range(times):
+                wait = waits.wait[time, plan, own]
+                if wait > followed and not (wait >= periods and is_waiting_free):
+                    followed = wait if wait < periods else periods
+            longest = followed if followed > longest else longest
+            for lane in range(lanes):
+                idle[plan, 0, lane] = 0
+                worth[0, plan, lane] = 0
+            for n in range(followed):
+                for lane in range(lanes):
+                    so_far = idle[plan, n, lane]
+                    for k in range(states):
+                        so_far += weights[n] * chances[plan, n, k, lane] * cost[0, k]
+                    idle[plan, n + 1, lane] = so_far
+                for k in range(states):
                     for lane in range(lanes):
-                        chances[plan, n + 1, k, lane] += chances[plan, n, origin, lane] * chain[origin, k, lane]
-    return chances, idle
+                        chance = 0.0
+                        for origin in range(states):
+                            chance += chances[plan, n, origin, lane] * chain[origin, k, lane]
+                        chances[plan, n + 1, k, lane] = chance
 
-
-@kernel
-def _worth(
-    chances: Floats,
-    idle: Floats,
-    cost: Floats,
-    weights: Floats,
-    first_plan: Integers,
-    waits: Integers,
-    offers: Integers,
-) -> Floats:
-    """W of the first plan, with the whole run left. `waits` and `offers` are periods left × plan."""
-    (plans, memory, states, lanes), periods, times = chances.shape, weights.size - 1, len(waits)
-    whole, leads_to = (
-        np.empty((plans, lanes)),
-        np.empty((plans, states, lanes)),
-    )  # a plan's cost, its discounted outcomes
-    worth = np.zeros((memory + 1, plans, lanes))  # W, as far back as any plan looks: a ring
-    # If the first plan never sends, only the last step is needed. Plans that ignore time are set up once.
-    first_left = periods if waits[times - 1, 0] == periods else 1
-    for left in range(first_left, periods + 1):
-        time, now = min(left, times - 1), np.uint64(left % len(worth))
-        for plan in range(plans if time or left == first_left else 0):
-            wait, offer = min(waits[time, plan], memory - 1), offers[time, plan]
-            for lane in range(lanes):
-                whole[plan, lane] = idle[plan, wait, lane]
-            for k in range(states):
+        # The equation. If the first plan never sends, only its last step is needed.
+        ring = longest + 2
+        now = 0
+        first_left = periods if waits.wait[times - 1, 0, own] >= periods else 1
+        for left in range(first_left, periods + 1):
+            time = left if left < times else times - 1
+            now = now + 1 if now + 1 < ring else 0
+            for plan in range(1, plans) if left < periods else range(1):
+                wait = waits.wait[time, plan, own]
+                offer = waits.offer[time, plan, own]
+                if wait >= left:  # the run ends first
+                    for lane in range(lanes):
+                        worth[now, plan, lane] = 0 if is_waiting_free else idle[plan, left, lane]
+                    continue
+                if times > 1 or plan == 0 or left == wait + 1:  # plans that ignore time are set up once
+                    for lane in range(lanes):
+                        whole[plan, lane] = idle[plan, wait, lane]
+                    for k in range(states):
+                        for lane in range(lanes):
+                            whole[plan, lane] += weights[wait] * chances[plan, wait, k, lane] * cost[offer, k]
+                            leads_to[plan, k, lane] = weights[wait + 1] * chances[plan, wait, k, lane]
+                then = now - wait - 1 if now > wait else now - wait - 1 + ring
+                following = first_plan[offer]
                 for lane in range(lanes):
-                    whole[plan, lane] += weights[wait] * chances[plan, wait, k, lane] * cost[offer, k]
-                    leads_to[plan, k, lane] = weights[min(wait + 1, periods)] * chances[plan, wait, k, lane]
-        for plan in range(0 if left == periods else 1, plans):
-            then, value = left - waits[time, plan] - 1, worth[now, plan]
-            so_far = whole[plan] if then >= 0 else idle[plan, min(left, memory - 1)]
-            for lane in range(lanes):
-                value[lane] = so_far[lane]
-            for k in range(states if then >= 0 else 0):
-                chance, later = leads_to[plan, k], worth[then % len(worth), first_plan[offers[time, plan]] + k]
-                for lane in range(lanes):
-                    value[lane] += chance[lane] * later[lane]
-    return worth[periods % len(worth), 0]  # type: ignore[no-any-return]
+                    value = whole[plan, lane]
+                    for k in range(states):
+                        value += leads_to[plan, k, lane] * worth[then, following + k, lane]
+                    worth[now, plan, lane] = value
+        for lane in range(lanes):
+            out[order[start + lane]] = worth[now, 0, lane]
