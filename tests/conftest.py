@@ -12,6 +12,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_progress_however_slow_the_machine(monkeypatch):
+    monkeypatch.setattr("scenarios.progress.SECONDS_TO_FIRST_LINE", 3600)
+
+
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in an empty folder, and gives its exit code, output and error output."""

@@ -4,7 +4,7 @@ import copy
 import logging
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -228,8 +228,8 @@ class Scenario:
                 return Optimal(horizon="run").planned_horizon(Horizon.of_run(keys.discount, keys.periods))
             return Horizon.of_run(keys.discount, 1 if keys.periods is None else keys.periods).endless
 
-    def check(self) -> Workload:
-        """Refuse any point that is not valid, and size up the work."""
+    def check(self, tick: Callable[[int], None] = lambda points: None) -> Workload:
+        """Refuse any point that is not valid, and size up the work. `tick` is told of each point."""
         workload = Workload()
         used = set[type]()
         metric_names = set[tuple[str, ...]]()
@@ -251,6 +251,7 @@ class Scenario:
                         doubts.warn_of_told_kinds(experiment)
             if (pieces := pieces + len(stack.pieces)) > MOST_PIECES:
                 raise self._too_many_pieces(len(stack.pieces))
+            tick(1)
         if len(metric_names) > 1:
             raise InputError(
                 "every point must have the same metrics. List them outside the sweep.", "sweep", self.source

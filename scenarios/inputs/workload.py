@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from policies.bounds.summary import is_solved_exactly
 from policies.catalogue.planner import Planner
-from policies.solvers.structure import has_exact_solution
 from sim.experiment.design import Experiment
 from sim.experiment.exact import outline
 
@@ -85,4 +85,4 @@ def _may_share_a_market(experiment: Experiment) -> bool:
         if has_limit or policy.assumes is not None or policy.knows != "individual":
             return False
     is_noisy = any(offer.is_noisy for menu in population.menus for offer in menu.offers)
-    return not is_noisy and all(has_exact_solution(menu, population) for menu in population.menus)
+    return not is_noisy and is_solved_exactly(population)

@@ -5,7 +5,7 @@ population's mean cost uncertain, so an interval from the spread across consumer
 The two runs of a pair share a chain: half their mean squared difference is the variance that luck alone causes.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +15,7 @@ from sim import threads
 from sim.arrays import Floats, Integers, summing_kernel
 from sim.consumers.population import Population, spread_over
 from sim.experiment.design import Experiment
-from sim.experiment.measure import by_point, contrasts, linearised, metrics_of
+from sim.experiment.measure import ABSENT, by_point, contrasts, linearised, metrics_of
 from sim.hooks.people import People
 from sim.market.collecting import collect
 from sim.metrics.base import Metric
@@ -145,15 +145,22 @@ def _add_variances(
     """`values` are policy × metric × consumer."""
     firsts = np.cumsum(pairs) - pairs
 
-    def add_up(own: Floats, of_gap: Callable[[Floats], Floats], out: Floats) -> None:
-        for one, others, gap in contrasts(own[..., ::2] - own[..., 1::2]):
-            out[one, others] = out[others, one] = np.add.reduceat(of_gap(gap), firsts, axis=-1)
+    def gaps(own: Floats) -> Iterator[tuple[int, slice, Floats]]:
+        return contrasts(own[..., ::2] - own[..., 1::2])
 
-    add_up(values, lambda gap: (gap != 0) * 1.0, found.differing)
-    segment_means = np.add.reduceat(values, 2 * firsts, axis=-1) / (2 * pairs)
+    def measure_into(variance: Floats, own: Floats) -> None:
+        for one, others, gap in gaps(own):
+            variance[one, others] = variance[others, one] = np.add.reduceat(gap**2, firsts, axis=-1) / (2 * pairs)
+
+    for one, others, gap in gaps(values):
+        found.differing[one, others] = found.differing[others, one] = np.add.reduceat(gap != 0, firsts, -1, np.int32)
+    if not values[:, ABSENT].any():  # then all rates are over the same periods
+        measure_into(found.segments, values)
+        found.pooled[:] = found.segments
+        return
     population = experiment.population
+    segment_means = np.add.reduceat(values, 2 * firsts, axis=-1) / (2 * pairs)
     point_means = by_point(values * weight, population.points).sum(axis=-1)
     around = [segment_means, np.repeat(point_means, population.segments_of_a_point, axis=-1)]
     for means, variance in zip(around, (found.segments, found.pooled), strict=True):
-        add_up(linearised(values, np.repeat(means, 2 * pairs, axis=-1), experiment.periods), np.square, variance)
-        variance /= 2 * pairs
+        measure_into(variance, linearised(values, np.repeat(means, 2 * pairs, axis=-1), experiment.periods))

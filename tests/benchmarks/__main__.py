@@ -6,6 +6,7 @@ import sys
 
 GROUPS = [
     "commands",
+    "studies",
     "mechanisms",
     "networks",
     "time",

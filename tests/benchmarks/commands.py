@@ -18,7 +18,13 @@ SHORT, LONG = 600, 3600  # periods; a shorter run would also work out what its e
 
 
 def flags(settings):
-    return [part for key, value in settings.items() for part in ("--set", f"{key}={json.dumps(value)}")]
+    return [part for key, value in settings.items() for part in ("--set", f"{key}={_inline(value)}")]
+
+
+def _inline(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_inline(one)}" for key, one in value.items()) + "}"
+    return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
 def _jobs(folder):

@@ -94,12 +94,6 @@ def test_the_examples_run(script, printed, capsys):
     assert printed in capsys.readouterr().out
 
 
-def test_progress_off_a_terminal_is_plain_lines_with_the_time_left(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0)
-    error = cli("run", saved(tmp_path, small()), "--no-report")[2]
-    assert re.fullmatch(r"Simulating: 33%, 0:00:\d\d left\nSimulating: 67%, 0:00:\d\d left\n", error)
-
-
 def test_progress_on_a_terminal_is_a_bar(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")

@@ -20,10 +20,23 @@ class WatchedStream(io.StringIO):
 def test_a_long_wait_says_something_before_any_work_is_finished(monkeypatch):
     stream = WatchedStream()
     monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(progress, "MOST_SECONDS_OF_SILENCE", 0.01)
+    monkeypatch.setattr(progress, "SECONDS_TO_FIRST_LINE", 0.01)
     with progress.progress("Simulating", 4, show=True):
         assert stream.has_spoken.wait(timeout=60)
     assert re.fullmatch(r"(Simulating: still working after 0:\d\d:\d\d\n)+", stream.getvalue())
+
+
+def test_a_line_gives_the_share_done_and_the_time_left(monkeypatch):
+    stream = WatchedStream()
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "SECONDS_TO_FIRST_LINE", 0.01)
+    monkeypatch.setattr(progress, "SECONDS_BETWEEN_LINES", 0.01)
+    with progress.progress("Simulating", 4, show=True, done=1) as advance:
+        advance(2)
+        for _ in range(2):  # the first line may have been made before the work was counted
+            stream.has_spoken.clear()
+            assert stream.has_spoken.wait(timeout=60)
+    assert re.fullmatch(r"Simulating: 75%, 0:00:\d\d left", stream.getvalue().splitlines()[-1])
 
 
 def test_nothing_is_left_to_speak_after_an_interruption():
