@@ -35,7 +35,7 @@ class Workload:
     def __init__(self) -> None:
         self.stacks: list[Stack] = []
         self.consumer_rows = 0
-        # By point: some that were built to be checked. A small point takes as long to build again as to run.
+        # By point: the first few as they were built to be checked. A small one is nearly as slow to build as to run.
         self.built: dict[int, Experiment] = {}
         self._likeness: object = None  # of the last stack
 
@@ -61,12 +61,13 @@ class Workload:
         decided_for_all = (experiment.population.shares_costs, experiment.fast_paths.unknown_to_exact_costs)
         likeness = (likeness, experiment.periods, pieces, decided_for_all)
         last = self.stacks[-1] if self.stacks else None
-        if last and len(last.points) < room and likeness == self._likeness:
-            if len(self.built) < _MOST_KEPT and not experiment.population.has_identifiers:  # a table can be large
-                self.built[last.points.stop] = experiment
-            last.points = range(last.points.start, last.points.stop + 1)
-            return last
         point = last.points.stop if last else 0
+        # A table of consumers can be large, and a user's own code may keep anything.
+        if point < _MOST_KEPT and experiment.fast_paths.is_all_built_in and not experiment.population.has_identifiers:
+            self.built[point] = experiment
+        if last and len(last.points) < room and likeness == self._likeness:
+            last.points = range(last.points.start, point + 1)
+            return last
         self.stacks.append(Stack(range(point, point + 1), pieces))
         self._likeness = likeness
         return self.stacks[-1]

@@ -78,11 +78,14 @@ class Study:
         """They are rebuilt when needed, so memory does not grow with their number."""
         latest = self._latest
         if latest is None or latest.numbers != numbers:
-            first, *others = (self._built.pop(point, None) or self.scenario.experiment(point) for point in numbers)
+            first, *others = map(self._experiment_at, numbers)
             shares_a_market = others and self.scenario.world(numbers.start) is None
             together = first.stacked_with(others) if shares_a_market else first
             latest = self._latest = Points(numbers, together, [first, *others], together.pieces())
         return latest
+
+    def _experiment_at(self, point: int) -> Experiment:
+        return self._built.pop(point) if point in self._built else self.scenario.experiment(point)
 
     def experiment(self) -> Experiment:
         """That of the first point."""

@@ -86,7 +86,7 @@ def shares_of_cost(
             simulated_sums = each(lambda policy: simulated(setting, policy, plan).cost.sum(), policies)
             costs = _measured_from_nearest(np.array(simulated_sums) * weight, exact)
         tick(world.work(piece))
-        return costs
+        return np.asarray(costs)
 
     return np.array(threads.each(costs_in, worlds, in_threads=in_threads and len(worlds) > 1))
 

@@ -39,12 +39,12 @@ def study(tmp_path, cli, monkeypatch):
         performed, perform, save = [], Study.perform, Store.save
 
         def saving(self, task, packed):
-            if fault and task.point == 3:
+            if fault and task.points.start == 3:
                 raise fault
             save(self, task, packed)
 
         with monkeypatch.context() as patch:
-            patch.setattr(Study, "perform", lambda s, task, tick: performed.append(task.point) or perform(s, task))
+            patch.setattr(Study, "perform", lambda s, task, tick: performed.append(task.points.start) or perform(s, task))
             patch.setattr(Store, "save", saving)
             code, _, error = cli("run", "study.toml", "--plugin", "mine.py", "--no-report", "--out", out)
         sys.modules.pop("resume_helper")

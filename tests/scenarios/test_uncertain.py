@@ -158,16 +158,17 @@ def test_an_interrupted_study_does_no_world_twice(tmp_path, monkeypatch):
 
     def interrupted(study, task, *tick):
         done.append(task)
-        if len(done) == 20:
+        if len(done) == 4:
             raise KeyboardInterrupt
         return perform(study, task, *tick)
 
     whole = scenarios.run(STUDY)
     monkeypatch.setattr(Study, "perform", interrupted)
+    monkeypatch.setattr("scenarios.inputs.workload._MOST_WORLDS_IN_A_STACK", 8)
     with pytest.raises(KeyboardInterrupt):
         scenarios.run(STUDY, out=tmp_path, report=False)
     resumed = scenarios.run(STUDY, out=tmp_path, report=False)
-    assert len(done) == 1 + 8 * 4 + 1
+    assert [len(task.points) for task in done] == [1, 8, 8, 8, 8, 8]  # the stack that was cut short is done again
     pd.testing.assert_frame_equal(resumed.influence, whole.influence, check_exact=True)
 
 
