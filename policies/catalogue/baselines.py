@@ -1,13 +1,14 @@
 """Policies that need no belief to choose."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 
 import numpy as np
 
 from policies.trackers.bayes import BayesFilter
 from policies.trackers.likelihoods import Likelihoods
 from sim import limits
-from sim.arrays import Codes, Flags, Floats
+from sim.arrays import Codes, Flags, Floats, Integers, kernel
 from sim.errors import check_count, check_number
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -138,17 +139,23 @@ class Cooldown(_Baseline):
 
     def observe(self, feedback: Feedback) -> None:
         super().observe(feedback)
-        self._left = (self._left - 1) * (feedback.offer < self.known.menu.first_targeted)
-        for arrived in (*feedback.late, feedback):
-            self._left = np.maximum(self._left, self._is_bad(arrived) * np.int32(self.wait))
+        is_bad = reduce(np.logical_or, map(self._is_bad, (*feedback.late, feedback)))
+        _count_down(self._left, feedback.offer >= self.known.menu.first_targeted, is_bad, self.wait)
 
     def _is_bad(self, feedback: Feedback) -> Flags:
-        menu = self.known.menu
-        likelihood = self._likelihoods.of(feedback)
-        calm, alerted = (part.max(axis=0) for part in np.split(likelihood, [menu.first_alerted]))
-        return np.asarray((feedback.offer >= menu.first_targeted) & (alerted > self.odds * calm))
+        is_targeted = feedback.offer >= self.known.menu.first_targeted
+        return is_targeted & self._likelihoods.point_to_alerted(feedback, self.odds)
 
     def promised_restarts(self) -> Restarts | None:
         last = self.known.menu[-1]
         certain = last.reveals or (all(cost.is_fixed for cost in last.costs) and not last.signal)
         return Restarts(frozenset({len(self.known.menu) - 1})) if certain and not last.longest_delay else None
+
+
+@kernel
+def _count_down(left: Integers, is_targeted: Flags, is_bad: Flags, wait: int) -> None:
+    """A bad response starts a pause, and any other targeted offer ends one."""
+    for i in range(left.size):
+        shorter = max(np.int32(left[i] - 1), np.int32(0))
+        otherwise = np.int32(0) if is_targeted[i] else shorter
+        left[i] = np.int32(wait) if is_bad[i] else otherwise

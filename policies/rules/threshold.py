@@ -3,7 +3,7 @@
 import numpy as np
 
 from policies.rules.base import Rule
-from sim.arrays import Flags, Floats, kernel
+from sim.arrays import Flags, Floats
 from sim.consumers.cohort import Cohort
 from sim.retailer.knowledge import Knowledge
 
@@ -32,13 +32,7 @@ class ThresholdRule(Rule):
 
     def choose(self, belief: Floats) -> Flags:
         alerted = self._menu.alerted_part(belief)
-        _at_most(alerted, self._threshold, self._targeted)
+        np.less_equal(alerted, self._threshold, out=self._targeted)
         if self._floor is not None:
             self._targeted &= alerted >= self._floor
         return self._targeted
-
-
-@kernel
-def _at_most(alerted: Floats, threshold: Floats, out: Flags) -> None:
-    for i in range(out.size):
-        out[i] = alerted[i] <= threshold[i]

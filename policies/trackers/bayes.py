@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from policies.trackers.base import Tracker
-from policies.trackers.likelihoods import Likelihoods, revealing_offers
+from policies.trackers.likelihoods import Likelihoods, nearer_alerted, revealing_offers
 from sim.arrays import Codes, Floats, inlined, kernel
 from sim.consumers.cohort import chain_after, column_of
 from sim.retailer.knowledge import Feedback, Knowledge
@@ -36,9 +36,7 @@ class BayesFilter(Tracker):
         menu = known.menu
         self._likelihoods = Likelihoods(menu, known.size)
         self._is_simple = menu.mean_cost.shape == (2, 2)
-        # The paper's basic model needs no likelihoods, and is the one that is run on millions.
-        plain = self._is_simple and not menu.has_signals and menu[0].is_blind and menu[1].reveals
-        self.telling_costs = menu.fixed_responses[1] if plain and menu.fixed_responses is not None else None
+        self.telling_costs = self._likelihoods.telling_costs
 
     def likelihood(self, feedback: Feedback) -> Floats:
         return self._likelihoods.of_those_who_stay(feedback)
@@ -73,41 +71,41 @@ def _weigh_by_staying(staying: float, offer: Codes, alerted: Floats) -> None:
         alerted[i] = given_staying(prior, staying) if offer[i] else prior
 
 
-@kernel
-def _move_two_states(offer: Codes, chains: Floats, belief: Floats) -> None:
-    """From the posterior in the second row of `belief`. A loop vectorises only if it touches few arrays."""
-    normal, alerted, become, stay = belief[0], belief[1], chains[0, 0, 1], chains[0, 1, 1]
-    if len(chains) == 1:
-        for i in range(offer.size):
-            alerted[i] = (1 - alerted[i]) * become[i] + alerted[i] * stay[i]
-    else:
-        become_after, stay_after = chains[1, 0, 1], chains[1, 1, 1]
-        for i in range(offer.size):
-            a, s, a_after, s_after = become[i], stay[i], become_after[i], stay_after[i]
-            alerted[i] = (1 - alerted[i]) * (a_after if offer[i] else a) + alerted[i] * (s_after if offer[i] else s)
-    for i in range(offer.size):
-        normal[i] = 1 - alerted[i]
+@inlined
+def _move_on(i: int, posterior: float, offer: Codes, chains: Floats, belief: Floats) -> None:
+    """Set one consumer's belief for the next period, from the `posterior` chance of Alerted in this one."""
+    last = len(chains) - 1
+    become = chains[0, 0, 1, i]
+    stay = chains[0, 1, 1, i]
+    become_after = chains[last, 0, 1, i]
+    stay_after = chains[last, 1, 1, i]
+    alerted = (1 - posterior) * (become_after if offer[i] else become) + posterior * (stay_after if offer[i] else stay)
+    belief[0, i] = 1 - alerted
+    belief[1, i] = alerted
 
 
 @kernel
 def _restart_two_states(costs: Floats, cost: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
-    if_normal, if_alerted, alerted = costs[0], costs[1], belief[1]
+    if_normal = costs[0]
+    if_alerted = costs[1]
     for i in range(offer.size):
-        nearer_alerted = abs(cost[i] - if_normal) - abs(cost[i] - if_alerted)  # NaN if nothing was seen
-        prior, is_telling = alerted[i], (offer[i] != 0) & (abs(nearer_alerted) > 0)
-        seen = 1.0 if nearer_alerted > 0 else 0.0
-        alerted[i] = seen if is_telling else prior
-    _move_two_states(offer, chains, belief)
+        prior = belief[1, i]
+        leaning = nearer_alerted(cost[i], if_normal, if_alerted)
+        is_telling = (offer[i] != 0) & (abs(leaning) > 0)
+        seen = 1.0 if leaning > 0 else 0.0
+        _move_on(i, seen if is_telling else prior, offer, chains, belief)
 
 
 @kernel
 def _update_two_states(likelihood: Floats, offer: Codes, chains: Floats, belief: Floats) -> None:
     for i in range(offer.size):
-        prior, if_normal, if_alerted = belief[1, i], likelihood[0, i], likelihood[1, i]
-        alerted, either = prior * if_alerted, prior * if_alerted + (1 - prior) * if_normal
+        prior = belief[1, i]
+        if_normal = likelihood[0, i]
+        if_alerted = likelihood[1, i]
+        alerted = prior * if_alerted
+        either = alerted + (1 - prior) * if_normal
         posterior = (alerted if either > 0 else if_alerted) / (either if either > 0 else if_alerted + if_normal)
-        belief[1, i] = prior if if_normal == if_alerted else posterior
-    _move_two_states(offer, chains, belief)
+        _move_on(i, prior if if_normal == if_alerted else posterior, offer, chains, belief)
 
 
 @kernel

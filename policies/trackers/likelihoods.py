@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, Integers, kernel
+from sim.arrays import Codes, Flags, Floats, Integers, inlined, kernel
 from sim.consumers.offers import Menu
 from sim.retailer.knowledge import Feedback
 
@@ -18,6 +18,10 @@ class Likelihoods:
         self._read_by_cost = np.array([not (offer.signal or offer.is_blind) for offer in menu.offers])
         self._costed = np.flatnonzero(self._read_by_cost).tolist()
         self._ranges: Floats | None = None
+        # The paper's basic model needs no likelihoods, and is the one that is run on millions.
+        is_basic = menu.mean_cost.shape == (2, 2) and not menu.has_signals and menu[0].is_blind and menu[1].reveals
+        # There, by state: the response to a targeted offer.
+        self.telling_costs = menu.fixed_responses[1] if is_basic and menu.fixed_responses is not None else None
 
     def of(self, feedback: Feedback) -> Floats:
         """State × consumer, in an array that is reused. No column is all zeros."""
@@ -44,6 +48,13 @@ class Likelihoods:
             likelihood *= self._menu.staying.T.take(feedback.offer, axis=1)
         return likelihood
 
+    def point_to_alerted(self, feedback: Feedback, odds: float) -> Flags:
+        """Whose response is over `odds` (1 or more) times as likely in some Alerted state as in any calm one."""
+        if self.telling_costs is not None and feedback.likelihood is None:
+            return _are_nearer_alerted(self.telling_costs, feedback.offer, feedback.cost)
+        calm, alerted = (part.max(axis=0) for part in np.split(self.of(feedback), [self._menu.first_alerted]))
+        return np.asarray(alerted > odds * calm)
+
     @cached_property
     def _signal_chances(self) -> Floats:
         """Offer × 1 + signal × state. No signal, which is −1, says nothing."""
@@ -62,6 +73,22 @@ def revealing_offers(menu: Menu) -> frozenset[int] | None:
         return frozenset()
     revealing = frozenset(number for number, offer in enumerate(menu.offers) if offer.reveals)
     return revealing if len(revealing) + menu[0].is_blind == len(menu) else None
+
+
+@inlined
+def nearer_alerted(cost: float, if_normal: float, if_alerted: float) -> float:
+    """By how much a cost is nearer to an Alerted consumer's than to a Normal one's. NaN if nothing was seen."""
+    return abs(cost - if_normal) - abs(cost - if_alerted)
+
+
+@kernel
+def _are_nearer_alerted(telling_costs: Floats, offer: Codes, cost: Floats) -> Flags:
+    if_normal = telling_costs[0]
+    if_alerted = telling_costs[1]
+    out = np.empty(offer.size, np.bool_)
+    for i in range(offer.size):
+        out[i] = (offer[i] != 0) & (nearer_alerted(cost[i], if_normal, if_alerted) > 0)
+    return out
 
 
 @kernel
