@@ -1,11 +1,11 @@
 """A block of simulated consumers, small enough to stay in the processor's cache."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from sim.arrays import Codes, Flags, Floats, Integers
+from sim.arrays import Codes, Flags, Floats, Integers, Keys
 from sim.blocks import fused, kernels
 from sim.blocks.responses import Responses
 from sim.consumers.cohort import Cohort
@@ -76,6 +76,15 @@ class Block(Feed):
         """Whom rates and caps count."""
         return self.active | self.removed
 
+    @property
+    def headcount(self) -> int:
+        """How many are `counted`."""
+        return int(np.count_nonzero(self.counted)) if self._has_had_absences else self.cohort.size
+
+    @cached_property
+    def _prepared_moves(self) -> tuple[Keys, Integers]:
+        return kernels.prepare_two_states(self.cohort.key, self.cohort.chains)
+
     def first_states(self) -> Codes:
         states = np.empty_like(self.state)
         kernels.draw_states(self.cohort.initial, self._luck("initial").draw(self.cohort.key), states)
@@ -87,6 +96,7 @@ class Block(Feed):
         """The same consumers go on with other chains and offers."""
         latest_cost = self.responses.cost
         self.cohort = cohort
+        vars(self).pop("_prepared_moves", None)
         self.responses = self._responses_of(cohort)
         self.responses.cost[:] = latest_cost
 
@@ -164,7 +174,7 @@ class Block(Feed):
         cohort = self.cohort
         self.next_state[:] = self.state
         if cohort.states == 2 and len(cohort.chains) <= 2:
-            kernels.move_two_states(self._move_key, period, cohort.key, cohort.chains, self.offer, self.next_state)
+            kernels.move_two_states(self._move_key, period, *self._prepared_moves, self.offer, self.next_state)
         else:
             chains = cohort.distinct_chains
             kernels.move(cohort.one_per_state, self._move_key, period, cohort.key, chains, self.offer, self.next_state)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from sim.arrays import Codes, Floats, Integers, Keys, inlined, kernel, summing_kernel
 from sim.consumers.cohort import chain_after, column_of
-from sim.luck import period_key, uniform
+from sim.luck import as_bits, bits, period_key, spread, uniform
 
 # Sums are taken over runs of this many consumers, in order, so block size cannot change their rounding.
 RUN = 960
@@ -97,19 +97,33 @@ def draw_signals(
 
 
 @kernel
-def move_two_states(key: int, period: int, consumers: Keys, chains: Floats, offer: Codes, state: Codes) -> None:
+def prepare_two_states(consumers: Keys, chains: Floats) -> tuple[Keys, Integers]:
+    """For `move_two_states`: the spread keys, and chain × state × consumer the chance of Alerted `as_bits`."""
+    spread_keys = np.empty(consumers.size, np.uint64)
+    bars = np.empty((len(chains), 2, consumers.size), np.int64)
+    for i in range(consumers.size):
+        spread_keys[i] = spread(consumers[i])
+    for chain in range(len(chains)):
+        for now in range(2):
+            for i in range(consumers.size):
+                bars[chain, now, i] = as_bits(chains[chain, now, 1, i])
+    return spread_keys, bars
+
+
+@kernel
+def move_two_states(key: int, period: int, spread_keys: Keys, bars: Integers, offer: Codes, state: Codes) -> None:
     """`move`, for two states and either one chain or two offers."""
     start = period_key(key, period)
-    become = chains[0, 0, 1]
-    stay = chains[0, 1, 1]
-    if len(chains) == 1:
+    become = bars[0, 0]
+    stay = bars[0, 1]
+    if len(bars) == 1:
         for i in range(state.size):
             from_normal = become[i]
             from_alerted = stay[i]
-            state[i] = uniform(start, consumers[i]) < (from_alerted if state[i] else from_normal)
+            state[i] = bits(start, spread_keys[i]) < (from_alerted if state[i] else from_normal)
         return
-    become_after = chains[1, 0, 1]
-    stay_after = chains[1, 1, 1]
+    become_after = bars[1, 0]
+    stay_after = bars[1, 1]
     for i in range(state.size):
         a = become[i]
         s = stay[i]
@@ -117,7 +131,7 @@ def move_two_states(key: int, period: int, consumers: Keys, chains: Floats, offe
         s_after = stay_after[i]
         usual = s if state[i] else a
         after = s_after if state[i] else a_after
-        state[i] = uniform(start, consumers[i]) < (after if offer[i] else usual)
+        state[i] = bits(start, spread_keys[i]) < (after if offer[i] else usual)
 
 
 @kernel
