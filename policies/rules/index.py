@@ -87,22 +87,19 @@ class Index:
     """From beliefs to Whittle indices, for an endless `horizon`."""
 
     def __init__(self, cohort: Cohort, population: Population, horizon: Horizon, effort: Effort) -> None:
-        self._cohort, self._discount = cohort, horizon.discount
         self._on_ladder = np.flatnonzero(~has_closed_form(cohort, population))
-        self._ladder = (
-            Ladder(cohort.take(self._on_ladder), population, horizon, effort) if self._on_ladder.size else None
-        )
+        self._ladder = None
+        if self._on_ladder.size:
+            self._ladder = Ladder(cohort.take(self._on_ladder), population, horizon, effort)
+        self._closed_form = None
         is_needed = self._on_ladder.size < cohort.size
-        self._thresholds = optimal_rule(cohort, population, horizon, effort).thresholds if is_needed else None
-        self._latest = np.full((2, cohort.size), np.nan)
+        if is_needed and (thresholds := optimal_rule(cohort, population, horizon, effort).thresholds) is not None:
+            (generic, _), (normal, alerted) = cohort.mean_cost
+            model = (cohort.become_alerted, cohort.stay_alerted, generic - normal, alerted - generic, horizon.discount)
+            self._closed_form = whittle.ClosedForm(*model, thresholds)
 
     def at(self, belief: Floats) -> Floats:
-        cohort = self._cohort
-        indices: Floats = np.empty(cohort.size)
-        if self._thresholds is not None:
-            (generic, _), (normal, alerted) = cohort.mean_cost
-            model = (cohort.become_alerted, cohort.stay_alerted, generic - normal, alerted - generic, self._discount)
-            indices = whittle.closed_form(belief[1], *model, self._thresholds, self._latest)
+        indices = np.empty(belief.shape[1]) if self._closed_form is None else self._closed_form.at(belief[1])
         if self._ladder is not None:
             indices[self._on_ladder] = self._ladder.index(np.take(belief, self._on_ladder, axis=1))
         return indices

@@ -10,8 +10,7 @@ from policies.bounds.summary import bounds_of
 from policies.solvers import whittle
 from sim import Chain, InputError, Market, Normal, Offer, Policy
 from sim.experiment.design import Experiment
-from sim.luck import Luck
-from sim.mechanisms import caps
+from sim.mechanisms import cut_off
 from sim.mechanisms.caps import places
 from tests import oracles
 from tests.models import finished, mixed, one_segment, saved, small, three_levels
@@ -59,10 +58,22 @@ def test_the_lowest_beliefs_are_served_first_and_ties_go_by_lot():
 @given(st.floats(0, 0.4), st.floats(0.4, 0.97), st.floats(0, 1), st.sampled_from([0.5, 0.9, 0.95]))
 @settings(max_examples=60)
 def test_the_closed_form_index_is_that_of_a_subsidy_search(a, s, p, discount):
-    (index,) = whittle.closed_form(
-        np.array([p]), np.array([a]), np.array([s]), 2, 9, discount, np.ones(1), np.full((2, 1), np.nan)
-    )
+    (index,) = whittle.ClosedForm(np.array([a]), np.array([s]), 2, 9, discount, np.ones(1)).at(np.array([p]))
     assert index == pytest.approx(brute_force_index(a, s, p, discount), abs=1e-8)
+
+
+def test_an_index_does_not_depend_on_the_beliefs_that_came_before():
+    rng, size = np.random.default_rng(0), 2000
+    a, s, thresholds = rng.uniform(0, 0.3, size), rng.uniform(0.3, 1, size), rng.random(size)
+    thresholds[::50] = np.nan
+    kept, belief = whittle.ClosedForm(a, s, 2, 9, 0.9, thresholds), rng.random(size)
+    for _ in range(60):
+        indices = kept.at(belief)
+        np.testing.assert_array_equal(indices, whittle.ClosedForm(a, s, 2, 9, 0.9, thresholds).at(belief))
+        assert not indices[~(belief <= thresholds)].any()
+        indices[:] = np.nan  # as a subclass of the policy may
+        fates = [a + (s - a) * belief, belief, a, s, rng.random(size)]
+        belief = np.choose(rng.choice(5, size, p=[0.7, 0.1, 0.05, 0.1, 0.05]), fates)
 
 
 @pytest.mark.parametrize(("chain", "after"), [((0.05, 0.7), (0.1, 0.85)), ((0.3, 0.1), None)])
@@ -147,20 +158,27 @@ def test_those_refused_get_the_best_uncapped_offer():
     assert cost.mean() == pytest.approx(bound["lagrangian_bound"], abs=3 * cost.sem())
 
 
-@pytest.mark.parametrize("pattern", ["random", "ties", "misleading", "missing"])
-@pytest.mark.parametrize("cap", [0, 0.001, 0.3, 0.69])
-def test_a_cap_keeps_those_whom_a_full_sort_puts_first(pattern, cap):
-    rng, size = np.random.default_rng(0), 30_000
-    offers, ranks = (rng.random(size) < 0.7).astype(np.uint8), rng.random(size)
-    if pattern == "ties":
-        ranks = ranks.round(1)
-    elif pattern == "misleading":
-        ranks[:: caps._SAMPLE_STEP] += 5
-    elif pattern == "missing":
-        ranks[ranks < 0.8] = np.nan
-    keys, lots = np.arange(size, dtype=np.uint64), Luck(0, 0, "cap")
-    applicants = np.flatnonzero(offers)
-    order = np.lexsort((lots.draw(keys, 3)[applicants], np.nan_to_num(ranks[applicants], nan=-1)))
-    if (excess := applicants.size - places(cap, size)) > 0:
-        caps._refuse_lowest(offers, 1, excess, ranks, lambda rows: lots.draw(keys[rows], 3))
-    assert set(np.flatnonzero(offers)) == set(applicants[order[::-1][: places(cap, size)]])
+RANKS = {
+    "random": lambda ranks, period: ranks,
+    "ties": lambda ranks, period: ranks.round(1),
+    "all alike": lambda ranks, period: 0 * ranks,
+    "jumping": lambda ranks, period: ranks + period % 3,
+    "misleading": lambda ranks, period: ranks + period + 5 * (np.arange(ranks.size) % cut_off._SAMPLE_STEP == 0),
+    "missing": lambda ranks, period: np.where(ranks < 0.8, np.nan, ranks),
+    "infinite": lambda ranks, period: np.where(ranks > 0.4, np.inf, np.where(ranks < 0.1, -np.inf, ranks)),
+}
+
+
+@pytest.mark.parametrize("pattern", RANKS)
+@pytest.mark.parametrize("cap", [0, 0.001, 0.3, 0.59])
+@pytest.mark.parametrize("size", [7, 20_003])
+def test_a_cap_keeps_those_whom_a_full_sort_puts_first(pattern, cap, size):
+    rng, kept = np.random.default_rng(0), cut_off.CutOff()
+    for period in range(5):
+        offers = rng.choice(3, size, p=[0.2, 0.6, 0.2]).astype(np.uint8)
+        ranks, lots = RANKS[pattern](rng.random(size), period), rng.random(size)
+        rows = np.flatnonzero(offers == 1)
+        if (excess := rows.size - places(cap, size)) > 0:
+            left = kept.refuse(excess, cut_off.Applicants(offers, 1, ranks, rows.size), lots.take)
+            offers[rows[np.lexsort((lots[rows], np.fmax(ranks[rows], -np.inf)))[:excess]]] = 0
+            np.testing.assert_array_equal(left, offers)
