@@ -16,6 +16,7 @@ from sim.retailer.knowledge import Feedback
 from sim.retailer.late_responses import Delays, Post
 
 _MOST_TOTALS_TRACED = 2**19
+_FIRST_PERIODS_TRIED = 4  # by the fused kernel under a cap: few, since a cap that binds mostly does so at once
 
 
 class Block(Feed):
@@ -52,6 +53,7 @@ class Block(Feed):
         # Unlike a hook, it does not keep the fused kernel from running.
         self.on_totals: Callable[[int, Floats], None] | None = None
         self._has_had_absences = False
+        self._periods_to_try = _FIRST_PERIODS_TRIED
         self.absent: Flags | None = None  # who was not active when this period's offers went out
 
         self._luck = partial(Luck, retailer.known.population.seed, retailer.known.model.replication)
@@ -192,9 +194,42 @@ class Block(Feed):
         self.state[:] = self.next_state
 
     def run_fused(self, clock: Integers, until: int) -> bool:
-        cohort = self.cohort
-        if self._has_had_absences or (retailer := fused.as_threshold_retailer(cohort, self.retailer)) is None:
+        if self._has_had_absences or (retailer := fused.as_threshold_retailer(self.cohort, self.retailer)) is None:
             return False
+        if self.cohort.menu.caps:
+            return self._try_ignoring_the_cap(retailer, clock, until)
+        self._run_kernel(retailer, clock, until)
+        return True
+
+    def _try_ignoring_the_cap(self, retailer: fused.Retailer, clock: Integers, until: int) -> bool:
+        """A cap that is never reached changes nothing. If it is, the periods are undone, and no more are tried.
+
+        Under a cap, a block that is driven alone is everyone.
+        """
+        if not self._periods_to_try or self.on_totals is not None:
+            return False
+        (cap,) = self.cohort.menu.caps.values()
+        first = int(clock[0])
+        until = min(until, first + self._periods_to_try)
+        totals = self._period_totals[:, first:until]
+        changing = (clock, totals, retailer.belief, *self._columns)
+        before = [array.copy() for array in changing]
+        try:
+            self._run_kernel(retailer, clock, until)
+        finally:  # also after Ctrl-C
+            is_kept = bool(totals[..., kernels.TARGETED].max() <= cap * self.cohort.size)
+            if not is_kept:
+                for array, copy in zip(changing, before, strict=True):
+                    array[:] = copy
+        self._periods_to_try = 4 * (until - first) if is_kept else 0
+        return is_kept
+
+    @property
+    def _columns(self) -> fused.Columns:
+        return fused.Columns(self.state, self.offer, self.responses.cost, self.total, self.targeted, self.violations)
+
+    def _run_kernel(self, retailer: fused.Retailer, clock: Integers, until: int) -> None:
+        cohort = self.cohort
         self.retailer.forget_answers()
         first = int(clock[0])
         trace = np.empty((0, 0))
@@ -211,11 +246,10 @@ class Block(Feed):
             cohort.chains,
             cohort.mean_cost,
             retailer,
-            fused.Columns(self.state, self.offer, self.responses.cost, self.total, self.targeted, self.violations),
+            self._columns,
             self._runs,
             self._period_totals,
             trace,
         )
         if self.on_totals is not None:
             self.on_totals(first, trace)
-        return True

@@ -21,6 +21,11 @@ class Caps(Mechanism):
 
     def start(self, people: People) -> None:
         self._cut_offs = defaultdict[int, CutOff](CutOff)
+        self._periods = people.periods
+
+    def next_period_due(self, period: int) -> int:
+        """It acts in any period that is taken step by step, and asks for none: `Block.run_fused` heeds caps itself."""
+        return self._periods
 
     def restrict(self, people: People) -> None:
         blocks = people.blocks

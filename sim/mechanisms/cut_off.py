@@ -110,7 +110,7 @@ def _sift(offers: Codes, offer: int, ranks: Floats, low: float, high: float) -> 
     their_ranks = np.empty(inside)
     for i in range(inside):
         their_ranks[i] = _rank(ranks[rows[i]])
-    return left, below, rows[:inside], their_ranks
+    return left, int(below), rows[:inside], their_ranks
 
 
 @kernel

@@ -5,10 +5,13 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import scenarios
-from policies import Always, Cooldown, Greedy, Learning, MapState, Optimal, Whittle
+from policies import Always, Cooldown, Greedy, Lazy, Learning, MapState, Optimal, Whittle
 from policies.bounds.summary import bounds_of
 from policies.solvers import whittle
-from sim import Chain, InputError, Market, Normal, Offer, Policy
+from policies.trackers.likelihoods import Likelihoods
+from sim import Chain, Change, Feedback, InputError, Market, Normal, Offer, Policy, Scare
+from sim.blocks import fused, kernels
+from sim.blocks.block import Block
 from sim.experiment.design import Experiment
 from sim.mechanisms import cut_off
 from sim.mechanisms.caps import places
@@ -182,3 +185,68 @@ def test_a_cap_keeps_those_whom_a_full_sort_puts_first(pattern, cap, size):
             left = kept.refuse(excess, cut_off.Applicants(offers, 1, ranks, rows.size), lots.take)
             offers[rows[np.lexsort((lots[rows], np.fmax(ranks[rows], -np.inf)))[:excess]]] = 0
             np.testing.assert_array_equal(left, offers)
+
+
+def in_one_stretch(population, policy, events=()):
+    """All that a market holds once its driver has been given the whole run at once."""
+    market = Market(population, policy, 0.9, 90, events=events)
+    market._drivers[0].run(90)
+    (block,) = market.blocks
+    belief = block.retailer.numbers(block.retailer.policy.p_alerted)
+    return market.period_totals, belief, *block._columns
+
+
+@pytest.mark.parametrize(
+    ("policy", "cap", "events", "fused_periods"),
+    [
+        (Lazy(), 0, [], 90),
+        (Whittle(), 0.99, [], 90),
+        (Greedy(), 0.99, [Scare(alert=0.5, at=30)], 89),
+        (Greedy(), 0.99, [Change(at=30, to=mixed(1100, offers=capped(0.1)))], 30),
+        (Whittle(), 0.1, [], 0),
+    ],
+)
+def test_the_fused_kernel_serves_until_a_cap_is_reached(policy, cap, events, fused_periods, monkeypatch):
+    population, stepped, move = mixed(1100, offers=capped(cap)), [], Block.move
+    monkeypatch.setattr(Block, "move", lambda block, period: (stepped.append(period), move(block, period)))
+    fast = in_one_stretch(population, policy, events)
+    assert 90 - len(stepped) == pytest.approx(fused_periods, abs=3)
+    monkeypatch.setattr(fused, "as_threshold_retailer", lambda *_: None)
+    np.testing.assert_equal(fast, in_one_stretch(population, policy, events))
+
+
+def test_a_cap_that_is_first_reached_late_is_kept(monkeypatch):
+    population = one_segment(0.01, 0.9, offers=capped(0.5), consumers=1100, initial=[0, 1])
+    fast = in_one_stretch(population, Greedy())
+    targeted = fast[0][0, :, kernels.TARGETED]
+    assert not targeted[:10].any()
+    assert targeted.max() == 550
+    monkeypatch.setattr(fused, "as_threshold_retailer", lambda *_: None)
+    np.testing.assert_equal(fast, in_one_stretch(population, Greedy()))
+
+
+def test_ctrl_c_right_after_the_kernel_leaves_no_cap_broken(monkeypatch):
+    run_periods = fused.run_periods
+
+    def interrupted(*arguments):
+        run_periods(*arguments)
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fused, "run_periods", interrupted)
+    population = mixed(offers=capped(0.1))
+    market = Market(population, Optimal(), 0.9, 90)
+    with pytest.raises(KeyboardInterrupt):
+        market._drivers[0].run(90)
+    market._drivers[0].run(90)
+    np.testing.assert_equal(market.period_totals, in_one_stretch(population, Optimal())[0])
+
+
+@pytest.mark.parametrize("cost", [(1, 12), (12, 1)])
+def test_cooldown_reads_fixed_costs_as_their_likelihoods_do(cost):
+    seen = np.tile([1, 12, 3, 6.5, 6.4, 6.6, -50, 50, np.nan], 2)
+    feedback = Feedback(np.repeat([0, 1], 9).astype(np.uint8), seen, np.full(18, -1, np.int8))
+    likelihoods = Likelihoods(mixed(offers=capped(0.5, cost)).menu, 18)
+    normal, alerted = likelihoods.of(feedback)
+    assert likelihoods.telling_costs is not None
+    np.testing.assert_array_equal(likelihoods.point_to_alerted(feedback, 3), alerted > 3 * normal)
