@@ -18,7 +18,7 @@ def least_cost(
 ) -> float:
     """A lower bound on the mean optimal cost with no cap."""
     total = 0.0
-    most = _BLOCK if horizon.is_endless else _BLOCK // horizon.periods + 1000
+    most = _BLOCK if horizon.is_endless else _BLOCK // horizon.periods + 1000  # `late` keeps a table by period
     for rows in crowd.blocks(most, by_segment=True):
         cohort = repriced(crowd.draw(rows))
         total += max(_if_prompt(cohort, crowd, horizon, effort), _if_revealing(cohort, horizon))

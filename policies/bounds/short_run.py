@@ -13,7 +13,7 @@ from sim.market.fast_paths import FastPaths
 from sim.market.setting import Setting
 from sim.retailer.policy import Policy
 
-# Planning takes time in proportion to consumers × periods², so a longer run is tried on fewer, and a long one on none.
+# Planning can take time in step with consumers × periods², so a longer run is tried on fewer, and a long one on none.
 _MOST_CONSUMERS = 1024
 _MOST_WORK = 16_000_000
 _MOST_PERIODS = 500
@@ -48,6 +48,10 @@ def loss_to_the_end(policy: Policy, experiment: Experiment) -> float:
 
 def _costs(policy: Policy, sample: Setting, experiment: Experiment) -> tuple[Floats, bool]:
     """By consumer, and whether they are exact."""
-    if experiment.fast_paths.has_exact_costs and np.isfinite(exact := exact_costs(sample, policy)).all():
-        return exact, True
+    if experiment.fast_paths.has_exact_costs:
+        # The sample of a small population has each consumer many times, and those differ only in their luck.
+        rows, place = np.unique(sample.population.rows(), return_inverse=True)
+        exact = exact_costs(replace(sample, population=sample.population.select(rows)), policy)
+        if np.isfinite(exact).all():
+            return exact[place], True
     return simulated(sample, policy).cost, False

@@ -90,8 +90,8 @@ class Optimal(Planner):
 
     def make_rule(self, known: Knowledge) -> Rule:
         horizon = self.planned_horizon(known.model.horizon)
-        if delay := solved_delay(known.menu):
-            return PendingRule(known.cohort, horizon, delay, self._unanswered.pattern)
+        if solved_delay(known.menu):
+            return PendingRule(known.cohort, horizon, self._unanswered.pattern)
         rule = optimal_rule(known.cohort, known.population, horizon, self.effort)
         return with_patience(rule, known.menu, self._unanswered)
 

@@ -68,7 +68,7 @@ def revealed_cost(cohort: Cohort, horizon: Horizon, *, first_reveals: bool = Fal
     """
     if horizon.is_endless:
         return waiting.solve(cohort, horizon.discount, first_reveals=first_reveals).plan(cohort.initial)[0]
-    return countdown.solve(cohort, horizon, first_reveals=first_reveals).cost
+    return countdown.least_costs(cohort, horizon, first_reveals=first_reveals)
 
 
 def solve_segment(

@@ -1,33 +1,34 @@
 """Rules under a fixed delay, which target within a band of beliefs that depends on the offers still unanswered."""
 
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from policies.rules.base import Rule
 from policies.solvers import late
+from policies.solvers.kept import kept_with_the_cohort
+from policies.solvers.structure import solved_delay
 from policies.trackers.bayes import given_staying
 from sim.arrays import Codes, Flags, Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort, chain_after
 from sim.horizon import Horizon
 from sim.retailer.promises import Waits
 
-# For as long as a cohort lives. Each replication, and the exact cost, start a policy of their own for it.
-_SOLVED = WeakKeyDictionary[Cohort, dict[Horizon, Floats]]()
+
+@kept_with_the_cohort
+def _solve(cohort: Cohort, horizon: Horizon) -> tuple[Cohort, Integers, Floats]:
+    """The distinct consumers, everyone's place among them, and their bands."""
+    distinct, column = cohort.distinct()
+    return distinct, column, late.solve(distinct, horizon, solved_delay(cohort.menu)).bands
 
 
 class PendingRule(Rule):
     """The exact rule. Its policy keeps `recent_offers` up to date: a bit for each targeted one, the latest lowest."""
 
-    def __init__(self, cohort: Cohort, horizon: Horizon, delay: int, recent_offers: Codes) -> None:
-        self._distinct, self._column = cohort.distinct()
-        solved = _SOLVED.setdefault(cohort, {})
-        if horizon not in solved:
-            solved[horizon] = late.solve(self._distinct, horizon, delay).bands
-        self._bands = solved[horizon]
+    def __init__(self, cohort: Cohort, horizon: Horizon, recent_offers: Codes) -> None:
+        self._distinct, self._column, self._bands = _solve(cohort, horizon)
         self._periods = horizon.periods
-        self._delay = delay
+        self._delay = solved_delay(cohort.menu)
         self._recent_offers = recent_offers
 
     def choose(self, belief: Floats) -> Flags:

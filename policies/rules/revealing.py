@@ -6,9 +6,13 @@ from policies.rules.base import Rule
 from policies.rules.threshold import ThresholdRule
 from policies.rules.waiting import WaitingRule
 from policies.solvers import countdown, theorem, waiting
+from policies.solvers.kept import kept_with_the_cohort
 from sim.arrays import Codes, Floats
 from sim.consumers.cohort import Cohort
 from sim.horizon import Horizon
+from sim.retailer.promises import Waits
+
+_solve_for_the_run = kept_with_the_cohort(countdown.solve)
 
 
 def revealing_rule(cohort: Cohort, discount: float) -> Rule:
@@ -35,8 +39,11 @@ class CountdownRule(Rule):
     """Each consumer's exact rule for a run that ends."""
 
     def __init__(self, cohort: Cohort, horizon: Horizon) -> None:
-        self.solution = countdown.solve(cohort, horizon)
-        self.planned_waits = self.solution.waits
+        self.solution = _solve_for_the_run(cohort, horizon)
+
+    @property
+    def planned_waits(self) -> Waits:  # type: ignore[override]
+        return self.solution.waits()
 
     def choose(self, belief: Floats) -> Codes:
         return self.choose_in(0, belief)

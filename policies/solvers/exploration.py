@@ -7,7 +7,6 @@ import numpy as np
 
 from policies.solvers.point_based import controller
 from policies.solvers.point_based.problem import Problem, successor
-from sim import threads
 from sim.arrays import Floats, Integers, kernel
 
 _ROUNDS, _IMPROVEMENTS, _JOURNEYS, _DARING = 6, 5, 200, 0.12
@@ -29,7 +28,6 @@ def solve(problem: Problem, prior: Floats, points: int) -> controller.Controller
         urgency = np.bincount(kind, weights) / rng.exponential(size=first.size)
         beliefs = np.vstack([prior, met[first[np.argsort(-urgency, kind="stable")[: points * number // _ROUNDS]]]])
         for _ in range(_IMPROVEMENTS):
-            threads.stop_if_over()
             policy = controller.improve(problem, policy, beliefs, precision)
     # No bound is claimed, so nodes that are cheapest nowhere need not slow each decision.
     used = np.unique(controller.cheapest_of_each(policy.vectors, beliefs)[1])

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.solvers.pacing import paced
 from policies.solvers.waiting import NEVER, narrow
 from sim.arrays import Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort
@@ -30,6 +31,7 @@ _ENDLESS = 2**40  # as the periods left
 _PRECISION = 1e-13
 _ROUGH = 1e-4  # plans that may still change need not be evaluated to the last digit
 _ROUNDING = 1e-9  # of a belief
+_MOST_STEPS = 128  # in one kernel call, since a consumer's last steps can take far longer than the first
 
 
 class LateSolution(NamedTuple):
@@ -50,7 +52,14 @@ def solve(cohort: Cohort, horizon: Horizon, delay: int) -> LateSolution:
     menu = cohort.menu
     discount = menu.discount_for_staying(horizon.discount)
     times = 1 if horizon.is_endless else horizon.periods + 1
-    bands, cost = _solve(cohort.initial, cohort.staying_chains, menu.mean_cost - menu.base_cost, discount, delay, times)
+    patterns = 2**delay
+    model = (cohort.initial, cohort.staying_chains, menu.mean_cost - menu.base_cost, discount, delay)
+    plans = _Plans(np.zeros((times, patterns, 2)), np.zeros((times, patterns), np.int64), np.zeros(times, np.int64))
+    last_lazy = np.zeros(2)
+    bands = np.zeros((cohort.size, times, patterns, 2))
+    cost = np.empty(cohort.size)
+    for start, stop in paced(cohort.size * 2 * times, most=_MOST_STEPS):
+        _take_steps(*model, plans, last_lazy, start, stop, bands, cost)
     return LateSolution(bands, cost + menu.base_cost * horizon.total_weight)
 
 
@@ -92,41 +101,53 @@ def _continuations(offers: int, delay: int) -> tuple[int, int]:
 
 
 @kernel
-def _solve(
-    initial: Floats, chains: Floats, cost: Floats, discount: float, delay: int, times: int
-) -> tuple[Floats, Floats]:
-    size = initial.shape[1]
-    patterns = 1 << delay
-    bands = np.zeros((size, times, patterns, 2))
-    costs = np.empty(size)
-    plans = _Plans(np.zeros((times, patterns, 2)), np.zeros((times, patterns), np.int64), np.zeros(times, np.int64))
+def _take_steps(
+    initial: Floats,
+    chains: Floats,
+    cost: Floats,
+    discount: float,
+    delay: int,
+    plans: _Plans,
+    last_lazy: Floats,
+    start: int,
+    stop: int,
+    bands: Floats,
+    costs: Floats,
+) -> None:
+    """The steps from `start` to `stop`. A consumer takes one for the plans of each time, and then one for its bands.
+
+    From step to step it carries the `plans`, and in `last_lazy` the cost by state of never targeting.
+    """
+    times, patterns = bands.shape[1:3]
     following = np.zeros((patterns, 2), np.int64)
     weights = np.zeros((patterns, 2, 2))
-    for i in range(size):
+    for step in range(start, stop):
+        i, own_step = divmod(step, 2 * times)
+        time = own_step % times
         waiting = _matrix(chains[0], i, discount)
         targeting = _matrix(chains[-1], i, discount)
-        if times == 1:
+        lazy = (last_lazy[0], last_lazy[1]) if own_step else (0.0, 0.0)
+        if own_step == 0 and times == 1:
             lazy = _endless_cost(waiting, cost[0, 0], cost[0, 1])
             once = _advantage_of_one_offer(cost, targeting, lazy, lazy)
             _iterate(plans, once, waiting, targeting, delay, discount, following, weights)
-        else:
-            lazy = (0.0, 0.0)
-            for left in range(1, times):
-                later = lazy
-                lazy = _pulled_back(waiting, later[0], later[1])
-                lazy = (cost[0, 0] + lazy[0], cost[0, 1] + lazy[1])
-                once = _advantage_of_one_offer(cost, targeting, lazy, later)
-                _improve(plans, left, once, waiting, targeting, delay, following, weights)
-                _find_useful(plans, left)
-        whole_run = _ENDLESS if times == 1 else times - 1
-        gain = _best_wait(plans, whole_run, waiting, initial[0, i], initial[1, i], 0)[0]
-        costs[i] = initial[0, i] * lazy[0] + initial[1, i] * lazy[1] + gain
-        for time in range(min(1, times - 1), times):
+        elif 0 < own_step < times:
+            later = lazy
+            lazy = _pulled_back(waiting, later[0], later[1])
+            lazy = (cost[0, 0] + lazy[0], cost[0, 1] + lazy[1])
+            once = _advantage_of_one_offer(cost, targeting, lazy, later)
+            _improve(plans, time, once, waiting, targeting, delay, following, weights)
+            _find_useful(plans, time)
+        last_lazy[0], last_lazy[1] = lazy
+        if own_step == times:
+            whole_run = _ENDLESS if times == 1 else times - 1
+            gain = _best_wait(plans, whole_run, waiting, initial[0, i], initial[1, i], 0)[0]
+            costs[i] = initial[0, i] * lazy[0] + initial[1, i] * lazy[1] + gain
+        if own_step >= times and (time or times == 1):
             left = _ENDLESS if times == 1 else time
             bands[i, time, 0, 0], bands[i, time, 0, 1] = _band_with_nothing_pending(plans, left, waiting)
             for pending in range(1, patterns):
                 _set_band(plans, left, pending, delay, chains[..., i], bands[i, time])
-    return bands, costs
 
 
 @inlined

@@ -45,8 +45,8 @@ def of_countdown(solved: CountdownSolution, cohort: Cohort, states: Sequence[str
     periods = solved.horizon.periods
 
     def plan(left: int, number: int) -> tuple[int, int]:
-        wait = solved.waits.wait[left, number, 0]
-        return waiting.NEVER if wait == periods else wait, solved.waits.offer[left, number, 0]
+        wait = solved.wait[0, left, number]
+        return waiting.NEVER if wait == periods else wait, solved.offer[0, left, number]
 
     yield _wait(cohort, states, None, (None, None), *plan(periods, 0))
     for number, start in enumerate(product(solved.offers, range(len(states))), 1):

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from policies.solvers.pacing import by_stretches
 from sim.arrays import Floats, Integers, inlined, kernel
 from sim.consumers.cohort import Cohort, chain_after
 
@@ -36,12 +37,13 @@ class WaitingSolution:
 
     def plan(self, belief: Floats) -> tuple[Floats, Integers, Integers]:
         """The optimal cost from `belief`, the periods to wait (or NEVER), and the offer to send then."""
-        gain, wait, choice = _plans(self.generic, self.advantage, np.ascontiguousarray(belief), self.discount)
+        gain, wait, choice = by_stretches(_plans, (self.generic, self.advantage, belief), self.discount)
         return (belief * self.lazy_cost).sum(axis=0) + gain, wait, np.where(wait < 0, 0, self.offers[choice])
 
     def band(self) -> tuple[Floats, Floats]:
         """With two states: the beliefs in Alerted between which the last offer is best, or NaN if none."""
-        return _bands(self.generic, self.advantage, self.discount)
+        low, high = by_stretches(_bands, (self.generic, self.advantage), self.discount)
+        return low, high
 
 
 def solve(cohort: Cohort, discount: float, *, first_reveals: bool = False) -> WaitingSolution:
@@ -49,7 +51,8 @@ def solve(cohort: Cohort, discount: float, *, first_reveals: bool = False) -> Wa
     offers = telling_offers(cohort, first_reveals)
     base = cohort.menu.base_cost
     staying_discount = cohort.menu.discount_for_staying(discount)
-    lazy_cost, advantage = _solve(cohort.staying_chains, cohort.mean_cost - base, offers, staying_discount)
+    cost = cohort.mean_cost - base
+    lazy_cost, advantage = by_stretches(_solve, (cohort.staying_chains,), cost, offers, staying_discount)
     return WaitingSolution(staying_discount, cohort.transition(), offers, lazy_cost + base / (1 - discount), advantage)
 
 

@@ -9,6 +9,7 @@ from sim.driver import Driver, Feed
 from sim.retailer.guard import GuardedPolicy
 from sim.retailer.knowledge import UNKNOWN, Feedback
 from sim.retailer.promises import Waits
+from sim.source import is_ours
 
 
 def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int]) -> Waits:
@@ -21,14 +22,27 @@ def read_waits(truth: Cohort, retailer: GuardedPolicy, restarts: frozenset[int])
     wait = np.full((1, 1 + len(starts), truth.size), periods, np.int32)
     offer = np.zeros(wait.shape, np.uint8)
     waiting = _typical_feedback(truth, retailer, 0, 0)
-    for plan, start in enumerate([None, *starts]):
+    probed = truth.states if _heeds_only_the_state(truth, retailer) else len(starts)
+    for plan, start in enumerate([None, *starts[:probed]]):
         if start is not None:
             retailer.observe(_typical_feedback(truth, retailer, *start))
         probe = _WaitProbe(retailer, waiting, 0 in restarts, wait[0, plan], offer[0, plan])
         driver = Driver([probe])
         while probe.is_anyone_waiting and driver.period < periods:
             driver.run(until=driver.period + 1)
+    for plan in range(1 + probed, 1 + len(starts)):
+        wait[0, plan] = wait[0, plan - probed]
+        offer[0, plan] = offer[0, plan - probed]
     return Waits(wait, offer, np.arange(truth.size))
+
+
+def _heeds_only_the_state(truth: Cohort, retailer: GuardedPolicy) -> bool:
+    """Whether a restart leaves the policy with the same plan, whichever offer found the consumer in that state.
+
+    That is so for a built-in policy that reads responses rightly, and takes one chain to follow all offers.
+    """
+    known = retailer.known
+    return is_ours(type(retailer.policy)) and len(known.cohort.chains) == 1 and known.menu.offers == truth.menu.offers
 
 
 def _typical_feedback(truth: Cohort, retailer: GuardedPolicy, offer: int, state: int) -> Feedback:

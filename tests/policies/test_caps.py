@@ -7,12 +7,14 @@ from scipy import optimize
 import scenarios
 from policies import Always, Cooldown, Greedy, Lazy, Learning, MapState, Optimal, Whittle
 from policies.bounds.summary import bounds_of
-from policies.solvers import whittle
+from policies.rules.index import charged
+from policies.solvers import countdown, whittle
 from policies.trackers.likelihoods import Likelihoods
 from sim import Chain, Change, Feedback, InputError, Market, Normal, Offer, Policy, Scare
 from sim.blocks import fused, kernels
 from sim.blocks.block import Block
 from sim.experiment.design import Experiment
+from sim.horizon import Horizon
 from sim.mechanisms import cut_off
 from sim.mechanisms.caps import places
 from tests import oracles
@@ -250,3 +252,15 @@ def test_cooldown_reads_fixed_costs_as_their_likelihoods_do(cost):
     normal, alerted = likelihoods.of(feedback)
     assert likelihoods.telling_costs is not None
     np.testing.assert_array_equal(likelihoods.point_to_alerted(feedback, 3), alerted > 3 * normal)
+
+
+def test_the_bound_for_a_long_run_is_as_tight_as_a_search_on_that_run_makes_it():
+    population = mixed(60, offers=capped(0.3))
+    horizon = Horizon.of_run(0.8)
+
+    def bound(charge):
+        cost = countdown.solve(charged(population.draw(), charge), horizon).cost.mean()
+        return cost - charge * 0.3 * horizon.total_weight
+
+    best = -optimize.minimize_scalar(lambda charge: -bound(charge), bounds=(0, 3), options={"xatol": 1e-9}).fun
+    assert best * (1 - 1e-5) < bounds(Optimal(horizon="run"), population, 0.8)["lagrangian_bound"] <= best + 1e-9

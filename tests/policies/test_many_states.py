@@ -10,10 +10,12 @@ from policies import Always, Cooldown, Greedy, Lazy, Optimal, Threshold
 from policies.rules import waiting as waiting_rule
 from policies.solution import solve
 from policies.solvers import countdown, waiting
-from sim import Assumptions, Chain, Offer, Population, Segment
+from sim import Assumptions, Chain, Market, Offer, Population, Segment
+from sim.consumers.attrition import Attrition
+from sim.experiment.exact import exact_cost
 from sim.horizon import Horizon
 from tests import oracles
-from tests.models import endless, exact_costs, finished
+from tests.models import THREE_CHAIN, endless, exact_costs, finished
 
 seeds, sizes = st.integers(0, 10**6), st.integers(2, 5)
 discounts = st.sampled_from([0.3, 0.8, 0.9])
@@ -143,4 +145,48 @@ def test_work_that_is_shared_between_offers_or_consumers_changes_no_digit(seed, 
     one_by_one = [waiting.solve(apart.take([row]), discount).advantage for row in range(apart.size)]
     np.testing.assert_array_equal(waiting.solve(shared, discount).advantage, np.concatenate(one_by_one, axis=-1))
     one, other = (countdown.solve(cohort, Horizon(discount, 12)) for cohort in (shared, apart))
-    np.testing.assert_equal((one.cost, *one.waits), (other.cost, *other.waits))
+    np.testing.assert_equal((one.cost, *one.waits()), (other.cost, *other.waits()))
+
+
+def gains_of_every_wait(solved, cohort, beliefs, left):
+    """Wait × consumer, with never as the last."""
+    outlook = solved.outlook
+    gains = np.zeros((left + 1, cohort.size))
+    for wait in range(left):
+        advantage = outlook.advantage[solved.column, left - wait]
+        gains[wait] = outlook.discount**wait * np.einsum("ki,ijk->ij", beliefs, advantage).min(axis=1)
+        beliefs = np.einsum("ki,kji->ji", beliefs, cohort.transition())
+    return gains
+
+
+@given(seeds, st.sampled_from([2, 5]), st.sampled_from([0.8, 0.99, 1]), st.booleans(), st.booleans())
+@settings(max_examples=40)
+def test_a_plan_for_the_run_leaves_no_better_wait_untried(seed, states, discount, chain_for_each_offer, some_leave):
+    cohort = cohort_with_many_offers(seed, states, chain_for_each_offer=chain_for_each_offer)
+    if some_leave:
+        cohort = replace(cohort, menu=replace(cohort.menu, attrition=Attrition(after_violation=0.3, anyway=0, cost=4)))
+    periods = 60
+    solved = countdown.solve(cohort, Horizon(discount, periods))
+    everyone = np.arange(cohort.size)
+    for left in (1, 7, periods):
+        for state in range(states):
+            gains = gains_of_every_wait(
+                solved, cohort, cohort.staying_chains[min(1, len(cohort.chains) - 1), state], left
+            )
+            wait = np.minimum(solved.wait[solved.column, left, 1 + state], left)
+            np.testing.assert_allclose(gains[wait, everyone], gains.min(axis=0), rtol=0, atol=1e-8)
+        beliefs = np.random.default_rng(seed).dirichlet(np.ones(states), cohort.size).T.copy()
+        gains = gains_of_every_wait(solved, cohort, beliefs, left)
+        lead = gains[1:].min(axis=0) - gains[0]
+        is_clear = abs(lead) > 1e-8
+        np.testing.assert_array_equal((solved.choose(periods - left, beliefs) > 0)[is_clear], lead[is_clear] > 0)
+
+
+@pytest.mark.parametrize("policy", [Optimal(), Greedy(), Threshold(0.3)])
+def test_probing_one_offer_for_all_changes_no_exact_cost(policy):
+    chain = Chain(transition=THREE_CHAIN, concentration=8)
+    offers = [Offer("generic", 5), Offer("mild", [3, 6, 8]), Offer("bold", [0, 9, 16])]
+    (block,) = Market(Population([Segment("all", 50, chain)], offers, list("abc")), policy, 0.9, 30).blocks
+    known = block.retailer.known
+    apart = replace(known, cohort=replace(known.cohort, chains=np.repeat(known.cohort.chains, 3, axis=0)))
+    np.testing.assert_array_equal(exact_cost(block.cohort, known, policy), exact_cost(block.cohort, apart, policy))

@@ -1,5 +1,6 @@
 """Plans for a run that ends."""
 
+import weakref
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,11 @@ from hypothesis import strategies as st
 
 import couponsim
 from couponsim import Assumptions, Chain, InputError, Market, Offer, Optimal, Population, Scare, Segment
+from policies.bounds.short_run import loss_to_the_end
+from policies.rules.revealing import CountdownRule
 from scenarios.inputs.scenario import Scenario
+from sim.experiment.design import Experiment
+from sim.horizon import Horizon
 from tests import oracles
 from tests.models import OFFERS, exact_costs, finished, mixed, one_segment, saved, small
 
@@ -163,10 +168,10 @@ def test_a_large_population_with_a_plan_for_the_run_is_cut_into_smaller_pieces()
     experiment = Scenario(scenario, {"segments.calm.consumers": 10**6}).experiment()
     market = Market(experiment.population.select(range(100)), Optimal(), 1, 500)
     solution = market.blocks[0].retailer.policy.rule.solution
-    each = sum(array.nbytes for array in (solution.advantage, solution.least, *solution.waits)) / 100
+    each = sum(array.nbytes for array in (solution.outlook.advantage, solution.outlook.least, *solution.waits())) / 100
     assert 2**26 < each * len(experiment.pieces()[0].rows) < 2**29
     alike = Population([Segment("all", 10**5, Chain(0.1, 0.7))], OFFERS)
-    assert len(Market(alike, Optimal(), 1, 500).blocks[0].retailer.policy.rule.solution.advantage) == 1
+    assert len(Market(alike, Optimal(), 1, 500).blocks[0].retailer.policy.rule.solution.outlook.advantage) == 1
 
 
 @pytest.mark.parametrize("assumed", [[1, {"uniform": [25, 35]}], [{"uniform": [-11, 13]}, {"uniform": [14, 16]}]])
@@ -190,3 +195,21 @@ def test_a_subclass_may_have_a_horizon_of_its_own():
 
     own, plain = (Market(one_segment(0.1, 0.7), policy, 0.9, 5).run() for policy in (Own(), Optimal()))
     assert own.equals(plain)
+
+
+def test_a_plan_is_found_once_for_a_cohort_and_goes_with_it():
+    cohort = mixed(30).draw()
+    solution = CountdownRule(cohort, Horizon(0.9, 20)).solution
+    assert CountdownRule(cohort, Horizon(0.9, 20)).solution is solution
+    assert CountdownRule(cohort, Horizon(0.9, 21)).solution is not solution
+    watched = weakref.ref(solution)
+    del cohort, solution
+    assert watched() is None
+
+
+def test_the_loss_to_the_end_of_a_small_population_is_that_of_its_whole_sample():
+    population = mixed(30)
+    experiment = Experiment(population, [Optimal()], 0.99, 4)
+    sample = experiment.setting.sampled(1024).population
+    endless, ending = (exact_costs(sample, Optimal(horizon=one), 0.99, 4) for one in ("endless", "run"))
+    assert loss_to_the_end(Optimal(), experiment) == (endless - ending).mean() > 0

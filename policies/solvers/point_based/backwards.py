@@ -6,6 +6,7 @@ from policies.solvers.point_based import controller, search
 from policies.solvers.point_based.controller import Controller
 from policies.solvers.point_based.envelope import Moves
 from policies.solvers.point_based.problem import Problem
+from sim import threads
 from sim.arrays import Floats
 from sim.consumers.offers import Menu
 from sim.horizon import Horizon
@@ -23,6 +24,7 @@ def solve(menu: Menu, chains: Floats, horizon: Horizon, initial: Floats, gap: fl
     later = Controller(np.zeros((1, initial.size)), np.zeros(1, np.int64), np.zeros((1, 0), np.int64))
     controllers, bend = [], 0.01 * np.ptp(coarse.cost) * (beliefs**2).sum(axis=1)
     for left in range(1, horizon.periods + 1):
+        threads.stop_if_over()
         later = controller.one_period_earlier(coarse, later, beliefs)
         controllers.append(later._replace(following=later.following[:0].copy()))
         # The best mixtures are slow to find, and change less and less. Where the bound is flat and any would do

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.solvers.pacing import by_stretches, paced
 from policies.solvers.point_based.problem import Problem, successor
 from sim.arrays import Floats, Integers, kernel, summing_kernel
 
@@ -41,34 +42,33 @@ def improve(problem: Problem, old: Controller, beliefs: Floats, precision: float
     Each belief gets its best plan for one period, followed by old nodes. Those plans are also linked to each
     other into loops, which is policy iteration: far faster where it helps, and dropped where it does not.
     """
-    return Controller(*_improve(problem, *old, beliefs, precision))
+    new, node_of = _backed_up(problem, old, beliefs)
+    count = len(new.offers)
+    typical = np.full(new.vectors.shape, 1e-12)
+    np.add.at(typical, node_of, beliefs)
+    (loops,) = by_stretches(_relink, (typical, new.offers), problem, new.vectors, axis=0)
+    looped = _evaluate(problem, new._replace(following=loops), precision)
+    vectors = np.concatenate((looped, new.vectors, old.vectors))
+    offers = np.concatenate((new.offers, new.offers, old.offers))
+    following = np.concatenate((loops, new.following + 2 * count, old.following + 2 * count))
+    # A handicap lets a self-contained loop win a near tie, so that old nodes can be dropped.
+    candidates = vectors.copy()
+    candidates[count:] += precision / 100
+    _, wanted = cheapest_of_each(candidates, beliefs)
+    kept, following = _reachable(vectors, following, np.diff(problem.first_signal)[offers], wanted)
+    return Controller(vectors[kept], offers[kept], following)
 
 
 def one_period_earlier(problem: Problem, later: Controller, beliefs: Floats) -> Controller:
     """Each belief's best plan for one period, followed by the nodes of `later`, which its links refer to."""
-    vectors, plans = _back_up(problem, later.vectors, beliefs)
-    first, _ = _distinct(plans)
-    return Controller(vectors[first], plans[first, 0], plans[first, 1:])
+    return _backed_up(problem, later, beliefs)[0]
 
 
-@kernel
-def _improve(
-    problem: Problem, old: Floats, old_offers: Integers, old_following: Integers, beliefs: Floats, precision: float
-) -> tuple[Floats, Integers, Integers]:
-    vectors, plans = _back_up(problem, old, beliefs)
+def _backed_up(problem: Problem, later: Controller, beliefs: Floats) -> tuple[Controller, Integers]:
+    """The same, and each belief's node."""
+    vectors, plans = by_stretches(_back_up, (beliefs,), problem, later.vectors, axis=0)
     first, node_of = _distinct(plans)
-    vectors, plans = vectors[first], plans[first]
-    offers, shift = plans[:, 0].copy(), 2 * first.size
-    loops = _relink(problem, vectors, offers, node_of, beliefs)
-    every = np.concatenate((_evaluate(problem, vectors, offers, loops, precision), vectors, old))
-    following = np.concatenate((loops, plans[:, 1:] + shift, old_following + shift))
-    offers = np.concatenate((offers, offers, old_offers))
-    # A handicap lets a self-contained loop win a near tie, so that old nodes can be dropped.
-    candidates = every.copy()
-    candidates[first.size :] += precision / 100
-    wanted = cheapest_of_each(candidates, beliefs)[1]
-    kept, following = _reachable(every, following, np.diff(problem.first_signal)[offers], wanted)
-    return every[kept], offers[kept], following
+    return Controller(vectors[first], plans[first, 0], plans[first, 1:]), node_of
 
 
 @kernel
@@ -128,8 +128,13 @@ def cheapest(vectors: Floats, belief: Floats) -> tuple[float, int]:
     return least, best
 
 
-@kernel
 def cheapest_of_each(vectors: Floats, beliefs: Floats) -> tuple[Floats, Integers]:
+    costs, nodes = by_stretches(_cheapest_of_each, (beliefs,), vectors, axis=0)
+    return costs, nodes
+
+
+@kernel
+def _cheapest_of_each(beliefs: Floats, vectors: Floats) -> tuple[Floats, Integers]:
     costs, nodes = np.empty(len(beliefs)), np.empty(len(beliefs), np.int64)
     for i in range(len(beliefs)):
         costs[i], nodes[i] = cheapest(vectors, beliefs[i])
@@ -149,7 +154,7 @@ def _pull_back(chain: Floats, vector: Floats, out: Floats) -> None:
 
 
 @kernel
-def _back_up(problem: Problem, old: Floats, beliefs: Floats) -> tuple[Floats, Integers]:
+def _back_up(beliefs: Floats, problem: Problem, old: Floats) -> tuple[Floats, Integers]:
     """Each belief's best plan, an offer and then an old node for each signal, with that plan's cost vector."""
     discount, cost, chains, signals, first = problem
     points, hidden = beliefs.shape
@@ -179,27 +184,39 @@ def _back_up(problem: Problem, old: Floats, beliefs: Floats) -> tuple[Floats, In
 
 
 @kernel
-def _relink(problem: Problem, vectors: Floats, offers: Integers, node_of: Integers, beliefs: Floats) -> Integers:
-    """For each node and signal, the cheapest new node at the belief that follows the node's typical one."""
+def _relink(typical: Floats, offers: Integers, problem: Problem, vectors: Floats) -> tuple[Integers]:
+    """For each node and signal, the cheapest new node at the belief that follows the node's `typical` one."""
     _, _, chains, signals, first = problem
-    typical, after = np.full(vectors.shape, 1e-12), np.empty(vectors.shape[1])
-    for i in range(len(beliefs)):
-        typical[node_of[i]] += beliefs[i]
+    after = np.empty(vectors.shape[1])
     following = np.zeros((offers.size, np.diff(first).max()), np.int64)
     for node, offer in enumerate(offers):
         for signal in range(first[offer], first[offer + 1]):
             successor(chains[offer], signals[signal], typical[node], after)
             following[node, signal - first[offer]] = cheapest(vectors, after)[1]
-    return following
+    return (following,)
+
+
+def _evaluate(problem: Problem, policy: Controller, precision: float) -> Floats:
+    """The nodes' costs, from above: however early the sweeps stop, MacQueen's correction makes them a bound."""
+    vectors = policy.vectors
+    for start, stop in paced(MOST_SWEEPS):
+        vectors, correction, error = _sweep(problem, vectors, policy.offers, policy.following, precision, stop - start)
+        if error <= precision:
+            break
+    return vectors + correction
 
 
 @kernel
-def _evaluate(problem: Problem, vectors: Floats, offers: Integers, following: Integers, precision: float) -> Floats:
-    """The nodes' costs, from above: however early the sweeps stop, MacQueen's correction makes them a bound."""
+def _sweep(
+    problem: Problem, vectors: Floats, offers: Integers, following: Integers, precision: float, sweeps: int
+) -> tuple[Floats, float, float]:
+    """The vectors after at most so many sweeps, their correction, and how far off they may then be."""
     discount, cost, chains, signals, first = problem
     (nodes, hidden), states, ahead = vectors.shape, chains.shape[2], discount / (1 - discount)
-    vectors, swept, high = vectors.copy(), np.empty_like(vectors), 0.0
-    for _ in range(MOST_SWEEPS):
+    vectors = vectors.copy()
+    swept = np.empty_like(vectors)
+    low = high = 0.0
+    for _ in range(sweeps):
         low, high = np.inf, -np.inf
         for node in range(nodes):
             offer = offers[node]
@@ -217,4 +234,4 @@ def _evaluate(problem: Problem, vectors: Floats, offers: Integers, following: In
         vectors, swept = swept, vectors
         if ahead * (high - low) <= precision:
             break
-    return vectors + ahead * high
+    return vectors, ahead * high, ahead * (high - low)

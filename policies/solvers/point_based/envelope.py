@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.solvers.pacing import by_stretches, paced
 from policies.solvers.point_based.controller import MOST_SWEEPS
 from policies.solvers.point_based.problem import Problem, successor
 from sim.arrays import Floats, Integers, kernel
@@ -24,7 +25,8 @@ class Moves(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, beliefs: Floats, lower: Floats) -> "Moves":
         """With the mixtures that are best, given the bounds `lower` at the beliefs. Any would give a true bound."""
-        return cls(*_moves(problem.chains, problem.signals, problem.first_signal, beliefs, lower))
+        model = (problem.chains, problem.signals, problem.first_signal)
+        return cls(*by_stretches(_moves, (beliefs,), *model, beliefs, lower, axis=0))
 
 
 def tighten(problem: Problem, beliefs: Floats, lower: Floats, precision: float) -> tuple[Moves, Floats, Integers]:
@@ -32,23 +34,28 @@ def tighten(problem: Problem, beliefs: Floats, lower: Floats, precision: float) 
     moves = Moves.of(problem, beliefs, lower)
     immediate = np.ascontiguousarray((beliefs[:, None] * problem.cost).sum(axis=-1))
     flow = moves.chance[..., None] * moves.weight
-    return moves, *_iterate(problem.discount, immediate, problem.first_signal, moves.among, flow, lower, precision)
+    process = (problem.discount, immediate, problem.first_signal, moves.among, flow)
+    for start, stop in paced(MOST_SWEEPS):
+        lower, offers, correction, error = _iterate(*process, lower, precision, stop - start)
+        if error <= precision:
+            break
+    return moves, lower + correction, offers
 
 
 @kernel
 def _moves(
-    chains: Floats, signals: Floats, first: Integers, beliefs: Floats, lower: Floats
+    origins: Floats, chains: Floats, signals: Floats, first: Integers, beliefs: Floats, lower: Floats
 ) -> tuple[Floats, Floats, Integers, Floats]:
     points, states = beliefs.shape
-    shape = (points, len(signals), states)
+    shape = (len(origins), len(signals), states)
     chance, after, weight = np.empty(shape[:2]), np.empty(shape), np.zeros(shape)
     among, columns = np.zeros(shape, np.int64), np.ascontiguousarray(beliefs.T)
     gains, inverse, scratch = np.empty((2, points)), np.empty((states, states)), np.empty(states)
-    for i in range(points):
+    for i in range(len(origins)):
         for offer in range(len(chains)):
             for signal in range(first[offer], first[offer + 1]):
                 target = after[i, signal]
-                chance[i, signal] = successor(chains[offer], signals[signal], beliefs[i], target)
+                chance[i, signal] = successor(chains[offer], signals[signal], origins[i], target)
                 if chance[i, signal] == 0:
                     continue
                 # A chosen belief stands for itself even while its bound is poor, or it would never be improved.
@@ -138,12 +145,23 @@ def _mix(
 
 @kernel
 def _iterate(
-    discount: float, immediate: Floats, first: Integers, among: Integers, flow: Floats, values: Floats, precision: float
-) -> tuple[Floats, Integers]:
-    """Value iteration. However early it stops, MacQueen's correction makes the result a lower bound."""
+    discount: float,
+    immediate: Floats,
+    first: Integers,
+    among: Integers,
+    flow: Floats,
+    values: Floats,
+    precision: float,
+    sweeps: int,
+) -> tuple[Floats, Integers, float, float]:
+    """Value iteration, for at most so many sweeps: the values, their offers, a correction, and how far off they may be.
+
+    However early it stops, that correction, MacQueen's, makes the values a lower bound.
+    """
     values, swept, offers = values.copy(), np.empty_like(values), np.zeros(values.size, np.int64)
-    ahead, low = discount / (1 - discount), 0.0
-    for _ in range(MOST_SWEEPS):
+    ahead = discount / (1 - discount)
+    low = high = 0.0
+    for _ in range(sweeps):
         low, high = np.inf, -np.inf
         for i in range(values.size):
             least = np.inf
@@ -159,7 +177,7 @@ def _iterate(
         values, swept = swept, values
         if ahead * (high - low) <= precision:
             break
-    return values + ahead * low, offers
+    return values, offers, ahead * low, ahead * (high - low)
 
 
 @kernel

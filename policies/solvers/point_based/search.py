@@ -11,7 +11,6 @@ from policies.solvers.point_based import controller, envelope
 from policies.solvers.point_based.channels import channels
 from policies.solvers.point_based.controller import Controller
 from policies.solvers.point_based.problem import Problem
-from sim import threads
 from sim.arrays import Floats, Integers, kernel
 from sim.consumers.offers import Menu
 
@@ -52,7 +51,6 @@ def solve(menu: Menu, chains: Floats, discount: float, initial: Floats, gap: flo
     lower, error = np.full(len(beliefs), cost.min() / (1 - discount)), spread / (1 - discount)
     errors, low = list[float](), -np.inf
     for _ in range(_MOST_ROUNDS):
-        threads.stop_if_over()
         precision = max(error / 100, 1e-12 * spread / (1 - discount))
         for _ in range(3):
             policy = controller.improve(coarse, policy, beliefs, precision)
