@@ -19,6 +19,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
+from scenarios.reports import margins
 from scenarios.wording import printable
 
 INK, GREY, ALERT = "#1c2430", "#8a94a3", "#d55e00"
@@ -60,10 +61,14 @@ class _Figure(Figure):
     """Shows itself in a notebook, without pyplot."""
 
     def _repr_svg_(self) -> str:
-        svg = io.StringIO()
         with _our_style():
-            self.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-        return svg.getvalue()
+            return _as_svg(self)
+
+
+def _as_svg(figure: Figure) -> str:
+    svg = io.StringIO()
+    figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+    return svg.getvalue()
 
 
 @dataclass(frozen=True)
@@ -76,23 +81,37 @@ class Picture:
     height: float = 3.4
 
     def figure(self) -> _Figure:
+        """For a user, whose changes to it are laid out anew."""
         with _our_style():
-            figure = _Figure(figsize=(WIDTH, self.height), dpi=72, layout="constrained")
-            FigureCanvasSVG(figure)
-            self.draw(figure.add_subplot())
+            figure = self._drawn()
             ConstrainedLayoutEngine().execute(figure)  # it makes the ticks, which must get our style too
         return figure
 
     def svg(self) -> bytes:
-        figure = self.figure()
-        figure.set_layout_engine(None)  # it is laid out, and `savefig` would draw everything once more to repeat that
-        return figure._repr_svg_().encode()
+        with _our_style():
+            figure = self._drawn()
+            if len(figure.axes) == 1:
+                margins.fit(figure)
+            else:  # it has a colour bar
+                ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)  # `savefig` would draw everything once more to repeat the layout
+            return _as_svg(figure).encode()
+
+    def _drawn(self) -> _Figure:
+        figure = _Figure(figsize=(WIDTH, self.height), dpi=72, layout="constrained")
+        FigureCanvasSVG(figure)
+        self.draw(figure.add_subplot())
+        return figure
 
 
 def label(name: object, most: int = 24) -> str:
     """A user's name, short enough for a figure. Both ends are kept, since names often differ at the end."""
     text = printable(name)
     return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
+
+
+def swept_value(value: object, most: int) -> str:
+    return label(f"{value:.4g}" if isinstance(value, float) else value, most)
 
 
 def axis_title(text: str, width: int = 50) -> str:
@@ -135,7 +154,7 @@ def name_rows(axes: Axes, names: Sequence[Any]) -> None:
 def name_ticks(axis: Any, values: Sequence[Any], offset: float = 0) -> None:
     """Label the positions 0, 1, ... with swept values, as many as fit."""
     step = -(-len(values) // 10)
-    names = [label(f"{value:.4g}" if isinstance(value, float) else value, 18) for value in values[::step]]
+    names = [swept_value(value, 18) for value in values[::step]]
     slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len("  ".join(names)) > 55 else {"rotation": 0}
     axis.set_ticks([n + offset for n in range(0, len(values), step)], names, **slant)
 
@@ -143,6 +162,14 @@ def name_ticks(axis: Any, values: Sequence[Any], offset: float = 0) -> None:
 def curves(axes: Axes, table: pd.DataFrame, x: str, y: str, hue: str, palette: Mapping[Any, Any], **style: Any) -> None:
     """A line through the rows of each `hue`, as they are."""
     sns.lineplot(table, x=x, y=y, hue=hue, palette=dict(palette), estimator=None, legend=False, ax=axes, **style)
+
+
+def dots(
+    axes: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[Any, Any], size: float, *, joined: bool = False
+) -> None:
+    """One for each row, in its policy's colour. Thousands are quicker to save as the marks of lines than scattered."""
+    marks = {"marker": "o", "markersize": size, "markeredgewidth": 0}
+    curves(axes, table, x, y, "policy", palette, sort=False, linewidth=1, linestyle="-" if joined else "", **marks)
 
 
 def in_percent(axis: Any) -> None:

@@ -1,6 +1,7 @@
 """A few customers, period by period."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,14 +58,16 @@ def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
 def _journey(run: Run, steps: pd.DataFrame, length: int, axes: Axes) -> None:
     population = run.experiment.population
     keys: list[tuple[object, str]] = []
+    is_new = (steps.alert_state.diff() != 0) | (steps.period.diff() > 1)
+    spells = steps[is_new].assign(length=np.diff(np.flatnonzero(is_new), append=len(steps)))
     for number, state in list(enumerate(population.states))[1:]:
         colour = drawing.ALERT if number >= population.menu.first_alerted else drawing.GREY
-        shade = {"color": colour, "alpha": 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1), "lw": 0}
-        is_new = (steps.alert_state.diff() != 0) | (steps.period.diff() > 1)
-        runs = is_new.cumsum()[steps.alert_state == number]
-        for _, periods in steps.period.groupby(runs):
-            axes.axvspan(periods.min() - 0.5, periods.max() + 0.5, **shade)  # type: ignore[arg-type]
-        keys.append((Patch(**shade), drawing.label(state, 24)))  # type: ignore[arg-type]
+        alpha = 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1)
+        shade: dict[str, Any] = {"color": colour, "alpha": alpha, "lw": 0}
+        own = spells[spells.alert_state == number]
+        spans = list(zip(own.period - 0.5, own.length, strict=True))
+        axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **shade)
+        keys.append((Patch(**shade), drawing.label(state, 24)))
     for column, colour, style in (("belief", _BELIEF, "-"), ("threshold", drawing.INK, "--")):
         if steps[column].notna().any():
             width = 1.6 if column == "belief" else 1

@@ -60,17 +60,10 @@ def height(run: Run) -> float:
 
 def bars(run: Run, ranked: pd.DataFrame, measure: str, title: str, places: int, axes: Axes) -> None:
     """One for each policy, from the columns `measure`, `measure`_low and `measure`_high."""
-    sns.barplot(
-        ranked,
-        x=measure,
-        y="policy",
-        hue="policy",
-        palette=run.colours,
-        saturation=1,
-        width=0.62,
-        legend=False,
-        ax=axes,
-    )
+    sns.barplot(ranked, x=measure, y="policy", errorbar=None, width=0.62, ax=axes)
+    # With `hue`, seaborn would go through the table once for each policy.
+    for bar, policy in zip(axes.patches, ranked.dropna(subset=measure).policy, strict=True):
+        bar.set_facecolor(run.colours[policy])
     value, low, high = (ranked[measure + end].fillna(ranked[measure]) for end in ("", "_low", "_high"))
     axes.hlines(range(len(ranked)), low, high, color=drawing.INK, linewidth=1.4)
     for row, (middle, top) in enumerate(zip(value, high, strict=True)):

@@ -57,8 +57,10 @@ def height(run: Run) -> float:
 def bars(run: Run, table: pd.DataFrame, measure: str, title: str, axes: Axes) -> None:
     """One for each segment and policy, from the columns `measure`, `measure`_low and `measure`_high."""
     policies = list(run.colours)
-    order = {"order": run.segments, "hue_order": policies, "palette": run.colours}
-    sns.barplot(table, x=measure, y="segment", hue="policy", saturation=1, legend=False, ax=axes, **order)  # type: ignore[arg-type]
+    order: dict[str, Any] = {"order": run.segments, "hue_order": policies, "palette": run.colours}
+    sns.barplot(
+        table, x=measure, y="segment", hue="policy", errorbar=None, saturation=1, legend=False, ax=axes, **order
+    )
     within = (np.array([policies.index(policy) for policy in table.policy]) + 0.5) / len(policies) - 0.5
     rows = np.array([run.segments.index(segment) for segment in table.segment]) + 0.8 * within
     axes.hlines(rows, table[f"{measure}_low"], table[f"{measure}_high"], color=drawing.INK, linewidth=1.2)

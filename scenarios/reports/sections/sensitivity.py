@@ -1,19 +1,19 @@
 """For a sweep: cost and saving against each swept key, and against violations."""
 
+import math
 from functools import partial
 from typing import Any
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.studies import verdicts
-from scenarios.wording import cell
 
 _MOST_MARKS = 25
+_ROOM_FOR_A_LABEL = 0.07  # as a share of the plot
 
 
 def section(run: Run) -> Section:
@@ -52,7 +52,7 @@ def _curves(run: Run, summary: pd.DataFrame, key: str, measure: str, title: str,
     table = summary.assign(position=summary[key] if is_number else position)
     table = table.groupby(["policy", "position"], as_index=False)[[measure, f"{measure}_low", f"{measure}_high"]].mean()
     style: dict[str, Any] = {"marker": "o" if len(names) <= _MOST_MARKS else None, "markersize": 4.5}
-    sns.lineplot(table, x="position", y=measure, hue="policy", palette=run.colours, legend=False, ax=axes, **style)
+    drawing.curves(axes, table, "position", measure, "policy", run.colours, **style)
     if len(run.varied) <= 1:
         for policy, own in table.groupby("policy"):
             low = own[f"{measure}_low"]
@@ -66,13 +66,12 @@ def _curves(run: Run, summary: pd.DataFrame, key: str, measure: str, title: str,
 
 def _trade(run: Run, axes: Axes) -> None:
     summary = run.results.summary
-    shared: dict[str, Any] = {"x": "violation_rate", "y": "saving", "hue": "policy", "palette": run.colours}
     axes.axhline(0, color=drawing.GREY, linewidth=1)
-    if len(run.varied) == 1:
-        sns.lineplot(summary, sort=False, estimator=None, linewidth=1, legend=False, ax=axes, **shared)
+    has_one_key = len(run.varied) == 1
+    size = 6 if len(summary) < 200 else 2.8
+    drawing.dots(axes, summary, "violation_rate", "saving", run.colours, size, joined=has_one_key)
+    if has_one_key:
         _label_dots(run, axes)
-    size = 36 if len(summary) < 200 else 8
-    sns.scatterplot(summary, s=size, linewidth=0, legend=False, zorder=3, ax=axes, **shared)
     axes.set(xlabel="violations, as a share of all offers", ylabel="saving per consumer")
     axes.margins(0.08)
     drawing.in_percent(axes.xaxis)
@@ -85,13 +84,14 @@ def _label_dots(run: Run, axes: Axes) -> None:
     places = summary[["violation_rate", "saving"]]
     places = (places / (places.max() - places.min())).fillna(0)
     moving = places.groupby(summary.policy).var().sum(axis=1).idxmax()
-    taken: list[Any] = []
-    for row in summary.index[summary.policy == moving]:
-        if all((places.loc[row] - other).abs().max() > 0.07 for other in taken):
-            is_rising = not taken or places.saving[row] > taken[-1].saving
-            taken.append(places.loc[row])
-            text = drawing.label(cell(summary[run.varied[0]][row]), 12)
-            spot = (summary.violation_rate[row], summary.saving[row])
-            axes.annotate(
-                text, spot, (0, 6), textcoords="offset points", ha="right" if is_rising else "left", fontsize=8
-            )
+    free = places[summary.policy == moving]
+    last_height = -math.inf
+    while not free.empty:
+        row = free.index[0]
+        place = free.iloc[0]
+        text = drawing.swept_value(summary[run.varied[0]][row], 12)
+        spot = (summary.violation_rate[row], summary.saving[row])
+        side = "right" if place.saving > last_height else "left"
+        axes.annotate(text, spot, (0, 6), textcoords="offset points", ha=side, fontsize=8)
+        last_height = place.saving
+        free = free[(free - place).abs().max(axis=1) > _ROOM_FOR_A_LABEL]

@@ -57,6 +57,7 @@ def _histogram(run: Run, table: pd.DataFrame, axes: Axes) -> None:
         palette=palette,
         bins=edges.tolist(),
         multiple="stack",
+        element="step",  # one shape for each segment, where bars would be hundreds
         alpha=1,
         linewidth=0,
         legend=False,

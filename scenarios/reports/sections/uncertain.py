@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from scenarios.reports import drawing
@@ -75,8 +74,6 @@ def _indices(run: Run, ranked: pd.DataFrame, axes: Axes) -> None:
 
 
 def _dots(run: Run, worlds: pd.DataFrame, key: str, axes: Axes) -> None:
-    sns.scatterplot(
-        worlds, x=key, y="saving", hue="policy", palette=run.colours, s=10, linewidth=0, legend=False, ax=axes
-    )
+    drawing.dots(axes, worlds, key, "saving", run.colours, size=3.2)
     axes.set(xlabel=drawing.axis_title(run.words(key)), ylabel="saving per consumer")
     drawing.legend(axes, run.colours)
