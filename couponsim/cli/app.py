@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from couponsim.cli import display, logs
+from couponsim.cli import display, logs, quick_imports
 from couponsim.cli.help import GroupedCommand
 from couponsim.cli.options import Decimal, EdgeList, Encoding, Plugins, ScenarioName, Settings, Sheet, given, parsed
 from sim.errors import InputError
@@ -183,6 +183,8 @@ def _make_the_process_ours() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     logging.getLogger("couponsim.kernels").setLevel(logging.DEBUG)
+    if sys.argv[1:2] == ["run"]:  # `explore`, for one, has threads at work while libraries load
+        quick_imports.install()
 
 
 def main(arguments: list[str] | None = None) -> None:
