@@ -24,7 +24,7 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
-        dispatcher = numba.njit(**options)(function)
+        dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)  # no C code calls a kernel
         keep_on_disk(dispatcher)
         return cast(Function, dispatcher)
 

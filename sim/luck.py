@@ -8,7 +8,7 @@ import hashlib
 
 import numpy as np
 
-from sim.arrays import Floats, Keys, inlined, kernel
+from sim.arrays import Floats, Keys, inlined, kernel, read_only
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _BITS_OF_ONE = 0x3FF << 52
@@ -67,5 +67,5 @@ class Luck:
     def draw(self, consumers: Keys, period: int = 0, out: Floats | None = None) -> Floats:
         """One uniform number for each consumer key."""
         out = np.empty(consumers.size) if out is None else out
-        _fill(self.key, period, consumers, out)
+        _fill(self.key, period, read_only(consumers), out)  # writable keys would have it compiled a second time
         return out
