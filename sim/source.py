@@ -22,7 +22,7 @@ def is_ours(kind: type) -> bool:
 @cache
 def source_digest() -> str:
     """Changes with any source file, even where the version number does not."""
-    return _digest(path for folder in FOLDERS for path in folder.rglob("*.py"))
+    return _digest(_files_by_module().values())
 
 
 @cache
@@ -37,11 +37,22 @@ def digest_with_imports(file: Path) -> str:
     return _digest(reached)
 
 
+@cache
+def _files_by_module() -> dict[str, Path]:
+    return {
+        ".".join(file.parts[len(_ROOT.parts) :]).removesuffix(".py").removesuffix(".__init__"): file
+        for folder in FOLDERS
+        for file in folder.rglob("*.py")
+    }
+
+
 def _digest(files: Iterable[Path]) -> str:
-    digest = hashlib.sha256()
-    for file in sorted(files, key=Path.as_posix):
-        digest.update(_text(file).encode())
-    return digest.hexdigest()
+    return hashlib.sha256(b"".join(sorted(map(_own_digest, files)))).hexdigest()
+
+
+@cache
+def _own_digest(file: Path) -> bytes:
+    return hashlib.sha256(f"{file.name}\n{_text(file)}".encode()).digest()
 
 
 @cache
@@ -56,9 +67,8 @@ def _imported_by(file: Path) -> frozenset[Path]:
     for package, names in _IMPORT.findall(_text(file)):
         modules.append(package)
         modules += [f"{package}.{name}" for name in re.findall(r"\w+", names)]  # a name may be a module
-    stems = [_ROOT.joinpath(*module.split(".")) for module in modules]
-    candidates = [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py")]
-    return frozenset(filter(Path.is_file, candidates))
+    files = _files_by_module()
+    return frozenset(files[module] for module in modules if module in files)
 
 
 def names_in(code: CodeType) -> Iterator[str]:

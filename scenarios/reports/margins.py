@@ -37,18 +37,20 @@ def fit(figure: Figure) -> None:
 def _lettering_below(axes: Axes) -> Bbox:
     """Puts the title below the ticks, and gives the box around both."""
     box = _around_ticks(axes.xaxis)
-    box.y0 -= axes.xaxis.labelpad
-    axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + Affine2D().translate(0, box.y0 - axes.bbox.y0))
-    box.y0 -= axes.xaxis.label.get_window_extent(_ruler()).height
+    if axes.get_xlabel():
+        box.y0 -= axes.xaxis.labelpad
+        axes.xaxis.set_label_coords(0.5, 0, axes.transAxes + Affine2D().translate(0, box.y0 - axes.bbox.y0))
+        box.y0 -= axes.xaxis.label.get_window_extent(_ruler()).height
     return box
 
 
 def _lettering_beside(axes: Axes) -> Bbox:
     """Puts the title left of the ticks, and gives the box around both."""
     box = _around_ticks(axes.yaxis)
-    box.x0 -= axes.yaxis.labelpad
-    axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + Affine2D().translate(box.x0 - axes.bbox.x0, 0))
-    box.x0 -= axes.yaxis.label.get_window_extent(_ruler()).width
+    if axes.get_ylabel():
+        box.x0 -= axes.yaxis.labelpad
+        axes.yaxis.set_label_coords(0, 0.5, axes.transAxes + Affine2D().translate(box.x0 - axes.bbox.x0, 0))
+        box.x0 -= axes.yaxis.label.get_window_extent(_ruler()).width
     return box
 
 

@@ -16,6 +16,7 @@ from policies.catalogue.myopic import Greedy
 from scenarios.files.folder import Folder
 from scenarios.studies import tables
 from scenarios.studies.store import Store
+from sim.source import PACKAGES
 from tests.logs import spend_log, table_of
 from tests.models import ROOT, saved, small
 
@@ -183,6 +184,34 @@ def test_a_kernel_is_not_compiled_again_for_a_file_that_it_does_not_import(tmp_p
     with (tmp_path / "sim/market/model.py").open("a") as file:
         file.write("EDITED = True\n")
     assert answer_and_hits() == ["2", "1"]
+
+
+def test_a_kernel_from_the_cache_runs_without_the_compiler_being_loaded(answer_and_hits):
+    say_whether = "import atexit, sys; atexit.register(lambda: print('numba.np.arraymath' in sys.modules))"
+    assert [answer_and_hits(say_whether), answer_and_hits(say_whether)] == [["2", "0", "True"], ["2", "1", "False"]]
+
+
+DIGESTS = """
+from sim.source import FOLDERS, digest_with_imports
+for file in sorted(file for folder in FOLDERS for file in folder.rglob("*.py")):
+    if "kernel\\n" in file.read_text(encoding="utf-8") or file.name == "ranking.py":
+        print(file.name, digest_with_imports(file))
+"""
+
+
+def test_an_edit_to_the_reports_or_the_command_line_has_no_kernel_compiled_again(tmp_path):
+    def digests():
+        return set(subprocess.check_output([sys.executable, "-Bc", DIGESTS], cwd=tmp_path, text=True).splitlines())
+
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__"))
+    before = digests()
+    for folder in ("scenarios/reports", "couponsim/retail/reports", "couponsim/cli", "couponsim/page"):
+        for file in (tmp_path / folder).rglob("*.py"):
+            file.write_bytes(file.read_bytes() + b"EDITED = True\n")
+    after = digests()
+    assert {line.split()[0] for line in before - after} == {"ranking.py"}
+    assert {"fused.py", "theorem.py", "forward_backward.py"} <= {line.split()[0] for line in before & after}
 
 
 def test_python_m_couponsim_works_beside_files_of_the_same_names(tmp_path):
