@@ -105,8 +105,11 @@ def solve(
 ) -> None:
     """Show each segment's optimal policy and its cost, without simulating."""
     from couponsim.commands.solving import solve
+    from scenarios.progress import progress
 
-    display.solutions(solve(scenario, settings=parsed(settings), gap=gap, points=points), as_json=as_json)
+    with progress("Solving", show=True):
+        solutions = solve(scenario, settings=parsed(settings), gap=gap, points=points)
+    display.solutions(solutions, as_json=as_json)
 
 
 app.command(cls=GroupedCommand)(logs.check)

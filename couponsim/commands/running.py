@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scenarios import progress as meter
 from scenarios.files.content import user_path
 from scenarios.inputs.entries import Entry
 from scenarios.inputs.plugins import Plugin
@@ -78,7 +79,8 @@ def run(
         replacements["segments"] = [_segment_of(consumers)]
     checked = Scenario(scenario, replacements | network_setting(network) | dict(settings or {}), plugins)
     # Every point is checked before Mesa is imported, so a refusal is quick.
-    workload = checked.check()
+    with meter.progress("Checking", checked.points, show=progress) as advance:
+        workload = checked.check(advance)
 
     import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
 
@@ -105,18 +107,23 @@ def _run_into(out: str | Path, study: "Study", runner: "Runner", *, with_report:
     with Folder(out, "run", _MAIN_FILES) as folder:
         store = Store(folder.work, fingerprint(study))
         results = runner.run(study, store, folder.staging)
-        for name, file in AFTERTHOUGHTS.items():
-            if (table := getattr(results, name)) is not None:
-                write_csv(folder.staging / file, table)
-        if with_report:
-            from scenarios.reports.context import Run
-            from scenarios.reports.run import report_of
-
-            report_of(Run(results, study.scenario, results.recalled(study.experiment()))).write(folder.staging)
+        with meter.progress("Reporting", show=runner.show_progress):
+            for name, file in AFTERTHOUGHTS.items():
+                if (table := getattr(results, name)) is not None:
+                    write_csv(folder.staging / file, table)
+            if with_report:
+                _write_report(results, study, folder.staging)
         folder.publish()
         store.clear()
         results.move_to(folder.path)
     return results
+
+
+def _write_report(results: "RunTables", study: "Study", folder: Path) -> None:
+    from scenarios.reports.context import Run
+    from scenarios.reports.run import report_of
+
+    report_of(Run(results, study.scenario, results.recalled(study.experiment()))).write(folder)
 
 
 def _as_list(listed: Any) -> Any:
