@@ -1,6 +1,7 @@
 """Which short cuts a run may take. They are all decided here, from its policies, mechanisms and metrics.
 
-Only the fused kernel depends on the period too: the driver offers it any stretch in which no hook is due.
+Only the fused kernel depends on the period too: the driver offers it any stretch in which no hook is due,
+and a block undoes its work if it has gone over a cap.
 """
 
 import logging
@@ -47,8 +48,13 @@ class FastPaths:
         return not self.not_local
 
     @property
+    def may_run_ahead(self) -> bool:
+        """Whether many periods may be run between two of the clock's events. Neither local code nor a cap reads it."""
+        return not self.not_local
+
+    @property
     def may_split(self) -> bool:
-        """Whether consumers may be simulated apart: in blocks that run ahead of the clock, and in pieces."""
+        """Whether consumers may be simulated apart: in blocks, and in pieces."""
         return self.may_sample and not self.setting.has_caps
 
     @property

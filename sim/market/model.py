@@ -133,14 +133,15 @@ class Market(ClockedModel):
             warn_of_copies(policy, model)
             warn_of_what_goes_unheeded(policy, setting)
 
-        self._runs_ahead = FastPaths(setting, [policy], metrics).may_split
-        most = math.ceil(block_size / kernels.RUN) * kernels.RUN if self._runs_ahead else size
+        fast_paths = FastPaths(setting, [policy], metrics)
+        self._runs_ahead = fast_paths.may_run_ahead
+        most = math.ceil(block_size / kernels.RUN) * kernels.RUN if fast_paths.may_split else size
         self.blocks = list(self._make_blocks(model, policy, most))
         self._metric_names = [metric.name_in_results for metric in metrics]
         self._hooks: list[GuardedHooks] = []
         self._drivers: list[Driver] = []
         in_order = mechanism_list.in_order(setting, planned_for, setting.eras(policy, replication, planned_for))
-        for group in [[block] for block in self.blocks] if self._runs_ahead else [self.blocks]:
+        for group in [[block] for block in self.blocks] if fast_paths.may_split else [self.blocks]:
             people = People(group, population, horizon, replication)
             self._hooks.append(GuardedHooks(people, [*in_order, *metrics]))
             self._drivers.append(Driver(group, self._hooks[-1]))
