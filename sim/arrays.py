@@ -23,8 +23,10 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 
 def _compiler(**options: Any) -> Callable[[Function], Function]:
+    options["no_cfunc_wrapper"] = True  # no C code calls a kernel
+
     def compiled(function: Function) -> Function:
-        dispatcher = numba.njit(no_cfunc_wrapper=True, **options)(function)  # no C code calls a kernel
+        dispatcher = numba.njit(**options)(function)
         keep_on_disk(dispatcher)
         return cast(Function, dispatcher)
 
@@ -36,6 +38,8 @@ kernel = _compiler(error_model="numpy", nogil=True)
 inlined = _compiler(error_model="numpy", inline="always")
 # Sums vectorise only if their terms may be reordered.
 summing_kernel = _compiler(error_model="numpy", nogil=True, fastmath={"reassoc"})
+# For a helper that makes no array. Counting references to those that it is given would take as long as its work.
+borrowing = _compiler(error_model="numpy", forceinline=True, _nrt=False)
 
 
 @kernel

@@ -19,7 +19,7 @@ import numpy as np
 
 from policies.solvers.pacing import paced
 from policies.solvers.waiting import NEVER, count_distinct_restarts, telling_offers
-from sim.arrays import Codes, Floats, Integers, _compiler, kernel
+from sim.arrays import Codes, Floats, Integers, borrowing, kernel
 from sim.consumers.cohort import Cohort, chain_after
 from sim.horizon import Horizon
 from sim.retailer.promises import Waits
@@ -29,9 +29,6 @@ _MOST_PRODUCTS = 2**28  # in one kernel call, even if every wait has to be tried
 _CACHED_CELLS = 2**18  # of d, where it is not kept
 _NO_WAY_OUT = 1e-20  # as a chance
 _ANY_STATE, _SETTLED = range(2)
-
-# For a helper that makes no array. Counting references to those that it is given would take as long as its work.
-_borrowing = _compiler(error_model="numpy", forceinline=True, _nrt=False)
 
 
 class _Outlook(NamedTuple):
@@ -152,7 +149,7 @@ def _find_long_run(chain: Floats, out: Floats) -> None:
         out[k] /= total
 
 
-@_borrowing
+@borrowing
 def _settled_share(states: int, long_run: Floats, i: int, paths: _Paths, path: int, wait: int) -> float:
     """The largest multiple of π that fits under the belief."""
     share: float = paths.present[path]
@@ -162,7 +159,7 @@ def _settled_share(states: int, long_run: Floats, i: int, paths: _Paths, path: i
     return share
 
 
-@_borrowing
+@borrowing
 def _begin_path(states: int, paths: _Paths, path: int) -> None:
     """From the belief that stands at its wait 0."""
     present = 0.0
@@ -173,7 +170,7 @@ def _begin_path(states: int, paths: _Paths, path: int) -> None:
     paths.known[path] = 0
 
 
-@_borrowing
+@borrowing
 def _extend_path(states: int, outlook: _Outlook, i: int, paths: _Paths, path: int, wait: int) -> None:
     for to in range(states):
         moved = 0.0
@@ -184,7 +181,7 @@ def _extend_path(states: int, outlook: _Outlook, i: int, paths: _Paths, path: in
     paths.known[path] = wait
 
 
-@_borrowing
+@borrowing
 def _best_plan(
     states: int, outlook: _Outlook, i: int, left: int, paths: _Paths, path: int, only_if_now: bool
 ) -> tuple[float, int, int]:

@@ -7,6 +7,7 @@ Lengths are in points, which at a figure's 72 dots to the inch are also its pixe
 import io
 from functools import cache
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_svg import RendererSVG
@@ -27,7 +28,7 @@ def fit(figure: Figure) -> None:
         lettering = [box for box in boxes if box is not None and box.width > 0]  # a text may be off the plot
         if axes.axison:
             lettering += [_lettering_below(axes), _lettering_beside(axes)]
-        margins = Bbox.union([axes.bbox, *lettering]).extents - axes.bbox.extents
+        margins = np.subtract(Bbox.union([axes.bbox, *lettering]).extents, axes.bbox.extents)
         plot = Bbox.from_extents(*room.extents - margins)
         if min(plot.size) <= 0:  # lettering that is cut off is better than no plot
             return
@@ -63,4 +64,4 @@ def _around_ticks(axis: Axis) -> Bbox:
 @cache
 def _ruler() -> RendererSVG:
     """matplotlib remembers the size of a text for as long as the renderer lives that measured it."""
-    return RendererSVG(0, 0, io.StringIO())
+    return RendererSVG(0, 0, io.StringIO())  # type: ignore[no-untyped-call]

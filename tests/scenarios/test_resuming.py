@@ -44,7 +44,9 @@ def study(tmp_path, cli, monkeypatch):
             save(self, task, packed)
 
         with monkeypatch.context() as patch:
-            patch.setattr(Study, "perform", lambda s, task, tick: performed.append(task.points.start) or perform(s, task))
+            patch.setattr(
+                Study, "perform", lambda s, task, tick: performed.append(task.points.start) or perform(s, task)
+            )
             patch.setattr(Store, "save", saving)
             code, _, error = cli("run", "study.toml", "--plugin", "mine.py", "--no-report", "--out", out)
         sys.modules.pop("resume_helper")
