@@ -21,7 +21,7 @@ from couponsim import envs
 from scenarios.inputs.scenario import Scenario
 from tests.models import ROOT, one_segment, small
 
-PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.relative_to(ROOT).as_posix(): path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
 FIRST_RELEASES_EXAMPLES = ROOT / "tests/data/format-1/examples.md"
 BLOCK = re.compile(r"^```(python|console|toml)\n(.*?)^```\n(?:\nIt prints:\n\n```text\n(.*?)^```)?", re.S | re.M)
 
@@ -87,9 +87,9 @@ def check_examples(cli, tmp_path, capsys, monkeypatch):
     return check
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES.values())), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [name for name, path in PAGES.items() if blocks(path)])
 def test_a_pages_examples(page, check_examples):
-    check_examples(page, is_shown_whole)
+    check_examples(PAGES[page], is_shown_whole)
 
 
 def test_the_first_releases_examples(check_examples):
@@ -108,7 +108,7 @@ def test_lines_that_are_missing_out_of_order_or_cut_short_are_noticed(shown):
 
 @pytest.mark.parametrize(("page", "number"), [("commands.md", "0.300624"), ("python.md", "0.526735")])
 def test_a_wrong_digit_is_noticed(page, number, check_examples, tmp_path):
-    examples = BLOCK.finditer(PAGES[page].read_text(encoding="utf-8"))
+    examples = BLOCK.finditer(PAGES[f"docs/reference/{page}"].read_text(encoding="utf-8"))
     (example,) = [found[0] for found in examples if number in found[0]]
     wrong = tmp_path / page
     wrong.write_text(example.replace(number, number[:-1] + "0"), encoding="utf-8")

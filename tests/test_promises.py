@@ -27,7 +27,7 @@ from sim import InputError
 from tests.models import ROOT, one_segment
 
 STORED = ROOT / "tests/data/format-1"
-DOCS = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+DOCS = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("docs/**/*.md"))
 # Internal members that only share a name with something that the docs teach.
 NAMESAKES = {"Chain.check", "Scare.check", "Segment.check", "Offer.costs", "Feedback.state"}
 NAMESAKES |= {"Knowledge.population", "Population.customers", "Population.attributes", "Change.check"}
@@ -58,7 +58,7 @@ def made():
 
 def surface():
     """A line for each exported name, each argument with its place and default, each documented member, each flag."""
-    taught = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs/python.md").read_text(encoding="utf-8")))
+    taught = set(re.findall(r"`(\w+)[`(]", (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")))
 
     def arguments(name, function):
         for place, one in enumerate(inspect.signature(function).parameters.values()):

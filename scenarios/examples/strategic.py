@@ -1,4 +1,4 @@
-"""Consumers who bluff, and a retailer who responds. The numbers are invented. See docs/strategic.md.
+"""Consumers who bluff, and a retailer who responds. The numbers are invented. See docs/extend/strategic.md.
 
 Run this file to play the game, or give it to `couponsim run` or `couponsim explore` with --plugin.
 """
