@@ -20,21 +20,28 @@ _FIRST_PERIODS_TRIED = 4  # by the fused kernel under a cap: few, since a cap th
 
 
 class Block(Feed):
-    """The columns of the consumers in `rows`. Each period's sums are added to the `period_totals` of their points.
+    """The columns of the consumers in `rows`. Each period's sums are added to the `period_totals` of their `points`.
 
     A consumer who is not `active` gets the first offer, costs nothing, is not seen and does not count as Alerted.
     Rates and caps leave them out, unless they were `removed`.
     """
 
     def __init__(
-        self, rows: slice, cohort: Cohort, retailer: GuardedPolicy, discount: float, period_totals: Floats
+        self,
+        rows: slice,
+        points: slice,
+        cohort: Cohort,
+        retailer: GuardedPolicy,
+        discount: float,
+        period_totals: Floats,
     ) -> None:
         super().__init__(retailer)
         self.rows = rows
         self.cohort = cohort
         self._discount = discount
-        self._period_totals = period_totals
-        self._runs = kernels.runs_of(cohort.size, len(period_totals))
+        self.points = points
+        self._totals_of_all_points = period_totals
+        self._runs = kernels.runs_of(cohort.size, len(self._period_totals))
 
         self.state = np.zeros(cohort.size, np.uint8)
         self.next_state = np.zeros(cohort.size, np.uint8)
@@ -77,6 +84,11 @@ class Block(Feed):
     def counted(self) -> Flags:
         """Whom rates and caps count."""
         return self.active | self.removed
+
+    @property
+    def _period_totals(self) -> Floats:
+        """Not kept, since in a copy of the market it would no longer be a view."""
+        return self._totals_of_all_points[self.points]
 
     @property
     def headcount(self) -> int:

@@ -131,7 +131,7 @@ def _keeps_to(waits: Waits, is_restart: Flags, truth: Cohort, retailer: GuardedP
     """Whether, in a simulated run, the policy makes exactly the offers that its plans say."""
     periods = retailer.known.periods
     first_plan = renewal.first_plans(is_restart, truth.states)
-    block = Block(slice(0, truth.size), truth, retailer, 1, np.zeros((1, periods, kernels.TOTALS)))
+    block = Block(slice(0, truth.size), slice(0, 1), truth, retailer, 1, np.zeros((1, periods, kernels.TOTALS)))
     driver = Driver([block])
     due = waits.wait[-1, 0, waits.column]
     offer = waits.offer[-1, 0, waits.column]

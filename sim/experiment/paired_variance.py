@@ -54,7 +54,7 @@ class _SquaredGaps(_ByPeriod):
     def start(self, people: People) -> None:
         for block in people.blocks:
             weight = self._weight[block.rows.start // 2 : block.rows.stop // 2]
-            block.on_totals = partial(_add_weighted_gaps, weight, self._sums[people.population.points_in(block.rows)])
+            block.on_totals = partial(_add_weighted_gaps, weight, self._sums[block.points])
 
 
 class _BeliefError(_ByPeriod):

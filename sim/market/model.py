@@ -183,7 +183,7 @@ class Market(ClockedModel):
             cohort = self.population.draw(rows)
             believed = cohort if model.population is self.population else model.population.draw(rows)
             retailer = GuardedPolicy(policy, Knowledge(model, believed))
-            yield Block(rows, cohort, retailer, self.discount, self.period_totals[self.population.points_in(rows)])
+            yield Block(rows, self.population.points_in(rows), cohort, retailer, self.discount, self.period_totals)
 
     def __setattr__(self, name: str, value: Any) -> None:
         """The blocks were set up from these, so a new value would be ignored. A run can only be cut short."""
