@@ -5,6 +5,7 @@ text block. Either is compared whole and in order, and a line `...` stands for a
 """
 
 import doctest
+import importlib.util
 import inspect
 import re
 import runpy
@@ -50,10 +51,11 @@ def check_examples(cli, tmp_path, capsys, monkeypatch):
     names = {"__name__": __name__}
 
     def check_toml(text):
-        assert Scenario(small() | tomllib.loads(text)).check().stacks
-        if file := re.match(r"# at the end of (.*)", text):
+        if file := re.match(r"# (?:at the end of )?(\S+\.toml)\n", text):  # a later command reads it
             with (tmp_path / file[1]).open("a") as scenario:
                 scenario.write(text)
+        else:
+            assert Scenario(small() | tomllib.loads(text)).check().stacks
 
     def run_python(code):
         exec(code, names)
@@ -69,7 +71,7 @@ def check_examples(cli, tmp_path, capsys, monkeypatch):
             return printed
         assert [program, arguments[0]] == ["python", "-m"]
         monkeypatch.setattr(sys, "argv", arguments[1:])
-        runpy.run_path(str(ROOT / f"{arguments[1].replace('.', '/')}.py"), run_name="__main__")
+        runpy.run_path(importlib.util.find_spec(arguments[1]).origin, run_name="__main__")
         return capsys.readouterr().out
 
     def check(page, agrees):
