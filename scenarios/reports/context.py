@@ -25,7 +25,7 @@ class Run:
 
     @cached_property
     def colours(self) -> dict[Any, Any]:
-        return drawing.colours(self.results.summary.policy)
+        return drawing.policy_colours(self.results.summary.policy)
 
     @cached_property
     def places(self) -> int:

@@ -25,6 +25,10 @@ from scenarios.wording import printable
 INK, GREY, ALERT = "#1c2430", "#8a94a3", "#d55e00"
 WIDTH = 5.0  # inches: legible on a phone, and two fit side by side on a desk
 
+# Places in seaborn's palette for the colour-blind.
+_POLICY_COLOURS = {"optimal": 0, "greedy": 1, "always": 3, "cooldown": 4, "threshold": 5, "lazy": 7, "learning": 9}
+_SPARE_COLOURS = ["#029e73", "#5b3a9b", "#8c2d4f", "#b5b020", "#12405c", "#fbafe4", "#6b4a1f", "#7fd6b0"]
+
 _STYLE = {
     **sns.axes_style("whitegrid"),
     "text.parse_math": False,  # a $ in a name is a dollar sign
@@ -126,6 +130,19 @@ def colours(names: Iterable[Any]) -> dict[Any, Any]:
     usual = [sns.color_palette("colorblind")[n] for n in (0, 1, 2, 7, 4, 3, 9, 5, 6, 8)]
     palette = usual if len(distinct) <= len(usual) else sns.color_palette("husl", len(distinct))
     return dict(zip(distinct, palette, strict=False))
+
+
+def policy_colours(labels: Iterable[str]) -> dict[str, Any]:
+    """The commonest policies have the same colour in every report. Others take colours that none of those has."""
+    distinct = list(dict.fromkeys(labels))
+    palette = sns.color_palette("colorblind")
+    own = {name: palette[_POLICY_COLOURS[name]] for name in distinct if name in _POLICY_COLOURS}
+    others = [name for name in distinct if name not in own]
+    spare = [matplotlib.colors.to_rgb(colour) for colour in _SPARE_COLOURS]
+    if len(others) > len(spare):
+        spare = sns.color_palette("husl", len(others))
+    chosen = own | dict(zip(others, spare, strict=False))
+    return {name: chosen[name] for name in distinct}
 
 
 def legend(axes: Axes, palette: Mapping[Any, Any], extra: Sequence[tuple[Any, str]] = (), title: str = "") -> None:

@@ -140,7 +140,7 @@ def _costs(table: pd.DataFrame, baseline: str | None, axes: Axes) -> None:
         table = table.assign(
             cost=table.cost - table.period.map(table[table.policy == baseline].set_index("period").cost)
         )
-    palette = drawing.colours(table.policy)
+    palette = drawing.policy_colours(table.policy)
     dashes = dict(zip(palette, _DASHES, strict=False))
     drawing.curves(axes, table, "period", "cost", "policy", palette, style="policy", dashes=dashes)
     axes.set_ylabel("discounted cost" if baseline is None else "extra discounted cost")

@@ -54,3 +54,17 @@ def test_lettering_that_leaves_no_room_does_not_turn_the_plot_over():
     figure = drawn(lambda axes: axes.set_yticks([0], ["wide " * 40]))
     margins.fit(figure)
     assert figure.axes[0].bbox.width > 0
+
+
+def test_a_common_policy_has_one_colour_in_every_report_and_no_other_policy_gets_it():
+    one = drawing.policy_colours(["optimal", "greedy", "always", "lazy"])
+    other = drawing.policy_colours(["mine", "lazy", "yours", "optimal"])
+    assert (other["optimal"], other["lazy"]) == (one["optimal"], one["lazy"])
+    assert not {other["mine"], other["yours"]} & set(one.values())
+
+
+@pytest.mark.parametrize("count", [3, 8, 9, 30])
+def test_no_two_policies_share_a_colour(count):
+    names = ["lazy", *(f"policy {number}" for number in range(count)), "optimal"]
+    colours = drawing.policy_colours(names)
+    assert (list(colours), len(set(colours.values()))) == (names, len(names))
