@@ -11,6 +11,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from scenarios.reports.drawing import Picture
+from scenarios.reports.tables import least_width
 from scenarios.wording import printable
 
 TEMPLATES = Path(__file__).parent / "templates"
@@ -60,7 +61,7 @@ class Report:
 
 @cache
 def _templates() -> jinja2.Environment:
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -69,6 +70,8 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.globals["least_width"] = least_width
+    return environment
 
 
 def _addresses(drawn: Mapping[str, bytes]) -> dict[str, str]:
