@@ -63,6 +63,10 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def quoted(names: Iterable[str]) -> str:
+    return listed([f"“{name}”" for name in names])
+
+
 def some_of(names: Sequence[str], most: int = 4) -> str:
     """Quoted. Of a long list, the first few and the last."""
     if len(names) <= most + 1:

@@ -81,17 +81,17 @@ def paragraph(text: str) -> None:
 
 
 def comparison(results: "Results", *, has_report: bool) -> None:
-    from scenarios.studies import effects, tuning, verdicts
+    from scenarios.studies import cautions, effects, grids, limit_verdicts, tuning, verdicts
 
     say(results.run["scenario"]["name"])
     say()
     if is_doubtful := not verdicts.is_backed(results):  # then the first thing to read must not be a saving
         paragraph(verdicts.answer(results))
         say()
-    grids = [verdicts.overview(results), *verdicts.trade_tables(results), *verdicts.uncertain_tables(results)]
-    grids += [*verdicts.metric_tables(results), *tuning.chosen_tables(results)]
+    tables = [grids.overview(results), *grids.trade_tables(results), *grids.uncertain_tables(results)]
+    tables += [*grids.metric_tables(results), *tuning.chosen_tables(results)]
     titles = ["At the scenario's own values:", "Over the uncertain worlds:"] * (results.uncertainty is not None)
-    for grid, title in zip_longest(grids, titles):
+    for grid, title in zip_longest(tables, titles):
         if title:
             say(title)
         table(*grid)
@@ -99,8 +99,10 @@ def comparison(results: "Results", *, has_report: bool) -> None:
     if not is_doubtful:
         paragraph(verdicts.answer(results))
         if results.uncertainty is None:
-            paragraph(verdicts.halving(results) or "")
-    for note in (*effects.sentences(results), *verdicts.method_notes(results)):
+            paragraph(limit_verdicts.halving(results) or "")
+        elif "violation_limit" in results.summary:
+            paragraph(f"At the scenario's own values: {verdicts.own_answer(results)}")
+    for note in (*effects.sentences(results), *cautions.method_notes(results)):
         paragraph(note)
     assert results.folder is not None
     say(f"Report: {results.folder / 'report.html'}" if has_report else f"Results: {results.folder}")

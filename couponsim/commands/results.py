@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from scenarios.inputs.plugins import Plugin
-from scenarios.studies import verdicts
+from scenarios.studies import cautions, grids, verdicts
 from scenarios.studies.results import RunTables
 from sim.errors import InputError, check_choice
 from sim.notebook import cell_html
@@ -24,7 +24,7 @@ class Results(RunTables):
     Attributes:
         summary: A row for each policy, with its cost, saving and violation rate.
         segments, periods, consumers: The same by segment, by period and by consumer.
-        leads: The cheapest policy, and its lead over the next.
+        leads: The cheapest policy that a retailer could run within any limit, and its lead over the next such.
         metrics: The mean of each of the scenario's metrics, also by segment. None if it has none.
         tuning, tuning_curves: The values that tuning chose, and the cost around them. None if nothing was tuned.
         effects: What delay, leaving, arriving, changes, seasons and a budget each add to the cost. None without any.
@@ -88,5 +88,5 @@ class Results(RunTables):
         return report_of(Run(self, scenario, self.recalled(scenario.experiment()))).figures()
 
     def _repr_html_(self) -> str:
-        tables = [*verdicts.uncertain_tables(self), verdicts.overview(self), *verdicts.metric_tables(self)]
-        return cell_html([self.answer, *verdicts.cautions(self), *verdicts.method_notes(self)], *tables)
+        tables = [*grids.uncertain_tables(self), grids.overview(self), *grids.metric_tables(self)]
+        return cell_html([self.answer, *cautions.cautions(self), *cautions.method_notes(self)], *tables)

@@ -85,9 +85,9 @@ def run(
     import mesa  # noqa: F401  # it inspects the stack as it loads, which is slow from deep within other imports
 
     from couponsim.commands.results import Results
+    from scenarios.studies.cautions import cautions
     from scenarios.studies.runner import Runner
     from scenarios.studies.study import Study
-    from scenarios.studies.verdicts import cautions
 
     study = Study(checked, workload)
     runner = Runner(workers, scheduler, progress)

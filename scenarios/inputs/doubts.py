@@ -2,8 +2,8 @@
 
 import logging
 
-from policies.catalogue.belief import BeliefPolicy
 from policies.catalogue.hearing import HearsFriends
+from policies.catalogue.yardsticks import KIND, secret_told_to
 from scenarios.wording import some_of
 from sim.errors import shown, suggest
 from sim.experiment.design import Experiment
@@ -20,8 +20,7 @@ def may_look_at_friends(experiment: Experiment) -> bool:
 
 def warn_of_told_kinds(experiment: Experiment) -> None:
     """A fit finds that there are kinds of customers, and not who is of which."""
-    told = [one.label for one in experiment.policies if isinstance(one, BeliefPolicy) and one.knows == "individual"]
-    if told and any(segment.kinds for segment in experiment.population.segments):
+    if told := [one.label for one in experiment.policies if secret_told_to(one, experiment.setting) == KIND]:
         log.warning(
             "%s would have to be told each customer's true kind, and so may do better here than for you. Add "
             'knows = "segment", or use a policy that learns.',

@@ -7,7 +7,7 @@ from typing import Any
 from scenarios.inputs.key_names import in_words
 from scenarios.inputs.scenario import Scenario
 from scenarios.reports import drawing
-from scenarios.studies import verdicts
+from scenarios.studies import eligibility, grids
 from scenarios.studies.results import RunTables
 from scenarios.wording import Grid
 from sim import limits
@@ -28,8 +28,13 @@ class Run:
         return drawing.policy_colours(self.results.summary.policy)
 
     @cached_property
+    def names(self) -> dict[str, str]:
+        """By policy: its name wherever it is ranked, with a mark if it is a yardstick or over the limit."""
+        return eligibility.marked_names(self.results.summary, self.results.swept)
+
+    @cached_property
     def places(self) -> int:
-        return verdicts.places(self.results.summary)
+        return grids.places(self.results.summary)
 
     @property
     def baseline(self) -> str:
@@ -60,6 +65,7 @@ class Run:
 
     @property
     def best(self) -> str:
+        """The cheapest policy that is eligible, at the scenario's own values or a sweep's first point."""
         return str(self.results.leads.policy.iloc[0])
 
     @cached_property

@@ -24,7 +24,7 @@ from scenarios.reports.sections import (
     uncertain,
     winners,
 )
-from scenarios.studies import verdicts
+from scenarios.studies import cautions, verdicts
 
 # Each gives None where it has nothing to say.
 SECTIONS: list[Callable[[Run], Section | None]] = [
@@ -61,4 +61,4 @@ SWEEP_SECTIONS: list[Callable[[Run], Section | None]] = [
 
 def report_of(run: Run) -> Report:
     sections = [section for make in (SWEEP_SECTIONS if run.results.swept else SECTIONS) if (section := make(run))]
-    return Report(run.scenario.name, verdicts.answer(run.results), sections, verdicts.cautions(run.results))
+    return Report(run.scenario.name, verdicts.answer(run.results), sections, cautions.cautions(run.results))

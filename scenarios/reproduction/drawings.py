@@ -11,7 +11,7 @@ from scenarios.reports import drawing, triangle
 from scenarios.reports.page import Report, Section
 from scenarios.reproduction import words
 from scenarios.reproduction.data import FIGURE_7, SIMULATED, PaperData
-from scenarios.studies import verdicts
+from scenarios.studies import grids
 from scenarios.wording import Grid
 
 _SYMBOLS = {
@@ -69,7 +69,7 @@ def _figures(computed: PaperData) -> list[Section]:
         name, changes = SIMULATED[figure]
         flags = "".join(f" --set '{key}={value}'" for key, value in changes.items())
         note = f"Repeat it with: couponsim run {name}{flags}"
-        return Section(title, [text], [verdicts.ranking_table(results.summary)], pictures, [note])
+        return Section(title, [text], [grids.ranking_table(results.summary)], pictures, [note])
 
     curves = [
         threshold("4a", "become_alerted", "stay_alerted", "β = 0.9 and C_L = 3."),

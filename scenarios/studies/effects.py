@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scenarios.studies import verdicts
+from scenarios.studies import grids
 from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, listed, percent, span
 from sim.mechanisms.leaving import RETENTION
@@ -22,7 +22,7 @@ def sentences(results: RunTables) -> list[str]:
     """One for each feature, about the best policy and the baseline. Leaving gets another, on retention."""
     if results.effects is None:
         return []
-    digits = verdicts.places(results.summary)
+    digits = grids.places(results.summary)
     policies = dict.fromkeys([results.leads.policy.iloc[0], results.run["scenario"]["baseline"]])
     found = []
     for feature, own in results.effects.set_index("policy").groupby("feature", sort=False):
@@ -52,7 +52,7 @@ def _retention(results: RunTables) -> str:
 
 def table(results: RunTables) -> Grid:
     assert results.effects is not None
-    digits = verdicts.places(results.summary)
+    digits = grids.places(results.summary)
     records: list[Any] = list(results.effects.itertuples())
     rows = [
         [

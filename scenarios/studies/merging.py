@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from policies.bounds.summary import is_optimal, is_solved_exactly
 from policies.catalogue.optimal import Optimal
+from policies.catalogue.yardsticks import secret_told_to
 from scenarios.files.spreadsheet import arrow_table
 from scenarios.inputs.document import FORMAT
-from scenarios.studies import tuning, uncertainty
+from scenarios.studies import eligibility, tuning, uncertainty
 from scenarios.studies.results import FURTHER_TABLES, TABLE_FILES, RunTables
 from scenarios.studies.simulated_log import write_log
 from scenarios.studies.study import Study, TaskResult
@@ -42,8 +43,11 @@ class _Findings:
         self.own_code_is_not_local = False
         self.deaf_to_word_of_mouth: list[str] = []
         self.unproved_under_delay: list[str] = []
+        self.yardsticks: list[str] = []
 
-    def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics) -> None:
+    def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics, summary: Columns) -> None:
+        if "yardstick" in summary:
+            self.yardsticks = _union(self.yardsticks, summary["policy"][summary["yardstick"].astype(bool)].tolist())
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
         population = experiment.population
         if not (population.menu.attrition or population.has_arrivals):  # these say what an absence costs
@@ -84,9 +88,11 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
             if task.piece == 0 and study.scenario.world(task.points.start) is None:
                 for name, part in _parts(study, task.points, results, findings):
                     tables[name].add(part)
+                    if name == "summary":
+                        latest_summary = part
         recorded = vars(findings)
         if study.scenario.uncertain.worlds:
-            uncertain, recorded["best_on_average"] = _uncertain_tables(study, results)
+            uncertain, recorded["best_on_average"] = _uncertain_tables(study, results, latest_summary)
             for name, columns in uncertain.items():
                 tables[name].add(arrow_table(columns))
         held = {name: table.finish() for name, table in tables.items()}
@@ -97,14 +103,16 @@ def merge(study: Study, results: Iterator[TaskResult], folder: Path | None) -> R
     return RunTables.of(json.loads(record), held, folder, study.scenario)
 
 
-def _uncertain_tables(study: Study, results: Iterator[TaskResult]) -> tuple[dict[str, Columns], str]:
+def _uncertain_tables(study: Study, results: Iterator[TaskResult], summary: Any) -> tuple[dict[str, Columns], str]:
+    """Who is eligible is settled by the `summary`, an Arrow table for the scenario's own values."""
     scenario = study.scenario
     own = study.experiment()
     costs = np.zeros((scenario.uncertain.worlds, len(own.policies)))
     for task in study.work:
         if (world := scenario.world(task.points.start)) is not None:
             costs[world : world + len(task.points)] += next(results).shares_of_cost
-    return uncertainty.tables(scenario.uncertain, own, costs)
+    is_eligible = eligibility.with_standing(summary.to_pandas()).is_eligible.to_numpy()
+    return uncertainty.tables(scenario.uncertain, own, costs, is_eligible)
 
 
 def _parts(
@@ -114,7 +122,7 @@ def _parts(
     first = next(results)
     assert first.tally is not None
     assert first.luck is not None
-    _, experiment, _, pieces = study.points(points)
+    _, experiment, alone, pieces = study.points(points)
     cells = study.scenario.sweep.columns(points)
     statistics = Statistics(experiment, first.luck)
     so_far = first.tally  # of the same consumers, over their replications so far
@@ -129,11 +137,13 @@ def _parts(
         del tally  # it would stay in memory while the next piece is simulated
         if study.extras.consumers and piece.replications.stop == experiment.replications:
             yield "consumers", _consumers(study, experiment, piece.rows, so_far, cells)
-    findings.add(experiment, first, statistics)
+    summary = statistics.summary(first.bounds) | _yardsticks(alone)
+    findings.add(experiment, first, statistics, summary)
+    best_rows, runner_up_rows = eligibility.best_and_runner_up(summary, summary["point"])
     columns = {
-        "summary": statistics.summary(first.bounds),
+        "summary": summary,
         "segments": statistics.segments(),
-        "leads": statistics.lead(),
+        "leads": statistics.lead(best_rows // len(points), runner_up_rows // len(points)),
         "periods": statistics.periods(),
         "comparisons": statistics.comparisons(),
     }
@@ -148,6 +158,12 @@ def _parts(
     if experiment.searches:
         columns |= tuning.tables(experiment.labels, first.curves)
     yield from ((name, _point_by_point(own, cells)) for name, own in columns.items())
+
+
+def _yardsticks(points: list[Experiment]) -> Columns:
+    """The summary's column of that name, if any policy is one."""
+    secrets = np.array([[secret_told_to(policy, one.setting) for policy in one.policies] for one in points], object)
+    return {"yardstick": secrets.T.ravel()} if secrets.astype(bool).any() else {}
 
 
 def _point_by_point(columns: Columns, cells: Columns) -> Any:

@@ -13,7 +13,9 @@ from scenarios.files.spreadsheet import read_csv
 from scenarios.inputs.document import check_format
 from scenarios.inputs.plugins import Plugin
 from scenarios.inputs.scenario import Scenario
+from scenarios.inputs.schema import FitKeys
 from scenarios.inputs.sweep import Sweep
+from scenarios.studies import earlier_results
 from scenarios.studies.frontier import frontier_table
 from sim.errors import InputError, located
 from sim.experiment.design import Experiment
@@ -31,9 +33,10 @@ TABLE_FILES["consumers"] = "consumers.parquet"
 AFTERTHOUGHTS = {"frontier": "frontier.csv", "effects": "effects.csv"}
 
 _TYPES: dict[str, type] = dict.fromkeys(["policy", "runner_up", "segment", "customer", "state", "offer", "key"], str)
-_TYPES |= {"other": str, "metric": str, "option": str, "feature": str}
+_TYPES |= {"other": str, "metric": str, "option": str, "feature": str, "yardstick": str}
 _TYPES |= {"period": int, "consumers": int, "world": int}
 _TYPES |= dict.fromkeys(["fewest_friends", "most_friends", "alerted", "violated", "told", "active"], int)
+_MAY_BE_EMPTY = {"metrics": "segment", "summary": "yardstick"}  # by table, a column of text
 _LARGE = 4 * 2**20
 
 
@@ -74,6 +77,8 @@ class RunTables:
         for name, file in AFTERTHOUGHTS.items():
             path = self._home / file
             vars(self)[name] = read_csv(path, _TYPES) if path.is_file() and not self.swept else None
+        if "yardsticks" not in self.run:
+            earlier_results.bring_up_to_date(self)
         if self._path("periods").stat().st_size < _LARGE:
             _ = self.periods
 
@@ -171,9 +176,14 @@ class RunTables:
     def _read(self, table: str) -> pd.DataFrame:
         sweep = Sweep(self.run["scenario"].get("sweep", {}))
         frame = read_csv(self._path(table), _TYPES | {key: type(cell) for key, cell in sweep.cells(0).items()})
-        if table == "metrics":  # the rows for the whole population name no segment
-            frame["segment"] = frame.segment.mask(frame.segment == "", None)
+        if (column := _MAY_BE_EMPTY.get(table)) in frame:
+            frame[column] = frame[column].mask(frame[column] == "", None)
         return frame
 
     def __repr__(self) -> str:
         return repr(self.summary)
+
+
+def fit_of(results: RunTables) -> FitKeys | None:
+    scenario = results.run["scenario"]
+    return FitKeys(**scenario["fit"]) if "fit" in scenario else None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from policies.bounds.short_run import loss_to_the_end
 from policies.bounds.summary import bounds_of, price_of
+from policies.bounds.unlimited import cost_of_own_limit
 from scenarios.files.memory import give_back_freed_memory
 from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.uncertain import applied
@@ -111,8 +112,8 @@ class Study:
                     return TaskResult(tally)
                 chosen = [experiment.chosen(policy) for policy in experiment.policies]
                 bounds = [
-                    price_of(policy, tuned) | bounds_of(policy, experiment)
-                    for (policy, _), tuned in zip(chosen, experiment.tuned_policies, strict=True)
+                    price_of(policy, tuned) | cost_of_own_limit(experiment, number) | bounds_of(policy, experiment)
+                    for number, ((policy, _), tuned) in enumerate(zip(chosen, experiment.tuned_policies, strict=True))
                 ]
                 losses = [max(loss_to_the_end(policy, one) for one in alone) for policy, _ in chosen]
                 curves = [list(own) for _, own in chosen]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.inputs.key_names import in_words
+from scenarios.studies.eligibility import with_standing
 from scenarios.studies.results import RunTables
 
 _MOST_IN_WORDS = 2
@@ -28,11 +29,15 @@ def key_of(results: RunTables) -> str | None:
 
 
 def turnovers(results: RunTables) -> list[Turnover]:
-    """In order. A change of places that stays within the noise is not one."""
+    """In order, where both policies are eligible. A change of places that stays within the noise is not one."""
     if (key := key_of(results)) is None:
         return []
     costs = results.comparisons[results.comparisons.metric == "cost"].sort_values(key)
     costs = costs[np.isfinite(costs[key])]  # no line leads to an endless value
+    summary = with_standing(results.summary, results.swept)
+    eligible = pd.MultiIndex.from_frame(summary.loc[summary.is_eligible, [key, "policy"]])
+    for side in ("policy", "other"):
+        costs = costs[pd.MultiIndex.from_frame(costs[[key, side]]).isin(eligible)]
     pairs = costs.groupby(["policy", "other"], sort=False)
     return sorted(found for _, own in pairs for found in _of_a_pair(own, key))
 

@@ -1,70 +1,68 @@
-"""What the uncertain worlds come to, in a sentence and in two tables."""
+"""What the uncertain worlds come to, in words."""
 
 from typing import Any
 
 import numpy as np
 
 from scenarios.inputs.key_names import in_words
+from scenarios.studies import fields
+from scenarios.studies.eligibility import with_standing
+from scenarios.studies.grids import places
 from scenarios.studies.results import RunTables
-from scenarios.wording import Grid, amount, percent, span
+from scenarios.wording import amount, percent
 
 
-def answer(results: RunTables, digits: int) -> str:
+def are_among_the_eligible(results: RunTables) -> bool:
+    """Whether the worlds' winners are. In the folder of an early release they may not be."""
     assert results.uncertainty is not None
-    assert results.influence is not None
+    is_named = (results.uncertainty.chance_best > 0) | (results.uncertainty.policy == results.run["best_on_average"])
+    return bool(with_standing(results.summary).is_eligible[is_named].all())
+
+
+def sentences(results: RunTables) -> list[str]:
+    field = fields.Field.of(results.summary)
+    among = ""
+    if field.runnable or field.within:
+        among = f"The choice is among the policies{field.runnable}{field.within}."
+    own_values = "Violations are judged at the scenario's own values." if field.within or field.warning else ""
+    opening = f"{_best_on_average(results)}, and is {_wins(results)}; {_inputs(results)}."
+    return list(filter(None, [opening, among, field.warning, own_values, *fields.yardsticks(results.summary)]))
+
+
+def _best_on_average(results: RunTables) -> str:
+    assert results.uncertainty is not None
+    baseline = results.run["scenario"]["baseline"]
+    best = results.run["best_on_average"]
+    saving = results.uncertainty.set_index("policy").saving[best]
+    size = f"{amount(abs(saving), places(results.summary))} per consumer"
+    if best == baseline:
+        return f"The baseline “{best}” costs least on average"
+    if saving < 0:
+        return f"“{best}” costs least on average, at {size} above {fields.baseline_left_out(results.summary, baseline)}"
+    return f"“{best}” saves most on average, {size}"
+
+
+def _wins(results: RunTables) -> str:
+    assert results.uncertainty is not None
     assert results.worlds is not None
-    scenario, policies = results.run["scenario"], results.uncertainty.set_index("policy", drop=False)
-    best: Any = policies.loc[results.run["best_on_average"]]
+    chance_best = results.uncertainty.set_index("policy").chance_best
+    best = results.run["best_on_average"]
     savings = results.worlds.pivot_table("saving", "world", "policy")
-    highest = savings[policies.policy[policies.chance_best > 0]].max(axis=1)
-    level = np.isclose(savings[best.policy], highest, rtol=1e-9, atol=0).mean()
+    highest = savings[chance_best.index[chance_best > 0]].max(axis=1)
+    level = np.isclose(savings[best], highest, rtol=1e-9, atol=0).mean()
     worlds = f"{len(savings):,} uncertain worlds"
     wins = f"all {worlds}" if level == 1 else f"{percent(min(level, 0.99), 0)} of {worlds}"
-    saves = f"“{best.policy}” saves most on average, {amount(best.saving, digits)} per consumer,"
-    if best.policy == scenario["baseline"]:
-        saves = f"The baseline “{best.policy}” costs least on average,"
-    elif best.saving < 0:  # the baseline is a yardstick
-        extra = f"{amount(-best.saving, digits)} per consumer above the yardstick “{scenario['baseline']}”"
-        saves = f"“{best.policy}” costs least on average, at {extra},"
-    opening = f"{saves} and is {'best or level' if level > best.chance_best + 0.005 else 'best'} in {wins}"
+    return f"{'best or level' if level > chance_best[best] + 1e-9 else 'best'} in {wins}"
 
-    worth, moving = (results.influence.sort_values(by).iloc[-1] for by in ("value_of_knowing", "total"))
+
+def _inputs(results: RunTables) -> str:
+    assert results.influence is not None
+    scenario = results.run["scenario"]
+    digits = places(results.summary)
+    worth: Any = results.influence.sort_values("value_of_knowing").iloc[-1]
     if round(worth.value_of_knowing, digits):
         value = f"{amount(worth.value_of_knowing, digits)} per consumer"
-        return f"{opening}; the input most worth measuring is the {in_words(worth.key, scenario)}, at {value}."
+        return f"the input most worth measuring is the {in_words(worth.key, scenario)}, at {value}"
+    moving: Any = results.influence.sort_values("total").iloc[-1]
     most = f", and the {in_words(moving.key, scenario)} moves the saving most" if moving.total else ""
-    return f"{opening}; no single input would change that choice{most}."
-
-
-def policy_table(results: RunTables, digits: int) -> Grid:
-    assert results.uncertainty is not None
-    records: list[Any] = list(results.uncertainty.sort_values("regret", kind="stable").itertuples())
-    rows = [
-        [
-            row.policy,
-            amount(row.saving, digits),
-            span(row.saving_low, row.saving_high, digits) if row.saving_low or row.saving_high else "",
-            percent(row.chance_best),
-            amount(row.regret, digits),
-        ]
-        for row in records
-    ]
-    return ["policy", "mean saving", "95% of worlds", "chance of being best", "mean regret"], rows, 1
-
-
-def input_table(results: RunTables, digits: int) -> Grid:
-    assert results.influence is not None
-    records: list[Any] = list(
-        results.influence.sort_values(["value_of_knowing", "total"], ascending=False).itertuples()
-    )
-    rows = [
-        [
-            in_words(row.key, results.run["scenario"]),
-            percent(row.first_order, 0),
-            percent(row.total, 0),
-            amount(row.value_of_knowing, digits + 1),
-        ]
-        for row in records
-    ]
-    whose = f"variance of the saving of “{results.run['best_on_average']}”"
-    return ["uncertain input", f"{whose}: alone", "in all", "value of knowing"], rows, 1
+    return f"no single input would change that choice{most}"

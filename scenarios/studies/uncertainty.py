@@ -3,7 +3,7 @@
 import numpy as np
 
 from scenarios.inputs.uncertain import Uncertain
-from sim.arrays import Floats
+from sim.arrays import Flags, Floats
 from sim.experiment.design import Experiment
 from sim.experiment.statistics import Columns
 
@@ -11,18 +11,17 @@ _TIE = 1e-10  # as a share of the largest cost
 _MOST_KNOTS = 17
 
 
-def tables(uncertain: Uncertain, experiment: Experiment, costs: Floats) -> tuple[dict[str, Columns], str]:
+def tables(
+    uncertain: Uncertain, experiment: Experiment, costs: Floats, is_eligible: Flags
+) -> tuple[dict[str, Columns], str]:
     """The tables by name, and the policy that is best on average. `costs` are world × policy, per consumer."""
     savings, tie = costs[:, [experiment.baseline]] - costs, _TIE * np.abs(costs).max()
     savings[np.abs(savings) <= tie] = 0
-    # A yardstick that is told the state cannot be chosen.
-    can_be_chosen = np.array([not policy.is_told_state for policy in experiment.policies])
-    can_be_chosen |= not can_be_chosen.any()
 
     drawn, labels = savings[: uncertain.draws], np.array(experiment.labels, dtype=object)
-    regrets = drawn[:, can_be_chosen].max(axis=1, keepdims=True) - drawn
+    regrets = drawn[:, is_eligible].max(axis=1, keepdims=True) - drawn
     regrets[np.abs(regrets) <= tie] = 0
-    is_best = (regrets == 0) & can_be_chosen
+    is_best = (regrets == 0) & is_eligible
     low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
     uncertainty = {
         "policy": labels,
@@ -33,9 +32,9 @@ def tables(uncertain: Uncertain, experiment: Experiment, costs: Floats) -> tuple
         "regret": regrets.mean(axis=0),
     }
 
-    best = np.where(can_be_chosen, uncertainty["regret"], np.inf).argmin()
+    best = np.where(is_eligible, uncertainty["regret"], np.inf).argmin()
     first_order, total = _sobol_indices(savings[:, best], uncertain.draws, tie)
-    gains = savings[:, can_be_chosen] - savings[:, [best]]
+    gains = savings[:, is_eligible] - savings[:, [best]]
     values = [_value_of_knowing(own, gains) for own in uncertain.values.T]
     influence = {
         "key": np.array(uncertain.keys, dtype=object),

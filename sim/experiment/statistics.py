@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from sim.arrays import Floats
+from sim.arrays import Floats, Integers
 from sim.blocks import kernels
 from sim.experiment import among_friends, journeys, measure
 from sim.experiment.design import Experiment, Piece
@@ -147,16 +147,10 @@ class Statistics:
             **{name: column.clip(0, 1) for name, column in _with_interval("violation_rate", *violations).items()},
         }
 
-    def lead(self) -> Columns:
-        """The cheapest policy that a retailer could run, and its paired lead over the next."""
-        experiment = self._experiment
+    def lead(self, best: Integers, rival: Integers) -> Columns:
+        """The paired lead of one policy over another. Both are given by number, for each point."""
         points = self._points
-        by_sample = self._over_segments(self._sums[:, :, measure.COST]) / experiment.population.size_of_a_point
-        cost = by_sample.sum(axis=0) / experiment.replications
-        is_told_state = np.array([policy.is_told_state for policy in experiment.policies])
-        order = np.lexsort((cost, np.broadcast_to(is_told_state[:, None], cost.shape)), axis=0)
-        best = order[0]
-        rival = order[1] if np.count_nonzero(~is_told_state) > 1 else best
+        cost = self._overall.mean[:, measure.COST]
         margin = self._overall.margin_of_difference[best, rival, measure.COST, points]
         lead = _with_interval("lead", cost[rival, points] - cost[best, points], margin)
         return {"point": points, "policy": self._policy_names[best], "runner_up": self._policy_names[rival]} | lead

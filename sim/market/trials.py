@@ -76,6 +76,15 @@ def within_violation_limit(policy: Policy, setting: Setting) -> Policy:
     return policy.within_violation_limit(setting.population, violation_rate)
 
 
+def added_cost(policy: Policy, other: Policy, setting: Setting) -> float:
+    """How much more the one costs per consumer. Unless the population is too large, that is on the run's own luck."""
+    trial = setting
+    weights: Floats | float = 1
+    if setting.population.size > _MOST_TRIED and FastPaths(setting, [policy, other]).may_sample:
+        trial, weights = setting.sampled_by_segment(_MOST_TRIED)
+    return float(((_tried(trial, policy, [Cost()]) - _tried(trial, other, [Cost()])) * weights).mean())
+
+
 def _trials_of_a_limit(setting: Setting, policy: Policy) -> list[Setting]:
     size = setting.population.size
     if not FastPaths(setting, [policy]).may_sample:

@@ -116,12 +116,13 @@ def test_policies_that_act_alike_share_the_win_and_a_yardstick_has_none():
 
 
 def test_the_answer_names_no_yardstick_counts_ties_and_keeps_a_limit_in_view():
-    policies = ["informed", "optimal", "whittle", {"use": "optimal", "name": "mild", "violation_limit": 0.002}, "lazy"]
+    limited = [{"use": use, "violation_limit": 0.002} for use in ("optimal", "whittle")]
+    policies = ["informed", *limited, "greedy", "lazy"]
     results = scenarios.run(small(policies=policies, uncertain={"draws": 16, ALERTED: {"uniform": [8, 20]}}))
     assert results.answer.startswith("“optimal” saves most on average")
     assert list(results.uncertainty.chance_best[1:3]) == [0.5, 0.5]
     assert "best or level in all 16" in results.answer
-    assert "“optimal” does not keep that limit" in results.answer
+    assert "that a retailer could run within the limit of 0.2% on violations" in results.answer
 
 
 def test_a_policy_takes_an_announced_scare_to_have_the_scenarios_own_size():

@@ -9,7 +9,7 @@ from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.reports.sections import ranking, segments, sensitivity
-from scenarios.studies import verdicts
+from scenarios.studies import grids
 from scenarios.wording import decimals
 from sim.metrics.totals import Count
 
@@ -23,10 +23,10 @@ def section(run: Run) -> Section | None:
     for metric in run.experiment.metrics:
         if summary := metric.description if isinstance(metric, Count) else summary_of(metric.defining_class):
             text.append(f"“{metric.name_in_results}”: {summary}")
-    tables = [run.in_words(grid) for grid in verdicts.metric_tables(run.results)]
+    tables = [run.in_words(grid) for grid in grids.metric_tables(run.results)]
     by_segment = table[table.segment.isin(run.segments)]
     if len(by_segment) and not run.results.swept:
-        tables += verdicts.tables_of_metrics(by_segment, ["segment", "policy"])
+        tables += grids.tables_of_metrics(by_segment, ["segment", "policy"])
     draw = _along_the_sweep if run.results.swept else _by_policy
     pictures = []
     for number, metric in enumerate(table.metric.unique()[:_MOST_DRAWN], 1):

@@ -11,18 +11,18 @@ from policies.catalogue.planner import planner_among
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.studies import verdicts
+from scenarios.studies import limit_verdicts
+from scenarios.studies.eligibility import with_standing
 from scenarios.wording import amount, percent
 
 _FAR = 3
 
 
 def section(run: Run) -> Section:
-    summary = run.results.summary.set_index("policy")
+    summary = with_standing(run.results.summary).set_index("policy")
     best: Any = summary.loc[run.best]
     text = f"Under “{run.best}”, {percent(best.violation_rate)} of all offers are violations."
-    yardsticks = [policy.label for policy in run.experiment.policies if policy.is_told_state]
-    gentler = summary[summary.violation_rate < best.violation_rate - 5e-4].drop(yardsticks, errors="ignore")
+    gentler = summary[summary.is_eligible & (summary.violation_rate < best.violation_rate - 5e-4)]
     if len(gentler):
         other: Any = gentler.sort_values("cost").iloc[0]
         extra = amount(other.cost - best.cost, run.places)
@@ -31,7 +31,7 @@ def section(run: Run) -> Section:
             f"for {extra} more per consumer."
         )
     caption = "Each dot is a policy. Higher saves more, and further left intrudes less."
-    paragraphs = [" ".join([text, *verdicts.limits_kept(run.results, run.best)])]
+    paragraphs = [" ".join([text, *limit_verdicts.prices(run.results)])]
     shown = run.results.summary
     if (frontier := run.results.frontier) is not None and len(frontier) > 1:
         # One reckless policy would squeeze the frontier into a corner.
@@ -50,7 +50,7 @@ def _about_the_frontier(run: Run) -> str:
     planner = planner_among(run.experiment.policies)
     who = f"“{planner.label}”" if planner else "the optimal policy"
     return (
-        f"The frontier is what {who} saves as the price on a violation rises. {verdicts.halving(run.results)} "
+        f"The frontier is what {who} saves as the price on a violation rises. {limit_verdicts.halving(run.results)} "
         "A limit on violations finds the price for any rate."
     )
 
@@ -59,7 +59,7 @@ def _dots(run: Run, summary: pd.DataFrame, axes: Axes) -> None:
     frontier, keys = run.results.frontier, []
     axes.axhline(0, color=drawing.GREY, linewidth=1)
     if frontier is not None and len(frontier) > 1:
-        saving = verdicts.baseline_cost(run.results) - frontier.cost
+        saving = limit_verdicts.baseline_cost(run.results) - frontier.cost
         (line,) = axes.plot(frontier.violation_rate, saving, color=drawing.INK, linewidth=1.2)
         keys.append((line, "frontier"))
     axes.vlines(summary.violation_rate, summary.saving_low, summary.saving_high, color=drawing.INK, linewidth=1.2)
@@ -77,4 +77,4 @@ def _dots(run: Run, summary: pd.DataFrame, axes: Axes) -> None:
     axes.set(xlabel="violations, as a share of all offers", ylabel="saving per consumer")
     axes.margins(0.08)
     drawing.in_percent(axes.xaxis)
-    drawing.legend(axes, {policy: run.colours[policy] for policy in summary.policy}, keys)
+    drawing.legend(axes, {run.names[policy]: run.colours[policy] for policy in summary.policy}, keys)

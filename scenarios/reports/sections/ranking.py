@@ -10,7 +10,8 @@ from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.saving import Saving
-from scenarios.studies import verdicts
+from scenarios.studies import cautions, fields, grids, verdicts
+from scenarios.studies.results import fit_of
 from scenarios.wording import amount, counted, listed
 
 
@@ -23,9 +24,7 @@ def section(run: Run) -> Section:
         "someone who minds; it and “targeted” are shares of all offers sent."
     ]
     if run.results.uncertainty is not None and verdicts.is_backed(run.results):
-        text.append(
-            f"At the scenario's own values, {verdicts.own_answer(run.results).replace('No policy', 'no policy', 1)}"
-        )
+        text.append(f"At the scenario's own values: {verdicts.own_answer(run.results)}")
     if (ranked.cost < 0).any():
         text[0] += " A negative cost is revenue."
     if len(states := run.experiment.population.states) > 2:
@@ -38,20 +37,18 @@ def section(run: Run) -> Section:
     notes = [f"Every policy met the same consumers with the same luck. Intervals are 95%, {sampled}."]
     if ranked.exact_cost.notna().any():
         notes.append("“Exact” is the expected cost, calculated and not simulated: a check on the simulation.")
-    if (fit := verdicts.fit_of(run.results)) and fit.promise and fit.backs_a_saving:
+    if (fit := fit_of(run.results)) and fit.promise and fit.backs_a_saving:
         notes.append(
             "These consumers are average spenders with no history. For the log's own customers, from its end on, the "
             f"fit expected a saving of {Saving(**dict(fit.promise))}."
         )
-    for policy in run.experiment.policies:
-        if policy.is_told_state:
-            notes.append(f"“{policy.label}” is told the true state, so it is a yardstick and cannot be the answer.")
+    notes += fields.yardsticks(run.results.summary)
     pictures = []
     for measure, caption in run.captions.items():
         draw = partial(bars, run, ranked, measure, f"{measure} per consumer", run.places)
         pictures.append(drawing.Picture(measure, f"{caption}, with 95% intervals.", draw, height(run)))
-    notes += verdicts.method_notes(run.results)
-    return Section("Ranking", text, [verdicts.ranking_table(run.results.summary)], pictures, notes)
+    notes += cautions.method_notes(run.results)
+    return Section("Ranking", text, [grids.ranking_table(run.results.summary)], pictures, notes)
 
 
 def height(run: Run) -> float:
@@ -73,4 +70,4 @@ def bars(run: Run, ranked: pd.DataFrame, measure: str, title: str, places: int, 
     axes.use_sticky_edges = bool(value.min() >= 0)
     axes.margins(x=0.18)
     axes.set_xlabel(title)
-    drawing.name_rows(axes, list(ranked.policy))
+    drawing.name_rows(axes, [run.names[policy] for policy in ranked.policy])

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.studies import verdicts
+from scenarios.studies import grids
 
 _MOST_MARKS = 25
 _ROOM_FOR_A_LABEL = 0.07  # as a share of the plot
@@ -42,7 +42,7 @@ def trade_section(run: Run) -> Section:
         caption += f" The labels give the {run.words(run.varied[0])}."
     picture = drawing.Picture("saving-against-violations", caption, partial(_trade, run))
     return Section(
-        "Saving against violations", [text], list(map(run.in_words, verdicts.trade_tables(run.results))), [picture]
+        "Saving against violations", [text], list(map(run.in_words, grids.trade_tables(run.results))), [picture]
     )
 
 

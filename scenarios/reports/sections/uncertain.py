@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.studies import uncertain_verdicts
+from scenarios.studies import grids
 
 _MOST_INPUTS_DRAWN, _MOST_WORLDS_DRAWN = 4, 256
 _SHADES = {"alone": "#0173b2", "with others": "#a6cbe3"}
@@ -21,14 +21,12 @@ def section(run: Run) -> Section | None:
     text = (
         "Each world is one draw of the uncertain inputs. It is the truth in turn, while the policies stay set up for "
         f"the scenario's own values. Saving is against “{run.baseline}” in the same world. Regret is how much more a "
-        "policy costs than the best one in that world. Policies that tie in a world share the win."
+        "policy costs than the best eligible one in that world. Policies that tie in a world share the win."
     )
     ranked = table.sort_values("regret", kind="stable")
     caption = "Each policy's mean saving, and the range that holds 95% of the worlds."
     picture = drawing.Picture("saving-over-worlds", caption, partial(_ranges, run, ranked), 0.9 + 0.42 * len(ranked))
-    return Section(
-        "If the inputs are wrong", [text], [uncertain_verdicts.policy_table(run.results, run.places)], [picture]
-    )
+    return Section("If the inputs are wrong", [text], [grids.worlds_table(run.results)], [picture])
 
 
 def influence_section(run: Run) -> Section | None:
@@ -49,7 +47,7 @@ def influence_section(run: Run) -> Section | None:
         draw = partial(_dots, run, worlds[worlds.world < _MOST_WORLDS_DRAWN], key)
         pictures.append(drawing.Picture(f"saving-by-input-{number}", "Each dot is a policy in one world.", draw))
     note = "The sections below describe the scenario's own values."
-    table = uncertain_verdicts.input_table(run.results, run.places)
+    table = grids.input_table(run.results)
     return Section("Which inputs matter", [text], [table], pictures, [note])
 
 
@@ -59,7 +57,7 @@ def _ranges(run: Run, ranked: pd.DataFrame, axes: Axes) -> None:
     axes.hlines(rows, ranked.saving_low, ranked.saving_high, color=colours, linewidth=7, alpha=0.45)
     axes.scatter(ranked.saving, rows, color=colours, s=60, zorder=3)
     axes.set_xlabel("saving per consumer")
-    drawing.name_rows(axes, list(ranked.policy))
+    drawing.name_rows(axes, [run.names[policy] for policy in ranked.policy])
 
 
 def _indices(run: Run, ranked: pd.DataFrame, axes: Axes) -> None:

@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.studies import verdicts
+from scenarios.studies import cautions, grids
 from scenarios.wording import amount, cell, listed
 from sim.arrays import Floats, Integers
 
@@ -27,9 +27,7 @@ def section(run: Run) -> Section:
     pictures = []
     for number, (pair, leads, held) in enumerate(_planes(run, run.results.leads), 1):
         if leads.policy.nunique() > 1:  # a map of one colour says nothing
-            caption = (
-                f"The cheapest policy at each point. Pale, dotted cells are ties, or leads within the noise.{held}"
-            )
+            caption = f"The best policy at each point. Pale, dotted cells are ties, or leads within the noise.{held}"
             pictures.append(
                 drawing.Picture(f"best-policy-{number}", caption, partial(_winners, run, leads, *pair), 3.8)
             )
@@ -37,8 +35,8 @@ def section(run: Run) -> Section:
         "Cost is what one consumer costs over the whole run, after any discounting. The lead is how much "
         "more the runner-up costs, for the same consumers with the same luck."
     )
-    notes = ["leads.csv has the winner and its lead at every point.", *verdicts.method_notes(run.results)]
-    return Section("Where each policy wins", [text], [run.in_words(verdicts.overview(run.results))], pictures, notes)
+    notes = ["leads.csv has the winner and its lead at every point.", *cautions.method_notes(run.results)]
+    return Section("Where each policy wins", [text], [run.in_words(grids.overview(run.results))], pictures, notes)
 
 
 def saving_section(run: Run) -> Section | None:
@@ -100,7 +98,7 @@ def _name_axes(run: Run, table: pd.DataFrame, across: str, up: str, axes: Axes) 
 
 def _winners(run: Run, leads: pd.DataFrame, across: str, up: str, axes: Axes) -> None:
     winner, winners = pd.factorize(leads.policy)
-    palette, unclear = {name: run.colours[name] for name in winners}, ~(leads.lead_low > 0).to_numpy()
+    palette, unclear = {run.names[name]: run.colours[name] for name in winners}, ~(leads.lead_low > 0).to_numpy()
     grid, column, row = _gridded(leads, winner + len(winners) * unclear, across, up)
     shades = [*palette.values(), *(0.65 + 0.35 * np.array(colour) for colour in palette.values())]
     lines = 0.5 if max(grid.shape) <= 40 else 0
