@@ -10,7 +10,7 @@ import numpy as np
 from sim import threads
 from sim.arrays import Floats
 from sim.experiment.design import Experiment, Piece
-from sim.experiment.exact import formula_of
+from sim.experiment.exact import formula_of, open_to_misreading
 from sim.market.collecting import summed
 from sim.market.setting import Setting
 from sim.metrics.totals import Cost, PeriodsAbsent, Targeted, Violations, periods_present
@@ -19,17 +19,26 @@ from sim.retailer.policy import Policy
 
 
 class ExactCosts:
-    """A policy's formulas. They hold in any setting that is like this one but for its chains and costs."""
+    """A policy's formulas, for this setting and for any that is like it but for its chains and costs."""
 
     def __init__(self, setting: Setting, policy: Policy, planned_for: Setting | None = None) -> None:
         truth = setting.population
         model = setting.retailer_model(policy, plan=planned_for)
+        self._policy = policy
+        self._planned_for = planned_for
+        self._believed_menus = model.population.menus
+        self._misreadable = self._misreadable_in(setting)
         self._formulas = [
             (rows, formula_of(truth.draw(rows), Knowledge(model, model.population.draw(rows)), policy))
             for rows in model.blocks(truth.size)
         ]
 
+    def _misreadable_in(self, setting: Setting) -> list[object]:
+        return list(map(open_to_misreading, setting.population.menus, self._believed_menus))
+
     def under(self, setting: Setting) -> Floats:
+        if self._misreadable_in(setting) != self._misreadable:  # the same plans may then lead to other offers
+            return ExactCosts(setting, self._policy, self._planned_for).under(setting)
         draw = setting.population.draw
         return np.concatenate([formula(draw(rows), setting.horizon.discount) for rows, formula in self._formulas])
 

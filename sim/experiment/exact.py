@@ -39,7 +39,7 @@ def exact_cost(truth: Cohort, known: Knowledge, policy: Policy) -> Floats:
 
 
 def formula_of(truth: Cohort, known: Knowledge, policy: Policy) -> Formula:
-    """For a built-in policy it holds for any other truth whose menu has the same `outline`."""
+    """For a built-in policy it holds for any other truth whose menu has the same `outline` and `open_to_misreading`."""
     maker = maker_of("promised_restarts", policy)
     if maker is Policy or not is_kept(maker, policy, "choose", "observe"):
         return _unknown
@@ -77,7 +77,7 @@ def formula_of(truth: Cohort, known: Knowledge, policy: Policy) -> Formula:
 
 
 def outline(menu: Menu) -> object:
-    """All that a `Formula` takes from the true menu. Of fixed responses, it matters only which states share one."""
+    """What any `Formula` takes from the true menu. Of fixed responses, that is only which states share one."""
 
     def responses(offer: Offer) -> object:
         is_fixed = all(cost.is_fixed for cost in offer.costs) and not offer.signal
@@ -85,6 +85,12 @@ def outline(menu: Menu) -> object:
 
     offers = [(responses(offer), offer.delay) for offer in menu.offers]
     return offers, _is_waiting_free(menu)
+
+
+def open_to_misreading(true: Menu, believed: Menu) -> object:
+    """The true responses that the retailer reads by a model of its own. What it makes of those rests on their size."""
+    pairs = zip(true.offers, believed.offers, strict=True)
+    return [real.costs for real, own in pairs if real.is_noisy or not all(cost.is_fixed for cost in own.costs)]
 
 
 def _is_waiting_free(menu: Menu) -> bool:
