@@ -56,10 +56,10 @@ class Workload:
         return self._add(experiment, (evident, outlines), _MOST_WORLDS_IN_A_STACK)
 
     def _add(self, experiment: Experiment, likeness: object = None, room: int = 1) -> Stack:
-        """A point joins the last stack if that has `room`, and the same `likeness`."""
+        """A point joins the last stack if that has the same `likeness` and `room`, and is not yet full."""
         pieces = [experiment.work(piece) for piece in experiment.pieces()]
         decided_for_all = (experiment.population.shares_costs, experiment.fast_paths.unknown_to_exact_costs)
-        likeness = (likeness, experiment.periods, pieces, decided_for_all)
+        likeness = (likeness, room, experiment.periods, pieces, decided_for_all)
         last = self.stacks[-1] if self.stacks else None
         point = last.points.stop if last else 0
         # A table of consumers can be large, and a user's own code may keep anything.

@@ -6,6 +6,7 @@ import pytest
 import couponsim
 from scenarios.inputs import workload
 from scenarios.inputs.scenario import Scenario
+from sim.experiment import design
 from tests.models import small
 
 POLICIES = ["optimal", "greedy", "always", "informed", {"use": "cooldown", "wait": 3}, "lazy"]
@@ -84,6 +85,19 @@ def test_a_stack_is_bounded_however_many_points_there_are():
     assert stacks(small(sweep=sweep), {"segments.calm.consumers": 30_000}) == [4, 4, 2]
 
 
+def test_a_stack_fits_into_a_piece_though_its_first_point_needs_most_memory(monkeypatch):
+    """Consumers who differ each have a plan for the run, and those who are alike share one."""
+    monkeypatch.setattr(design, "_PIECE_BYTES", 2**17)
+    segment = {"name": "all", "consumers": 100, "become_alerted": 0.1, "stay_alerted": 0.6}
+    scenario = small(discount=1, periods=12, segments=[segment], policies=["optimal"])
+    sweep = {"segments.all.stay_alerted": [{"uniform": [0.5, 0.9]}, 0.6, 0.7]}
+    assert stacks(scenario | {"sweep": sweep}, {}) == [1, 2]
+    assert couponsim.run(scenario | {"sweep": sweep}).summary.cost[1] == couponsim.run(scenario).summary.cost[0]
+
+
+SPREAD_OUT = [1, {"uniform": [21, 30]}]
+
+
 @pytest.mark.parametrize(
     "settings",
     [
@@ -95,6 +109,9 @@ def test_a_stack_is_bounded_however_many_points_there_are():
         {"uncertain.offers.generic.cost": {"uniform": [2, 4]}},
         # In some worlds the response then says nothing, or the costs have changed places.
         {"uncertain.offers.targeted.cost.1": {"values": [0.5, 1, 12], "probabilities": [0.2, 0.2, 0.6]}},
+        # The retailer then reads a cost below 11 as a Normal consumer's.
+        {"offers.targeted.cost": SPREAD_OUT},
+        {"policies": [{"use": "greedy", "assumes": {"costs": {"targeted": SPREAD_OUT}}}, "lazy"]},
     ],
     ids=str,
 )
