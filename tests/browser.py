@@ -7,6 +7,7 @@ import sys
 from contextlib import contextmanager
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+PATIENCE = 600_000  # in milliseconds; it only ends a test that hangs
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -21,7 +22,7 @@ def served(*arguments, **options):
             assert address, server.stderr.read()
             yield address
             server.send_signal(signal.SIGINT)
-            out, error = server.communicate(timeout=20)
+            out, error = server.communicate(timeout=PATIENCE / 1000)
         finally:
             server.kill()
     assert (server.returncode, out) == (0, ""), error
@@ -40,4 +41,4 @@ def chromium():
 
 def settled(page):
     """Waits until every part of the page is that of the present setting."""
-    page.wait_for_selector("#status .stuck", state="attached", timeout=180_000)
+    page.wait_for_selector("main[aria-busy=false]", state="attached", timeout=PATIENCE)

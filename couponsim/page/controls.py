@@ -1,7 +1,8 @@
 """The page's controls, which come from the scenario: each number in it that a reader may want to change."""
 
 import math
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import getitem
@@ -15,10 +16,14 @@ from scenarios.inputs.key_names import in_words
 from sim.consumers.population import DEFAULT_STATES
 from sim.distributions import Distribution
 from sim.errors import InputError
+from sim.experiment.design import Experiment
 
 Path = tuple[str | int, ...]
 
 _FEW_STATES = 3  # with more, only the moves that can happen get a control
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_MAY_HAVE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+")
+_LONGEST_NUMBER = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +32,10 @@ class Switch:
     value: bool
     put: Callable[[Document, bool], None] = lambda scenario, value: None
 
-    def checked(self, value: Any) -> bool:
-        return value is True
+    def read(self, text: str) -> bool:
+        if text not in ("yes", "no"):
+            raise InputError("The address must have “yes” or “no” for this.")
+        return text == "yes"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +50,17 @@ class Slider:
     is_whole: bool = False
     put: Callable[[Document, float], None] = lambda scenario, value: None
 
-    def checked(self, value: Any) -> float:
+    def read(self, text: str) -> float:
         """What the browser sent, as a number. Nothing else from there gets into a scenario."""
         low, high = self.allowed
-        if type(value) not in (int, float):
+        text = text.strip().replace("−", "-")
+        if _MAY_HAVE_THOUSANDS.fullmatch(text) and ("," in text or self.is_whole):
+            raise InputError("Write thousands without a mark, as in 2500, and decimals with a point, as in 2.5.")
+        if len(text) > _LONGEST_NUMBER or not _NUMBER.fullmatch(text):
             raise InputError("Type a number.")
+        value = float(text.replace(",", "."))
         if not low <= value <= high or (self.is_whole and value != int(value)):
-            raise InputError(f"Use a {'whole ' * self.is_whole}number from {low:,.12g} to {high:,.12g}.")
+            raise InputError(f"Use a {'whole ' * self.is_whole}number from {low:.12g} to {high:.12g}.")
         is_still_whole = isinstance(self.value, int) and value == int(value)  # a user's code may count with it
         return int(value) if self.is_whole or is_still_whole else float(value)
 
@@ -60,13 +71,14 @@ class Choice:
     value: str
     options: tuple[str, ...]
 
-    def checked(self, value: Any) -> str:
-        if value not in self.options:
+    def read(self, text: str) -> str:
+        if text not in self.options:
             raise InputError("Choose one from the list.")
-        return str(value)
+        return text
 
 
 Control = Switch | Slider | Choice
+Values = Mapping[Control, Any]
 
 
 def at(scenario: Document, path: Path) -> Any:
@@ -152,19 +164,29 @@ def chain(scenario: Document, path: Path) -> Iterator[Slider]:
     """For a segment or a kind, with its chains after offers and its own kinds."""
     table = at(scenario, path)
     yield from (_chance(scenario, (*path, key)) for key in ("become_alerted", "stay_alerted") if key in table)
-    for state, row in enumerate(table.get("transition", ())):
-        largest = int(np.argmax(row))
-        row_path = (*path, "transition", state)
-        for to, chance in enumerate(row):
-            if to != largest and (chance or len(row) <= _FEW_STATES):
-                yield _one_of_several(scenario, (*row_path, to), (*row_path, largest))
+    for state in range(len(table.get("transition", ()))):
+        yield from chances(scenario, (*path, "transition", state))
     for offer in table.get("after", ()):
         yield from chain(scenario, (*path, "after", offer))
-    shares = [kind["share"] for kind in table.get("kinds", ())]
+    yield from shares_of_kinds(scenario, path)
+    for kind in range(len(table.get("kinds", ()))):
+        yield from chain(scenario, (*path, "kinds", kind))
+
+
+def chances(scenario: Document, path: Path) -> Iterator[Slider]:
+    """For a list that sums to 1. The largest has no slider, and takes what the others leave."""
+    row = at(scenario, path)
+    largest = int(np.argmax(row))
+    for place, one in enumerate(row):
+        if place != largest and (one or len(row) <= _FEW_STATES):
+            yield _one_of_several(scenario, (*path, place), (*path, largest))
+
+
+def shares_of_kinds(scenario: Document, path: Path) -> Iterator[Slider]:
+    shares = [kind["share"] for kind in at(scenario, path).get("kinds", ())]
     for kind in range(len(shares)):
         if kind != (largest := int(np.argmax(shares))):
             yield _one_of_several(scenario, (*path, "kinds", kind, "share"), (*path, "kinds", largest, "share"))
-        yield from chain(scenario, (*path, "kinds", kind))
 
 
 def _one_of_several(scenario: Document, path: Path, balancing: Path) -> Slider:
@@ -177,9 +199,11 @@ def _one_of_several(scenario: Document, path: Path, balancing: Path) -> Slider:
 def _chance(scenario: Document, path: Path) -> Slider:
     stated = at(scenario, path)
     label = label_of(scenario, path, is_mean=isinstance(stated, dict))
-    mean = _mean(stated)
-    put = partial(put_at, path, partial(_chance_with_mean, stated))
-    return Slider(label, _shown(mean), (0, 0.5 if mean < 0.25 else 1), 0.005, (0, 1), put=put)
+    return chance(label, _mean(stated), partial(put_at, path, partial(_chance_with_mean, stated)))
+
+
+def chance(label: str, value: float, put: Callable[[Document, float], None]) -> Slider:
+    return Slider(label, _shown(value), (0, 0.5 if value < 0.25 else 1), 0.005, (0, 1), put=put)
 
 
 def _chance_with_mean(stated: Any, mean: float) -> Any:
@@ -193,8 +217,14 @@ def _chance_with_mean(stated: Any, mean: float) -> Any:
 # Costs.
 
 
+def cost_scale(experiment: Experiment) -> tuple[float, float]:
+    """The lowest and the highest of all mean costs."""
+    means = [cost.mean for menu in experiment.population.menus for own in menu.costs for cost in own]
+    return float(min(means)), float(max(means))
+
+
 def costs(scenario: Document, path: Path, scale: tuple[float, float], *, is_seen: bool) -> Iterator[Slider]:
-    """For one cost, or a list with one for each state. `scale` is the lowest and the highest of all mean costs."""
+    """For one cost, or a list with one for each state."""
     stated = at(scenario, path)
     if not isinstance(stated, list):
         yield _cost(scenario, [path], scale)

@@ -1,36 +1,21 @@
 """All the controls for one scenario, in groups, and the scenario that their values come to."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from couponsim.page import controls, timing
-from couponsim.page.controls import Control, Slider, Switch
+from couponsim.page import combined_states, controls, timing
+from couponsim.page.controls import Control, Slider, Switch, Values
+from couponsim.page.policy_controls import PolicyControls
 from couponsim.page.word_of_mouth import WordOfMouthControls
-from policies.catalogue.planner import Planner
-from scenarios.inputs import document, entries, values
+from scenarios.inputs import document, values
 from scenarios.inputs.document import Document
-from scenarios.inputs.entries import as_entry
 from scenarios.inputs.scenario import Scenario, entries_with_a_file
 from sim import limits
-from sim.errors import InputError
-from sim.horizon import HIGHEST_DISCOUNT, Horizon
+from sim.horizon import HIGHEST_DISCOUNT
 
-Values = Mapping[Control, Any]
-
-_OFFERED_POLICIES = (
-    "optimal",
-    "greedy",
-    "cooldown",
-    "always",
-    "lazy",
-    "whittle",
-    "learning",
-    "social",
-    "social-learning",
-)
 _OF_BUILT_IN_OPTIONS: dict[str, Callable[[Document, controls.Path], Slider]] = {
     "chance": controls.share,
     "after_violation": controls.share,
@@ -52,7 +37,10 @@ class Group:
 
 
 class Form:
-    """A control at its first value changes nothing, so the page opens with exactly the scenario's own result."""
+    """A control at its first value changes nothing, so the page opens with exactly the scenario's own result.
+
+    A control in `switch_of` counts only while its switch is on.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -68,17 +56,7 @@ class Form:
             if (path := scenario.path_of(entry["file"])).exists():  # a downloaded scenario will lie elsewhere
                 entry["file"] = str(path.absolute())
         self._talk = WordOfMouthControls(self._experiment)
-
-        labels = self._experiment.labels
-        others = [name for name in _OFFERED_POLICIES if name not in labels]
-        self._document["policies"] += others
-        self._policies = [Switch(name, name in labels) for name in [*labels, *others]]
-        planners = {n: one for n, one in enumerate(self._experiment.policies) if isinstance(one, Planner)}
-        self._limits = {n: one.violation_limit for n, one in planners.items() if one.violation_limit is not None}
-        self._limited = min(self._limits, default=None)
-        limit = None if self._limited is None else self._limits[self._limited]
-        self._has_limit = Switch("Limit the violations", limit is not None)
-        self._limit = controls.percentage("Most violations, of all offers", 0.01 if limit is None else limit, most=10)
+        self._policies = PolicyControls(self._document, self._experiment, scenario.catalogue)
         last = self._experiment.periods - 1
         population = self._experiment.population
         self._has_scare = Switch("Add a privacy scare", False)
@@ -90,21 +68,35 @@ class Form:
         self._is_announced = Switch("The retailer hears of it", True)
         self._additions = timing.additions(self._document, self._experiment)
         self.is_for_everyone = Switch("Use every consumer, however long that takes", False)
+        self.switch_of: dict[Control, Switch] = {}
         self.groups = list(self._groups())
 
     @property
     def controls(self) -> list[Control]:
         return [control for group in self.groups for control in group.controls]
 
+    @property
+    def meaning_of_a_violation(self) -> str:
+        population = self._experiment.population
+        *others, last = dict.fromkeys(combined_states.plain_names(population)[population.menu.first_alerted :])
+        states = f"{', '.join(others)} or {last}" if others else last
+        return f"A violation is a targeted offer to someone whose state is {states}."
+
+    def _under(self, switch: Switch, options: Sequence[Control]) -> list[Control]:
+        self.switch_of |= dict.fromkeys(options, switch)
+        return [switch, *options]
+
     def _groups(self) -> Iterator[Group]:
         scenario = self._document
         population = self._experiment.population
-        means = np.array([cost.mean for menu in population.menus for costs in menu.costs for cost in costs])
-        scale = float(means.min()), float(means.max())
-        yield Group("Policies to compare", [*self._policies, *self._policy_options()])
+        scale = controls.cost_scale(self._experiment)
+        policies = self._policies
+        options = [one for switch, own in policies.options.items() for one in self._under(switch, own)[1:]]
+        yield Group("Policies to compare", [*policies.switches, *options])
         for place, switch in enumerate(self._mechanisms):
-            yield Group(f"Mechanism “{switch.label}”", list(self._of_mechanism(place)))
+            yield Group(f"Mechanism “{switch.label}”", self._under(switch, list(self._of_mechanism(place))))
         if self._talk.controls:
+            self.switch_of |= self._talk.switch_of
             yield Group("Friends", self._talk.controls, self._talk.is_in_scenario)
         yield Group("Costs", [one for name in scenario["offers"] for one in self._of_offer(name, scale)])
         caps = [
@@ -112,14 +104,14 @@ class Form:
             for n, name in enumerate(scenario["offers"], 1)
             if n == len(population.menu) or "cap" in scenario["offers"][name]
         ]
-        note = "A violation is a targeted offer to someone who is Alerted. A cap of 100% is no cap."
+        note = f"{self.meaning_of_a_violation} A cap of 100% is no cap."
         capped = [controls.share(scenario, ("offers", name, "cap"), otherwise=1) for name in caps]
-        yield Group("Limits", [self._has_limit, self._limit, *capped], note=note)
+        yield Group("Limits", [*self._under(policies.has_limit, [policies.limit]), *capped], note=note)
         for number, segment in enumerate(scenario["segments"][:_MOST_SEGMENTS]):
             path = ("segments", number)
             title = segment.get("name", document.usual_segment_name(number, len(scenario["segments"])))
             own: list[Control] = [controls.count(scenario, (*path, "consumers"))] if "consumers" in segment else []
-            own += controls.chain(scenario, path)
+            own += combined_states.sliders(scenario, path) or controls.chain(scenario, path)
             for offer in segment.get("costs", ()):
                 own += controls.costs(
                     scenario, (*path, "costs", offer), scale, is_seen="signal" not in scenario["offers"][offer]
@@ -128,35 +120,20 @@ class Form:
             own += timing.arrivals(scenario, number, self._experiment.periods)
             note = "Its consumers and their chains come from a table." if "file" in segment else ""
             yield Group(f"Segment “{title}”", own, is_open, note)
-        yield Group(
-            "Privacy scares",
-            [*self._own_scares(), self._has_scare, self._scare_period, self._scare_share, self._is_announced],
-        )
+        added_scare = self._under(self._has_scare, [self._scare_period, self._scare_share, self._is_announced])
+        yield Group("Privacy scares", [*self._own_scares(), *added_scare])
         yield Group("Late responses", list(timing.delays(scenario)), bool(population.menu.longest_delay))
         if changes := list(timing.changes(scenario)):
             yield Group("Changes in mid-run", changes)
         for title, addition in self._additions.items():
-            yield Group(title, [addition.switch, *addition.options], is_open=False)
+            yield Group(title, self._under(addition.switch, addition.options), is_open=False)
         discounts = (0, 1 if "periods" in scenario else HIGHEST_DISCOUNT)
         time: list[Control] = [controls.number(scenario, ("discount",), (0.5, 0.99), 0.005, allowed=discounts)]
         time += [controls.count(scenario, ("periods",))] if "periods" in scenario else []
         yield Group("The run", [*time, self.is_for_everyone])
 
-    def _policy_options(self) -> Iterator[Slider]:
-        for number, entry in enumerate(self._document["policies"]):
-            if entry == "cooldown":
-                entry = self._document["policies"][number] = {"use": entry, "wait": 4}
-            if isinstance(entry, dict) and type(entry.get("wait")) is int:
-                yield controls.count(self._document, ("policies", number, "wait"), least=0)
-            if isinstance(entry, dict) and type(entry.get("threshold")) in (int, float):
-                yield controls.number(self._document, ("policies", number, "threshold"), (0, 1), 0.01)
-            if isinstance(entry, dict) and (price := entry.get("violation_price")):
-                path = ("policies", number, "violation_price")
-                yield controls.number(self._document, path, (0, 4 * price), price / 25)
-
     def _of_mechanism(self, place: int) -> Iterator[Control]:
-        """A switch, and a slider for each number among the options."""
-        yield self._mechanisms[place]
+        """A slider for each number among the options."""
         given = self._experiment.mechanisms[place].given_options()
         options = {name: value for name, value in given.items() if _is_number(value)}
         lists = {name: list(own) for name, own in given.items() if isinstance(own, list | tuple) and _are_numbers(own)}
@@ -204,44 +181,17 @@ class Form:
         for addition in self._additions.values():
             addition.put(changed, given)
         if given[self._has_scare]:
-            changed["events"] = [*changed.get("events", ()), self._scare(given, changed)]
-
-        chosen = [number for number, switch in enumerate(self._policies) if given[switch]]
-        if not chosen:
-            raise InputError("choose at least one policy.")
-        is_as_stated = self._limited in chosen and given[self._limit] == self._limit.value
-        if not given[self._has_limit]:
-            self._lift_limits(changed["policies"])
-        elif not is_as_stated:
-            self._put_limit(changed["policies"], chosen, round(given[self._limit] / 100, 12))
-        changed["policies"] = [changed["policies"][number] for number in chosen]
-        own = [number for number in chosen if number < len(self._experiment.policies)] or chosen
-        baseline = self._experiment.baseline if self._experiment.baseline in chosen else own[-1]
-        changed["baseline"] = self._policies[baseline].label
+            changed["events"] = [*changed.get("events", ()), self._scare(given)]
+        self._policies.put(changed, given)
         return self.scenario.with_document(changed)
 
-    def _scare(self, given: Values, scenario: Document) -> Document:
-        periods = Horizon.of_run(scenario["discount"], scenario.get("periods")).periods
-        if given[self._scare_period] >= periods:
-            raise InputError(f"the scare would come after the run's last period, {periods - 1}. Make it earlier.")
+    def _scare(self, given: Values) -> Document:
         return {
             "at": given[self._scare_period],
             "alert": round(given[self._scare_share] / 100, 12),
             "announced": given[self._is_announced],
             "state": self._scare_state,
         }
-
-    def _put_limit(self, listed: list[Any], chosen: list[int], limit: float) -> None:
-        """On the policy that the scenario limits, or else on the first chosen one that can keep a limit."""
-        planners = [n for n in chosen if isinstance(entries.policy(listed[n], self.scenario.catalogue), Planner)]
-        if not planners:
-            raise InputError("none of these policies can keep a limit. Choose one that plans ahead, such as “optimal”.")
-        number = self._limited if self._limited in planners else planners[0]
-        listed[number] = _unlimited(listed[number]) | {"violation_limit": limit}
-
-    def _lift_limits(self, listed: list[Any]) -> None:
-        for number in self._limits:
-            listed[number] = _unlimited(listed[number])
 
 
 def _is_number(value: Any) -> bool:
@@ -250,8 +200,3 @@ def _is_number(value: Any) -> bool:
 
 def _are_numbers(values: Sequence[Any]) -> bool:
     return len(values) <= _MOST_IN_A_LIST and all(map(_is_number, values))
-
-
-def _unlimited(policy: Any) -> Document:
-    entry = {"use": policy} if isinstance(policy, str) else as_entry(policy)
-    return {key: value for key, value in entry.items() if key not in ("violation_limit", "violation_price")}

@@ -1,136 +1,153 @@
-// What must not wait for the server: sliders that follow their numbers, and the playing of the market.
-"use strict";
+// The controls, and the address that holds their values and any pinned ones. address.py says how that is written.
 
 const byId = (id) => document.getElementById(id);
-const tellShiny = (input) => input.dispatchEvent(new Event("change", { bubbles: true }));
+const inputs = [...document.querySelectorAll("aside [name]")];
+const PINNED = "pinned";
+const PAUSE_IN_MILLISECONDS = 250; // for a number to be typed in full, and as browsers limit changes of address
 
-// Controls.
+let pinned; // the parts of the address after that word, if there are any
+let requests = 0;
+let awaited; // the number of the request for the present setting, once that has been made
+let timer;
+let edit; // the control that was changed last: its further changes take the same place in the browser's history
 
-for (const control of document.querySelectorAll(".slider")) {
-  const [slider, number] = control.querySelectorAll("input");
-  slider.addEventListener("input", () => {
-    number.value = slider.value;
-    tellShiny(number);
-  });
-  number.addEventListener("input", () => number.value === "" || (slider.value = number.value));
+// One control.
+
+const sliderOf = (input) => input.parentElement.querySelector("[type=range]");
+const textOf = (input) => (input.type === "checkbox" ? (input.checked ? "yes" : "no") : input.value);
+
+function firstTextOf(input) {
+  if (input.type === "checkbox") return input.defaultChecked ? "yes" : "no";
+  return input.defaultValue ?? input.querySelector("[selected]").value;
 }
 
-byId("reset").addEventListener("click", () => {
-  for (const input of document.querySelectorAll("aside input, aside select")) {
-    if (input.type === "checkbox") input.checked = input.defaultChecked;
-    else input.value = input.defaultValue ?? input.querySelector("[selected]").value;
-    tellShiny(input);
-  }
+function moveSlider(input) {
+  const number = Number.parseFloat(input.value.replace(",", ".").replace("−", "-"));
+  if (Number.isFinite(number)) sliderOf(input).value = number;
+}
+
+// What a tick or a list cannot show leaves it at its first value. The server says what is wrong.
+function put(input, text) {
+  const options = input.type === "checkbox" ? ["yes", "no"] : input.options && [...input.options].map((one) => one.value);
+  const shown = !options || options.includes(text) ? text : firstTextOf(input);
+  if (input.type === "checkbox") input.checked = shown === "yes";
+  else input.value = shown;
+  if (input.type === "text") moveSlider(input);
+  if (text !== firstTextOf(input)) input.closest("details").open = true;
+}
+
+// The address.
+
+function presentParts() {
+  const moved = inputs.filter((input) => textOf(input) !== firstTextOf(input));
+  return moved.map((input) => new URLSearchParams([[input.name, textOf(input)]]).toString());
+}
+
+const presentAddress = () => [...presentParts(), ...(pinned ? [PINNED, ...pinned] : [])].join("&");
+
+// Each request has a number of its own, since Shiny drops one that repeats the last.
+const ask = (what, address) => Shiny.setInputValue(what, { address, number: ++requests });
+
+function follow(address) {
+  byId("pin").textContent = pinned ? "Unpin" : "Pin this setting";
+  byId("results").ariaBusy = "true";
+  ask("address", address);
+  awaited = requests;
+}
+
+function remember() {
+  const address = presentAddress();
+  if (address === location.hash.slice(1)) return;
+  history[edit?.isInHistory ? "replaceState" : "pushState"](null, "", location.pathname + (address && `#${address}`));
+  if (edit) edit.isInHistory = true;
+}
+
+function commit() {
+  clearTimeout(timer);
+  remember();
+  follow(presentAddress());
+}
+
+function showAddress() {
+  clearTimeout(timer);
+  edit = undefined;
+  const parts = location.hash.slice(1).split("&").filter(Boolean);
+  const place = parts.indexOf(PINNED);
+  pinned = place < 0 ? undefined : parts.slice(place + 1);
+  const texts = new Map(new URLSearchParams((place < 0 ? parts : parts.slice(0, place)).join("&")));
+  for (const input of inputs) put(input, texts.get(input.name) ?? firstTextOf(input));
+  follow(location.hash.slice(1));
+}
+
+// What the reader does.
+
+// To change a control switches on what it belongs to. To empty it does not.
+function noteChangeOf(input) {
+  const ownSwitch = byId(input.dataset.switch);
+  if (edit?.input !== input || input.type === "checkbox") edit = { input, wasOn: ownSwitch?.checked };
+  if (ownSwitch) ownSwitch.checked = edit.wasOn || textOf(input).trim() !== "";
+  clearTimeout(timer);
+}
+
+for (const input of inputs) {
+  input.addEventListener("input", () => {
+    noteChangeOf(input);
+    if (input.type !== "text") return commit();
+    moveSlider(input);
+    byId("results").ariaBusy = "true";
+    awaited = undefined;
+    timer = setTimeout(commit, PAUSE_IN_MILLISECONDS);
+  });
+  if (input.type !== "text") continue;
+  input.addEventListener("change", () => awaited === undefined && commit());
+  sliderOf(input).addEventListener("input", ({ target }) => {
+    input.value = target.value;
+    noteChangeOf(input);
+    follow(presentAddress());
+    timer = setTimeout(remember, PAUSE_IN_MILLISECONDS);
+  });
+}
+
+function onClick(id, change) {
+  byId(id).addEventListener("click", () => {
+    edit = undefined;
+    change();
+    commit();
+  });
+}
+
+onClick("pin", () => (pinned = pinned ? undefined : presentParts()));
+onClick("reset", () => inputs.forEach((input) => put(input, firstTextOf(input))));
+
+for (const button of document.querySelectorAll("[data-download]")) {
+  button.addEventListener("click", () => ask(button.dataset.download, presentAddress()));
+}
+
+document.querySelector(".skip").addEventListener("click", (event) => {
+  event.preventDefault(); // the link would replace the address
+  byId("results").focus();
 });
+
+addEventListener("popstate", showAddress);
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload()); // it has lost its server
+Shiny.initializedPromise.then(showAddress);
+
+// What the server says.
 
 Shiny.addCustomMessageHandler("problems", (problems) => {
-  for (const input of document.querySelectorAll("aside input[id]")) {
+  for (const input of inputs) {
     const problem = problems[input.id] ?? "";
     byId(`${input.id}_problem`).textContent = problem;
-    input.setAttribute("aria-invalid", problem !== "");
+    input.ariaInvalid = String(problem !== "");
   }
 });
 
-// The market. The server sends all its periods at once.
-
-const MILLISECONDS_PER_PERIOD = 350;
-const COLUMNS = 20;
-const [grid, period, playButton] = ["grid", "period", "play"].map(byId);
-let market, timer;
-
-function shadeOf(state) {
-  const alerted = market.states.length - market.firstAlerted;
-  if (state < market.firstAlerted) return `hsl(203 45% ${86 - (24 * state) / market.firstAlerted}%)`;
-  return `hsl(26 95% ${66 - (30 * (state - market.firstAlerted)) / alerted}%)`;
-}
-
-function dotOf(offer) {
-  const targeted = market.offers.length - market.firstTargeted;
-  return offer < market.firstTargeted ? "0%" : `${10 + (22 * (offer - market.firstTargeted + 1)) / targeted}%`;
-}
-
-function showPeriod() {
-  const [states, offers] = [market.state[period.value], market.offer[period.value]];
-  const active = market.active[period.value];
-  let [present, alerted, targeted, violations] = [0, 0, 0, 0];
-  [...grid.children].forEach((square, n) => {
-    square.style.setProperty("--shade", active[n] ? shadeOf(states[n]) : "#f4f4f4");
-    square.style.setProperty("--dot", dotOf(offers[n]));
-    square.title = `${market.customers[n]}: not there`;
-    if (!active[n]) return;
-    present += 1;
-    square.title = `${market.customers[n]}: ${market.states[states[n]]}, gets ${market.offers[offers[n]]}`;
-    const [isAlerted, isTargeted] = [states[n] >= market.firstAlerted, offers[n] >= market.firstTargeted];
-    alerted += isAlerted;
-    targeted += isTargeted;
-    violations += isAlerted && isTargeted;
-  });
-  byId("tally").textContent =
-    `Period ${period.value}. Of ${present} consumers, Alerted: ${alerted}; targeted: ${targeted}; both: ${violations}.`;
-}
-
-function pause() {
-  clearInterval(timer);
-  timer = undefined;
-  playButton.textContent = "Play";
-}
-
-function step() {
-  if (period.value === period.max) return pause();
-  period.stepUp();
-  showPeriod();
-}
-
-playButton.addEventListener("click", () => {
-  if (timer !== undefined || !market) return pause();
-  if (period.value === period.max) period.value = 0;
-  showPeriod();
-  playButton.textContent = "Pause";
-  timer = setInterval(step, MILLISECONDS_PER_PERIOD);
-});
-period.addEventListener("input", () => market && showPeriod());
-byId("played").addEventListener("change", (event) => Shiny.setInputValue("played", event.target.value));
-
-// The grid is one stop for the tab key, and the arrow keys move within it.
-function moveTo(square) {
-  for (const other of grid.children) other.tabIndex = other === square ? 0 : -1;
-  square.focus();
-}
-
-grid.addEventListener("keydown", (event) => {
-  const move = { ArrowLeft: -1, ArrowRight: 1, ArrowUp: -COLUMNS, ArrowDown: COLUMNS }[event.key];
-  if (move === undefined) return;
-  event.preventDefault();
-  moveTo(grid.children[Number(event.target.value) + move] ?? event.target);
+Shiny.addCustomMessageHandler("finished", ({ number }) => {
+  if (number === awaited) byId("results").ariaBusy = "false";
 });
 
-grid.addEventListener("click", ({ target }) => {
-  if (target === grid) return;
-  moveTo(target);
-  for (const square of grid.children) square.setAttribute("aria-pressed", square === target);
-  Shiny.setInputValue("consumer", Number(target.value));
-});
-
-function keyEntry(name, property, value) {
-  const [entry, swatch] = [document.createElement("span"), document.createElement("span")];
-  swatch.className = "swatch";
-  swatch.style.setProperty(property, value);
-  entry.append(swatch, name);
-  return entry;
-}
-
-Shiny.addCustomMessageHandler("market", (message) => {
-  market = message;
-  while (grid.children.length > market.customers.length) grid.lastChild.remove();
-  for (let n = grid.children.length; n < market.customers.length; n++) {
-    grid.append(Object.assign(document.createElement("button"), { type: "button", value: n, tabIndex: -1 }));
-  }
-  if (!grid.querySelector("[tabindex='0']")) grid.firstChild.tabIndex = 0;
-  period.max = market.state.length - 1;
-  byId("played").replaceChildren(...market.policies.map((name) => new Option(name, name, false, name === market.policy)));
-  byId("key").replaceChildren(
-    ...market.states.map((name, state) => keyEntry(name, "--shade", shadeOf(state))),
-    ...market.offers.map((name, offer) => keyEntry(`gets ${name}`, "--dot", dotOf(offer))).slice(market.firstTargeted),
-  );
-  showPeriod();
+Shiny.addCustomMessageHandler("download", ({ name, text }) => {
+  const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
 });

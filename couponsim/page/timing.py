@@ -1,17 +1,15 @@
 """The page's controls for things that take time: delays, arrivals, changes, and the mechanisms that can be added."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from couponsim.page import controls
-from couponsim.page.controls import Choice, Control, Path, Slider, Switch
+from couponsim.page.controls import Choice, Control, Path, Slider, Switch, Values
 from scenarios.inputs import events
 from scenarios.inputs.document import Document
 from sim import limits
 from sim.experiment.design import Experiment
-
-Values = Mapping[Control, Any]
 
 _USUAL_DELAYS = (0, 8)
 _MOST_SEGMENTS_CHANGED = 3

@@ -2,16 +2,18 @@
 
 import logging
 import re
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from functools import partial
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from shiny import Inputs, Session, reactive, render, req, ui
 
-from couponsim.page import layout
-from couponsim.page.controls import Control
-from couponsim.page.form import Form, Values
+from couponsim.page import comparison, layout
+from couponsim.page.address import Address, Setting
+from couponsim.page.calculations import Calculations
+from couponsim.page.controls import Control, Values
+from couponsim.page.form import Form
 from couponsim.page.layout import SLOW_PARTS
 from couponsim.page.play import Play
 from couponsim.page.what_if import WhatIf
@@ -25,12 +27,15 @@ Content = TypeVar("Content")
 log = logging.getLogger("couponsim")
 
 _SLOW_PARTS = tuple(getattr(WhatIf, part) for part in SLOW_PARTS)
+_DOWNLOADS = {"scenario": (".toml", WhatIf.toml), "report": ("-report.html", WhatIf.report)}
 _SECONDS_BETWEEN_REPORTS_OF_PROGRESS = 0.3
-_KEPT = "The page still shows the last result."
 
 
 class Visit:
-    """The answer and the ranking are shown as soon as they are there. The figures follow, one section at a time."""
+    """The answer and the ranking are shown as soon as they are there. The figures follow, one section at a time.
+
+    The browser holds the state. Each of its requests carries the page's address, and so says which setting it is for.
+    """
 
     def __init__(self, form: Form, inputs: Inputs, session: Session) -> None:
         self._form = form
@@ -38,99 +43,116 @@ class Visit:
         self._session = session
         self._ids = layout.ids_of(form)
         self._shown = reactive.Value[WhatIf | None](None)
-        self._pinned = reactive.Value[WhatIf | None](None)
         self._play = reactive.Value[Play | None](None)
-        self._html = {name: reactive.Value("") for name in (*(part.__name__ for part in _SLOW_PARTS), "journey")}
+        self._html = {name: reactive.Value("") for name in (*SLOW_PARTS, "pinned", "journey")}
         self._stage = reactive.Value("simulating")
         self._trouble = reactive.Value("")
-        self._share_done = 0.0
+        self._cautions_of_address = reactive.Value(list[str]())
+        self._is_being_prepared = {what: reactive.Value(False) for what in _DOWNLOADS}
+        self._failed_download = reactive.Value("")
         self._previous: Values = {control: control.value for control in form.controls}
-        self._last_good: Values = self._previous
         self._last_moved = form.controls[0]
-        self._undrawn: WhatIf | None = None  # shown, but not yet with all its slow parts
-        self._calculator, self._player, self._painter, self._printer = workers = [Worker() for _ in range(4)]
-        for worker in workers:
+        self._last_good: WhatIf | None = None
+        self._drawn: WhatIf | None = None  # whose slow parts the page has, all of them
+        self._calculations = Calculations(form)
+        self._follower, self._player, self._painter = workers = [Worker() for _ in range(3)]
+        self._printers = {what: Worker() for what in _DOWNLOADS}
+        for worker in (*workers, *self._printers.values()):
             session.on_ended(worker.stop)
+        session.on_ended(self._calculations.stop)
 
-        for effect in (self._follow_controls, self._follow_choice_of_policy, self._follow_choice_of_consumer):
-            reactive.effect(effect)
-        reactive.effect(reactive.event(inputs.pin)(self._pin))
+        reactive.effect(self._follow_address)
+        reactive.effect(self._follow_choice_of_policy)
+        reactive.effect(self._follow_choice_of_consumer)
+        for what in _DOWNLOADS:
+            reactive.effect(_named(what, partial(self._follow_wish_for, what)))
         # Shiny puts each function's result into the element that has its name.
-        for part in (self.answer, self.cautions, self.status, self.ranking, self.pinned):
+        for part in (self.answer, self.cautions, self.status, self.ranking, self.downloads):
             render.ui(part)
         for name, html in self._html.items():
-            render.ui(_showing(name, html))
-        stem = re.sub(r"\W+", "-", form.scenario.name.lower())[:60].strip("-") or "scenario"
-        render.download_button(filename=f"{stem}.toml")(self.scenario)
-        render.download_button(filename=f"{stem}-report.html")(self.report)
+            render.ui(_named(name, partial(_as_html, html)))
+
+    def _address_in(self, request: Any) -> Address:
+        req(isinstance(request, dict) and isinstance(request.get("address"), str))
+        return Address.read(self._form, request["address"])
 
     # From the controls to the results.
 
-    async def _follow_controls(self) -> None:
-        values = {}
-        problems = {}
-        for control, name in self._ids.items():
-            try:
-                values[control] = control.checked(self._inputs[name]())
-            except InputError as error:
-                problems[control] = error.problem
-        await self._show_problems(problems)
-        if problems:
-            self._trouble.set(f"{next(iter(problems)).label}: {next(iter(problems.values()))} {_KEPT}")
-            self._calculator.start(self._draw())
-            return
-        self._last_moved = next((one for one in values if values[one] != self._previous[one]), self._last_moved)
-        self._previous = values
-        self._share_done = 0
-        self._stage.set("simulating")
-        self._trouble.set("")
-        self._calculator.start(self._calculate(values))
+    async def _follow_address(self) -> None:
+        request = self._inputs.address()
+        address = self._address_in(request)
+        present = address.present
+        await self._show_problems(present.problems)
+        self._cautions_of_address.set(address.cautions)
+        self._trouble.set(present.first_problem and self._with_what_stays(present.first_problem))
+        self._failed_download.set("")
+        if not present.problems:
+            moved = (one for one, value in present.values.items() if value != self._previous[one])
+            self._last_moved = next(moved, self._last_moved)
+            self._previous = present.values
+            self._stage.set("simulating")
+        self._calculations.keep(present=_values_if_sound(present), pinned=_values_if_sound(address.pinned))
+        self._follower.start(self._catch_up(address, request.get("number")))
 
-    async def _calculate(self, values: Values) -> None:
-        self._player.stop()
-        async with self._showing_trouble(values):
-            what_if = await self._calculator.do(partial(WhatIf.of, self._form, values, self._note_progress))
-            self._last_good = values
-            self._undrawn = what_if
+    async def _catch_up(self, address: Address, number_of_request: object) -> None:
+        if not address.present.problems:
+            async with self._showing_trouble(address.present.values):
+                self._last_good = await self._calculations.result("present")
+                self._calculations.keep(shown=self._last_good.values)
+        # After a refused change, the drawing of the result that stays may have been cut short.
+        if (what_if := self._last_good) is not None:
             await show((self._shown, what_if), (self._stage, "drawing"))
-        await self._draw()
-
-    async def _draw(self) -> None:
-        """Also after a refused change, which may have cut short the drawing of the result that stays."""
-        if (what_if := self._undrawn) is not None:
-            await show((self._stage, "drawing"))
-            for part in _SLOW_PARTS:
-                html = ""  # if it fails, that is better than an older setting's
-                async with self._showing_trouble(what_if.values):
-                    html = await self._calculator.do(partial(_html, partial(part, what_if)))
-                await show((self._html[part.__name__], html))
-            async with self._showing_trouble(what_if.values):
-                await self._play_market(what_if, self._calculator)
-            self._undrawn = None
+            if self._calculations.is_pending("pinned"):
+                await show((self._html["pinned"], Section(comparison.TITLE, ["Simulating it…"]).html()))
+            await show((self._html["pinned"], await self._against(address.pinned, what_if)))
+            if self._drawn is not what_if:
+                await self._draw(what_if)
         await show((self._stage, ""))
+        await self._session.send_custom_message("finished", {"number": number_of_request})
+
+    async def _against(self, pinned: Setting | None, what_if: WhatIf) -> str:
+        if pinned is None:
+            return ""
+        try:
+            pinned.check()
+            return comparison.section(await self._calculations.result("pinned"), what_if).html()
+        except Exception as error:
+            return Section(comparison.TITLE, [f"The pinned setting has no result. {_in_words(error)}"]).html()
+
+    async def _draw(self, what_if: WhatIf) -> None:
+        self._player.stop()
+        self._drawn = None
+        for part in _SLOW_PARTS:
+            html = ""  # if it fails, that is better than an older setting's
+            async with self._showing_trouble(what_if.values):
+                html = await self._follower.do(partial(_html, partial(part, what_if)))
+            await show((self._html[part.__name__], html))
+        async with self._showing_trouble(what_if.values):
+            await self._play_market(what_if, self._follower)
+        self._drawn = what_if
 
     @asynccontextmanager
     async def _showing_trouble(self, values: Values) -> AsyncIterator[None]:
         try:
             yield
-        except InputError as error:
-            problem = error.problem[0].upper() + error.problem[1:]
-            control = await self._calculator.do(partial(self._to_blame, values))
-            await self._show_problems({control: problem})
-            await show((self._trouble, f"{control.label}: {problem} {_KEPT}"))
-        except Exception:
-            log.exception("couponsim has a fault.")
-            await show((self._trouble, f"That failed, and the terminal says why. {_KEPT}"))
+        except Exception as error:
+            trouble = _in_words(error)
+            if isinstance(error, InputError):
+                control = await self._follower.do(partial(self._to_blame, values))
+                await self._show_problems({control: trouble})
+                trouble = f"{control.label}: {trouble}"
+            await show((self._trouble, self._with_what_stays(trouble)))
 
-    def _note_progress(self, share_done: float) -> None:
-        self._share_done = share_done
+    def _with_what_stays(self, trouble: str) -> str:
+        return trouble if self._last_good is None else f"{trouble} The page still shows the last result."
 
     def _to_blame(self, values: Values) -> Control:
         """The control whose last good value would make the scenario valid, or else the one that moved last."""
         for control in sorted(values, key=lambda one: one is not self._last_moved):
-            if values[control] != self._last_good[control]:
+            good = control.value if self._last_good is None else self._last_good.values[control]
+            if values[control] != good:
                 try:
-                    self._form.scenario_at({**values, control: self._last_good[control]}).check()
+                    self._form.scenario_at({**values, control: good}).check()
                 except InputError:
                     continue
                 return control
@@ -140,10 +162,26 @@ class Visit:
         texts: dict[str, object] = {self._ids[control]: printable(text) for control, text in problems.items()}
         await self._session.send_custom_message("problems", texts)
 
-    def _pin(self) -> None:
-        is_pinned = self._pinned() is not None
-        self._pinned.set(None if is_pinned else self._shown())
-        ui.update_action_button("pin", label="Pin this setting" if self._pinned() is None else "Unpin")
+    # Downloads.
+
+    def _follow_wish_for(self, what: str) -> None:
+        setting = self._address_in(self._inputs[what]()).present
+        self._calculations.keep(**{what: _values_if_sound(setting)})
+        self._is_being_prepared[what].set(True)
+        self._failed_download.set("")
+        self._printers[what].start(self._send(what, setting))
+
+    async def _send(self, what: str, setting: Setting) -> None:
+        ending, write = _DOWNLOADS[what]
+        stem = re.sub(r"\W+", "-", self._form.scenario.name.lower())[:60].strip("-") or "scenario"
+        try:
+            setting.check()
+            text = await self._printers[what].do(partial(write, await self._calculations.result(what)))
+            await self._session.send_custom_message("download", {"name": stem + ending, "text": text})
+        except Exception as error:
+            await show((self._failed_download, f"The {what} was not downloaded. {_in_words(error)}"))
+        self._calculations.keep(**{what: None})
+        await show((self._is_being_prepared[what], False))
 
     # The market.
 
@@ -179,7 +217,9 @@ class Visit:
         return ui.p(printable(_needed(self._shown).answer), class_="answer")
 
     def cautions(self) -> ui.TagList:
-        return ui.TagList(*(ui.p(printable(text), class_="warning") for text in _needed(self._shown).cautions))
+        what_if = self._shown()
+        texts = [*self._cautions_of_address(), *(what_if.cautions if what_if else ())]
+        return ui.TagList(*(ui.p(printable(text), class_="warning") for text in texts))
 
     def status(self) -> ui.Tag:
         if not (stage := self._stage()):
@@ -187,21 +227,28 @@ class Visit:
         if stage == "drawing":
             return ui.p(ui.tags.progress(), "Drawing…", class_=stage)
         reactive.invalidate_later(_SECONDS_BETWEEN_REPORTS_OF_PROGRESS)
-        bar = ui.tags.progress(value=f"{self._share_done:.2f}" if self._share_done else None)
+        share_done = self._calculations.share_done("present")
+        bar = ui.tags.progress(value=f"{share_done:.2f}" if share_done else None)
         first = " The first time after installing can take a minute." * (self._shown() is None)
         return ui.p(bar, f"Simulating…{first}", class_=stage)
 
     def ranking(self) -> ui.HTML:
         return ui.HTML(_needed(self._shown).ranking().html())
 
-    def pinned(self) -> ui.HTML:
-        return ui.HTML(_needed(self._shown).against(_needed(self._pinned)).html())
+    def downloads(self) -> ui.TagList:
+        news = [ui.p(f"Preparing the {what}…") for what, is_so in self._is_being_prepared.items() if is_so()]
+        return ui.TagList(*news, (failure := self._failed_download()) and ui.p(printable(failure), class_="problem"))
 
-    def scenario(self) -> Iterator[str]:
-        yield _needed(self._shown).toml()
 
-    async def report(self) -> AsyncIterator[bytes]:
-        yield await self._printer.do(_needed(self._shown).report)
+def _values_if_sound(setting: Setting | None) -> Values | None:
+    return None if setting is None or setting.problems else setting.values
+
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, InputError):
+        return error.problem[0].upper() + error.problem[1:]
+    log.error("couponsim has a fault.", exc_info=error)
+    return "That failed, and the terminal says why."
 
 
 def _needed(value: reactive.Value[Content | None]) -> Content:
@@ -210,12 +257,16 @@ def _needed(value: reactive.Value[Content | None]) -> Content:
     return cast(Content, content)
 
 
-def _showing(name: str, html: reactive.Value[str]) -> Callable[[], ui.HTML]:
-    def output() -> ui.HTML:
-        return ui.HTML(html())
+def _named(name: str, make: Callable[[], Content]) -> Callable[[], Content]:
+    def function() -> Content:
+        return make()
 
-    output.__name__ = name
-    return output
+    function.__name__ = name
+    return function
+
+
+def _as_html(html: reactive.Value[str]) -> ui.HTML:
+    return ui.HTML(html())
 
 
 def _html(make: Callable[[], Section | None]) -> str:

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from couponsim.page.form import Form, Values
-from policies import solution
-from policies.catalogue.planner import Planner, planner_among, with_violation_price
-from policies.rules.optimal import Effort
+from couponsim.page import policy_in_words
+from couponsim.page.controls import Values
+from couponsim.page.form import Form
+from couponsim.page.heard_warnings import heard_warnings
 from scenarios.inputs.document import LISTS_OF_CLASSES, changed
 from scenarios.inputs.entries import as_entry
 from scenarios.inputs.scenario import Scenario
@@ -14,19 +14,15 @@ from scenarios.inputs.writing import to_toml
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.reports.run import report_of
-from scenarios.reports.sections import effects, friends, inputs, metrics, over_time, privacy, ranking, tuning
-from scenarios.studies import verdicts
+from scenarios.reports.sections import effects, friends, metrics, over_time, privacy, ranking, tuning
+from scenarios.studies import cautions, verdicts
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
-from scenarios.wording import amount, listed, percent
-from sim.consumers.population import Population
 
 # In consumer-periods over all policies and replications: a second or two. Noise takes longer for each.
 _MOST_WORK = 200_000_000
 _WEIGHT_OF_NOISE = 5
 _FEWEST_SAMPLED = 1_000
-_MOST_PLANS_IN_WORDS = 12
-_FOR_WORDS = Effort(points=100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +31,16 @@ class WhatIf:
     scenario: Scenario  # with all its consumers
     consumers: int
     run: Run  # perhaps of a sample
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, form: Form, values: Values, show_share_done: Callable[[float], None]) -> "WhatIf":
+        with heard_warnings() as warnings:
+            what_if = cls._simulated(form, values, show_share_done)
+        return replace(what_if, warnings=tuple(warnings))
+
+    @classmethod
+    def _simulated(cls, form: Form, values: Values, show_share_done: Callable[[float], None]) -> "WhatIf":
         scenario = form.scenario_at(values)
         work = sum(scenario.check().stacks[0].pieces)
         experiment = scenario.experiment()
@@ -69,7 +72,10 @@ class WhatIf:
 
     @property
     def cautions(self) -> list[str]:
-        found = verdicts.cautions(self.run.results)
+        found = [*self.warnings, *cautions.cautions(self.run.results)]
+        periods = self.run.experiment.periods
+        for late in sorted({scare.at for scare in self.run.experiment.events if scare.at and scare.at >= periods}):
+            found.append(f"The scare in period {late} never strikes, as the run's last period is {periods - 1}.")
         size = self.run.experiment.population.size
         if size < self.consumers:
             sample = f"These figures are for a sample of {size:,} of the {self.consumers:,} consumers."
@@ -100,85 +106,12 @@ class WhatIf:
         return over_time.section(self.run)
 
     def policy_in_words(self) -> Section:
-        experiment = self.run.experiment
-        best = experiment.chosen(experiment.policies[experiment.labels.index(self.run.best)]).policy
-        description = f"“{best.label}”: {inputs.described(best)}"
-        if unknown := experiment.fast_paths.unknown_to_advice:
-            excuse = f"The cheapest rule cannot be put in words under {listed(unknown)}."
-            return Section("The policy in words", [description, excuse])
-        planner = planner_among(experiment.policies)
-        tuned = planner and experiment.tuned_policies[experiment.policies.index(planner)]
-        price = tuned.violation_price if isinstance(tuned, Planner) else 0
-        names, groups = _by_kind(experiment.population, price)
-        solved = solution.solve(groups, self.run.horizon_of_advice, _FOR_WORDS)
-        minding = f", if each violation counts as a further cost of {amount(price, self.run.places)}" if price else ""
-        text = [
-            description,
-            f"The table gives the cheapest rule for the average consumer of each group{minding}. A bad response is "
-            "one that shows a consumer to be Alerted.",
-        ]
-        rows = [[name, " ".join(one.advice)] for name, one in zip(names, solved, strict=False)]
-        ignored = experiment.fast_paths.unknown_to_exact_costs
-        notes = [f"These rules leave {listed(ignored)} aside."] if ignored else []
-        if best.assumes is not None:
-            notes.append(f"These rules are for the scenario's own values, and “{best.label}” assumes others.")
-        if len(rows) < len(names):
-            notes.append(f"These are the first {len(rows)} of {len(names):,} groups.")
-        return Section("The policy in words", text, [(["group", "what to send"], rows, 2)], notes=notes)
-
-    def against(self, pinned: "WhatIf") -> Section:
-        changes = [
-            [control.label, _in_words(pinned.values[control]), _in_words(value)]
-            for control, value in self.values.items()
-            if value != pinned.values[control]
-        ]
-        then, now = (one.run.results.summary.set_index("policy") for one in (pinned, self))
-        policies = list(dict.fromkeys([*now.sort_values("cost").index, *then.index]))
-        places = self.run.places
-        then = then.reindex(policies)
-        now = now.reindex(policies)
-        rows = [
-            [
-                policy,
-                *(
-                    amount(cost, places)
-                    for cost in (then.cost[policy], now.cost[policy], now.cost[policy] - then.cost[policy])
-                ),
-                *(amount(one.saving[policy], places) for one in (then, now)),
-                *(percent(one.violation_rate[policy]) for one in (then, now)),
-            ]
-            for policy in policies
-        ]
-        headings = ["policy", "cost, pinned", "now", "change", "saving, pinned", "now", "violations, pinned", "now"]
-        if not changes:
-            return Section("Against the pinned setting", ["This setting is pinned. Move a control to compare with it."])
-        tables = [(["what differs", "pinned", "now"], changes, 1), (headings, rows, 1)]
-        return Section("Against the pinned setting", [f"Pinned: {pinned.answer}"], tables)
+        return policy_in_words.section(self.run, self.run.best)
 
     def toml(self) -> str:
         scenario = self.scenario.document
         entries = {key: [as_entry(entry) for entry in scenario[key]] for key in LISTS_OF_CLASSES if key in scenario}
         return to_toml(scenario | entries)
 
-    def report(self) -> bytes:
-        return report_of(self.run).files()["report.html"]
-
-
-def _by_kind(population: Population, price: float) -> tuple[list[str], Population]:
-    """All groups' names, and a population of the first few. Each kind is one, since their mean is nobody's chain."""
-    groups = [
-        (f"{segment.name}, once known to be “{part.name}”" if segment.kinds else segment.name, part, menu)
-        for segment, menu in zip(population.segments, population.menus, strict=True)
-        for _, part in segment.parts
-    ]
-    first = groups[:_MOST_PLANS_IN_WORDS]
-    segments = [replace(part, name=str(number)) for number, (_, part, _) in enumerate(first)]
-    first_alerted = population.states[population.menu.first_alerted]
-    whole = Population(segments, population.menu.offers, population.states, population.seed, first_alerted)
-    return [name for name, _, _ in groups], whole.with_menus([with_violation_price(menu, price) for *_, menu in first])
-
-
-def _in_words(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    return ("no", "yes")[value] if isinstance(value, bool) else f"{value:,.12g}"
+    def report(self) -> str:
+        return report_of(self.run).files()["report.html"].decode()

@@ -1,10 +1,7 @@
 """The page's controls for a network, and for word of mouth where the scenario has none."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from couponsim.page import controls
-from couponsim.page.controls import Choice, Control, Slider, Switch
+from couponsim.page.controls import Choice, Control, Slider, Switch, Values
 from scenarios.inputs.document import Document
 from sim.experiment.design import Experiment
 from sim.mechanisms.word_of_mouth import WordOfMouth
@@ -29,8 +26,11 @@ class WordOfMouthControls:
                 "same_segment": controls.percentage("Friends picked within the segment", network.same_segment),
             }
         self.controls += self._of_network.values()
+        # A scenario's own network may serve its own code, with or without word of mouth.
+        added = [] if has_it else [self._chance, *(() if self.is_in_scenario else self._of_network.values())]
+        self.switch_of: dict[Control, Switch] = dict.fromkeys(added, self._is_added)
 
-    def put(self, scenario: Document, given: Mapping[Control, Any]) -> None:
+    def put(self, scenario: Document, given: Values) -> None:
         if is_added := given.get(self._is_added, False):
             talk = {"use": "word-of-mouth", "chance": round(given[self._chance] / 100, 12)}
             scenario["mechanisms"] = [*scenario.get("mechanisms", ()), talk]

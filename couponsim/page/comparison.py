@@ -1,0 +1,59 @@
+"""The present setting against the pinned one."""
+
+from couponsim.page.what_if import WhatIf
+from scenarios.reports.page import Section
+from scenarios.studies.eligibility import marked_names
+from scenarios.wording import Grid, amount, percent
+
+TITLE = "Against the pinned setting"
+
+
+def section(pinned: WhatIf, present: WhatIf) -> Section:
+    changes = [
+        [control.label, _in_words(pinned.values[control]), _in_words(value)]
+        for control, value in present.values.items()
+        if value != pinned.values[control]
+    ]
+    if not changes:
+        return Section(TITLE, ["This setting is pinned. Move a control to compare with it."])
+    baseline = _common_baseline(pinned, present)
+    text = "The two settings have no policy in common, so their savings cannot be compared."
+    if baseline is not None:
+        text = f"Both savings are against “{baseline}”, each in its own setting."
+    return Section(
+        TITLE, [text], [(["what differs", "pinned", "now"], changes, 1), _figures(pinned, present, baseline)]
+    )
+
+
+def _common_baseline(pinned: WhatIf, present: WhatIf) -> str | None:
+    then = pinned.run.experiment.labels
+    now = present.run.experiment.labels
+    candidates = [present.run.baseline, pinned.run.baseline, *reversed(now)]
+    return next((policy for policy in candidates if policy in then and policy in now), None)
+
+
+def _figures(pinned: WhatIf, present: WhatIf, baseline: str | None) -> Grid:
+    then, now = (one.run.results.summary.set_index("policy") for one in (pinned, present))
+    policies = list(dict.fromkeys([*now.sort_values("cost", kind="stable").index, *then.index]))
+    then = then.reindex(policies)
+    now = now.reindex(policies)
+    amounts = [("cost, pinned", then.cost), ("now", now.cost), ("change", now.cost - then.cost)]
+    if baseline is not None:
+        amounts += [("saving, pinned", then.cost[baseline] - then.cost), ("now", now.cost[baseline] - now.cost)]
+    names = marked_names(pinned.run.results.summary, limits=False)
+    names |= marked_names(present.run.results.summary, limits=False)
+    rows = [
+        [
+            names[policy],
+            *(amount(column[policy], present.run.places) for _, column in amounts),
+            *(percent(one.violation_rate[policy]) for one in (then, now)),
+        ]
+        for policy in policies
+    ]
+    return ["policy", *(heading for heading, _ in amounts), "violations, pinned", "now"], rows, 1
+
+
+def _in_words(value: float | str) -> str:
+    if isinstance(value, str):
+        return value
+    return ("no", "yes")[value] if isinstance(value, bool) else f"{value:,.12g}"
