@@ -1,5 +1,6 @@
 """The present setting against the pinned one."""
 
+from couponsim.page.controls import Control
 from couponsim.page.what_if import WhatIf
 from scenarios.reports.page import Section
 from scenarios.studies.eligibility import marked_names
@@ -10,7 +11,7 @@ TITLE = "Against the pinned setting"
 
 def section(pinned: WhatIf, present: WhatIf) -> Section:
     changes = [
-        [control.label, _in_words(pinned.values[control]), _in_words(value)]
+        [control.label, _in_words(pinned, control), _in_words(present, control)]
         for control, value in present.values.items()
         if value != pinned.values[control]
     ]
@@ -20,9 +21,9 @@ def section(pinned: WhatIf, present: WhatIf) -> Section:
     text = "The two settings have no policy in common, so their savings cannot be compared."
     if baseline is not None:
         text = f"Both savings are against “{baseline}”, each in its own setting."
-    return Section(
-        TITLE, [text], [(["what differs", "pinned", "now"], changes, 1), _figures(pinned, present, baseline)]
-    )
+    tables = [(["what differs", "pinned", "now"], changes, 1), _figures(pinned, present, baseline)]
+    notes = [f"The pinned figures are for {pinned.sample}."] if pinned.sample else []
+    return Section(TITLE, [text], tables, notes=notes)
 
 
 def _common_baseline(pinned: WhatIf, present: WhatIf) -> str | None:
@@ -37,9 +38,9 @@ def _figures(pinned: WhatIf, present: WhatIf, baseline: str | None) -> Grid:
     policies = list(dict.fromkeys([*now.sort_values("cost", kind="stable").index, *then.index]))
     then = then.reindex(policies)
     now = now.reindex(policies)
-    amounts = [("cost, pinned", then.cost), ("now", now.cost), ("change", now.cost - then.cost)]
+    amounts = [("cost, pinned", then.cost), ("cost, now", now.cost), ("change", now.cost - then.cost)]
     if baseline is not None:
-        amounts += [("saving, pinned", then.cost[baseline] - then.cost), ("now", now.cost[baseline] - now.cost)]
+        amounts += [("saving, pinned", then.cost[baseline] - then.cost), ("saving, now", now.cost[baseline] - now.cost)]
     names = marked_names(pinned.run.results.summary, limits=False)
     names |= marked_names(present.run.results.summary, limits=False)
     rows = [
@@ -50,10 +51,12 @@ def _figures(pinned: WhatIf, present: WhatIf, baseline: str | None) -> Grid:
         ]
         for policy in policies
     ]
-    return ["policy", *(heading for heading, _ in amounts), "violations, pinned", "now"], rows, 1
+    return ["policy", *(heading for heading, _ in amounts), "violations, pinned", "violations, now"], rows, 1
 
 
-def _in_words(value: float | str) -> str:
+def _in_words(what_if: WhatIf, control: Control) -> str:
+    switch = what_if.form.switch_of.get(control)
+    value = what_if.values[control] if switch is None or what_if.values[switch] else "off"
     if isinstance(value, str):
         return value
     return ("no", "yes")[value] if isinstance(value, bool) else f"{value:,.12g}"

@@ -59,9 +59,12 @@ def page(form: Form, notes: list[str], warnings: list[str]) -> ui.TagList:
         *(_group(group, attributes) for group in form.groups),
         aria_label="Controls",
     )
-    results = tags.main(
+    cautions = tags.div(
         *(tags.p(printable(warning), class_="warning") for warning in warnings),
         ui.output_ui("cautions"),
+        class_="cautions",
+    )
+    results = tags.main(
         *(tags.p(printable(note), class_="note") for note in notes),
         *(ui.output_ui(part, class_="quick") for part in ("pinned", "ranking")),
         *(ui.output_ui(part, class_="slow") for part in SLOW_PARTS),
@@ -70,7 +73,7 @@ def page(form: Form, notes: list[str], warnings: list[str]) -> ui.TagList:
         tabindex="-1",
         aria_busy="true",
     )
-    return ui.TagList(head, header, controls, tags.div(answer, results, class_="column"))
+    return ui.TagList(head, header, controls, tags.div(answer, cautions, results, class_="column"))
 
 
 def finished(html: str) -> str:

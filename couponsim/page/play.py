@@ -39,9 +39,9 @@ class Play:
     def periods(self) -> int:
         return len(self.steps) // self.consumers.size
 
-    def _numbered(self, column: str, names: Sequence[object]) -> Integers:
+    def _numbered(self, column: str, names: Sequence[str | int]) -> Integers:
         """Period × consumer."""
-        return pd.Index(names).get_indexer(pd.Index(self.steps[column])).reshape(-1, self.periods).T
+        return pd.Index(list(names)).get_indexer(pd.Index(self.steps[column])).reshape(-1, self.periods).T
 
     def for_the_browser(self) -> dict[str, object]:
         """`state`, `offer` and `active` are numbers, period × consumer."""

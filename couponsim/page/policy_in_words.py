@@ -38,7 +38,9 @@ def section(run: Run, label: str) -> Section:
             rows.append([f"{name}: {percent(1 - policy._lenient_share)} of them, by lot", rule])
             rows.append([f"{name}: the others", lenient_rule])
 
-    text.append("The table gives its rule for the average consumer of each group.")
+    text.append("The table gives its rule for each group.")
+    if not all(segment.is_uniform for segment in groups.segments):
+        text[-1] = "The table gives its rule for each group's average consumer. Others in the group may get another."
     if policy.violation_price:
         text[-1] += f" It counts each violation as a further cost of {amount(policy.violation_price, run.places)}."
     if any("a bad response" in rule for _, rule in rows):

@@ -27,6 +27,7 @@ _FEWEST_SAMPLED = 1_000
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
+    form: Form
     values: Values
     scenario: Scenario  # with all its consumers
     consumers: int
@@ -62,13 +63,18 @@ class WhatIf:
             done += work
             show_share_done(done / total)
 
-        return cls(
-            values, scenario, population.size, Run(Runner(advance=advance).run(study), tried, study.experiment())
-        )
+        run = Run(Runner(advance=advance).run(study), tried, study.experiment())
+        return cls(form, values, scenario, population.size, run)
 
     @property
     def answer(self) -> str:
         return verdicts.answer(self.run.results)
+
+    @property
+    def sample(self) -> str:
+        """In words, if one stands for the consumers."""
+        size = self.run.experiment.population.size
+        return f"a sample of {size:,} of the {self.consumers:,} consumers" if size < self.consumers else ""
 
     @property
     def cautions(self) -> list[str]:
@@ -76,10 +82,8 @@ class WhatIf:
         periods = self.run.experiment.periods
         for late in sorted({scare.at for scare in self.run.experiment.events if scare.at and scare.at >= periods}):
             found.append(f"The scare in period {late} never strikes, as the run's last period is {periods - 1}.")
-        size = self.run.experiment.population.size
-        if size < self.consumers:
-            sample = f"These figures are for a sample of {size:,} of the {self.consumers:,} consumers."
-            found.insert(0, f"{sample} To use them all, see “The run” among the controls.")
+        if self.sample:
+            found.insert(0, f"These figures are for {self.sample}. To use them all, see “The run” among the controls.")
         return found
 
     def ranking(self) -> Section:
@@ -87,17 +91,16 @@ class WhatIf:
         return replace(ranking.section(self.run), pictures=())
 
     def metrics(self) -> Section | None:
-        section = metrics.section(self.run)
-        return section and replace(section, notes=())
+        return _without_notes_on_files(metrics.section(self.run))
 
     def effects(self) -> Section | None:
         return effects.section(self.run)
 
     def friends(self) -> Section | None:
-        return friends.section(self.run)
+        return _without_notes_on_files(friends.section(self.run))
 
     def tuning(self) -> Section | None:
-        return tuning.section(self.run)
+        return _without_notes_on_files(tuning.section(self.run))
 
     def frontier(self) -> Section:
         return privacy.section(self.run)
@@ -115,3 +118,8 @@ class WhatIf:
 
     def report(self) -> str:
         return report_of(self.run).files()["report.html"].decode()
+
+
+def _without_notes_on_files(section: Section | None) -> Section | None:
+    """The page writes no folder of results for them to point to."""
+    return section and replace(section, notes=())

@@ -295,8 +295,12 @@ def test_a_bad_value_in_mid_drawing_leaves_no_part_of_an_older_result(page):
 def test_a_second_page_in_one_process_works_and_shows_what_reading_its_files_warned_of(page, chromium, tmp_path):
     (tmp_path / "friends.csv").write_text("from,to,note\ncalm-1,calm-2,x\n", encoding="utf-8")
     scenario = small(periods=5, policies=["lazy"], network={"file": str(tmp_path / "friends.csv")})
-    with serving(Scenario(scenario)) as (second, _), opened(chromium, second) as other:
-        assert "every row counts as one friendship" in other.inner_text("main > .warning")
+    with (
+        serving(Scenario(scenario | {"sweep": {"periods": [2, 5, 9]}})) as (second, _),
+        opened(chromium, second) as other,
+    ):
+        assert "every row counts as one friendship" in other.inner_text(".cautions")
+        assert "the page starts at its middle values" in other.inner_text("main")
         assert other.inner_text("#answer") == scenarios.run(scenario).answer
     enter(page, ALERTED, "8")
     shows(page, "#answer", answer_at(8))

@@ -56,7 +56,9 @@ def offers_by(rule, states):
 def test_whoever_follows_the_rules_in_words_sends_what_the_policy_sent(segments, options, groups):
     policies = ["optimal", {"use": "optimal", "name": "mine", **options}]
     run = tried(form_of(small(segments=segments, policies=policies, output={"frontier": False}))).run
-    ((_, rows, _),) = policy_in_words.section(run, "mine").tables
+    section = policy_in_words.section(run, "mine")
+    assert section.text[1].startswith("The table gives its rule for each group. ")
+    ((_, rows, _),) = section.tables
     market = Play.of(run, "mine").for_the_browser()
     consumers = zip(
         market["customers"], zip(*market["state"], strict=True), zip(*market["offer"], strict=True), strict=True
@@ -78,6 +80,7 @@ def test_the_policy_in_words_is_the_answers_and_shows_no_other_policys_rules():
     form = form_of(small())
     free = tried(form).policy_in_words()
     assert free.tables[0][1] == [[one.name, " ".join(one.advice)] for one in scenarios.solve(small())]
+    assert "average consumer. Others in the group may get another." in free.text[1]
     assert "further cost" not in free.text[1]
 
     limited = tried(form, {"Limit the": True})
@@ -118,6 +121,8 @@ def test_a_comparison_lists_what_differs_and_leaves_out_what_cannot_be_compared(
     changes, figures = comparison.section(pinned, tried(form, {"Cost of a “generic”": 4, "always": True})).tables
     assert changes[1] == [["always", "no", "yes"], ["Cost of a “generic” offer", "3", "4"]]
     assert {row[0]: row[3] for row in figures[1]} == {"lazy": f"{(1 - 0.9**30) / 0.1:.2f}", "always": ""}
+    scared = tried(form, {"Add a privacy": True, "Period of the scare": 3})
+    assert comparison.section(scared, pinned).tables[0][1][1] == ["Period of the scare", "3", "off"]
     apart = comparison.section(pinned, tried(form, {"lazy": False, "always": True}))
     assert "no policy in common" in apart.text[0]
     assert "saving, pinned" not in apart.tables[1][0]
@@ -144,6 +149,13 @@ def test_a_scare_after_the_end_is_said_never_to_strike(changes):
     form = form_of(small(policies=["always"], events=[{"at": 29, "alert": 0.5}]))
     assert tried(form, changes).cautions == ["The scare in period 30 never strikes, as the run's last period is 29."]
     assert tried(form, changes | {"Number of periods": 31}).cautions == []
+
+
+def test_the_page_points_to_no_file_of_results():
+    tuned = {"use": "cooldown", "wait": {"tune": [1, 2]}}
+    shown = tried(form_of(small(periods=5, policies=[tuned], replications=2)), {"Add word of mouth": True})
+    for section in (shown.friends(), shown.metrics(), shown.tuning()):
+        assert ".csv" not in " ".join([*section.text, *section.notes])
 
 
 def test_the_tally_tells_those_who_left_from_the_alerted():

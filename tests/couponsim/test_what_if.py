@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import scenarios
-from couponsim.page import policy_in_words, what_if
+from couponsim.page import comparison, policy_in_words, what_if
 from couponsim.page.address import Address, names_of
 from couponsim.page.controls import Slider
 from couponsim.page.form import Form
@@ -93,6 +93,9 @@ def test_a_large_scenario_uses_a_stated_sample_unless_all_are_asked_for(monkeypa
     sample, whole = tried(form), tried(form, {"Use every": True})
     assert "a sample of 2,000 of the 4,000 consumers" in sample.cautions[0]
     assert (whole.cautions, whole.run.experiment.population.size) == ([], 4000)
+    assert comparison.section(sample, whole).notes == [
+        "The pinned figures are for a sample of 2,000 of the 4,000 consumers."
+    ]
     assert sample.toml() == whole.toml()
 
 
