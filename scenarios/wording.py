@@ -1,8 +1,10 @@
 """Numbers and names as people read them, for the terminal and the reports alike."""
 
+import json
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import SupportsFloat, SupportsInt
 
 from sim.errors import shown
@@ -46,12 +48,40 @@ def violation_rate(share: float) -> str:
 
 
 def cell(value: object) -> str:
-    """A swept value."""
+    """A swept value. The result tables hold a table or a list as JSON, which is put into words."""
+    if isinstance(value, str) and value.startswith(("{", "[")):
+        with suppress(ValueError, RecursionError):
+            return _in_words(json.loads(value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _in_words(value: object) -> str:
+    match value:
+        case {"uniform": [low, high], **rest} if not rest:
+            return f"{cell(low)} to {cell(high)}"
+        case {"use": name, **options}:
+            return f"{name} with {_in_words(options)}" if options else str(name)
+        case dict() | list() if not value:
+            return "none"
+        case dict():
+            return ", ".join(f"{key} {_bracketed(item)}" for key, item in value.items())
+        case list():
+            return ", ".join(map(_bracketed, value)) if len(value) > 1 else _in_words(value[0])
+    return str(value).lower() if isinstance(value, bool) else cell(value)
+
+
+def _bracketed(value: object) -> str:
+    words = _in_words(value)
+    return f"({words})" if ", " in words else words
 
 
 def counted(count: SupportsInt, one: str, many: str = "") -> str:
     return f"{int(count):,} {one if count == 1 else many or one + 's'}"
+
+
+def period_name(every: str) -> str:
+    """From a calendar's `every`."""
+    return every if every in ("day", "week", "month", "quarter") else "period"
 
 
 def periods_have(cells: SupportsInt) -> str:

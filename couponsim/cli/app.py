@@ -30,7 +30,10 @@ def _usual_folder(scenario: str) -> Path:
     from scenarios.inputs.document import find
 
     path = find(scenario)
-    return Path("outputs", f"{path.resolve().parent.name}-repeat" if path.suffix == ".json" else path.stem)
+    folder = path.resolve().parent
+    if path.name in ("scenario.toml", "fit.json") and (folder / "fit.json").is_file():  # every fit's has that name
+        return Path("outputs", f"{folder.name}-run")
+    return Path("outputs", f"{folder.name}-repeat" if path.suffix == ".json" else path.stem)
 
 
 @app.command(cls=GroupedCommand)

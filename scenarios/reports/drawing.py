@@ -20,7 +20,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from scenarios.reports import margins
-from scenarios.wording import printable
+from scenarios.wording import cell, printable
 
 INK, GREY, ALERT = "#1c2430", "#8a94a3", "#d55e00"
 WIDTH = 5.0  # inches: legible on a phone, and two fit side by side on a desk
@@ -115,7 +115,7 @@ def label(name: object, most: int = 24) -> str:
 
 
 def swept_value(value: object, most: int) -> str:
-    return label(f"{value:.4g}" if isinstance(value, float) else value, most)
+    return label(f"{value:.4g}" if isinstance(value, float) else cell(value), most)
 
 
 def axis_title(text: str, width: int = 50) -> str:
@@ -147,7 +147,7 @@ def policy_colours(labels: Iterable[str]) -> dict[str, Any]:
 
 def legend(axes: Axes, palette: Mapping[Any, Any], extra: Sequence[tuple[Any, str]] = (), title: str = "") -> None:
     """Below the plot, where it hides nothing."""
-    entries = [(Line2D([], [], color=colour, linewidth=3), label(name)) for name, colour in palette.items()]
+    entries = [(_swatch(colour), label(name)) for name, colour in palette.items()]
     handles, names = zip(*entries, *extra, strict=True)
     fits_one_row = sum(len(name) + 5 for name in names) <= 66
     columns = len(names) if fits_one_row else max(66 // (max(map(len, names)) + 6), 1)
@@ -172,6 +172,8 @@ def name_ticks(axis: Any, values: Sequence[Any], offset: float = 0) -> None:
     """Label the positions 0, 1, ... with swept values, as many as fit."""
     step = -(-len(values) // 10)
     names = [swept_value(value, 18) for value in values[::step]]
+    if any("…" in name for name in names):  # what tells them apart may be in the middle
+        names = [textwrap.fill(swept_value(value, 48), 24) for value in values[::step]]
     slant = {"rotation": 30, "ha": "right"} if axis.axis_name == "x" and len("  ".join(names)) > 55 else {"rotation": 0}
     axis.set_ticks([n + offset for n in range(0, len(values), step)], names, **slant)
 
@@ -181,12 +183,42 @@ def curves(axes: Axes, table: pd.DataFrame, x: str, y: str, hue: str, palette: M
     sns.lineplot(table, x=x, y=y, hue=hue, palette=dict(palette), estimator=None, legend=False, ax=axes, **style)
 
 
+def policy_curves(
+    axes: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[Any, Any], **style: Any
+) -> tuple[dict[Any, Any], list[tuple[Any, str]]]:
+    """Policies whose curves coincide share one. Gives the colours of those that are drawn, and the legend's keys."""
+    sharing: dict[bytes, list[str]] = {}
+    for policy in palette:
+        if len(points := table.loc[table.policy == policy, [x, y]].to_numpy(float)):
+            sharing.setdefault((points + 0).tobytes(), []).append(policy)
+    groups = list(sharing.values())
+    drawn = {group[0]: palette[group[0]] for group in groups}
+    names = [_name_of_group(group) for group in groups]
+    if len(groups) == 1 and len(groups[0]) == len(palette) > 1:
+        drawn = {groups[0][0]: INK}
+        names = ["every policy"]
+    curves(axes, table[table.policy.isin(drawn)], x, y, "policy", drawn, **style)
+    return drawn, [(_swatch(colour), name) for colour, name in zip(drawn.values(), names, strict=True)]
+
+
+def _name_of_group(policies: Sequence[str]) -> str:
+    name = " = ".join(map(label, policies))
+    return name if len(name) <= 56 else f"{label(policies[0])} and {len(policies) - 1} more"
+
+
+def _swatch(colour: Any) -> Line2D:
+    return Line2D([], [], color=colour, linewidth=3)
+
+
 def dots(
     axes: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[Any, Any], size: float, *, joined: bool = False
 ) -> None:
     """One for each row, in its policy's colour. Thousands are quicker to save as the marks of lines than scattered."""
     marks = {"marker": "o", "markersize": size, "markeredgewidth": 0}
-    curves(axes, table, x, y, "policy", palette, sort=False, linewidth=1, linestyle="-" if joined else "", **marks)
+    places = table.drop_duplicates(["policy", x, y]).policy.value_counts(sort=False)
+    order = list(places.sort_values(ascending=False, kind="stable").index)  # so that many dots do not hide a few
+    look = {"hue_order": order, "sort": False, "linewidth": 1, "linestyle": "-" if joined else ""}
+    curves(axes, table, x, y, "policy", palette, **look, **marks)
 
 
 def in_percent(axis: Any) -> None:

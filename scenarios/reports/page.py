@@ -17,6 +17,19 @@ from scenarios.wording import printable
 TEMPLATES = Path(__file__).parent / "templates"
 
 
+class PictureLink(str):
+    """A table's cell that leads to a picture of the same report."""
+
+    __slots__ = ("picture",)
+    picture: str
+
+    @classmethod
+    def to(cls, picture: str, text: str) -> "PictureLink":
+        link = cls(text)
+        link.picture = picture
+        return link
+
+
 @dataclass(frozen=True)
 class Section:
     """Paragraphs, then tables, then figures, then small print."""
@@ -38,6 +51,7 @@ class Report:
     answer: str
     sections: Sequence[Section]
     warnings: Sequence[str] = ()
+    further: Sequence[str] = ()  # paragraphs that go on from the answer
 
     @property
     def pictures(self) -> list[Picture]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from scenarios.reports import drawing, triangle
-from scenarios.reports.page import Report, Section
+from scenarios.reports.page import PictureLink, Report, Section
 from scenarios.reproduction import words
 from scenarios.reproduction.data import FIGURE_7, SIMULATED, PaperData
 from scenarios.studies import grids
@@ -30,9 +30,10 @@ def report_of(checked: pd.DataFrame, computed: PaperData) -> Report:
             "place", key=lambda place: ~place.isin(words.THEOREMS), kind="stable"
         )
         rows = [
-            [place, words.IN_WORDS[place], statement, ours] for place, statement, ours, _ in own.itertuples(index=False)
+            [place, words.IN_WORDS[place], statement, ours, _link(place)]
+            for place, statement, ours, _ in own.itertuples(index=False)
         ]
-        return [(["place", "the claim in words", "as the paper has it", "we find"], rows, 4)]
+        return [(["place", "the claim in words", "as the paper has it", "we find", "see"], rows, 5)]
 
     text = (
         "The paper is Huang, Sankar and Sarwate, “Designing Incentive Schemes For Privacy-Sensitive Users”, "
@@ -43,7 +44,13 @@ def report_of(checked: pd.DataFrame, computed: PaperData) -> Report:
         Section("What holds", [text], table(True), notes=[words.SYMBOLS]),
         Section("What does not", tables=table(False)),
     ]
-    return Report("The paper, reproduced", words.answer(checked), [*verdicts_in_words, *_figures(computed)])
+    answer, *further = words.paragraphs(checked)
+    return Report("The paper, reproduced", answer, [*verdicts_in_words, *_figures(computed)], further=further)
+
+
+def _link(place: str) -> str:
+    figure = words.FIGURES.get(place)
+    return "" if figure is None else PictureLink.to(f"figure-{figure}", f"Figure\N{NO-BREAK SPACE}{figure}")
 
 
 def _figures(computed: PaperData) -> list[Section]:

@@ -40,7 +40,23 @@ IN_WORDS = {
 }
 
 
+# The figure that shows a claim best. The other claims were tried on random models, which no figure has.
+FIGURES = {
+    **dict.fromkeys(["I-A 2(a)", "I-A 2(b)", "Text on Fig. 4a"], "4a"),
+    "I-A 2(c)": "6",
+    "I-A 2(d)": "5a",
+    **dict.fromkeys(["I-A 3, Fig. 8", "Fig. 8", "Appendix D", "Corollary 1, carried to IV"], "8"),
+    "Fig. 3": "3",
+    **dict.fromkeys(["Fig. 9", "Fig. 9, robust", "Section V"], "9"),
+    **dict.fromkeys(["Fig. 10", "Fig. 10, map-state", "Fig. 10, bayes-map", "Fig. 10, bayes-mean"], "10"),
+}
+
+
 def answer(claims: pd.DataFrame) -> str:
+    return " ".join(paragraphs(claims))
+
+
+def paragraphs(claims: pd.DataFrame) -> list[str]:
     """First what holds, and then what does not."""
     holds = claims.set_index("place").holds
     opening = "Not all of the paper's theorems hold."
@@ -48,4 +64,4 @@ def answer(claims: pd.DataFrame) -> str:
         opening = f"The paper's theorems hold: {IN_WORDS['Theorem 1']}, and {IN_WORDS['Theorem 2']}."
     count = f"In all, {holds.sum()} of the {len(holds)} claims that we checked hold."
     failed = [f"({n}) {IN_WORDS[place]}" for n, place in enumerate(holds.index[~holds], 1)]
-    return f"{opening} {count}" + (f" These do not: {'; '.join(failed)}." if failed else "")
+    return [f"{opening} {count}", *[f"These do not: {'; '.join(failed)}."] * bool(failed)]

@@ -1,3 +1,5 @@
+import re
+
 import pandas as pd
 import pytest
 
@@ -57,3 +59,17 @@ def test_a_filters_error_is_the_variance_that_its_belief_implies():
     assert error["informed", 1] == pytest.approx(0.16, abs=0.006)  # either state leaves a belief of 0.2 or 0.8
     assert error["bayes-mean", 0] == pytest.approx(0.25)
     assert error["lazy"].isna().all()
+
+
+def test_a_claim_links_to_the_figure_that_shows_it(reproduced):
+    reproduction, folder = reproduced
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    links = {}
+    for row in re.findall("(?s)<tr>(.*?)</tr>", page):
+        if target := re.search('href="#(.*?)"', row):
+            links[re.search(">(.*?)</td>", row)[1]] = target[1]
+    assert set(links.values()) <= set(re.findall('<figure id="(.*?)"', page))
+    assert links["I-A 2(c)"] == "picture-figure-6"
+    for place in reproduction.claims.place:
+        if named := re.search(r"Fig\. (\w+)", place):
+            assert links[place] == f"picture-figure-{named[1]}"

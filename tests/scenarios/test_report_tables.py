@@ -1,8 +1,11 @@
 """A report's tables in a real browser: at any width all of each is in view, and no number is split."""
 
+import math
+
 import pytest
 
 from scenarios.reports.page import Report, Section
+from scenarios.reports.tables import least_width
 from tests import browser
 
 SENTENCE = "the best policy targets up to a threshold, which the paper's formula gives, whatever the chain"
@@ -15,11 +18,13 @@ TABLES = {
         [["all", "targeted", "chance of becoming Alerted", "0.298", "0.271 to 0.325"]],
         3,
     ),
+    "a phrase": (["parameter", "estimate"], [["chance of being driven away by a violation", "0.021 to 0.033"]], 1),
     "millions": (["what you do", "profit", "95% interval"], [["go", "12,345,000", "-1,234,000 to 25,678,000"]], 1),
     "sentences": (["place", "in words", "the paper", "we find"], [["Theorem 1", SENTENCE, SENTENCE, SENTENCE]], 4),
     "long names": (["policy", "cost"], [["W" * 120, "1.00"], ["顧客" * 30, "2.00"]], 1),
     "many columns": ([f"metric {number}" for number in range(24)], [["1,234.56"] * 24], 0),
 }
+JUST_WIDE_ENOUGH = [math.ceil(16 * (least_width(*table) + 2)) for table in list(TABLES.values())[1:6]]
 CUT_OFF = """[document.documentElement, ...document.querySelectorAll('.table, td')]
     .filter(one => one.scrollWidth > one.clientWidth).map(one => one.innerText)"""
 SPLIT_NUMBERS = """[...document.querySelectorAll('td:not(.text):not(:empty)')].flatMap(cell =>
@@ -44,7 +49,7 @@ def page():
         yield opened
 
 
-@pytest.mark.parametrize("width", [320, 390, 480, 600, 680, 768, 1024, 1280])
+@pytest.mark.parametrize("width", [320, 390, 768, 1280, *JUST_WIDE_ENOUGH])
 def test_no_table_is_cut_off_and_no_number_is_split(page, width):
     page.set_viewport_size({"width": width, "height": 800})
     assert page.evaluate(CUT_OFF) == []
@@ -53,7 +58,10 @@ def test_no_table_is_cut_off_and_no_number_is_split(page, width):
 
 @pytest.mark.parametrize(
     ("width", "names"),
-    [(390, ["two columns"]), (1280, ["two columns", "ranking", "parameters", "millions", "sentences"])],
+    [
+        (390, ["two columns", "a phrase"]),
+        (1280, ["two columns", "ranking", "parameters", "a phrase", "millions", "sentences"]),
+    ],
 )
 def test_a_table_keeps_its_columns_where_they_fit(page, width, names):
     page.set_viewport_size({"width": width, "height": 800})

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.wording import amount, listed
+from scenarios.wording import amount, cell, listed
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.experiment.among_friends import neighbourhood
@@ -37,7 +37,7 @@ def section(run: Run) -> Section | None:
         return None
     text = []
     if run.varied:
-        where = listed([f"the {run.words(key)} is {cells[key]}" for key in run.varied])
+        where = listed([f"the {run.words(key)} is {cell(cells[key])}" for key in run.varied])
         text.append(f"This is the middle point of the sweep, where {where}.")
     caption = "Violations by number of friends, with 95% intervals."
     pictures = [drawing.Picture("violations-by-friends", caption, partial(_by_friends, run, by_friends))]

@@ -1,5 +1,6 @@
 """What went in, in words."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
@@ -12,9 +13,9 @@ from scenarios.inputs.plugins import summary_of
 from scenarios.inputs.values import UNRECORDED, distribution, to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.wording import listed, percent
+from scenarios.wording import Grid, cell, listed, percent
 from sim.consumers.chains import Chain
-from sim.consumers.offers import Menu
+from sim.consumers.offers import Menu, Offer
 from sim.consumers.segments import Segment
 from sim.distributions import Distribution, Uniform
 from sim.mechanisms.base import Mechanism
@@ -25,6 +26,8 @@ _CAVEAT = (
     "These results describe the model above. A saving holds only as far as that model fits real customers, "
     "and the intervals allow for luck alone, not for errors in the inputs."
 )
+_FEW_STATES = 3
+_ROUNDING = 1e-8  # of an offer's largest cost: what a fit leaves of a cost of 0
 _KNOWS = {"segment": "Knows only each segment as a whole.", "population": "Knows only the population as a whole."}
 
 
@@ -40,10 +43,10 @@ def section(run: Run) -> Section:
     }
     chosen = [experiment.chosen(policy).policy for policy in experiment.policies]
     shown = [(s, menu) for s, menu in zip(population.segments, population.menus, strict=True) if s.name in run.segments]
-    segments = [[s.name, f"{s.consumers:,}", _behaviour(s, menu)] for s, menu in shown]
+    segments = [[s.name, f"{s.consumers:,}", _behaviour(s, menu, population.states)] for s, menu in shown]
     tables: list[tuple[Sequence[str], Sequence[Sequence[str]], int]] = [
         (list(settings), [list(settings.values())], len(settings)),
-        _offers(population.menu, population.states),
+        *_offers(population.menu, population.states),
         (["segment", "consumers", "behaviour in each period"], segments, 3),
         (["policy", "what it does"], [[policy.label, described(policy)] for policy in chosen], 2),
     ]
@@ -58,12 +61,14 @@ def section(run: Run) -> Section:
     if spells := events.spells(run.scenario.keys().events):
         tables.append((["changes in mid-run"], [[_change(spell, run)] for spell in spells], 1))
     if run.results.swept:
-        swept = [[run.words(key), key, _words(values)] for key, values in run.scenario.sweep.values.items()]
+        swept = [[run.words(key), key, _swept(values)] for key, values in run.scenario.sweep.values.items()]
         tables.insert(0, (["swept input", "its key", "values"], swept, 3))
     if given := run.scenario.uncertain.given:
         drawn = [[run.words(key), key, _words(distribution(value))] for key, value in given.items()]
         tables.insert(0, (["uncertain input", "its key", "distribution"], drawn, 3))
     text = ["The tables after the first show the sweep's first point."] if run.results.swept else []
+    if (fit := run.scenario.keys().fit) and "carry_over" in (fit.findings or ()):
+        text.append("A “worn” customer still feels the effect of earlier targeted offers.")
     repeat = "run.json holds the whole scenario, and “couponsim run run.json” repeats this run."
     if not run.experiment.fast_paths.is_all_built_in:
         repeat += " It holds no code, so give the same plug-ins with --plugin."
@@ -84,45 +89,100 @@ def _words(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _offers(menu: Menu, states: Sequence[str]) -> tuple[list[str], list[list[str]], int]:
-    headings = ["offer", *(f"cost if {state}" for state in states)]
-    rows = [[offer.name, *map(_words, offer.costs)] for offer in menu.offers]
-    extras = {
-        "cap": ["" if offer.cap is None else percent(offer.cap) for offer in menu.offers],
-        "at most, for each person": [str(offer.at_most or "") for offer in menu.offers],
-        "hidden cost, by state": [
-            _words(offer.hidden_cost) if np.any(offer.hidden_cost) else "" for offer in menu.offers
-        ],
-        "margin": ["" if offer.margin == 1 else percent(offer.margin) for offer in menu.offers],
-        "price": [_words(offer.price) if offer.price else "" for offer in menu.offers],
-        "delay, in periods": [_words(offer.delay) if offer.longest_delay else "" for offer in menu.offers],
-        "signal chances, by state": [_words(offer.signal) if offer.signal else "" for offer in menu.offers],
+def _swept(values: Sequence[Any]) -> str:
+    """As the other tables name them."""
+    words = [cell(json.dumps(value) if isinstance(value, dict | list) else value) for value in to_plain(values[:40])]
+    return ("; " if any(", " in one for one in words) else ", ").join(words + ["…"] * (len(values) > 40))
+
+
+def _chance(chance: float) -> str:
+    return f"{100 * chance:.3g}%"
+
+
+def _shares(chances: Sequence[float], names: Sequence[str]) -> str:
+    return ", ".join(f"{_chance(chance)} “{name}”" for chance, name in zip(chances, names, strict=True) if chance)
+
+
+def _offers(menu: Menu, states: Sequence[str]) -> list[Grid]:
+    """A row for each offer. What differs by state has a table of its own, unless it is only a few costs."""
+    offers = menu.offers
+    terms = {
+        "cap": ["" if offer.cap is None else percent(offer.cap) for offer in offers],
+        "at most, for each person": [str(offer.at_most or "") for offer in offers],
+        "margin": ["" if offer.margin == 1 else percent(offer.margin) for offer in offers],
+        "price": [_words(offer.price) if offer.price else "" for offer in offers],
+        "delay, in periods": [_words(offer.delay) if offer.longest_delay else "" for offer in offers],
     }
-    for heading, cells in extras.items():
-        if any(cells):
-            headings = [*headings, heading]
-            rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
-    return headings, rows, len(headings)
+    names = {"offer": list(menu.names)}
+    if len(states) <= _FEW_STATES and not any(offer.signal or np.any(offer.hidden_cost) for offer in offers):
+        costs = {f"cost if {state}": [_cost(offer, n) for offer in offers] for n, state in enumerate(states)}
+        return [_filled(names | costs | terms)]
+    pairs = [(offer, number) for offer in offers for number in range(len(states))]
+    by_state = {
+        "offer": [offer.name for offer, _ in pairs],
+        "state": [states[number] for _, number in pairs],
+        "cost": [_cost(offer, number) for offer, number in pairs],
+        "hidden cost": [_hidden_cost(offer, number, len(states)) for offer, number in pairs],
+        "responses": [_responses(offer, number) for offer, number in pairs],
+    }
+    return [_filled(by_state), *[_filled(names | terms)] * any(map(any, terms.values()))]
 
 
-def _chain(chain: Chain) -> str:
+def _filled(columns: dict[str, list[str]]) -> Grid:
+    """Without the empty columns."""
+    filled = {heading: cells for heading, cells in columns.items() if any(cells)}
+    return list(filled), [list(row) for row in zip(*filled.values(), strict=True)], len(filled)
+
+
+def _cost(offer: Offer, state: int) -> str:
+    cost = offer.costs[state]
+    is_rounding = cost.is_fixed and abs(cost.mean) <= _ROUNDING * max(abs(one.mean) for one in offer.costs)
+    return "0" if is_rounding else _words(cost)
+
+
+def _hidden_cost(offer: Offer, state: int, states: int) -> str:
+    return f"{np.broadcast_to(offer.hidden_cost, states)[state]:g}" if np.any(offer.hidden_cost) else ""
+
+
+def _responses(offer: Offer, state: int) -> str:
+    if not offer.signal:
+        return ""
+    chances = offer.signal[state]
+    return _shares(chances, offer.responses or [str(number) for number in range(len(chances))])
+
+
+def _moves(transition: Sequence[Sequence[float]], states: Sequence[str]) -> str:
+    """What is left over stays where it is."""
+    if len(states) > _FEW_STATES:
+        return f"moves among {len(states)} states, as in run.json"
+    parts = []
+    for state, row in zip(states, transition, strict=True):
+        moves = [
+            f"{_chance(chance)} to “{to}”" for chance, to in zip(row, states, strict=True) if chance and to != state
+        ]
+        parts.append(f"from “{state}” {listed(moves) or 'nobody moves'}")
+    return "; ".join(parts)
+
+
+def _chain(chain: Chain, states: Sequence[str]) -> str:
     parts = {
         "chance of becoming Alerted": chain.become_alerted,
         "chance of staying Alerted": chain.stay_alerted,
-        "transitions": chain.transition,
         "concentration": chain.concentration,
     }
-    return "; ".join(f"{name} {_words(value)}" for name, value in parts.items() if value is not None)
+    words = [f"{name} {_words(value)}" for name, value in parts.items() if value is not None]
+    return "; ".join(words if chain.transition is None else [_moves(chain.transition, states), *words])
 
 
-def _behaviour(segment: Segment, menu: Menu) -> str:
+def _behaviour(segment: Segment, menu: Menu, states: Sequence[str]) -> str:
     sentences = []
     for share, part in segment.parts:
-        usual = f"“{part.name}”, {percent(share)}: {_chain(part.chain)}" if segment.kinds else _chain(part.chain)
+        usual = f"“{part.name}”, {percent(share)}: " * bool(segment.kinds) + _chain(part.chain, states)
         sentences.append(usual[0].upper() + usual[1:])
-        sentences += [f"After “{offer}”: {_chain(chain)}" for offer, chain in part.after.items()]
+        sentences += [f"After “{offer}”: {_chain(chain, states)}" for offer, chain in part.after.items()]
         if (initial := part.initial) is not None:
-            sentences.append(f"At the start {_words(initial[1] if np.ndim(initial) == 2 else initial)}")
+            start = _shares(list(initial), states) if np.ndim(initial) == 1 else _words(initial[1])
+            sentences.append(f"At the start {start}")
     own = [offer for offer in menu.offers if offer.name in segment.costs]
     sentences += [f"“{offer.name}” costs {_words(offer.costs)}" for offer in own]
     if segment.arrives != 0:

@@ -50,6 +50,8 @@ def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
         f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
         f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
     )
+    if not targeted.any():
+        caption = f"Customer {customer}: no targeted offer in {counted(len(steps), 'period')}."
     if len(steps) < periods:
         caption += f" In the other {counted(periods - len(steps), 'period')} they are not there."
     return drawing.Picture(name, caption, partial(_journey, run, steps, periods), 2.5)
@@ -65,6 +67,8 @@ def _journey(run: Run, steps: pd.DataFrame, length: int, axes: Axes) -> None:
         alpha = 0.1 + 0.3 * (number - 0.7) / (len(population.states) - 1)
         shade: dict[str, Any] = {"color": colour, "alpha": alpha, "lw": 0}
         own = spells[spells.alert_state == number]
+        if own.empty:
+            continue
         spans = list(zip(own.period - 0.5, own.length, strict=True))
         axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), **shade)
         keys.append((Patch(**shade), drawing.label(state, 24)))

@@ -61,22 +61,21 @@ def scare_periods(run: Run) -> list[int]:
 def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
     count = run.experiment.periods
     periods = periods[periods.period.isin(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round())]
-    palette = {policy: run.colours[policy] for policy in periods.policy.unique()}
     style: dict[str, Any] = {"marker": "o" if count < 4 else None, "linewidth": 1.8 if measure == "cost" else 1.3}
-    drawing.curves(axes, periods, "period", measure, "policy", palette, **style)
+    drawn, keys = drawing.policy_curves(axes, periods, "period", measure, run.colours, **style)
     if measure == "cost":
-        for policy, own in periods.groupby("policy"):
-            axes.fill_between(own.period, own.cost_low, own.cost_high, color=palette[policy], alpha=0.25, lw=0)
+        for policy, colour in drawn.items():
+            own = periods[periods.policy == policy]
+            axes.fill_between(own.period, own.cost_low, own.cost_high, color=colour, alpha=0.25, lw=0)
     elif measure.endswith("share"):
         drawing.in_percent(axes.yaxis)
         axes.set_ylim(bottom=-0.02)
     axes.set_ylabel(_TITLES[measure])
     axes.locator_params(axis="x", integer=True)
-    marks = []
     changes = [change.at for change in run.experiment.setting.changes]
     for name, dashes, times in (("scare", ":", scare_periods(run)), ("change", "--", changes)):
         mark: dict[str, Any] = {"color": drawing.INK, "linestyle": dashes, "linewidth": 1}
         for period in times[:100]:
             axes.axvline(period, **mark)
-        marks += [(Line2D([], [], **mark), name)] * bool(times)
-    drawing.legend(axes, palette, marks)
+        keys += [(Line2D([], [], **mark), name)] * bool(times)
+    drawing.legend(axes, {}, keys)

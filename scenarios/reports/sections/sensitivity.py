@@ -1,19 +1,17 @@
 """For a sweep: cost and saving against each swept key, and against violations."""
 
-import math
 from functools import partial
 from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 
-from scenarios.reports import drawing
+from scenarios.reports import dot_labels, drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.studies import grids
 
 _MOST_MARKS = 25
-_ROOM_FOR_A_LABEL = 0.07  # as a share of the plot
 
 
 def section(run: Run) -> Section:
@@ -39,7 +37,7 @@ def trade_section(run: Run) -> Section:
     text = "A violation is a targeted offer to someone who minds. Higher saves more, and further left intrudes less."
     caption = "Each dot is a policy at one point of the sweep."
     if len(run.varied) == 1:
-        caption += f" The labels give the {run.words(run.varied[0])}."
+        caption += f" The labels along “{_moving_most(run)}” give the {run.words(run.varied[0])}."
     picture = drawing.Picture("saving-against-violations", caption, partial(_trade, run))
     return Section(
         "Saving against violations", [text], list(map(run.in_words, grids.trade_tables(run.results))), [picture]
@@ -52,16 +50,17 @@ def _curves(run: Run, summary: pd.DataFrame, key: str, measure: str, title: str,
     table = summary.assign(position=summary[key] if is_number else position)
     table = table.groupby(["policy", "position"], as_index=False)[[measure, f"{measure}_low", f"{measure}_high"]].mean()
     style: dict[str, Any] = {"marker": "o" if len(names) <= _MOST_MARKS else None, "markersize": 4.5}
-    drawing.curves(axes, table, "position", measure, "policy", run.colours, **style)
+    drawn, keys = drawing.policy_curves(axes, table, "position", measure, run.colours, **style)
     if len(run.varied) <= 1:
-        for policy, own in table.groupby("policy"):
+        for policy, colour in drawn.items():
+            own = table[table.policy == policy]
             low = own[f"{measure}_low"]
             high = own[f"{measure}_high"]
-            axes.fill_between(own.position, low, high, color=run.colours[policy], alpha=0.2, linewidth=0)
+            axes.fill_between(own.position, low, high, color=colour, alpha=0.2, linewidth=0)
     if not is_number:
         drawing.name_ticks(axes.xaxis, list(names))
     axes.set(xlabel=drawing.axis_title(run.words(key)), ylabel=title)
-    drawing.legend(axes, run.colours)
+    drawing.legend(axes, {}, keys)
 
 
 def _trade(run: Run, axes: Axes) -> None:
@@ -70,28 +69,22 @@ def _trade(run: Run, axes: Axes) -> None:
     has_one_key = len(run.varied) == 1
     size = 6 if len(summary) < 200 else 2.8
     drawing.dots(axes, summary, "violation_rate", "saving", run.colours, size, joined=has_one_key)
+    axes.set(xlabel="violations, as a share of all offers", ylabel="saving per consumer")
+    axes.margins(0.12)
     if has_one_key:
         _label_dots(run, axes)
-    axes.set(xlabel="violations, as a share of all offers", ylabel="saving per consumer")
-    axes.margins(0.08)
     drawing.in_percent(axes.xaxis)
     drawing.legend(axes, run.colours)
 
 
-def _label_dots(run: Run, axes: Axes) -> None:
-    """Along the policy that moves most, and only where there is room."""
+def _moving_most(run: Run) -> str:
     summary = run.results.summary
     places = summary[["violation_rate", "saving"]]
     places = (places / (places.max() - places.min())).fillna(0)
-    moving = places.groupby(summary.policy).var().sum(axis=1).idxmax()
-    free = places[summary.policy == moving]
-    last_height = -math.inf
-    while not free.empty:
-        row = free.index[0]
-        place = free.iloc[0]
-        text = drawing.swept_value(summary[run.varied[0]][row], 12)
-        spot = (summary.violation_rate[row], summary.saving[row])
-        side = "right" if place.saving > last_height else "left"
-        axes.annotate(text, spot, (0, 6), textcoords="offset points", ha=side, fontsize=8)
-        last_height = place.saving
-        free = free[(free - place).abs().max(axis=1) > _ROOM_FOR_A_LABEL]
+    return str(places.groupby(summary.policy).var().sum(axis=1).idxmax())
+
+
+def _label_dots(run: Run, axes: Axes) -> None:
+    own = run.results.summary[run.results.summary.policy == _moving_most(run)]
+    texts = [drawing.swept_value(value, 16) for value in own[run.varied[0]]]
+    dot_labels.place(axes, zip(texts, own.violation_rate, own.saving, strict=True))

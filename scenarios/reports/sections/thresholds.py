@@ -12,6 +12,7 @@ from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.wording import listed, percent
 from sim.experiment.measure import THRESHOLD_BINS
+from sim.mechanisms.budget import Budget
 
 _MOST_PICTURES = 4
 
@@ -21,6 +22,9 @@ def section(run: Run) -> Section | None:
     if table is None or table.threshold.isna().all():
         return None
     text = ["A consumer is targeted while the retailer's belief that they are Alerted is at most their threshold."]
+    menu = run.experiment.population.menu
+    if menu.caps or menu.binding_send_limits or any(isinstance(one, Budget) for one in run.experiment.mechanisms):
+        text[0] += " Here offers are rationed, so some consumers below their threshold go without."
     if any(change.told for change in run.experiment.setting.changes):
         text.append("These are the thresholds at the end of the run. An announced change may have moved them.")
     pictures: list[drawing.Picture] = []
