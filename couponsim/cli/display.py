@@ -19,11 +19,14 @@ if TYPE_CHECKING:
     from couponsim.commands.checking import Check
     from couponsim.commands.fitting import Fit
     from couponsim.commands.measuring import Measured
+    from couponsim.commands.reported import Reported
     from couponsim.commands.reproducing import Reproduction
     from couponsim.commands.results import Results
     from policies.solution import Solution
 
 _MOST_ROWS = 40
+_FEW_NOTICES = 3
+_WIDTH = 96
 _PLAINER = dict(zip("“”Łł×…", '""Llx.', strict=True)) | {"κ": "kappa", "λ": "lambda", "τ": "tau", "≤": "<=", "≥": ">="}
 
 
@@ -50,10 +53,31 @@ def complain(text: str) -> None:
 
 
 class Notices(logging.Handler):
+    count = 0
+
     def emit(self, record: logging.LogRecord) -> None:
+        self.count += 1
         complain(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
         if record.exc_info:
             traceback.print_exception(*record.exc_info)
+
+
+def _after_the_notices() -> None:
+    """A rule, if there were so many that the answer would be lost among them. It goes where they went."""
+    handlers = logging.getLogger("couponsim").handlers
+    if any(isinstance(handler, Notices) and handler.count > _FEW_NOTICES for handler in handlers):
+        for line in ("", " Answer ".center(_WIDTH, "="), ""):
+            complain(line)
+
+
+def _answer(result: "Reported") -> None:
+    """The first paragraph stands alone."""
+    report = result._report()
+    paragraph(report.answer)
+    if report.further:
+        say()
+    for text in report.further:
+        paragraph(text)
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: int = 1) -> None:
@@ -76,7 +100,7 @@ def table(headings: Sequence[str], rows: Sequence[Sequence[str]], text_columns: 
 def paragraph(text: str) -> None:
     import textwrap
 
-    for line in textwrap.wrap(wording.printable(text), 96, break_on_hyphens=False):
+    for line in textwrap.wrap(wording.printable(text), _WIDTH, break_on_hyphens=False):
         say(line)
 
 
@@ -152,7 +176,8 @@ def check(checked: "Check", path: Path | None) -> None:
 def fit(fitted: "Fit", folder: Path) -> None:
     from couponsim.commands.fitting import main_tables
 
-    paragraph(fitted.answer)
+    _after_the_notices()
+    _answer(fitted)
     for grid in main_tables(fitted):
         say()
         table(*grid)
@@ -165,6 +190,7 @@ def fit(fitted: "Fit", folder: Path) -> None:
 
 
 def explanation(offers: "pd.DataFrame", *, is_last: bool) -> None:
+    _after_the_notices()
     for line in offers.attrs["explanation"].split("\n"):
         say(line)
     if not is_last:
@@ -172,6 +198,8 @@ def explanation(offers: "pd.DataFrame", *, is_last: bool) -> None:
 
 
 def send_list(offers: "pd.DataFrame", path: Path) -> None:
+    if "explanation" not in offers.attrs:
+        _after_the_notices()
     say(f"Offers for {offers.attrs['period']}, by policy “{offers.attrs['policy']}”")
     say()
     counts = offers.offer.value_counts()
@@ -186,10 +214,12 @@ def send_list(offers: "pd.DataFrame", path: Path) -> None:
 
 
 def measurement(measured: "Measured", folder: Path) -> None:
-    paragraph(measured.answer)
-    found = measured.details["per_customer"]
+    from couponsim.retail.trials.measure_wording import NOT_SETTLED
+
+    _after_the_notices()
+    _answer(measured)
     needed = measured.details["trial_needed"]
-    if found and needed and found["low"] <= 0 <= found["high"]:
+    if needed and measured.answer.startswith(NOT_SETTLED):
         paragraph(needed["advice"])
     say()
     for grid in measured._tables:

@@ -5,32 +5,45 @@ from couponsim.retail.findings.fitted import Fitted
 from couponsim.retail.findings.forecast import Interval, Prospect
 from couponsim.retail.findings.futures import OUTLOOK
 from scenarios.inputs.schema import DO_NOT_TARGET, GO_AHEAD
-from scenarios.wording import amount, decimals, listed, percent, span
+from scenarios.wording import amount, counted, decimals, listed, percent, period_name, span
 
 _EXPLORE = "Send offers at random for some months, with trial.explore = 1, and fit those periods."
 
 
-def decision(advice: Advice, policy: str) -> str:
-    """`policy` is the best one's name."""
-    sentences = [f"{advice.decision.capitalize()}.", *_reasons(advice, policy)]
+def decision(advice: Advice, policy: str) -> list[str]:
+    """In paragraphs. `policy` is the best one's name."""
+    paragraphs = [" ".join([f"{advice.decision.capitalize()}.", *_reasons(advice, policy)])]
+    if advice.can_say:
+        paragraphs += terms(advice.fitted)
     if advice.can_say and advice.fitted.counts_unsubscribes:
-        sentences.append(_unsubscribes(advice, policy))
-    return " ".join(sentences)
+        paragraphs.append(_unsubscribes(advice, policy))
+    return paragraphs
 
 
 def unit(fitted: Fitted) -> str:
     """What a saving is a share of."""
     if fitted.prepared.kind != "spend":
-        return "cost" if fitted.prepared.kind == "cost" else "responses' value"
+        return "cost" if fitted.prepared.kind == "cost" else "value"
     return "spend" if fitted.margin == 1 and not fitted.prices else "profit"
 
 
 def terms(fitted: Fitted) -> list[str]:
-    """The user's margin and prices, if there are any."""
-    prices = listed([f"{price:g} for each “{offer}”" for offer, price in fitted.prices.items()])
+    """What the `unit` is made of, unless that is just what the log has."""
+    prepared = fitted.prepared
+    prices = listed([f"{price:g} for each “{offer}” offer" for offer, price in fitted.prices.items()])
+    less = f", less {prices}" * bool(prices)
     if unit(fitted) == "profit":
-        return [f"Profit is {100 * fitted.margin:g}% of spend{f', less {prices}' * bool(prices)}."]
+        return [f"Profit is {100 * fitted.margin:g}% of spend{less}."]
+    if prepared.costs is not None:
+        worths = [
+            f"{-cost:g} for “{name}”" for name, cost in zip(prepared.responses, prepared.costs, strict=True) if cost
+        ]
+        return [f"The value of a response is {listed(worths) or 0}{less}."]
     return [f"The cost of sending is {prices}."] * bool(prices)
+
+
+def outlook_length(fitted: Fitted) -> str:
+    return counted(OUTLOOK, period_name(fitted.prepared.calendar.every))
 
 
 def base(fitted: Fitted) -> str:
@@ -79,6 +92,8 @@ def _change(fitted: Fitted, prospect: Prospect) -> str:
     else:
         places = decimals([mean])
         size = f"{amount(mean, places)} each (95% interval {span(low, high, places)})"
+    if unit(fitted) == "value":
+        return f"{verb} the value of these customers' responses by {size}"
     return f"{verb} these customers' {unit(fitted)} by {size}"
 
 
@@ -88,4 +103,5 @@ def _unsubscribes(advice: Advice, policy: str) -> str:
     if prospect.gain.mean <= 0:
         name, prospect = "targeting everyone", forecast.always
     own, never = (_count(one.unsubscribes_soon) for one in (prospect, forecast.never))
-    return f"In {OUTLOOK} periods {name} would bring {own} unsubscribes, and {base(advice.fitted)} {never}."
+    length = outlook_length(advice.fitted)
+    return f"In {length} {name} would bring {own} unsubscribes, and {base(advice.fitted)} {never}."

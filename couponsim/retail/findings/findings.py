@@ -69,8 +69,13 @@ class Findings:
         return Advice(self.fitted, self.forecast)
 
     @property
+    def paragraphs(self) -> list[str]:
+        """Of the answer. The first has the decision."""
+        return [*decision_wording.decision(self.advice, self.best_policy), fit_wording.reaction_found(self.advice)]
+
+    @property
     def answer(self) -> str:
-        return f"{decision_wording.decision(self.advice, self.best_policy)} {fit_wording.reaction_found(self.advice)}"
+        return " ".join(self.paragraphs)
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -15,7 +15,7 @@ CAUSE = "Only randomised offers can show cause, and no log can show that privacy
 _CANNOT_TELL = "The fit cannot tell whether anyone minds being targeted"
 _FAILURES = {
     "lasting": "a poor outcome of a targeted offer foretells the next one no better than other outcomes do",
-    "beyond_carry_over": "what looks like one is explained by earlier offers carrying over",
+    "beyond_carry_over": "what looks like a reaction is explained by earlier offers carrying over",
     "placebos": "the real offers do no better than false ones",
     "specific": "a state that moves all offers' outcomes alike explains held-out customers as well",
     "harmful": "targeted offers suffer hardly more than others, if at all",
@@ -158,7 +158,7 @@ def notices(advice: Advice) -> list[str]:
     is_unexplained = (_stays_inactive(fitted) > STAYS_AWAY).any() and not fitted.structure.drives_away
     if is_unexplained and calibration.verdict.is_supported:
         found.append(
-            f"The log does not show that unwelcome offers make more customers {_leave(fitted)}. If they do, the saving "
+            f"The log does not show that unwelcome offers make more customers {_leave(fitted)}. If they do, the gain "
             "is smaller than stated. A hold-out would show that."
         )
     mail = fitted.prepared.mail
@@ -166,7 +166,7 @@ def notices(advice: Advice) -> list[str]:
         why = "the log has too little of what people spend after them. Give all orders with --purchases"
         if not fitted.counts_unsubscribes:
             why = "a period often has several offers, and they cannot be put down to one. Give --every a shorter period"
-        found.append(f"The saving leaves out what unsubscribes cost, as {why}.")
+        found.append(f"The stated gain leaves out what unsubscribes cost, as {why}.")
     if (refunds := fitted.prepared.refunds) and calibration.signs.kind == "spend":
         found.append(f"Refunds exceed spend in {refunds:,} customer-periods. Those count as periods with no spend.")
     return found

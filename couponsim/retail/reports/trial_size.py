@@ -1,21 +1,22 @@
 """The section on how large a trial would settle the question, for the reports of `fit` and `measure`."""
 
+from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.trials.trial_size import HOLDOUTS, TrialSize
 from scenarios.reports.page import Section
-from scenarios.wording import counted, percent
+from scenarios.wording import counted, percent, period_name
 
 
-def section(size: TrialSize | None) -> Section:
-    title = "How large should a trial be?"
+def section(title: str, size: TrialSize | None, calendar: Calendar) -> Section:
     if size is None:
-        return Section(title, ["The mean outcome is so near 0 that a saving cannot be put as a share of it."])
+        return Section(title, ["The mean outcome is so near 0 that a gain cannot be put as a share of it."])
+    period = period_name(calendar.every)
     text = [
-        size.advice,
+        size.advice + f" A period is a {period}." * (period != "period"),
         "A hold-out is a share of customers who always get the first offer. Set trial.holdout, follow “recommend”, "
         f"and then run “measure”. With {counted(size.customers, 'customer')}, the margin of error would be:",
     ]
     rows = [[f"{length}", *(percent(size.margin(share, length)) for share in HOLDOUTS)] for length in size.lengths]
-    headings = ["periods", *(f"{percent(share, 0)} held out" for share in HOLDOUTS)]
+    headings = [f"{period}s", *(f"{percent(share, 0)} held out" for share in HOLDOUTS)]
     note = (
         "These are halves of 95% intervals. They come from how far this log's earlier outcomes foretell its later ones."
     )

@@ -25,7 +25,7 @@ def test_a_shops_unsubscribes_stand_beside_paid(shop_trial):
     groups = [(group["customers"], group["unsubscribes"]) for group in measured.details["groups"].values()]
     assert groups == [(own.size, own.sum()) for own in left]
     held, others = (own.mean() for own in left)
-    assert measured.answer.startswith("The offers paid, but unsubscribes rose: in 13 periods")
+    assert measured.answer.startswith("The offers paid, but unsubscribes rose: in 13 weeks")
     said = f"{others:.2%} of the others unsubscribed, against {held:.2%} of the hold-out, or {others / held:.1f} times"
     assert said in measured.answer
     assert measured.details["clicks"]["low"] > 0

@@ -7,6 +7,7 @@ import pytest
 import scenarios
 from couponsim.retail.fitting import starts
 from scenarios.inputs.document import read
+from tests import reports
 from tests.logs import BECOME, STAY, spend_log, table_of
 from tests.models import small
 
@@ -54,7 +55,7 @@ def test_a_doubtful_verdict_and_its_warnings_follow_the_scenario_everywhere(cli,
     assert json.loads((tmp_path / "fit/fit.json").read_text(encoding="utf-8"))["saving"] is None
     opening = cli("run", "fit/scenario.toml", "--set", "periods=5")[1].splitlines()[2]
     assert opening.startswith("The log behind this scenario does not show that any targeting pays")
-    assert "not established" in (tmp_path / "outputs/scenario/report.html").read_text(encoding="utf-8")
+    assert "not established" in (tmp_path / "outputs/fit-run/report.html").read_text(encoding="utf-8")
 
 
 def test_a_log_that_the_optimal_policy_made_is_supported_and_gives_its_saving(tmp_path):
@@ -100,6 +101,12 @@ def test_a_simulated_runs_log_gives_its_scenario_back(tmp_path, has_signal):
         order = [offers["targeted"]["responses"].index(name) for name in ("click", "ignore", "opt out")]
         np.testing.assert_allclose(np.array(offers["targeted"]["signal"])[:, order], signals["targeted"], atol=0.03)
         assert "guessed from their names" in fit.warnings[-1]
+        assert "the value of these customers' responses by" in fit.answer
+        _, (_, rows, _) = reports.section(fit._report(), "The fitted model").tables
+        values = {name: float(estimate) for name, estimate, _ in rows}
+        worth = -np.array([fit.scenario["fit"]["values"][name] for name in ("click", "ignore", "opt out")])
+        for state, chances in zip(("Normal", "Alerted"), signals["targeted"], strict=True):
+            assert values[f"targeted: value if {state}"] == pytest.approx(worth @ chances, abs=0.03 * np.ptp(worth))
     else:
         assert offers == {"generic": {"cost": 3}, "targeted": {"cost": [1, 12]}}
 

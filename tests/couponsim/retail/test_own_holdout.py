@@ -33,7 +33,7 @@ def test_a_one_off_test_needs_no_scenario_period_or_offer(one_off, cli, tmp_path
     for name, arm in record["arms"].items():
         assert arm["per_customer"]["difference"] == pytest.approx(means[name] - means["No mail"])
         assert (arm["buyers"]["holdout"], arm["buyers"]["others"]) == pytest.approx(buyers[["No mail", name]].tolist())
-        assert f"For '{name}' the saving is {means[name] / means['No mail'] - 1:.1%}" in record["answer"]
+        assert f"was {means[name] / means['No mail'] - 1:.1%} higher with '{name}'" in record["answer"]
     assert (code, list(record["arms"]), record["balance"]) == (0, ["Autumn", "Winter"], None)
     assert out.startswith("The offers paid: in period 1")
     assert "at random, which couponsim cannot know, and the log has no earlier outcomes" in record["answer"]
@@ -71,7 +71,7 @@ def test_the_command_tells_a_scenario_from_the_first_of_two_files(weekly, cli, t
         part.to_csv(tmp_path / f"{name}.csv", index=False)
     (tmp_path / "run.json").write_text(json.dumps({"format": 1, "scenario": SPEND_SCENARIO}))
     rest = ["True.csv", "False.csv", "--group", "arm", "--control", "control", "--since", 8]
-    assert "of the hold-out's spend" in " ".join(cli("measure", *rest)[1].split())
+    assert "spend per customer was" in " ".join(cli("measure", *rest)[1].split())
     assert "profit" in cli("measure", "run.json", *rest, "--set", "offers.*.margin=0.5")[1]
     code, _, error = cli("measure", "True.csv")
     assert (code, "Give a scenario and a log" in error) == (2, True)

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import couponsim
+from tests import reports
 from tests.logs import table_of
 from tests.mailer import HATES, LIKES, SHOPS, Habits, Recommend, exports, filtering, score
 from tests.worlds import WORLDS, Oracle, Shop, alerts, saving, with_churn
@@ -248,3 +249,22 @@ def test_a_gain_that_confounding_could_explain_is_not_stated():
 def test_nobody_can_vouch_for_offers_that_plainly_follow_spend():
     fit = couponsim.fit(WORLDS["chasing"].log(400, 20).table(), random=True)
     assert (fit.saving, fit.warnings[0].startswith("--random is not heeded")) == (None, True)
+
+
+def test_the_reports_tables_give_the_records_numbers(fitted):
+    *_, fit = fitted("loud")
+    outlook = fit.details["outlook"]
+    (_, gains, _), (_, unsubscribes, _) = reports.section(fit._report(), "What to expect").tables
+    for row, name in zip(gains, ("best", "always"), strict=True):
+        assert reports.numbers(" ".join(row[1:])) == pytest.approx(list(outlook[name]["gain"].values()), abs=500)
+    for row, name in zip(unsubscribes, ("best", "always", "never"), strict=True):
+        assert reports.numbers(" ".join(row[1:])) == [round(one) for one in outlook[name]["unsubscribes"].values()]
+
+
+def test_the_report_has_every_notice_and_no_word_of_the_trade(fitted):
+    *_, fit = fitted("loud")
+    text = reports.text_of(fit._report())
+    assert set(fit.details["reading"]["notices"]) <= set(text.splitlines())
+    assert "In 26 weeks" in fit.answer
+    assert not re.findall(r"(?i)\bmemory\b|\bworn\b|not established|become_|stay_|initial_", text)
+    assert "A period with no row counts as unknown" not in text  # beside purchases it counts as zero

@@ -1,5 +1,8 @@
 """What `measure` concludes from awkward trials, and the trials that it advises."""
 
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,7 +67,8 @@ def test_a_capped_total_is_named_with_the_saving_in_full():
     totals, is_held_out = log.groupby("customer").spend.sum(), trials.lots(2000, 2) < 0.2
     measured = couponsim.measure(**trial | {"log": log})
     in_full = totals[~is_held_out].mean() / totals[is_held_out].mean() - 1
-    said = f"it counts as {totals.nlargest(2).min():,.2f}. Counted in full, the saving is {in_full:.1%} ("
+    said = f"it counts as {totals.nlargest(2).min():,.2f}. Counted in full, spend per customer was {abs(in_full):.1%} "
+    said += "higher" if in_full > 0 else "lower"
     assert said in measured.warnings[-1]
     assert measured.details["huge_totals"] == 1
 
@@ -74,8 +78,9 @@ def test_offers_that_pay_only_in_huge_orders_are_not_said_to_lose_money():
     test.loc[test.query("arm == 'Autumn'").index[:9], "spend"] = 20_000
     answer = couponsim.measure(None, test, group="arm", control="No mail").answer
     means = test.spend.groupby(test.arm).mean()
-    assert answer.startswith("Not settled yet: in period 1, the saving is -")
-    assert f"with 9 huge totals capped. In full it is {means['Autumn'] / means['No mail'] - 1:.1%}" in answer
+    assert re.match(r"Not settled yet: in period 1, spend per customer was [\d.]+% lower", answer)
+    in_full = means["Autumn"] / means["No mail"] - 1
+    assert f"with 9 huge totals capped. Counted in full, spend per customer was {in_full:.1%} higher" in answer
 
 
 def test_ordinary_heavy_spenders_are_not_capped():
@@ -153,6 +158,7 @@ def test_margins_and_prices_are_stated(tmp_path):
     details = couponsim.measure(**trials.ordinary(1), settings=settings, out=tmp_path / "out").details
     assert (details["margins"]["generic"], details["prices"]) == (0.4, {"generic": 0, "targeted": 0.05})
     said = "The margin is 40%. The price of a send is 0.05 for &#39;targeted&#39;."
+    assert html.unescape(said) in details["answer"]
     assert said in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
 

@@ -4,9 +4,11 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import couponsim
+from tests import reports
 from tests.logs import model_free_tests
 from tests.worlds import WORLDS, Always, Oracle, Recommend, Shop, saving, with_activity
 
@@ -159,3 +161,38 @@ def test_stored_periods_give_way_where_a_log_clearly_means_other_weeks():
     usual = couponsim.recommend(fit.scenario, table).p_alerted.mean()
     table.loc[table.period == 40, "spend"] /= 2
     assert couponsim.recommend(fit.scenario, table).p_alerted.mean() == pytest.approx(usual, abs=0.02)
+
+
+def test_a_reaction_that_is_not_established_is_given_no_size():
+    _, fit = fitted("wear-out")
+    checks = fit.details["checks"]
+    assert (checks["lasting"], fit.verdict) == (True, "not established")
+    ((_, rows, _),) = reports.section(fit._report(), "Does anyone mind being targeted?").tables
+    assert [row[1] for row in rows] == ["yes" if passed else "no" for passed in list(checks.values())[:4]] + ["–"]
+    assert not reports.numbers(rows[-1][2])
+    recurring = fit.details["gains"]["over_memoryless"]
+    assert reports.numbers(rows[0][2]) == pytest.approx([100 * recurring["gain"], 100 * recurring["error"]], abs=0.051)
+    tables = reports.section(fit._report(), "The fitted model").tables
+    assert not [name for _, rows, _ in tables for name, *_ in rows if "Alerted" in name]
+
+
+def test_a_profit_comes_with_its_margin_and_price():
+    _, fit = fitted("kinds", margin=0.3, price=1.5)
+    assert "raise these customers' profit by" in fit.answer
+    assert "Profit is 30% of spend, less 1.5 for each “targeted” offer." in fit.answer
+
+
+def test_a_good_fit_lies_within_the_bands_of_the_chart_of_correlations():
+    _, fit = fitted("home")
+    (axes,) = reports.picture(fit._report(), "memory").figure().axes
+    log, model = (pd.DataFrame(band.get_paths()[0].vertices).groupby(0)[1] for band in axes.collections[:2])
+    assert ((log.min() < model.max()) & (model.min() < log.max())).all()
+    assert (log.max() - log.min()).max() < log.mean().iloc[0]
+
+
+def test_the_lead_over_a_pause_is_the_records():
+    _, fit = fitted("home")
+    lead = fit.details["lead_over_cooldown"]
+    sentence = reports.section(fit._report(), "What to expect").text[-1]
+    assert reports.numbers(sentence) == pytest.approx([lead[key] for key in ("wait", "lead", "low", "high")], abs=0.006)
+    assert ("may be nothing" in sentence) != lead["survives"]
