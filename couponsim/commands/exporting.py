@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from couponsim.commands.calculable import calculable
 from policies.solvers.point_based.channels import channels
 from scenarios.files.content import create, user_path
-from scenarios.inputs.scenario import Scenario, Source
+from scenarios.inputs.scenario import Source
 from sim.consumers.cohort import Cohort
 from sim.errors import InputError, check_choice, shown
 from sim.horizon import Horizon
@@ -37,9 +38,7 @@ def export(
         >>> "discount: 0.9" in couponsim.export("paper-figure-3")
         True
     """
-    checked = Scenario.unswept(scenario, settings)
-    checked.refuse_mechanisms("export")
-    checked.warn_of_kinds()
+    checked = calculable(scenario, settings, "export")
     keys = checked.keys()
     horizon = checked.planned_horizon()
     with checked.at(0):

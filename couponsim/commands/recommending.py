@@ -30,8 +30,9 @@ from scenarios.files.options import as_list
 from scenarios.files.reader import Origins, as_origins
 from scenarios.files.writing import check_target, write_table
 from scenarios.inputs import entries
+from scenarios.inputs.named_tables import network_setting
 from scenarios.inputs.plugins import POLICY, Plugin
-from scenarios.inputs.scenario import Scenario, Source, network_setting
+from scenarios.inputs.scenario import Scenario, Source
 from scenarios.inputs.schema import TRIAL_FIRST, FitKeys, ScenarioKeys, TrialKeys
 from scenarios.inputs.tuning import marked
 from scenarios.studies import tuning

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from scenarios import progress as meter
-from scenarios.files.content import user_path
 from scenarios.inputs.entries import Entry
+from scenarios.inputs.named_tables import from_working_folder, is_frame, network_setting
 from scenarios.inputs.plugins import Plugin
-from scenarios.inputs.scenario import Scenario, Source, is_frame, network_setting
+from scenarios.inputs.scenario import Scenario, Source
 from sim.errors import InputError, check_count, shown
 from sim.hooks.extension import Extension
 from sim.retailer.policy import Policy
@@ -135,7 +135,7 @@ def _segment_of(consumers: Any) -> dict[str, Any]:
     entry = dict(consumers) if isinstance(consumers, Mapping) else {"file": consumers}
     table = entry.get("file", "")
     if isinstance(table, str | os.PathLike):
-        return entry | {"file": str(user_path(os.fspath(table)).absolute())}
+        return entry | {"file": from_working_folder(table)}
     if not is_frame(table):
         hint = "Give a path or a DataFrame. A Consumer subclass goes into `mechanisms`."
         raise InputError(f"{shown(table)} is not a table. {hint}", "consumers")

@@ -4,10 +4,11 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
+from couponsim.commands.calculable import calculable
 from policies import solution
 from policies.rules.optimal import Effort
 from policies.solution import Solution
-from scenarios.inputs.scenario import Scenario, Source
+from scenarios.inputs.scenario import Source
 
 log = logging.getLogger("couponsim")
 
@@ -37,15 +38,13 @@ def solve(
         (0.3006, 'After a bad response, send 5 generic offers, then try again.')
     """
     effort = Effort(gap, points)
-    checked = Scenario.unswept(scenario, settings)
-    checked.refuse_mechanisms("solve")
-    checked.warn_of_kinds()
+    checked = calculable(scenario, settings, "solve")
     keys = checked.keys()
     horizon = checked.planned_horizon()
     if horizon.is_endless and keys.periods and keys.discount**keys.periods > _WEIGHT_WORTH_A_WORD:
         advice = 'For those alone, give `optimal` the option horizon = "run".'
         log.info("This is for a run with no end, not for the scenario's %d periods. %s", keys.periods, advice)
-    if any(isinstance(one, dict) and one.keys() & {"violation_limit", "violation_price"} for one in keys.policies):
+    if keys.minds_violations:
         log.info("This is the cheapest policy with no limit or price on violations. `run` allows for those.")
     with checked.at(0):
         return solution.solve(checked.population(keys), horizon, effort)

@@ -12,7 +12,8 @@ from couponsim.page.policy_controls import PolicyControls
 from couponsim.page.word_of_mouth import WordOfMouthControls
 from scenarios.inputs import document, values
 from scenarios.inputs.document import Document
-from scenarios.inputs.scenario import Scenario, entries_with_a_file
+from scenarios.inputs.named_tables import entries_with_a_file
+from scenarios.inputs.scenario import Scenario
 from sim import limits
 from sim.horizon import HIGHEST_DISCOUNT
 

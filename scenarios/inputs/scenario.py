@@ -3,35 +3,28 @@
 import copy
 import logging
 import math
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from policies.catalogue.optimal import Optimal
-from scenarios.files.content import user_path
-from scenarios.files.options import ReadOptions
 from scenarios.inputs import document, doubts, entries, events, schema, values
 from scenarios.inputs.document import Document
+from scenarios.inputs.named_tables import NamedTables
 from scenarios.inputs.plugins import MECHANISM, METRIC, ROLES, Catalogue, Plugin, role_of
+from scenarios.inputs.populations import population_of
 from scenarios.inputs.sweep import Sweep
 from scenarios.inputs.uncertain import Uncertain, applied
 from scenarios.inputs.workload import Workload
 from scenarios.wording import some_of
 from sim import limits
-from sim.consumers.offers import Offer
 from sim.consumers.population import Population
-from sim.consumers.segments import Segment
-from sim.errors import InputError, check_choice, located, shown
+from sim.errors import InputError, check_choice, located
 from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 from sim.mechanisms.changes import Change
 from sim.names import usual_name
-from sim.networks.base import Friendships
-from sim.networks.edge_list import is_graph
-from sim.networks.invented import Network
 from sim.retailer.policy import Policy
 
 Source = str | Path | Mapping[str, Any]
@@ -39,7 +32,6 @@ Source = str | Path | Mapping[str, Any]
 log = logging.getLogger("couponsim")
 
 MOST_PIECES = 1_000_000
-_READING = ("encoding", "decimal", "sheet", "columns")  # the keys that say how a `file` is read
 
 
 class Scenario:
@@ -51,10 +43,14 @@ class Scenario:
     def __init__(
         self, source: Source, settings: Mapping[str, Any] | None = None, plugins: Iterable[Plugin] = ()
     ) -> None:
-        self.path = None if isinstance(source, Mapping) else document.find(source)
-        is_bundled = self.path is not None and self.path.parent == document.BUNDLED
-        self.source = "" if self.path is None else self.path.stem if is_bundled else str(self.path)
-        original = dict(source) if isinstance(source, Mapping) else document.read(document.find(source))
+        self.path: Path | None = None
+        self.source = ""  # as messages name it
+        if isinstance(source, Mapping):
+            original = dict(source)
+        else:
+            self.path = document.find(source)
+            self.source = self.path.stem if self.path.parent == document.BUNDLED else str(self.path)
+            original = document.read(self.path)
         settings = settings or {}
         with located(source=self.source):
             self.document = document.changed(original, settings)
@@ -66,22 +62,9 @@ class Scenario:
                 hint = "Pick one point with --set, or leave one table out, as in --set 'sweep={}'."
                 raise InputError(f"a scenario can have this or a [sweep], and not both. {hint}", "uncertain")
         self.catalogue = Catalogue(plugins)
-        self.tables: dict[tuple[str, ...], Any] = {}  # by kind, file and how it is read
+        self.tables = NamedTables(self.path.parent if self.path else Path())
+        self.tables.take_objects_from(self.document)
         self._said: set[str] = set()
-        self._read_objects()
-
-    def _read_objects(self) -> None:
-        """From Python, a `file` may be a DataFrame or a graph. It gets a name, as if it had been read from a file."""
-        network = self.document.get("network")
-        if is_frame(network) or is_graph(network):
-            self.document["network"] = {"file": network}
-        elif isinstance(network, Network):
-            self.document["network"] = values.to_plain(network)
-        for number, (kind, entry) in enumerate(entries_with_a_file(self.document), 1):
-            if is_frame(entry["file"]) or is_graph(entry["file"]):
-                table = _reader_of(kind).read(entry["file"], ReadOptions(), **_named_columns(entry))
-                entry["file"] = f"{'DataFrame' if is_frame(entry['file']) else 'Graph'} {number}"
-                self.tables[_key_of_table(kind, entry)] = table
 
     @classmethod
     def unswept(cls, source: Source, settings: Mapping[str, Any] | None, plugins: Iterable[Plugin] = ()) -> Self:
@@ -114,7 +97,7 @@ class Scenario:
     def sampled(self, share: float) -> Self:
         """With this share of each segment's consumers, and no network. The scenario must have been checked."""
         other = self.with_document(document.changed(self.document, {"network": {}}))
-        other.tables = {key: table.sampled(share) for key, table in self.tables.items() if key[0] == "segments"}
+        other.tables = self.tables.sampled(share)
         for segment in other.document["segments"]:
             if "consumers" in segment:
                 segment["consumers"] = math.ceil(share * segment["consumers"])
@@ -167,12 +150,12 @@ class Scenario:
         if not (spells := events.spells(keys.events)):
             return []
 
-        def population_of(changed: Document) -> Population:
+        def population_under(changed: Document) -> Population:
             return self.population(schema.parse(schema.ScenarioKeys, changed))
 
         # The lists of classes may hold objects, which cannot be compared.
         world = {key: value for key, value in self._document_at(point).items() if key not in document.LISTS_OF_CLASSES}
-        return events.changes(world, spells, Horizon.of_run(keys.discount, keys.periods).periods, population_of)
+        return events.changes(world, spells, Horizon.of_run(keys.discount, keys.periods).periods, population_under)
 
     def experiment(self, point: int = 0) -> Experiment:
         keys = self.keys(point)
@@ -192,32 +175,6 @@ class Scenario:
                 baseline=keys.baseline,
                 searches={one.label: search for one, search in zip(policies, searches, strict=True) if search},
             )
-
-    def warn_of_kinds(self) -> None:
-        """For the commands that take a segment's mean chain."""
-        if any(entry.kinds for entry in self.keys().segments):
-            log.warning(
-                "This is for each segment's mean chain, as if its kinds were all alike. A policy that learns each "
-                "customer's kind may do far better, as `run` shows for “learning”."
-            )
-
-    def refuse_mechanisms(self, command: str) -> None:
-        """For the commands that calculate, and do not simulate."""
-        keys = self.keys()
-        if listed := keys.mechanisms:
-            problem = f"`{command}` cannot allow for {shown(document.entry_name(listed[0]))}, as `run` does."
-            hint = "For the model without any, add --set 'mechanisms=[]'."
-            raise InputError(f"{problem} {hint}", "mechanisms", self.source)
-        with self.at(0):
-            population = self.population(keys)
-            menu = population.menu
-            in_a_list_too = [f"offers.{menu.names[offer]}.at_most" for offer in menu.binding_send_limits]
-            in_a_list_too += [f"offers.{offer.name}.delay" for offer in menu.offers if offer.longest_delay]
-            in_a_list_too += [f"segments.{one.name}.arrives" for one in population.segments if one.arrival.support[1]]
-            for key in [*in_a_list_too, *(f"events.{spell.number}.set" for spell in events.spells(keys.events))]:
-                able = "`run` and `recommend`" if key in in_a_list_too else "`run`"
-                problem = f"`{command}` cannot allow for it, and only {able} can."
-                raise InputError(f"{problem} For the model without it, remove the key.", key)
 
     def planned_horizon(self) -> Horizon:
         """The run's own horizon if any of the scenario's policies plans for it, and otherwise an endless one."""
@@ -290,67 +247,11 @@ class Scenario:
             raise InputError(f"it would have {rows:,} rows. Keep consumers × periods to {limits.TABLE_ROWS:,}.")
 
     def population(self, keys: schema.ScenarioKeys) -> Population:
-        offers = []
-        segments = []
-        for name, offer in keys.offers.items():
-            with located(f"offers.{name}"):
-                with located("cost"):
-                    cost = values.cost(offer.cost)
-                with located("delay"):
-                    delay = values.distribution(offer.delay)
-                offers.append(Offer(name, **(dict(offer) | {"cost": cost, "delay": delay})))
-        for number, entry in enumerate(keys.segments):
-            with located(f"segments.{entry.name or number}"):
-                with located("arrives"):
-                    arrives = values.distribution(entry.arrives)
-                own = self._segments(entry, document.usual_segment_name(number, len(keys.segments)))
-                segments += [replace(segment, arrives=arrives) for segment in own] if arrives != 0 else own
-        return Population(segments, offers, keys.states, keys.seed, keys.first_alerted, self.network(keys))
-
-    def network(self, keys: schema.ScenarioKeys) -> Friendships | None:
-        """An empty table stands for none."""
-        if keys.network is None or not (given := keys.network.model_dump(exclude_none=True)):
-            return None
-        is_listed = keys.network.file is not None
-        with located("network"):
-            if len(set(given.get("columns", "ab"))) != 2:
-                raise InputError("give the headings of two different columns.", "columns")
-            for key in given:
-                if is_listed and key not in ("file", *_READING):
-                    raise InputError("the file gives the friendships. Remove the key, or remove `file`.", key)
-                if not is_listed and key in _READING:
-                    raise InputError("this is for reading a `file`, and there is none.", key)
-            return self.table("network", keys.network).edges if is_listed else Network(**given)
-
-    def _segments(self, entry: schema.SegmentKeys, default_name: str) -> list[Segment]:
-        stated = values.assumptions(entry)
-        attributes = values.attributes(entry.attributes)
-        name = default_name if entry.name is None else entry.name
-        if entry.file is None:
-            if entry.consumers is None:
-                raise InputError('this is missing. Add consumers = 1000, or file = "customers.csv".', "consumers")
-            kinds = [values.kind(keys) for keys in entry.kinds or ()]
-            behaviour = (stated.chain, stated.after, stated.initial, stated.costs)
-            return [Segment(name, entry.consumers, *behaviour, kinds=kinds, attributes=attributes)]
-        for key in ("consumers", "kinds", *schema.ChainKeys.model_fields):
-            if getattr(entry, key) is not None:
-                raise InputError("the file gives this. Remove the key, or remove `file`.", key)
-        listed: list[Segment] = self.table("segments", entry).segments(name, stated, attributes)
-        return listed
+        return population_of(keys, self.tables)
 
     def path_of(self, file: str) -> Path:
         """A file that the scenario names lies beside it."""
-        return (self.path.parent if self.path else Path()) / user_path(file)
-
-    def table(self, kind: str, entry: schema.FileKeys) -> Any:
-        """A table of "segments" or of a "network", read once however many points use it."""
-        key = _key_of_table(kind, dict(entry))
-        if key not in self.tables:
-            options = ReadOptions(encoding=entry.encoding, decimal=entry.decimal, sheet=entry.sheet)
-            self.tables[key] = _reader_of(kind).read(
-                self.path_of(str(entry.file)), options, **_named_columns(dict(entry))
-            )
-        return self.tables[key]
+        return self.tables.path_of(file)
 
     def resolved(self) -> tuple[Document, dict[str, Any]]:
         """The scenario with its defaults written out, and its tables under the names that it now gives them."""
@@ -367,56 +268,5 @@ class Scenario:
             resolved["uncertain"] = {"draws": self.uncertain.draws, **self.uncertain.given}
         resolved["policies"] = [entries.as_entry(entry) for entry in resolved["policies"]]
         resolved = values.to_plain(resolved)
-        tables = enumerate(self.tables.items(), 1)
-        names = {key: f"inputs/{table.SAVED_AS}-{number}.parquet" for number, (key, table) in tables}
-        renamed = {key[:2]: name for key, name in names.items()}
-        swept = resolved.get("sweep", {})
-        versions = [resolved, *({dotted: value} for dotted, listed in swept.items() for value in listed)]
-        for kind, entry in (found for version in versions for found in entries_with_a_file(version)):
-            key = _key_of_table(kind, entry)
-            for option in _READING:
-                entry.pop(option, None)
-            entry["file"] = names.get(key, renamed.get(key[:2], entry["file"]))
-        for dotted, files in swept.items():
-            if dotted.endswith(".file"):
-                files[:] = [renamed.get((dotted.partition(".")[0], file), file) for file in files]
-        return resolved, {names[key]: table for key, table in self.tables.items()}
-
-
-def entries_with_a_file(scenario: Document) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each with its kind of table."""
-    segments = scenario.get("segments")
-    candidates = [("segments", entry) for entry in (segments if isinstance(segments, list) else ())]
-    for kind, entry in [*candidates, ("network", scenario.get("network"))]:
-        if isinstance(entry, dict) and "file" in entry:
-            yield kind, entry
-
-
-def network_setting(network: Any) -> dict[str, Any]:
-    """From the argument `network` of a command, whose path does not lie beside the scenario."""
-    if isinstance(network, str | os.PathLike):
-        network = {"file": network}
-    if isinstance(network, Mapping) and isinstance(file := network.get("file"), str | os.PathLike):
-        network = {**network, "file": str(user_path(os.fspath(file)).absolute())}
-    return {} if network is None else {"network": network}
-
-
-def _key_of_table(kind: str, entry: Mapping[str, Any]) -> tuple[str, ...]:
-    return kind, entry["file"], *(repr(entry.get(key)) for key in _READING)
-
-
-def _named_columns(entry: Mapping[str, Any]) -> dict[str, Any]:
-    return {"columns": entry["columns"]} if entry.get("columns") else {}
-
-
-def _reader_of(kind: str) -> Any:
-    """They need pandas, which a refusal should not wait for."""
-    from scenarios.inputs.consumers import ConsumerTable
-    from scenarios.inputs.edges import EdgeTable
-
-    return {"segments": ConsumerTable, "network": EdgeTable}[kind]
-
-
-def is_frame(value: Any) -> bool:
-    """Without importing pandas, which a refusal should not wait for."""
-    return hasattr(value, "to_parquet")
+        tables = self.tables.rename_for_saving(resolved)
+        return resolved, tables

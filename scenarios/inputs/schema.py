@@ -266,6 +266,12 @@ class ScenarioKeys(Keys):
     sweep: dict[str, Any] = {}
     uncertain: dict[str, Any] = {}
 
+    @property
+    def minds_violations(self) -> bool:
+        """Whether the entry of any policy has a limit or a price on them."""
+        tables = [one for one in self.policies if isinstance(one, dict)]
+        return any("violation_limit" in table or "violation_price" in table for table in tables)
+
 
 _SHAPES = {
     "literal_error": "is not a verdict. Write 'supported' or 'not established'.",

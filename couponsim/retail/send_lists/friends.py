@@ -10,6 +10,7 @@ from couponsim.retail.send_lists.matching import Customers
 from policies.catalogue.hearing import HearsFriends
 from policies.catalogue.learning import Learning
 from scenarios.inputs.document import changed
+from scenarios.inputs.populations import network_of
 from scenarios.inputs.scenario import Scenario
 from sim.errors import InputError, located, shown
 from sim.market.setting import Setting
@@ -29,7 +30,7 @@ _MOST = 0.8
 def set_aside(scenario: Scenario) -> tuple[Scenario, EdgeList | None]:
     """An edge list is for the customers of the log, whom the scenario need not name. It is left with no friendships."""
     with scenario.at(0):
-        edges = scenario.network(scenario.keys())
+        edges = network_of(scenario.keys(), scenario.tables)
     if not isinstance(edges, EdgeList):
         return scenario, None
     without = changed(scenario.document, {"network": {"kind": "random", "friends": 0}})

@@ -29,7 +29,7 @@ def promise_of(keys: ScenarioKeys, menu: Menu, trial: Trial, values: Mapping[str
     terms = None
     if not _is_booked_alike(fit, menu):
         terms = "at other margins or prices"
-    elif any(isinstance(one, dict) and one.keys() & {"violation_limit", "violation_price"} for one in keys.policies):
+    elif keys.minds_violations:
         terms = "with no limit or price on violations"
     elif menu.caps or menu.binding_send_limits:
         terms = "with no cap or `at_most`"
