@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim import limits
-from sim.arrays import Floats, Integers, Keys
+from sim.arrays import Integers, Keys
 from sim.consumers.attributes import SORTS, Attributes, as_text
 from sim.consumers.attrition import Attrition
-from sim.consumers.chains import Chain, stationary
 from sim.consumers.cohort import Cohort
 from sim.consumers.offers import Menu, Offer
+from sim.consumers.segment_chains import MeanChains, SegmentChains
 from sim.consumers.segments import Assumptions, Segment
 from sim.errors import InputError, check_choice, check_count, check_unique, located, shown
 from sim.luck import Luck
@@ -101,7 +101,8 @@ class Population:
             raise InputError(problem, "segments")
         self._rows: range | Integers = range(self.starts[-1])
         self._fresh_luck = False
-        self._chains = len(self.menu) if any(segment.has_chain_by_offer for segment in segments) else 1
+        has_chain_by_offer = any(segment.has_chain_by_offer for segment in segments)
+        self._chains = SegmentChains(self.seed, len(states), self.menu.names[: None if has_chain_by_offer else 1])
         self._connect(network)
         if self.network is not None:
             if not isinstance(self.network, Friendships):
@@ -241,17 +242,14 @@ class Population:
 
     def _draw(self, part: slice) -> Cohort:
         rows = self.rows(part)
-        states = len(self.states)
         key = np.empty(rows.size, np.uint64)
         numbers = np.empty(rows.size, np.int16)
-        chains = np.empty((self._chains, states, states, rows.size))
-        initial = np.empty((states, rows.size))
+        chains, initial = self._chains.empty(rows.size)
         for number, span in self.segment_slices(part):
-            segment = self.segments[number]
             members = rows[span] - self.starts[number]
             key[span] = self._keys_of(number, members)
             numbers[span] = number
-            self._fill(segment, chains[..., span], initial[:, span], members, key[span])
+            self._chains.draw(self.segments[number], members, key[span], chains[..., span], initial[:, span])
         if self._fresh_luck:
             places = np.tile(np.arange(self.size_of_a_point, dtype=np.uint64), self.points)
             key = places[part] + np.uint64(_FRESH_KEYS)
@@ -262,39 +260,6 @@ class Population:
         number = segment % self.segments_of_a_point
         return (members + (number << _MEMBER_BITS)).view(np.uint64) if named is None else named[members]
 
-    def _fill(self, segment: Segment, chains: Floats, initial: Floats, members: Integers, keys: Keys) -> None:
-        """Draw the chains and the initial distributions of a segment's `members`."""
-        if segment.kinds:
-            below = np.cumsum([share for share, _ in segment.parts])[:-1]
-            kind = np.searchsorted(below, Luck(self.seed, 0, "population/kind").draw(keys))
-            for number, (_, part) in enumerate(segment.parts):
-                own = np.flatnonzero(kind == number)
-                own_chains = np.empty_like(chains[..., : own.size])
-                own_initial = np.empty((len(initial), own.size))
-                self._fill(part, own_chains, own_initial, members[own], keys[own])
-                chains[..., own] = own_chains
-                initial[:, own] = own_initial
-            return
-        self._fill_chains(segment, chains, members, keys)
-        if (given := segment.initial_columns) is None:
-            initial[:] = stationary(chains[0])
-        else:
-            initial[:] = given if given.shape[1] == 1 else given[:, members]
-
-    def _fill_chains(
-        self, segment: Segment, out: Floats, members: Integers | None = None, keys: Keys | None = None
-    ) -> None:
-        """Draw the chains of a segment's `members` or, with none given, write its mean chains."""
-
-        def roll(offer: str, parameter: str) -> Floats:
-            assert keys is not None
-            return Luck(self.seed, 0, f"population/{offer}/{parameter}").draw(keys)
-
-        segment.chain.fill(out[0], members, None if keys is None else partial(roll, ""))
-        out[1:] = out[0]
-        for offer, chain in segment.after.items():
-            chain.fill(out[self.menu.names.index(offer)], members, None if keys is None else partial(roll, offer))
-
     def scared_into(self, target: int) -> Integers:
         """By state: where a scare that throws consumers into `target` puts them. It calms nobody.
 
@@ -302,7 +267,9 @@ class Population:
         into "Alerted" makes "Normal, inactive" into "Alerted, inactive".
         """
         after = np.maximum(np.arange(len(self.states)), target)
-        for state, name in enumerate(self.states[:target] if self.menu.first_alerted > 1 else ()):
+        if self.menu.first_alerted == 1:
+            return after
+        for state, name in enumerate(self.states[:target]):
             kept = self.states[target] + "".join(name.partition(",")[1:])
             after[state] = self.states.index(kept) if kept in self.states[target:] else target
         return after
@@ -352,14 +319,8 @@ class Population:
 
     def averaged(self, by: str) -> "Population":
         """The same consumers, each with the mean chain of their "segment" or of the whole "population"."""
-        if by == "segment":
-            segments = [self._averaged(segment, [segment]) for segment in self.segments]
-        else:
-            pooled = self._averaged(self.segments[0], self.segments)
-            segments = [
-                replace(one, chain=pooled.chain, after=pooled.after, initial=pooled.initial, kinds=())
-                for one in self.segments
-            ]
+        groups = [[segment] for segment in self.segments] if by == "segment" else [list(self.segments)]
+        segments = [segment for group in groups for segment in self._chains.averaged(group)]
         return self.with_segments(segments).with_menus(self.menus)
 
     def with_segments(self, segments: Sequence[Segment]) -> "Population":
@@ -397,30 +358,8 @@ class Population:
         other.starts = np.cumsum([0, *(segment.consumers for segment in other.segments)])
         return other.select(range(other.starts[-1]))
 
-    def mean_chains(self, group: Sequence[Segment]) -> tuple[Floats, Floats, Floats]:
-        """For each of the `parts` of the segments in `group`, along the last axis: its mean chains by offer, its mean
-        initial distribution, and its share of the group's consumers.
-        """
-        states = len(self.states)
-        parts = [part for member in group for part in member.parts]
-        chains = np.empty((self._chains, states, states, len(parts)))
-        initial = np.empty((states, len(parts)))
-        for n, (_, part) in enumerate(parts):
-            self._fill_chains(part, chains[..., n : n + 1])
-            given = part.initial_columns
-            own = stationary(chains[0, ..., n : n + 1]) if given is None else given
-            initial[:, n] = own.mean(axis=1)
-        sizes = np.array([share * part.consumers for share, part in parts])
-        return chains, initial, sizes / sizes.sum()
-
-    def _averaged(self, segment: Segment, group: Sequence[Segment]) -> Segment:
-        """`segment` with the mean chains and the mean initial distribution of `group`."""
-        chains, initial, weights = self.mean_chains(group)
-        means = [Chain(transition=mean.tolist()) for mean in np.clip(chains @ weights, 0, 1)]
-        after = dict(zip(self.menu.names[1:], means[1:], strict=False))
-        stated = any(member.initial is not None or member.kinds for member in group)
-        start = np.clip(initial @ weights, 0, 1).tolist() if stated else None
-        return replace(segment, chain=means[0], after=after, initial=start, kinds=())
+    def mean_chains(self, group: Sequence[Segment]) -> MeanChains:
+        return self._chains.means(group)
 
     def sample(self, segment: int | None, size: int) -> "Population":
         """Up to `size` consumers spread evenly over one segment, or over the whole population."""
