@@ -13,7 +13,7 @@ import numpy as np
 
 from policies.catalogue.planner import Planner, priced, telling_price, with_violation_price
 from policies.rules.base import Rule
-from policies.rules.priced import Ladder, PricedRule
+from policies.rules.priced import PricedRule, PriceLadder
 from policies.solvers.harm import Harm
 from policies.solvers.representatives import Representatives
 from policies.trackers.likelihoods import Likelihoods
@@ -24,7 +24,7 @@ from sim.errors import InputError, check_number, check_probability
 from sim.mechanisms.word_of_mouth import WordOfMouth
 from sim.networks.base import sums_over_friends
 from sim.retailer.knowledge import Feedback, Knowledge
-from sim.retailer.late_responses import together
+from sim.retailer.late_responses import add_late_responses
 from sim.retailer.model import RetailerModel
 from sim.retailer.promises import Restarts
 
@@ -97,7 +97,7 @@ class HearsFriends(Planner):
 
     def start(self, known: Knowledge) -> None:
         self._story = self.story_in(known.model)
-        self._ladder = Ladder(telling_price(known.population), known.size)
+        self._ladder = PriceLadder(telling_price(known.population), known.size)
         super().start(known)
         if self._story.chance:
             self._learn_of_harm(known)
@@ -147,9 +147,7 @@ class HearsFriends(Planner):
         if self._story.chance:
             self._p_told = np.zeros(self.known.size)
             self._tellings.append(_Telling(self.tracker.belief.copy(), replace(feedback, late=()), self._p_told))
-            for late in feedback.late:
-                answered = self._tellings[-1 - (feedback.period - late.period)]
-                answered.feedback = together(answered.feedback, late)
+            add_late_responses(feedback, self._tellings)
             self._ages_answered = [feedback.period - one.period for one in (*feedback.late, feedback)]
             self._is_there = True if feedback.active is None else feedback.active
             self._period += 1

@@ -32,6 +32,16 @@ class Rule(ABC):
         return self.choose(belief)
 
 
+class RuleByPeriod(Rule):
+    """One that may heed the period, or is made of rules that may."""
+
+    @abstractmethod
+    def choose_in(self, period: int, belief: Floats) -> NDArray[Any]: ...
+
+    def choose(self, belief: Floats) -> NDArray[Any]:
+        return self.choose_in(0, belief)
+
+
 def as_numbers(offers: NDArray[Any], last_offer: int) -> NDArray[Any]:
     """A rule may give True for the last offer, and False for the first."""
     return offers * np.uint8(last_offer) if offers.dtype == bool else offers

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from policies.rules.base import Rule, as_numbers
+from policies.rules.base import Rule, RuleByPeriod, as_numbers
 from sim.arrays import Flags, Floats, Integers
 from sim.retailer.promises import Waits
 
 
-class MixedRule(Rule):
+class MixedRule(RuleByPeriod):
     """`chosen` says who gets the rule `special`. Both rules are for the whole cohort, and for so many `offers`."""
 
     def __init__(self, chosen: Flags, special: Rule, usual: Rule, offers: int) -> None:
@@ -29,9 +29,6 @@ class MixedRule(Rule):
     def thresholds(self) -> Floats | None:  # type: ignore[override]
         special, usual = (rule.thresholds for rule in self._rules)
         return None if special is None or usual is None else np.where(self._chosen, special, usual)
-
-    def choose(self, belief: Floats) -> Integers:
-        return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Integers:
         special, usual = (as_numbers(rule.choose_in(period, belief), self._last_offer) for rule in self._rules)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from policies.rules.base import Rule, as_numbers
+from policies.rules.base import Rule, RuleByPeriod, as_numbers
 from policies.trackers.unanswered import Unanswered
 from sim.arrays import Codes, Floats
 from sim.consumers.offers import Menu
 
 
-class PatientRule(Rule):
+class PatientRule(RuleByPeriod):
     """Follows the `rule`, but does not pay to learn what an offer that is under way is about to show."""
 
     def __init__(self, rule: Rule, menu: Menu, unanswered: Unanswered) -> None:
@@ -16,9 +16,6 @@ class PatientRule(Rule):
         self._menu = menu
         self._unanswered = unanswered
         unanswered.follows_waits = True
-
-    def choose(self, belief: Floats) -> Codes:
-        return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Codes:
         offers = as_numbers(self._rule.choose_in(period, belief), len(self._menu) - 1).astype(np.uint8)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.rules.base import Rule
+from policies.rules.base import RuleByPeriod
 from policies.solvers import late
 from policies.solvers.kept import kept_with_the_cohort
 from policies.solvers.structure import solved_delay
@@ -22,7 +22,7 @@ def _solve(cohort: Cohort, horizon: Horizon) -> tuple[Cohort, Integers, Floats]:
     return distinct, column, late.solve(distinct, horizon, solved_delay(cohort.menu)).bands
 
 
-class PendingRule(Rule):
+class PendingRule(RuleByPeriod):
     """The exact rule. Its policy keeps `recent_offers` up to date: a bit for each targeted one, the latest lowest."""
 
     def __init__(self, cohort: Cohort, horizon: Horizon, recent_offers: Codes) -> None:
@@ -30,9 +30,6 @@ class PendingRule(Rule):
         self._periods = horizon.periods
         self._delay = solved_delay(cohort.menu)
         self._recent_offers = recent_offers
-
-    def choose(self, belief: Floats) -> Flags:
-        return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Flags:
         time = min(max(self._periods - period, 1), self._bands.shape[1] - 1)

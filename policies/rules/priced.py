@@ -1,19 +1,17 @@
 """A rule under which each consumer has their own price on a violation, and that price changes."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from policies.rules.base import Rule, as_numbers
+from policies.rules.base import Rule, RuleByPeriod, as_numbers
 from sim.arrays import Codes, Flags, Floats
 
 _RUNGS = 24
 _LOWEST = 1 / 8  # as a share of the unit
 
 
-class Ladder:
+class PriceLadder:
     """Each consumer's price is taken to the nearest rung: 0, and then prices that double. Finer ones gain nothing."""
 
     def __init__(self, unit: float, size: int) -> None:
@@ -29,10 +27,10 @@ class Ladder:
         self.in_use = range(int(self.rung.min()), int(self.rung.max()) + 1)
 
 
-class PricedRule(Rule):
+class PricedRule(RuleByPeriod):
     """`rule_at` makes everyone's rule for one price. That is done when a consumer first stands on its rung."""
 
-    def __init__(self, ladder: Ladder, rule_at: Callable[[float], Rule], offers: int) -> None:
+    def __init__(self, ladder: PriceLadder, rule_at: Callable[[float], Rule], offers: int) -> None:
         self._ladder = ladder
         self._rule_at = rule_at
         self._last_offer = offers - 1
@@ -44,9 +42,6 @@ class PricedRule(Rule):
                 if rung not in self._rules:
                     self._rules[rung] = self._rule_at(float(self._ladder.prices[rung]))
                 yield self._rules[rung], stands_there
-
-    def choose(self, belief: Floats) -> NDArray[Any]:
-        return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Codes:
         offers = np.zeros(belief.shape[-1], np.uint8)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.rules.base import Rule
+from policies.rules.base import Rule, RuleByPeriod
 from policies.rules.threshold import ThresholdRule
 from policies.rules.waiting import WaitingRule
 from policies.solvers import countdown, theorem, waiting
@@ -35,7 +35,7 @@ def revealing_rule(cohort: Cohort, discount: float) -> Rule:
     return ThresholdRule(cohort, threshold, floor)
 
 
-class CountdownRule(Rule):
+class CountdownRule(RuleByPeriod):
     """Each consumer's exact rule for a run that ends."""
 
     def __init__(self, cohort: Cohort, horizon: Horizon) -> None:
@@ -44,9 +44,6 @@ class CountdownRule(Rule):
     @property
     def planned_waits(self) -> Waits:  # type: ignore[override]
         return self.solution.waits()
-
-    def choose(self, belief: Floats) -> Codes:
-        return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Codes:
         return self.solution.choose(period, belief)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from policies.rules.base import Rule
+from policies.rules.base import RuleByPeriod
 from sim.arrays import Codes, Floats, Integers, inlined, kernel
 
 _CELLS, _MOST_CELLS = 16_384, 2**22  # for one set, and for all
 _NOT_YET_KNOWN, _MIXED = 255, 254
 
 
-class VectorRule(Rule):
+class VectorRule(RuleByPeriod):
     """Each set is cost vectors (vector × state) and their offers. `set_of` gives each consumer's set.
 
     If the rule is `by_period`, that is the set for period 0, and those for later periods follow it.
@@ -28,9 +28,6 @@ class VectorRule(Rule):
         free = self._vectors.shape[1] - 1  # the last probability follows from the others
         self._steps = 1 if by_period else int(min(_CELLS, _MOST_CELLS / len(sets)) ** (1 / free) + 1e-9)
         self._cells = np.full((len(sets), self._steps**free), _NOT_YET_KNOWN, np.uint8)
-
-    def choose(self, belief: Floats) -> Codes:
-        return self.choose_in(0, belief)
 
     def choose_in(self, period: int, belief: Floats) -> Codes:
         sets, one_per_state = self._set_of + period if self._by_period else self._set_of, (0,) * len(belief)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
 from sim.retailer.knowledge import Feedback
-from sim.retailer.late_responses import together
+from sim.retailer.late_responses import add_late_responses
 
 News = Callable[[Any], None]  # tells a tracker of a scare, of newcomers or of a change
 
@@ -45,9 +45,7 @@ class Hindsight:
         self._begin(tracker)
         self._open.append(_Period(self._news, replace(feedback, late=()).copy()))
         self._news = []
-        for late in feedback.late:
-            answered = self._open[-1 - (feedback.period - late.period)]
-            answered.feedback = together(answered.feedback, late)
+        add_late_responses(feedback, self._open)
         if len(self._open) > self._longest_delay:
             self._open.popleft().tell(self._settled)
 

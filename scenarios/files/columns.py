@@ -42,6 +42,10 @@ class TextColumn:
     def text(self, row: int) -> str:
         return str(self.texts[int(self.codes[row])].as_py())
 
+    def occurs_in(self, rows: Flags | Integers) -> Flags:
+        """By distinct text: whether any of those rows has it."""
+        return tally(self.codes[rows], len(self.texts)) > 0
+
     def blanked(self, rows: Flags) -> "TextColumn":
         """With those rows empty."""
         texts = pc.unique(pa.concat_arrays([self.texts, pa.array([""])]))

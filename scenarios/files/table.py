@@ -64,6 +64,11 @@ class Table:
             taken_out=[*self.taken_out, np.flatnonzero(rows).astype(np.int32)],
         )
 
+    def with_text(self, name: str, column: TextColumn, found: Found | None = None) -> "Table":
+        """With that column added or replaced. `found` says where a new one comes from."""
+        table = replace(self, texts={**self.texts, name: column})
+        return table if found is None else replace(table, found={**self.found, name: found})
+
     def without_columns(self, *names: str) -> "Table":
         texts, amounts, found = (
             {name: one for name, one in own.items() if name not in names}

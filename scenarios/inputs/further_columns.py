@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scenarios.files.batch import Batch
 from scenarios.files.columns import AmountBuilder, as_text
 from scenarios.files.headings import USUAL, Found
-from scenarios.files.labels import NATIVE, PADDING
+from scenarios.files.labels import PADDING
 from scenarios.files.numbers import numbers
 from scenarios.files.table import Table
 from scenarios.wording import listed
@@ -63,7 +63,7 @@ class FurtherColumns:
     def _column(self, heading: str, table: Table) -> NDArray[Any]:
         parts = [_cells(batch, heading) for batch in self._batches]
         texts = pa.chunked_array([as_text(part) for part in parts], pa.string())
-        texts = pc.utf8_trim(texts, PADDING + NATIVE)
+        texts = pc.utf8_trim(texts, PADDING)
         lowered = pc.utf8_lower(texts)
         words = set(pc.unique(lowered)[:4].to_pylist())
         if words <= {"true", "false", ""} and words != {""}:

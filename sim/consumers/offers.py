@@ -334,6 +334,11 @@ class Menu:
     def prices(self) -> Floats:
         return np.array([offer.price for offer in self.offers], dtype=float)
 
+    @property
+    def cost_before_price(self) -> Floats:
+        """Offer × state: the part of `mean_cost` that grows with what a customer spends."""
+        return self.mean_cost - self.prices[:, None]
+
     def repriced(self, mean_cost: Floats) -> "Menu":
         """The same responses, with another `mean_cost` to decide by."""
         rows = np.clip(mean_cost, -limits.COST, limits.COST).tolist()

@@ -1,7 +1,9 @@
 """Responses that come late. They are held back here, between the consumers and the retailer."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -75,7 +77,18 @@ def _only(feedback: Feedback, is_seen: Flags) -> Feedback:
     )
 
 
-def together(one: Feedback, other: Feedback) -> Feedback:
+class Awaiting(Protocol):
+    feedback: Feedback  # all that has arrived of one period's responses
+
+
+def add_late_responses(feedback: Feedback, periods: Sequence[Awaiting]) -> None:
+    """Gives each of `feedback.late` to the period that it answers. The `periods` end with that of `feedback`."""
+    for late in feedback.late:
+        answered = periods[-1 - (feedback.period - late.period)]
+        answered.feedback = _together(answered.feedback, late)
+
+
+def _together(one: Feedback, other: Feedback) -> Feedback:
     """Of two deliveries for the same period, which no response is in both of."""
     return Feedback(
         offer=one.offer,

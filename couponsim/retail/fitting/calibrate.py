@@ -147,17 +147,20 @@ def _confounding(raw: Panel, signs: Signs, beliefs: Floats | None) -> tuple[floa
     """How far offers follow the signs or the `raw` outcomes, and the gap in outcomes that this leaves."""
     dependence = signs.tests.dependence_on_past
     own = raw.take(signs.rows)
-    costliness = signs.prepared[2].costliness
-    outcomes = costliness(own) if signs.kind == "response" else own.value
+    _, _, likeliest = signs.prepared
+    outcomes = likeliest.costliness(own) if signs.kind == "response" else own.value
     pasts = confounding.earlier(outcomes)
     if signs.kind == REPLIES:
         of_spend = -confounding.dependence_on_past(own, pasts, is_random=signs.is_random)
         dependence = max(dependence, of_spend, key=abs)
-        pasts += confounding.earlier(costliness(signs.raw.take(signs.rows)))
+        pasts += signs.history
     if not dependence:
         return 0, 0
-    conditions = [] if beliefs is None else list(np.moveaxis(beliefs[signs.rows].reshape(*own.offer.shape, -1), -1, 0))
-    return dependence, confounding.imbalance(own, outcomes, list(pasts), conditions[1:])
+    allowed_for = []
+    if beliefs is not None:
+        by_condition = np.moveaxis(beliefs[signs.rows].reshape(*own.offer.shape, -1), -1, 0)
+        allowed_for = list(by_condition[1:])  # the first follows from the others
+    return dependence, confounding.imbalance(own, outcomes, list(pasts), allowed_for)
 
 
 def _finish(raw: Panel, panel: Panel, rough: Model) -> tuple[Panel, Estimate | None, Model]:

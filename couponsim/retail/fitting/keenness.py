@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from couponsim.retail.fitting.panel import Levels, Panel
-from sim.arrays import Flags, Floats
+from sim.arrays import Flags, Floats, Integers
 
 REPLIES = ("ignored", "opened", "clicked", "unsubscribed")  # of several replies to a period's offer, the last counts
 IGNORED, OPENED, CLICKED, UNSUBSCRIBED = range(4)
@@ -19,9 +19,8 @@ _SHIFTS = 0.7 * np.arange(-6, 6)
 _LEAST_SHARE = 0.02  # a rarer point of the grid is not worth the time that it adds
 _ROUNDS = 150
 _TRAILING = len(REPLIES)
-_HAS_LEFT = (
-    0.05  # the chance that a customer's last silences are those of one who has left, and say nothing of keenness
-)
+# The chance that a customer's last silences are those of one who has left, and say nothing of keenness.
+_HAS_LEFT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +89,13 @@ class Keenness:
         return np.asarray(special.softmax(logs + np.log(self.shares), axis=1))
 
 
+def is_opened_or_clicked(replies: Floats | Integers) -> Flags:
+    return np.asarray((replies == OPENED) | (replies == CLICKED))
+
+
 def _plain_replies(panel: Panel) -> Floats:
     """Customer × untargeted offer × (each reply, and then the silences after the customer's last open)."""
-    has_opened = (panel.value == OPENED) | (panel.value == CLICKED)
+    has_opened = is_opened_or_clicked(panel.value)
     opens_later = np.logical_or.accumulate(has_opened[:, ::-1], axis=1)[:, ::-1]
     replies = np.where((panel.value == IGNORED) & ~opens_later, _TRAILING, panel.value)
     counts = np.empty((panel.customers, panel.first_targeted, _TRAILING + 1))

@@ -21,7 +21,7 @@ class CarryOver(NamedTuple):
     is_harmful: bool
 
 
-def earlier(grid: Floats | Flags, lag: int) -> Floats:
+def lagged(grid: Floats | Flags, lag: int) -> Floats:
     shifted = np.zeros(grid.shape)
     shifted[:, lag:] = grid[:, : max(grid.shape[1] - lag, 0)]
     return shifted
@@ -33,7 +33,7 @@ class Regression:
     def __init__(self, panel: Panel, known: Flags) -> None:
         self._panel, self._known = panel, known
         terms = [(panel.offer == offer).astype(float) for offer in range(1, panel.offers)]
-        before = [earlier(panel.targeted, lag) for lag in range(1, _OFFER_LAGS + 1)]
+        before = [lagged(panel.targeted, lag) for lag in range(1, _OFFER_LAGS + 1)]
         terms += [one * now for now in (panel.targeted, ~panel.targeted) for one in before]
         self._terms = np.array([self._within(term)[known] for term in terms])
         self._products, self._offers = self._terms @ self._terms.T, panel.offers - 1
@@ -93,7 +93,7 @@ class Regression:
 class Surprises:
     def __init__(self, values: Floats, weight: Floats) -> None:
         self._values, self._weight = values, weight
-        self._before = [earlier(values * weight, lag) for lag in range(1, LAGS + 1)]
+        self._before = [lagged(values * weight, lag) for lag in range(1, LAGS + 1)]
 
     @property
     def squares(self) -> Floats:
@@ -107,7 +107,7 @@ class Surprises:
         Their spread gives its error. Holidays and other lulls make all surprises foretell later ones,
         and so leave it at 0.
         """
-        both = targeted * sum(one * earlier(targeted, lag) / lag for lag, one in enumerate(self._before, 1))
+        both = targeted * sum(one * lagged(targeted, lag) / lag for lag, one in enumerate(self._before, 1))
         terms = np.array([both, *self._before, targeted, ~targeted], dtype=float)
         weighted = terms * self._weight
         inverse = np.linalg.pinv(np.tensordot(weighted, terms, ([1, 2], [1, 2])), 1e-10, hermitian=True)

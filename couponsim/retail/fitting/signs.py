@@ -54,10 +54,15 @@ class Signs:
         return self.raw.sample(min(wanted, self.rows.size))
 
     @cached_property
+    def history(self) -> confounding.History:
+        """Of the `rows`, before any adjustment."""
+        _, _, likeliest = self.prepared
+        return confounding.earlier(likeliest.costliness(self.raw.take(self.rows)))
+
+    @cached_property
     def tests(self) -> Tests:
         panel, _, likeliest = self.prepared
-        history = confounding.earlier(likeliest.costliness(self.raw.take(self.rows)))
-        return Tests(panel.take(self.rows), likeliest, history, is_random=self.is_random)
+        return Tests(panel.take(self.rows), likeliest, self.history, is_random=self.is_random)
 
     @cached_property
     def memory(self) -> Memory:

@@ -26,11 +26,13 @@ _WIDEST, _WIDEST_IF_UNREAD = 1.0, 0.15
 
 def valuation(takings: Takings, beliefs: Floats, reach: Floats, draws: int) -> Valuation:
     """`beliefs` are customer × period × alert state × activity state, as they stood before each period's offer."""
-    wide = _Regression(takings, beliefs, reach, MOST_LAGS, moves_unread=reach.size > 1)
-    is_late = _is_clear([own.lifts[LAGS:].sum(axis=0) for own in wide.valuation(draws).draws])
-    regression = replace(wide, lags=MOST_LAGS if is_late else LAGS)
+    regression = _Regression(takings, beliefs, reach, MOST_LAGS, moves_unread=reach.size > 1)
     found = regression.valuation(draws)
-    if _is_clear([own.unread for own in found.draws]):
+    has_late_effects = _is_clear([own.lifts[LAGS:].sum(axis=0) for own in found.draws])
+    if not has_late_effects:
+        regression = replace(regression, lags=LAGS)
+        found = regression.valuation(draws)
+    if not regression.moves_unread or _is_clear([own.unread for own in found.draws]):
         return found
     # No list should chase what may be noise, but the intervals must allow that it is not.
     return found._replace(estimate=replace(regression, moves_unread=False).valuation(draws).estimate)

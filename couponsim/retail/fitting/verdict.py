@@ -8,7 +8,7 @@ import numpy as np
 from couponsim.retail.fitting import confounding, placebos
 from couponsim.retail.fitting.confounding import History
 from couponsim.retail.fitting.evidence import Gain
-from couponsim.retail.fitting.memory import Regression, earlier
+from couponsim.retail.fitting.memory import Regression, lagged
 from couponsim.retail.fitting.outcomes.base import Outcome
 from couponsim.retail.fitting.outcomes.spend import BASKETS, VISITS
 from couponsim.retail.fitting.panel import Panel
@@ -134,7 +134,7 @@ class Tests:
             regression = self._regressions[aspect]
             surprises = regression.surprises(costs, without_carry_over=True)
             for delay in range(longest + 1):
-                targeted = earlier(self._panel.targeted, delay)
+                targeted = lagged(self._panel.targeted, delay)
                 spread = Gain.of(regression.link(surprises.squares, targeted))
                 memory = Gain.of(surprises.memory(targeted > 0))
                 strengths[delay] = max(strengths[delay], abs(spread.strength), memory.strength)

@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from couponsim.retail.logs.accounts import Export
-from couponsim.retail.logs.columns import Column
+from couponsim.retail.logs.columns import Column, all_columns
 from couponsim.retail.logs.consent import is_about_consent, is_of_another_channel, meaning_of_heading, meanings_of
 from couponsim.retail.logs.customers import as_mailed, identifiers, index_in, loosely
 from couponsim.retail.logs.file_names import own_words, rows_from
 from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.words import CONSENT, Meaning, words_of
+from couponsim.retail.logs.words import CONSENT, SURELY_NO, Meaning, words_of
 from scenarios.files.columns import tally
 from scenarios.files.identifiers import refuse_damaged
 from scenarios.files.labels import plain
@@ -27,7 +27,6 @@ from sim.arrays import Flags
 from sim.errors import InputError, shown, suggest
 
 _YES = [Meaning.CONSENT, Meaning.ACTIVE]
-_SURELY_NO = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.UNREACHABLE]
 _STATUS = r"\bstatus\b"
 _BARE_STATUS = r"^((e ?mail|subscriber|member|contact|list) )?(status|state)$"
 _WHEN = r"\b(at|on|date|time|timestamp)$"
@@ -96,22 +95,17 @@ class _Sieve:
         self.export.book(rows & self.is_kept, reason)
         self.is_kept[rows] = False
 
-    def values_left(self, column: Column) -> Flags:
-        """The values that some row still has."""
-        own = self.export.table.texts[column.name]
-        return np.asarray(tally(own.codes[self.is_kept], len(own.texts)) > 0)
-
 
 def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, bool]:
     """Drops those who may not be mailed. Returns the rows that say no, and whether any column says who consents."""
     export = sieve.export
     names = own_words(export.table)
-    refusals = {one for one in names if _FILE_OF_REFUSALS.search(one) or CONSENT.meaning(names[one]) in _SURELY_NO}
+    refusals = {one for one in names if _FILE_OF_REFUSALS.search(one) or CONSENT.meaning(names[one]) in SURELY_NO}
     says_no = rows_from(export.table, refusals)
     sieve.drop(says_no, "in a file of people who are not subscribed")
     states_consent = any(map(_FILE_OF_SUBSCRIBERS.search, names))
     telling, unsettled = [], []
-    columns = [Column(export, name, options) for name in export.table.texts]
+    columns = all_columns(export, options)
     for column in columns:
         is_out = column.is_ruled_out
         is_judged = column.name != "customer" and not column.is_ignored
@@ -127,7 +121,9 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
         if is_judged and not column.is_vouched_for:
             unsettled.append(column)
     for column in unsettled:
-        _stop_if_in_doubt(column, sieve.values_left(column), is_telling=column in telling, is_backed=states_consent)
+        _stop_if_in_doubt(
+            column, column.values_in(sieve.is_kept), is_telling=column in telling, is_backed=states_consent
+        )
     if telling:
         headings = listed([shown(column.heading) for column in telling])
         notes.say("Columns", f"{export.table.source}: consent is read from {headings}.")
@@ -141,7 +137,7 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
 def _warn_of_unread_choices(sieve: _Sieve, columns: list[Column], options: LogOptions, notes: Notes) -> None:
     """Consent may be in words that no list has. It then takes few values, of which any date is one."""
     for column in columns:
-        is_left = sieve.values_left(column)
+        is_left = column.values_in(sieve.is_kept)
         choices = np.count_nonzero(is_left & ~column.is_date) + (is_left & column.is_date).any()
         is_unread = not (is_about_consent(column) or any(map(column.is_headed, options.keep)))
         if is_unread and 1 < choices <= min(_MOST_CHOICES, sieve.is_kept.sum() / 2):
@@ -158,14 +154,14 @@ def _refusing(column: Column) -> Flags | None:
     heading = meaning_of_heading(column)
     is_status = column.heading_has(_STATUS)
     is_empty = heading == Meaning.CONSENT and column.is_blank.all() and not column.heading_has(_WHEN)
-    has_words = np.isin(meanings, [Meaning.CONSENT, *_SURELY_NO]).any()
+    has_words = np.isin(meanings, [Meaning.CONSENT, *SURELY_NO]).any()
     has_states = np.isin(meanings, [Meaning.ACTIVE, Meaning.INACTIVE]).any()
     if not (has_words or is_empty or (has_states and (column.heading_has(_BARE_STATUS) or is_about_consent(column)))):
         return None
     if column.is_vouched_for:
-        return np.isin(meanings, _SURELY_NO)
-    is_no = np.isin(meanings, [*_SURELY_NO, Meaning.INACTIVE])
-    if heading in _SURELY_NO:
+        return np.isin(meanings, SURELY_NO)
+    is_no = np.isin(meanings, [*SURELY_NO, Meaning.INACTIVE])
+    if heading in SURELY_NO:
         return is_no
     return is_no | (column.is_blank & (is_status or heading == Meaning.CONSENT or np.isin(meanings, _YES).any()))
 
@@ -180,7 +176,7 @@ def _stop_if_in_doubt(column: Column, is_left: Flags, *, is_telling: bool, is_ba
         is_doubtful = is_left & (
             is_about_consent(column) and is_varied and not is_backed and heading != Meaning.OPT_OUT
         )
-    elif is_telling or (heading in _SURELY_NO and (is_about_consent(column) or not is_backed)):
+    elif is_telling or (heading in SURELY_NO and (is_about_consent(column) or not is_backed)):
         is_doubtful = is_unknown & ~column.export.table.matches(column.name, "://")
     elif column.is_flag and heading in (Meaning.ACTIVE, Meaning.INACTIVE) and not column.is_yes.all():
         is_doubtful = is_left & (column.is_no if heading == Meaning.ACTIVE else column.is_yes)

@@ -65,6 +65,11 @@ class Calendar:
     def starting_with(self, period: int) -> "Calendar":
         return replace(self, first=int(self.start(np.array([period]))[0]))
 
+    @property
+    def length_of_first(self) -> int:
+        """In days or numbers. Only months and quarters differ in that."""
+        return self.starting_with(1).first - self.first
+
     def time(self, time: int) -> str:
         """A day or a number, as a log would have it."""
         return str(

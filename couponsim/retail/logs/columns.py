@@ -20,7 +20,7 @@ from couponsim.retail.logs.words import CONSENT, SOUNDS_UNDONE, Meaning, Vocabul
 from scenarios.files.columns import tally
 from scenarios.files.labels import plain
 from scenarios.wording import some_of
-from sim.arrays import Codes, Flags
+from sim.arrays import Codes, Flags, Integers
 from sim.errors import InputError, shown
 
 FEW_VALUES = 1000
@@ -140,6 +140,10 @@ class Column:
     def rows(self, chosen: Flags) -> Flags:
         return self.export.table.rows_with(self.name, chosen)
 
+    def values_in(self, rows: Flags | Integers) -> Flags:
+        """Those that any of these rows has."""
+        return self.export.table.texts[self.name].occurs_in(rows)
+
     def share_of_rows(self, chosen: Flags) -> float:
         """Among those that are not blank."""
         counts = tally(self.export.table.texts[self.name].codes, chosen.size)
@@ -171,11 +175,15 @@ class Column:
         raise InputError(text, f"{row}, column {self.heading}", source)
 
 
+def all_columns(export: Export, options: LogOptions) -> list[Column]:
+    """But for the amounts."""
+    return [Column(export, name, options) for name in export.table.texts]
+
+
 def further_columns(export: Export, options: LogOptions) -> Iterator[Column]:
     """The response, and the further columns that the user has not set aside."""
-    for name in export.table.texts:
-        column = Column(export, name, options)
-        if (name == "response" or name in export.table.further) and not column.is_ignored:
+    for column in all_columns(export, options):
+        if (column.name == "response" or column.name in export.table.further) and not column.is_ignored:
             yield column
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from couponsim.retail.logs.accounts import Export
-from couponsim.retail.logs.columns import Column
+from couponsim.retail.logs.columns import Column, all_columns
 from couponsim.retail.logs.consent import is_about_consent
 from couponsim.retail.logs.options import LogOptions
 from scenarios.files.labels import plain
@@ -26,7 +26,7 @@ def where(export: Export, options: LogOptions) -> Export:
 
 def check_named_columns(exports: Sequence[Export], given: LogOptions, options: LogOptions) -> None:
     """A slip in a flag must not pass. Nor may an export that lacks what a remembered answer was about."""
-    columns = [Column(export, name, options) for export in exports for name in export.table.texts]
+    columns = [column for export in exports for column in all_columns(export, options)]
     named = [("--refund", options.refund), ("--event", options.event != "none" and options.event)]
     sheets = [plain(sheet.title) for export in exports for sheet in export.table.unread_sheets]
     named += [("--ignore", heading) for heading in given.ignore if plain(heading) not in sheets]

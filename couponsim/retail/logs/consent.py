@@ -14,8 +14,7 @@ from couponsim.retail.logs.leftovers import names_nobody
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.offers import fits
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.words import CONSENT, EVENTS, Meaning
-from scenarios.files.columns import tally
+from couponsim.retail.logs.words import CONSENT, EVENTS, SURELY_NO, Meaning
 from scenarios.wording import listed, some_of
 from sim.arrays import Codes, Flags
 from sim.errors import shown
@@ -57,7 +56,7 @@ def meanings_of(column: Column) -> Codes:
     """By distinct value. Under a heading such as Unsubscribed or Accepts Marketing, yes and no have a meaning too."""
     meanings = column.meanings(CONSENT)
     heading = meaning_of_heading(column)
-    if heading in (Meaning.OPT_OUT, Meaning.UNREACHABLE, Meaning.NO_CONSENT):
+    if heading in SURELY_NO:
         meanings[column.is_yes] = heading
         meanings[column.is_no] = Meaning.BLANK
     elif heading == Meaning.CONSENT:
@@ -221,8 +220,7 @@ def _stop_at_nobodys_opt_out(export: Export, rows: Flags, options: LogOptions) -
 
 
 def _customers(export: Export, rows: Flags) -> Any:
-    column = export.table.texts["customer"]
-    is_own = tally(column.codes[rows], len(column.texts)) > 0
+    is_own = export.table.texts["customer"].occurs_in(rows)
     return bare_addresses(pc.filter(export.table.trimmed("customer"), is_own & ~names_nobody(export.table)))
 
 

@@ -57,7 +57,7 @@ def dated(exports: Sequence[Export], options: LogOptions, notes: Notes) -> list[
     if not is_open.all():
         ends = sends.texts["end"]
         filled = TextColumn(ends.codes, pc.if_else(is_open, ends.texts[int(is_open.argmin())], ends.texts))
-        columns.append((replace(sends, texts={**sends.texts, "end": filled}), "end"))
+        columns.append((sends.with_text("end", filled), "end"))
     times = read_times(columns, options.every, notes)
     sources = [own.table.source for own in exports]
     times[: len(exports)] = on_one_clock(times[: len(exports)], sources, options.timezone, notes)

@@ -1,6 +1,6 @@
 """A mailer's events, turned into a row for each send that arrived, with what came of it, and a row for each order."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -105,9 +105,8 @@ def with_events_as_responses(column: Column) -> Export:
     has_own = "response" in table and table.found["response"].how <= BY_ITS_NAME
     if column.name == "response" or has_own or not np.isin(column.meanings(EVENTS), _REPLIES).any():
         return column.export
-    texts = {**table.texts, "response": table.texts[column.name]}
-    found = {**table.found, "response": Found(-1, column.heading, BY_VALUES)}
-    return column.export.having(replace(table, texts=texts, found=found))
+    found = Found(-1, column.heading, BY_VALUES)
+    return column.export.having(table.with_text("response", table.texts[column.name], found))
 
 
 @dataclass(frozen=True)
@@ -141,7 +140,7 @@ class Events:
             answered = TextColumn(response, table.texts["response"].texts)
             if self.has_replies:  # whatever the mailer calls a send, one with no reply has none
                 answered = answered.blanked(response == table.texts["response"].codes)
-            table = replace(table, texts={**table.texts, "response": answered})
+            table = table.with_text("response", answered)
         if not self.has_responses:
             table = table.without_columns("response")
         spent = {self.column.name, *table.amounts} - {"response"}
@@ -251,7 +250,7 @@ class Events:
         table = self.entries.table
         self.notes.say("Offers", f"{table.source}: {np.count_nonzero(rows):,} skipped or bounced sends are no offer.")
         offers = table.texts["offer"].blanked(rows)
-        return self.entries.having(replace(table, texts={**table.texts, "offer": offers}))
+        return self.entries.having(table.with_text("offer", offers))
 
     def _stop_at_what_is_unclear(self) -> None:
         column = self.column
@@ -288,7 +287,7 @@ class Events:
 
     def _stop_at_amounts_of_other_events(self, amounts: Floats) -> None:
         column = self.column
-        has_amount = tally(self.entries.table.texts[column.name].codes[np.abs(amounts) > 0], self._meanings.size) > 0
+        has_amount = column.values_in(np.abs(amounts) > 0)
         is_other = has_amount & (self._meanings == Meaning.OTHER)
         if is_other.any() and not (column.is_vouched_for and np.count_nonzero(has_amount) == 1):
             advice = (
@@ -353,6 +352,4 @@ class Events:
             self.entries.book(fate == own, reason)
         self.entries.book(fate == _UNUSED, "of opens and clicks, since the outcome is an amount")
         if (is_other := fate == _OTHER).any():
-            events = np.zeros(self._meanings.size, dtype=bool)
-            events[self.entries.table.texts[self.column.name].codes[is_other]] = True
-            self.entries.book(is_other, self.column.whose(events))
+            self.entries.book(is_other, self.column.whose(self.column.values_in(is_other)))

@@ -46,7 +46,7 @@ def find_extent(calendar: Calendar, sends: Entries, purchases: Entries | None, n
 
 def _check_overlap(calendar: Calendar, sends: Entries, purchases: Entries) -> None:
     sent, bought = sends.times.values, purchases.times.values
-    if (length := purchases.times.length) and calendar.starting_with(1).first - calendar.first < SHORTEST_DAYS[length]:
+    if (length := purchases.times.length) and calendar.length_of_first < SHORTEST_DAYS[length]:
         problem = f"is a whole {length}, and the sends' periods are shorter. Give dated purchases, or --every {length}."
         purchases.table.refuse("period", 0, problem)
     last = sent.max() if sends.ends is None else max(sent.max(), sends.ends.max())
@@ -61,7 +61,7 @@ def _warn_of_stale_sends(calendar: Calendar, sends: Entries, purchases: Entries,
     order = np.argsort(purchases.times.values)
     rows_so_far = purchases.rows_by_time()[order].cumsum()
     bought = purchases.times.values[order][np.searchsorted(rows_so_far, rows_so_far[-1] - _ROWS_DUE)]
-    length = calendar.starting_with(1).first - calendar.first
+    length = calendar.length_of_first
     last = sends.all_times[-1]
     pause = np.diff(sends.all_times[sends.all_times >= sends.times.values.min()]).max(initial=0) or length
     due = max(last + pause, 0 if sends.ends is None else sends.ends.max())

@@ -45,8 +45,8 @@ def with_file_names(table: Table) -> Table:
         return table
     of_stretch = pa.array([names[stretch.source] for stretch in table.stretches]).dictionary_encode()
     column = TextColumn(_by_row(table, of_stretch.indices.to_numpy()), of_stretch.dictionary)
-    texts = {**table.texts, _COLUMN: column.take(np.ones(table.size, dtype=bool))}
-    return replace(table, texts=texts, further={**table.further, _COLUMN: _HEADING})
+    table = table.with_text(_COLUMN, column.take(np.ones(table.size, dtype=bool)))
+    return replace(table, further={**table.further, _COLUMN: _HEADING})
 
 
 def _by_row(table: Table, by_stretch: NDArray[Any]) -> NDArray[Any]:

@@ -15,7 +15,6 @@ from couponsim.retail.logs.options import LogOptions
 from couponsim.retail.logs.repeated_orders import Repeats
 from couponsim.retail.logs.statuses import Status, refund_column, statuses, stop_at_unread_marks, warn_of_unread_amounts
 from couponsim.retail.logs.words import Meaning
-from scenarios.files.columns import tally
 from sim.arrays import Flags, Floats
 from sim.errors import shown
 
@@ -177,7 +176,7 @@ class _Netting:
             customer = self.orders.table.texts["customer"].codes
             has_both = is_open & np.isin(customer, customer[is_spare])
             if np.isin(customer[is_spare], customer[is_open]).mean() > 0.5 and 2 * has_both.sum() > is_open.sum():
-                values = tally(self.orders.table.texts[column.name].codes[has_both], column.is_blank.size) > 0
+                values = column.values_in(has_both)
                 advice = f"If the negative rows are other refunds, give {column.where(np.ones_like(values))}."
                 problem = "and the same customers have negative rows of other amounts, which may be the same refunds."
                 column.stop(values, problem, f"{advice} If they are the same, ignore the column.")
@@ -212,7 +211,7 @@ class _Netting:
         is_repeat = lines.duplicated().to_numpy() & (refunds[is_due] != self._amounts[is_due])
         is_usual = 2 * is_repeat.sum() > lines.duplicated(["customer", "period"]).sum()
         if is_usual and 10 * is_repeat.sum() > len(lines) and not column.is_headed(column.options.refund):
-            values = tally(lines[column.name].to_numpy()[is_repeat], column.is_blank.size) > 0
+            values = column.values_in(np.flatnonzero(is_due)[is_repeat])
             advice = f"If each row has its own refund, give --refund {shown(column.heading)}. If not, keep it on one."
             column.stop(values, "on several rows of one customer and time, as if it were the whole order's.", advice)
 

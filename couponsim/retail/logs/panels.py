@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, REPLIES, UNSUBSCRIBED
+from couponsim.retail.fitting.keenness import IGNORED, REPLIES, UNSUBSCRIBED, is_opened_or_clicked
 from couponsim.retail.fitting.panel import Panel
 from couponsim.retail.fitting.worth import Mail, Takings
 from couponsim.retail.logs.calendar import Calendar
@@ -151,7 +151,7 @@ def _mail(log: OfferLog, panel: Panel, rows: Integers) -> Mail | None:
     if log.overtaken > _INCIDENTAL:  # whoever leaves after a period's first mail would count for that mail's offer
         replies.value[has_left] = np.nan
     is_mailed = (log.offer[rows] != NO_ROW) & ~had_left
-    never_opens = ~((replies.value == OPENED) | (replies.value == CLICKED)).any(axis=1)
+    never_opens = ~is_opened_or_clicked(replies.value).any(axis=1)
     days = log.calendar.step if log.calendar.is_dated else None
     takings = Takings(replace(panel, value=log.amount[rows]), is_mailed, math.ceil(7 / (days or 7)), never_opens)
     return Mail(replies, takings, log.reply_delays, has_left[:, -1])

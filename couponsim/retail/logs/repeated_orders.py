@@ -69,7 +69,7 @@ class Repeats:
 
         repeats = changes(number, self.amounts)
         if repeats.size and 2 * repeats.size >= changes(number).size:
-            values = tally(number[repeats], column.is_blank.size) > 0
+            values = column.values_in(repeats)
             column.stop(values, "on several rows with the same amount, as in a history of each order.", _ADVICE)
 
     def _stop_at_repeated_amounts(self, state: Column) -> None:
@@ -82,7 +82,7 @@ class Repeats:
         shares = tally(codes, state.is_blank.size) / codes.size
         by_chance = 1 - shares @ shares
         if has_changed.mean() - by_chance > 3 * np.sqrt(by_chance * (1 - by_chance) / later.size):
-            values = tally(codes[np.r_[earlier, later]], shares.size) > 0
+            values = state.values_in(np.r_[earlier, later])
             problem = "on rows that repeat a customer's amount, as in a history of each order."
             state.stop(values, problem, f"{_ADVICE} If each row is an order, add a column Order ID.")
 

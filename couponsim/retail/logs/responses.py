@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
-from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, REPLIES, UNSUBSCRIBED
+from couponsim.retail.fitting.keenness import CLICKED, IGNORED, OPENED, REPLIES, UNSUBSCRIBED, is_opened_or_clicked
 from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.consent import means_opting_out
 from couponsim.retail.logs.entries import Entries
@@ -23,7 +22,8 @@ from sim.consumers.offers import Menu
 
 _MOST_REPLIES = 0.8
 _FEW_STRAYS = 0.05  # of sends, or of periods
-_SURELY_SOME, _NEXT_TO_NONE = 20, 0.1  # opens and clicks in a period, and a share of those to be expected
+SURELY_SOME = 20  # so many opens or clicks are not missing, or there, by chance
+_NEXT_TO_NONE = 0.1  # as a share of the opens and clicks to be expected
 _SILENCE = re.compile(r"|none|nothing|ignored?|unopened|(no|not|never) (response|reply|open(ed)?)")
 _BY_MEANING = {
     Meaning.SEND: IGNORED,
@@ -68,15 +68,15 @@ def with_replies(sends: Entries, opt_out: Sequence[str], notes: Notes) -> Entrie
     names = [name if reply is None else REPLIES[reply] for name, reply in zip(responses, replies, strict=True)]
     distinct, place = np.unique(names, return_inverse=True)
     renamed = TextColumn(look_up(place.astype(column.codes.dtype), column.codes), pa.array(distinct.tolist()))
-    return sends.having(replace(sends.table, texts={**sends.table.texts, "response": renamed}))
+    return sends.having(sends.table.with_text("response", renamed))
 
 
 def forget_uncovered(replies: Integers, calendar: Calendar, notes: Notes) -> None:
     """Where a period has next to no opens or clicks, the export lacks them, and its silences say nothing."""
-    read = ((replies == OPENED) | (replies == CLICKED)).sum(axis=0)
+    read = is_opened_or_clicked(replies).sum(axis=0)
     sent = (replies >= 0).sum(axis=0)
     expected = sent * np.average(read / np.maximum(sent, 1), weights=read + 1e-9)
-    (uncovered,) = np.nonzero((expected >= _SURELY_SOME) & (read < _NEXT_TO_NONE * expected))
+    (uncovered,) = np.nonzero((expected >= SURELY_SOME) & (read < _NEXT_TO_NONE * expected))
     if not uncovered.size:
         return
     replies[:, uncovered] = np.where(replies[:, uncovered] == IGNORED, -1, replies[:, uncovered])

@@ -137,7 +137,7 @@ class _Rhythm:
 
         def untidiness(calendar: Calendar) -> tuple[int, float, int, int]:
             on_first_day = rows[calendar.offset(self.written.values) == 0].sum()
-            periods, length = calendar.count(self.times), calendar.starting_with(1).first - calendar.first
+            periods, length = calendar.count(self.times), calendar.length_of_first
             waves_cut = np.count_nonzero((np.diff(periods) > 0) & (4 * np.diff(self.times) <= length))
             return int(waves_cut), self.empty_share(calendar), int(np.ptp(periods)), -int(on_first_day)
 

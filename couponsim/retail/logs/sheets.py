@@ -8,13 +8,11 @@ import pyarrow as pa
 from couponsim.retail.logs.customers import index_in
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.options import LogOptions
-from couponsim.retail.logs.words import CONSENT, SOUNDS_UNDONE, Meaning, words_of
+from couponsim.retail.logs.words import CONSENT, SOUNDS_UNDONE, SURELY_NO, words_of
 from scenarios.files.batch import Sheet
 from scenarios.files.labels import plain
 from scenarios.files.table import Table
 from sim.errors import InputError, shown
-
-_REFUSALS = [Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.UNREACHABLE]
 
 
 def judge_unread_sheets(tables: Sequence[Table], options: LogOptions, notes: Notes) -> None:
@@ -27,7 +25,7 @@ def judge_unread_sheets(tables: Sequence[Table], options: LogOptions, notes: Not
         advice += "Opt-outs can go in a file for --exclude, and refunds among the purchases. "
         advice += f"Once they are there, or if it has neither, give --ignore {title}."
         is_ignored = plain(sheet.title) in map(plain, options.ignore)
-        is_telling = CONSENT.meaning(sheet.title) in _REFUSALS or re.search(SOUNDS_UNDONE, words_of(sheet.title))
+        is_telling = CONSENT.meaning(sheet.title) in SURELY_NO or re.search(SOUNDS_UNDONE, words_of(sheet.title))
         if is_telling and not is_ignored:
             raise InputError(f"it is not read, and its name speaks of consent or money. {advice}", source=sheet.source)
         if not (is_ignored or sheet.fits) and _lists_people(sheet, tables[0]):

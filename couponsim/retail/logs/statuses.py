@@ -10,7 +10,7 @@ import numpy as np
 from couponsim.retail.logs.columns import FEW_VALUES, FREE_TEXT, MONEY_HEADING, Column
 from couponsim.retail.logs.notes import Notes
 from couponsim.retail.logs.words import EVENTS, ORDERS, SOUNDS_UNDONE, Meaning, words_of
-from scenarios.files.columns import AmountBuilder, tally
+from scenarios.files.columns import AmountBuilder
 from scenarios.files.numbers import numbers
 from sim.arrays import Codes, Flags, Floats
 from sim.errors import InputError, shown
@@ -67,7 +67,7 @@ def stop_at_unread_marks(columns: Sequence[Column], counts_in_full: Flags, *, ha
         is_mark = _marks(column)
         is_told_by_amounts = has_refund_column and column.heading_has("refund|return")
         if is_mark.any() and not (is_mark.all() or is_told_by_amounts or column.is_vouched_for):
-            is_mark &= tally(column.export.table.texts[column.name].codes[counts_in_full], is_mark.size) > 0
+            is_mark &= column.values_in(counts_in_full)
             if is_mark.any():
                 _stop_at_marks(column, is_mark)
 
@@ -87,8 +87,7 @@ def _marks(column: Column) -> Flags:
 def _with_spend(column: Column) -> Flags:
     """The values that stand beside an amount above 0. The others cannot be taken for sales."""
     assert column.export.amounts is not None
-    own = column.export.table.texts[column.name]
-    return np.asarray(tally(own.codes[column.export.amounts > 0], len(own.texts)) > 0)
+    return column.values_in(column.export.amounts > 0)
 
 
 def _of_flag(column: Column) -> Status | None:

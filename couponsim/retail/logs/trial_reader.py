@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from couponsim.retail.logs import headings
 from couponsim.retail.logs.accounts import Export
-from couponsim.retail.logs.calendar import Calendar
 from couponsim.retail.logs.columns import most_values
 from couponsim.retail.logs.entries import Entries
 from couponsim.retail.logs.exports import Reader
@@ -83,7 +82,7 @@ class TrialReader(Reader):
 def _with_column(table: Table, name: str, texts: list[str]) -> Table:
     """One text for all rows, or one for each."""
     column = TextColumn(np.arange(table.size, dtype=np.int32) % len(texts), pa.array(texts))
-    return replace(table, texts={**table.texts, name: column}, found={**table.found, name: MADE_UP})
+    return table.with_text(name, column, MADE_UP)
 
 
 def with_usable_length(
@@ -104,12 +103,8 @@ def with_usable_length(
         return given
     asked = find_calendar(sends.table, sends.times, given, usual, Notes(), apart=len(entries) == 2)
     margins_differ = menu is not None and len({offer.margin for offer in menu.offers}) > 1
-    is_harmless = asked.every == own.every or (_length(asked) <= _length(own) and not margins_differ)
+    is_harmless = asked.every == own.every or (asked.length_of_first <= own.length_of_first and not margins_differ)
     if is_harmless or doubts.warnings or np.ptp(own.count(sends.times.values)) >= most_periods:
         return given
     notes.say("Calendar", f"A trial is measured in the log's own periods, so --every {shown(given.every)} is not used.")
     return without
-
-
-def _length(calendar: Calendar) -> int:
-    return calendar.starting_with(1).first - calendar.first

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from couponsim.retail.logs.accounts import Export
 from couponsim.retail.logs.audience import Audience
 from couponsim.retail.logs.calendar import Calendar
-from couponsim.retail.logs.columns import Column, columns_to_judge
+from couponsim.retail.logs.columns import Column, all_columns, columns_to_judge
 from couponsim.retail.logs.consent import is_about_consent, opt_out_rows
 from couponsim.retail.logs.customers import as_mailed, identifiers, index_in
 from couponsim.retail.logs.entries import dated
@@ -145,7 +145,7 @@ def _places(table: Table, customers: Any) -> Integers:
 def _kept_rows(export: Export, options: LogOptions, *, whatever_consent: bool = False) -> Flags:
     """Those that name someone, and that --where keeps."""
     is_kept = ~export.table.rows_with("customer", names_nobody(export.table))
-    for column in (Column(export, name, options) for name in export.table.texts):
+    for column in all_columns(export, options):
         if column.is_ruled_out.any() and not (whatever_consent and is_about_consent(column)):
             is_kept &= ~column.rows(column.is_ruled_out)
     return is_kept
@@ -189,7 +189,7 @@ def _group_column(sends: Export, audience: Audience | None, options: LogOptions)
     if not options.group:
         return None
     exports = [sends, audience.export] if audience else [sends]
-    columns = [Column(export, name, options) for export in exports for name in export.table.texts]
+    columns = [column for export in exports for column in all_columns(export, options)]
     if not (named := [column for column in columns if column.is_headed(options.group)]):
         hint = suggest(
             options.group, [one.heading for one in columns if one.export.table.found.get(one.name) is not MADE_UP]

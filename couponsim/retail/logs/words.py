@@ -41,6 +41,8 @@ class Meaning(IntEnum):
     INACTIVE = auto()
 
 
+SURELY_NO = (Meaning.OPT_OUT, Meaning.NO_CONSENT, Meaning.UNREACHABLE)  # such a person must not be mailed
+
 _FILLERS = (
     "users?|buyer|customer|messages?|behaviors|e ?mails?|mail|sms|push|notification|in ?app|web|embedded|marketing|"
     "list|link|event|orders?|wc|is|was|has|been|of|to|from|for|at|on|date|time|timestamp|flag|status|state|mode|"

@@ -70,8 +70,7 @@ class Beliefs:
         for rows, retailer in self._believers:
             assert isinstance(retailer.policy, BeliefPolicy)
             menu = self._replay.model.population.menus[retailer.known.cohort.segment[0]]  # before any repricing
-            before_price = menu.mean_cost - menu.prices[:, None]
-            earned = ((before_price[0] - before_price)[offers[rows]].T * retailer.policy.tracker.belief).sum(axis=0)
+            earned = menu.repriced(menu.cost_before_price).gains(offers[rows], retailer.policy.tracker.belief)
             gains[rows] = scale[rows] * earned - (menu.prices - menu.prices[0])[offers[rows]]
         return gains
 

@@ -6,14 +6,13 @@ import numpy as np
 
 from couponsim.retail.fitting.keenness import CLICKED, OPENED, REPLIES, Keenness
 from couponsim.retail.fitting.worth import Level
+from couponsim.retail.logs.responses import SURELY_SOME
 from scenarios.inputs.document import Document
 from scenarios.inputs.schema import EngagementKeys
 from scenarios.wording import rounded
 from sim.arrays import Floats, Integers
 from sim.consumers.offers import Menu
 from sim.errors import InputError, shown
-
-_SURELY_SOME = 20
 
 
 class Readers(NamedTuple):
@@ -58,7 +57,7 @@ def check_recorded(replies: Integers, menu: Menu, source: str) -> None:
         by_offer = menu.signal_chances[:, 0, reply]
         least = by_offer[by_offer > 0].min(initial=1) * by_offer.any()
         count = np.count_nonzero(replies == reply)
-        if not count and sends * least >= _SURELY_SOME:
+        if not count and sends * least >= SURELY_SOME:
             raise InputError(f"it has no {name}, and the scenario was fitted to them. Export them too.", source=source)
-        if count >= _SURELY_SOME and not by_offer.any():
+        if count >= SURELY_SOME and not by_offer.any():
             raise InputError(f"it has {name}, and the scenario was fitted without them. Fit again.", source=source)

@@ -154,7 +154,7 @@ def _by_weight_of_price(cohort: Cohort, scale: Floats) -> Iterator[tuple[Integer
     Customers are grouped by that weight, in steps up to where the price takes all that its offer can gain.
     """
     menu = cohort.menu
-    before_price = menu.mean_cost - menu.prices[:, None]
+    before_price = menu.cost_before_price
     extra = menu.prices - menu.prices.min()
     if not extra.any() or not np.ptp(before_price) or (scale == 1).all():
         yield slice(None), cohort
@@ -210,8 +210,9 @@ class _LogFeed(Feed):
         self._value[:, in_log == NOT_IN_LOG] = np.nan
         self._odds = None if panel.zero_odds is None else (panel.zero_odds[0][in_log], panel.zero_odds[1])
         self._reading = Reading(retailer.known.menu, history, in_log)
-        self._post = Post(retailer.known.menu)
-        self._is_silent = None if history.is_silent is None else history.is_silent[in_log].T
+        self._post = None
+        if history.is_silent is not None:
+            self._post = _LogPost(retailer.known.menu, history.is_silent[in_log].T)
         # A policy of one's own may keep count in `choose`. Ours do not, and choosing is their slow part.
         self._keeps_count = not is_ours(type(retailer.policy))
 
@@ -228,14 +229,23 @@ class _LogFeed(Feed):
         return self._reading.feedback(self._sent[period], self._value[period], odds)
 
     def delivered(self, period: int) -> Feedback:
-        """A log does not say when a response came. One is taken to come as soon as it can, and a silence as late."""
         feedback = replace(self.feedback(period), period=period)
-        if self._is_silent is None:
-            return feedback
-        offers = self.retailer.known.menu.offers
-        delays = np.array([[min(one.delay_chances), one.longest_delay] for one in offers], np.uint8)
-        is_silent = self._is_silent[min(period, len(self._is_silent) - 1)]
-        return self._post.deliver(feedback, delays[feedback.offer, is_silent.astype(int)])
+        return feedback if self._post is None else self._post.deliver(feedback)
+
+
+class _LogPost:
+    """A log does not say when a response came. One is taken to come as soon as it can, and a silence as late."""
+
+    def __init__(self, menu: Menu, is_silent: Flags) -> None:
+        self._post = Post(menu)
+        self._is_silent = is_silent  # period × customer
+        self._shortest = np.array([min(offer.delay_chances) for offer in menu.offers], np.uint8)
+        self._longest = np.array([offer.longest_delay for offer in menu.offers], np.uint8)
+
+    def deliver(self, feedback: Feedback) -> Feedback:
+        is_silent = self._is_silent[min(feedback.period, len(self._is_silent) - 1)]
+        delay = np.where(is_silent, self._longest[feedback.offer], self._shortest[feedback.offer])
+        return self._post.deliver(feedback, delay)
 
 
 @kernel
