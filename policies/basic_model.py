@@ -75,8 +75,10 @@ def corollaries(become_alerted: float, stay_alerted: float, costs: Sequence[floa
     check_discount(discount)
     if check_probability(become_alerted, "become_alerted") > check_probability(stay_alerted, "stay_alerted"):
         raise InputError("the corollaries need stay_alerted ≥ become_alerted. Use optimal_threshold.")
-    gain, loss = costs[0] - costs[1], costs[2] - costs[0]
-    scale, recovery = gain + (1 - discount) * loss, 1 - stay_alerted
+    gain = costs[0] - costs[1]
+    loss = costs[2] - costs[0]
+    scale = gain + (1 - discount) * loss
+    recovery = 1 - stay_alerted
 
     def single_spell(become: float) -> float:
         return (gain - discount * loss * become) / scale  # (41)

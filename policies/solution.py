@@ -82,12 +82,15 @@ def best_offers(population: Population, segment: int, horizon: Horizon, beliefs:
 
 def _solve(means: Population, segment: int, horizon: Horizon, effort: Effort) -> Solution:
     cohort = means.sample(segment, 1).draw()
-    rule, is_exact = optimal_rule(cohort, means, horizon, effort), has_exact_solution(cohort.menu, means)
+    rule = optimal_rule(cohort, means, horizon, effort)
+    is_exact = has_exact_solution(cohort.menu, means)
     waits: tuple[plans.Wait, ...] = ()
     vectors: tuple[plans.Vector, ...] = ()
     if not is_exact:
         _, (bounded,) = solve_segment(means, segment, cohort.menu, horizon, effort)
-        low, high, words = bounded.low, bounded.high, advice.from_beliefs(bounded, cohort, means.states)
+        low = bounded.low
+        high = bounded.high
+        words = advice.from_beliefs(bounded, cohort, means.states)
         vectors = tuple(plans.vectors(bounded, cohort, is_endless=horizon.is_endless))
     else:
         low = high = float(revealed_cost(cohort, horizon)[0])
@@ -115,7 +118,8 @@ def _solve(means: Population, segment: int, horizon: Horizon, effort: Effort) ->
 def _corollaries(cohort: Cohort, discount: float) -> Corollaries | None:
     if not theorem.covers(cohort.mean_cost) or not cohort.menu[0].is_blind:
         return None
-    become, stay = float(cohort.become_alerted[0]), float(cohort.stay_alerted[0])
+    become = float(cohort.become_alerted[0])
+    stay = float(cohort.stay_alerted[0])
     if become > stay or cohort.depends_on_offer[0]:
         return None
     return corollaries(become, stay, cohort.mean_cost.ravel()[1:].tolist(), discount)

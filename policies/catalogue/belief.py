@@ -124,7 +124,8 @@ class BeliefPolicy(Policy):
         return waits and Restarts(offers, waits, delay)
 
     def promised_thresholds(self) -> Thresholds | None:
-        rule, tracker = self.rule, self.tracker
+        rule = self.rule
+        tracker = self.tracker
         if not (rule.is_threshold and isinstance(tracker, BayesFilter)) or self.is_told_state:
             return None
         if rule.thresholds is None or tracker.telling_costs is None or tracker.known.menu.longest_delay:

@@ -21,7 +21,8 @@ from sim.consumers.population import Population
 from sim.errors import InputError, check_count
 from sim.retailer.knowledge import Knowledge
 
-_ROUGH_TYPES, _ROUGH_POINTS = 8, 60
+_ROUGH_TYPES = 8
+_ROUGH_POINTS = 60
 
 
 @dataclass(eq=False, kw_only=True)
@@ -53,7 +54,8 @@ class Learning(Planner):
 
     def roughly(self) -> Self:
         rough = super().roughly()
-        rough.types, rough.points = min(self.types, _ROUGH_TYPES), min(self.points, _ROUGH_POINTS)
+        rough.types = min(self.types, _ROUGH_TYPES)
+        rough.points = min(self.points, _ROUGH_POINTS)
         return rough
 
     def check(self, population: Population) -> None:
@@ -64,8 +66,10 @@ class Learning(Planner):
     def make_tracker(self, known: Knowledge) -> TypeTracker:
         groups = []
         for prior, members in groupby(known.cohort.segment_slices(), key=lambda one: known.model.priors[one[0]]):
-            spans, types = [rows for _, rows in members], representatives(*prior, self.types)
-            chains, chances = np.ascontiguousarray(types.chains.swapaxes(0, 1)), types.initial * types.share[:, None]
+            spans = [rows for _, rows in members]
+            types = representatives(*prior, self.types)
+            chains = np.ascontiguousarray(types.chains.swapaxes(0, 1))
+            chances = types.initial * types.share[:, None]
             groups.append(SharedPrior(slice(spans[0].start, spans[-1].stop), chains, chances.ravel(), types, prior))
         return TypeTracker(known, groups)
 

@@ -21,7 +21,8 @@ from sim.retailer.knowledge import Knowledge
 from sim.retailer.model import RetailerModel
 from sim.source import is_ours
 
-_ROUGH_POINTS, _ROUGH_REPRESENTATIVES = 40, 4
+_ROUGH_POINTS = 40
+_ROUGH_REPRESENTATIVES = 4
 
 
 @dataclass(eq=False, kw_only=True)

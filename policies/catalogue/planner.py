@@ -30,7 +30,8 @@ class Planner(BeliefPolicy):
     violation_limit: float | None = None
     violation_price: float = 0
 
-    _lenient_price, _lenient_share = 0.0, 0.0
+    _lenient_price = 0.0
+    _lenient_share = 0.0
 
     def __post_init__(self) -> None:
         check_number(self.violation_price, "violation_price", low=0)
@@ -97,6 +98,6 @@ def with_violation_price(menu: Menu, price: float) -> Menu:
 
 
 def priced(known: Knowledge, price: float) -> Knowledge:
-    return (
-        replace(known, cohort=replace(known.cohort, menu=with_violation_price(known.menu, price))) if price else known
-    )
+    if not price:
+        return known
+    return replace(known, cohort=replace(known.cohort, menu=with_violation_price(known.menu, price)))

@@ -14,7 +14,8 @@ from sim.consumers.offers import Menu
 from sim.consumers.population import Population
 from sim.horizon import Horizon
 
-EXACT_RUNGS, POINT_BASED_RUNGS = 48, 12
+EXACT_RUNGS = 48
+POINT_BASED_RUNGS = 12
 
 
 def rationed_offer(menu: Menu) -> int:
@@ -55,7 +56,9 @@ class Ladder:
         rough = replace(effort, gap=max(effort.gap, 1e-4), points=effort.points or 40)
         self.charges = np.linspace(0, highest_charge(population, menu, horizon.discount), rungs)
         self.rules = [optimal_rule(charged(cohort, c), population, horizon, rough) for c in self.charges]
-        self._offer, self._last, self._calm = rationed_offer(menu), len(menu) - 1, slice(menu.first_alerted)
+        self._offer = rationed_offer(menu)
+        self._last = len(menu) - 1
+        self._calm = slice(menu.first_alerted)
         self._thresholds = None
         if all(rule.is_threshold for rule in self.rules):
             self._thresholds = np.nan_to_num(np.column_stack([rule.thresholds for rule in self.rules]), nan=-1)  # type: ignore[misc]
@@ -75,7 +78,8 @@ class Ladder:
 
 def has_closed_form(cohort: Cohort, population: Population) -> Flags:
     """For whom: Theorem 1's costs, λ_AA ≥ λ_NA, and a population whose chains ignore the offer."""
-    menu, segments = cohort.menu, [n for n, segment in enumerate(population.segments) if segment.has_chain_by_offer]
+    menu = cohort.menu
+    segments = [n for n, segment in enumerate(population.segments) if segment.has_chain_by_offer]
     ignores_offer = not any(population.sample(n, 64).draw().depends_on_offer.any() for n in segments)
     is_the_papers = theorem.covers(menu.mean_cost) and menu[0].is_blind and menu[1].reveals
     if menu.attrition or menu.learns_late or not (ignores_offer and is_the_papers):

@@ -11,7 +11,9 @@ class MixedRule(RuleByPeriod):
     """`chosen` says who gets the rule `special`. Both rules are for the whole cohort, and for so many `offers`."""
 
     def __init__(self, chosen: Flags, special: Rule, usual: Rule, offers: int) -> None:
-        self._chosen, self._rules, self._last_offer = chosen, (special, usual), offers - 1
+        self._chosen = chosen
+        self._rules = (special, usual)
+        self._last_offer = offers - 1
         self.is_threshold = special.is_threshold and usual.is_threshold
 
     @property

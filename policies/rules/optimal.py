@@ -1,5 +1,6 @@
 """The optimal rule for any model: exact where that is possible, and otherwise point-based."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -21,7 +22,8 @@ from sim.consumers.population import Population
 from sim.errors import check_count, check_number
 from sim.horizon import Horizon
 
-_POINTS, _FEWEST_POINTS = 500, 60
+_POINTS = 500
+_FEWEST_POINTS = 60
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def optimal_rule(cohort: Cohort, population: Population, horizon: Horizon, effor
     """For `cohort`, which is drawn from `population` and may since have been repriced."""
     if has_exact_solution(cohort.menu, population):
         return revealing_rule(cohort, horizon.discount) if horizon.is_endless else CountdownRule(cohort, horizon)
-    policies, policy_of = list[search.Bounded](), np.empty(cohort.size, np.int64)
+    policies = list[search.Bounded]()
+    policy_of = np.empty(cohort.size, np.int64)
     for segment, rows in cohort.segment_slices():
         chosen, solved = solve_segment(population, segment, cohort.menu, horizon, effort)
         policy_of[rows] = len(policies) + chosen.nearest(cohort, rows)
@@ -55,10 +58,17 @@ def optimal_rule(cohort: Cohort, population: Population, horizon: Horizon, effor
     if cohort.mean_cost.shape == (2, 2) and horizon.is_endless:
         shapes = [search.intervals(policy.controller) for policy in policies]
         if all(offers in ([0], [1], [1, 0]) for _, offers in shapes):
-            thresholds = [edges[0] if edges else 1 if offers[0] else np.nan for edges, offers in shapes]
+            thresholds = [_threshold_of(edges, offers) for edges, offers in shapes]
             return ThresholdRule(cohort, np.array(thresholds, dtype=float)[policy_of])
     sets = [controller[:2] for policy in policies for controller in policy.controllers]
     return VectorRule(sets, policy_of * len(policies[0].controllers), by_period=not horizon.is_endless)
+
+
+def _threshold_of(edges: Sequence[float], offers: Sequence[int]) -> float:
+    """Of a policy that targets up to one edge, or always, or never."""
+    if edges:
+        return edges[0]
+    return 1 if offers[0] else np.nan
 
 
 def revealed_cost(cohort: Cohort, horizon: Horizon, *, first_reveals: bool = False) -> Floats:

@@ -26,7 +26,8 @@ class ThresholdRule(Rule):
         self._threshold = np.full(known.size, threshold, dtype=float)
         self._floor = floor if floor is not None and (floor > 0).any() else None
         self._targeted = np.empty(known.size, dtype=bool)
-        self.thresholds, self.is_threshold = self._threshold, self._floor is None
+        self.is_threshold = self._floor is None
+        self.thresholds = self._threshold
         if self._floor is not None:
             self.thresholds = np.where(self._floor > 0, np.nan, self._threshold)
 

@@ -79,7 +79,8 @@ class Tracker:
 
     def _scare(self, belief: Floats, chance: Floats, state: int) -> None:
         """The first axis of `belief` is the state, and its last the consumer."""
-        after, thrown = self.known.population.scared_into(state)[:state], belief[:state] * chance
+        after = self.known.population.scared_into(state)[:state]
+        thrown = belief[:state] * chance
         belief[:state] -= thrown
         for to in set(after):
             belief[to] += thrown[after == to].sum(axis=0)

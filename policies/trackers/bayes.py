@@ -42,7 +42,8 @@ class BayesFilter(Tracker):
         return self._likelihoods.of_those_who_stay(feedback)
 
     def take_in_period(self, feedback: Feedback) -> None:
-        cohort, chains = self.known.cohort, self.known.cohort.chains
+        cohort = self.known.cohort
+        chains = self.known.cohort.chains
         if self.telling_costs is not None and feedback.state is None:
             if (staying := cohort.menu.staying) is not None:
                 _weigh_by_staying(staying[1, 1], feedback.offer, self.belief[1])
@@ -113,7 +114,9 @@ def _update(one_per_state: tuple[int, ...], likelihood: Floats, offer: Codes, ch
     states = len(one_per_state)
     posterior = np.empty(states)
     for i in range(offer.size):
-        total, chain, own = 0.0, chain_after(offer[i], chains), column_of(i, chains)
+        total = 0.0
+        chain = chain_after(offer[i], chains)
+        own = column_of(i, chains)
         for k in range(states):
             posterior[k] = belief[k, i] * likelihood[k, i]
             total += posterior[k]

@@ -26,10 +26,12 @@ class DensityTracker(Tracker):
 
     def __init__(self, known: Knowledge, prior: Distribution, *, mode: bool) -> None:
         super().__init__(known)
-        self._likelihoods, self._mode = Likelihoods(known.menu, known.size), mode
+        self._likelihoods = Likelihoods(known.menu, known.size)
+        self._mode = mode
         self._nodes, weights = _grid(prior, mode)
         self._weights = np.tile(weights, (known.size, 1))
-        self._offset, self._slope = np.zeros(known.size), np.ones(known.size)
+        self._offset = np.zeros(known.size)
+        self._slope = np.ones(known.size)
         # The estimate of p_0 to use while the slope is positive, and while it is negative.
         self._estimates = np.empty((2, known.size))
         self._estimates[:] = np.array(_estimate(self._nodes, weights, mode))[:, None]
@@ -86,7 +88,8 @@ def _estimate(nodes: Floats, weights: Floats, mode: bool) -> tuple[float, float]
     if not mode:
         mean = (nodes * weights).sum() / weights.sum()
         return mean, mean
-    first, last = 0, 0
+    first = 0
+    last = 0
     for node in range(nodes.size):
         first = node if weights[node] > weights[first] else first
         last = node if weights[node] >= weights[last] else last
@@ -107,7 +110,8 @@ def _update(
 ) -> None:
     weighed = np.empty(nodes.size)
     for i in range(offer.size):
-        if_normal, if_alerted = likelihood[0, i], likelihood[1, i]
+        if_normal = likelihood[0, i]
+        if_alerted = likelihood[1, i]
         if if_normal != if_alerted and abs(slope[i]) > _FORGOTTEN:
             total = 0.0
             for node in range(nodes.size):  # (56) and (62)
@@ -119,6 +123,7 @@ def _update(
                     weights[i, node] = weighed[node] / total
                 estimates[0, i], estimates[1, i] = _estimate(nodes, weights[i], mode)
         chain = chain_after(offer[i], chains)
-        a, s = chains[chain, 0, 1, i], chains[chain, 1, 1, i]
+        a = chains[chain, 0, 1, i]
+        s = chains[chain, 1, 1, i]
         offset[i] = a + (s - a) * offset[i]  # (64)
         slope[i] = (s - a) * slope[i] if abs(slope[i]) > 1e-100 else 0.0

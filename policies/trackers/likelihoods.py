@@ -101,7 +101,8 @@ def _read_signals(one_per_state: tuple[int, ...], chances: Floats, offer: Codes,
 
 @kernel
 def _any_unexplained(one_per_state: tuple[int, ...], read_by_cost: Flags, cost: Floats, likelihood: Floats) -> bool:
-    found, reads_costs = False, read_by_cost.any()
+    found = False
+    reads_costs = read_by_cost.any()
     for i in range(cost.size):
         total = 0.0
         for state in range(len(one_per_state)):
@@ -114,7 +115,8 @@ def _any_unexplained(one_per_state: tuple[int, ...], read_by_cost: Flags, cost: 
 def _explain(ranges: Floats, read_by_cost: Flags, offer: Codes, cost: Floats, out: Floats) -> None:
     """A missing response says nothing. An impossible cost points to the states whose costs lie nearest."""
     for i in range(cost.size):
-        total, costed = 0.0, read_by_cost[offer[i]]
+        total = 0.0
+        costed = read_by_cost[offer[i]]
         for state in range(len(out)):
             total += out[state, i]
         if (costed and cost[i] != cost[i]) or (not costed and total == 0):
@@ -122,7 +124,8 @@ def _explain(ranges: Floats, read_by_cost: Flags, offer: Codes, cost: Floats, ou
         elif total < 1e-290:
             nearest = np.inf
             for state in range(len(out)):
-                low, high = ranges[offer[i], state, 0], ranges[offer[i], state, 1]
+                low = ranges[offer[i], state, 0]
+                high = ranges[offer[i], state, 1]
                 out[state, i] = max(low - cost[i], cost[i] - high, 0.0)
                 nearest = min(nearest, out[state, i])
             for state in range(len(out)):

@@ -46,12 +46,14 @@ def _keep_likeliest(
     for i in range(offer.size):
         if not is_telling[offer[i]] or (signal[i] < 0 and cost[i] != cost[i]):
             continue
-        best, most = 0, (0.0, 0.0)
+        best = 0
+        most = (0.0, 0.0)
         for state in range(len(belief)):
             # The second entry decides where the belief rules out all that could have given this response.
             weight = belief[state, i] * likelihood[state, i]
             score = (weight, likelihood[state, i] if weight == 0 else 0.0)
             if score >= most:
-                best, most = state, score
+                best = state
+                most = score
         for state in range(len(belief)):
             likelihood[state, i] = state == best

@@ -32,7 +32,8 @@ class TypeTracker(Tracker):
 
     def __init__(self, known: Knowledge, groups: Sequence[SharedPrior]) -> None:
         super().__init__(known)
-        self._likelihoods, self.groups = Likelihoods(known.menu, known.size), groups
+        self._likelihoods = Likelihoods(known.menu, known.size)
+        self.groups = groups
         self.joints = [np.tile(prior, (rows.stop - rows.start, 1)) for rows, _, prior, *_ in groups]
         self._publish()
 
@@ -79,8 +80,10 @@ class TypeTracker(Tracker):
 
 @kernel
 def _update(chains: Floats, likelihood: Floats, offer: Codes, start: int, joint: Floats) -> None:
-    states, hidden = len(likelihood), joint.shape[1]
-    seen, after = np.empty(hidden), np.empty(hidden)
+    states = len(likelihood)
+    hidden = joint.shape[1]
+    seen = np.empty(hidden)
+    after = np.empty(hidden)
     for i in range(len(joint)):
         for state in range(states):
             seen[state::states] = likelihood[state, start + i]

@@ -7,12 +7,14 @@ by a fifth while they are Normal, and that spend halves while they are Alerted.
 import numpy as np
 import pandas as pd
 
-CUSTOMERS, WEEKS = 800, 40
+CUSTOMERS = 800
+WEEKS = 40
 
 
 def main() -> None:
     rng = np.random.default_rng(0)
-    level, alerted = rng.uniform(15, 150, CUSTOMERS), rng.random(CUSTOMERS) < 0.25
+    level = rng.uniform(15, 150, CUSTOMERS)
+    alerted = rng.random(CUSTOMERS) < 0.25
     weeks = []
     for monday in pd.date_range("2025-01-06", periods=WEEKS, freq="7D"):
         targeted = rng.random(CUSTOMERS) < 0.5

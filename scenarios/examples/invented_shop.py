@@ -14,8 +14,10 @@ import pandas as pd
 import couponsim
 from sim.arrays import Flags, Floats
 
-CUSTOMERS, WEEKS = 8000, 20
-TRIAL_WEEKS, HOLDOUT = 13, 0.2
+CUSTOMERS = 8000
+WEEKS = 20
+TRIAL_WEEKS = 13
+HOLDOUT = 0.2
 FIRST_SEND = pd.Timestamp("2025-01-06 09:00")  # a Monday
 DOMAIN = "invented-shop.example"
 

@@ -24,7 +24,8 @@ def main() -> None:
         [Offer("generic", cost=3), Offer("targeted", cost=[1, 12])],
     )
     for policy in (Optimal(), Cooldown(wait=1)):
-        market, stories = Market(population, policy, discount=0.97, periods=52), list[int]()
+        market = Market(population, policy, discount=0.97, periods=52)
+        stories = list[int]()
         market.env.process(newspaper(market, stories))
         print(f"{policy.label}: cost {market.run().cost.iloc[-1]:.2f}, stories in periods {stories}")
 

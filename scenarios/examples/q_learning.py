@@ -7,7 +7,10 @@ import numpy as np
 
 from couponsim.envs import PopulationEnv
 
-BINS, EPISODES, LEARNING_RATE, EXPLORATION = 40, 12, 0.1, 0.5
+BINS = 40
+EPISODES = 12
+LEARNING_RATE = 0.1
+EXPLORATION = 0.5
 
 
 def binned(observations: dict[str, Any]) -> Any:
@@ -17,9 +20,11 @@ def binned(observations: dict[str, Any]) -> Any:
 
 def learn(envs: PopulationEnv, episodes: int) -> Any:
     """The table of Q values: belief × offer."""
-    values, rng = np.zeros((BINS, 2)), np.random.default_rng(0)
+    values = np.zeros((BINS, 2))
+    rng = np.random.default_rng(0)
     for episode in range(1, episodes + 1):
-        rows, is_over = binned(envs.reset(seed=episode)[0]), False
+        rows = binned(envs.reset(seed=episode)[0])
+        is_over = False
         while not is_over:
             is_random = rng.random(rows.size) < EXPLORATION
             offers = np.where(is_random, rng.integers(2, size=rows.size), values[rows].argmax(axis=1))
@@ -29,16 +34,22 @@ def learn(envs: PopulationEnv, episodes: int) -> Any:
             entries = 2 * rows + offers
             mean_errors = np.bincount(entries, errors, values.size) / (np.bincount(entries, None, values.size) + 10)
             values += LEARNING_RATE * mean_errors.reshape(values.shape)
-            rows, is_over = binned(observations), truncated.all()
+            rows = binned(observations)
+            is_over = truncated.all()
     return values
 
 
 def cost(envs: PopulationEnv, policy: Callable[[dict[str, Any]], Any]) -> float:
     """The mean discounted cost, with the same luck for every policy."""
-    (observations, _), total, weight, is_over = envs.reset(seed=0), 0.0, 1.0, False
+    observations, _ = envs.reset(seed=0)
+    total = 0.0
+    weight = 1.0
+    is_over = False
     while not is_over:
         observations, rewards, _, truncated, _ = envs.step(policy(observations))
-        total, weight, is_over = total - weight * rewards.mean(), weight * envs.discount, truncated.all()
+        total = total - weight * rewards.mean()
+        weight = weight * envs.discount
+        is_over = truncated.all()
     return float(total)
 
 

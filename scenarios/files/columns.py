@@ -72,9 +72,10 @@ class AmountColumn:
     point_is_decimal: bool
 
     def text(self, row: int) -> str:
-        is_written = self.is_written is not None and self.is_written[row]
         value = float(self.values[row])
-        return str(self.texts[int(value)].as_py()) if is_written else "" if np.isnan(value) else f"{value:.15g}"
+        if self.is_written is not None and self.is_written[row]:
+            return str(self.texts[int(value)].as_py())
+        return "" if np.isnan(value) else f"{value:.15g}"
 
     def is_blank(self, rows: Integers) -> Flags:
         values = self.values[rows]
@@ -93,7 +94,8 @@ def as_text(cells: Any) -> Any:
     if pa.types.is_floating(cells.type):
         values = cells.to_numpy(zero_copy_only=False)
         is_whole = (np.abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1)) & (values == np.floor(values))
-        whole, texts = pa.array(np.where(is_whole, values, 0).astype(np.int64)), pc.cast(cells, pa.string())
+        whole = pa.array(np.where(is_whole, values, 0).astype(np.int64))
+        texts = pc.cast(cells, pa.string())
         if (rounded := ~is_whole & (values == np.floor(values)) & np.isfinite(values)).any():
             texts = pc.replace_with_mask(texts, rounded, pa.array([f"{value:e}" for value in values[rounded]]))
         cells = pc.if_else(np.isnan(values), "", pc.if_else(is_whole, pc.cast(whole, pa.string()), texts))
@@ -154,13 +156,15 @@ class TextBuilder:
             as_text(cells if first is None else first.dictionary) for cells, first in zip(batches, own, strict=True)
         ]
         encoded = pc.dictionary_encode(pa.chunked_array([self.texts, *texts], pa.string()))
-        known, self.texts = len(self.texts), encoded.chunk(0).dictionary if encoded.num_chunks else self.texts
+        known = len(self.texts)
+        if encoded.num_chunks:
+            self.texts = encoded.chunk(0).dictionary
         codes = np.concatenate([np.zeros(0, np.int32), *(chunk.indices for chunk in encoded.chunks)])
         parts = self._split(codes[known:], texts)
         return [part if first is None else part[first.indices] for part, first in zip(parts, own, strict=True)]
 
     def _split(self, codes: Integers, batches: list[Any]) -> list[Integers]:
-        kind = np.uint8 if len(self.texts) <= 2**8 else np.uint16 if len(self.texts) <= 2**16 else np.int32
+        kind = next(one for one in (np.uint8, np.uint16, np.int32) if len(self.texts) <= np.iinfo(one).max + 1)
         return np.split(codes.astype(kind), np.cumsum([len(one) for one in batches])[:-1])
 
     def add(self, batches: list[Any]) -> list[Integers]:
@@ -178,9 +182,11 @@ class TextBuilder:
 
 class AmountBuilder:
     def __init__(self, decimal: str | None) -> None:
-        self._decimal, self._written = decimal, TextBuilder()
+        self._decimal = decimal
+        self._written = TextBuilder()
         self._parts: list[tuple[Any, bool]] = []  # values, and whether they are places among the written texts
-        self._has_points, self._point_is_decimal = False, True
+        self._has_points = False
+        self._point_is_decimal = True
 
     def add(self, batches: list[tuple[Any, bool]]) -> None:
         """Each batch comes with whether a point in it is surely a decimal point."""
@@ -210,10 +216,13 @@ class AmountBuilder:
         return np.asarray(values.to_numpy(zero_copy_only=False))
 
     def column(self) -> AmountColumn:
-        sizes, flags = [values.size for values, _ in self._parts], [is_written for _, is_written in self._parts]
-        values, end = np.empty(sum(sizes)), sum(sizes)
+        sizes = [values.size for values, _ in self._parts]
+        flags = [is_written for _, is_written in self._parts]
+        values = np.empty(sum(sizes))
+        end = sum(sizes)
         while self._parts:  # each part is let go as soon as it is copied
             part, _ = self._parts.pop()
-            values[end - part.size : end], end = part, end - part.size
+            values[end - part.size : end] = part
+            end = end - part.size
         is_written = np.repeat(flags, sizes) if any(flags) else None
         return AmountColumn(values, is_written, self._written.texts, self._has_points, self._point_is_decimal)

@@ -17,7 +17,8 @@ log = logging.getLogger("couponsim")
 
 MOST_BYTES = 20_000 * 2**20  # of all of a table's files together, once they are unpacked
 MOST_BYTES_AT_ONCE = 2_000 * 2**20  # of a workbook, and of any file that must be unpacked whole to be read
-_DEEPEST, _MOST_PARTS = 3, 100_000
+_DEEPEST = 3
+_MOST_PARTS = 100_000
 _NOT_TABLES = (".md", ".pdf", ".html", ".doc", ".docx", ".png", ".jpg", ".crc")
 
 
@@ -77,9 +78,8 @@ def _tables_among(names: list[Any], source: str) -> list[Any]:
     if not 0 < len(visible) - len(others) <= _MOST_PARTS:
         problem = f"it holds {len(visible) - len(others):,} tables. Give from 1 to {_MOST_PARTS:,}."
         raise InputError(problem, source=source)
-    if hidden := [
-        str(one) for one in names if one.name.startswith("_") and one.suffix and not one.name.startswith("_SUCCESS")
-    ]:
+    underscored = [one for one in names if one.name.startswith("_") and not one.name.startswith("_SUCCESS")]
+    if hidden := [str(one) for one in underscored if one.suffix]:
         log.info("%s: names that start with _ are left out: %s.", source, shown(hidden))
     if others:
         log.info("%s: these are not tables, and are left out: %s.", source, shown([str(name) for name in others]))
@@ -95,7 +95,8 @@ def _unpacked(name: str, file: Any, constants: dict[str, str], allowance: Allowa
     with located(source=name):
         with as_damaged("packed"):
             start = file.peek(8)[:8]
-        is_gzip, is_zip = start.startswith(b"\x1f\x8b"), start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+        is_gzip = start.startswith(b"\x1f\x8b")
+        is_zip = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
         if (is_gzip or is_zip) and not depth:
             raise InputError("archives are packed too deeply within each other here. Unpack it.")
         # These two formats are read from their ends, and a stream that is being unpacked has no end to go to.

@@ -36,7 +36,8 @@ def read_delimited(part: Part, blocks: Iterator[bytes], request: Request) -> Ite
         if b'"' in block and block.count(b"\n") > count:
             _refuse_swallowed_rows(cells, separator, above)
         rows: range | Integers = range(above + 1, above + count + 1)
-        check_length(above := above + count)
+        above += count
+        check_length(above)
         if (filled := _filled(cells)) is not None:
             cells = [pc.filter(column, filled) for column in cells]
             rows = np.flatnonzero(filled) + rows[0]
@@ -131,6 +132,7 @@ def _filled(cells: list[Any]) -> Any:
     filled = False
     for column in cells:
         blank = pc.or_(pc.equal(pc.binary_length(column), 0), pc.ascii_is_space(column))
-        if not np.any(~(filled := filled | ~blank.to_numpy(zero_copy_only=False))):
+        filled = filled | ~blank.to_numpy(zero_copy_only=False)
+        if np.all(filled):
             return None
     return filled

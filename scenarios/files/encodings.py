@@ -27,9 +27,13 @@ class Decoder:
     """
 
     def __init__(self, source: str, encoding: str | None = None, usual: str | None = None, *, hint: str) -> None:
-        self._source, self._encoding, self._usual, self._hint = source, encoding, usual, hint
+        self._source = source
+        self._encoding = encoding
+        self._usual = usual
+        self._hint = hint
         self._decoder: codecs.IncrementalDecoder | None = None
-        self._is_first, self._has_met_utf8 = True, False
+        self._is_first = True
+        self._has_met_utf8 = False
 
     def decode(self, content: bytes, lines_before: int = 0, *, is_last: bool = True) -> bytes:
         """While the text may still be UTF-8, a stretch must not end within a character."""
@@ -40,7 +44,8 @@ class Decoder:
                 self._has_met_utf8 |= not content.isascii() and bool(content.decode())
             except UnicodeDecodeError as error:
                 self._encoding = self._usual or self._guess_code_page(content, error.start, lines_before)
-        is_first, self._is_first = self._is_first, False
+        is_first = self._is_first
+        self._is_first = False
         if self._encoding is None:
             return content
         try:
@@ -56,7 +61,8 @@ class Decoder:
         start = content.rfind(b"\n", 0, first_odd) + 1
         lines = content[start : start + 2**20].splitlines()[:20_000]
         odd = b"\n".join(line for line in lines if not line.isascii())
-        guess, line = "cp1252", "line " + str(lines_before + content.count(b"\n", 0, first_odd) + 1)
+        guess = "cp1252"
+        line = "line " + str(lines_before + content.count(b"\n", 0, first_odd) + 1)
         as_utf8 = content[: start + 2**20].decode(errors="replace")
         if self._has_met_utf8 or sum(not character.isascii() for character in as_utf8) > 2 * as_utf8.count("\ufffd"):
             problem = f"{shown(lines[0].decode(errors='replace'))} has a damaged character in a file that is otherwise"

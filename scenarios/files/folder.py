@@ -28,7 +28,9 @@ class Folder:
     """
 
     def __init__(self, path: str | Path, command: str, expected: Iterable[str]) -> None:
-        self.path, self._command, self._expected = user_path(path), command, list(expected)
+        self.path = user_path(path)
+        self._command = command
+        self._expected = list(expected)
         self.work = self.path / WORK
         self.staging = self.work / "staging"
         self._record = self.work / f"written-by-{command}.json"

@@ -14,6 +14,7 @@ HEADINGS_WITHIN = 50  # rows
 NAMED, REMEMBERED, BY_ITS_NAME, USUAL = range(4)
 BY_VALUES = 99
 
+_ZONE_OR_PUNCTUATION = re.compile(r"[\W_]+(utc|gmt)\W*$|[\W_]")
 _A_PERIOD = re.compile(
     r"(w|wk|week|p|period|month)?_?\d[\d_/.:tqw]*|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec).*"
 )
@@ -57,26 +58,28 @@ class ColumnSearch:
 
     def _candidates(self, row: Sequence[object]) -> dict[str, list[Found]]:
         """For each column, the headings that fit it best. A heading that is surely one column's is no other's."""
-        cells, found = [plain(cell) for cell in row], dict[str, list[Found]]()
+        cells = [plain(cell) for cell in row]
+        found: dict[str, list[Found]] = {}
         for how in range(USUAL + max(map(len, self.usual.values()), default=0)):
             taken = {cells[own[0].position] for own in found.values() if len(own) == 1}
+            free = [cell for cell in dict.fromkeys(cells) if cell not in taken]
             for name in self.names:
-                if name in found or (how > NAMED and self.needs_named and name in self.named):
+                is_named_or_nothing = self.needs_named and name in self.named
+                if name in found or (how > NAMED and is_named_or_nothing):
                     continue
-                if how < USUAL:
-                    sought = (self.named.get(name, ()), self.remembered.get(name, ()), [name])[how]
-                    fitting = [cell for cell in map(plain, sought) if cell in cells and cell not in taken][:1]
-                else:
-                    lists = self.usual.get(name, ())
-                    usual = lists[how - USUAL] if how - USUAL < len(lists) else ()
-                    fitting = [
-                        one for one in dict.fromkeys(cells) if re.sub(r"[\W_]+(utc|gmt)\W*$|[\W_]", "", one) in usual
-                    ]
-                if own := [
-                    Found(n := cells.index(cell), str(row[n]).strip(), how) for cell in fitting if cell not in taken
-                ]:
-                    found[name] = own
+                if positions := [cells.index(cell) for cell in self._fitting(name, how, free)]:
+                    found[name] = [Found(position, str(row[position]).strip(), how) for position in positions]
         return found
+
+    def _fitting(self, name: str, how: int, cells: Sequence[str]) -> list[str]:
+        """Those of the `plain` headings that are this column's, by one way of finding it."""
+        if how < USUAL:
+            sought = {NAMED: self.named.get(name, ()), REMEMBERED: self.remembered.get(name, ()), BY_ITS_NAME: [name]}
+            return [cell for cell in map(plain, sought[how]) if cell in cells][:1]
+        lists = self.usual.get(name, ())
+        if how - USUAL >= len(lists):
+            return []
+        return [cell for cell in cells if _ZONE_OR_PUNCTUATION.sub("", cell) in lists[how - USUAL]]
 
     def missing(self, row: Sequence[object]) -> list[Sequence[str]]:
         found = self._candidates(row)
@@ -90,7 +93,8 @@ class ColumnSearch:
         """Refuses headings that lack a column, or that leave a needed one in doubt."""
         if self.missing(row):
             raise self.refusal([row])
-        cells, candidates = [plain(cell) for cell in row], self._candidates(row)
+        cells = [plain(cell) for cell in row]
+        candidates = self._candidates(row)
         for group in self.required:
             own = [candidates[name] for name in group if name in candidates]
             name = next((name for name in group if len(candidates.get(name, ())) > 1), None)
@@ -122,7 +126,8 @@ class ColumnSearch:
         if not any(filled):
             return InputError("it is empty. Save the table with its headings and rows.")
         row = max(filled, key=lambda row: (-len(self.missing(row)), len(row)))
-        missing, periods = self.missing(row), [cell for cell in row if _A_PERIOD.fullmatch(plain(cell))]
+        missing = self.missing(row)
+        periods = [cell for cell in row if _A_PERIOD.fullmatch(plain(cell))]
         if ["period"] in missing and ["customer"] not in missing and len(periods) >= 3:
             return InputError(
                 f"it has a column for each period, such as {shown(periods[0])}. A log needs a row for each customer "

@@ -24,13 +24,14 @@ def read_json_lines(part: Part, blocks: Iterable[bytes], request: Request) -> It
         lines = block.decode().split("\n")[:-1]
         numbers = [number for number, line in enumerate(lines, above + 1) if line.strip()]
         rows = [part.constants | _object(lines[number - above - 1], number) for number in numbers]
-        check_length(above := above + len(lines))
+        above += len(lines)
+        check_length(above)
         keys = dict.fromkeys(key for row in rows for key in row)
         headings = headings or list(keys)
         found = request.search.columns_under(headings)
-        for late in (
-            key for key in keys if key not in headings and request.search.columns_under([*headings, key]) != found
-        ):
+        new_keys = (key for key in keys if key not in headings)
+        late = next((key for key in new_keys if request.search.columns_under([*headings, key]) != found), None)
+        if late is not None:
             first = next(number for number, row in zip(numbers, rows, strict=True) if late in row)
             problem = f"{shown(late)} first appears here, too late to be a column. Add it to the first line, as null."
             raise InputError(problem, f"line {first}")

@@ -16,7 +16,9 @@ _LONGEST_ROW = 2**24
 def blocks(part: Part, request: Request) -> Iterator[bytes]:
     """In UTF-8, with \\n at the end of each line. A line end within quotes ends no block."""
     hint = "To be sure, save it as UTF-8, or name the code page with --encoding (`encoding` in a scenario)."
-    decoder, rest, lines = Decoder(part.name, request.options.encoding, request.usual.encoding, hint=hint), b"", 0
+    decoder = Decoder(part.name, request.options.encoding, request.usual.encoding, hint=hint)
+    rest = b""
+    lines = 0
     while True:
         with as_damaged("text"):
             raw = part.file.read(BLOCK_BYTES)
@@ -29,7 +31,8 @@ def blocks(part: Part, request: Request) -> Iterator[bytes]:
             problem = "it has a NUL byte, so this is damaged or not text. Give CSV, xlsx, Parquet or JSON Lines."
             raise InputError(problem, f"line {line}")
         end = _end_of_rows(text) if raw else len(text)
-        block, rest = text[:end], text[end:]
+        block = text[:end]
+        rest = text[end:]
         if len(rest) > _LONGEST_ROW:
             raise InputError(
                 f"it is over {_LONGEST_ROW // 2**20} MB long, so this is not a table.", f"line {lines + 1}"
@@ -56,5 +59,6 @@ def _end_of_rows(text: bytes) -> int:
         if not is_quoted or not end:
             break
         earlier = text.rfind(b"\n", 0, end - 1) + 1
-        is_quoted, end = is_quoted ^ text.count(b'"', earlier, end) % 2, earlier
+        is_quoted ^= text.count(b'"', earlier, end) % 2
+        end = earlier
     return last if is_quoted else end

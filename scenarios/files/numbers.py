@@ -19,6 +19,7 @@ MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "<na>", "\\n"}
 _CODES = r"USD|EUR|GBP|CHF|CAD|AUD|NZD|JPY|CNY|INR|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR|kr\.?|zł|Kč|Fr\.|[A-Z]{0,2}\$"
 # Its groups: a sign, digits with their marks, an exponent, a percent sign, and a trailing minus as in 2.25-.
 _DIGITS = re.compile(r"([+-]?)([0-9.,]*[0-9][.,]?)([eE][+-]?[0-9]{1,3})?(%?)(-?)")
+_MOST_DIGITS = 400
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -62,10 +63,14 @@ def _parse(text: str) -> _Written | float | None:
     text = re.sub(r"(?<=\d)[ '’](?=\d{3}(?!\d))|(?<!\d)\s+|\s+(?!\d)|^'", "", text)
     in_brackets = text.startswith("(") and text.endswith(")")
     parts = _DIGITS.fullmatch(text[1:-1] if in_brackets else text)
-    if not parts or len(parts[2]) > 400 or (parts[1] == "-") + bool(parts[5]) + in_brackets > 1:
+    if not parts:
         return None
-    sign = -1 if in_brackets or "-" in (parts[1], parts[5]) else 1
-    return _Written(parts[2], sign, int((parts[3] or "e0")[1:]) - 2 * bool(parts[4]), currency)
+    leading_sign, digits, exponent, percent_sign, trailing_minus = parts.groups("")
+    minuses = sum([leading_sign == "-", trailing_minus == "-", in_brackets])
+    if len(digits) > _MOST_DIGITS or minuses > 1:
+        return None
+    power = int(exponent[1:] or 0) - (2 if percent_sign else 0)
+    return _Written(digits, -1 if minuses else 1, power, currency)
 
 
 def numbers(table: Table, column: str, *, at_most_one: bool = False) -> Floats:
@@ -81,8 +86,10 @@ def numbers(table: Table, column: str, *, at_most_one: bool = False) -> Floats:
         written = np.full(is_used.size, np.nan)
         written[is_used] = _written_numbers(table, column, np.flatnonzero(is_used), at_most_one)
         for rows in slices(table.size):
-            values, is_written = own.values[rows], own.is_written[rows]
-            values[is_written], is_written[:] = written[values[is_written].astype(int)], False
+            values = own.values[rows]
+            is_written = own.is_written[rows]
+            values[is_written] = written[values[is_written].astype(int)]
+            is_written[:] = False
     for rows in slices(table.size):
         if (too_large := np.abs(own.values[rows]) > limits.COST).any():
             table.refuse(column, rows.start + np.argmax(too_large), "is too large. Check the value.")

@@ -30,11 +30,11 @@ _FIRST_BYTES = 2**24
 
 
 def as_origins(origins: Origins | None) -> list[Origin]:
+    if origins is None:
+        return []
     if isinstance(origins, pd.Series):
         return [origins.to_frame()]
-    listed: list[Any] = (
-        [] if origins is None else list(origins) if isinstance(origins, list | tuple | Iterator) else [origins]
-    )
+    listed: list[Any] = list(origins) if isinstance(origins, list | tuple | Iterator) else [origins]
     for one in listed:
         if not isinstance(one, str | os.PathLike | pd.DataFrame):
             raise InputError(f"{shown(one)} is not a table. Give a path or a DataFrame, or a list of them.")
@@ -61,9 +61,12 @@ def read_table(
     """
     request = Request(search, options, usual or ReadOptions(), containers.Allowance())
     found: Mapping[str, Found] = {}
-    texts, amounts = dict[str, TextBuilder](), dict[str, AmountBuilder]()
+    texts = dict[str, TextBuilder]()
+    amounts = dict[str, AmountBuilder]()
     survey = Survey(search.further) if search.further else None
-    stretches, sheets, size = list[Stretch](), dict[str, None](), 0
+    stretches = list[Stretch]()
+    sheets = dict[str, None]()
+    size = 0
     unread_sheets = list[Sheet]()
     is_text_file = False
     parsed = (_shortened(batch, shorten or {}) for batch in _batches(as_origins(origins), request))
@@ -90,7 +93,8 @@ def read_table(
             if watch:
                 watch(batch, size, {name: own[number] for name, own in codes.items()})
             stretches.append(Stretch(size, batch.source, batch.rows))
-            sheets.update({} if batch.sheet is None else {batch.sheet: None})
+            if batch.sheet is not None:
+                sheets[batch.sheet] = None
             unread_sheets += batch.unread_sheets
             size += len(batch.rows)
         with located(source=name_of(origins, request.search)):
@@ -161,19 +165,23 @@ def _read_part(part: containers.Part, request: Request) -> Iterator[Batch]:
     blocks = lines.blocks(part, request)
     first = next(blocks, b"")
     is_json = first[:1000].lstrip(b"[ \t\n").startswith(b"{")
-    return (json_lines.read_json_lines if is_json else delimited.read_delimited)(
-        part, itertools.chain([first], blocks), request
-    )
+    read = json_lines.read_json_lines if is_json else delimited.read_delimited
+    return read(part, itertools.chain([first], blocks), request)
 
 
 def _in_groups(batches: Iterator[Batch]) -> Iterator[list[Batch]]:
     """Groups grow, so that the second core has work to do from early on."""
-    group, size, enough = [], 0, min(_FIRST_BYTES, BYTES_AT_ONCE)
+    group = []
+    size = 0
+    enough = min(_FIRST_BYTES, BYTES_AT_ONCE)
     for batch in batches:
         group.append(batch)
-        if (size := size + sum(cells.nbytes for cells in batch.cells)) >= enough:
+        size += sum(cells.nbytes for cells in batch.cells)
+        if size >= enough:
             yield group
-            group, size, enough = [], 0, min(enough * 3 // 2, BYTES_AT_ONCE)
+            group = []
+            size = 0
+            enough = min(enough * 3 // 2, BYTES_AT_ONCE)
     if group:
         yield group
 

@@ -125,7 +125,8 @@ class Table:
         texts = self.trimmed(column)
         if not fold and pc.all(pc.string_is_ascii(texts)).as_py():
             return texts
-        spellings, counts = texts.to_pylist(), tally(self.texts[column].codes, len(texts))
+        spellings = texts.to_pylist()
+        counts = tally(self.texts[column].codes, len(texts))
         keys = [plain(text) if fold else look_of(text) for text in spellings]
         usual: dict[str, str] = {}
         for number in sorted(range(len(keys)), key=lambda n: (-counts[n], spellings[n])):

@@ -88,9 +88,9 @@ class _Words:
             if rest[0] == "assumes" and rest[1:]:
                 return f"{self._of_chain(rest[1:])}, as {who} assumes it"
             return f"{self._of_chain(rest)} of {who}"
-        where = (
-            "" if len(self._scenario.get(head, ())) == 1 else " in every segment" if name == "*" else f" in “{name}”"
-        )
+        where = " in every segment" if name == "*" else f" in “{name}”"
+        if len(self._scenario.get(head, ())) == 1:
+            where = ""
         if rest[0] == "kinds" and len(rest) > 2:
             kind, _, rest = _entry(entry.get("kinds", ()), rest[1:])
             return f"{self._of_chain(rest)} of {'every kind' if kind == '*' else f'the kind “{kind}”'}{where}"
@@ -132,8 +132,11 @@ def _entry(container: Any, parts: list[str]) -> tuple[str, dict[str, Any], list[
     names = list(container) if isinstance(container, dict) else [entry_name(entry) for entry in entries]
     length = next((n for n in range(len(parts) - 1, 1, -1) if ".".join(parts[:n]) in names), 1)  # a name may have dots
     name = ".".join(parts[:length])
-    place = names.index(name) if name in names else int(name) if _nth(entries, name) else None
-    if place is None:
+    if name in names:
+        place = names.index(name)
+    elif _nth(entries, name):
+        place = int(name)
+    else:
         return name, {}, parts[length:]
     entry = entries[place] if isinstance(entries[place], dict) else {}
     return names[place] if isinstance(names[place], str) else name, entry, parts[length:]

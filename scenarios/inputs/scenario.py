@@ -206,7 +206,8 @@ class Scenario:
                     doubts.warn_of_what_is_in_vain(experiment)
                     if "fit" in self.document:
                         doubts.warn_of_told_kinds(experiment)
-            if (pieces := pieces + len(stack.pieces)) > MOST_PIECES:
+            pieces += len(stack.pieces)
+            if pieces > MOST_PIECES:
                 raise self._too_many_pieces(len(stack.pieces))
             tick(1)
         if len(metric_names) > 1:

@@ -9,7 +9,9 @@ from sim import limits
 from sim.consumers.population import DEFAULT_STATES
 from sim.errors import InputError, check_probability, located, shown, suggest
 
-GO_AHEAD, TRIAL_FIRST, DO_NOT_TARGET = "go ahead", "run a trial first", "do not target"
+GO_AHEAD = "go ahead"
+TRIAL_FIRST = "run a trial first"
+DO_NOT_TARGET = "do not target"
 NOT_ESTABLISHED = "not established"
 UNKNOWN_SAVING = "unknown"
 
@@ -311,7 +313,12 @@ def parse(keys: type[Keys], table: Document) -> Any:
 def _key(table: Any, location: tuple[int | str, ...]) -> str:
     parts = []
     for step in location:
-        table = table.get(step) if isinstance(table, dict) else table[int(step)] if isinstance(table, list) else None
+        if isinstance(table, dict):
+            table = table.get(step)
+        elif isinstance(table, list):
+            table = table[int(step)]
+        else:
+            table = None
         name = entry_name(table) if isinstance(step, int) and isinstance(table, dict) else None
         parts.append(name if isinstance(name, str) else str(step))
     return ".".join(parts)

@@ -28,11 +28,15 @@ def filled(value: Any, values: Mapping[str, float], key: str = "") -> Any:
     if key in values:
         return values[key]
     parts = {name: filled(part, values, f"{key}.{name}" if key else str(name)) for name, part in _parts(value)}
-    return parts if isinstance(value, dict) else list(parts.values()) if isinstance(value, list) else value
+    if isinstance(value, dict):
+        return parts
+    return list(parts.values()) if isinstance(value, list) else value
 
 
 def _parts(value: Any) -> list[tuple[Any, Any]]:
-    return list(value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ())
+    if isinstance(value, dict):
+        return list(value.items())
+    return list(enumerate(value)) if isinstance(value, list) else []
 
 
 def ranges_of(entry: Mapping[str, Any], parameters: Mapping[str, inspect.Parameter], label: str) -> dict[str, Range]:
@@ -42,7 +46,8 @@ def ranges_of(entry: Mapping[str, Any], parameters: Mapping[str, inspect.Paramet
         with located(key):
             low, high = _ends(table)
             is_whole = False if key.startswith("assumes.") else _is_declared_whole(parameters.get(key))
-            if is_whole is None and (is_whole := type(low) is int and type(high) is int):
+            if is_whole is None and type(low) is int and type(high) is int:
+                is_whole = True
                 hint = f"For fractions, write tune = [{low}.0, {high}.0]."
                 log.info("`%s` of %s is tuned over whole numbers. %s", key, shown(label), hint)
             if is_whole and math.ceil(low) >= math.floor(high):

@@ -7,12 +7,10 @@ import tomli_w
 
 from scenarios.inputs.document import Document
 
-# The keys that get headings: tables, tables of tables, and lists of tables.
-_TABLES, _NAMED, _LISTS = (
-    ("output", "trial", "fit", "adjustment", "engagement", "sweep", "uncertain"),
-    ("offers", "after"),
-    ("segments", "kinds"),
-)
+# The keys that get headings.
+_TABLES = ("output", "trial", "fit", "adjustment", "engagement", "sweep", "uncertain")
+_NAMED = ("offers", "after")  # tables of tables
+_LISTS = ("segments", "kinds")  # lists of tables
 _HEADED = (*_TABLES, *_NAMED, *_LISTS)
 
 

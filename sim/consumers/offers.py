@@ -192,7 +192,8 @@ class Offer:
         """Whether the two states respond in exactly the same way."""
         if self.signal is not None:
             return self.signal[state] == self.signal[other]
-        one, another = self.costs[state], self.costs[other]
+        one = self.costs[state]
+        another = self.costs[other]
         return one == another or (not (one.span or another.span) and one.atoms == another.atoms)
 
     @cached_property

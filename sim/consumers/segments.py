@@ -159,7 +159,8 @@ class Segment:
         """Whether all its consumers are alike."""
         if self.kinds:
             return len(self.kinds) == 1 and self.parts[0][1].is_uniform
-        return all(chain.is_fixed for chain in (self.chain, *self.after.values())) and np.ndim(self.initial) < 2  # type: ignore[arg-type]
+        starts_alike = self.initial is None or np.ndim(self.initial) < 2
+        return starts_alike and all(chain.is_fixed for chain in (self.chain, *self.after.values()))
 
     @cached_property
     def keys(self) -> Keys | None:

@@ -63,7 +63,8 @@ class Scare:
         )
 
     def target(self, population: Population) -> int:
-        states, first_alerted = population.states, population.menu.first_alerted
+        states = population.states
+        first_alerted = population.menu.first_alerted
         plain = states[-1].partition(",")[0]
         usual = plain if first_alerted > 1 and plain in states[first_alerted:] else states[-1]
         return states.index(self.state or usual)

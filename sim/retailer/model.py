@@ -81,9 +81,8 @@ class RetailerModel:
             mean = means["population" if segment is None else "segment"].segments[home]
             # A drawn attribute would be invented for a real customer, and a table's belong to other people.
             shared = [name for name, one in mean.checked_attributes.items() if one.is_the_same_for_all]
-            attributes = (
-                {} if segment is None and len(population.segments) > 1 else {n: mean.attributes[n] for n in shared}
-            )
+            is_of_any_segment = segment is None and len(population.segments) > 1
+            attributes = {} if is_of_any_segment else {name: mean.attributes[name] for name in shared}
             segments.append(replace(mean, consumers=names.size, customers=names, attributes=attributes))
             menus.append(population.menus[home])
             priors.append(self.priors[home]._replace(segment=None) if segment is None else self.priors[home])

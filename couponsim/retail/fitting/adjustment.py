@@ -13,9 +13,12 @@ from sim.arrays import Codes, Flags, Floats, kernel
 
 _PERIODS_KEPT = 520
 # A new period may be a holiday, however even the fitted ones were.
-_LEAST_SPREAD_OF_PERIODS, _MOST_PERIOD_ZEROS = 0.1, 200
+_LEAST_SPREAD_OF_PERIODS = 0.1
+_MOST_PERIOD_ZEROS = 200
 # A period's stored effect gives way to what at least so many baskets say, if that is so far from it.
-_BASKETS_TO_OVERRULE, _ERRORS_TO_OVERRULE, _GAP_TO_OVERRULE = 30, 4, 0.1
+_BASKETS_TO_OVERRULE = 30
+_ERRORS_TO_OVERRULE = 4
+_GAP_TO_OVERRULE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +41,19 @@ class Adjustment:
     @classmethod
     def of(cls, fitted: Calibration, labels: Sequence[str]) -> "Adjustment":
         """`labels` are those of the fitted periods."""
-        structure, panel, effects = fitted.model.structure, fitted.panel, fitted.effects
-        outcome, outcomes = structure.outcome, fitted.model.parameters.outcomes
+        structure = fitted.model.structure
+        panel = fitted.panel
+        effects = fitted.effects
+        outcome = structure.outcome
+        outcomes = fitted.model.parameters.outcomes
         assert effects is not None
         assert isinstance(outcome, SpendFamily)
         usual = fitted.model.parameters.at_usual_stock(panel).reshape(panel.offers, structure.alerts, -1, outcome.width)
         activity = np.linalg.matrix_power(fitted.model.parameters.chances.activity_chain.mean(axis=0), 20)[0]
         buyers = activity * (1 - outcome.zero_shares(usual))
         logs = np.average(outcome.mean_logs(usual), axis=-1, weights=buyers) + np.log(outcome.money)
-        level, period = effects.customers.prior(), effects.periods.prior()
+        level = effects.customers.prior()
+        period = effects.periods.prior()
         customer_zeros, period_zeros = effects.zero_priors or (Prior(0, 1), Prior(0, 1))
         odds = np.ones(panel.periods) if effects.zero_odds is None else effects.zero_odds[1]
         return cls(
@@ -72,7 +79,8 @@ class Adjustment:
         A new period's effect comes from untargeted offers alone. From targeted ones it would absorb a wave of alerts.
         """
         self._take_out_carry_over(panel)
-        logs, untargeted = log_baskets(panel), 1.0 * (np.arange(panel.offers) < panel.first_targeted) * (self.trust > 0)
+        logs = log_baskets(panel)
+        untargeted = 1.0 * (np.arange(panel.offers) < panel.first_targeted) * (self.trust > 0)
         stored, stored_odds = np.array([self.periods.get(label, (np.nan, np.nan)) for label in labels]).T
 
         def levels(by_period: Floats) -> Floats:
@@ -101,8 +109,10 @@ class Adjustment:
     def _zero_odds(self, panel: Panel, untargeted: Floats, stored: Floats) -> tuple[Floats, Floats] | None:
         if not self.zero_share.any():
             return None
-        grids, odds = (panel.value, panel.offer), self.zero_share / np.maximum(1 - self.zero_share, 1e-9)
-        by_period, alike = np.nan_to_num(stored, nan=1), np.ones(panel.customers)
+        grids = (panel.value, panel.offer)
+        odds = self.zero_share / np.maximum(1 - self.zero_share, 1e-9)
+        by_period = np.nan_to_num(stored, nan=1)
+        alike = np.ones(panel.customers)
         by_customer = self.customer_zeros.odds(*_zeros(*grids, np.ones(panel.offers), odds, alike, by_period)[0])
         if np.isnan(stored).any():
             new = self.period_zeros.odds(*_zeros(*grids, untargeted, odds, by_customer, by_period)[1])
@@ -126,7 +136,8 @@ def _zeros(
     spend: Floats, offer: Codes, weight: Floats, by_offer: Floats, by_customer: Floats, by_period: Floats
 ) -> tuple[Floats, Floats]:
     """By customer and by period: the count of outcomes, of zeros, and of the zeros to be expected at these odds."""
-    customers, periods = np.zeros((3, by_customer.size)), np.zeros((3, by_period.size))
+    customers = np.zeros((3, by_customer.size))
+    periods = np.zeros((3, by_period.size))
     for i in range(by_customer.size):
         for t in range(by_period.size):
             count = weight[offer[i, t]] * (spend[i, t] == spend[i, t])

@@ -165,7 +165,9 @@ def _confounding(raw: Panel, signs: Signs, beliefs: Floats | None) -> tuple[floa
 
 def _finish(raw: Panel, panel: Panel, rough: Model) -> tuple[Panel, Estimate | None, Model]:
     """The final fit, on every customer."""
-    model, outcome, effects = starts.best_of([rough], panel), rough.structure.outcome, None
+    model = starts.best_of([rough], panel)
+    outcome = rough.structure.outcome
+    effects = None
     if isinstance(outcome, SpendFamily):
         # Now that the states are known, levels and periods can be estimated free of them.
         logs = outcome.mean_logs(model.parameters.outcomes)[panel.offer, panel.stock_class]

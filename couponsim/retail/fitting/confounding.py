@@ -13,7 +13,8 @@ History = tuple[Floats, ...]
 
 def earlier(values: Floats) -> History:
     """Before each period: the last outcome, and the mean of all outcomes. NaN where there is none yet."""
-    seen, before = ~np.isnan(values), np.full((2, *values.shape), np.nan)
+    seen = ~np.isnan(values)
+    before = np.full((2, *values.shape), np.nan)
     latest = np.maximum.accumulate(seen * np.arange(values.shape[1]), axis=1)
     before[0, :, 1:] = np.take_along_axis(values, latest, axis=1)[:, :-1]
     with np.errstate(invalid="ignore"):

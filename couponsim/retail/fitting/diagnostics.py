@@ -14,13 +14,17 @@ LAGS = 8
 
 def observed_and_simulated(model: Model, panel: Panel) -> tuple[Floats, Floats]:
     """The log's costs, and those of a log drawn from the model with the same offers and the same gaps."""
-    rng, outcome, layout = np.random.default_rng(0), model.structure.outcome, model.structure.layout
-    (initial, _), chains = model.hidden_chances(), model.transitions()
+    rng = np.random.default_rng(0)
+    outcome = model.structure.outcome
+    layout = model.structure.layout
+    initial, _ = model.hidden_chances()
+    chains = model.transitions()
     conditions = np.empty(panel.offer.shape, dtype=np.uint8)
     chances = initial[panel.segment]
     for period in range(panel.periods):
         hidden = pick(np.where(panel.spans[:, :1] == period, initial[panel.segment], chances), rng)
-        conditions[:, period], chances = layout.condition[hidden], chains[panel.segment, panel.offer[:, period], hidden]
+        conditions[:, period] = layout.condition[hidden]
+        chances = chains[panel.segment, panel.offer[:, period], hidden]
     odds = 0.0 if panel.zero_odds is None else np.outer(*panel.zero_odds)
     point = np.zeros(1, int) if panel.levels is None else pick(panel.levels.prior.T, rng)[:, None]
     drawn = outcome.draw(model.parameters.outcomes[panel.offer, panel.stock_class, conditions], odds, point, rng)

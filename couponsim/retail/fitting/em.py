@@ -20,7 +20,8 @@ Result = TypeVar("Result")
 
 # Made-up counts. The first keeps an empty state's rows from becoming NaN. The second is spread as all segments'
 # counts are, so that a small segment leans on the others.
-_PRIOR_COUNT, _POOLED_COUNT = 0.05, 5
+_PRIOR_COUNT = 0.05
+_POOLED_COUNT = 5
 _IMPOSSIBLE = -60  # a logarithm, which must be finite to be extrapolated
 
 
@@ -87,7 +88,8 @@ class Model:
 
     def hidden_chances(self) -> tuple[Floats, Floats]:
         """Of starting in each hidden state, by segment; and of each move, by segment and offer."""
-        chances, (kind, alert, activity, _, source, target) = self.parameters.chances, self.structure.layout
+        chances = self.parameters.chances
+        kind, alert, activity, _, source, target = self.structure.layout
         initial = chances.shares[:, kind] * chances.initial[:, kind, alert] * chances.activity_initial[:, activity]
         alerting = np.moveaxis(chances.chains, 2, 1)[:, :, kind[source], alert[source], alert[target]]
         return np.ascontiguousarray(initial), np.ascontiguousarray(alerting * sum(self._changes_of_activity()))
@@ -102,15 +104,18 @@ class Model:
 
     def transitions(self) -> Floats:
         """Segment × offer × hidden state × next hidden state."""
-        layout, (_, moves) = self.structure.layout, self.hidden_chances()
+        layout = self.structure.layout
+        _, moves = self.hidden_chances()
         chains = np.zeros((*moves.shape[:2], layout.kind.size, layout.kind.size))
         chains[..., layout.source, layout.target] = moves
         return chains
 
     def _each_batch(self, panel: Panel, finish: Callable[[_Filtered], Result]) -> list[Result]:
         """Filters each batch, and then has `finish` take what it needs."""
-        (initial, chains), outcomes = self.hidden_chances(), self.parameters.outcomes
-        layout, read = self.structure.layout, self.structure.outcome.reader(outcomes)
+        initial, chains = self.hidden_chances()
+        outcomes = self.parameters.outcomes
+        layout = self.structure.layout
+        read = self.structure.outcome.reader(outcomes)
         graph = (layout.condition, layout.source, layout.target)
 
         def one(batch: Batch) -> Result:
@@ -125,7 +130,8 @@ class Model:
 
                 return finish(_Filtered(batch, taken_out + rest, filtered, predicted, smooth))
 
-        batches, parts = panel.batches, threads.count()
+        batches = panel.batches
+        parts = threads.count()
         shares = [batches[n * len(batches) // parts : (n + 1) * len(batches) // parts] for n in range(parts)]
         return [result for results in threads.each(lambda own: list(map(one, own)), shares) for result in results]
 
@@ -164,7 +170,8 @@ class Model:
 
     def step(self, panel: Panel) -> tuple[float, "Model"]:
         """This model's log-likelihood, and the model after one iteration."""
-        outcome, outcomes = self.structure.outcome, self.parameters.outcomes
+        outcome = self.structure.outcome
+        outcomes = self.parameters.outcomes
 
         def expected(done: _Filtered) -> tuple[Floats, ...]:
             posterior, starts, moves = done.smooth()
@@ -183,14 +190,18 @@ class Model:
 
     def converged(self, panel: Panel, tolerance: float, most: int) -> "Model":
         """Iterates until a round gains less than `tolerance`. Each round leaps ahead as SQUAREM does."""
-        model, reached, longest = self, -math.inf, 4.0
+        model = self
+        reached = -math.inf
+        longest = 4.0
         for _ in range(most):
             now, once = model.step(panel)
             if now - reached < tolerance:
                 return replace(model, log_likelihood=now, has_converged=True)
-            reached, (after_one, twice) = now, once.step(panel)
+            reached = now
+            after_one, twice = once.step(panel)
             first, second, third = (one.parameters.vector for one in (model, once, twice))
-            move, bend = second - first, third - 2 * second + first
+            move = second - first
+            bend = third - 2 * second + first
             stride = min(max(math.sqrt((move**2).sum() / max((bend**2).sum(), 1e-300)), 1), longest)
             leap = Model(self.structure, model.parameters.at(first + 2 * stride * move + stride**2 * bend))
             with np.errstate(all="ignore"):  # a leap too far is simply not taken
@@ -199,9 +210,11 @@ class Model:
                 except np.linalg.LinAlgError:
                     after_leap = -math.inf
             if after_leap >= after_one and np.isfinite(landed.parameters.vector).all():
-                model, longest = landed, longest * (3 if stride == longest else 1)
+                model = landed
+                longest = longest * (3 if stride == longest else 1)
             else:
-                model, longest = twice, max(longest / 3, 2)
+                model = twice
+                longest = max(longest / 3, 2)
         return replace(model, log_likelihood=float(model.scores(panel).sum()))
 
 
@@ -210,9 +223,11 @@ def _counts(structure: Structure, first_targeted: int, starts: Floats, moves: Fl
 
     `driven` are those of the moves in which a violation drove the customer away.
     """
-    layout, can_be = structure.layout, structure.can_be
+    layout = structure.layout
+    can_be = structure.can_be
     kind, alert, activity = (np.eye(part.max() + 1)[part] for part in layout[:3])
-    source, target = layout.source, layout.target
+    source = layout.source
+    target = layout.target
     chains = np.einsum("som,mk,ma,mb->skoab", moves, kind[source], alert[source], alert[target])
     can_move = can_be[:, None, None, :]
     pooled = _with_prior(chains.sum(axis=2, keepdims=True), can_move)

@@ -12,7 +12,8 @@ from couponsim.retail.fitting.panel import Batch
 from sim.arrays import Floats, Integers, inlined, kernel
 
 # Nothing is left at exactly 0, or so near it that arithmetic slows down.
-_LEAST_LOG, _TINY = -100.0, 1e-100
+_LEAST_LOG = -100.0
+_TINY = 1e-100
 
 
 @inlined
@@ -30,7 +31,8 @@ def _exp(x: float) -> float:
 def exponentiate(cells: Floats) -> Floats:
     """Turns log-likelihoods into likelihoods relative to each period's highest, and returns the sums of those."""
     periods, conditions, points, size = cells.shape
-    sums, highest = np.zeros(size), np.empty(size)
+    sums = np.zeros(size)
+    highest = np.empty(size)
     for t in range(periods):
         rows = cells[t].reshape(conditions * points, size)
         highest[:] = -np.inf
@@ -47,7 +49,9 @@ def exponentiate(cells: Floats) -> Floats:
 @inlined
 def _chances(batch: Batch, t: int, chains: Floats, source: Integers, target: Integers, out: Floats) -> None:
     """Move × customer, after period t. A customer whose history has not begun stays put."""
-    segment, first, offer = batch.segment, batch.first, batch.offer[t]
+    segment = batch.segment
+    first = batch.first
+    offer = batch.offer[t]
     for move in range(source.size):
         stays = 1.0 * (source[move] == target[move])
         for i in range(first.size):
@@ -70,10 +74,15 @@ def forward(
     the log-likelihood by customer; each period's filtered probabilities, times `totals`; those totals, period ×
     customer; and the prediction for the period after the last.
     """
-    (periods, _, points, size), hidden = cells.shape, condition.size
-    filtered, totals = np.empty((periods, hidden, points, size)), np.zeros((periods, size))
-    predicted, chances = np.empty((hidden, points, size)), np.empty((source.size, size))
-    log_likelihood, product, scale = np.zeros(size), np.ones(size), np.empty(size)
+    periods, _, points, size = cells.shape
+    hidden = condition.size
+    filtered = np.empty((periods, hidden, points, size))
+    totals = np.zeros((periods, size))
+    predicted = np.empty((hidden, points, size))
+    chances = np.empty((source.size, size))
+    log_likelihood = np.zeros(size)
+    product = np.ones(size)
+    scale = np.empty(size)
     for h in range(hidden):
         for g in range(points):
             for i in range(size):
@@ -82,7 +91,9 @@ def forward(
         total = totals[t]
         for h in range(hidden):
             for g in range(points):
-                now, before, cell = filtered[t, h, g], predicted[h, g], cells[t, condition[h], g]
+                now = filtered[t, h, g]
+                before = predicted[h, g]
+                cell = cells[t, condition[h], g]
                 for i in range(size):
                     now[i] = before[i] * cell[i]
                     total[i] += now[i]
@@ -91,13 +102,15 @@ def forward(
             product[i] *= total[i]
         for i in range(size):
             if product[i] < _TINY:  # a logarithm in every period would be slow
-                log_likelihood[i], product[i] = log_likelihood[i] + math.log(product[i]), 1
+                log_likelihood[i] = log_likelihood[i] + math.log(product[i])
+                product[i] = 1
         _chances(batch, t, chains, source, target, chances)
         predicted[:] = _TINY
         for move in range(source.size):
             chance = chances[move]
             for g in range(points):
-                after, now = predicted[target[move], g], filtered[t, source[move], g]
+                after = predicted[target[move], g]
+                now = filtered[t, source[move], g]
                 for i in range(size):
                     after[i] += chance[i] * scale[i] * now[i]
     return log_likelihood + np.log(product), filtered, totals, predicted
@@ -115,38 +128,54 @@ def backward(
     cells: Floats,
 ) -> tuple[Floats, Floats]:
     """Turns the likelihoods in `cells` into posteriors, and counts the expected starts and moves by segment."""
-    (periods, _, points, size), hidden = cells.shape, condition.size
-    starts, moves = np.zeros((len(chains), hidden)), np.zeros(chains.shape)
-    segment, first, stop, offer = batch.segment, batch.first, batch.stop, batch.offer
+    periods, _, points, size = cells.shape
+    hidden = condition.size
+    starts = np.zeros((len(chains), hidden))
+    moves = np.zeros(chains.shape)
+    segment = batch.segment
+    first = batch.first
+    stop = batch.stop
+    offer = batch.offer
     # In Rabiner's notation, `later` is β, and `ahead` is the next period's β times its likelihood.
-    later, ahead = np.ones((hidden, points, size)), np.empty((hidden, points, size))
-    chances, flow = np.empty((source.size, size)), np.empty((source.size, size))
+    later = np.ones((hidden, points, size))
+    ahead = np.empty((hidden, points, size))
+    chances = np.empty((source.size, size))
+    flow = np.empty((source.size, size))
     for t in range(periods - 1, -1, -1):
         scale = 1 / totals[t]
         if t < periods - 1:
             _chances(batch, t, chains, source, target, chances)
-            later[:], flow[:] = _TINY, 0
+            later[:] = _TINY
+            flow[:] = 0
             for move in range(source.size):
-                chance, through = chances[move], flow[move]
+                chance = chances[move]
+                through = flow[move]
                 for g in range(points):
-                    rest, then, now = later[source[move], g], ahead[target[move], g], filtered[t, source[move], g]
+                    rest = later[source[move], g]
+                    then = ahead[target[move], g]
+                    now = filtered[t, source[move], g]
                     for i in range(size):
                         rest[i] += chance[i] * then[i]
                         through[i] += now[i] * then[i]
             for i in range(size):
                 if first[i] <= t < stop[i] - 1:
-                    group, sent = np.uint64(segment[i]), offer[t, i]
+                    group = np.uint64(segment[i])
+                    sent = offer[t, i]
                     for move in range(source.size):
                         moves[group, sent, move] += flow[move, i] * chances[move, i] * scale[i]
         for h in range(hidden):
             for g in range(points):
-                then, rest, cell = ahead[h, g], later[h, g], cells[t, condition[h], g]
+                then = ahead[h, g]
+                rest = later[h, g]
+                cell = cells[t, condition[h], g]
                 for i in range(size):
                     then[i] = rest[i] * cell[i] * scale[i]
         cells[t] = 0
         for h in range(hidden):
             for g in range(points):
-                cell, rest, now = cells[t, condition[h], g], later[h, g], filtered[t, h, g]
+                cell = cells[t, condition[h], g]
+                rest = later[h, g]
+                now = filtered[t, h, g]
                 for i in range(size):
                     cell[i] += now[i] * rest[i] * scale[i]
     for h in range(hidden):

@@ -31,12 +31,14 @@ class Regression:
     """Of outcomes, where they are `known`, on the offer and on whether each of the last few offers was targeted."""
 
     def __init__(self, panel: Panel, known: Flags) -> None:
-        self._panel, self._known = panel, known
+        self._panel = panel
+        self._known = known
         terms = [(panel.offer == offer).astype(float) for offer in range(1, panel.offers)]
         before = [lagged(panel.targeted, lag) for lag in range(1, _OFFER_LAGS + 1)]
         terms += [one * now for now in (panel.targeted, ~panel.targeted) for one in before]
         self._terms = np.array([self._within(term)[known] for term in terms])
-        self._products, self._offers = self._terms @ self._terms.T, panel.offers - 1
+        self._products = self._terms @ self._terms.T
+        self._offers = panel.offers - 1
 
     @property
     def contrast(self) -> float:
@@ -64,9 +66,11 @@ class Regression:
 
     def carry_over(self, costs: Floats) -> CarryOver:
         """The effect of a stock of earlier targeted offers, at the decay that fits best."""
-        values, offers = self._within(costs)[self._known], np.eye(len(self._terms))[: self._offers]
+        values = self._within(costs)[self._known]
+        offers = np.eye(len(self._terms))[: self._offers]
         _, plain = self._fit(values, offers)
-        noise, found = max(float(values @ values) - plain, 1e-12) / max(values.size, 1), []
+        noise = max(float(values @ values) - plain, 1e-12) / max(values.size, 1)
+        found = []
         for decay in _DECAYS:
             # Two sums of the earlier offers at this decay: one for targeted periods, and one for the others.
             stocks = np.pad(np.kron(np.eye(2), decay ** np.arange(_OFFER_LAGS)), ((0, 0), (self._offers, 0)))
@@ -76,8 +80,10 @@ class Regression:
 
     def surprises(self, costs: Floats, *, without_carry_over: bool) -> "Surprises":
         """What the regression leaves unexplained, in units of each customer's own spread."""
-        known, offer = self._known, self._panel.offer
-        rest, used = self._within(costs), np.eye(len(self._terms))[: None if without_carry_over else self._offers]
+        known = self._known
+        offer = self._panel.offer
+        rest = self._within(costs)
+        used = np.eye(len(self._terms))[: None if without_carry_over else self._offers]
         rest[known] -= self._fit(rest[known], used)[0] @ used @ self._terms
         squares = np.bincount(offer[known], rest[known] ** 2, self._panel.offers)
         overall = max(squares.sum() / max(known.sum(), 1), 1e-12)
@@ -92,7 +98,8 @@ class Regression:
 
 class Surprises:
     def __init__(self, values: Floats, weight: Floats) -> None:
-        self._values, self._weight = values, weight
+        self._values = values
+        self._weight = weight
         self._before = [lagged(values * weight, lag) for lag in range(1, LAGS + 1)]
 
     @property

@@ -36,7 +36,8 @@ class _Buying:
         return np.asarray(self.shares[:, :, None] * special.expit(-parameters[:, 0, :, 0]))
 
     def reader(self, parameters: Floats) -> Reader:
-        bought, silent = special.log_expit(parameters[:, 0, :, 0]), np.log(self.silences(parameters).sum(axis=1))
+        bought = special.log_expit(parameters[:, 0, :, 0])
+        silent = np.log(self.silences(parameters).sum(axis=1))
 
         def read(batch: Batch, out: Floats) -> None:
             value = batch.value[:, None]
@@ -46,7 +47,8 @@ class _Buying:
 
     def sums(self, batch: Batch, parameters: Floats, posterior: Floats) -> Floats:
         """Purchases and silences, each by offer and state."""
-        silences, chances = self.silences(parameters), posterior[:, :, 0]
+        silences = self.silences(parameters)
+        chances = posterior[:, :, 0]
         by_period = np.einsum("tki,ti->tk", chances, batch.value == 0)
         none = np.einsum("tk,tok->ok", by_period / silences.sum(axis=1), silences)
         some = [np.einsum("tki,ti->k", chances, (batch.value > 0) & (batch.offer == n)) for n in range(len(none))]
@@ -59,12 +61,14 @@ class _Buying:
 
 def draw(offer: Codes, has_bought: Flags, is_gap: Flags, luck: Callable[[slice, int], Floats]) -> None:
     """Fills in `offer` at the gaps. `luck` gives some customers' uniform numbers in a period."""
-    offers, (customers, periods) = int(offer[has_bought].max()) + 1, offer.shape
+    offers = int(offer[has_bought].max()) + 1
+    customers, periods = offer.shape
     counts = np.array(
         [np.bincount(own[bought], minlength=offers) for own, bought in zip(offer.T, has_bought.T, strict=True)]
     )
     counts[~counts.any(axis=1)] = counts.sum(axis=0)
-    shares, step = counts / counts.sum(axis=1, keepdims=True), _CELLS_AT_ONCE // periods + 1
+    shares = counts / counts.sum(axis=1, keepdims=True)
+    step = _CELLS_AT_ONCE // periods + 1
 
     def panel(rows: slice) -> Panel:
         value = np.where(has_bought[rows], 1, np.where(is_gap[rows], 0, np.nan))
@@ -87,15 +91,16 @@ def _best_model(shares: Floats, panel: Panel) -> Model:
 
     def fitted(is_alike: bool) -> Model:
         structure = Structure(cast("Outcome", _Buying(shares, is_alike)), (SPELLS,), _STATES)
-        chains, one = np.tile([[0.9, 0.1], [0.3, 0.7]], (1, 1, panel.offers, 1, 1)), np.ones((1, 1))
+        chains = np.tile([[0.9, 0.1], [0.3, 0.7]], (1, 1, panel.offers, 1, 1))
+        one = np.ones((1, 1))
         chances = Chances(
             one, np.array([[[0.75, 0.25]]]), chains, one, one[None], np.tile([1.0, 0], (1, panel.offers, 1))
         )
         start = Parameters.of(chances, np.tile([[1.0], [-1.0]], (panel.offers, 1, 1, 1)))
         return Model(structure, start).converged(panel, starts.ROUGH / 2, 40)
 
-    alike, specific = fitted(is_alike=True), fitted(is_alike=False)
+    alike = fitted(is_alike=True)
+    specific = fitted(is_alike=False)
     extra = _STATES * (np.count_nonzero(shares.any(axis=0)) - 1)
-    return (
-        specific if specific.log_likelihood - alike.log_likelihood > extra * math.log(panel.seen.sum()) / 2 else alike
-    )
+    penalty = extra * math.log(panel.seen.sum()) / 2
+    return specific if specific.log_likelihood - alike.log_likelihood > penalty else alike

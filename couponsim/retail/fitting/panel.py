@@ -111,7 +111,8 @@ class Panel:
 
     def without_first_outcomes(self, customers: Flags | slice = slice(None)) -> "Panel":
         """For `customers` who enter the log by buying. Their first period then says nothing of how often they do."""
-        value, rows = self.value.copy(), np.arange(self.customers)[customers]
+        value = self.value.copy()
+        rows = np.arange(self.customers)[customers]
         value[rows, self.spans[rows, 0]] = np.nan
         return replace(self, value=value)
 

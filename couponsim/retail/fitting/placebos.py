@@ -14,7 +14,8 @@ def shifted(panel: Panel, rng: np.random.Generator) -> Panel:
     """Each customer keeps their offers, turned round in time. Who is targeted, and how often, stays."""
     customer, period = np.nonzero(panel.seen)
     counts = panel.seen.sum(axis=1)
-    starts, turns = np.cumsum(counts) - counts, (counts * rng.uniform(0.2, 0.8, counts.size)).astype(int)
+    starts = np.cumsum(counts) - counts
+    turns = (counts * rng.uniform(0.2, 0.8, counts.size)).astype(int)
     source = starts[customer] + (np.arange(customer.size) - starts[customer] + turns[customer]) % counts[customer]
     offer = panel.offer.copy()
     offer[customer, period] = panel.offer[customer[source], period[source]]

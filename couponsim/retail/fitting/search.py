@@ -47,8 +47,10 @@ class Search:
     def __init__(self, panel: Panel, shapes: Sequence[Outcome], chain_by_offer: bool | None) -> None:
         # By lot within each segment, so that both halves know every segment whatever the log's order.
         order = np.lexsort((np.random.default_rng(0).random(panel.customers), panel.segment))
-        self._panel, self._halves = panel, [panel.take(order[first::2]) for first in (0, 1)]
-        self._shapes, self._chain_by_offer = list(shapes), chain_by_offer
+        self._panel = panel
+        self._halves = [panel.take(order[first::2]) for first in (0, 1)]
+        self._shapes = list(shapes)
+        self._chain_by_offer = chain_by_offer
         self._tried: dict[Structure, Trial] = {}
 
     def trial(self, structure: Structure, near: Trial | None = None) -> Trial:
@@ -70,11 +72,13 @@ class Search:
             self._reach,
             self._driving_away,
         ]
-        chosen, unchanged = self.trial(first), 0
+        chosen = self.trial(first)
+        unchanged = 0
         for question in islice(cycle(questions), _ROUNDS * len(questions)):
             rivals = [self.trial(one, chosen) for one in question(chosen.structure) if self._fits_a_scenario(one)]
             answer = self._plainest([chosen, *filter(self._is_what_it_says, rivals)])
-            chosen, unchanged = answer, unchanged + 1 if answer is chosen else 1
+            unchanged = unchanged + 1 if answer is chosen else 1
+            chosen = answer
             if unchanged == len(questions):
                 break
         return chosen
@@ -126,7 +130,8 @@ class Search:
     def _is_what_it_says(self, trial: Trial) -> bool:
         """Every state must last, those driven away must stay away, and an alert must harm targeted offers most."""
         for model in trial.models:
-            chances, has_spells = model.parameters.chances, np.equal(model.structure.kinds, SPELLS)
+            chances = model.parameters.chances
+            has_spells = np.equal(model.structure.kinds, SPELLS)
             if model.structure.drives_away and chances.activity_chain[:, -1, -1].mean() < STAYS_AWAY:
                 return False
             for chain in (chances.activity_chain.mean(axis=0), *chances.chains[:, has_spells].mean(axis=(0, 2))):
@@ -141,7 +146,8 @@ class Search:
 
     def _reaction(self, trial: Trial) -> float:
         """What the worst alert state does to targeted offers beyond others: the lower of the two halves' figures."""
-        reactions, first = [], self._panel.first_targeted
+        reactions = []
+        first = self._panel.first_targeted
         for model in trial.models:
             outcomes = model.parameters.at_usual_stock(self._panel)[:, :: model.structure.activities]
             harm = model.structure.outcome.harm(outcomes[:, 0], outcomes[:, -1])

@@ -21,7 +21,9 @@ POWERS = (0.05, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0)
 LONGEST_DELAY = 3
 _ERRORS_TO_SWITCH = 3.5  # to other signs than the first; more than usual, as there are several to try
 # The parameters come from every customer. The tests and the choice of structure, which fit many times, use a sample.
-_CELLS_TO_TEST, _CELLS_TO_SEARCH, _FEWEST_TO_TEST = 600_000, 200_000, 500
+_CELLS_TO_TEST = 600_000
+_CELLS_TO_SEARCH = 200_000
+_FEWEST_TO_TEST = 500
 _PLAIN_ENOUGH = 12  # standard errors of memory
 # Of a targeted basket in the first estimate of a level. With more, those who mind would look like light spenders.
 _FIRST_TRUST = 0.1
@@ -106,7 +108,8 @@ def prepare(raw: Panel, kind: str, costs: Floats | None) -> tuple[Panel, list[Ou
         replies = Replies(Keenness.estimate(raw))
         return replace(raw, levels=replies.keenness.levels(raw.customers)), [replies], replies
     if kind != "spend":
-        centre, scale = float(np.nanmean(raw.value)), float(np.nanstd(raw.value))
+        centre = float(np.nanmean(raw.value))
+        scale = float(np.nanstd(raw.value))
         outcome = Gaussian(centre, scale) if costs is None else Categorical(costs)
         return raw, [outcome], outcome
     trust = np.where(np.arange(raw.offers) < raw.first_targeted, 1, _FIRST_TRUST)

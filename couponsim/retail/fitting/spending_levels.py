@@ -112,7 +112,8 @@ def log_baskets(panel: Panel) -> Floats:
 
 def estimate(panel: Panel, trust: Floats, expected_log: Floats | None = None) -> Estimate:
     """`trust` weighs each offer. `expected_log` is what a model expects of a log basket, by offer or in each cell."""
-    logs, no_offers = log_baskets(panel), np.zeros(panel.offers)
+    logs = log_baskets(panel)
+    no_offers = np.zeros(panel.offers)
     by_offer = expected_log if expected_log is not None and expected_log.ndim == 1 else no_offers
     rest = logs - expected_log if expected_log is not None and expected_log.ndim > 1 else logs
     by_period: Floats = np.zeros(panel.periods)
@@ -143,14 +144,16 @@ def _zero_odds(panel: Panel) -> tuple[tuple[Floats, Floats], tuple[Prior, Prior]
     def along(axis: int) -> tuple[Floats, Prior]:
         counts, zeros = (cells.view(np.uint8).sum(axis=axis, dtype=float) for cells in (panel.seen, none))
         # As many made-up periods as the spread beyond chance allows: a beta-binomial prior.
-        has, chance = counts > 0, overall * (1 - overall)
+        has = counts > 0
+        chance = overall * (1 - overall)
         spread = (
             np.average((zeros[has] / counts[has] - overall) ** 2, weights=counts[has]) - chance / counts[has].mean()
         )
         prior = Prior(float(overall), float(max(chance / max(spread, 1e-9) - 1, 1)))
         return prior.odds(counts, zeros, counts * overall), prior
 
-    (by_customer, customers), (by_period, periods) = along(1), along(0)
+    by_customer, customers = along(1)
+    by_period, periods = along(0)
     return (by_customer, by_period), (customers, periods)
 
 
@@ -158,11 +161,16 @@ def _zero_odds(panel: Panel) -> tuple[tuple[Floats, Floats], tuple[Prior, Prior]
 def sums_by_customer(logs: Floats, offer: Codes, trust: Floats, by_offer: Floats, by_period: Floats) -> Sums:
     sums = np.empty((4, len(logs)))
     for i in range(len(logs)):
-        count, weights, total, squares = 0.0, 0.0, 0.0, 0.0
+        count = 0.0
+        weights = 0.0
+        total = 0.0
+        squares = 0.0
         for t in range(by_period.size):
             weight, rest = _weighed(logs[i, t] - by_offer[offer[i, t]] - by_period[t], trust[offer[i, t]])
-            count, weights = count + (weight > 0), weights + weight
-            total, squares = total + weight * rest, squares + weight * rest * rest
+            count = count + (weight > 0)
+            weights = weights + weight
+            total = total + weight * rest
+            squares = squares + weight * rest * rest
         sums[0, i], sums[1, i], sums[2, i], sums[3, i] = count, weights, total, squares
     return Sums(sums[0], sums[1], sums[2], sums[3])
 
@@ -189,10 +197,13 @@ def _weighed(rest: float, trust: float) -> tuple[float, float]:
 @kernel
 def _divide(spend: Floats, by_customer: Floats, by_period: Floats, low: float, high: float, out: Floats) -> float:
     """Returns the mean of the usual amounts, where there was any spend."""
-    total, count = 0.0, 0
+    total = 0.0
+    count = 0
     for i in range(by_customer.size):
         for t in range(by_period.size):
-            usual, is_bought = by_customer[i] * by_period[t], spend[i, t] > 0
+            usual = by_customer[i] * by_period[t]
+            is_bought = spend[i, t] > 0
             out[i, t] = min(max(spend[i, t] / usual, low), high) if is_bought else abs(0 * spend[i, t])
-            total, count = total + usual * is_bought, count + is_bought
+            total = total + usual * is_bought
+            count = count + is_bought
     return total / count if count else 1.0

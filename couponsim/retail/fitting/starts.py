@@ -15,7 +15,9 @@ MOST_ROUNDS = {ROUGH: 20, FINE: 80}
 _SHARES = {NEVER: 0.5, SPELLS: 0.35, ALWAYS: 0.15}
 # As (the chance of entering the worse state, that of staying in it).
 _SPELLS = {1: [(0.1, 0.7)], 2: [(0.05, 0.6), (0.2, 0.9)]}
-_LEAVES, _DRIVEN_AWAY, _DEPTH_OF_LEAVING = 0.002, 0.01, 3
+_LEAVES = 0.002
+_DRIVEN_AWAY = 0.01
+_DEPTH_OF_LEAVING = 3
 _LULLS = {1: [[1]], 2: [[0.96, 0.04], [0.15, 0.85]], 3: [[0.945, 0.05, 0.005], [0.19, 0.8, 0.01], [0.01, 0.01, 0.98]]}
 
 
@@ -25,7 +27,10 @@ def fitted(structure: Structure, panel: Panel, near: Model | None = None) -> Mod
         bare = Structure(structure.outcome)
         flat = Parameters.of(_usual_chances(bare, panel), np.zeros((*bare.shape(panel), bare.outcome.width)))
         near = Model(bare, flat).converged(panel, ROUGH, 4)
-    ways = 3 if structure.activities > near.structure.activities else 1 + (structure.alerts > near.structure.alerts)
+    if structure.activities > near.structure.activities:
+        ways = 3
+    else:
+        ways = 2 if structure.alerts > near.structure.alerts else 1
     return best_of([_start(structure, panel, near, way) for way in range(ways)], panel)
 
 
@@ -37,8 +42,10 @@ def best_of(starts: Sequence[Model], panel: Panel, tolerance: float = ROUGH) -> 
 
 
 def _start(structure: Structure, panel: Panel, near: Model, way: int) -> Model:
-    before, chances = near.structure, _usual_chances(structure, panel)
-    known, harm = near.parameters.chances, structure.outcome.harms[min(way, 1)]
+    before = near.structure
+    chances = _usual_chances(structure, panel)
+    known = near.parameters.chances
+    harm = structure.outcome.harms[min(way, 1)]
     if (structure.kinds, structure.states) == (before.kinds, before.states):
         chances = chances._replace(shares=known.shares, initial=known.initial, chains=known.chains)
     if structure.activities == before.activities:
@@ -60,7 +67,8 @@ def _start(structure: Structure, panel: Panel, near: Model, way: int) -> Model:
         if way == 2:
             chances = _with_leaving(chances, known)
     outcomes = outcomes[:, :, :, : structure.activities]
-    design, cases = structure.design(panel), outcomes.reshape(-1, outcomes.shape[-1])
+    design = structure.design(panel)
+    cases = outcomes.reshape(-1, outcomes.shape[-1])
     nearest = design @ np.linalg.lstsq(design, cases)[0]
     return Model(structure, Parameters.of(chances, nearest.reshape(*structure.shape(panel), -1)))
 
@@ -82,10 +90,8 @@ def _usual_chances(structure: Structure, panel: Panel) -> Chances:
         ],
         dtype=float,
     )
-    lulls, shares = (
-        np.array(_LULLS[structure.activities], dtype=float),
-        np.array([_SHARES[kind] for kind in structure.kinds]),
-    )
+    lulls = np.array(_LULLS[structure.activities], dtype=float)
+    shares = np.array([_SHARES[kind] for kind in structure.kinds])
     goes = _DRIVEN_AWAY * structure.drives_away * (np.arange(panel.offers) >= panel.first_targeted)
     for_one_segment = Chances(
         shares=shares,
@@ -105,7 +111,9 @@ def _chain(states: int, enter: float, stay: float) -> Floats:
 
 def _calmest_first(model: Model, panel: Panel) -> Model:
     """Alert states in order of what targeted offers cost in them, and the active state first, so none can swap."""
-    structure, logs, outcomes = model.structure, model.parameters.log_chances, model.parameters.outcomes
+    structure = model.structure
+    logs = model.parameters.log_chances
+    outcomes = model.parameters.outcomes
     outcomes = outcomes.reshape(*outcomes.shape[:2], structure.alerts, structure.activities, -1)
     cost = structure.outcome.mean_cost(outcomes[:, 0])
     alerts = np.argsort(cost[panel.first_targeted :].mean(axis=(0, 2)), kind="stable")
@@ -121,7 +129,6 @@ def _calmest_first(model: Model, panel: Panel) -> Model:
         activity_chain=logs.activity_chain[..., activities, :][..., activities],
         driven_away=logs.driven_away,
     )
-    outcomes = np.ascontiguousarray(outcomes[:, :, alerts][:, :, :, activities]).reshape(
-        model.parameters.outcomes.shape
-    )
+    outcomes = outcomes[:, :, alerts][:, :, :, activities]
+    outcomes = np.ascontiguousarray(outcomes).reshape(model.parameters.outcomes.shape)
     return replace(model, structure=structure, parameters=Parameters(logs, outcomes))

@@ -16,7 +16,9 @@ from couponsim.retail.fitting.outcomes.base import Outcome
 from couponsim.retail.fitting.panel import Panel
 from sim.arrays import Flags, Floats, Integers
 
-NEVER, SPELLS, ALWAYS = "never minds", "has spells", "always minds"
+NEVER = "never minds"
+SPELLS = "has spells"
+ALWAYS = "always minds"
 
 STAYS_AWAY = 0.95  # the chance of staying inactive from which that is as good as having left
 
@@ -61,7 +63,7 @@ class Structure:
     @cached_property
     def can_be(self) -> Flags:
         """Kind × alert state."""
-        calmest, *_, worst = [*np.eye(self.alerts, dtype=bool)] * 2
+        calmest, worst = np.eye(self.alerts, dtype=bool)[[0, -1]]
         return np.array([{NEVER: calmest, SPELLS: np.ones_like(calmest), ALWAYS: worst}[kind] for kind in self.kinds])
 
     @cached_property

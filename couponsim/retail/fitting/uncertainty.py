@@ -26,12 +26,16 @@ def draws(model: Model, panel: Panel, share: float = 1) -> list[Parameters]:
     than the model allows, that sum exceeds the curvature of the log-likelihood, and errors are widened by the ratio,
     as the sandwich estimator does.
     """
-    vector, at_estimate = model.parameters.vector, model.scores(panel)
+    vector = model.parameters.vector
+    at_estimate = model.scores(panel)
     in_segment = sparse.csc_array(
         (np.ones(panel.customers), (np.arange(panel.customers), panel.segment)), (panel.customers, panel.segments)
     )
-    everyone, segment_of = sparse.csc_array(np.ones((panel.customers, 1))), _segment_of(model.parameters)
-    scores, curvatures, moves = list[Any](), list[Any](), list[Any]()
+    everyone = sparse.csc_array(np.ones((panel.customers, 1)))
+    segment_of = _segment_of(model.parameters)
+    scores = list[Any]()
+    curvatures = list[Any]()
+    moves = list[Any]()
     for direction in _directions(model, panel):
         up, down = (
             replace(model, parameters=model.parameters.at(vector + way * direction)).scores(panel)
@@ -44,7 +48,8 @@ def draws(model: Model, panel: Panel, share: float = 1) -> list[Parameters]:
         curvatures.append((2 * at_estimate - up - down) / _STEP**2 @ groups)
         moves.append(sparse.csc_array((direction[moved], (moved, owner)), (vector.size, groups.shape[1])))
 
-    score, rng = sparse.csc_array(sparse.hstack(scores)), np.random.default_rng(0)
+    score = sparse.csc_array(sparse.hstack(scores))
+    rng = np.random.default_rng(0)
     curvature = np.maximum(np.concatenate(curvatures), 0) + _WIDEST**-2
     # A cost that never varies has no scores at all, and is known all the better.
     lacking = np.maximum(curvature - (score**2).sum(axis=0) * _MOST_RATIO, _WIDEST**-2)
@@ -65,7 +70,8 @@ def _segment_of(parameters: Parameters) -> Integers:
 
 def _directions(model: Model, panel: Panel) -> Iterator[Floats]:
     """The ways in which the structure lets the parameters' vector move."""
-    structure, every = model.structure, slice(None)
+    structure = model.structure
+    every = slice(None)
     chains = range(panel.offers) if structure.chain_by_offer else [every]
     places: list[tuple[str, tuple[int | slice, ...]]] = [("shares", (kind,)) for kind in range(1, len(structure.kinds))]
     for kind in (number for number, name in enumerate(structure.kinds) if name == SPELLS):

@@ -16,12 +16,14 @@ import numpy as np
 from couponsim.retail.fitting.worth import Level, Takings, Valuation, Worth
 from sim.arrays import Floats
 
-LAGS, MOST_LAGS = 4, 8
+LAGS = 4
+MOST_LAGS = 8
 _ERRORS_TO_LOOK_FURTHER = 3
 _LARGEST = 0.999  # larger amounts count as this quantile of those that are not 0, so that no one order decides
 # The standard error of an effect of which the log says nothing, as a share of a period's spend. Few logs say much of
 # those who open nothing, and offers are unlikely to move them more than they usually move others.
-_WIDEST, _WIDEST_IF_UNREAD = 1.0, 0.15
+_WIDEST = 1.0
+_WIDEST_IF_UNREAD = 0.15
 
 
 def valuation(takings: Takings, beliefs: Floats, reach: Floats, draws: int) -> Valuation:

@@ -23,7 +23,8 @@ _LEAST_CONTRAST = 0.03
 # Offers that follow earlier spend, such as those to win back the lapsed, leave nearly so much memory in visits.
 _LEAST_CONFOUNDED_VISITS = 0.1
 # The chain with which trial reactions are planted.
-TRIAL_BECOME, TRIAL_STAY = 0.1, 0.7
+TRIAL_BECOME = 0.1
+TRIAL_STAY = 0.7
 
 
 class Memory(NamedTuple):
@@ -92,7 +93,9 @@ class Tests:
     """Those that need no model. `history` is what `confounding.earlier` makes of the unadjusted outcomes."""
 
     def __init__(self, panel: Panel, outcome: Outcome, history: History, *, is_random: bool = False) -> None:
-        self._panel, self._outcome, aspects = panel, outcome, outcome.aspects(panel)
+        self._panel = panel
+        self._outcome = outcome
+        aspects = outcome.aspects(panel)
         self._regressions = {name: Regression(panel, ~np.isnan(costs)) for name, costs in aspects.items()}
         self._false = _false_offers(panel, history)
         self.dependence_on_past = confounding.dependence_on_past(panel, history, is_random=is_random)
@@ -109,7 +112,8 @@ class Tests:
         return max(found, key=lambda one: (one.is_found, one.is_found and one.aspect == BASKETS, one.plain.strength))
 
     def _memory(self, aspect: str, costs: Floats) -> Memory:
-        regression, targeted = self._regressions[aspect], self._panel.targeted
+        regression = self._regressions[aspect]
+        targeted = self._panel.targeted
         beyond = regression.surprises(costs, without_carry_over=self._may_carry_over).memory(targeted)
         surprises = regression.surprises(costs, without_carry_over=False)
         real = surprises.memory(targeted)
@@ -142,13 +146,16 @@ class Tests:
 
     def smallest_detectable(self) -> float | None:
         """Plants reactions in this very log, with all its noise and confounding, and bisects for the weakest found."""
-        panel, outcome, rng = self._panel, self._outcome, np.random.default_rng(0)
+        panel = self._panel
+        outcome = self._outcome
+        rng = np.random.default_rng(0)
         alerted = np.empty(panel.offer.shape, dtype=bool)
         chance = np.full(panel.customers, TRIAL_BECOME / (TRIAL_BECOME + 1 - TRIAL_STAY))
         for period in range(panel.periods):
             alerted[:, period] = rng.random(panel.customers) < chance
             chance = np.where(alerted[:, period], TRIAL_STAY, TRIAL_BECOME)
-        low, high = 0, len(outcome.trial_reactions)
+        low = 0
+        high = len(outcome.trial_reactions)
         while low < high:
             middle = (low + high) // 2
             values = outcome.planted(panel, alerted & panel.targeted & panel.seen, outcome.trial_reactions[middle], rng)

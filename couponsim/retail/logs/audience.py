@@ -104,7 +104,8 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
     says_no = rows_from(export.table, refusals)
     sieve.drop(says_no, "in a file of people who are not subscribed")
     states_consent = any(map(_FILE_OF_SUBSCRIBERS.search, names))
-    telling, unsettled = [], []
+    telling = []
+    unsettled = []
     columns = all_columns(export, options)
     for column in columns:
         is_out = column.is_ruled_out
@@ -121,9 +122,8 @@ def _judge(sieve: _Sieve, options: LogOptions, notes: Notes) -> tuple[Flags, boo
         if is_judged and not column.is_vouched_for:
             unsettled.append(column)
     for column in unsettled:
-        _stop_if_in_doubt(
-            column, column.values_in(sieve.is_kept), is_telling=column in telling, is_backed=states_consent
-        )
+        is_left = column.values_in(sieve.is_kept)
+        _stop_if_in_doubt(column, is_left, is_telling=column in telling, is_backed=states_consent)
     if telling:
         headings = listed([shown(column.heading) for column in telling])
         notes.say("Columns", f"{export.table.source}: consent is read from {headings}.")

@@ -10,7 +10,8 @@ from couponsim.retail.logs.options import WEEKDAYS
 from sim.arrays import Integers
 from sim.errors import InputError, shown
 
-_DAYS, _MONTHS = {"day": 1, "week": 7, "fortnight": 14}, {"month": 1, "quarter": 3}
+_DAYS = {"day": 1, "week": 7, "fortnight": 14}
+_MONTHS = {"month": 1, "quarter": 3}
 UNIX_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _LAST_DAY_OF_EVERY_MONTH = 28
 
@@ -44,7 +45,8 @@ class Calendar:
         """The period that each time is in."""
         if self.step:
             return (np.asarray(times) - self.first) // self.step
-        (months, days), (month, day) = months_and_days(times), self._first_month()
+        months, days = months_and_days(times)
+        month, day = self._first_month()
         return (months - month - (days < day)) // _MONTHS[self.every]
 
     def start(self, periods: Integers) -> Integers:

@@ -41,8 +41,13 @@ class Cells:
         missing: str | None,
         notes: Notes,
     ) -> None:
-        self._entries, self._grids, self._extent, self._offers = entries, grids, extent, offers
-        self._customers, self._missing, self._notes = customers, missing, notes
+        self._entries = entries
+        self._grids = grids
+        self._extent = extent
+        self._offers = offers
+        self._customers = customers
+        self._missing = missing
+        self._notes = notes
         self._rank_of_text = np.where(offers.of_text < 0, BLANK, FIRST_OFFER + offers.of_text).astype(np.uint8)
         self._sent = grids.sent(self._rank_of_text)
 
@@ -82,7 +87,8 @@ class Cells:
             responses.number[self._sent < FIRST_OFFER] = -1
             forget_uncovered(responses.number, self._extent.calendar, self._notes)
             return responses
-        response, names = responses.number, responses.names
+        response = responses.number
+        names = responses.names
         if not names:
             heading = shown(entries.table.found["response"].heading)
             self._notes.warn(f"The column {heading} of {entries.table.source} is empty, so no response is known.")
@@ -151,7 +157,8 @@ class Cells:
 
     def offers(self, *, is_menu: bool) -> tuple[Codes, Offers]:
         """Each cell's offer. A log's own offers include none only if a cell has it."""
-        offers, sent = self._offers, self._sent.ravel()
+        offers = self._offers
+        sent = self._sent.ravel()
         number = np.array(
             [NO_ROW, NO_ROW if offers.none is None else offers.none, *range(len(offers.names))], dtype=np.uint8
         )

@@ -71,7 +71,9 @@ def cleaned(
 
     With a `menu`, a send list is being made, and those among them who are in the audience stay.
     """
-    given, usual, notes = reader.given, reader.usual, reader.notes
+    given = reader.given
+    usual = reader.usual
+    notes = reader.notes
     options = given.over(usual)
     if options.keep and not options.audience:
         raise InputError("it carries a column of the audience onto the list. Add --audience.", "--keep")
@@ -101,7 +103,8 @@ def cleaned(
     entries = dated([without_guests(where(export, options)) for export in exports], options, notes)
     del exports, events
 
-    bounced, timings = None, []
+    bounced = None
+    timings = []
     if event is not None:
         stream = Events(entries[0], Column(entries[0], event, options), has_responses, notes, has_replies)
         bounced = stream.bounced()

@@ -93,7 +93,10 @@ def _stop_at_unclear_consent(column: Column, meanings: Codes) -> None:
 def refusals_in(exports: Sequence[Export], events: str | None, options: LogOptions, notes: Notes) -> Refusals:
     """`events` is a column of the first export. An opt-out counts in any row, even one that is left out later."""
     nobody = pa.array([], pa.string())
-    opted_out, without_consent, evidence, responses = [nobody], [nobody], list[str](), list[str]()
+    opted_out = [nobody]
+    without_consent = [nobody]
+    evidence = list[str]()
+    responses = list[str]()
     for export in exports if list(options.opt_out) != [NOBODY] else ():
         event = events if export is exports[0] else None
         for column, meanings in _judged(export, event, options, notes):

@@ -25,7 +25,8 @@ def number_customers(tables: Sequence[Table], notes: Notes) -> tuple[Any, list[I
     order = pc.sort_indices(encoded.dictionary).to_numpy()
     place = np.empty(order.size, dtype=np.int32)
     place[order] = np.arange(order.size)
-    customers, places = encoded.dictionary.take(order), np.split(place[encoded.indices], [len(own[0])])[: len(tables)]
+    customers = encoded.dictionary.take(order)
+    places = np.split(place[encoded.indices], [len(own[0])])[: len(tables)]
     twins = _twins(customers)
     if len(tables) == 2:
         _check_overlap(tables, customers, places, twins, notes)
@@ -120,7 +121,8 @@ def _one_spelling_for_each(spellings: Any, tables: Sequence[Table], notes: Notes
     keys = encoded if mailboxes.equals(spellings) else pc.dictionary_encode(mailboxes)
     if not (merged := len(encoded.dictionary) - len(keys.dictionary)):
         return encoded
-    column, key = tables[0].texts["customer"], keys.indices.to_numpy()
+    column = tables[0].texts["customer"]
+    key = keys.indices.to_numpy()
     order = np.argsort(-tally(column.codes, len(spellings)), kind="stable")
     _, first = np.unique(key[order], return_index=True)
     usual = spellings.take(order[first][key])

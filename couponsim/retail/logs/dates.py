@@ -30,7 +30,8 @@ _MONTH_AND_TWO_DIGITS = re.compile(r"([a-z]{3,9})[- ]'?(\d\d)")  # Apr-25, as sp
 _A_MONTH = re.compile(r"\d{4}[-/.]\d\d?|\d\d?[-/.]\d{4}|[a-z]{3,9}[- ]'?\d\d(\d\d)?")
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d)(?:/| - | to )(\d{4}-\d\d-\d\d)")
 _YEAR = r"(?P<year>(?:fy ?)?\d{4}|fy ?\d\d)"
-_WEEK, _QUARTER = r"(?:w|wk|fw|kw|week) ?(?P<number>\d\d?)", r"q(?P<number>[1-4])"
+_WEEK = r"(?:w|wk|fw|kw|week) ?(?P<number>\d\d?)"
+_QUARTER = r"q(?P<number>[1-4])"
 _YEAR_AND_NUMBER = re.compile(r"(?P<year>19\d\d|20\d\d|2100)(?:[-/. _]|(?=\d\d$))(?P<number>\d\d?)")
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal()
 _SPREADSHEET_DAYS = range(30_001, 70_000)
@@ -105,8 +106,10 @@ def read_times(columns: Sequence[tuple[Table, str]], every: str | None, notes: N
             times.append(own.by_text(_times(own.dates, table, notes, own.refuse)))
     for (table, name), when, own_weeks in zip(columns, times, weeks, strict=True):
         if when.are_days != times[0].are_days or (is_fiscal and not own_weeks):
-            other = columns[0 if own_weeks or not is_fiscal else next(n for n, one in enumerate(weeks) if one)]
-            problem = f"cannot be placed among periods such as {other[0].cell(other[1], 0)} of {other[0].source}."
+            other, other_name = columns[0]
+            if is_fiscal and not own_weeks:
+                other, other_name = next(column for column, own in zip(columns, weeks, strict=True) if own)
+            problem = f"cannot be placed among periods such as {other.cell(other_name, 0)} of {other.source}."
             table.refuse(name, 0, f"{problem} Give dates in both.")
     if is_fiscal:
         notes.say(
@@ -128,12 +131,15 @@ def _in_a_year(text: str, part: str) -> tuple[int, int] | None:
 
 
 def _full_year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 70 else 1900)
+    if len(digits) == 4:
+        return int(digits)
+    return int(digits) + (2000 if int(digits) < 70 else 1900)
 
 
 def _weeks(texts: list[str], every: str | None) -> Weeks | None:
     """None unless all the texts are weeks of a year."""
-    weeks, is_said = [], every in ("week", "fortnight")
+    weeks = []
+    is_said = every in ("week", "fortnight")
     for text in texts:
         if week := _in_a_year(text, _WEEK):
             is_said = True
@@ -144,9 +150,9 @@ def _weeks(texts: list[str], every: str | None) -> Weeks | None:
         weeks.append(week)
     beyond_months = {number for _, number in weeks if number > 12}
     # A lone 13 among months is a slip, unless a year's first quarter is all that there is.
-    return (
-        weeks if is_said or beyond_months - {13} or (beyond_months and len({year for year, _ in weeks}) == 1) else None
-    )
+    is_of_one_year = len({year for year, _ in weeks}) == 1
+    are_weeks = is_said or beyond_months - {13} or (beyond_months and is_of_one_year)
+    return weeks if are_weeks else None
 
 
 def _mondays(weeks: set[tuple[int, int]], *, is_fiscal: bool) -> tuple[dict[tuple[int, int], int], bool]:
@@ -156,7 +162,10 @@ def _mondays(weeks: set[tuple[int, int]], *, is_fiscal: bool) -> tuple[dict[tupl
     for year in years:
         is_long = datetime.date(year, 12, 28).isocalendar().week == 53
         # Weeks are not ISO if they have a week 53 that ISO lacks, or skip one that it has.
-        is_fiscal |= not is_long if (year, 53) in weeks else is_long and {(year, 52), (year + 1, 1)} <= weeks
+        if (year, 53) in weeks:
+            is_fiscal |= not is_long
+        elif {(year, 52), (year + 1, 1)} <= weeks:
+            is_fiscal |= is_long
     if is_fiscal:
         for year, later in reversed(list(itertools.pairwise(years))):
             first_day[year] = first_day[later] - 7 * (52 * (later - year) + ((year, 53) in weeks))

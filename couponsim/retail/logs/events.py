@@ -45,7 +45,8 @@ _REASONS = {
 
 def event_column(export: Export, options: LogOptions) -> Column | None:
     """The column that says what happened to each message, if the sends have one."""
-    best, most = None, 0
+    best = None
+    most = 0
     for column in columns_to_judge(export, options):
         if column.is_headed(options.event):
             return column
@@ -56,7 +57,8 @@ def event_column(export: Export, options: LogOptions) -> Column | None:
         is_of_mail = np.isin(meanings, [*_SENDS, Meaning.OPEN, Meaning.CLICK]).any()
         is_of_mail |= bool(kinds and export.table.matches(column.name, "bounce").any())
         if is_of_mail and is_mostly_known and (variety := kinds + np.unique(meanings).size) > most:
-            best, most = column, variety
+            best = column
+            most = variety
     if best is None and options.event is None:
         _stop_at_unknown_events(export, options)
     return best
@@ -151,7 +153,8 @@ class Events:
 
     def bounced(self) -> Any:
         """The people, in an Arrow array, with a bounce that is not called soft and no sign of arrival since."""
-        entries, table = self.entries, self.entries.table
+        entries = self.entries
+        table = self.entries.table
         is_bounce = self.column.rows((self._meanings == Meaning.FAILURE) & table.matches(self.column.name, "bounce"))
         if not is_bounce.any():
             return table.texts["customer"].texts[:0]
@@ -174,7 +177,8 @@ class Events:
     @cached_property
     def _meanings(self) -> Codes:
         """By distinct event."""
-        column, options = self.column, self.column.options
+        column = self.column
+        options = self.column.options
         meanings = column.meanings(EVENTS)
         if options.opt_out:
             meanings[meanings == Meaning.OPT_OUT] = Meaning.OTHER

@@ -102,7 +102,8 @@ class Reader:
         return [sends, self._export(purchases, _PURCHASES, has_addresses(sends))]
 
     def _export(self, origins: Origins, search: ColumnSearch, by_email: bool | None = None) -> Export:
-        given, usual = self.given.reading, self.usual.reading
+        given = self.given.reading
+        usual = self.usual.reading
         order = -1 if search is _PURCHASES else 1  # of two headings for one column, the second is the purchases'
         named, remembered = (
             {name: as_list(own)[::order] for name, own in options.headings.items()} for options in (given, usual)
@@ -182,7 +183,8 @@ def _outcome(tables: Sequence[Table], given: LogOptions, usual: LogOptions, want
         return check_choice(given.outcome, found, "column", "--outcome")
     named_amounts = [name for name in AMOUNTS if name in found and found[name].how == NAMED]
     if named_amounts and not set(wanted) & set(AMOUNTS):  # a scenario of responses can be measured by an amount too
-        found, wanted = {name: found[name] for name in named_amounts}, ()
+        found = {name: found[name] for name in named_amounts}
+        wanted = ()
     usable = [name for name in wanted if name in found] or list(found)
     named = [name for name in usable if found[name].how == NAMED]
     if named:

@@ -13,7 +13,8 @@ from sim.arrays import Flags, Integers
 from sim.errors import InputError
 
 # A silence is the export's, and not the customers', if so many rows and such a share of a period were due.
-_ROWS_DUE, _SHARE_DUE = 10, 0.05
+_ROWS_DUE = 10
+_SHARE_DUE = 0.05
 _THIN = 0.2  # a period outside the sends with less than this share of the usual rows holds only stragglers
 
 
@@ -31,12 +32,15 @@ def find_extent(calendar: Calendar, sends: Entries, purchases: Entries | None, n
     _check_overlap(calendar, sends, purchases)
     _warn_of_stale_sends(calendar, sends, purchases, notes)
     bought = _PurchaseTimes(calendar, sends, purchases, notes)
-    (first, covered_from), (last, covered_to) = bought.edge(-1), bought.edge(1)
+    first, covered_from = bought.edge(-1)
+    last, covered_to = bought.edge(1)
     periods = np.arange(first, last + 1)
     covered = (periods >= covered_from) & (periods <= covered_to)
     is_inside = (periods > bought.periods.min()) & (periods < bought.periods.max())
     if (holes := is_inside & ~np.isin(periods, bought.periods)).any() and bought.usual >= _ROWS_DUE / 2:
-        which = f"{calendar.name(periods[holes][0])}{f' and {holes.sum() - 1:,} more' * (int(holes.sum()) > 1)}"
+        which = calendar.name(periods[holes][0])
+        if holes.sum() > 1:
+            which += f" and {holes.sum() - 1:,} more"
         is_sure = bought.usual >= _ROWS_DUE
         effect = "Outcomes there count as unknown, not as zero." if is_sure else "Check that the export is whole."
         notes.warn(f"Nobody bought anything in {which}. {effect}")
@@ -45,7 +49,8 @@ def find_extent(calendar: Calendar, sends: Entries, purchases: Entries | None, n
 
 
 def _check_overlap(calendar: Calendar, sends: Entries, purchases: Entries) -> None:
-    sent, bought = sends.times.values, purchases.times.values
+    sent = sends.times.values
+    bought = purchases.times.values
     if (length := purchases.times.length) and calendar.length_of_first < SHORTEST_DAYS[length]:
         problem = f"is a whole {length}, and the sends' periods are shorter. Give dated purchases, or --every {length}."
         purchases.table.refuse("period", 0, problem)
@@ -76,7 +81,9 @@ class _PurchaseTimes:
     """When the purchases were made, by distinct time."""
 
     def __init__(self, calendar: Calendar, sends: Entries, purchases: Entries, notes: Notes) -> None:
-        self._calendar, self._notes, self._sent = calendar, notes, np.unique(sends.times.values)
+        self._calendar = calendar
+        self._notes = notes
+        self._sent = np.unique(sends.times.values)
         self._mailer_ends = sends.all_times[-1]
         assert purchases.coverage is not None
         self._times, self._rows = purchases.coverage
@@ -99,13 +106,18 @@ class _PurchaseTimes:
 
     def edge(self, side: int) -> tuple[int, int]:
         """At the start (`side` -1) or the end (1): the log's outermost period, and the outermost that is covered."""
-        calendar, word = self._calendar, "end" if side > 0 else "begin"
-        outermost, sent = side * int((side * self._times).max()), int(calendar.count(self._sent[-1 if side > 0 else 0]))
-        bought, lacking = int(calendar.count(np.array(outermost))), self._share_beyond(outermost, side)
+        calendar = self._calendar
+        word = "end" if side > 0 else "begin"
+        outermost = side * int((side * self._times).max())
+        sent = int(calendar.count(self._sent[-1 if side > 0 else 0]))
+        bought = int(calendar.count(np.array(outermost)))
+        lacking = self._share_beyond(outermost, side)
         if side * (bought - sent) > 0:
-            return (edge := self._beyond_the_sends(sent, bought - side * bool(lacking), side)), edge
+            edge = self._beyond_the_sends(sent, bought - side * bool(lacking), side)
+            return edge, edge
         is_partial = lacking >= _SHARE_DUE and lacking * self.usual >= _ROWS_DUE
-        silent, text = side * (sent - bought), f"The purchases {word} with {calendar.time(outermost)}"
+        silent = side * (sent - bought)
+        text = f"The purchases {word} with {calendar.time(outermost)}"
         if is_partial or silent * self.usual >= _ROWS_DUE:
             which = calendar.name(sent) if silent + is_partial == 1 else f"{silent + is_partial:,} periods with sends"
             text += f", and so do not cover {which}. Outcomes there count as unknown, not as zero."

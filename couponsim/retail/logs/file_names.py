@@ -14,7 +14,8 @@ from scenarios.files.columns import TextColumn
 from scenarios.files.table import Table
 from sim.arrays import Flags
 
-_COLUMN, _HEADING = "+ file", "file"  # no column of the table's own has that name
+_COLUMN = "+ file"  # no column of the table's own has that name
+_HEADING = "file"
 _NO_SENDS = [Meaning.OPT_OUT, Meaning.FAILURE, Meaning.OPEN, Meaning.CLICK]
 _NO_SALES = [Meaning.CANCELLED, Meaning.REFUND, Meaning.REFUNDED]
 _OF_ANY_NAME = {"csv", "tsv", "xlsx", "parquet", "jsonl", "gz", "zip", "sheet", "part", "all", "export", "data"}

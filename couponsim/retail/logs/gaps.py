@@ -18,9 +18,7 @@ _SHARE_OF_GAPS = 0.02  # above which a log with no zeros looks like a list of pu
 
 
 def since_first_appearance(has_row: Flags) -> Flags:
-    return np.asarray(
-        np.arange(has_row.shape[1]) >= np.where(has_row.any(axis=1), has_row.argmax(axis=1), has_row.shape[1])[:, None]
-    )
+    return np.logical_or.accumulate(has_row, axis=1)
 
 
 def warn_of_no_zeros(spend: Floats, sent: Codes, notes: Notes) -> None:
@@ -40,7 +38,8 @@ def warn_of_no_zeros(spend: Floats, sent: Codes, notes: Notes) -> None:
 
 def draw_offers(sent: Codes, gaps: Flags, customers: NDArray[Any], calendar: Calendar, notes: Notes) -> None:
     """Fills in the offers of a list of purchases. As no offer, the gaps would say that any offer makes everyone buy."""
-    keys, luck = hash_array(customers, categorize=False), Luck(0, 0, "missing offer")
+    keys = hash_array(customers, categorize=False)
+    luck = Luck(0, 0, "missing offer")
     starts = calendar.start(np.arange(sent.shape[1])).tolist()
     missing_offers.draw(sent, sent != NOTHING, gaps, lambda rows, period: luck.draw(keys[rows], starts[period]))
     notes.warn(

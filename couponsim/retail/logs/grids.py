@@ -35,18 +35,24 @@ class Grids:
     """With `follows_sends`, a period opens for each customer on the day of their own send."""
 
     def __init__(self, sends: Entries, customers: int, extent: Extent, notes: Notes, *, follows_sends: bool) -> None:
-        self._sends, self._calendar, self._notes = sends, extent.calendar, notes
-        self._shape, self._follows_sends = (customers, extent.periods), follows_sends and sends.ends is None
+        self._sends = sends
+        self._calendar = extent.calendar
+        self._notes = notes
+        self._shape = (customers, extent.periods)
+        self._follows_sends = follows_sends and sends.ends is None
         self._has_own_days = False
 
     def _cells(self, entries: Entries) -> Iterator[tuple[slice, Flags | slice, Integers]]:
         """Some rows, which of them fall in the log, and those rows' cells in a flat grid."""
-        periods, times = self._shape[1], entries.times.values
-        period_of, offset_of = self._calendar.count(times), self._calendar.offset(times)
+        periods = self._shape[1]
+        times = entries.times.values
+        period_of = self._calendar.count(times)
+        offset_of = self._calendar.offset(times)
         are_all_inside = period_of.min() >= 0 and period_of.max() < periods
         opens = None if entries is self._sends else self._opening_days
         for rows in slices(entries.table.size):
-            first, period = entries.customer(rows) * periods, entries.per_row("period", period_of, rows)
+            first = entries.customer(rows) * periods
+            period = entries.per_row("period", period_of, rows)
             if opens is not None:
                 own = opens[first + period.clip(0, periods - 1)]
                 period -= (entries.per_row("period", offset_of, rows) < own) & (own != _NO_SEND)
@@ -65,7 +71,8 @@ class Grids:
         for rows, _, cells in self._cells(self._sends):
             np.minimum.at(opens, cells, self._sends.per_row("period", offset_of, rows))
         grid = opens.reshape(self._shape)
-        earlier, later = grid[:10_000, :-1], grid[:10_000, 1:]
+        earlier = grid[:10_000, :-1]
+        later = grid[:10_000, 1:]
         is_late = (earlier > 0) & (earlier != _NO_SEND) & (later != _NO_SEND)
         self._has_own_days = is_late.sum() >= 5 and (earlier == later)[is_late].mean() >= _SAME_DAY_SHARE
         for period in range(1, self._shape[1]) if self._has_own_days else ():
@@ -86,7 +93,8 @@ class Grids:
         return np.asarray(is_cut)
 
     def sent(self, rank_of_text: Codes) -> Codes:
-        grid, sends = np.zeros(np.prod(self._shape), dtype=np.uint8), self._sends
+        grid = np.zeros(np.prod(self._shape), dtype=np.uint8)
+        sends = self._sends
         for rows, _, cells in self._cells(sends):
             np.maximum.at(grid, cells, sends.per_row("offer", rank_of_text, rows))
         if sends.ends is not None:
@@ -132,19 +140,21 @@ class Grids:
 
     def _add_spans(self, grid: Codes, rank_of_text: Codes, last_days: Integers) -> None:
         """A send that reaches less than half-way into its last period gives way there to any other."""
-        calendar, periods, tails = self._calendar, self._shape[1], np.zeros_like(grid)
+        calendar = self._calendar
+        periods = self._shape[1]
+        tails = np.zeros_like(grid)
         last_of = calendar.count(last_days)
-        is_short_of = (2 * (calendar.offset(last_days) + 1) < calendar.start(last_of + 1) - calendar.start(last_of)) & (
-            last_of < periods
-        )
+        length_of = calendar.start(last_of + 1) - calendar.start(last_of)
+        is_short_of = (2 * (calendar.offset(last_days) + 1) < length_of) & (last_of < periods)
         for rows, _, cells in self._cells(self._sends):
-            rank, is_short = (
-                self._sends.per_row("offer", rank_of_text, rows),
-                self._sends.per_row("end", is_short_of, rows),
-            )
+            rank = self._sends.per_row("offer", rank_of_text, rows)
+            is_short = self._sends.per_row("end", is_short_of, rows)
             left = self._sends.per_row("end", last_of.clip(max=periods - 1), rows) - cells % periods
             while (goes_on := left > 0).any():
-                cells, rank, is_short, left = cells[goes_on] + 1, rank[goes_on], is_short[goes_on], left[goes_on] - 1
+                cells = cells[goes_on] + 1
+                rank = rank[goes_on]
+                is_short = is_short[goes_on]
+                left = left[goes_on] - 1
                 is_tail = is_short & (left == 0)
                 np.maximum.at(tails, cells[is_tail], rank[is_tail])
                 np.maximum.at(grid, cells[~is_tail], rank[~is_tail])
@@ -152,9 +162,11 @@ class Grids:
 
     def _last_days(self, ends: Integers) -> Integers:
         """By distinct text of the column `end`."""
-        sends, is_one_day = self._sends, False
+        sends = self._sends
+        is_one_day = False
         for rows in slices(sends.table.size):
-            start, end = sends.per_row("period", sends.times.values, rows), sends.per_row("end", ends, rows)
+            start = sends.per_row("period", sends.times.values, rows)
+            end = sends.per_row("end", ends, rows)
             if (is_wrong := (end < start) & (end != NO_END)).any():
                 sends.table.refuse("end", rows.start + np.argmax(is_wrong), "is before the send's start. Correct it.")
             is_one_day |= bool((end == start).any())
@@ -182,20 +194,22 @@ class Grids:
 
     def amounts(self, entries: Entries, column: str) -> tuple[Floats, Flags, Flags]:
         """Each cell's sum, whether it has any amount, and whether it has any row."""
-        values, size = numbers(entries.table, column), np.prod(self._shape)
-        total, has_amount, blank_cells = np.zeros(size), np.zeros(size, dtype=bool), list[Integers]()
+        values = numbers(entries.table, column)
+        size = np.prod(self._shape)
+        total = np.zeros(size)
+        has_amount = np.zeros(size, dtype=bool)
+        blank_cells = list[Integers]()
         for rows, inside, cells in self._cells(entries):
             amounts = values[rows][inside]
             if (is_blank := np.isnan(amounts)).any():
                 blank_cells.append(cells[is_blank].astype(np.int32))
-                cells, amounts = cells[~is_blank], amounts[~is_blank]
+                cells = cells[~is_blank]
+                amounts = amounts[~is_blank]
             np.add.at(total, cells, amounts)
             has_amount[cells] = True
         if blank_cells:
-            blanks, first = (
-                counted(sum(map(len, blank_cells)), "row has", "rows have"),
-                entries.table.where(np.argmax(np.isnan(values))),
-            )
+            blanks = counted(sum(map(len, blank_cells)), "row has", "rows have")
+            first = entries.table.where(np.argmax(np.isnan(values)))
             self._notes.say(
                 "Outcomes",
                 f"{blanks} no {column} (the first is {first}). Other rows of the customer and period still count.",
@@ -220,7 +234,8 @@ class Grids:
         number = np.array([places.get(label, -1) for label in labels], np.int16 if len(names) < 2**15 else np.int32)
         # -2 is no row and -1 an empty response. Rarer responses have higher numbers, so the maximum picks the rarest.
         grid = np.full(sent.size, -2, dtype=number.dtype)
-        given, rows_in_cell = np.zeros(len(names), dtype=int), np.zeros(sent.size, dtype=np.uint16)
+        given = np.zeros(len(names), dtype=int)
+        rows_in_cell = np.zeros(sent.size, dtype=np.uint16)
         for rows, inside, cells in self._cells(entries):
             response = entries.per_row("response", number[label_of], rows)[inside]
             given += tally(response[response >= 0], len(names))
@@ -230,7 +245,8 @@ class Grids:
                 is_to_another = entries.per_row("offer", rank_of_text, rows) != sent.ravel()[cells]
                 response[is_to_another & ~(are_replies & (response == UNSUBSCRIBED))] = -1
             np.maximum.at(grid, cells, response)
-        has_row, is_whole = (grid > -2).reshape(self._shape), grid >= 0
+        has_row = (grid > -2).reshape(self._shape)
+        is_whole = grid >= 0
         if has_amount is not None:  # which outweighs the response, though it may be another row's
             is_whole &= (rows_in_cell == 1) | ~has_amount.ravel()
         kept = tally(grid[is_whole], len(names))

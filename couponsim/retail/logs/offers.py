@@ -18,11 +18,12 @@ from sim.arrays import Integers
 from sim.consumers.offers import Menu
 from sim.errors import InputError, shown, suggest
 
-NO_OFFER, GENERIC, TARGETED = "none", "generic", "targeted"
+NO_OFFER = "none"
+GENERIC = "generic"
+TARGETED = "targeted"
 SOUNDS_TARGETED = ("*target*", "*personal*", "hp")
-_MEANS_NO_OFFER = re.compile(
-    r"_?|none|nothing|n/?a|null|nan|no_(offer|(e_?)?mail(ing)?|contact|campaign)"
-)  # when `plain`
+# These two are for names that have been made `plain`.
+_MEANS_NO_OFFER = re.compile(r"_?|none|nothing|n/?a|null|nan|no_(offer|(e_?)?mail(ing)?|contact|campaign)")
 _IS_HELD_OUT = re.compile(r"hold_?out|control(_group)?|no_send|not_sent")
 _NOT = r"(?<![a-z])(un|non|not|no|im|de|without|never)[\W_]*"
 
@@ -70,11 +71,9 @@ def find_offers(
         offer_of = _in_scenario(
             sends, place, labels, campaigns, menu, patterns, has_given_patterns=bool(given.targeted)
         )
-        names, first_targeted, is_folded = (
-            list(menu.names),
-            menu.first_targeted,
-            any(plain(a) != plain(b) for a, b in offer_of.items()),
-        )
+        names = list(menu.names)
+        first_targeted = menu.first_targeted
+        is_folded = any(plain(a) != plain(b) for a, b in offer_of.items())
     needs_targeted = not given.group  # with --group, the groups say who was treated
     if (is_folded or menu is None) and (needs_targeted or first_targeted < len(names)):
         _say_which_are_targeted(offer_of, names[first_targeted:], notes, is_folded=is_folded)
@@ -99,13 +98,9 @@ def _is_targeted(name: str, patterns: Sequence[str]) -> bool:
 
 
 def _folded(campaign: str, patterns: Sequence[str]) -> str:
-    return (
-        TARGETED
-        if _is_targeted(campaign, patterns)
-        else NO_OFFER
-        if _IS_HELD_OUT.fullmatch(plain(campaign))
-        else GENERIC
-    )
+    if _is_targeted(campaign, patterns):
+        return TARGETED
+    return NO_OFFER if _IS_HELD_OUT.fullmatch(plain(campaign)) else GENERIC
 
 
 def _ranked(offer_of_text: list[str], rows: Integers, targeted: set[str]) -> list[str]:
@@ -135,9 +130,11 @@ def _in_scenario(
     }
     has_own_names = any(difflib.get_close_matches(plain(name)[:200], own, cutoff=0.85) for name in campaigns)
     is_clear = not has_own_names and any(_is_targeted(name, patterns) for name in campaigns)
-    may_fold, offer_of = patterns is not SOUNDS_TARGETED or is_clear, {}
+    may_fold = patterns is not SOUNDS_TARGETED or is_clear
+    offer_of = {}
     for name in campaigns:
-        same, kind = name if name in menu.names else own.get(plain(name)), _folded(name, patterns)
+        same = name if name in menu.names else own.get(plain(name))
+        kind = _folded(name, patterns)
         if same and not (has_given_patterns and kind == TARGETED and same not in kinds[TARGETED]):
             offer_of[name] = same
         elif may_fold and (kind in own or len(kinds[kind]) == 1):

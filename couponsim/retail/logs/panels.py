@@ -25,7 +25,10 @@ from sim import limits
 from sim.arrays import Flags, Floats, Integers
 from sim.errors import InputError, check_number, located, shown, suggest
 
-FEWEST_CUSTOMERS, FEWEST_PERIODS, FEWEST_OUTCOMES, FEWEST_IN_A_SEGMENT = 50, 5, 200, 20
+FEWEST_CUSTOMERS = 50
+FEWEST_PERIODS = 5
+FEWEST_OUTCOMES = 200
+FEWEST_IN_A_SEGMENT = 20
 CELLS_TO_FIT = 2_500_000  # past this, more customers add minutes and gigabytes, and narrow no interval that matters
 _SAMPLED_IN_A_SEGMENT = 500  # at least
 _INCIDENTAL = 0.05  # periods with no offer, or with a later and more personal one, for each send
@@ -88,14 +91,18 @@ def prepare(log: OfferLog, costs: Mapping[str, float]) -> Prepared:
         costs_are_guessed=bool(responses and not costs),
         calendar=log.calendar,
         rows=sum(source.rows for source in log.sources),
-        refunds=int((log.offer[log.amount < 0] != NO_ROW).sum())
-        if log.amount is not None and log.outcome == "spend"
-        else 0,
+        refunds=_refunds(log),
         are_gaps_unknown=log.options.missing == "unknown" or not (log.options.missing or log.has_purchases),
         mail=mail,
         options=log.options,
         notes=log.notes,
     )
+
+
+def _refunds(log: OfferLog) -> int:
+    if log.amount is None or log.outcome != "spend":
+        return 0
+    return int((log.offer[log.amount < 0] != NO_ROW).sum())
 
 
 def _without_incidental_gaps(log: OfferLog) -> OfferLog:
@@ -151,7 +158,7 @@ def _mail(log: OfferLog, panel: Panel, rows: Integers) -> Mail | None:
     if log.overtaken > _INCIDENTAL:  # whoever leaves after a period's first mail would count for that mail's offer
         replies.value[has_left] = np.nan
     is_mailed = (log.offer[rows] != NO_ROW) & ~had_left
-    never_opens = ~is_opened_or_clicked(replies.value).any(axis=1)
+    never_opens = ~np.asarray(is_opened_or_clicked(replies.value).any(axis=1))
     days = log.calendar.step if log.calendar.is_dated else None
     takings = Takings(replace(panel, value=log.amount[rows]), is_mailed, math.ceil(7 / (days or 7)), never_opens)
     return Mail(replies, takings, log.reply_delays, has_left[:, -1])
@@ -183,7 +190,8 @@ def _check_offers(log: OfferLog) -> None:
 def _segments(log: OfferLog) -> tuple[Integers, list[str]]:
     if not (log.segments and log.segments.names):
         return np.zeros(log.customers.size, dtype=int), ["all"]
-    segment, names = log.segments.of_customer, log.segments.names
+    segment = log.segments.of_customer
+    names = log.segments.names
     if (is_without := segment == NO_SEGMENT).any():
         largest = int(np.bincount(segment[~is_without]).argmax())
         who = counted(int(is_without.sum()), "customer has", "customers have")
@@ -194,7 +202,8 @@ def _segments(log: OfferLog) -> tuple[Integers, list[str]]:
 
 def _sample(segment: Integers, periods: int, notes: Notes) -> Integers:
     """The same share of each segment, and more of a small one."""
-    share, rng = CELLS_TO_FIT / (segment.size * periods), np.random.default_rng(0)
+    share = CELLS_TO_FIT / (segment.size * periods)
+    rng = np.random.default_rng(0)
     if share >= 1:
         return np.arange(segment.size)
     members = np.split(np.argsort(segment, kind="stable"), np.bincount(segment).cumsum()[:-1])
@@ -207,7 +216,8 @@ def _sample(segment: Integers, periods: int, notes: Notes) -> Integers:
 
 
 def _check_thickness(panel: Panel, kind: str, offers: list[str], segments: list[str]) -> None:
-    lacks, is_long = [], panel.seen.sum(axis=1) >= FEWEST_PERIODS
+    lacks = []
+    is_long = panel.seen.sum(axis=1) >= FEWEST_PERIODS
     if is_long.sum() < FEWEST_CUSTOMERS:
         lacks.append(f"{FEWEST_CUSTOMERS} customers with {FEWEST_PERIODS} or more periods (it has {is_long.sum()})")
     for name, cells in (("targeted", panel.targeted), ("other", ~panel.targeted)):
@@ -248,9 +258,9 @@ def _guessed_cost(response: str) -> float:
     meaning = EVENTS.meaning(response)
     if _SOUNDS_BAD.match(plain(response)) or meaning == Meaning.OPT_OUT:
         return 1.0
-    return (
-        -1.0 if _SOUNDS_GOOD.match(plain(response)) or meaning in (Meaning.OPEN, Meaning.CLICK, Meaning.SALE) else 0.0
-    )
+    if _SOUNDS_GOOD.match(plain(response)) or meaning in (Meaning.OPEN, Meaning.CLICK, Meaning.SALE):
+        return -1.0
+    return 0.0
 
 
 def costs_of(responses: list[str], given: Mapping[str, float], usual: Mapping[str, float] | None = None) -> Floats:
@@ -267,7 +277,8 @@ def check_prices(prepared: Prepared, margin: float, prices: Mapping[str, float])
     """The `prices` under the names that the log's offers have."""
     if margin != 1 and prepared.kind != "spend":
         raise InputError(f"it turns spend into profit, and this log has a {prepared.kind}. Leave it out.", "--margin")
-    names, checked = {plain(name): name for name in prepared.offers}, {}
+    names = {plain(name): name for name in prepared.offers}
+    checked = {}
     for name, price in prices.items():
         if plain(name) not in names:
             raise InputError(f"there is no offer {shown(name)}. {suggest(name, prepared.offers)}", "--price")

@@ -34,9 +34,11 @@ from sim.arrays import Codes, Flags, Floats, Integers
 from sim.consumers.offers import Menu
 from sim.errors import InputError, shown
 
-MOST_CELLS, MOST_PERIODS = 150_000_000, 100_000
+MOST_CELLS = 150_000_000
+MOST_PERIODS = 100_000
 STEPS = 3
-_DOMINANT_SHARE, _DOMINANT_RATIO = 0.1, 20  # of all amounts, and to the middling customer
+_DOMINANT_SHARE = 0.1  # of all amounts
+_DOMINANT_RATIO = 20  # to the middling customer
 
 
 @dataclass(frozen=True)

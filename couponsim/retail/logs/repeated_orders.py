@@ -100,7 +100,8 @@ class Repeats:
         person = self.orders.per_row("customer", self._people, rows)
         minutes = self.orders.per_row("period", self.orders.times.in_minutes, rows)
         order = np.lexsort((self.is_undone[rows], minutes, *(key[rows] for key in keys), person))
-        earlier, later = rows[order][:-1], rows[order][1:]
+        earlier = rows[order][:-1]
+        later = rows[order][1:]
         is_pair = (np.diff(person[order]) == 0) & np.all([key[earlier] == key[later] for key in keys], axis=0)
         is_pair &= self.counts[earlier] & self.counts[later] & ~self.is_undone[earlier]
         return earlier[is_pair], later[is_pair]

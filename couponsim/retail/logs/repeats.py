@@ -23,7 +23,8 @@ class RowSample:
 
     def __init__(self) -> None:
         self._parts: list[Any] = []
-        self._customers, self._bytes = np.iinfo(np.int32).max, 0
+        self._customers = np.iinfo(np.int32).max
+        self._bytes = 0
 
     def add(self, batch: Batch, start: int, codes: Mapping[str, Integers]) -> None:
         if "customer" not in codes:  # rows that name nobody may well be alike
@@ -57,7 +58,8 @@ class RowSample:
             return
         rows = sample.drop_columns("row").to_pandas()
         rows["row"] = pc.dictionary_encode(sample["row"].chunk(0)).indices.to_numpy()
-        as_read, is_repeat = replace(table, taken_out=()), rows.row.duplicated()
+        as_read = replace(table, taken_out=())
+        is_repeat = rows.row.duplicated()
         counts_twice = (is_repeat & rows.has_amount).any()
         if is_repeat.any():
             is_told = is_repeat & (rows.has_amount == counts_twice)

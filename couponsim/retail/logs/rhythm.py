@@ -15,8 +15,10 @@ from sim.arrays import Integers
 from sim.errors import InputError
 
 _FEWEST_DATES = 4  # to show a rhythm
-_MOST_EMPTY, _MOST_MERGED = 1 / 3, 0.02  # shares of periods with no send, and of sends that share a customer's period
-_CUSTOMERS_TO_LOOK_AT, _STARTS_TO_TRY = 200, 40
+_MOST_EMPTY = 1 / 3  # the share of periods with no send
+_MOST_MERGED = 0.02  # the share of sends that share a customer's period
+_CUSTOMERS_TO_LOOK_AT = 200
+_STARTS_TO_TRY = 40
 _NAMES = {1: "day", 7: "week", 14: "fortnight"}
 
 
@@ -97,9 +99,9 @@ class _Rhythm:
         if self.written.length in ("week", "quarter"):
             return "fortnight" if self.common_gap == 14 and is_regular else str(self.written.length)
         months, days = months_and_days(self.times)
-        if self.written.length or (
-            self.times.size > 1 and (np.ptp(days) == 0 or (months_and_days(self.times + 1)[1] == 1).all())
-        ):
+        is_at_month_ends = (months_and_days(self.times + 1)[1] == 1).all()
+        is_monthly = self.times.size > 1 and (np.ptp(days) == 0 or is_at_month_ends)
+        if self.written.length or is_monthly:
             return "quarter" if is_regular and np.gcd.reduce(np.diff(months)) == 3 else "month"
         if not is_regular:
             return "week"
@@ -137,7 +139,8 @@ class _Rhythm:
 
         def untidiness(calendar: Calendar) -> tuple[int, float, int, int]:
             on_first_day = rows[calendar.offset(self.written.values) == 0].sum()
-            periods, length = calendar.count(self.times), calendar.length_of_first
+            periods = calendar.count(self.times)
+            length = calendar.length_of_first
             waves_cut = np.count_nonzero((np.diff(periods) > 0) & (4 * np.diff(self.times) <= length))
             return int(waves_cut), self.empty_share(calendar), int(np.ptp(periods)), -int(on_first_day)
 

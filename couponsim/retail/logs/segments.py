@@ -26,16 +26,15 @@ class Segments:
 def find_segments(entries: Entries, customers: Any, notes: Notes) -> Segments:
     place, labels = entries.table.labels("segment", fold=True)
     _, time_rank = np.unique(entries.times.values, return_inverse=True)
-    latest, least = np.full(len(customers), -1), np.full(len(customers), len(labels))
+    latest = np.full(len(customers), -1)
+    least = np.full(len(customers), len(labels))
     most = latest.copy()
     for rows in slices(entries.table.size):
         label = entries.per_row("segment", place.astype(np.int64), rows)
         is_given = label >= (labels[0] == "")  # labels are sorted, so an empty one is number 0
-        customer, label, time = (
-            entries.customer(rows)[is_given],
-            label[is_given],
-            entries.per_row("period", time_rank, rows)[is_given],
-        )
+        customer = entries.customer(rows)[is_given]
+        label = label[is_given]
+        time = entries.per_row("period", time_rank, rows)[is_given]
         # Time and label share one number, so that the maximum finds the latest time and keeps its label.
         np.maximum.at(latest, customer, time * len(labels) + label)
         np.minimum.at(least, customer, label)

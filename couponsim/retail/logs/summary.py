@@ -25,7 +25,8 @@ _CELLS_AT_ONCE = 2**20
 
 def summary(log: OfferLog) -> dict[str, list[str]]:
     """The lines under each topic."""
-    calendar, counts = log.calendar, tally(log.offer.ravel(), NO_ROW + 1)
+    calendar = log.calendar
+    counts = tally(log.offer.ravel(), NO_ROW + 1)
     shares = [f"{name} {percent(counts[n] / max(counts[:NO_ROW].sum(), 1))}" for n, name in enumerate(log.offers)]
     facts: dict[Topic, list[str]] = {
         "Columns": [text for source in log.sources if (text := _source(source, log.outcome))],
@@ -97,7 +98,8 @@ def accounts(log: OfferLog) -> pd.DataFrame:
 
 def as_tables(log: OfferLog) -> Iterator[Any]:
     """Arrow tables with a row for each customer and period that is in the log. Read again, they give the same log."""
-    calendar, step = log.calendar, _CELLS_AT_ONCE // log.periods + 1
+    calendar = log.calendar
+    step = _CELLS_AT_ONCE // log.periods + 1
     starts = calendar.start(np.arange(log.periods))
     periods = pa.array([calendar.time(start) for start in starts] if calendar.is_dated else starts)
     names = pa.array(log.customers, pa.string())

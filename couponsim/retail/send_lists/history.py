@@ -46,7 +46,8 @@ def last_period_with(cells: Flags) -> Integers:
 
 def history(log: OfferLog, menu: Menu, keys: ScenarioKeys) -> History:
     """The panel takes over the log's amounts."""
-    is_missing, source = log.offer == NO_ROW, log.sources[-1].name
+    is_missing = log.offer == NO_ROW
+    source = log.sources[-1].name
     last_seen = last_period_with(~is_missing)
     if log.amount is None and not all(offer.signal or offer.is_blind for offer in menu.offers):
         problem = "the scenario's offers are judged by their cost, and this log has only responses."
@@ -192,11 +193,11 @@ def _adjusted_by_itself(panel: Panel, menu: Menu) -> tuple[Panel, spending_level
 
 def _warn_of_impossible_costs(offer: Codes, cost: Floats, menu: Menu) -> None:
     ranges = np.array([[one.quantile(np.array([1e-6, 1 - 1e-6])) for one in sent.costs] for sent in menu.offers])
-    (low, high), sample = (
-        (ranges[..., 0].min(axis=1), ranges[..., 1].max(axis=1)),
-        slice(None, None, len(offer) // 2000 + 1),
-    )
-    offer, cost = offer[sample], cost[sample]
+    low = ranges[..., 0].min(axis=1)
+    high = ranges[..., 1].max(axis=1)
+    sample = slice(None, None, len(offer) // 2000 + 1)
+    offer = offer[sample]
+    cost = cost[sample]
     telling = np.array([not one.is_blind for one in menu.offers])[offer] & ~np.isnan(cost)
     reach = (high - low)[offer] / 2
     outside = telling & ((cost < low[offer] - reach) | (cost > high[offer] + reach))

@@ -94,7 +94,8 @@ def usual_knowledge(model: RetailerModel) -> str:
     counts = Counter[str]()
     named = len(model.priors[0].population.segments)
     for number, span in model.population.segment_slices():
-        level = "individual" if number < named else "population" if model.priors[number].segment is None else "segment"
+        mean_of = "population" if model.priors[number].segment is None else "segment"
+        level = "individual" if number < named else mean_of
         counts[level] += span.stop - span.start
     return counts.most_common(1)[0][0]
 

@@ -10,7 +10,9 @@ from couponsim.retail.trials.trial import Trial
 from scenarios.wording import amount, percent
 from sim.arrays import Flags, Integers
 
-UNSUBSCRIBES, BUYERS, CLICKS = "unsubscribes", "buyers", "clicks"
+UNSUBSCRIBES = "unsubscribes"
+BUYERS = "buyers"
+CLICKS = "clicks"
 _ROUNDING = 1e-9  # what adding up purchases and their refunds may leave
 
 

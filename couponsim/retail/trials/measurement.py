@@ -19,7 +19,8 @@ from scenarios.saving import Saving
 from sim.arrays import Flags, Floats, Integers
 from sim.consumers.offers import Offer
 
-_MOST_POINTS, _CUSTOMERS_TO_PLAN_BY = 52, 50_000
+_MOST_POINTS = 52
+_CUSTOMERS_TO_PLAN_BY = 50_000
 
 
 class Contrast(NamedTuple):
@@ -55,7 +56,8 @@ class Measurement:
 
     def _earned(self, periods: slice, shares: Floats) -> Floats:
         """For those who are compared: spend, profit, or cost with its sign turned. Amounts count by their `shares`."""
-        log, rows = self.trial.log, self.trial.is_compared
+        log = self.trial.log
+        rows = self.trial.is_compared
         offer = log.offer[rows, periods]
         earned = self.sign * self.trial.amount[rows, periods] * shares[:, None]
         for number, one in enumerate(self.offers):

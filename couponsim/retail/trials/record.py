@@ -10,7 +10,9 @@ from scenarios.inputs.document import FORMAT
 
 
 def record_of(measured: Measurement, warnings: list[str]) -> dict[str, Any]:
-    trial, overall, promise = measured.trial, measured.overall, measured.promise
+    trial = measured.trial
+    overall = measured.overall
+    promise = measured.promise
     holdout = {
         "customers": int(trial.is_held_out.sum()),
         "mean": measured.sign * overall.comparison.holdout,

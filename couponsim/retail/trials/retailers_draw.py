@@ -148,7 +148,8 @@ class RetailersDraw(Trial):
     def _holdout_is_its_buyers(self) -> bool:
         """A few may seem to have bought nothing, because they were refunded."""
         is_idle = ~np.asarray((self.amount[self.is_compared, self.since :] > 0).any(axis=1))
-        held, usual = is_idle[self.is_held_out], is_idle[~self.is_held_out].mean()
+        held = is_idle[self.is_held_out]
+        usual = is_idle[~self.is_held_out].mean()
         is_too_few = held.mean() <= (1 - _NEARLY_ALL) * usual
         chance = special.bdtr(held.sum(), held.size, usual)
         return bool(self.log.outcome == "spend" and is_too_few and chance < _TOO_UNLIKELY)

@@ -11,10 +11,12 @@ from couponsim.retail.trials.huge_totals import capped
 from scenarios.wording import counted, percent
 from sim.arrays import Floats
 
-HOLDOUTS, PERIODS = (0.05, 0.1, 0.2, 0.5), (4, 13, 26, 52, 104)
+HOLDOUTS = (0.05, 0.1, 0.2, 0.5)
+PERIODS = (4, 13, 26, 52, 104)
 SMALLEST_WORTH_FINDING = 0.01
 _LONGEST_ADVISED = 52
-_TO_COVER, _TO_FIND = 1.96, 2.8  # standard errors: for a 95% interval, and for that to exclude 0 four times in five
+_TO_COVER = 1.96  # standard errors, for a 95% interval
+_TO_FIND = 2.8  # for that to exclude 0 four times in five
 
 
 class Plan(NamedTuple):

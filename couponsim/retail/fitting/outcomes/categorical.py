@@ -21,7 +21,8 @@ class Categorical(Outcome):
     trial_reactions = (0.1, 0.2, 0.3, 0.5, 0.7, 0.9)
 
     def __init__(self, costs: Floats) -> None:
-        self.costs, self.width = costs, costs.size
+        self.costs = costs
+        self.width = costs.size
         self.harms = np.outer([1.5, 4], (costs - costs.mean()) / np.ptp(costs))
 
     def chances(self, parameters: Floats) -> Floats:
@@ -73,7 +74,8 @@ def look_up(log_chances: Floats, batch: Batch, out: Floats) -> None:
     periods, conditions, points, size = out.shape
     for t in range(periods):
         for i in range(size):
-            value, own = batch.value[t, i], log_chances[batch.offer[t, i], batch.stock_class[t, i]]
+            value = batch.value[t, i]
+            own = log_chances[batch.offer[t, i], batch.stock_class[t, i]]
             category = np.uint64(value if value >= 0 else 0)
             for c in range(conditions):
                 for g in range(points):
@@ -85,7 +87,8 @@ def _count(batch: Batch, posterior: Floats, counts: Floats) -> Floats:
     periods, conditions, points, size = posterior.shape
     for t in range(periods):
         for i in range(size):
-            value, own = batch.value[t, i], counts[batch.offer[t, i], batch.stock_class[t, i]]
+            value = batch.value[t, i]
+            own = counts[batch.offer[t, i], batch.stock_class[t, i]]
             for c in range(conditions if value >= 0 else 0):
                 for g in range(points):
                     own[c, g, np.uint64(value)] += posterior[t, c, g, i]

@@ -22,7 +22,9 @@ class Gaussian(Outcome):
     trial_reactions = (0.25, 0.5, 0.75, 1, 1.5, 2, 3)
 
     def __init__(self, centre: float, scale: float, *, own_spread: bool = False) -> None:
-        self.centre, self.scale, self.spread = centre, scale, None if own_spread else 1
+        self.centre = centre
+        self.scale = scale
+        self.spread = None if own_spread else 1
 
     def reader(self, parameters: Floats) -> Reader:
         sd = self.sd(parameters)
@@ -33,7 +35,9 @@ class Gaussian(Outcome):
         return _moments(self.mean_cost(parameters), batch, posterior)
 
     def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
-        weight, error, squares = sums[..., 0] + 1e-9, sums[..., 1] / self.scale, sums[..., 2] / self.scale**2
+        weight = sums[..., 0] + 1e-9
+        error = sums[..., 1] / self.scale
+        squares = sums[..., 2] / self.scale**2
         precision = np.exp(-2 * parameters[..., 1])
         step = tied_step(error * precision, weight * precision, design)
         squares += step * (step * weight - 2 * error)
@@ -65,23 +69,33 @@ class Gaussian(Outcome):
 
 @kernel
 def _log_likelihood(terms: Floats, batch: Batch, out: Floats) -> None:
-    value, offer, stock_class = batch.value, batch.offer, batch.stock_class
+    value = batch.value
+    offer = batch.offer
+    stock_class = batch.stock_class
     for t in range(len(out)):
         for c in range(out.shape[1]):
             for i in range(out.shape[3]):
-                cost, sent, stock = value[t, i], offer[t, i], stock_class[t, i]
+                cost = value[t, i]
+                sent = offer[t, i]
+                stock = stock_class[t, i]
                 error = (cost - terms[sent, stock, c, 0]) * terms[sent, stock, c, 1]
                 out[t, c, 0, i] = terms[sent, stock, c, 2] - 0.5 * error**2 if cost == cost else 0.0
 
 
 @kernel
 def _moments(mean: Floats, batch: Batch, posterior: Floats) -> Floats:
-    sums, value, offer, stock_class = np.zeros((*mean.shape, 3)), batch.value, batch.offer, batch.stock_class
+    sums = np.zeros((*mean.shape, 3))
+    value = batch.value
+    offer = batch.offer
+    stock_class = batch.stock_class
     for t in range(len(posterior)):
         for i in range(posterior.shape[3]):
-            cost, sent, stock = value[t, i], offer[t, i], stock_class[t, i]
+            cost = value[t, i]
+            sent = offer[t, i]
+            stock = stock_class[t, i]
             for c in range(posterior.shape[1] if cost == cost else 0):
-                weight, error = posterior[t, c, 0, i], cost - mean[sent, stock, c]
+                weight = posterior[t, c, 0, i]
+                error = cost - mean[sent, stock, c]
                 sums[sent, stock, c, 0] += weight
                 sums[sent, stock, c, 1] += weight * error
                 sums[sent, stock, c, 2] += weight * error * error

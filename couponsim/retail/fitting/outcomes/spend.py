@@ -12,7 +12,8 @@ from sim.arrays import Flags, Floats, Integers, kernel
 from sim.distributions.spend import mean_log_of_root, mean_of_root
 
 SIZE, SHAPE, ZEROS = range(3)
-BASKETS, VISITS = "baskets", "visits"
+BASKETS = "baskets"
+VISITS = "visits"
 
 
 class SpendFamily(Outcome):
@@ -22,17 +23,21 @@ class SpendFamily(Outcome):
     the panel's odds of no spend. A reaction is the share of spend that it cuts.
     """
 
-    width, spread = 3, SHAPE
+    width = 3
+    spread = SHAPE
     harms = np.array([[-0.6, 0, 0], [-0.1, 0, 1.5]])
     least_reaction = 0.05
     trial_reactions = (0.1, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 0.95)
 
     def __init__(self, power: float, odds: Floats, money: float = 1) -> None:
         """`odds` are evenly spread quantiles of the panel's odds of no spend, and `money` is a basket of 1."""
-        self.power, self.odds, self.money = power, odds, money
+        self.power = power
+        self.odds = odds
+        self.money = money
 
     def reader(self, parameters: Floats) -> Reader:
-        shape, size = np.exp(parameters[..., SHAPE]), self.power * parameters[..., SIZE]
+        shape = np.exp(parameters[..., SHAPE])
+        size = self.power * parameters[..., SIZE]
         height = shape * (np.log(shape) - size) - special.gammaln(shape) + math.log(self.power)
         zeros = parameters[..., ZEROS]
         terms = np.stack([height, self.power * shape, shape * np.exp(-size), zeros, np.exp(zeros)], axis=-1)
@@ -43,8 +48,11 @@ class SpendFamily(Outcome):
 
     def update(self, sums: Floats, parameters: Floats, design: Floats) -> Floats:
         weight, total, logs, surplus, variance = np.moveaxis(sums, -1, 0)
-        shape, size = np.exp(parameters[..., SHAPE]), self.power * parameters[..., SIZE]
-        weight, total, logs = weight + 1e-9, total + 1e-9 * np.exp(size), logs + 1e-9 * size
+        shape = np.exp(parameters[..., SHAPE])
+        size = self.power * parameters[..., SIZE]
+        weight = weight + 1e-9
+        total = total + 1e-9 * np.exp(size)
+        logs = logs + 1e-9 * size
         for _ in range(2):
             ratio = total * np.exp(-size)
             curvature = shape * weight * special.exprel(np.log(ratio / weight))
@@ -75,10 +83,10 @@ class SpendFamily(Outcome):
         return -panel.value * self.money
 
     def aspects(self, panel: Panel) -> dict[str, Floats]:
-        baskets = {BASKETS: -np.log(np.where(panel.value > 0, panel.value, np.nan))}
-        return (
-            baskets if panel.zero_odds is None else baskets | {VISITS: np.where(panel.seen, panel.value == 0, np.nan)}
-        )
+        aspects = {BASKETS: -np.log(np.where(panel.value > 0, panel.value, np.nan))}
+        if panel.zero_odds is not None:
+            aspects[VISITS] = np.where(panel.seen, panel.value == 0, np.nan)
+        return aspects
 
     def harm(self, calm: Floats, alerted: Floats) -> Floats:
         return 1 - self.mean_cost(alerted) / self.mean_cost(calm)
@@ -94,7 +102,8 @@ class SpendFamily(Outcome):
     def converted(self, parameters: Floats, other: Outcome) -> Floats:
         """Log spend keeps its mean and its variance, which is about 1 / (power² × (shape − ½))."""
         assert isinstance(other, SpendFamily)
-        converted, shape = parameters.copy(), np.exp(parameters[..., SHAPE])
+        converted = parameters.copy()
+        shape = np.exp(parameters[..., SHAPE])
         converted[..., SHAPE] = np.log(np.maximum(shape - 0.5, shape / 2) * (other.power / self.power) ** 2 + 0.5)
         converted[..., SIZE] += other.mean_logs(parameters) - self.mean_logs(converted)
         return converted
@@ -113,11 +122,14 @@ def _shape_for(misfit: Floats) -> Floats:
 def _log_likelihood(power: float, terms: Floats, batch: Batch, out: Floats) -> None:
     """At a level shifted by s, a basket y has the log density height + pk (log y − s) − log y − rate (y / eˢ)ᵖ."""
     periods, conditions, points, size = out.shape
-    shift, shrink = batch.levels.shift, np.exp(-power * batch.levels.shift)
+    shift = batch.levels.shift
+    shrink = np.exp(-power * batch.levels.shift)
     constant, on_shift, on_shrink = np.empty((3, conditions, size))
     for t in range(periods):
         for i in range(size):
-            spend, log, odds = batch.value[t, i], batch.logs[t, i], batch.zero_odds[t, i]
+            spend = batch.value[t, i]
+            log = batch.logs[t, i]
+            odds = batch.zero_odds[t, i]
             own = terms[batch.offer[t, i], batch.stock_class[t, i]]
             powered = math.exp(power * log) if spend > 0 else 0.0
             for c in range(conditions):
@@ -126,7 +138,8 @@ def _log_likelihood(power: float, terms: Floats, batch: Batch, out: Floats) -> N
                 if odds > 0:
                     value -= math.log(1 + odds * own[c, 4])
                 constant[c, i] = value if spend == spend else 0.0
-                on_shift[c, i], on_shrink[c, i] = own[c, 1] * (spend > 0), own[c, 2] * powered
+                on_shift[c, i] = own[c, 1] * (spend > 0)
+                on_shrink[c, i] = own[c, 2] * powered
         for c in range(conditions):
             for g in range(points):
                 for i in range(size):
@@ -137,9 +150,13 @@ def _log_likelihood(power: float, terms: Floats, batch: Batch, out: Floats) -> N
 def _sums(power: float, factor: Floats, batch: Batch, posterior: Floats) -> Floats:
     """By case: the baskets' count, the sums of their powers and log powers, and the zeros' surplus and variance."""
     periods, conditions, points, size = posterior.shape
-    shift, shrink = batch.levels.shift, np.exp(-power * batch.levels.shift)
-    sums, means = np.zeros((*factor.shape, 5)), np.empty((3, conditions, size))
-    weight, shifted, shrunk = means[0], means[1], means[2]
+    shift = batch.levels.shift
+    shrink = np.exp(-power * batch.levels.shift)
+    sums = np.zeros((*factor.shape, 5))
+    means = np.empty((3, conditions, size))
+    weight = means[0]
+    shifted = means[1]
+    shrunk = means[2]
     for t in range(periods):
         means[:] = 0
         for c in range(conditions):
@@ -150,8 +167,11 @@ def _sums(power: float, factor: Floats, batch: Batch, posterior: Floats) -> Floa
                     shifted[c, i] += chance * shift[g, i]
                     shrunk[c, i] += chance * shrink[g, i]
         for i in range(size):
-            spend, log, case = batch.value[t, i], batch.logs[t, i], (batch.offer[t, i], batch.stock_class[t, i])
-            own, powered = sums[case], math.exp(power * log) if spend > 0 else 0.0
+            spend = batch.value[t, i]
+            log = batch.logs[t, i]
+            case = (batch.offer[t, i], batch.stock_class[t, i])
+            own = sums[case]
+            powered = math.exp(power * log) if spend > 0 else 0.0
             for c in range(conditions if spend == spend else 0):
                 own[c, 0] += weight[c, i] * (spend > 0)
                 own[c, 1] += shrunk[c, i] * powered
