@@ -9,6 +9,7 @@ from policies.trackers.bayes import BayesFilter
 from policies.trackers.likelihoods import Likelihoods
 from sim import limits
 from sim.arrays import Codes, Flags, Floats, Integers, kernel
+from sim.consumers.population import Population
 from sim.errors import check_count, check_number
 from sim.retailer.knowledge import Feedback, Knowledge
 from sim.retailer.policy import Policy
@@ -128,6 +129,7 @@ class Cooldown(_Baseline):
     def start(self, known: Knowledge) -> None:
         super().start(known)
         self._likelihoods = Likelihoods(known.menu, known.size)
+        self._plain_states = _plain_states(known.population)
         self._left = np.zeros(known.size, dtype=np.int32)
 
     def plan_anew(self, known: Knowledge) -> None:
@@ -144,12 +146,23 @@ class Cooldown(_Baseline):
 
     def _is_bad(self, feedback: Feedback) -> Flags:
         is_targeted = feedback.offer >= self.known.menu.first_targeted
-        return is_targeted & self._likelihoods.point_to_alerted(feedback, self.odds)
+        is_bad = self._likelihoods.point_to_alerted(feedback, self.odds)
+        if self._plain_states is not None:
+            # Whoever is "Normal, inactive" is silent too. Beside that state, no silence would ever look bad.
+            is_bad |= self._likelihoods.point_to_alerted(feedback, self.odds, among=self._plain_states)
+        return is_targeted & is_bad
 
     def promised_restarts(self) -> Restarts | None:
         last = self.known.menu[-1]
         certain = last.reveals or (all(cost.is_fixed for cost in last.costs) and not last.signal)
         return Restarts(frozenset({len(self.known.menu) - 1})) if certain and not last.longest_delay else None
+
+
+def _plain_states(population: Population) -> Flags | None:
+    """Those with no comma in their names, if they are on both sides and some calm state has one."""
+    is_plain = np.array(["," not in name for name in population.states])
+    calm, alerted = np.split(is_plain, [population.menu.first_alerted])
+    return is_plain if calm.any() and alerted.any() and not calm.all() else None
 
 
 @kernel

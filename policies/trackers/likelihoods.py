@@ -48,11 +48,15 @@ class Likelihoods:
             likelihood *= self._menu.staying.T.take(feedback.offer, axis=1)
         return likelihood
 
-    def point_to_alerted(self, feedback: Feedback, odds: float) -> Flags:
-        """Whose response is over `odds` (1 or more) times as likely in some Alerted state as in any calm one."""
+    def point_to_alerted(self, feedback: Feedback, odds: float, among: Flags | None = None) -> Flags:
+        """Whose response is over `odds` (1 or more) times as likely in some Alerted state as in any calm one.
+
+        With `among`, only the states that it flags are compared.
+        """
         if self.telling_costs is not None and feedback.likelihood is None:
             return _are_nearer_alerted(self.telling_costs, feedback.offer, feedback.cost)
-        calm, alerted = (part.max(axis=0) for part in np.split(self.of(feedback), [self._menu.first_alerted]))
+        likelihood = self.of(feedback) if among is None else self.of(feedback) * among[:, None]
+        calm, alerted = (part.max(axis=0) for part in np.split(likelihood, [self._menu.first_alerted]))
         return np.asarray(alerted > odds * calm)
 
     @cached_property
