@@ -23,6 +23,8 @@ from couponsim.retail.send_lists.recent_sends import recent_sends
 from couponsim.retail.send_lists.replay import Replay
 from couponsim.retail.send_lists.send_list import HEADINGS, send_list
 from couponsim.retail.send_lists.violation_limit import ViolationLimit
+from policies.catalogue.hearing import HearsFriends
+from policies.catalogue.optimal import Optimal
 from scenarios import progress as meter
 from scenarios.files.content import user_path
 from scenarios.files.memory import give_back_freed_memory
@@ -100,6 +102,7 @@ def recommend(
         with checked.at(0):
             chosen = _policy(checked, experiment, policy)
             friends.check(chosen, experiment.setting, edges)
+            _warn_of_unlearnt_kinds(chosen, keys, has_edges=edges is not None)
             _check_mechanisms(experiment)
             usual = usual_options(keys)
         options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
@@ -167,6 +170,15 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
     """How the log behind a fitted scenario was read."""
     with located("fit"):
         return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
+
+
+def _warn_of_unlearnt_kinds(policy: Policy, keys: ScenarioKeys, *, has_edges: bool) -> None:
+    """No real customer's kind is known. Their mean chain forgets who minds, so a plan for it treats all alike."""
+    has_real_customers = has_edges or keys.fit is not None
+    if isinstance(policy, Optimal) and has_real_customers and any(one.kinds for one in keys.segments):
+        learner = "social-learning" if isinstance(policy, HearsFriends) else "learning"
+        label = shown(policy.label)
+        notices.warning("The policy %s does not learn each customer's kind. The policy %r would.", label, learner)
 
 
 def _check_mechanisms(experiment: Experiment) -> None:

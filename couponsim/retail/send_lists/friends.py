@@ -53,10 +53,6 @@ def check(policy: Policy, setting: Setting, edges: EdgeList | None) -> None:
     elif edges is not None and policy.chance is None and not talk:
         problem = f"{label} needs the chance that a violation Alerts a friend."
         raise InputError(f"""{problem} Add --set "mechanisms=[{{ use = 'word-of-mouth', chance = 0.1 }}]".""")
-    elif (
-        edges is not None and not isinstance(policy, Learning) and any(one.kinds for one in setting.population.segments)
-    ):
-        notices.warning("The policy %s does not learn each customer's kind. The policy 'social-learning' would.", label)
 
 
 def for_trials(setting: Setting, edges: EdgeList | None, customers_of_log: Any) -> Setting:
