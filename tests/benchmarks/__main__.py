@@ -6,7 +6,7 @@ import sys
 
 GROUPS = [
     "commands",
-    "studies",
+    "release",
     "mechanisms",
     "networks",
     "time",

@@ -1,18 +1,17 @@
-"""Whole commands with their defaults, as typed, against the release."""
+"""Whole commands with their defaults, as typed."""
 
 import json
 import resource
-import subprocess
-import sys
+import tempfile
+from functools import partial
 
 import numpy as np
 
 from scenarios.inputs.writing import to_toml
 from tests.benchmarks import peers
 from tests.benchmarks.batch import sweep_scenario
-from tests.benchmarks.harness import FIRST_RELEASE, Figure, commands, fastest, seconds
+from tests.benchmarks.harness import ROOT, Figure, commands, fastest
 from tests.benchmarks.market import MILLION, sized
-from tests.models import ROOT
 
 SHORT, LONG = 600, 3600  # periods; a shorter run would also work out what its early end loses
 
@@ -27,24 +26,45 @@ def _inline(value):
     return f"[{', '.join(map(_inline, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-def _jobs(folder):
-    """By name: the arguments of `run`, those of a small run that compiles the same kernels, and the target."""
-    (folder / "sweep.toml").write_text(to_toml(sweep_scenario(1000)))
-    (folder / "few.toml").write_text(to_toml(sweep_scenario(2)))
-
-    def job(scenario, settings, target):
-        return [scenario, *flags(settings)], [scenario, *flags({"segments.*.consumers": 100})], target
-
+def many_states(states=12, offers=8):
+    """Each more personal offer gains more from the calm, and loses more on the others."""
+    usual = 0.5 ** np.arange(states)
+    transition = (0.7 * np.eye(states) + 0.3 * usual / usual.sum()).tolist()
+    costs = {f"t{n}": [3 - n / 4 + state * (2 + n) / 4 for state in range(states)] for n in range(1, offers)}
     return {
-        "The demo": job("loyalty", {}, 1.7),
-        "loyalty, a million consumers": job("loyalty", sized(MILLION), 3),
-        "three-tiers, 100,000 consumers": job("three-tiers", {"segments.0.consumers": 100_000}, 5),
-        "capped, 3 × 30,000 consumers": job("capped", {"segments.*.consumers": 30_000}, 2),
-        "A scenario fitted to spend, 100,000 consumers": job(
-            ROOT / "tests/data/format-1/fitted.toml", {"segments.0.consumers": 100_000}, 2
-        ),
-        "The 1,000-point sweep": (["sweep.toml"], ["few.toml"], 4),
+        "discount": 0.95,
+        "periods": 52,
+        "states": [f"s{state}" for state in range(states)],
+        "offers": {"generic": {"cost": 3}} | {name: {"cost": cost} for name, cost in costs.items()},
+        "segments": [{"name": "a", "consumers": 100, "transition": transition, "concentration": 100}],
+        "output": {"frontier": False},
     }
+
+
+def jobs(folder):
+    """By name: the arguments of `run`, and settings that make it small but compile the same kernels."""
+    (folder / "sweep.toml").write_text(to_toml(sweep_scenario(1000)))
+    (folder / "states.toml").write_text(to_toml(many_states()))
+    few = {"segments.*.consumers": 100}
+    many = {"segments.0.consumers": 100_000}
+    for_the_run = {"periods": 500, "policies": [{"use": "whittle", "horizon": "run"}, "lazy"]}
+    return {
+        "demo": (["loyalty"], {}),
+        "million": (["loyalty", *flags(sized(MILLION))], few),
+        "three-tiers": (["three-tiers", *flags(many)], few),
+        "fitted": ([ROOT / "tests/data/format-1/fitted.toml", *flags(many)], few),
+        "sweep": (["sweep.toml"], {"sweep.segments.0.stay_alerted": [0.5, 0.6]}),
+        "uncertain-inputs": (["uncertain-inputs"], {"uncertain.draws": 8}),
+        "capped": (["capped", *flags({"segments.*.consumers": 30_000})], few),
+        "capped with a plan for the run": (["capped", *flags(for_the_run)], few | {"periods": 5}),
+        "12 states and 8 offers": (["states.toml"], {"periods": 3}),
+    }
+
+
+def first_run(run, *arguments):
+    """With no compiled kernel at hand."""
+    with tempfile.TemporaryDirectory() as kernels:
+        run("run", "loyalty", *arguments, NUMBA_CACHE_DIR=kernels)
 
 
 def _cpu_seconds(work):
@@ -67,59 +87,10 @@ def added_period(ours):
     yield Figure("The same against Mesa with a DataCollector", collected / period, "×")
 
 
-_MARKET = """
-from tests.benchmarks.market import *
-population = loyalty(MILLION)
-whole_run(loyalty(1000))
-print(fastest(lambda: whole_run(population), rounds=7)[0])"""
-
-
-def _market(folder):
-    """The release has the same function in its own benchmarks."""
-    now, then = (
-        float(subprocess.check_output([sys.executable, "-c", _MARKET], cwd=code))
-        for code in (ROOT, folder.with_name("release"))
-    )
-    return Figure(
-        f"Market.run(), a million consumers, one thread, against {FIRST_RELEASE}",
-        then / now,
-        "×",
-        "≥ 2",
-        f"{now:.3f} s against {then:.3f} s",
-    )
-
-
-def first_run(folder, ours, released):
-    """With no compiled kernel at hand."""
-    now, then = (
-        seconds(
-            lambda run=run, name=name: run(
-                "run", "loyalty", "--out", name, NUMBA_CACHE_DIR=str(folder / f"{name}-kernels")
-            )
-        )
-        for name, run in {"first": ours, "released-first": released}.items()
-    )
-    return Figure(
-        f"The demo's first run, time over {FIRST_RELEASE}", now / then, "×", "≤ 1", f"{now:.0f} s against {then:.0f} s"
-    )
-
-
 def figures():
-    with commands() as (folder, ours, released):
-        for name, (arguments, small, target) in _jobs(folder).items():
-            for own, run in {"ours": ours, "released": released}.items():
-                run("run", *small, "--no-report", "--out", f"compiled-{own}")
-            now, then = fastest(
-                lambda own=arguments: ours("run", *own, "--out", "ours"),
-                lambda own=arguments: released("run", *own, "--out", "released"),
-                rounds=2,
-            )
-            yield Figure(
-                f"{name}, against {FIRST_RELEASE}", then / now, "×", f"≥ {target}", f"{now:.1f} s against {then:.1f} s"
-            )
-        yield Figure(
-            "256 draws of four keys on loyalty", seconds(lambda: ours("run", "uncertain-inputs")), " s", "≤ 60"
-        )
-        yield first_run(folder, ours, released)
-        yield _market(folder)
+    with commands() as (folder, ours):
+        for name, (arguments, small) in jobs(folder).items():
+            ours("run", *arguments, *flags(small))
+            yield Figure(f"The job “{name}”", *fastest(partial(ours, "run", *arguments), rounds=2), " s")
+        yield Figure("The demo's first run", *fastest(partial(first_run, ours), rounds=2), " s")
         yield from added_period(ours)

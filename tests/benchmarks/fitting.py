@@ -1,11 +1,11 @@
-"""`fit` as typed against the release, and the smallest reaction that it finds in a public log."""
+"""`fit` as typed, and the smallest reaction that it finds in a public log."""
 
 import logging
 
 import numpy as np
 
 import couponsim
-from tests.benchmarks.harness import FIRST_RELEASE, Figure, commands, fastest
+from tests.benchmarks.harness import Figure, commands, seconds
 from tests.logs import hidden_states, spend_log, table_of
 from tests.worlds import WORLDS
 
@@ -14,20 +14,12 @@ CUT, PLANTINGS = 0.4, 2
 
 def _time():
     logs = {"one chain and no zeros": table_of(*spend_log(0)), "the world “mixed”": WORLDS["mixed"].log(3000).table()}
-    with commands() as (folder, ours, released):
+    with commands() as (folder, ours):
         table_of(*spend_log(0, customers=100, periods=15, zeros=0.2)).to_csv(folder / "small.csv", index=False)
-        for run in (ours, released):  # compiles the kernels
-            run("fit", "small.csv", "--out", "compiled")
+        ours("fit", "small.csv", "--out", "compiled")  # compiles the kernels
         for name, log in logs.items():
             log.to_csv(folder / "log.csv", index=False)
-            now, then = fastest(lambda: ours("fit", "log.csv"), lambda: released("fit", "log.csv"), rounds=1)
-            yield Figure(
-                f"`fit` on 3,000 × 52 with {name}, time over {FIRST_RELEASE}",
-                now / then,
-                "×",
-                "≤ 1",
-                f"{now:.0f} s against {then:.0f} s",
-            )
+            yield Figure(f"`fit` on 3,000 × 52 with {name}", seconds(lambda: ours("fit", "log.csv")), " s")
 
 
 def _complete_journey():

@@ -2,7 +2,6 @@
 
 import operator
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,8 +14,7 @@ from pathlib import Path
 
 import psutil
 
-FIRST_RELEASE = "9a65f96"
-LAST_RELEASE = "a7d19e1"
+ROOT = Path(__file__).parents[2]
 _COMPARISONS = {"≥": operator.ge, "≤": operator.le}
 
 
@@ -79,24 +77,20 @@ def as_typed():
     return {key: value for key, value in os.environ.items() if not key.endswith(unwanted)}
 
 
+def command_line(folder, code=ROOT):
+    """A function that runs a command in `folder` as typed, with the couponsim that lies in `code`."""
+    package = "couponsim" if (code / "couponsim/cli").exists() else "scenarios"
+    program = [sys.executable, "-c", f"from {package}.cli.app import main; main()"]
+
+    def run(*arguments, **variables):
+        env = as_typed() | {"PYTHONPATH": str(code)} | variables
+        subprocess.run([*program, *map(str, arguments)], cwd=folder, env=env, check=True, capture_output=True)
+
+    return run
+
+
 @contextmanager
-def commands(release=FIRST_RELEASE):
-    """A folder, and two functions that run a command in it as typed: with this code, and with the release's."""
-    root = Path(__file__).parents[2]
+def commands():
+    """An empty folder, and its `command_line`."""
     with tempfile.TemporaryDirectory() as name:
-        folder, released = Path(name, "work"), Path(name, "release")
-        folder.mkdir()
-        subprocess.run(["git", "archive", "--output", Path(name, "release.zip"), release], cwd=root, check=True)
-        shutil.unpack_archive(Path(name, "release.zip"), released)
-
-        def runner(code):
-            package = "couponsim" if (code / "couponsim/cli").exists() else "scenarios"
-            program = [sys.executable, "-c", f"from {package}.cli.app import main; main()"]
-
-            def run(*arguments, **variables):
-                env = as_typed() | {"PYTHONPATH": str(code)} | variables
-                subprocess.run([*program, *map(str, arguments)], cwd=folder, env=env, check=True, capture_output=True)
-
-            return run
-
-        yield folder, runner(root), runner(released)
+        yield Path(name), command_line(Path(name))

@@ -12,7 +12,7 @@ import couponsim
 from scenarios.inputs.scenario import Scenario
 from sim.networks import invented
 from tests import towns
-from tests.benchmarks.harness import LAST_RELEASE, Figure, commands, fastest, peak_gigabytes, seconds
+from tests.benchmarks.harness import Figure, commands, fastest, peak_gigabytes, seconds
 
 MILLION = 1_000_000
 PERIODS = 52
@@ -112,7 +112,7 @@ def whole_commands():
     took = seconds(lambda: peaks.append(peak_gigabytes(run)))
     detail = f"four policies, 8 replications and the report in {took:.0f} s"
     yield Figure("A whole run of that million, peak memory", peaks[0], " GB", "≤ 1.5", detail)
-    with commands(LAST_RELEASE) as (_, ours, _):
+    with commands() as (_, ours):
         (took,) = fastest(partial(ours, "run", "word-of-mouth"))
     yield Figure("`couponsim run word-of-mouth`", took, " s", "≤ 30")
 

@@ -69,7 +69,7 @@ def _earnings(name, scores):
 
 
 def _times():
-    with commands() as (folder, run, _):
+    with commands() as (folder, run):
         flags = ["--purchases", "orders.csv", "--audience", "subscribers.csv", "--targeted", "*Picked*"]
         for name, habits in SHOPS.items():
             habits.history(CUSTOMERS, WEEKS).write(folder)

@@ -1,7 +1,7 @@
 """What late responses and leaving add to the time and memory of a run."""
 
 from tests.benchmarks.commands import flags
-from tests.benchmarks.harness import LAST_RELEASE, Figure, commands, fastest, peak_gigabytes
+from tests.benchmarks.harness import Figure, commands, fastest, peak_gigabytes
 from tests.benchmarks.market import MILLION, sized
 
 FEATURES = {
@@ -21,7 +21,7 @@ def _peak(settings, periods):
 
 def figures():
     plain = ["run", "loyalty", *flags(sized(MILLION))]
-    with commands(LAST_RELEASE) as (_, ours, _):
+    with commands() as (_, ours):
         works = [lambda: ours(*plain), *(lambda own=own: ours(*plain, "--set", own) for own in _AS_TYPED.values())]
         fastest(*works, rounds=1)  # it compiles
         usual, *times = fastest(*works)
