@@ -62,10 +62,14 @@ class Keenness:
     def levels(self, customers: int) -> Levels:
         return Levels(*(np.repeat(own[:, None], customers, axis=1) for own in (self.shifts, self.shares)))
 
+    def only_at(self, point: Integers) -> "Keenness":
+        """For each customer, a grid of just their own point."""
+        return Keenness(*(own[point, None] for own in (self.shifts, self.is_program, self.shares)))
+
     def own_chances(self, usual: Floats) -> Floats:
         """… × grid point × reply, from … × reply for a customer of usual keenness: what the person does."""
-        chances = np.repeat(usual[..., None, :], self.shifts.size, axis=-2)
-        chances[..., OPENED:UNSUBSCRIBED] *= np.exp(self.shifts)[:, None]
+        chances = np.repeat(usual[..., None, :], self.shifts.shape[-1], axis=-2)
+        chances[..., OPENED:UNSUBSCRIBED] *= np.exp(self.shifts)[..., None]
         staying = chances[..., :UNSUBSCRIBED]
         staying *= (1 - chances[..., UNSUBSCRIBED:]) / np.maximum(staying.sum(axis=-1, keepdims=True), 1e-300)
         return chances

@@ -1,5 +1,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from itertools import accumulate
 
 import numpy as np
 
@@ -75,5 +76,6 @@ def tied_step(gradient: Floats, curvature: Floats, design: Floats, longest: floa
 
 def pick(chances: Floats, rng: np.random.Generator) -> Integers:
     """A place along the last axis, drawn with those chances."""
-    below = chances.cumsum(axis=-1)
-    return np.asarray((below[..., :-1] < rng.random((*below.shape[:-1], 1)) * below[..., -1:]).sum(axis=-1))
+    *below, total = accumulate(np.moveaxis(chances, -1, 0))  # NumPy is slow to sum along a short last axis
+    bar = rng.random(total.shape) * total
+    return sum((one < bar for one in below), np.zeros(total.shape, int))

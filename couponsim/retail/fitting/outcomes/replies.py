@@ -65,9 +65,8 @@ class Replies(Categorical):
         return counts
 
     def draw(self, parameters: Floats, zero_odds: Floats | float, point: Integers, rng: np.random.Generator) -> Floats:
-        by_point = self.keenness.chances(self.chances(parameters))
-        own = np.broadcast_to(point, parameters.shape[:-1])[..., None, None]
-        return pick(np.take_along_axis(by_point, own, axis=-2)[..., 0, :], rng).astype(float)
+        chances = self.keenness.only_at(point).chances(self.chances(parameters))
+        return pick(chances[..., 0, :], rng).astype(float)
 
     def opens(self, parameters: Floats) -> Floats:
         return np.asarray(self.chances(parameters)[..., OPENED:UNSUBSCRIBED].sum(axis=-1))
