@@ -12,7 +12,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/couponsim run loyalty
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -rs -n 2
+	$(BIN)/pytest -q -rsfE -n 2 --dist loadfile
 
 # The engine, the policies, scenario files and the promises. It leaves out clusters, browsers, fits and the docs.
 QUICK = tests/sim tests/test_fast_paths.py tests/test_promises.py \

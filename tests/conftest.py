@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 # The tests run in two processes, and threads of their own would only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+gc.set_threshold(300_000)  # as the command line does: most objects are the libraries', and live to the end
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
