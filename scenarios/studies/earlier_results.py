@@ -20,6 +20,10 @@ def bring_up_to_date(results: "RunTables") -> None:
     if any(secrets):
         results.summary["yardstick"] = secrets
     results.leads = _leads(results)
+    if (frontier := results.frontier) is not None:
+        summary = results.summary.set_index("policy")
+        cost = summary.exact_cost if summary.exact_cost.notna().all() else summary.cost
+        frontier["saving"] = cost[results.run["scenario"]["baseline"]] - frontier.cost
 
 
 def _secrets(results: "RunTables") -> list[str | None]:

@@ -12,27 +12,23 @@ _SECRETS = {STATE: "the true state", KIND: "each consumer's hidden kind"}
 
 
 class Field(NamedTuple):
-    """The words that keep a claim about the best policy of one point true. Each is empty where none are needed."""
+    """What keeps a claim about the best policy of one point true."""
 
-    warning: str  # a sentence, where even the best is over the limit
-    within: str  # as in "the best policy within ..."
-    runnable: str  # as in "the best policy that ..."
+    warnings: list[str]  # sentences, where even the best is a yardstick or over the limit
+    conditions: str  # as in "the best policy that ...", and empty where there are none
 
     @classmethod
     def of(cls, summary: pd.DataFrame) -> "Field":
         rows = with_standing(summary)
         eligible = rows[rows.is_eligible].iloc[0]
+        warnings = ["No policy here is one that a retailer could run."] if eligible.is_yardstick else []
         runnable = " that a retailer could run" if rows.is_yardstick.any() and not eligible.is_yardstick else ""
         if pd.isna(eligible.limit):
-            return cls("", "", runnable)
+            return cls(warnings, runnable)
         limit = f"the limit of {violation_rate(eligible.limit)} on violations"
         if eligible.breaks_limit:
-            return cls(f"No policy{runnable} keeps {limit}, so it is left aside.", "", runnable)
-        return cls("", f" within {limit}", runnable)
-
-    @property
-    def policy(self) -> str:
-        return f"policy{self.runnable}{self.within}"
+            return cls([*warnings, f"No policy{runnable} keeps {limit}, so it is left aside."], runnable)
+        return cls(warnings, f"{runnable} within {limit}")
 
 
 def baseline_left_out(summary: pd.DataFrame, baseline: str) -> str:

@@ -40,7 +40,8 @@ def cost_of_the_limit(results: RunTables) -> list[str]:
     if not round(extra, digits):
         return ["The limit costs nothing."]
     size = f"{'costs' if extra > 0 else 'even saves'} {amount(abs(extra), digits)} per consumer"
-    return [f"The limit {size}, against “{unlimited.idxmin()}” with no limit."]
+    freed = " without it" if rivals.limit_cost.notna()[unlimited.idxmin()] else ""
+    return [f"The limit {size}, against “{unlimited.idxmin()}”{freed}."]
 
 
 def cheaper_over_the_limit(results: RunTables) -> list[str]:
@@ -58,18 +59,24 @@ def halving(results: RunTables) -> str | None:
     """What it costs to halve the violations along the frontier, if the run has one."""
     if (frontier := results.frontier) is None or len(frontier) < 2:
         return None
-    rate = frontier.violation_rate.iloc[0]
-    usual = frontier.cost.iloc[0]
-    if math.isnan(extra := cost_at(frontier, rate / 2) - usual):
-        return "No price halves the violations, as the policy cannot foresee them."
-    saving = baseline_cost(results) - usual
-    share = f", or {percent(extra / saving, 0)} of the saving" if 0 < extra <= saving else ""
+    usual: Any = frontier.iloc[0]
+    whose = policy_of_the_frontier(results)
+    if math.isnan(extra := cost_at(frontier, usual.violation_rate / 2) - usual.cost):
+        return f"No price halves the violations of {whose}, as it cannot foresee them."
+    share = f", or {percent(extra / usual.saving, 0)} of its saving" if 0 < extra <= usual.saving else ""
     size = f"{'costs' if extra >= 0 else 'even saves'} about {amount(abs(extra), places(results.summary))} per consumer"
-    return f"Halving the violations, from {violation_rate(rate)} to {violation_rate(rate / 2)}, {size}{share}."
+    rates = f"from {violation_rate(usual.violation_rate)} to {violation_rate(usual.violation_rate / 2)}"
+    return f"Halving the violations of {whose}, {rates}, {size}{share}."
 
 
-def baseline_cost(results: RunTables) -> float:
-    """On the frontier's terms, which are exact where they can be."""
-    summary = results.summary.set_index("policy")
-    planned = summary.exact_cost if summary.exact_cost.notna().all() else summary.cost
-    return float(planned[results.run["scenario"]["baseline"]])
+def policy_of_the_frontier(results: RunTables) -> str:
+    """As it is at the frontier's start."""
+    if (policy := results.run.get("frontier_policy")) is None:  # early releases did not say
+        return "a policy that plans ahead"
+    if not policy["is_in_the_run"]:
+        return f"an added “{policy['name']}”"
+    own: Any = with_standing(results.summary).set_index("policy").loc[policy["name"]]
+    name = f"the yardstick “{own.name}”" if own.is_yardstick else f"“{own.name}”"
+    if not own.get("violation_price", 0) > 0:
+        return name
+    return f"{name} with no {'price' if math.isnan(own.get('violation_limit', math.nan)) else 'limit'}"

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from policies.bounds.frontier import planner_of_the_frontier
 from policies.bounds.summary import is_optimal, is_solved_exactly
 from policies.catalogue.optimal import Optimal
 from policies.catalogue.yardsticks import secret_told_to
@@ -44,10 +45,14 @@ class _Findings:
         self.deaf_to_word_of_mouth: list[str] = []
         self.unproved_under_delay: list[str] = []
         self.yardsticks: list[str] = []
+        self.frontier_policy: dict[str, Any] = {}
 
     def add(self, experiment: Experiment, first: TaskResult, statistics: Statistics, summary: Columns) -> None:
         if "yardstick" in summary:
             self.yardsticks = _union(self.yardsticks, summary["policy"][summary["yardstick"].astype(bool)].tolist())
+        if not self.frontier_policy:
+            planner = planner_of_the_frontier(experiment)
+            self.frontier_policy = {"name": planner.label, "is_in_the_run": planner in experiment.policies}
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
         population = experiment.population
         if not (population.menu.attrition or population.has_arrivals):  # these say what an absence costs

@@ -21,12 +21,12 @@ def are_among_the_eligible(results: RunTables) -> bool:
 
 def sentences(results: RunTables) -> list[str]:
     field = fields.Field.of(results.summary)
-    among = ""
-    if field.runnable or field.within:
-        among = f"The choice is among the policies{field.runnable}{field.within}."
-    own_values = "Violations are judged at the scenario's own values." if field.within or field.warning else ""
-    opening = f"{_best_on_average(results)}, and is {_wins(results)}; {_inputs(results)}."
-    return list(filter(None, [opening, among, field.warning, own_values, *fields.yardsticks(results.summary)]))
+    found = [*field.warnings, f"{_best_on_average(results)}, and is {_wins(results)}; {_inputs(results)}."]
+    if field.conditions:
+        found.append(f"The choice is among the policies{field.conditions}.")
+    if "violation_limit" in results.summary:
+        found.append("Violations are judged at the scenario's own values.")
+    return found + fields.yardsticks(results.summary)
 
 
 def _best_on_average(results: RunTables) -> str:

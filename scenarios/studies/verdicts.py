@@ -26,7 +26,7 @@ def own_answer(results: RunTables) -> str:
     """For the scenario's own values."""
     field = fields.Field.of(results.summary)
     sentences = [
-        field.warning,
+        *field.warnings,
         _the_best(results, field),
         _its_lead(results),
         *limit_verdicts.cost_of_the_limit(results),
@@ -51,14 +51,14 @@ def _the_best(results: RunTables, field: fields.Field) -> str:
     if len(summary) == 1:
         how_sure = _interval(best.cost_low, best.cost_high, digits)
         return f"“{best.name}” costs {cost}{how_sure}. Add a policy to compare it with."
-    opening = f"“{best.name}” is the best {field.policy}"
+    opening = f"“{best.name}” is the best policy{field.conditions}"
     if best.saving > 0:
         usual = abs(best.cost + best.saving)
         share = f", or {percent(best.saving / usual)}," if usual > best.saving / 10 else ""
         how_sure = _interval(best.saving_low, best.saving_high, digits)
         return f"{opening}: it saves {amount(best.saving, digits)} per consumer{share} against “{baseline}”{how_sure}."
     if summary.is_eligible[baseline]:
-        return f"No {field.policy} beats the baseline “{baseline}”, at {cost}."
+        return f"No policy{field.conditions} beats the baseline “{baseline}”, at {cost}."
     extra = f"{amount(-best.saving, digits)} more per consumer than" if best.saving else "the same as"
     how_sure = _interval(-best.saving_high, -best.saving_low, digits)
     return f"{opening}: it costs {extra} {fields.baseline_left_out(results.summary, baseline)}{how_sure}."

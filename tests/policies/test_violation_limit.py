@@ -171,8 +171,8 @@ def test_the_summary_shows_the_price_and_the_report_the_frontier(cli, tmp_path):
     results = scenarios.Results(tmp_path / "out")
     assert code == 0
     assert f"with a price of {results.summary.violation_price[1]:.2f} on each" in " ".join(out.split())
-    assert list(results.frontier) == ["price", "cost", "violation_rate"]
-    assert (results.frontier.diff().dropna() * [1, 1, -1] > 0).all(axis=None)
+    assert list(results.frontier) == ["price", "cost", "violation_rate", "saving"]
+    assert (results.frontier.diff().dropna() * [1, 1, -1, -1] > 0).all(axis=None)
     assert "Halving the violations" in out
     assert "Halving the violations" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
 
@@ -193,6 +193,41 @@ def test_a_sampled_frontier_does_not_end_at_lazy_where_some_can_be_targeted_with
     ]
     results = scenarios.run(small(segments=segments))
     assert results.frontier.cost.iloc[-1] == pytest.approx(results.summary.exact_cost[1], abs=0.01)
+
+
+def test_a_simulated_frontier_does_not_end_at_an_exact_cost():
+    """Luck moves the noisy cost of `lazy` far more than it moves the cost of a limit."""
+    noisy = {
+        "generic": {"cost": {"normal": [3, 200]}},
+        "targeted": {"cost": [{"normal": [mean, 200]} for mean in (1, 12)]},
+    }
+    noisy["targeted"]["signal"] = [[0.9, 0.1], [0.1, 0.9]]
+    segments = [{"consumers": 1000, "become_alerted": 0.05, "stay_alerted": 0.7}]
+    scenario = small(offers=noisy, segments=segments, policies=[{"use": "optimal", "points": 20, "audit": 0}, "lazy"])
+    free = scenarios.run(scenario)
+    luck = abs(free.summary.cost[1] - free.summary.exact_cost[1])
+    assert luck > 3
+    for share in (0.25, 0.5):
+        limit = float(share * free.summary.violation_rate[0])
+        kept = scenarios.run(scenario, settings={"policies.optimal.violation_limit": limit}).summary
+        assert cost_at(free.frontier, limit) == pytest.approx(kept.cost[0], abs=0.15 * luck)
+    assert list(free.frontier.saving.iloc[[0, -1]]) == pytest.approx(list(free.summary.saving))
+
+
+def test_the_frontier_counts_a_tiny_segment_that_costs_as_much_as_all_the_others():
+    chain = {"become_alerted": 0.05, "stay_alerted": 0.7}
+    costly = {"generic": 15_000, "targeted": [5_000, 60_000]}
+    segments = [
+        {"name": "many", "consumers": 15_000, **chain},
+        {"name": "few", "consumers": 3, "costs": costly, **chain},
+    ]
+    scenario = small(segments=segments, periods=10, policies=["optimal", "greedy"])
+    free = scenarios.run(scenario)
+    for share in (0.25, 0.5):
+        limit = float(share * free.summary.violation_rate[0])
+        kept = scenarios.run(scenario, settings={"policies.optimal.violation_limit": limit}).summary
+        extra = kept.exact_cost[0] - free.summary.exact_cost[0]
+        assert cost_at(free.frontier, limit) - free.frontier.cost[0] == pytest.approx(extra, rel=0.07)
 
 
 def test_the_frontier_is_not_a_mistaken_policys():

@@ -7,7 +7,6 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from policies.catalogue.planner import planner_among
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
@@ -47,11 +46,10 @@ def section(run: Run) -> Section:
 
 
 def _about_the_frontier(run: Run) -> str:
-    planner = planner_among(run.experiment.policies)
-    who = f"“{planner.label}”" if planner else "the optimal policy"
+    whose = limit_verdicts.policy_of_the_frontier(run.results)
     return (
-        f"The frontier is what {who} saves as the price on a violation rises. {limit_verdicts.halving(run.results)} "
-        "A limit on violations finds the price for any rate."
+        f"The frontier starts at {whose}, and shows what it saves as the price on a violation rises. "
+        f"{limit_verdicts.halving(run.results)} A limit on violations finds the price for any rate."
     )
 
 
@@ -59,8 +57,7 @@ def _dots(run: Run, summary: pd.DataFrame, axes: Axes) -> None:
     frontier, keys = run.results.frontier, []
     axes.axhline(0, color=drawing.GREY, linewidth=1)
     if frontier is not None and len(frontier) > 1:
-        saving = limit_verdicts.baseline_cost(run.results) - frontier.cost
-        (line,) = axes.plot(frontier.violation_rate, saving, color=drawing.INK, linewidth=1.2)
+        (line,) = axes.plot(frontier.violation_rate, frontier.saving, color=drawing.INK, linewidth=1.2)
         keys.append((line, "frontier"))
     axes.vlines(summary.violation_rate, summary.saving_low, summary.saving_high, color=drawing.INK, linewidth=1.2)
     sns.scatterplot(
