@@ -33,6 +33,11 @@ class Run:
         return eligibility.marked_names(self.results.summary, self.results.swept)
 
     @cached_property
+    def legend(self) -> dict[str, Any]:
+        """The `colours`, by those `names`."""
+        return {self.names[policy]: colour for policy, colour in self.colours.items()}
+
+    @cached_property
     def places(self) -> int:
         return grids.places(self.results.summary)
 

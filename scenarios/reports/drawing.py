@@ -20,6 +20,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from scenarios.reports import margins
+from scenarios.studies.eligibility import split_mark
 from scenarios.wording import cell, printable
 
 INK, GREY, ALERT = "#1c2430", "#8a94a3", "#d55e00"
@@ -110,8 +111,8 @@ class Picture:
 
 def label(name: object, most: int = 24) -> str:
     """A user's name, short enough for a figure. Both ends are kept, since names often differ at the end."""
-    text = printable(name)
-    return text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}"
+    text, mark = split_mark(printable(name))
+    return (text if len(text) <= most else f"{text[: most - 9]}…{text[-8:]}") + mark
 
 
 def swept_value(value: object, most: int) -> str:

@@ -4,6 +4,7 @@ The limit is the highest `violation_limit` among a point's policies. Where no po
 is among those that a retailer could run, and failing that among the yardsticks, first those that keep the limit.
 """
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import pandas as pd
 from sim.arrays import Flags, Floats, Integers
 
 _ROUNDING = 1e-9  # the search for a price and the run add up the same violations in different orders
+_MARK = re.compile(r" \(((yardstick|over limit)( in part)?(, )?){1,2}\)$")
 
 
 class Standing(NamedTuple):
@@ -62,6 +64,12 @@ def marked(policy: str, is_yardstick: float, breaks_limit: float) -> str:
     shares = {"yardstick": is_yardstick, "over limit": breaks_limit}
     marks = [mark if share == 1 else f"{mark} in part" for mark, share in shares.items() if share]
     return f"{policy} ({', '.join(marks)})" if marks else policy
+
+
+def split_mark(text: str) -> tuple[str, str]:
+    """A name, and whatever `marked` put after it."""
+    found = _MARK.search(text)
+    return (text[: found.start()], found[0]) if found else (text, "")
 
 
 def marked_names(summary: pd.DataFrame, swept: Sequence[str] = (), *, limits: bool = True) -> dict[str, str]:

@@ -4,9 +4,8 @@ import math
 from typing import Any
 
 from scenarios.studies import fields, limit_verdicts, sweep_verdicts, uncertain_verdicts
-from scenarios.studies.cautions import cautions as cautions
 from scenarios.studies.eligibility import with_standing
-from scenarios.studies.grids import places as places
+from scenarios.studies.grids import places
 from scenarios.studies.results import RunTables, fit_of
 from scenarios.wording import amount, percent, span
 

@@ -14,6 +14,7 @@ import pytest
 
 import couponsim
 from scenarios.inputs.key_names import in_words
+from scenarios.reports import drawing
 from scenarios.studies import cautions, grids, limit_verdicts, verdicts
 from tests.models import small
 from tests.random_models import POLICIES, random_scenario
@@ -293,7 +294,8 @@ def no_interval(case):
 
 
 @reads(
-    r"NAMES (?:is a yardstick: it is|are yardsticks: they are) told (.+?)( at some points)?, which no retailer can know\."
+    r"NAMES (?:is a yardstick: it is|are yardsticks: they are) told (.+?)( at some points)?, "
+    r"which no retailer can know\."
 )
 def yardsticks(case, names, secret, in_part):
     told = [{name for name, own in point.told.items() if own == secret} for point in case.points]
@@ -613,3 +615,8 @@ def test_early_worlds_that_a_policy_over_the_limit_won_are_not_the_answer(tmp_pa
     _, stored = as_an_early_release_stored_it(SCENARIOS["worlds under a limit"], tmp_path, "greedy", "optimal")
     assert stored.answer.startswith("“optimal” is the best policy within the limit")
     assert "Repeat the run" in cautions.cautions(stored)[0]
+
+
+@pytest.mark.parametrize("mark", [" (yardstick)", " (over limit in part)", " (yardstick in part, over limit)"])
+def test_a_figure_shortens_a_long_name_and_not_its_mark(mark):
+    assert drawing.label("a" * 40 + mark) == drawing.label("a" * 40) + mark

@@ -88,7 +88,7 @@ def cap_section(run: Run) -> Section | None:
     ranked: list[Any] = list(run.results.summary.sort_values("cost").itertuples())
     above = [
         [
-            row.policy,
+            run.names[row.policy],
             amount(row.cost - found.lagrangian_bound, run.places),
             span(row.cost_low - found.lagrangian_bound, row.cost_high - found.lagrangian_bound, run.places),
         ]

@@ -40,7 +40,7 @@ def section(run: Run) -> Section | None:
         draw = partial(bars, run, shown, measure, f"{measure} per consumer")
         pictures.append(drawing.Picture(f"segment-{measure}", f"{caption}, with 95% intervals.", draw, height(run)))
     notes = [f"These are the {len(rows)} largest of {count:,} segments; segments.csv has all."] * (count > len(rows))
-    text = f"The table is for “{run.best}”, and the figures show every policy."
+    text = f"The table is for “{run.names[run.best]}”, and the figures show every policy."
     return Section("Results by segment", [text], [(headings, rows, 1)], pictures, notes)
 
 
@@ -67,4 +67,4 @@ def bars(run: Run, table: pd.DataFrame, measure: str, title: str, axes: Axes) ->
     axes.axvline(0, color=drawing.GREY, linewidth=1)
     axes.set_xlabel(title)
     drawing.name_rows(axes, run.segments)
-    drawing.legend(axes, run.colours)
+    drawing.legend(axes, run.legend)

@@ -74,4 +74,4 @@ def _indices(run: Run, ranked: pd.DataFrame, axes: Axes) -> None:
 def _dots(run: Run, worlds: pd.DataFrame, key: str, axes: Axes) -> None:
     drawing.dots(axes, worlds, key, "saving", run.colours, size=3.2)
     axes.set(xlabel=drawing.axis_title(run.words(key)), ylabel="saving per consumer")
-    drawing.legend(axes, run.colours)
+    drawing.legend(axes, run.legend)

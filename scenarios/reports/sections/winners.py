@@ -47,7 +47,7 @@ def saving_section(run: Run) -> Section | None:
         moving = ranges.index[ranges > 1e-9 * summary.cost.abs().max()]
         for policy in moving[: max(_MOST_MAPS // math.comb(len(run.varied), 2), 1)]:
             draw = partial(_savings, run, summary[summary.policy == policy], *pair)
-            caption = f"What “{policy}” saves per consumer against “{run.baseline}”. Red is a loss.{held}"
+            caption = f"What “{run.names[policy]}” saves per consumer against “{run.baseline}”. Red is a loss.{held}"
             name = f"saving-map-{number}-{list(run.colours).index(policy) + 1}"
             pictures.append(drawing.Picture(name, caption, draw, 4.2))
     return Section("How much each policy saves", pictures=pictures) if pictures else None
