@@ -185,7 +185,7 @@ def curves(axes: Axes, table: pd.DataFrame, x: str, y: str, hue: str, palette: M
 
 
 def policy_curves(
-    axes: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[Any, Any], **style: Any
+    axes: Axes, table: pd.DataFrame, x: str, y: str, palette: Mapping[Any, Any], marked: Mapping[str, str], **style: Any
 ) -> tuple[dict[Any, Any], list[tuple[Any, str]]]:
     """Policies whose curves coincide share one. Gives the colours of those that are drawn, and the legend's keys."""
     sharing: dict[bytes, list[str]] = {}
@@ -194,7 +194,7 @@ def policy_curves(
             sharing.setdefault((points + 0).tobytes(), []).append(policy)
     groups = list(sharing.values())
     drawn = {group[0]: palette[group[0]] for group in groups}
-    names = [_name_of_group(group) for group in groups]
+    names = [_name_of_group([marked[policy] for policy in group]) for group in groups]
     if len(groups) == 1 and len(groups[0]) == len(palette) > 1:
         drawn = {groups[0][0]: INK}
         names = ["every policy"]

@@ -1,51 +1,55 @@
 """Early releases marked no yardsticks in their tables, and could name a best policy that was not eligible."""
 
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from policies.catalogue import yardsticks
+from scenarios.inputs.scenario import Scenario
 from scenarios.studies import eligibility
+from sim.arrays import Integers
 from sim.errors import InputError
 
-if TYPE_CHECKING:
-    from scenarios.studies.results import RunTables
 
-
-def bring_up_to_date(results: "RunTables") -> None:
-    """In memory only."""
-    secrets = _secrets(results)
+def bring_up_to_date(tables: dict[str, Any], document: dict[str, Any], as_run: Callable[[], Scenario]) -> None:
+    """Changes the `tables`, which are by name. `document` is the scenario in run.json, and `as_run` builds it."""
+    summary = tables["summary"]
+    point = eligibility.points_of(summary, list(document.get("sweep", {})))
+    secrets = _secrets_by_the_scenario(document, as_run) or _secrets_by_the_leads(summary, tables["leads"], point)
     if any(secrets):
-        results.summary["yardstick"] = secrets
-    results.leads = _leads(results)
-    if (frontier := results.frontier) is not None:
-        summary = results.summary.set_index("policy")
+        summary["yardstick"] = secrets
+    tables["leads"] = _leads(summary, tables["leads"], point)
+    if (frontier := tables["frontier"]) is not None:
         cost = summary.exact_cost if summary.exact_cost.notna().all() else summary.cost
-        frontier["saving"] = cost[results.run["scenario"]["baseline"]] - frontier.cost
+        frontier["saving"] = cost[summary.policy == document["baseline"]].item() - frontier.cost
 
 
-def _secrets(results: "RunTables") -> list[str | None]:
-    """By row of the summary."""
-    point = eligibility.points_of(results.summary, results.swept)
-    if '"kinds"' in (text := json.dumps(results.run["scenario"])) or '"informed"' in text:
-        try:
-            experiments = map(results.as_run().experiment, range(len(results.leads)))
-            return [yardsticks.secret_told_to(policy, one.setting) for one in experiments for policy in one.policies]
-        except InputError:
-            pass  # it needs plug-ins, or a file that has moved
-    # Only a policy that was told the state could cost less than the one that was named.
-    cost = results.summary.cost.to_numpy()
-    named = cost[results.summary.policy.to_numpy() == results.leads.policy.to_numpy()[point]][point]
+def _secrets_by_the_scenario(document: dict[str, Any], as_run: Callable[[], Scenario]) -> list[str | None]:
+    """By row of the summary. Empty if the scenario is not worth building, or needs a plug-in or a missing file."""
+    text = json.dumps(document)
+    if '"kinds"' not in text and '"informed"' not in text:
+        return []
+    try:
+        scenario = as_run()
+        experiments = map(scenario.experiment, range(scenario.sweep.points))
+        return [yardsticks.secret_told_to(policy, one.setting) for one in experiments for policy in one.policies]
+    except InputError:
+        return []
+
+
+def _secrets_by_the_leads(summary: pd.DataFrame, leads: pd.DataFrame, point: Integers) -> list[str | None]:
+    """Only a policy that was told the state could cost less than the one that was named."""
+    cost = summary.cost.to_numpy()
+    named = cost[summary.policy.to_numpy() == leads.policy.to_numpy()[point]][point]
     return [yardsticks.STATE if is_cheaper else None for is_cheaper in cost < named - 1e-9 * np.abs(named)]
 
 
-def _leads(results: "RunTables") -> pd.DataFrame:
+def _leads(summary: pd.DataFrame, stored: pd.DataFrame, point: Integers) -> pd.DataFrame:
     """A lead between two other policies than the stored ones has no interval."""
-    summary = results.summary
-    stored = results.leads
-    rows = eligibility.best_and_runner_up(summary, eligibility.points_of(summary, results.swept))
+    rows = eligibility.best_and_runner_up(summary, point)
     best, runner_up = (summary.iloc[own].reset_index(drop=True) for own in rows)
     found = stored.assign(
         policy=best.policy,

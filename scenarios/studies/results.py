@@ -78,7 +78,7 @@ class RunTables:
             path = self._home / file
             vars(self)[name] = read_csv(path, _TYPES) if path.is_file() and not self.swept else None
         if "yardsticks" not in self.run:
-            earlier_results.bring_up_to_date(self)
+            earlier_results.bring_up_to_date(vars(self), self.run["scenario"], self.as_run)
         if self._path("periods").stat().st_size < _LARGE:
             _ = self.periods
 

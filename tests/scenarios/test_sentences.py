@@ -11,6 +11,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 
 import couponsim
 from scenarios.inputs.key_names import in_words
@@ -620,3 +621,11 @@ def test_early_worlds_that_a_policy_over_the_limit_won_are_not_the_answer(tmp_pa
 @pytest.mark.parametrize("mark", [" (yardstick)", " (over limit in part)", " (yardstick in part, over limit)"])
 def test_a_figure_shortens_a_long_name_and_not_its_mark(mark):
     assert drawing.label("a" * 40 + mark) == drawing.label("a" * 40) + mark
+
+
+def test_the_figures_that_rank_policies_mark_a_yardstick():
+    figures = case_of("kinds").results.draw()
+    for name in ("cost", "saving", "saving-against-violations"):
+        texts = {text.get_text() for text in figures[name].findobj(Text)}
+        assert "optimal (yardstick)" in texts
+        assert "optimal" not in texts

@@ -62,7 +62,7 @@ def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
     count = run.experiment.periods
     periods = periods[periods.period.isin(np.linspace(0, count - 1, min(count, _MOST_POINTS)).round())]
     style: dict[str, Any] = {"marker": "o" if count < 4 else None, "linewidth": 1.8 if measure == "cost" else 1.3}
-    drawn, keys = drawing.policy_curves(axes, periods, "period", measure, run.colours, **style)
+    drawn, keys = drawing.policy_curves(axes, periods, "period", measure, run.colours, run.names, **style)
     if measure == "cost":
         for policy, colour in drawn.items():
             own = periods[periods.policy == policy]

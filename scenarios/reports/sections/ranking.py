@@ -32,7 +32,7 @@ def section(run: Run) -> Section:
         text[0] += f" Every state but {calm} counts as Alerted."
     if (total := ranked.set_index("policy").saving[run.best] * size) > 0 and verdicts.is_backed(run.results):
         whole = amount(total, 0 if abs(total) >= 1000 else run.places)
-        text.append(f"For {counted(size, 'consumer')}, “{run.best}” saves {whole} in all.")
+        text.append(f"For {counted(size, 'consumer')}, “{run.names[run.best]}” saves {whole} in all.")
     sampled = "from the spread between replications" if run.experiment.is_coupled else "for these consumers"
     notes = [f"Every policy met the same consumers with the same luck. Intervals are 95%, {sampled}."]
     if ranked.exact_cost.notna().any():

@@ -50,7 +50,7 @@ def _curves(run: Run, summary: pd.DataFrame, key: str, measure: str, title: str,
     table = summary.assign(position=summary[key] if is_number else position)
     table = table.groupby(["policy", "position"], as_index=False)[[measure, f"{measure}_low", f"{measure}_high"]].mean()
     style: dict[str, Any] = {"marker": "o" if len(names) <= _MOST_MARKS else None, "markersize": 4.5}
-    drawn, keys = drawing.policy_curves(axes, table, "position", measure, run.colours, **style)
+    drawn, keys = drawing.policy_curves(axes, table, "position", measure, run.colours, run.names, **style)
     if len(run.varied) <= 1:
         for policy, colour in drawn.items():
             own = table[table.policy == policy]
@@ -74,7 +74,7 @@ def _trade(run: Run, axes: Axes) -> None:
     if has_one_key:
         _label_dots(run, axes)
     drawing.in_percent(axes.xaxis)
-    drawing.legend(axes, run.colours)
+    drawing.legend(axes, run.legend)
 
 
 def _moving_most(run: Run) -> str:

@@ -17,6 +17,7 @@ from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.studies import cautions, grids
+from scenarios.studies.eligibility import marked, with_standing
 from scenarios.wording import amount, cell, listed
 from sim.arrays import Floats, Integers
 
@@ -27,7 +28,7 @@ def section(run: Run) -> Section:
     pictures = []
     for number, (pair, leads, held) in enumerate(_planes(run, run.results.leads), 1):
         if leads.policy.nunique() > 1:  # a map of one colour says nothing
-            caption = f"The best policy at each point. Pale, dotted cells are ties, or leads within the noise.{held}"
+            caption = f"The best policy at each point. In pale, dotted cells it has no lead beyond the noise.{held}"
             pictures.append(
                 drawing.Picture(f"best-policy-{number}", caption, partial(_winners, run, leads, *pair), 3.8)
             )
@@ -98,7 +99,11 @@ def _name_axes(run: Run, table: pd.DataFrame, across: str, up: str, axes: Axes) 
 
 def _winners(run: Run, leads: pd.DataFrame, across: str, up: str, axes: Axes) -> None:
     winner, winners = pd.factorize(leads.policy)
-    palette, unclear = {run.names[name]: run.colours[name] for name in winners}, ~(leads.lead_low > 0).to_numpy()
+    # A policy is marked only for the points that it wins.
+    won = leads.merge(with_standing(run.results.summary, run.results.swept), on=[*run.results.swept, "policy"])
+    shares = won.groupby("policy")[["is_yardstick", "breaks_limit"]].mean()
+    palette = {marked(name, *shares.loc[name]): run.colours[name] for name in winners}
+    unclear = ~(leads.lead_low > 0).to_numpy()
     grid, column, row = _gridded(leads, winner + len(winners) * unclear, across, up)
     shades = [*palette.values(), *(0.65 + 0.35 * np.array(colour) for colour in palette.values())]
     lines = 0.5 if max(grid.shape) <= 40 else 0
@@ -109,4 +114,4 @@ def _winners(run: Run, leads: pd.DataFrame, across: str, up: str, axes: Axes) ->
     axes.plot(column[unclear] + 0.5, row[unclear] + 0.5, "o", color=drawing.INK, markersize=size, markeredgewidth=0)
     _name_axes(run, leads, across, up, axes)
     dot = Line2D([], [], color=drawing.INK, marker="o", markersize=3.5, linestyle="")
-    drawing.legend(axes, palette, [(dot, "within the noise")] if unclear.any() else [])
+    drawing.legend(axes, palette, [(dot, "no clear lead")] if unclear.any() else [])
