@@ -17,7 +17,6 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
 
 from scenarios.reports import margins
 from scenarios.studies.eligibility import split_mark
@@ -223,4 +222,9 @@ def dots(
 
 
 def in_percent(axis: Any) -> None:
-    axis.set_major_formatter(PercentFormatter(1))
+    axis.set_major_formatter(_percent_tick)
+
+
+def _percent_tick(share: float, _position: int) -> str:
+    """With no trailing zeros, which would crowd the axis."""
+    return f"{round(100 * share, 9) + 0:,g}%".replace("-", "\N{MINUS SIGN}")

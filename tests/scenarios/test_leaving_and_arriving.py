@@ -170,4 +170,4 @@ def test_a_journey_leaves_out_the_periods_before_joining(tmp_path):
         out=tmp_path,
     )
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "in 6 periods, 0 of them while Alerted. In the other 4 periods they are not there." in report
+    assert "no targeted offer in 6 periods. In the other 4 periods they are not there." in report

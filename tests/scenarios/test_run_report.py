@@ -117,3 +117,19 @@ def test_each_fits_scenario_has_a_result_folder_of_its_own(cli, tmp_path):
             (tmp_path / name / "fit.json").write_text("{}")
         assert cli("run", f"{name}/scenario.toml", "--no-report")[0] == 0
     assert {path.name for path in (tmp_path / "outputs").iterdir()} == {"spring-run", "autumn-run", "scenario"}
+
+
+def test_bounds_that_meet_are_one_figure_and_a_yardstick_is_marked_among_the_estimators():
+    settings = {"segments.*.consumers": 50}
+    results = couponsim.run("paper-figure-10", settings=settings, policies=["informed", "optimal"])
+    report = reports.of_run(results)
+    (sentence,) = reports.section(report, "How close to the best").text
+    bounds = results.summary.set_index("policy").loc["optimal", ["optimal_low", "optimal_high"]]
+    assert reports.numbers(sentence) * 2 == pytest.approx(bounds.tolist(), abs=1e-4)
+    ((_, rows, _),) = reports.section(report, "The estimators' error").tables
+    assert [name for name, _ in rows] == legend_of(report, "belief-error") == ["informed (yardstick)", "optimal"]
+
+
+def test_a_fits_worn_states_are_explained():
+    report = report_of(policies=["lazy"], periods=3, fit={"verdict": "supported", "findings": ["carry_over"]})
+    assert "A “worn” customer still feels" in reports.text_of(report)

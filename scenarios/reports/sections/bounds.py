@@ -38,7 +38,10 @@ def section(run: Run) -> Section | None:
     for row in _having(run, "optimal_gap"):
         gap = amount(row.optimal_gap, min(decimals([row.optimal_gap]) - 2, 8) if row.optimal_gap < 0.1 else 2)
         text.append(f"This model has no exact solution, so “{row.policy}” is solved between two bounds.")
-        if not math.isnan(getattr(row, "optimal_low", math.nan)):
+        least = amount(getattr(row, "optimal_low", math.nan), run.places + 2)
+        if least and not round(row.optimal_gap, run.places + 2):
+            text[-1] += f" They agree: the least expected cost is {least}, and so is its own."
+        elif least:
             between = span(row.optimal_low, row.optimal_high, run.places + 2)
             text[-1] += f" The least expected cost is from {between}, and its own is at most {gap} above the least."
         else:

@@ -14,7 +14,7 @@ def section(run: Run) -> Section | None:
         return None
     weights = run.experiment.discount**periods.period
     errors = (periods.belief_error * weights).groupby(periods.policy).sum() / weights.groupby(periods.policy).sum()
-    rows = [[str(policy), f"{error:.4f}"] for policy, error in errors.sort_values().items()]
+    rows = [[run.names[str(policy)], f"{error:.4f}"] for policy, error in errors.sort_values().items()]
     text = (
         "A noisy response leaves the state in doubt. The error is the mean square of the gap between the belief "
         "and the truth (1 if Alerted, 0 if not): 0 is perfect, and always believing ½ scores 0.25. A policy that "

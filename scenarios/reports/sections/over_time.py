@@ -39,9 +39,8 @@ def section(run: Run) -> Section:
         drawing.Picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))
         for measure, caption in captions.items()
     ]
-    text = ["The curves flatten because each period counts for less than the one before."] * (
-        run.experiment.discount**run.experiment.periods < 0.5
-    )
+    discount = run.experiment.discount
+    text = [f"Each period's cost counts {discount:g} times as much as that of the one before."] * (discount < 1)
     if scare_periods(run):
         shown = " in the first replication" if any(event.every for event in run.experiment.events) else ""
         text.append(f"Dotted lines mark the privacy scares{shown}.")
