@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.kernel_cache import keep_on_disk
+from sim.kernel_interrupts import make_interruptible
 
 Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
@@ -28,6 +29,7 @@ def _compiler(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
         dispatcher = numba.njit(**options)(function)
         keep_on_disk(dispatcher)
+        make_interruptible(dispatcher)
         return cast(Function, dispatcher)
 
     return compiled

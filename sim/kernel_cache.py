@@ -1,6 +1,6 @@
 """Keeps compiled kernels on disk, and never uses one that is stale or damaged.
 
-This is the one file that uses private parts of Numba.
+This and `kernel_interrupts` are the only files that use private parts of Numba.
 """
 
 import contextlib
