@@ -146,6 +146,11 @@ def option(scenario: Document, path: Path) -> Slider:
     return number(scenario, path, (-reach if value < 0 else 0, reach), step)
 
 
+def as_share(percent: float) -> float:
+    """Without the stray last digits that dividing leaves, which a downloaded scenario would show."""
+    return round(percent / 100, 12)
+
+
 def percentage(label: str, share: float, most: float = 100, **options: Any) -> Slider:
     value = float(f"{100 * share:.6g}")
     return Slider(f"{label}, in %", value, (0, max(most, value)), most / 100, (0, 100), **options)
@@ -154,7 +159,7 @@ def percentage(label: str, share: float, most: float = 100, **options: Any) -> S
 def share(scenario: Document, path: Path, otherwise: float = 0) -> Slider:
     """In percent. The key may be missing."""
     own = at(scenario, path[:-1]).get(path[-1], otherwise)
-    return percentage(label_of(scenario, path), own, put=partial(put_at, path, lambda new: round(new / 100, 12)))
+    return percentage(label_of(scenario, path), own, put=partial(put_at, path, as_share))
 
 
 # Chains.

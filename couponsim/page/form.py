@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from couponsim.page import combined_states, controls, timing
-from couponsim.page.controls import Control, Slider, Switch, Values
+from couponsim.page.controls import Control, Slider, Switch, Values, as_share
 from couponsim.page.policy_controls import PolicyControls
 from couponsim.page.word_of_mouth import WordOfMouthControls
 from scenarios.inputs import document, values
@@ -189,7 +189,7 @@ class Form:
     def _scare(self, given: Values) -> Document:
         return {
             "at": given[self._scare_period],
-            "alert": round(given[self._scare_share] / 100, 12),
+            "alert": as_share(given[self._scare_share]),
             "announced": given[self._is_announced],
             "state": self._scare_state,
         }

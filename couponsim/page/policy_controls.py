@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from couponsim.page import controls
-from couponsim.page.controls import Control, Slider, Switch, Values
+from couponsim.page.controls import Control, Slider, Switch, Values, as_share
 from policies.catalogue.planner import Planner
 from scenarios.inputs import entries, tuning
 from scenarios.inputs.document import Document
@@ -49,7 +49,7 @@ class PolicyControls:
             for number in self._limits:
                 listed[number] = _unlimited(listed[number])
         elif not is_as_stated:
-            self._put_limit(listed, chosen, round(given[self.limit] / 100, 12))
+            self._put_limit(listed, chosen, as_share(given[self.limit]))
         scenario["policies"] = [listed[number] for number in chosen]
         own = [number for number in chosen if number < len(self._experiment.policies)] or chosen
         baseline = self._experiment.baseline if self._experiment.baseline in chosen else own[-1]

@@ -27,15 +27,16 @@ def section(run: Run, label: str) -> Section:
         return Section(_TITLE, [*text, f"Its rules cannot be put in words under {listed(unknown)}."])
 
     names, groups = _groups(policy.model_of(experiment.population, experiment.horizon).population)
-    rules = _rules(experiment, policy, groups, policy.violation_price)
+    prices = policy.prices
+    rules = _rules(experiment, policy, groups, prices.strict)
     # A limit is met exactly by deciding some consumers at a slightly lower price.
-    lenient_rules = _rules(experiment, policy, groups, policy._lenient_price) if policy._lenient_share else rules
+    lenient_rules = _rules(experiment, policy, groups, prices.lenient) if prices.lenient_share else rules
     rows = []
     for name, rule, lenient_rule in zip(names, rules, lenient_rules, strict=False):
         if rule == lenient_rule:
             rows.append([name, rule])
         else:
-            rows.append([f"{name}: {percent(1 - policy._lenient_share)} of them, by lot", rule])
+            rows.append([f"{name}: {percent(1 - prices.lenient_share)} of them, by lot", rule])
             rows.append([f"{name}: the others", lenient_rule])
 
     text.append("The table gives its rule for each group.")

@@ -5,7 +5,7 @@ from functools import partial
 from typing import NamedTuple
 
 from couponsim.page import controls
-from couponsim.page.controls import Choice, Control, Path, Slider, Switch, Values
+from couponsim.page.controls import Choice, Control, Path, Slider, Switch, Values, as_share
 from scenarios.inputs import events
 from scenarios.inputs.document import Document
 from sim import limits
@@ -93,7 +93,7 @@ def _leaving(experiment: Experiment) -> Addition:
     ]
 
     def entry(after_violation: float, anyway: float, cost: float) -> Document:
-        chances = {"after_violation": round(after_violation / 100, 12), "anyway": round(anyway / 100, 12)}
+        chances = {"after_violation": as_share(after_violation), "anyway": as_share(anyway)}
         return {"use": "leaving", **chances, "cost": cost}
 
     return Addition("mechanisms", Switch("Let consumers leave", False), options, entry)

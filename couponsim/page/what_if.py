@@ -79,9 +79,6 @@ class WhatIf:
     @property
     def cautions(self) -> list[str]:
         found = [*self.warnings, *cautions.cautions(self.run.results)]
-        periods = self.run.experiment.periods
-        for late in sorted({scare.at for scare in self.run.experiment.events if scare.at and scare.at >= periods}):
-            found.append(f"The scare in period {late} never strikes, as the run's last period is {periods - 1}.")
         if self.sample:
             found.insert(0, f"These figures are for {self.sample}. To use them all, see “The run” among the controls.")
         return found

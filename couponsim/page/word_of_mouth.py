@@ -1,7 +1,7 @@
 """The page's controls for a network, and for word of mouth where the scenario has none."""
 
 from couponsim.page import controls
-from couponsim.page.controls import Choice, Control, Slider, Switch, Values
+from couponsim.page.controls import Choice, Control, Slider, Switch, Values, as_share
 from scenarios.inputs.document import Document
 from sim.experiment.design import Experiment
 from sim.mechanisms.word_of_mouth import WordOfMouth
@@ -32,9 +32,9 @@ class WordOfMouthControls:
 
     def put(self, scenario: Document, given: Values) -> None:
         if is_added := given.get(self._is_added, False):
-            talk = {"use": "word-of-mouth", "chance": round(given[self._chance] / 100, 12)}
+            talk = {"use": "word-of-mouth", "chance": as_share(given[self._chance])}
             scenario["mechanisms"] = [*scenario.get("mechanisms", ()), talk]
         is_moved = any(given[control] != control.value for control in self._of_network.values())
         if self._of_network and (is_moved if self.is_in_scenario else is_added):
             network = {key: given[control] for key, control in self._of_network.items()}
-            scenario["network"] = network | {key: round(network[key] / 100, 12) for key in ("rewire", "same_segment")}
+            scenario["network"] = network | {key: as_share(network[key]) for key in ("rewire", "same_segment")}

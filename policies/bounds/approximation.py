@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from policies.rules.optimal import Effort, revealed_cost, solve_segment
 from policies.solvers.representatives import chains_by_offer
@@ -11,6 +10,7 @@ from policies.solvers.structure import has_exact_solution
 from sim.consumers.chains import Chain
 from sim.consumers.population import Population
 from sim.experiment.costs import simulated
+from sim.experiment.sampling_error import margin_of_mean
 from sim.horizon import Horizon, periods_to_fade
 from sim.market.setting import Setting
 from sim.retailer.policy import Policy
@@ -70,7 +70,7 @@ def representation_loss(
         cost = simulated(trial, retailer).cost
         costs.append(cost.reshape(rows.size, _REPEATS).mean(axis=1))
     losses = costs[0] - costs[1]
-    margin = special.stdtrit(rows.size - 1, 0.975) * losses.std(ddof=1) / np.sqrt(rows.size)
+    margin = float(margin_of_mean(losses))
     loss = float(losses.mean())
     return {
         "representation_loss": loss,

@@ -30,8 +30,7 @@ class Planner(BeliefPolicy):
     violation_limit: float | None = None
     violation_price: float = 0
 
-    _lenient_price = 0.0
-    _lenient_share = 0.0
+    _lenient = (0.0, 0.0)  # the price and the share, as in Prices
 
     def __post_init__(self) -> None:
         check_number(self.violation_price, "violation_price", low=0)
@@ -44,10 +43,15 @@ class Planner(BeliefPolicy):
     def minds_violations(self) -> bool:
         return self.violation_limit is not None or self.violation_price > 0
 
+    @property
+    def prices(self) -> Prices:
+        return Prices(self.violation_price, *self._lenient)
+
     def at_prices(self, prices: Prices) -> Self:
         priced = copy.copy(self)
         priced.violation_limit = None
-        priced.violation_price, priced._lenient_price, priced._lenient_share = prices
+        priced.violation_price = prices.strict
+        priced._lenient = (prices.lenient, prices.lenient_share)
         return priced
 
     def roughly(self) -> Self:
@@ -72,10 +76,10 @@ class Planner(BeliefPolicy):
         self._mix_in_the_lenient_rule(known)
 
     def _mix_in_the_lenient_rule(self, known: Knowledge) -> None:
-        if self._lenient_share:
+        if self.prices.lenient_share:
             lot = Luck(known.population.seed, 0, "violation price").draw(known.cohort.key)
-            lenient = self.make_rule(priced(known, self._lenient_price))
-            self.rule = MixedRule(lot < self._lenient_share, lenient, self.rule, len(known.menu))
+            lenient = self.make_rule(priced(known, self.prices.lenient))
+            self.rule = MixedRule(lot < self.prices.lenient_share, lenient, self.rule, len(known.menu))
 
 
 def planner_among(policies: Sequence[Policy]) -> Planner | None:

@@ -32,6 +32,9 @@ def warn_of_what_is_in_vain(experiment: Experiment) -> None:
     if experiment.is_coupled and experiment.replications == 1:
         cause = next(iter(experiment.fast_paths.not_local), "a cap, a random scare or a policy")
         log.warning("Intervals need replications > 1, since %s may tie consumers together.", cause)
+    last = experiment.periods - 1
+    for late in sorted({scare.at for scare in experiment.events if scare.at and scare.at > last}):
+        log.warning("The scare in period %d never strikes, as the run's last period is %d.", late, last)
     if "arrives" in experiment.population.attributes:
         log.warning(
             "The attribute 'arrives' does not set when anyone joins. Give a segment the key `arrives` for that."

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from sim import threads
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.experiment.design import Experiment
+from sim.experiment.sampling_error import margin_of_mean
 from sim.market.collecting import collect
 from sim.market.setting import Setting
 from sim.market.trials import within_violation_limit
@@ -97,7 +97,5 @@ def _costs(setting: Setting, policy: Policy) -> Floats:
 
 def _with_interval(samples: Floats) -> tuple[float, float, float]:
     mean = float(samples.mean())
-    if samples.size == 1:
-        return mean, np.nan, np.nan
-    margin = float(special.stdtrit(samples.size - 1, 0.975) * samples.std(ddof=1) / np.sqrt(samples.size))
+    margin = float(margin_of_mean(samples))
     return mean, mean - margin, mean + margin

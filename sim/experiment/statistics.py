@@ -14,6 +14,7 @@ from sim.experiment import among_friends, journeys, measure
 from sim.experiment.design import Experiment, Piece
 from sim.experiment.measure import Tally
 from sim.experiment.paired_variance import PairedVariance
+from sim.experiment.sampling_error import margin_of_mean
 from sim.metrics.totals import periods_present
 
 Columns = dict[str, NDArray[Any]]
@@ -112,10 +113,7 @@ class Statistics:
         """Half the width of a 95% interval."""
         if not self._experiment.is_coupled:
             return np.asarray(special.ndtri(0.975) * np.sqrt(luck_variance))
-        if len(samples) == 1:
-            return np.full(samples.shape[1:], np.nan)
-        spread = np.ascontiguousarray(samples).std(axis=0, ddof=1) / np.sqrt(len(samples))
-        return np.asarray(special.stdtrit(len(samples) - 1, 0.975) * spread)
+        return margin_of_mean(samples)
 
     def absent_shares(self) -> Floats:
         """Policy × point: the share of the consumer-periods in which the consumer was not active."""

@@ -40,13 +40,15 @@ class Consumer(mesa.Agent):  # type: ignore[misc]
             raise InputError(f"{problem} Add them to a segment, and name their class with Market(consumer=...).")
         self._block = block
         self.row = row
-        self.is_removed = False
         self.reserved_id = Retailer.reserved_id + 1 + block.rows.start + row
         super().__init__(model)
 
+    @property
+    def is_removed(self) -> bool:
+        return bool(self._block.removed[self.row])
+
     def remove(self) -> None:
         """Leave the market: get no more offers and cost nothing more. What it has cost so far still counts."""
-        self.is_removed = True
         self._block.removed[self.row] = True
         self._block.set_customers(self.row, to=False)
         super().remove()

@@ -64,7 +64,7 @@ class Keenness:
 
     def only_at(self, point: Integers) -> "Keenness":
         """For each customer, a grid of just their own point."""
-        return Keenness(*(own[point, None] for own in (self.shifts, self.is_program, self.shares)))
+        return Keenness(self.shifts[point, None], self.is_program[point, None], self.shares[point, None])
 
     def own_chances(self, usual: Floats) -> Floats:
         """… × grid point × reply, from … × reply for a customer of usual keenness: what the person does."""
