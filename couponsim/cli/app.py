@@ -27,12 +27,16 @@ app = typer.Typer(
 
 
 def _usual_folder(scenario: str) -> Path:
-    from scenarios.inputs.document import find
+    from scenarios.inputs.document import find, is_folder_of_a_fit
 
     path = find(scenario)
     folder = path.resolve().parent
-    if path.name in ("scenario.toml", "fit.json") and (folder / "fit.json").is_file():  # every fit's has that name
-        return Path("outputs", f"{folder.name}-run")
+    if path.name == "scenario.toml" and is_folder_of_a_fit(folder):
+        own = Path("outputs", f"{folder.name}-run")
+        if Path(scenario).name != path.name:
+            return own
+        # Scripts rely on the folder that is named after the file.
+        display.complain(f"Every fit's scenario.toml goes to outputs/scenario. For {own}, name the fit's folder alone.")
     return Path("outputs", f"{folder.name}-repeat" if path.suffix == ".json" else path.stem)
 
 

@@ -40,12 +40,18 @@ def find(scenario: str | Path) -> Path:
             return bundled()[str(scenario)]
         if (path / "run.json").is_file():
             return path / "run.json"
+        if is_folder_of_a_fit(path):
+            return path / "scenario.toml"
         if path.exists() or path.suffix or len(path.parts) > 1:
             return path
     except (OSError, ValueError):
         return path
     choices = [*bundled(), *(file.name for file in Path().glob("*.toml"))]
     raise InputError(f"there is no file or bundled scenario {shown(str(scenario))}. {suggest(scenario, choices)}")
+
+
+def is_folder_of_a_fit(path: Path) -> bool:
+    return (path / "fit.json").is_file()
 
 
 def read(path: Path) -> Document:

@@ -15,6 +15,7 @@ from sim.experiment.design import Experiment
 from sim.horizon import Horizon
 
 MOST_SEGMENTS_SHOWN = 12
+_MOST_STATES_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class Run:
     @property
     def baseline(self) -> str:
         return self.experiment.labels[self.experiment.baseline]
+
+    @property
+    def alerted(self) -> str:
+        """In words: the states in which a targeted offer is a violation."""
+        population = self.experiment.population
+        names = dict.fromkeys(state.partition(",")[0] for state in population.states[population.menu.first_alerted :])
+        return " or ".join(names) if len(names) <= _MOST_STATES_NAMED else "in a state that counts as Alerted"
 
     @property
     def captions(self) -> dict[str, str]:

@@ -110,12 +110,13 @@ def test_a_threshold_is_not_said_to_settle_an_offer_that_is_rationed(is_rationed
 
 
 def test_each_fits_scenario_has_a_result_folder_of_its_own(cli, tmp_path):
-    for name in ("spring", "autumn", "by-hand"):
+    for name in ("spring", "autumn"):
         (tmp_path / name).mkdir()
         saved(tmp_path / name, small(policies=["lazy"]), "scenario.toml")
-        if name != "by-hand":
-            (tmp_path / name / "fit.json").write_text("{}")
-        assert cli("run", f"{name}/scenario.toml", "--no-report")[0] == 0
+        (tmp_path / name / "fit.json").write_text("{}")
+        assert cli("run", name, "--no-report")[0] == 0
+    # The releases promise this one.
+    assert "For outputs/autumn-run, name the fit's folder" in cli("run", "autumn/scenario.toml", "--no-report")[2]
     assert {path.name for path in (tmp_path / "outputs").iterdir()} == {"spring-run", "autumn-run", "scenario"}
 
 
@@ -133,3 +134,14 @@ def test_bounds_that_meet_are_one_figure_and_a_yardstick_is_marked_among_the_est
 def test_a_fits_worn_states_are_explained():
     report = report_of(policies=["lazy"], periods=3, fit={"verdict": "supported", "findings": ["carry_over"]})
     assert "A “worn” customer still feels" in reports.text_of(report)
+
+
+def test_a_report_names_every_state_that_it_counts_as_alerted():
+    settings = {"segments.0.consumers": 50, "periods": 6, "output.frontier": False}
+    results = couponsim.run("three-tiers", settings=settings, policies=["always", "lazy"])
+    assert "who are Alerted or Left in each period" in reports.text_of(reports.of_run(results))
+
+
+def test_a_scare_after_the_end_is_warned_of(caplog):
+    couponsim.run(small(periods=4, policies=["lazy"], events=[{"at": 3, "alert": 1}, {"at": 4, "alert": 1}]))
+    assert caplog.messages == ["The scare in period 4 never strikes, as the run's last period is 3."]

@@ -78,7 +78,7 @@ class TrialSize:
     def advice(self) -> str:
         plan = self.smallest or max(self._plans)
         trial = f"hold-out of {percent(plan.holdout, 0)} for {counted(plan.periods, 'period')}"
-        aim = f"show a saving of {percent(self.saving)} four times in five"
+        aim = f"show a gain of {percent(self.saving)} four times in five"
         if self.smallest:
             return f"A {trial} would {aim}."
         needed = self.customers * self._shortfall(plan)

@@ -48,7 +48,7 @@ def picture(run: Run, name: str, steps: pd.DataFrame) -> drawing.Picture:
     violations = targeted & (steps.alert_state >= population.menu.first_alerted)
     caption = (
         f"Customer {customer}: {counted(targeted.sum(), 'targeted offer')} in "
-        f"{counted(len(steps), 'period')}, {violations.sum()} of them while Alerted."
+        f"{counted(len(steps), 'period')}, {violations.sum()} of them while {run.alerted}."
     )
     if not targeted.any():
         caption = f"Customer {customer}: no targeted offer in {counted(len(steps), 'period')}."

@@ -16,7 +16,7 @@ _MOST_POINTS = 400
 _TITLES = {
     "cost": "cost per consumer so far",
     "targeted_share": "consumers targeted",
-    "alerted_share": "consumers Alerted",
+    "alerted_share": "consumers {}",
     "active_share": "consumers who are there",
     "belief_error": "mean squared error of the belief",
 }
@@ -34,7 +34,7 @@ def section(run: Run) -> Section:
         or run.experiment.setting.changes
         or periods.groupby("period").alerted_share.nunique().max() > 1
     ):
-        captions["alerted_share"] = "The share of consumers who are Alerted in each period."
+        captions["alerted_share"] = f"The share of consumers who are {run.alerted} in each period."
     pictures = [
         drawing.Picture(f"{measure.replace('_', '-')}-over-time", caption, partial(lines, run, periods, measure))
         for measure, caption in captions.items()
@@ -69,7 +69,7 @@ def lines(run: Run, periods: pd.DataFrame, measure: str, axes: Axes) -> None:
     elif measure.endswith("share"):
         drawing.in_percent(axes.yaxis)
         axes.set_ylim(bottom=-0.02)
-    axes.set_ylabel(_TITLES[measure])
+    axes.set_ylabel(drawing.axis_title(_TITLES[measure].format(run.alerted), 36))
     axes.locator_params(axis="x", integer=True)
     changes = [change.at for change in run.experiment.setting.changes]
     for name, dashes, times in (("scare", ":", scare_periods(run)), ("change", "--", changes)):

@@ -53,7 +53,7 @@ def test_a_doubtful_verdict_and_its_warnings_follow_the_scenario_everywhere(cli,
         code, _, error = cli(*command)
         assert (code, "“not established”" in error, "Only randomised offers" in error) == (0, True, True)
     assert json.loads((tmp_path / "fit/fit.json").read_text(encoding="utf-8"))["saving"] is None
-    opening = cli("run", "fit/scenario.toml", "--set", "periods=5")[1].splitlines()[2]
+    opening = cli("run", "fit", "--set", "periods=5")[1].splitlines()[2]
     assert opening.startswith("The log behind this scenario does not show that any targeting pays")
     assert "not established" in (tmp_path / "outputs/fit-run/report.html").read_text(encoding="utf-8")
 

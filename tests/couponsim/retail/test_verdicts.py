@@ -203,7 +203,7 @@ def test_one_period_gives_no_advice_on_longer_trials_and_says_what_it_could_show
     spend = trials.one_off_test(np.random.default_rng(0)).spend.to_numpy()[:, None]
     small, large = (TrialSize.of(spend[:, :0], spend, spend.size, saving) for saving in (0.1, 0.6))
     assert (small.smallest, large.smallest.periods) == (None, 1)
-    assert "for 1 period is too small to show a saving of 10.0% four times in five" in small.advice
+    assert "for 1 period is too small to show a gain of 10.0% four times in five" in small.advice
     least = float(small.advice.rpartition("it would show one of ")[2].rstrip("%.")) / 100
     below, above = (TrialSize.of(spend[:, :0], spend, spend.size, least + step).smallest for step in (-0.002, 0.002))
     assert (below, above) == (None, (0.5, 1))
