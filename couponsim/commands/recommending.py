@@ -106,6 +106,7 @@ def recommend(
             _check_mechanisms(experiment)
             usual = usual_options(keys)
         options = replace(LogOptions.of(**how_to_read), keep=as_list(keep))
+        _check_that_consent_is_given_again(keys, options)
         if out is not None:
             inputs = [*as_origins(log), *as_origins(purchases), *(options.exclude or usual.exclude)]
             inputs += [] if edges is None else [edges.source]
@@ -170,6 +171,13 @@ def usual_options(keys: ScenarioKeys) -> LogOptions:
     """How the log behind a fitted scenario was read."""
     with located("fit"):
         return LogOptions.from_keys(keys.fit.model_dump() if keys.fit else {})
+
+
+def _check_that_consent_is_given_again(keys: ScenarioKeys, options: LogOptions) -> None:
+    for name in keys.fit.given_as_data_frames if keys.fit else ():
+        if not getattr(options, name):
+            problem = "the fit had this as a DataFrame, which a scenario cannot remember."
+            raise InputError(f"{problem} Give it again, or people who said no may be listed.", f"--{name}")
 
 
 def _warn_of_unlearnt_kinds(policy: Policy, keys: ScenarioKeys, *, has_edges: bool) -> None:

@@ -200,6 +200,7 @@ class FitKeys(Keys):
     opt_out: list[str] = []
     exclude: list[str] = []
     audience: list[str] = []
+    given_as_data_frames: list[Literal["exclude", "audience"]] = []
     timezone: str | None = None
     event: str | None = None
     where: list[str] = []

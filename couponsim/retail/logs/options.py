@@ -122,6 +122,7 @@ class LogOptions:
 
     def as_keys(self) -> dict[str, Any]:
         files = {"exclude": _paths(self.exclude), "audience": _paths(self.audience)}
+        files["given_as_data_frames"] = [name for name in files if len(files[name]) < len(getattr(self, name))]
         headings = {name: _one_or_list(given) for name, given in self.reading.headings.items()}
         keys = vars(self) | vars(self.reading) | files | {"headings": headings, "reading": None, "keep": None}
         return {key: list(value) if isinstance(value, tuple) else value for key, value in keys.items() if value}

@@ -5,6 +5,7 @@ import pytest
 
 import couponsim
 from tests.exports import SHOP, shop_log
+from tests.logs import spend_log, table_of
 
 LOG = shop_log().assign(response="opened")
 EVERYONE = set(LOG.customer)
@@ -75,3 +76,13 @@ def test_an_opt_out_holds_under_a_consumer_tables_spelling(tmp_path):
     scenario = SHOP | {"segments": [{"file": str(tmp_path / "all.csv")}]}
     sent = couponsim.recommend(scenario, log, exclude=pd.Series(["Ann <u13001@x.org>"]))
     assert list(sent.customer) == list(table.customer[2:])
+
+
+@pytest.mark.parametrize(("name", "listed"), [("audience", 20), ("exclude", 40)])
+def test_consent_that_a_fit_got_as_a_data_frame_is_asked_for_again(name, listed):
+    log = table_of(*spend_log(0, customers=60, periods=10))
+    table = {name: pd.DataFrame({"customer": log.customer.unique()[:20]})}
+    fit = couponsim.fit(log, **table)
+    with pytest.raises(couponsim.InputError, match=f"--{name}: the fit had this as a DataFrame"):
+        couponsim.recommend(fit.scenario, log)
+    assert len(couponsim.recommend(fit.scenario, log, **table)) == listed
