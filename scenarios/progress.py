@@ -31,7 +31,10 @@ def _bar(label: str, total: int | None, done: int) -> Iterator[Advance]:
     from rich import progress as bars
     from rich.console import Console
 
-    how_far = [bars.TaskProgressColumn(), bars.TimeRemainingColumn(), "left"] if total else [bars.TimeElapsedColumn()]
+    # The clock shows life while a search or a solve finishes no work.
+    how_far: list[str | bars.ProgressColumn] = [bars.TimeElapsedColumn()]
+    if total:
+        how_far += [bars.TaskProgressColumn(), bars.TimeRemainingColumn(), "left"]
     console = Console(stderr=True)
     with bars.Progress(
         label, bars.BarColumn(), *how_far, console=console, transient=True, redirect_stdout=False

@@ -83,7 +83,7 @@ def run(
             progress=True,
         )
     except KeyboardInterrupt:
-        display.complain("Stopped. The finished pieces are kept: give the same command to go on from here.")
+        display.complain("Stopped. Any finished pieces are kept: give the same command to go on from here.")
         raise typer.Exit(130) from None
     display.comparison(results, has_report=report)
 

@@ -44,3 +44,13 @@ def test_nothing_is_left_to_speak_after_an_interruption():
     with pytest.raises(KeyboardInterrupt), progress.progress("Simulating", 4, show=True):
         raise KeyboardInterrupt
     assert set(threading.enumerate()) <= before
+
+
+def test_a_bar_shows_a_clock_while_no_work_is_finished(monkeypatch):
+    stream = WatchedStream()
+    stream.isatty = lambda: True
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.progress("Simulating", 4, show=True):
+        assert stream.has_spoken.wait(timeout=60)
+    assert re.search(r"Simulating.*0:\d\d:\d\d.*0%", stream.getvalue())
