@@ -1,4 +1,4 @@
-"""Under a cap: the Lagrangian lower bound, the worth of a higher cap, and whether an index exists.
+"""Under a cap: the Lagrangian lower bound, and the worth of a higher cap.
 
 Charge λ for the capped offer, drop the cap, and refund the charge on all the places that the cap allows.
 A policy that keeps the cap pays no more under those terms, so for any λ ≥ 0 their optimum is a lower bound.
@@ -6,8 +6,6 @@ A policy that keeps the cap pays no more under those terms, so for any λ ≥ 0 
 
 from dataclasses import replace
 from functools import cache, partial
-
-import numpy as np
 
 from policies.bounds.least_cost import least_cost
 from policies.rules import index
@@ -61,20 +59,3 @@ def _charged(cohort: Cohort, charge: float, refund: float) -> Cohort:
     if (attrition := cohort.menu.attrition) is None:
         return charged
     return replace(charged, menu=replace(charged.menu, attrition=attrition._replace(cost=attrition.cost + refund)))
-
-
-def not_indexable_share(population: Population, horizon: Horizon, effort: Effort) -> float:
-    """The share of sampled consumers with a belief at which a higher charge makes the offer worth sending again."""
-    sample, states = population.sample(None, 200), len(population.states)
-    beliefs = np.vstack([np.eye(states), np.random.default_rng(0).dirichlet(np.full(states, 0.7), 200)])
-    failing = 0
-    for rows in sample.blocks(sample.size, by_segment=True):
-        cohort = sample.draw(rows)
-        if index.has_closed_form(cohort, population).all():
-            continue  # the closed form falls with the belief, which is what indexable means
-        ladder, returns = index.Ladder(cohort, population, horizon, effort), np.zeros(cohort.size, dtype=bool)
-        for belief in beliefs:
-            sends = ladder.sends(np.repeat(belief[:, None], cohort.size, axis=1))
-            returns |= (sends[1:] & ~sends[:-1]).any(axis=0)
-        failing += int(returns.sum())
-    return failing / sample.size

@@ -2,7 +2,7 @@
 
 from typing import TypeGuard
 
-from policies.bounds import approximation, caps
+from policies.bounds import approximation, caps, indexability
 from policies.bounds.least_cost import least_cost
 from policies.catalogue.optimal import Optimal, Whittle
 from policies.catalogue.planner import Planner
@@ -40,7 +40,7 @@ def bounds_of(policy: Policy, experiment: Experiment) -> dict[str, float]:
     believed = policy.model_of(population, run).population
     found = _on_cost(policy, experiment.setting, policy.planned_horizon(run)) if believed is population else {}
     if isinstance(policy, Whittle) and population.menu.caps:
-        found["not_indexable_share"] = caps.not_indexable_share(believed, run.endless, policy.effort)
+        found["not_indexable_share"] = indexability.not_indexable_share(believed, run.endless, policy.effort)
     return found
 
 

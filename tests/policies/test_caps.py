@@ -6,10 +6,13 @@ from scipy import optimize
 
 import scenarios
 from policies import Always, Cooldown, Greedy, Lazy, Learning, MapState, Optimal, Whittle
+from policies.bounds.indexability import not_indexable_share
 from policies.bounds.summary import bounds_of
 from policies.rules.index import charged
+from policies.rules.optimal import Effort
 from policies.solvers import countdown, whittle
 from policies.trackers.likelihoods import Likelihoods
+from scenarios.inputs.scenario import Scenario
 from sim import Chain, Change, Feedback, InputError, Market, Normal, Offer, Policy, Scare
 from sim.blocks import fused, kernels
 from sim.blocks.block import Block
@@ -143,6 +146,36 @@ def test_a_model_that_is_not_indexable_is_said_to_be(cli, tmp_path):
     assert "not indexable for 100.0% of sampled consumers" in cli("run", saved(tmp_path, scenario), "--out", "out")[2]
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert all(text in page for text in ("not indexable", "Lagrangian lower bound", "One more point of cap"))
+
+    # The same model, for the point-based solver: signals that all but reveal the state.
+    for offer in offers.values():
+        offer["signal"] = (0.997 * np.eye(3) + 0.001).tolist()
+    assert share_that_is_not_indexable(scenario) == 1
+
+
+def share_that_is_not_indexable(scenario):
+    experiment = Scenario(scenario).experiment()
+    return not_indexable_share(experiment.population, experiment.horizon.endless, Effort(points=20))
+
+
+def test_a_rough_solvers_errors_are_not_taken_for_a_model_that_is_not_indexable():
+    """Two kinds of customers who never change, and may fall inactive. From a fit to an invented log."""
+    rests = [[0.997548, 0.002452], [0.002476, 0.997524]]
+    active = [0.646329, 0.31704, 0.035608, 0.001023]
+    inactive = [0.970427, 0.028992, 0, 0.000581]
+    replies = [
+        [0.488924, 0.382868, 0.127189, 0.001019],
+        [0.945416, 0.054005, 0, 0.000579],
+        [0.82525, 0.153889, 0.008311, 0.01255],
+        [0.982262, 0.010571, 0, 0.007167],
+    ]
+    offers = {
+        "generic": {"cost": [-7.51462, -1.40224] * 2, "signal": [active, inactive] * 2},
+        "targeted": {"cost": [-8.89788, -1.53532, -6.837851, 0.58051], "signal": replies, "cap": 0.3},
+    }
+    segment = {"consumers": 1, "transition": np.kron(np.eye(2), rests).tolist(), "initial": [0.998403, 0.001597, 0, 0]}
+    scenario = small(discount=0.95, states=list("abcd"), first_alerted="c", offers=offers, segments=[segment])
+    assert share_that_is_not_indexable(scenario) == 0
 
 
 def test_whittle_needs_one_capped_offer():
