@@ -170,7 +170,12 @@ class Statistics:
             "metric": names[metric],
             "segment": groups[group],
         }
-        return labels | _with_interval("mean", mean, estimates.margin[:, -names.size :], ends=("low", "high"))
+        columns = _with_interval("mean", mean, estimates.margin[:, -names.size :], ends=("low", "high"))
+        least, most = np.array([one.result_range for one in self._experiment.metrics], dtype=float)[metric].T
+        # A range that was stated wrongly must not put the mean outside its own interval.
+        columns["low"] = np.maximum(columns["low"], np.minimum(least, columns["mean"]))
+        columns["high"] = np.minimum(columns["high"], np.maximum(most, columns["mean"]))
+        return labels | columns
 
     def comparisons(self) -> Columns:
         """For each two policies and each measure: the one's mean less the other's."""

@@ -15,8 +15,9 @@ from sim.mechanisms import own_consumers
 from sim.mechanisms.base import Mechanism
 from sim.mechanisms.budget import Budget
 from sim.mechanisms.changes import Change, Era
-from sim.mechanisms.leaving import Leaving
+from sim.mechanisms.leaving import RETENTION, Leaving
 from sim.mechanisms.scares import Scare
+from sim.mechanisms.word_of_mouth import ALERTS, WordOfMouth
 from sim.metrics.totals import Count
 from sim.retailer.model import RetailerModel
 from sim.retailer.policy import Policy
@@ -93,8 +94,8 @@ class Setting:
     @property
     def counts(self) -> list[Count]:
         """The metrics that come with the mechanisms."""
-        counted = {name: words for one in self.mechanisms for name, words in one.counted_in_results.items()}
-        return [Count(name, description) for name, description in counted.items()]
+        counters = {name: one for one in self.mechanisms for name in one.counted_in_results}
+        return [Count(name, one.counted_in_results[name], _range_of(name, one)) for name, one in counters.items()]
 
     def retailer_model(self, policy: Policy, replication: int = 0, plan: "Setting | None" = None) -> RetailerModel:
         """What a retailer with this `policy` takes the world to be. It is set up for the `plan`, or else for this."""
@@ -140,3 +141,10 @@ class Setting:
         rows = np.concatenate([spread_over(starts[n], starts[n + 1], count) for n, count in enumerate(counts)])
         weights = np.repeat(shares / counts, counts) * rows.size
         return replace(self, population=self.population.select(rows, fresh_luck=True)), weights
+
+
+def _range_of(count: str, mechanism: Mechanism) -> tuple[float, float]:
+    if isinstance(mechanism, Leaving) and count == RETENTION:
+        return (0, 1)
+    is_never_negative = isinstance(mechanism, WordOfMouth) and count == ALERTS
+    return (0 if is_never_negative else -np.inf, np.inf)

@@ -1,5 +1,6 @@
 """The interface that every metric implements."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
@@ -37,6 +38,9 @@ class Metric(Extension, ABC):
 
     # Each consumer's number depends on that consumer alone. A metric that compares consumers must clear this.
     local: ClassVar[bool] = True
+
+    # The least and the most that its mean can be, such as 0 and 1 for a share. Its interval stays within them.
+    result_range: tuple[float, float] = (-math.inf, math.inf)
 
     people: People
 

@@ -10,6 +10,8 @@ from sim.metrics.base import Metric
 class LongestStreak(Metric):
     """A consumer's longest run of periods that each had a violation."""
 
+    result_range = (0, np.inf)
+
     def start(self, people: People) -> None:
         self._streak = np.zeros(people.size, np.int32)
         self._longest = np.zeros(people.size, np.int32)
@@ -25,6 +27,8 @@ class LongestStreak(Metric):
 
 class EverViolated(Metric):
     """1 for a consumer with any violation, so its mean is the share of consumers who were ever violated."""
+
+    result_range = (0, 1)
 
     def result(self) -> Flags:
         return self.people.violations > 0

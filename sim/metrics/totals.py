@@ -42,9 +42,10 @@ def periods_present(periods: int, absent: Floats | float) -> Floats:
 class Count(Metric):
     """Something that a mechanism has counted."""
 
-    def __init__(self, name: str, description: str) -> None:
+    def __init__(self, name: str, description: str, result_range: tuple[float, float]) -> None:
         super().__init__(name=name)
         self.description = description
+        self.result_range = result_range
 
     def result(self) -> Floats:
         return self.people.counts[self.name].copy()

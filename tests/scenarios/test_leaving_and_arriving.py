@@ -67,6 +67,19 @@ def test_retention_has_its_closed_form_and_its_sentence():
     ]
 
 
+def test_the_interval_of_a_share_stays_between_none_and_all():
+    segments = [{"name": str(n), "consumers": 40, "become_alerted": 0.003, "stay_alerted": 0} for n in range(6)]
+    mechanisms = [LEAVING | {"anyway": 0.003}]
+    metrics = ["ever-violated", "longest-streak"]
+    scenario = small(segments=segments, periods=10, mechanisms=mechanisms, metrics=metrics, policies=["always"])
+    found = couponsim.run(scenario).metrics.set_index("metric")
+    assert (found.low <= found["mean"]).all()
+    assert (found["mean"] <= found.high).all()
+    uncertain = found[(found["mean"] > 0) & (found["mean"] < 1)]
+    assert uncertain.high["retention"].max() == 1
+    assert uncertain.low["ever-violated"].min() == uncertain.low["longest-streak"].min() == 0
+
+
 @pytest.mark.parametrize("cap", [1, 0.999])
 def test_the_interval_of_a_rate_is_as_wide_as_its_luck(cap):
     """Whoever is violated goes, so the periods that count vary as much as the violations."""
