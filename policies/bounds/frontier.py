@@ -12,7 +12,7 @@ from policies.catalogue.optimal import Optimal, Whittle
 from policies.catalogue.planner import Planner, planner_among, telling_price, with_violation_price
 from policies.catalogue.yardsticks import has_hidden_kinds, secret_told_to
 from policies.solvers.structure import has_exact_solution
-from policies.tuning.violation_price import Prices
+from policies.tuning.violation_price import Prices, are_close
 from sim.arrays import Floats
 from sim.consumers.population import Population
 from sim.experiment.costs import exact_costs, simulated
@@ -24,11 +24,12 @@ from sim.retailer.policy import Policy
 
 class _Effort(NamedTuple):
     prices: int
+    prices_for_halving: int  # at most, and beyond those
     consumer_periods: int  # for each price
 
 
-_QUICK = _Effort(14, 3_000_000)
-_SLOW = _Effort(8, 500_000)
+_QUICK = _Effort(14, 6, 3_000_000)
+_SLOW = _Effort(8, 0, 500_000)
 _FEWEST_CONSUMERS = 100
 _USUAL_CONSUMERS = 1_000
 _MOST_CONSUMERS = 12_000
@@ -38,6 +39,7 @@ _GROWTH = 4
 _MOST_GROWTHS = 6
 _FINEST_STEP = 0.02
 _NEXT_TO_NONE = 0.01  # as a share of the rate at no price
+_CLOSE_COSTS = 0.3  # as a share of what halving the violations costs
 
 
 class Point(NamedTuple):
@@ -101,25 +103,43 @@ def frontier(experiment: Experiment, *, exactly: bool = True) -> Frontier | None
             return point._replace(exact_cost=sample.mean(exact_costs(sample.setting, policy)))
         return point
 
-    points = _traced(at, effort.prices, population)
+    points = _traced(at, effort, population)
     is_whole = np.ndim(sample.weights) == 0 and len(sample.setting.replications) == experiment.replications
     return Frontier(points, label, sample, not (is_whole and is_solved_at_once and isinstance(planner, Optimal)))
 
 
-def _traced(at: Callable[[float], Point], most_prices: int, population: Population) -> list[Point]:
+def _traced(at: Callable[[float], Point], effort: _Effort, population: Population) -> list[Point]:
     scale = _usual_price(population)
     highest = telling_price(population) * _GROWTH ** (_MOST_GROWTHS - 1)
     points = [at(0)]
     while points[-1].violation_rate > _NEXT_TO_NONE * points[0].violation_rate and points[-1].price < highest:
         points.append(at(scale * _GROWTH ** (len(points) - 1)))
-    while 1 < len(points) < most_prices:
+    while 1 < len(points) < effort.prices:
         gap, one, other = max((_gap(one, other, scale), one, other) for one, other in pairwise(points))
         if not gap:
             break
         points = sorted([*points, at((one.price + other.price) / 2)])
+    for _ in range(effort.prices_for_halving):
+        if (price := _price_nearer_to_half(points, scale)) is None:
+            break
+        points = sorted([*points, at(price)])
 
     lowest = np.minimum.accumulate([np.inf, *(point.violation_rate for point in points)])
     return [point for point, before in zip(points, lowest, strict=False) if point.violation_rate < before]
+
+
+def _price_nearer_to_half(points: list[Point], scale: float) -> float | None:
+    """The cost of half the violations is stated, and is read between two points. None once those are close.
+
+    Where the rate jumps, they end as two close prices, which is the very mixture that a limit would choose.
+    """
+    usual = points[0]
+    for one, other in pairwise(points):
+        if other.violation_rate <= usual.violation_rate / 2:
+            have_close_costs = abs(other.cost - one.cost) <= _CLOSE_COSTS * abs(other.cost - usual.cost)
+            is_close = have_close_costs or are_close(one.price, other.price, scale)
+            return None if is_close else (one.price + other.price) / 2
+    return None
 
 
 def _usual_price(population: Population) -> float:

@@ -35,7 +35,7 @@ def within(limit: float, rate_at: Callable[[Prices], float], scale: float) -> Pr
             raise InputError(f"{problem} foresee those violations. Raise the limit.", "violation_limit")
         low, rate_low, high = high, rate_high, high * _GROWTH
 
-    while high - low > _PRECISION * max(high, scale / 100):
+    while not are_close(low, high, scale):
         middle = (low + high) / 2
         if (rate := rate_at(Prices(middle))) > limit:
             low, rate_low = middle, rate
@@ -43,6 +43,11 @@ def within(limit: float, rate_at: Callable[[Prices], float], scale: float) -> Pr
             high, rate_high = middle, rate
 
     return _mixed(limit, rate_at, Prices(high, low), {0.0: rate_high, 1.0: rate_low})
+
+
+def are_close(low: float, high: float, scale: float) -> bool:
+    """Whether no price between the two is worth trying."""
+    return high - low <= _PRECISION * max(high, scale / 100)
 
 
 def _mixed(limit: float, rate_at: Callable[[Prices], float], prices: Prices, rates: dict[float, float]) -> Prices:

@@ -366,10 +366,14 @@ def what_halving_costs(case, article, name, without, usual, half, verb, amount, 
     assert float(usual[:-1]) == pytest.approx(2 * float(half[:-1]), rel=0.01)
     assert float(usual[:-1]) == pytest.approx(100 * tried.summary.violation_rate[0], rel=0.1)
     extra = tried.compare("halved", name)
-    noise = 0.1 if np.isnan(extra.low) else extra.high - extra.difference
     stated = float(amount) * (1 if verb == "costs" else -1)
-    between_points = 0.1 * abs(extra.difference) + 0.05 * np.ptp(case.results.frontier.cost)
-    assert stated == pytest.approx(extra.difference, abs=between_points + noise)
+    if tried.summary.exact_cost.notna().all():
+        # The limit is kept on the run's own luck, which counts for more where violations are few.
+        luck = tried.consumers.violations[tried.consumers.policy == name].sum() ** -0.5
+        assert stated == pytest.approx(np.diff(tried.summary.exact_cost).item(), rel=0.02 + luck)
+    else:
+        noise = 0.15 if np.isnan(extra.low) else extra.high - extra.difference
+        assert stated == pytest.approx(extra.difference, abs=noise)
     if share:
         saving = case.own.rows.cost[case.baseline] - tried.summary.cost[0]
         luck = np.nan_to_num(tried.summary.cost_high[0] - tried.summary.cost[0])
@@ -610,6 +614,31 @@ def test_an_early_folder_that_crowned_the_wrong_policy_answers_rightly(name, bes
     for check, groups in claims_in(stored.answer):
         check(case_of(name), *groups)
     assert ("yardstick" in stored.answer) == (name == "kinds")
+
+
+class Idle(couponsim.Policy):
+    def choose(self, period):
+        return np.zeros(self.known.size, bool)
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"offers": CAPPED, "sweep": {"policies.greedy.knows": ["segment", "individual"]}}]
+)
+def test_an_early_folder_has_its_yardsticks_marked_without_its_plug_in(keys, tmp_path):
+    scenario = chosen("optimal", BLIND, "cooldown", "informed", "lazy", segments=WITH_KINDS, **keys)
+    scenario["policies"].insert(0, Idle(knows="segment"))
+    fresh, stored = as_an_early_release_stored_it(
+        scenario | {"output": {"frontier": False}}, tmp_path, "informed", "lazy"
+    )
+    assert stored.summary.yardstick.fillna("").tolist() == fresh.summary.yardstick.fillna("").tolist()
+    assert stored.leads.policy.tolist() == fresh.leads.policy.tolist()
+
+
+@pytest.mark.parametrize("assumes", [{"become_alerted": 0.1}, {"become_alerted": 0.1, "stay_alerted": 0.6}])
+def test_a_policy_that_assumes_a_chain_is_a_yardstick_only_if_it_still_tells_the_kinds_apart(assumes):
+    results = couponsim.run(chosen(entry("optimal", assumes=assumes), "lazy", segments=WITH_KINDS))
+    tells_them_apart = (results.thresholds.policy == "optimal").sum() > 1
+    assert ("yardstick" in results.answer) == tells_them_apart == (len(assumes) == 1)
 
 
 def test_early_worlds_that_a_policy_over_the_limit_won_are_not_the_answer(tmp_path):
