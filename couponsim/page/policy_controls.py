@@ -34,7 +34,8 @@ class PolicyControls:
 
         planners = {n: one for n, one in enumerate(experiment.policies) if isinstance(one, Planner)}
         self._limits = {n: one.violation_limit for n, one in planners.items() if one.violation_limit is not None}
-        self._limited = min(self._limits, default=None)
+        # The highest limit is the one that the best policy must keep.
+        self._limited = max(self._limits, key=self._limits.__getitem__, default=None)
         limit = None if self._limited is None else self._limits[self._limited]
         self.has_limit = Switch("Limit the violations", limit is not None)
         self.limit = controls.percentage("Most violations, of all offers", 0.01 if limit is None else limit, most=10)
@@ -56,12 +57,16 @@ class PolicyControls:
         scenario["baseline"] = self.switches[baseline].label
 
     def _put_limit(self, listed: list[Any], chosen: list[int], limit: float) -> None:
-        """On the policy that the scenario limits, or else on the first chosen one that can keep a limit."""
+        """On the policy that the scenario limits, or else on the first chosen one that can keep a limit.
+
+        Any other limit that is higher comes down to it.
+        """
         planners = [n for n in chosen if isinstance(entries.policy(listed[n], self._catalogue), Planner)]
         if not planners:
             raise InputError("none of these policies can keep a limit. Choose one that plans ahead, such as “optimal”.")
         number = self._limited if self._limited in planners else planners[0]
-        listed[number] = _unlimited(listed[number]) | {"violation_limit": limit}
+        for limited in [number, *(other for other, own in self._limits.items() if own > limit)]:
+            listed[limited] = _unlimited(listed[limited]) | {"violation_limit": limit}
 
 
 def _options(scenario: Document, number: int) -> Iterator[Slider]:

@@ -201,7 +201,7 @@ def test_the_switch_for_a_limit_says_whether_one_is_in_force():
 
     assert limits({}) == [None, 0.01, 0.02]
     assert limits({"Limit the": False}) == [None, None, None]
-    assert limits({"A": False, "B": False}) == [0.01]
+    assert limits({"A": False, "B": False}) == [0.02]
     with pytest.raises(InputError, match="can keep a limit"):
         limits({"optimal": False, "A": False, "B": False})
 
@@ -315,3 +315,16 @@ def test_a_fit_with_dormant_customers_has_the_four_chances_that_it_reports(weari
     usual[0][0] -= 0.01  # no longer a product, so the four would not describe it
     usual[0][-1] += 0.01
     assert any(one.label.startswith("Chance of going from") for one in form_of(scenario).controls)
+
+
+@pytest.mark.parametrize(("changes", "limit"), [({}, 2), ({"Most violations": 0.5}, 0.5), ({"loose": False}, 2)])
+def test_among_several_limits_the_control_has_the_one_that_the_best_policy_keeps(changes, limit):
+    policies = [
+        {"use": "optimal", "violation_limit": 0.01},
+        {"use": "optimal", "name": "loose", "violation_limit": 0.02},
+        "lazy",
+    ]
+    form = form_of("loyalty", **{"segments.*.consumers": 100, "periods": 10, "policies": policies})
+    what_if = tried(form, changes)
+    assert what_if.values[control_of(form, "Most violations")] == limit
+    assert f"within the limit of {limit}% on violations" in what_if.answer
