@@ -22,7 +22,7 @@ from couponsim.retail.trials import measure_wording
 from couponsim.retail.trials.measurement import Measurement
 from couponsim.retail.trials.outcomes import outcomes_of
 from couponsim.retail.trials.own_lot import OwnLot
-from couponsim.retail.trials.promise import promise_of
+from couponsim.retail.trials.promise import foreseen_share, promise_of
 from couponsim.retail.trials.record import record_of
 from couponsim.retail.trials.retailers_draw import RetailersDraw, first_labelled_period
 from couponsim.retail.trials.trial import Trial
@@ -132,13 +132,15 @@ class _Terms(NamedTuple):
     keys: ScenarioKeys
     menu: Menu
     usual: LogOptions
+    foreseen_share: float | None
 
     @classmethod
     def of(cls, scenario: Source, settings: Mapping[str, Any] | None, *, needs_holdout: bool) -> "_Terms":
         checked = Scenario.unswept(scenario, settings)
         keys = checked.keys()
         with checked.at(0):
-            terms = cls(checked.name, keys, checked.population(keys).menu, usual_options(keys))
+            foreseen = foreseen_share(checked.path_of("fit.json"), keys.fit)
+            terms = cls(checked.name, keys, checked.population(keys).menu, usual_options(keys), foreseen)
             if needs_holdout and not keys.trial.holdout:
                 raise InputError(
                     "the scenario holds nobody out, so there is nothing to compare. Give the share with which the send "
@@ -175,7 +177,8 @@ def _measurement(
     if not trial.rows.has_offers and (len({one.margin for one in offers}) > 1 or any(one.price for one in offers)):
         problem = "it does not say which offers were sent, and the scenario's prices or margins depend on that."
         raise InputError(f"{problem} Name the column with --offer.", source=log.sources[0].name)
-    measured = Measurement(trial, offers, terms and promise_of(terms.keys, terms.menu, trial, values))
+    promise = terms and promise_of(terms.keys, terms.menu, trial, values, terms.foreseen_share)
+    measured = Measurement(trial, offers, promise)
     return measured, outcomes.warnings + measure_wording.warnings(measured)
 
 

@@ -152,16 +152,18 @@ def _against_promise(measured: Measurement) -> str:
     saving = measured.saving
     if not (saving and measured.promise):
         return ""
-    promised, terms = measured.promise
+    promised, terms, is_share_checked = measured.promise
     if terms:
         return f"The fit promised a gain of {promised}, but {terms}, which is not what was tried."
     gap = saving.share - promised.share
     reaches = saving.share - saving.low, promised.high - promised.share
     if gap < 0:
         reaches = saving.high - saving.share, promised.share - promised.low
+    condition = "" if is_share_checked else ", if the lists had no cap or limit"
+    opening = f"The fit promised a gain of {promised}{condition}."
     if abs(gap) <= np.hypot(*reaches):
-        return f"The fit promised a gain of {promised}. The two agree."
-    return f"The fit promised a gain of {promised}. The result is clearly {'better' if gap > 0 else 'worse'}."
+        return f"{opening} The gap may be luck."
+    return f"{opening} The result is clearly {'better' if gap > 0 else 'worse'}."
 
 
 def of_the_draw(measured: Measurement) -> str:
@@ -251,12 +253,12 @@ def tables(measured: Measurement) -> list[Grid]:
     ]
 
     def table(name: str, unit: str, found: list[Comparison], written: Callable[[float], str]) -> Grid:
-        cells = [[written(found[0].holdout), ""]]
-        cells += [
-            [written(one.others), f"{written(one.low)} to {written(one.high)}" * measured.is_fair] for one in found
-        ]
+        cells = [[written(found[0].holdout), "", ""]]
+        for one in found:
+            gap = [written(one.difference), f"{written(one.low)} to {written(one.high)}"]
+            cells.append([written(one.others), *(gap if measured.is_fair else ["", ""])])
         rows = [[group, *own] for group, own in zip(groups, cells, strict=True)]
-        return [name, unit, "difference, 95% interval"], rows, 1
+        return [name, unit, "difference", "95% interval"], rows, 1
 
     word, sign = outcome(measured)
     means = [own.comparison.times(sign) for _, own in contrasts]

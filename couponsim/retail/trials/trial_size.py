@@ -89,7 +89,9 @@ class TrialSize:
         )
         # Solves saving = reach × (1 + saving).
         reach = _TO_FIND / _TO_COVER * self.margin(*plan) / (1 + self.saving)
-        return f"{advice} With these, it would show one of {percent(reach / (1 - reach))}." if reach < 0.5 else advice
+        if reach >= 0.5:
+            return advice
+        return f"{advice} With {self.customers:,}, it would show one of {percent(reach / (1 - reach))}."
 
     def record(self) -> dict[str, Any]:
         holdout, periods = self.smallest or (None, None)

@@ -91,3 +91,8 @@ def test_a_rule_sets_the_answer_apart_from_many_notices_and_loses_none(cli, tmp_
     code, out, error = cli("measure", "test.csv", "--group", "arm", "--control", "none")
     assert (code, error.count("guess"), error.rstrip().endswith("===")) == (0, notices, has_rule)
     assert re.fullmatch(r"The offers paid: [^(]*\([^)]*\)\.", out.partition("\n\n")[0])
+
+
+def test_a_table_gives_the_difference_beside_its_interval():
+    headings, (_, others), _ = measured({"A": 105})._tables[0]
+    assert float(others[headings.index("difference")]) == 5

@@ -102,7 +102,7 @@ def test_a_scenario_of_clicks_is_measured_by_clicks_and_says_when_it_loses_some(
         apart = couponsim.measure(CLICK_TRIAL, click_trial_log(), since=0)
     assert "The outcome is the response" in caplog.text
     assert apart.saving["share"] == pytest.approx(1)
-    assert "The two agree" in apart.answer
+    assert "The gap may be luck" in apart.answer
     assert "the value of responses per customer was 100.0% higher than in the hold-out" in apart.answer
     assert "only one response is kept" not in caplog.text
 

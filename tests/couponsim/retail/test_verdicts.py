@@ -1,6 +1,7 @@
 """What `measure` concludes from awkward trials, and the trials that it advises."""
 
 import html
+import json
 import re
 
 import numpy as np
@@ -13,6 +14,7 @@ from couponsim.retail.trials.comparison import compare, compare_shares, covariat
 from couponsim.retail.trials.huge_totals import capped
 from couponsim.retail.trials.redraws import critical_values
 from couponsim.retail.trials.trial_size import TrialSize
+from scenarios.inputs.writing import to_toml
 from tests import trials
 from tests.worlds import SPEND_SCENARIO
 
@@ -180,6 +182,22 @@ def test_a_promise_is_compared_only_on_its_own_terms(settings, ending):
     assert couponsim.measure(**trial, settings=settings).answer.endswith(ending)
 
 
+@pytest.mark.parametrize(("times", "is_same_fit"), [(1.1, True), (1.7, True), (0.5, True), (1.7, False)])
+def test_a_promise_is_not_compared_with_lists_that_targeted_far_more_or_fewer(tmp_path, times, is_same_fit):
+    trial = trials.ordinary(1)
+    tried = couponsim.measure(**trial).details["groups"]["others"]["other_offers"]
+    saving = {"share": 0.3, "low": 0.28, "high": 0.32}
+    path = tmp_path / "scenario.toml"
+    path.write_text(to_toml(trial["scenario"] | {"fit": {"verdict": "supported", "saving": saving}}))
+    record = {"saving": saving if is_same_fit else None, "targeted_share": times * tried}
+    (tmp_path / "fit.json").write_text(json.dumps(record))
+    answer = couponsim.measure(**trial | {"scenario": path}).answer
+    is_untried = is_same_fit and times != 1.1
+    assert (f"(the trial had {tried:.0%}), which is not what was tried." in answer) == is_untried
+    assert ("clearly worse" in answer) != is_untried
+    assert ("if the lists had no cap or limit" in answer) != is_same_fit
+
+
 def test_advice_plans_for_the_low_end_of_a_measured_saving():
     measured = couponsim.measure(**trials.ordinary(1, lift=0.2))
     assert measured.details["trial_needed"]["saving"] == pytest.approx(measured.saving["low"], rel=1e-5)
@@ -204,6 +222,6 @@ def test_one_period_gives_no_advice_on_longer_trials_and_says_what_it_could_show
     small, large = (TrialSize.of(spend[:, :0], spend, spend.size, saving) for saving in (0.1, 0.6))
     assert (small.smallest, large.smallest.periods) == (None, 1)
     assert "for 1 period is too small to show a gain of 10.0% four times in five" in small.advice
-    least = float(small.advice.rpartition("it would show one of ")[2].rstrip("%.")) / 100
+    least = float(small.advice.rpartition(f"With {spend.size:,}, it would show one of ")[2].rstrip("%.")) / 100
     below, above = (TrialSize.of(spend[:, :0], spend, spend.size, least + step).smallest for step in (-0.002, 0.002))
     assert (below, above) == (None, (0.5, 1))
