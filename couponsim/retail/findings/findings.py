@@ -91,11 +91,9 @@ class Findings:
 
     def scenario(self) -> Document:
         prepared, advice = self.fitted.prepared, self.advice
-        rivals = [
-            self._policy("cooldown", wait=self.forecast.wait, odds=cooldown_odds(self.fitted)),
-            self._policy("greedy"),
-            self._policy("always"),
-        ]
+        rivals = [self._policy("greedy"), self._policy("always")]
+        if self.forecast.wait:  # with no pause, it would be `always` under another name
+            rivals.insert(0, self._policy("cooldown", wait=self.forecast.wait, odds=cooldown_odds(self.fitted)))
         policies = [self._best, *rivals]
         policies.insert(len(policies) * advice.trusts_targeting, self._policy("lazy"))
         about = {
@@ -129,6 +127,12 @@ class Findings:
         prospects = {"best": forecast.policy, "always": forecast.always, "never": forecast.never}
         return {"periods": OUTLOOK} | {name: of(prospect) for name, prospect in prospects.items()}
 
+    def _targeted_share(self) -> float | None:
+        """Of the log's customers in a period of the outlook. None unless a trial's share can be held against it."""
+        if not self.advice.trusts_targeting or self.fitted.prepared.panel.first_targeted > 1:
+            return None
+        return float(self.forecast.policy.own.targeted_soon.mean()) / OUTLOOK
+
     def record(self) -> dict[str, Any]:
         """fit.json."""
         prepared, calibration, lead = self.fitted.prepared, self.fitted.calibration, self.forecast.lead
@@ -141,6 +145,7 @@ class Findings:
             "verdict": self.verdict,
             "findings": self.found,
             "saving": advice.saving and advice.saving.as_keys(),
+            "targeted_share": self._targeted_share(),
             "outlook": self._outlook() if advice.can_say else None,
             "answer": self.answer,
             "warnings": self.warnings,

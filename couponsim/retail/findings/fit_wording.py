@@ -35,7 +35,9 @@ def reaction(fitted: Fitted, size: float) -> str:
 def reaction_found(advice: Advice) -> str:
     fitted = advice.fitted
     if advice.reaction == REACTION:
-        return " ".join([f"Some mind being targeted: {_who_minds(fitted)}.", *_other_parts(fitted)])
+        return " ".join(
+            [f"Some mind being targeted: {_who_minds(fitted)}.", *doubt_of_shares(fitted), *_other_parts(fitted)]
+        )
     smallest = fitted.calibration.verdict.smallest_detectable
     if smallest is None:
         power = f"could not have shown even {reaction(fitted, fitted.structure.outcome.trial_reactions[-1])}"
@@ -69,6 +71,23 @@ def _who_minds(fitted: Fitted) -> str:
         for name, share in zip(fitted.kind_names, shares, strict=True)
     ]
     return f"customers in this log are of lasting kinds in how they take targeted offers. About {listed(kinds)}{caused}"
+
+
+def doubt_of_shares(fitted: Fitted) -> list[str]:
+    """To go wherever the shares of kinds are given."""
+    kinds = fitted.structure.kinds
+    if len(kinds) < 2:
+        return []
+    sentences = [
+        "The shares of kinds hold only if the model has the right form, and can be off by more than their intervals."
+    ]
+    if NEVER in kinds and SPELLS in kinds:
+        sentences.append("Least sure is who has spells, as some who never mind can pass for that kind.")
+    if fitted.calibration.valuation is not None:
+        sentences.append(
+            "The gain does not rest on the shares alone: an offer's worth is read from the spend after it."
+        )
+    return sentences
 
 
 def _other_parts(fitted: Fitted) -> list[str]:

@@ -14,6 +14,7 @@ from couponsim.retail.fitting.structure import SPELLS
 
 Row = tuple[str, str, str, float]
 CHANCE_OF = "chance of "
+UNMAILED = "modelled spend with no mail"
 
 
 def parameter_table(fitted: Fitted) -> pd.DataFrame:
@@ -81,4 +82,4 @@ def _amounts(fitted: Fitted, parameters: Parameters) -> Iterator[Row]:
             yield f"{word} after no targeted offers", "", offer, sign * float(ends[number, 0, 0])
             yield f"{word} after only targeted offers", "", offer, sign * float(ends[number, 0, 1])
     if fitted.prices_unsubscribes and parameters.worth is not None:
-        yield "spend after unsubscribing", "", "", float(parameters.worth.unmailed[0])
+        yield UNMAILED, "", "", float(parameters.worth.unmailed[0])

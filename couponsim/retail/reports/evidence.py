@@ -46,6 +46,7 @@ def section(findings: Findings) -> Section:
         "Any log has good and bad spells. So the fit says that some mind being targeted only if the log passes "
         "all five of these tests.",
         *([] if judged.is_supported else [f"This one does not, as {fit_wording.failure(findings.fitted)}."]),
+        "A surprise is how far an outcome lies from what was to be expected of that customer.",
         fit_wording.CAUSE,
     ]
     notes = [

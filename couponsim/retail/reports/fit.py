@@ -10,9 +10,10 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
+from couponsim.retail.findings import fit_wording
 from couponsim.retail.findings.findings import Findings
 from couponsim.retail.findings.fitted import Fitted
-from couponsim.retail.findings.parameters import CHANCE_OF
+from couponsim.retail.findings.parameters import CHANCE_OF, UNMAILED
 from couponsim.retail.fitting import diagnostics
 from couponsim.retail.fitting.outcomes.replies import Replies
 from couponsim.retail.fitting.panel import Panel
@@ -68,7 +69,21 @@ def _parameters(findings: Findings) -> Section:
     ]
     note = "Intervals allow for which customers happened to be in the log, and not for the model being the wrong one."
     tables = [_grid(own, places) for own, places in parts if len(own)]
-    return Section("The fitted model", [" ".join(text), *_keenness(findings)], tables, notes=[note])
+    paragraphs = [" ".join(text), *_keenness(findings)]
+    if doubts := fit_wording.doubt_of_shares(fitted):
+        paragraphs.append(" ".join([*doubts, "The share who are Alerted at the start is no surer than the kinds are."]))
+    return Section("The fitted model", paragraphs, tables, notes=[note, *_unmailed(fitted, table)])
+
+
+def _unmailed(fitted: Fitted, table: pd.DataFrame) -> list[str]:
+    if fitted.prepared.mail is None or not (table.parameter == UNMAILED).any():
+        return []
+    takings = fitted.prepared.mail.takings
+    mean = takings.panel.value[takings.panel.seen & ~takings.is_mailed].mean()
+    return [
+        f"The “{UNMAILED}” is what the model expects of an average customer who is sent nothing. Those who "
+        f"unsubscribe need not be average: in the log, a period with no mail has a mean spend of {amount(float(mean))}."
+    ]
 
 
 def _as_read(table: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:

@@ -30,7 +30,8 @@ def what_to_expect(findings: Findings) -> Section:
     unit = decision_wording.unit(fitted)
     prospects = {f"follow “{findings.best_policy}”": forecast.policy, "target everyone": forecast.always}
     gains = {name: own.gain_soon for name, own in prospects.items()}
-    tables = [_table("cost saved" if unit == "cost" else f"extra {unit}", gains)]
+    measure = "cost saved" if unit == "cost" else f"extra {unit}"
+    tables = [_table(measure, gains)]
     if fitted.counts_unsubscribes:
         every = prospects | {f"send only “{fitted.prepared.offers[0]}”": forecast.never}
         tables.append(_table("unsubscribes", {name: own.unsubscribes_soon for name, own in every.items()}))
@@ -45,12 +46,13 @@ def what_to_expect(findings: Findings) -> Section:
         *_lead(findings),
     ]
     caption = f"Each dot is one of {FUTURES} futures that the log leaves possible. Right of the line, targeting pays."
+    caption += f" Amounts are in the log's own unit, against {decision_wording.base(fitted)}."
     note = (
         f"The policy is set up for the fitted model and follows the log's own customers, up to {CUSTOMERS:,} of them. "
         "Intervals allow for the parameters' error and for those customers' luck. The percentages and the figure "
         f"look further ahead than the tables, with each period counting {findings.discount:g} times the one before."
     )
-    picture = drawing.Picture("lead", caption, partial(_gains, prospects, findings.best_policy), 2.2)
+    picture = drawing.Picture("lead", caption, partial(_gains, prospects, findings.best_policy, measure), 2.2)
     return Section(title, text, tables, [picture], [note])
 
 
@@ -69,8 +71,10 @@ def _roughly(value: float, largest: float) -> str:
 
 
 def _lead(findings: Findings) -> list[str]:
-    if not (findings.forecast.wait and findings.forecast.policy.gains.any()):
+    if not (findings.fitted.structure.reacts and findings.forecast.policy.gains.any()):
         return []
+    if not findings.forecast.wait:
+        return ["A simple rule is to pause after a bad response, but no pause that was tried beats targeting everyone."]
     lead = findings.forecast.lead
     places = decimals([lead.lead, lead.high])
     pause = counted(lead.wait, period_name(findings.fitted.prepared.calendar.every))
@@ -82,12 +86,12 @@ def _lead(findings: Findings) -> list[str]:
     ]
 
 
-def _gains(prospects: dict[str, Prospect], policy: str, axes: Axes) -> None:
+def _gains(prospects: dict[str, Prospect], policy: str, measure: str, axes: Axes) -> None:
     gains = pd.DataFrame({name: own.gains for name, own in prospects.items()}).melt()
     colours = dict(zip(prospects, drawing.policy_colours([policy, "always"]).values(), strict=True))
     sns.swarmplot(gains, x="value", y="variable", hue="variable", palette=colours, size=4, warn_thresh=1, ax=axes)
     axes.axvline(0, color=drawing.INK, linewidth=1)
-    axes.set(xlabel="gain per customer over never targeting", ylabel="")
+    axes.set(xlabel=f"{measure} per customer, discounted", ylabel="")
 
 
 def when_spend_comes(findings: Findings) -> list[Section]:

@@ -12,8 +12,9 @@ def section(title: str, size: TrialSize | None, calendar: Calendar) -> Section:
     period = period_name(calendar.every)
     text = [
         size.advice + f" A period is a {period}." * (period != "period"),
-        "A hold-out is a share of customers who always get the first offer. Set trial.holdout, follow “recommend”, "
-        f"and then run “measure”. With {counted(size.customers, 'customer')}, the margin of error would be:",
+        "A hold-out is a share of customers who always get the plainest offer, and are never targeted. "
+        "Set trial.holdout, follow “recommend”, and then run “measure”. "
+        f"With {counted(size.customers, 'customer')}, the margin of error would be:",
     ]
     rows = [[f"{length}", *(percent(size.margin(share, length)) for share in HOLDOUTS)] for length in size.lengths]
     headings = [f"{period}s", *(f"{percent(share, 0)} held out" for share in HOLDOUTS)]

@@ -268,3 +268,20 @@ def test_the_report_has_every_notice_and_no_word_of_the_trade(fitted):
     assert "In 26 weeks" in fit.answer
     assert not re.findall(r"(?i)\bmemory\b|\bworn\b|not established|become_|stay_|initial_", text)
     assert "A period with no row counts as unknown" not in text  # beside purchases it counts as zero
+
+
+def test_the_fit_says_what_its_shares_and_its_spend_with_no_mail_rest_on(fitted):
+    *_, fit = fitted("loud")
+    section = reports.section(fit._report(), "The fitted model")
+    for text in (fit.answer, section.text[-1]):
+        assert "The shares of kinds hold only if the model has the right form" in text
+    assert "modelled spend with no mail" in fit.parameters.parameter.tolist()
+    assert "a period with no mail has a mean spend of" in section.notes[-1]
+
+
+@pytest.mark.parametrize("name", ["loud", "clickbait"])
+def test_a_scenario_has_a_cooldown_only_if_it_pauses(fitted, name):
+    *_, fit = fitted(name)
+    wait = fit.details["lead_over_cooldown"]["wait"]
+    waits = [one["wait"] for one in fit.scenario["policies"] if isinstance(one, dict) and one["use"] == "cooldown"]
+    assert waits == [wait] * (wait > 0)
