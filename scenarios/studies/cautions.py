@@ -2,7 +2,8 @@
 
 import shlex
 
-from scenarios.studies import tuning, uncertain_verdicts
+from scenarios.saving import Saving
+from scenarios.studies import early_violations, tuning, uncertain_verdicts
 from scenarios.studies.grids import places
 from scenarios.studies.results import RunTables, fit_of
 from scenarios.wording import amount, listed, percent, quoted
@@ -14,8 +15,7 @@ def cautions(results: RunTables) -> list[str]:
     fit = fit_of(results)
     shares = results.summary.get("not_indexable_share")
     found = fit.cautions if fit else []
-    if any(results.run["scenario"].get("trial", {}).values()):
-        found.append("`trial` is for `recommend` and `measure`. This run applies each policy to every consumer.")
+    found += early_violations.cautions(results)
     for policy, loss in results.run.get("losses_to_the_end", {}).items():
         setting = shlex.quote(f"policies.{policy}.horizon=run")
         size = f"{'up to' if results.swept else 'about'} {amount(loss, places(results.summary))} per consumer"
@@ -50,8 +50,16 @@ def cautions(results: RunTables) -> list[str]:
 
 
 def method_notes(results: RunTables) -> list[str]:
-    """Why anything is left empty, and why consumers were not simulated apart."""
+    """What the run is not, why anything is left empty, and why consumers were not simulated apart."""
     notes = []
+    if (fit := fit_of(results)) and fit.promise and fit.backs_a_saving:
+        notes.append(
+            "These savings are the model's, for average spenders with no history, and can differ widely from the fit's "
+            "forecast. For the log's own customers, trust the forecast: the fit expected its policy to gain "
+            f"{Saving(**dict(fit.promise))}."
+        )
+    if any(results.run["scenario"].get("trial", {}).values()):
+        notes.append("`trial` is for `recommend` and `measure`. This run applies each policy to every consumer.")
     if causes := results.run.get("no_exact_cost_under"):
         what = "costs and bounds" if results.run["no_bounds_under"] else "costs"
         notes.append(f"Exact {what} are left empty under {_together(causes)}, which no calculation allows for.")

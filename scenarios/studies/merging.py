@@ -37,6 +37,7 @@ class _Findings:
 
     def __init__(self) -> None:
         self.losses_to_the_end: dict[str, float] = {}
+        self.early_violation_rates: dict[str, float] = {}
         self.absent_shares: dict[str, float] = {}
         self.no_exact_cost_under: list[str] = []
         self.no_bounds_under: list[str] = []
@@ -54,6 +55,7 @@ class _Findings:
             planner = planner_of_the_frontier(experiment)
             self.frontier_policy = {"name": planner.label, "is_in_the_run": planner in experiment.policies}
         _keep_highest(self.losses_to_the_end, experiment.labels, first.losses_to_the_end)
+        _keep_highest(self.early_violation_rates, experiment.labels, first.early_violation_rates)
         population = experiment.population
         if not (population.menu.attrition or population.has_arrivals):  # these say what an absence costs
             _keep_highest(self.absent_shares, experiment.labels, statistics.absent_shares().max(axis=1).tolist())

@@ -12,6 +12,7 @@ from scenarios.files.memory import give_back_freed_memory
 from scenarios.inputs.scenario import Scenario
 from scenarios.inputs.uncertain import applied
 from scenarios.inputs.workload import Workload
+from scenarios.studies.early_violations import early_rate
 from scenarios.wording import counted
 from sim.arrays import Floats
 from sim.errors import shown
@@ -48,6 +49,7 @@ class TaskResult:
     luck: PairedVariance | None = None
     bounds: list[dict[str, float]] = field(default_factory=list)  # by policy, as are the next
     losses_to_the_end: list[float] = field(default_factory=list)
+    early_violation_rates: list[float] = field(default_factory=list)
     curves: list[list[Any]] = field(default_factory=list)  # a Curve for each tuned option
     shares_of_cost: list[list[float]] = field(default_factory=list)  # world × policy; a world's pieces add up to a mean
 
@@ -117,7 +119,9 @@ class Study:
                 ]
                 losses = [max(loss_to_the_end(policy, one) for one in alone) for policy, _ in chosen]
                 curves = [list(own) for _, own in chosen]
-                return TaskResult(tally, paired_variance(experiment), bounds, losses, curves)
+                is_swept = bool(self.scenario.sweep.values)
+                early = [0 if is_swept else early_rate(policy, experiment) for policy in experiment.tuned_policies]
+                return TaskResult(tally, paired_variance(experiment), bounds, losses, early, curves)
         except (MemoryError, OSError) as error:
             raise PieceError.of(self, task, error) from error
 
