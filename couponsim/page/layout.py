@@ -10,7 +10,7 @@ from shiny.ui import tags
 from couponsim.page.address import names_of
 from couponsim.page.controls import Choice, Control, Switch
 from couponsim.page.form import Form, Group
-from scenarios.reports.page import TEMPLATES
+from scenarios.reports.page import TEMPLATES, prose
 from scenarios.wording import printable
 
 # The methods of WhatIf that give them, in the order of the page.
@@ -60,12 +60,12 @@ def page(form: Form, notes: list[str], warnings: list[str]) -> ui.TagList:
         aria_label="Controls",
     )
     cautions = tags.div(
-        *(tags.p(printable(warning), class_="warning") for warning in warnings),
+        *(tags.p(prose(warning), class_="warning") for warning in warnings),
         ui.output_ui("cautions"),
         class_="cautions",
     )
     results = tags.main(
-        *(tags.p(printable(note), class_="note") for note in notes),
+        *(tags.p(prose(note), class_="note") for note in notes),
         *(ui.output_ui(part, class_="quick") for part in ("pinned", "ranking")),
         *(ui.output_ui(part, class_="slow") for part in SLOW_PARTS),
         _market(form),

@@ -18,7 +18,7 @@ from couponsim.page.layout import SLOW_PARTS
 from couponsim.page.play import Play
 from couponsim.page.what_if import WhatIf
 from couponsim.page.worker import Worker, show
-from scenarios.reports.page import Section
+from scenarios.reports.page import Section, prose
 from scenarios.wording import printable
 from sim.errors import InputError
 
@@ -219,11 +219,11 @@ class Visit:
     def cautions(self) -> ui.TagList:
         what_if = self._shown()
         texts = [*self._cautions_of_address(), *(what_if.cautions if what_if else ())]
-        return ui.TagList(*(ui.p(printable(text), class_="warning") for text in texts))
+        return ui.TagList(*(ui.p(prose(text), class_="warning") for text in texts))
 
     def status(self) -> ui.Tag:
         if not (stage := self._stage()):
-            return ui.p(printable(self._trouble()), class_="stuck")
+            return ui.p(prose(self._trouble()), class_="stuck")
         if stage == "drawing":
             return ui.p(ui.tags.progress(), "Drawing…", class_=stage)
         reactive.invalidate_later(_SECONDS_BETWEEN_REPORTS_OF_PROGRESS)

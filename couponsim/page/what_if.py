@@ -7,6 +7,8 @@ from couponsim.page import policy_in_words
 from couponsim.page.controls import Values
 from couponsim.page.form import Form
 from couponsim.page.heard_warnings import heard_warnings
+from policies.catalogue.optimal import Optimal
+from policies.catalogue.yardsticks import has_hidden_kinds
 from scenarios.inputs.document import LISTS_OF_CLASSES, changed
 from scenarios.inputs.entries import as_entry
 from scenarios.inputs.scenario import Scenario
@@ -18,6 +20,7 @@ from scenarios.reports.sections import effects, friends, metrics, over_time, pri
 from scenarios.studies import cautions, verdicts
 from scenarios.studies.runner import Runner
 from scenarios.studies.study import Study
+from scenarios.wording import quoted
 
 # In consumer-periods over all policies and replications: a second or two. Noise takes longer for each.
 _MOST_WORK = 200_000_000
@@ -78,10 +81,21 @@ class WhatIf:
 
     @property
     def cautions(self) -> list[str]:
-        found = [*self.warnings, *cautions.cautions(self.run.results)]
+        found = [*self.warnings, *cautions.cautions(self.run.results), *self._blind_to_kinds()]
         if self.sample:
             found.insert(0, f"These figures are for {self.sample}. To use them all, see “The run” among the controls.")
         return found
+
+    def _blind_to_kinds(self) -> list[str]:
+        """A name such as “optimal” promises more than such a policy can do."""
+        experiment = self.run.experiment
+        blind = [one.label for one in experiment.policies if isinstance(one, Optimal) and one.knows != "individual"]
+        if not (blind and has_hidden_kinds(experiment.setting)):
+            return []
+        return [
+            f"With {quoted(blind)}, the plan is for an average customer, and nobody's kind is learnt. "
+            "That can lose widely to “learning”, which works out each customer's kind."
+        ]
 
     def ranking(self) -> Section:
         """Without its figures, which would hold up the answer."""

@@ -1,6 +1,7 @@
 """A report's parts, and the single HTML file made of them."""
 
 import base64
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -73,6 +74,11 @@ class Report:
             (folder / name).write_bytes(content)
 
 
+def prose(text: str) -> str:
+    """A message marks a key or a command with backticks, which suit only a terminal."""
+    return re.sub(r"`([a-z][a-z_. -]*)`", r"“\1”", printable(text))
+
+
 @cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
@@ -84,6 +90,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
+    environment.filters["prose"] = prose
     environment.globals["least_width"] = least_width
     return environment
 

@@ -8,6 +8,9 @@ import pytest
 import scenarios
 from couponsim.page import comparison, policy_in_words
 from couponsim.page.play import Play
+from policies.catalogue.baselines import Cooldown
+from policies.catalogue.learning import Learning
+from scenarios.reports.page import Section
 from scenarios.reports.sections.inputs import described
 from tests.couponsim.page_settings import form_of, tried
 from tests.models import small
@@ -186,3 +189,30 @@ def test_the_tally_counts_only_those_who_are_there_and_joins_the_parts_of_a_stat
     assert play.for_the_browser()["tallies"][4] == (
         f"Period 4. Of {len(there)} consumers, Alerted: {alerted}; targeted: {len(there)}; violations: {alerted}."
     )
+
+
+@pytest.mark.parametrize(
+    ("policy", "words"),
+    [
+        (Cooldown(), "sends 4 generic offers."),
+        (Cooldown(1), "sends 1 generic offer."),
+        (Cooldown(0, odds=1.2), "Always targets"),
+        (Learning(points=200), "worked out at 200 beliefs."),
+    ],
+)
+def test_a_policys_options_are_put_into_its_sentences(policy, words):
+    assert words in described(policy)
+    assert "With " not in described(policy)
+
+
+def test_the_page_says_that_optimal_does_not_learn_kinds_and_what_its_amounts_are():
+    policies = [{"use": "optimal", "knows": "segment"}, "lazy"]
+    offers = {"generic": {"cost": -10, "margin": 0.3}, "targeted": {"cost": [-20, -5], "margin": 0.3}}
+    form = form_of(small(segments=WITH_KINDS, policies=policies, offers=offers, periods=12, discount=0.9))
+    what_if = tried(form, {})
+    assert what_if.cautions[-1].startswith("With “optimal”, the plan is for an average customer")
+    assert not tried(form, {"optimal": False}).cautions
+    meaning, total = what_if.ranking().text
+    assert "A negative cost is profit." in meaning
+    assert "over the run's 12 periods, with each counting 0.9 times the one before" in total
+    assert "“points”" in Section("", notes=["More `points`."]).html()

@@ -114,7 +114,7 @@ def test_each_point_of_a_sweep_is_tuned_alike_on_workers_and_in_a_repeat(tmp_pat
         for table in ("summary", "tuning", "tuning_curves"):
             pd.testing.assert_frame_equal(getattr(other, table), getattr(alone, table), check_dtype=False)
     assert "tuning-1" in Results(tmp_path / "alone").draw()
-    assert f"With wait {alone.tuning.value[0]:g}" in (tmp_path / "alone/report.html").read_text().replace(" =", "")
+    assert f"sends {alone.tuning.value[0]:g} generic offer" in (tmp_path / "alone/report.html").read_text()
 
 
 def test_uncertain_worlds_keep_the_value_that_was_chosen_for_the_scenarios_own():

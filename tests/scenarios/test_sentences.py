@@ -658,3 +658,39 @@ def test_the_figures_that_rank_policies_mark_a_yardstick():
         texts = {text.get_text() for text in figures[name].findobj(Text)}
         assert "optimal (yardstick)" in texts
         assert "optimal" not in texts
+
+
+@pytest.mark.parametrize("limit", [{}, {"violation_limit": 0.005}])
+def test_early_violations_are_those_of_a_run_that_stops_early(limit):
+    kinds = [
+        {"name": "never", "share": 0.6, "initial": [1, 0], "become_alerted": 0, "stay_alerted": 0},
+        {"name": "always", "share": 0.4, "initial": [0, 1], "become_alerted": 1, "stay_alerted": 1},
+    ]
+    learning = entry("learning", knows="segment", points=20, **limit)
+    segments = [{"name": "all", "consumers": 300, "kinds": kinds}]
+    offers = {"generic": {"cost": 3}, "targeted": {"cost": [1, 5]}}
+    scenario = chosen(learning, "lazy", segments=segments, offers=offers, periods=104, output={"frontier": False})
+    results = couponsim.run(scenario)
+    (caution,) = cautions.cautions(results)
+    early, whole = re.findall(r"[\d.]+%", caution)
+    rate = results.summary.violation_rate[0]
+    assert says(whole, rate)
+    assert says(early, 4 * rate)  # one violation tells the kind, so all fall in the first quarter
+    assert ("Its limit holds only for the whole run" in caution) == bool(limit)
+
+
+def test_a_fits_forecast_and_its_trial_are_noted_and_not_warned_of():
+    fit = {"verdict": "supported", "saving": {"share": 0.3, "low": 0.28, "high": 0.32}}
+    results = couponsim.run(chosen("greedy", "lazy", fit=fit, trial={"holdout": 0.2}))
+    forecast, trial = cautions.method_notes(results)
+    assert "trust the forecast: the fit expected its policy to gain 30.0%" in forecast
+    assert trial.startswith("`trial` is for")
+    assert not cautions.cautions(results)
+
+
+def test_a_far_policy_that_gains_a_little_does_not_stretch_the_frontiers_axis():
+    segments = [{"name": "all", "consumers": 300, "become_alerted": 0.01, "stay_alerted": 0.95}]
+    results = couponsim.run(chosen("optimal", "always", "lazy", segments=segments, periods=40))
+    always = results.summary.set_index("policy").loc["always"]
+    assert always.saving > 0
+    assert results.draw()["saving-against-violations"].axes[0].get_xlim()[1] < always.violation_rate / 2

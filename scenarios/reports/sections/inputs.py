@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from policies.catalogue.baselines import Cooldown
 from scenarios.inputs import events
 from scenarios.inputs.entries import as_entry
 from scenarios.inputs.plugins import summary_of
 from scenarios.inputs.values import UNRECORDED, distribution, to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.wording import Grid, cell, listed, percent
+from scenarios.wording import Grid, cell, counted, listed, percent
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Menu, Offer
 from sim.consumers.segments import Segment
@@ -21,6 +22,7 @@ from sim.distributions import Distribution, Uniform
 from sim.mechanisms.base import Mechanism
 from sim.mechanisms.scares import Scare
 from sim.retailer.policy import Policy
+from sim.source import is_ours
 
 _CAVEAT = (
     "These results describe the model above. A saving holds only as far as that model fits real customers, "
@@ -29,6 +31,10 @@ _CAVEAT = (
 _FEW_STATES = 3
 _ROUNDING = 1e-8  # of an offer's largest cost: what a fit leaves of a cost of 0
 _KNOWS = {"segment": "Knows only each segment as a whole.", "population": "Knows only the population as a whole."}
+_OPTIONS = {
+    "odds": "A response is bad if it is over {} times as likely from someone who is Alerted.",
+    "points": "Its plan is worked out at {} beliefs.",
+}
 
 
 def section(run: Run) -> Section:
@@ -197,16 +203,31 @@ def described(policy: Policy) -> str:
     usual = {one.name: one.default for one in fields(policy) if one.kw_only}
     entry = as_entry(policy).items()
     options = {key: value for key, value in entry if key not in ("use", "name", "knows") and usual.get(key) != value}
-    return _plug_in(type(policy), options, _KNOWS.get(policy.knows, ""))
+    summary = summary_of(type(policy))
+    if type(policy) is Cooldown:
+        summary = _pause(options.pop("wait", policy.wait))
+    for key, value in list(options.items()):
+        if f"`{key}`" in summary and isinstance(value, int | float):
+            summary = summary.replace(f"`{key}`", _words(options.pop(key)))
+    remarks = [_KNOWS.get(policy.knows, "")]
+    if is_ours(type(policy)):
+        remarks += [words.format(_words(options.pop(key))) for key, words in _OPTIONS.items() if key in options]
+    return _plug_in(summary, options, *remarks)
+
+
+def _pause(wait: int) -> str:
+    if not wait:
+        return "Always targets, as its pause after a bad response has no length."
+    return f"Targets, and once it has seen a bad response sends {counted(wait, 'generic offer')}."
 
 
 def _mechanism(mechanism: Mechanism) -> str:
-    return _plug_in(mechanism.defining_class, to_plain(mechanism.given_options()))
+    return _plug_in(summary_of(mechanism.defining_class), to_plain(mechanism.given_options()))
 
 
-def _plug_in(kind: type, options: dict[str, Any], remark: str = "") -> str:
+def _plug_in(summary: str, options: dict[str, Any], *remarks: str) -> str:
     settings = {key: value for key, value in options.items() if key not in ("name", UNRECORDED)}
-    parts = [summary_of(kind).replace("`", ""), remark, f"With {_words(settings)}." if settings else ""]
+    parts = [summary.replace("`", ""), *remarks, f"With {_words(settings)}." if settings else ""]
     return " ".join(filter(None, parts)) or "A plug-in."
 
 

@@ -34,7 +34,8 @@ def section(run: Run) -> Section:
     shown = run.results.summary
     if (frontier := run.results.frontier) is not None and len(frontier) > 1:
         # One reckless policy would squeeze the frontier into a corner.
-        is_far = (shown.violation_rate > _FAR * frontier.violation_rate.max()) & (shown.saving < 0)
+        is_beaten = (shown.saving < frontier.saving.max()) & (shown.policy != run.best)
+        is_far = (shown.violation_rate > _FAR * frontier.violation_rate.max()) & is_beaten
         far: list[Any] = list(shown[is_far].itertuples())
         shown = shown[~is_far]
         caption += " The line is the frontier."

@@ -9,9 +9,7 @@ from matplotlib.axes import Axes
 from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.saving import Saving
 from scenarios.studies import cautions, fields, grids, verdicts
-from scenarios.studies.results import fit_of
 from scenarios.wording import amount, counted, listed
 
 
@@ -26,22 +24,21 @@ def section(run: Run) -> Section:
     if run.results.uncertainty is not None and verdicts.is_backed(run.results):
         text.append(f"At the scenario's own values: {verdicts.own_answer(run.results)}")
     if (ranked.cost < 0).any():
-        text[0] += " A negative cost is revenue."
+        is_net = any(offer.margin != 1 or offer.price for offer in run.experiment.population.menu.offers)
+        text[0] += f" A negative cost is {'profit' if is_net else 'revenue'}."
     if len(states := run.experiment.population.states) > 2:
         calm = listed([f"“{state}”" for state in states[: run.experiment.population.menu.first_alerted]])
         text[0] += f" Every state but {calm} counts as Alerted."
     if (total := ranked.set_index("policy").saving[run.best] * size) > 0 and verdicts.is_backed(run.results):
         whole = amount(total, 0 if abs(total) >= 1000 else run.places)
-        text.append(f"For {counted(size, 'consumer')}, “{run.names[run.best]}” saves {whole} in all.")
+        length = f"the run's {counted(run.experiment.periods, 'period')}"
+        if run.experiment.discount < 1:
+            length += f", with each counting {run.experiment.discount:g} times the one before"
+        text.append(f"For {counted(size, 'consumer')}, “{run.names[run.best]}” saves {whole} in all over {length}.")
     sampled = "from the spread between replications" if run.experiment.is_coupled else "for these consumers"
     notes = [f"Every policy met the same consumers with the same luck. Intervals are 95%, {sampled}."]
     if ranked.exact_cost.notna().any():
         notes.append("“Exact” is the expected cost, calculated and not simulated: a check on the simulation.")
-    if (fit := fit_of(run.results)) and fit.promise and fit.backs_a_saving:
-        notes.append(
-            "These consumers are average spenders with no history. For the log's own customers, from its end on, the "
-            f"fit expected a saving of {Saving(**dict(fit.promise))}."
-        )
     notes += fields.yardsticks(run.results.summary)
     pictures = []
     for measure, caption in run.captions.items():
