@@ -249,6 +249,6 @@ def _tuned(policy: Policy, experiment: Experiment, trials: Setting) -> Policy:
     chosen, curves = experiment.chosen(policy, trials)
     for curve in curves:
         notices.info("Tuned on the scenario, %s has %s = %g.", shown(policy.label), curve.option, curve.value)
-        if caution := tuning.edge_caution(policy.label, curve.option, curve.value, curve.low, curve.high):
+        if caution := tuning.edge_caution(policy.label, curve):
             notices.warning("%s", caution)
     return chosen

@@ -1,9 +1,11 @@
 """The present setting against the pinned one."""
 
+import pandas as pd
+
 from couponsim.page.controls import Control
 from couponsim.page.what_if import WhatIf
 from scenarios.reports.page import Section
-from scenarios.studies.eligibility import marked_names
+from scenarios.studies.eligibility import marked_names, split_mark
 from scenarios.wording import Grid, amount, percent
 
 TITLE = "Against the pinned setting"
@@ -23,6 +25,8 @@ def section(pinned: WhatIf, present: WhatIf) -> Section:
         text = f"Both savings are against “{baseline}”, each in its own setting."
     tables = [(["what differs", "pinned", "now"], changes, 1), _figures(pinned, present, baseline)]
     notes = [f"The pinned figures are for {pinned.sample}."] if pinned.sample else []
+    if any("in part" in split_mark(name)[1] for name in _marked_names(pinned, present).values()):
+        notes.append("A mark with “in part” holds in only one of the two settings.")
     return Section(TITLE, [text], tables, notes=notes)
 
 
@@ -38,11 +42,10 @@ def _figures(pinned: WhatIf, present: WhatIf, baseline: str | None) -> Grid:
     policies = list(dict.fromkeys([*now.sort_values("cost", kind="stable").index, *then.index]))
     then = then.reindex(policies)
     now = now.reindex(policies)
-    amounts = [("cost, pinned", then.cost), ("cost, now", now.cost), ("change", now.cost - then.cost)]
+    amounts = [("cost, pinned", then.cost), ("cost, now", now.cost), ("change in cost", now.cost - then.cost)]
     if baseline is not None:
         amounts += [("saving, pinned", then.cost[baseline] - then.cost), ("saving, now", now.cost[baseline] - now.cost)]
-    names = marked_names(pinned.run.results.summary, limits=False)
-    names |= marked_names(present.run.results.summary, limits=False)
+    names = _marked_names(pinned, present)
     rows = [
         [
             names[policy],
@@ -52,6 +55,12 @@ def _figures(pinned: WhatIf, present: WhatIf, baseline: str | None) -> Grid:
         for policy in policies
     ]
     return ["policy", *(heading for heading, _ in amounts), "violations, pinned", "violations, now"], rows, 1
+
+
+def _marked_names(*settings: WhatIf) -> dict[str, str]:
+    """The two settings count as the points of a sweep."""
+    both = pd.concat([one.run.results.summary.assign(setting=number) for number, one in enumerate(settings)])
+    return marked_names(both.reset_index(drop=True), ["setting"])
 
 
 def _in_words(what_if: WhatIf, control: Control) -> str:

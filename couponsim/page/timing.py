@@ -41,7 +41,7 @@ def arrivals(scenario: Document, segment: int, periods: int) -> Iterator[Slider]
         yield from _periods(scenario, path, usual, limits.PERIODS)
     else:
         put = partial(controls.put_at, path, lambda last: {"uniform": [0, last]})
-        label = controls.label_of(scenario, path).replace("Period", "Highest period", 1)  # as it is called once set
+        label = controls.label_of(scenario, path).replace("Period", "Last period", 1)  # as it is called once set
         yield Slider(label, 0, usual, 1, (0, limits.PERIODS), is_whole=True, put=put)
 
 

@@ -152,7 +152,7 @@ class Visit:
             good = control.value if self._last_good is None else self._last_good.values[control]
             if values[control] != good:
                 try:
-                    self._form.scenario_at({**values, control: good}).check()
+                    self._form.scenario_at({**values, control: good}).check(expects_all_plugins=False)
                 except InputError:
                     continue
                 return control

@@ -46,7 +46,8 @@ class WhatIf:
     @classmethod
     def _simulated(cls, form: Form, values: Values, show_share_done: Callable[[float], None]) -> "WhatIf":
         scenario = form.scenario_at(values)
-        work = sum(scenario.check().stacks[0].pieces)
+        # Whoever unticks a plug-in means not to run it.
+        work = sum(scenario.check(expects_all_plugins=False).stacks[0].pieces)
         experiment = scenario.experiment()
         population = experiment.population
         work *= _WEIGHT_OF_NOISE if any(offer.is_noisy for offer in population.menu.offers) else 1
@@ -57,7 +58,7 @@ class WhatIf:
             tried = tried.sampled(share)
             tried.document["name"] += ", on a sample"
 
-        study = Study(tried, tried.check())
+        study = Study(tried, tried.check(expects_all_plugins=False))
         done = 0
         total = sum(study.work.values())
 

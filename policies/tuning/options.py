@@ -123,7 +123,7 @@ def _close_in(through: Values, place: int, costs: Mapping[Values, float], cost_a
 
 
 def _cheapest(costs: Mapping[Values, float], ranges: Sequence[Range]) -> Values:
-    """If the cost is as low all the way to just one edge, that edge is chosen, so that it is warned of."""
+    """If the cost is as low all the way to just one edge, that edge is chosen."""
     best = min(costs, key=costs.__getitem__)
     for place, own in enumerate(ranges):
         edges = [_with(best, place, own.at(share)) for share in (0, 1)]

@@ -22,7 +22,7 @@ _PLAIN = {
     "violation_price": "price on a violation",
     "hidden_cost": "hidden cost",
     "delay": "delay of the response",
-    "arrives": "period of joining",
+    "arrives": "period in which consumers arrive",
 }
 _NETWORK = {
     "kind": "kind of network",
@@ -64,6 +64,8 @@ class _Words:
 
     def of(self, parts: list[str]) -> str:
         head, *rest = parts
+        if parts[-3:-1] == ["arrives", "uniform"] and (end := _nth(("first", "last"), parts[-1])):
+            return f"{end} {self.of(parts[:-2])}"
         if len(parts) > 2 and (parameter := _nth(_PARAMETERS.get(parts[-2], ()), parts[-1])):
             return f"{parameter} {self.of(parts[:-2])}"
         if head == "network" and ".".join(rest) in _NETWORK:

@@ -185,7 +185,7 @@ class Scenario:
                 return Optimal(horizon="run").planned_horizon(Horizon.of_run(keys.discount, keys.periods))
             return Horizon.of_run(keys.discount, 1 if keys.periods is None else keys.periods).endless
 
-    def check(self, tick: Callable[[int], None] = lambda points: None) -> Workload:
+    def check(self, tick: Callable[[int], None] = lambda points: None, *, expects_all_plugins: bool = True) -> Workload:
         """Refuse any point that is not valid, and size up the work. `tick` is told of each point."""
         workload = Workload()
         used = set[type]()
@@ -216,7 +216,8 @@ class Scenario:
             )
         if not uses_network:
             log.warning('The network changes nothing here. Add mechanisms = [{ use = "word-of-mouth", chance = 0.1 }].')
-        self._warn_of_unused_plugins(used)
+        if expects_all_plugins:
+            self._warn_of_unused_plugins(used)
         if (label := self.keys().output.log) is not None:
             with located("output.log", source=self.source):
                 self._check_log(label)

@@ -3,7 +3,7 @@
 import shlex
 
 from scenarios.saving import Saving
-from scenarios.studies import early_violations, tuning, uncertain_verdicts
+from scenarios.studies import early_violations, price_cautions, tuning, uncertain_verdicts
 from scenarios.studies.grids import places
 from scenarios.studies.results import RunTables, fit_of
 from scenarios.wording import amount, listed, percent, quoted
@@ -36,6 +36,7 @@ def cautions(results: RunTables) -> list[str]:
             "limit win in them. The answer is for the scenario's own values. Repeat the run from its run.json."
         )
     found += tuning.edge_cautions(results)
+    found += price_cautions.cautions(results)
     gaps = results.summary.get("optimal_gap")
     if gaps is not None and (widest := (gaps / results.summary.cost.abs().max()).max()) > 0.02:
         found.append(f"The bounds on the optimal cost are {percent(widest)} apart. Give the policy more `points`.")

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from scenarios.inputs.key_names import in_words
+from scenarios.studies import wins
 from scenarios.studies.eligibility import marked, marked_names, with_standing
 from scenarios.studies.results import RunTables
 from scenarios.wording import Grid, amount, cell, decimals, percent, span
@@ -54,7 +55,7 @@ def ranking_table(summary: pd.DataFrame) -> Grid:
 def lead_table(results: RunTables) -> Grid:
     digits = places(results.summary)
     summary = with_standing(results.summary, results.swept)
-    leads = results.leads.merge(summary, on=[*results.swept, "policy"])
+    leads = wins.outcomes(results)
     rows = [
         [
             *(cell(row[key]) for key in results.swept),
@@ -71,20 +72,24 @@ def lead_table(results: RunTables) -> Grid:
 
 
 def wins_table(results: RunTables) -> Grid:
-    leads = results.leads
+    """The points that nobody wins have rows of their own, so that the column adds up."""
+    points = wins.outcomes(results)
+    is_won = points.outcome == wins.WON
     digits = places(results.summary)
     names = marked_names(results.summary, results.swept)
     rows = [
         [
             names[str(policy)],
-            f"{(leads.policy == policy).sum():,}",
-            f"{((leads.policy == policy) & (leads.lead_low > 0)).sum():,}",
+            f"{(is_won & (points.policy == policy)).sum():,}",
             span(own.cost.min(), own.cost.max(), digits),
             span(own.saving.min(), own.saving.max(), digits),
         ]
         for policy, own in results.summary.groupby("policy", sort=False)
     ]
-    return ["policy", "points won", "beyond the noise", "range of cost", "range of saving"], rows, 1
+    rows += [
+        [f"({outcome})", f"{count:,}", "", ""] for outcome, count in points.outcome[~is_won].value_counts().items()
+    ]
+    return ["policy", "points won", "range of cost", "range of saving"], rows, 1
 
 
 def trade_tables(results: RunTables) -> list[Grid]:
@@ -112,7 +117,22 @@ def metric_tables(results: RunTables) -> list[Grid]:
     """For the whole population, unless a sweep is too long to list."""
     if results.metrics is None or len(results.leads) > _MOST_POINTS_LISTED:
         return []
-    return tables_of_metrics(results.metrics[results.metrics.segment.isna()], [*results.swept, "policy"])
+    overall = results.metrics[results.metrics.segment.isna()]
+    if not results.swept:
+        return tables_of_metrics(overall, ["policy"])
+    return [_metric_along_a_sweep(own, results.swept) for _, own in overall.groupby("metric", sort=False)]
+
+
+def _metric_along_a_sweep(metric: pd.DataFrame, swept: list[str]) -> Grid:
+    """A row for each point, and a column of means for each policy."""
+    name = metric.metric.iloc[0]
+    policies = list(metric.policy.unique())
+    digits = decimals(metric["mean"])
+    rows = []
+    for point, own in metric.groupby(swept, sort=False):
+        means = dict(zip(own.policy, own["mean"], strict=True))
+        rows.append([*map(cell, point), name, *(amount(means.get(policy, math.nan), digits) for policy in policies)])
+    return [*swept, "metric", *policies], rows, len(swept) + 1
 
 
 def tables_of_metrics(metrics: pd.DataFrame, labels: Sequence[str]) -> list[Grid]:
@@ -126,7 +146,7 @@ def _metric_table(metrics: pd.DataFrame, labels: Sequence[str]) -> Grid:
     rows = []
     for names, own in metrics.groupby(list(labels), sort=False):
         rows.append([cell(name) for name in names])
-        by_name = own.set_index("metric").reindex(list(digits))  # a point of a sweep may lack a mechanism's count
+        by_name = own.set_index("metric").reindex(list(digits))
         for decimals_shown, one in zip(digits.values(), by_name.to_dict("records"), strict=True):
             rows[-1] += [amount(one["mean"], decimals_shown), span(one["low"], one["high"], decimals_shown)]
     return [*labels, *(heading for name in digits for heading in (str(name), "95% interval"))], rows, len(labels)

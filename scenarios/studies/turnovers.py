@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from scenarios.inputs.key_names import in_words
+from scenarios.studies import wins
 from scenarios.studies.eligibility import with_standing
 from scenarios.studies.results import RunTables
+from scenarios.wording import counted
 
 _MOST_IN_WORDS = 2
 
@@ -70,16 +72,23 @@ def in_full(value: float) -> str:
     return f"{value:.12g}"
 
 
-def _changes_the_lead(turnover: Turnover, leads: pd.DataFrame, key: str) -> bool:
-    cheapest = leads.policy[leads[key].between(turnover.low, turnover.high)]
-    return {turnover.winner, turnover.loser} <= set(cheapest)
+def by_importance(results: RunTables) -> list[Turnover]:
+    """First those that change the winner."""
+    cheapest = wins.cheapest(results)
+    key = key_of(results)
+
+    def keeps_the_winner(turnover: Turnover) -> bool:
+        nearby = cheapest.policy[cheapest[key].between(turnover.low, turnover.high)]
+        return not {turnover.winner, turnover.loser} <= set(nearby)
+
+    return sorted(turnovers(results), key=keeps_the_winner)
 
 
 def sentences(results: RunTables) -> list[str]:
-    found = turnovers(results)
+    found = by_importance(results)
     if not found or (key := key_of(results)) is None:
         return []
-    told = sorted(sorted(found, key=lambda one: not _changes_the_lead(one, results.leads, key))[:_MOST_IN_WORDS])
-    clauses = [f"“{one.winner}” overtakes “{one.loser}” at about {about(one)}" for one in told]
-    more = f" The report lists {len(found) - len(clauses)} more." if len(found) > len(clauses) else ""
+    clauses = [f"“{one.winner}” overtakes “{one.loser}” at about {about(one)}" for one in found[:_MOST_IN_WORDS]]
+    untold = len(found) - len(clauses)
+    more = f" Policies change places {counted(untold, 'more time')}." if untold else ""
     return [f"As the {in_words(key, results.run['scenario'])} rises, {', and '.join(clauses)}.{more}"]

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from scenarios.studies import fields, limit_verdicts, sweep_verdicts, uncertain_verdicts
+from scenarios.studies import fields, limit_verdicts, sweep_verdicts, uncertain_verdicts, wins
 from scenarios.studies.eligibility import with_standing
 from scenarios.studies.grids import places
 from scenarios.studies.results import RunTables, fit_of
-from scenarios.wording import amount, percent, span
+from scenarios.wording import amount, percent, quoted, span
 
 
 def answer(results: RunTables) -> str:
@@ -72,7 +72,9 @@ def _its_lead(results: RunTables) -> str:
     if lead.policy == lead.runner_up:  # no other is eligible
         return ""
     if lead.lead == 0:
-        return f"“{lead.policy if lead.runner_up == baseline else lead.runner_up}” costs exactly the same."
+        tied = list(wins.cheapest(results).policy)
+        tied.remove(baseline if baseline in tied else lead.policy)  # which the sentence before has named
+        return f"{quoted(tied)} {'costs' if len(tied) == 1 else 'cost'} exactly the same."
     if lead.lead_low <= 0:
         return f"Its lead over “{lead.runner_up}” is within the noise."
     if lead.runner_up == baseline:

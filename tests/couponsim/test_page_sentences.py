@@ -3,13 +3,17 @@
 import re
 from collections import Counter
 
+import numpy as np
 import pytest
 
 import scenarios
+from couponsim import Policy
 from couponsim.page import comparison, policy_in_words
+from couponsim.page.form import Form
 from couponsim.page.play import Play
 from policies.catalogue.baselines import Cooldown
 from policies.catalogue.learning import Learning
+from scenarios.inputs.scenario import Scenario
 from scenarios.reports.page import Section
 from scenarios.reports.sections.inputs import described
 from tests.couponsim.page_settings import form_of, tried
@@ -216,3 +220,30 @@ def test_the_page_says_that_optimal_does_not_learn_kinds_and_what_its_amounts_ar
     assert "A negative cost is profit." in meaning
     assert "over the run's 12 periods, with each counting 0.9 times the one before" in total
     assert "“points”" in Section("", notes=["More `points`."]).html()
+
+
+def test_a_comparison_marks_a_policy_over_the_limit_and_says_in_which_settings():
+    policies = [{"use": "optimal", "violation_limit": 0.01}, "always", "lazy"]
+    form = form_of(small(segments=ALIKE, policies=policies, periods=8))
+    pinned = tried(form)
+    headings, rows, _ = comparison.section(pinned, tried(form, {"Cost of a “generic”": 4})).tables[1]
+    assert headings[3] == "change in cost"
+    assert {row[0] for row in rows} == {"optimal", "always (over limit)", "lazy"}
+    limit = next(one for one in form.switch_of if "violations" in one.label)
+    freed = comparison.section(pinned, tried(form, {form.switch_of[limit].label: False}))
+    assert freed.notes == ["A mark with “in part” holds in only one of the two settings."]
+
+
+def test_unticking_ones_own_policy_is_not_warned_of(caplog):
+    class Idle(Policy):
+        def choose(self, period):
+            return np.zeros(self.known.size, bool)
+
+    form = Form(Scenario(small(policies=["idle", "lazy"]), plugins=[Idle]))
+    assert tried(form, {"idle": False}).cautions == []
+    assert "not run" not in caplog.text
+
+
+def test_a_limit_and_a_price_are_described_in_words():
+    assert described(Learning(violation_limit=0.02)).endswith("Keeps violations to 2% of all offers.")
+    assert described(Learning(violation_price=5)).endswith("Decides as if each violation cost 5 more.")

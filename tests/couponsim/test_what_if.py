@@ -244,7 +244,11 @@ def test_the_controls_add_all_that_takes_time_and_the_download_gives_the_same_fi
     shown = tried(
         form,
         dict.fromkeys(switches, True)
-        | {"Delay of the response": 2, "Highest period of joining in “wary”": 9, "Cap on “targeted”, as": 0.3},
+        | {
+            "Delay of the response": 2,
+            "Last period in which consumers arrive in “wary”": 9,
+            "Cap on “targeted”, as": 0.3,
+        },
     )
     downloaded = tomllib.loads(shown.toml())
     assert [one["use"] for one in downloaded["mechanisms"]] == ["leaving", "seasons", "budget"]

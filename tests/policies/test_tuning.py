@@ -11,6 +11,7 @@ from couponsim import InputError, Lazy, Policy, Results
 from policies.tuning.options import Range, Tuning
 from scenarios.studies.tuning import edge_caution
 from sim import limits
+from sim.market.trials import Curve
 from tests.models import small
 
 ALIKE = [{"consumers": 300, "become_alerted": 0.05, "stay_alerted": 0.8}]
@@ -134,7 +135,14 @@ def test_a_value_at_an_edge_is_warned_of_and_no_other(caplog):
 
 
 def test_a_value_near_an_edge_is_not_said_to_be_at_it():
-    assert "is 3, close to the edge of its range, 0." in edge_caution("cooldown", "wait", 3, 0, 1000)
+    curve = Curve("wait", 3, 0, 1000, [(0, 5.1), (3, 5), (23, 6), (1000, 9)])
+    assert "is 3, close to the edge of its range, 0." in edge_caution("cooldown", curve)
+
+
+@pytest.mark.parametrize(("cost_beside_it", "is_warned_of"), [(5, False), (5.1, True)])
+def test_an_edge_is_warned_of_only_if_the_cost_still_falls_there(cost_beside_it, is_warned_of):
+    curve = Curve("ceiling", 4, 0, 4, [(0, 9), (3.92, cost_beside_it), (3.999, 5), (4, 5)])
+    assert bool(edge_caution("pacer", curve)) == is_warned_of
 
 
 def test_an_option_that_changes_nothing_is_warned_of(caplog):

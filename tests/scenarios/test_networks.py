@@ -250,7 +250,8 @@ def test_a_change_of_the_cheapest_policy_is_told_before_other_turnovers():
     results = couponsim.run(keys)
     assert results.leads.policy.tolist() == ["lazy", "lazy", "always"]
     assert [one.loser for one in turnovers.turnovers(results)[:3]] == ["first 2", "first 1", "lazy"]
-    assert "“always” overtakes “lazy”" in results.answer
+    assert "rises, “always” overtakes “lazy”" in results.answer
+    assert turnovers.by_importance(results)[0][1:3] == ("always", "lazy")
 
 
 def test_no_turnover_lies_on_the_way_to_an_endless_value():

@@ -7,9 +7,9 @@ import copy
 import functools
 import json
 import re
+from collections import Counter
 
 import numpy as np
-import pandas as pd
 import pytest
 from matplotlib.text import Text
 
@@ -97,6 +97,11 @@ SCENARIOS = {f"seed {seed}": at_random(seed) for seed in QUICK_SEEDS} | {
     "one replication": chosen("optimal", "lazy", offers=CAPPED, replications=1),
     "a near tie": chosen(entry("threshold", threshold=0.3), entry("cooldown", wait=2), "lazy"),
     "turnovers": chosen("always", "cooldown", "greedy", "lazy", sweep=ALONG),
+    "a sweep with ties": chosen("optimal", "whittle", "greedy", "lazy", sweep=ALONG),
+    "a sweep with a near tie": chosen(
+        entry("threshold", threshold=0.3), entry("cooldown", wait=2), "lazy", sweep={"seed": [0, 1, 2]}
+    ),
+    "a tie of three": chosen("optimal", "whittle", entry("optimal", name="twin"), "lazy", output={"frontier": False}),
     "a sweep of the limit": chosen(LIMITED, "greedy", "lazy", sweep={"policies.optimal.violation_limit": [0.005, 0.2]}),
     "a sweep of knowledge": chosen(
         "optimal", "greedy", segments=WITH_KINDS, sweep={"policies.optimal.knows": ["individual", "segment"]}
@@ -137,6 +142,7 @@ class Point:
         self.eligible = [name for name in self.runnable if name not in self.over] or self.runnable
         self.best, *others = sorted(self.eligible, key=self.rows.cost.get)
         self.runner_up = others[0] if others else None
+        self.tied = [name for name in self.eligible if self.rows.cost[name] == self.rows.cost[self.best]]
 
 
 class Case:
@@ -157,6 +163,21 @@ class Case:
     def leads(self):
         """By point, and None where the best has no rival."""
         return [one.runner_up and self.difference(one.runner_up, one.best, n) for n, one in enumerate(self.points)]
+
+    def outcomes(self):
+        """By point of a sweep."""
+        for point, lead in zip(self.points, self.leads(), strict=True):
+            if lead is None or lead.low > 0:
+                yield "won"
+            elif point.rows.cost[point.best] == point.rows.cost[self.baseline]:
+                yield "close" if (point.rows.saving_high[point.eligible] > 0).any() else "baseline"
+            elif len(point.tied) > 1:
+                yield "tied"
+            else:
+                yield "no interval" if np.isnan(lead.low) else "close"
+
+    def where(self, outcome):
+        return [point for point, own in zip(self.points, self.outcomes(), strict=True) if own == outcome]
 
     def trying(self, policies):
         scenario = {key: value for key, value in self.scenario.items() if key not in ("baseline", "uncertain")}
@@ -281,11 +302,11 @@ def an_unclear_lead(case, name):
     assert case.leads()[0].low <= 0 < case.leads()[0].difference
 
 
-@reads(r"NAME costs exactly the same\.")
-def a_tie(case, name):
-    assert name in case.own.eligible
-    assert name != case.baseline
-    assert case.own.rows.cost[name] == case.own.rows.cost[case.own.runner_up] == case.own.rows.cost[case.own.best]
+@reads(r"NAMES costs? exactly the same\.")
+def a_tie(case, names):
+    tied = case.own.tied
+    named_before = case.baseline if case.baseline in tied else case.own.best
+    assert names_in(names) == [name for name in tied if name != named_before]
 
 
 @reads(r"One replication cannot say how sure that is\.")
@@ -392,7 +413,7 @@ def halving_is_impossible(case, article, name, without):
 
 
 def check_wins(case, word, wins):
-    assert wins == dict(pd.Series([point.best for point in case.points]).value_counts())
+    assert wins == Counter(point.best for point in case.where("won"))
     assert (word == "cheapest") == all(len(point.eligible) == len(point.rows) for point in case.points)
 
 
@@ -401,10 +422,33 @@ def best_at_all_points(case, name, word, count):
     check_wins(case, word, {name: int(count or 1)})
 
 
-@reads(r"Of the sweep's POINTS, the (cheapest|best) policy is (.+?\d)\.")
+@reads(r"Of the sweep's POINTS, the (cheapest|best) policy beyond the noise is (.+?\d points?)\.")
 def best_at_some_points(case, count, word, wins):
     assert int(count) == len(case.points)
-    check_wins(case, word, {name: int(won) for name, won in re.findall(r"“(.+?)” at (\d+)", wins)})
+    check_wins(case, word, {name: int(won) for name, won in re.findall(r"“(.+?)” at (\d+) point", wins)})
+
+
+@reads(r"No one policy is clearly the (cheapest|best) at (?:any of the POINTS|the only point) of the sweep\.")
+def best_at_no_point(case, word, count):
+    assert int(count or 1) == len(case.points)
+    check_wins(case, word, {})
+
+
+@reads(r"At (\d+)( more)? points? (nothing|no eligible policy) beats the baseline(?: NAME)?\.")
+def nothing_beats_the_baseline(case, count, more, who, name):
+    assert int(count) == len(case.where("baseline"))
+    assert name in (case.baseline, None)
+    name = case.baseline
+    assert bool(more) == any(point.best == name for point in case.where("won"))
+    for point in case.where("baseline"):
+        assert point.rows.cost[point.rows.index if who == "nothing" else point.eligible].min() == point.rows.cost[name]
+
+
+@reads(r"At POINTS (?:NAMES|two or more policies) tie exactly for first place\.")
+def tied_points(case, count, names):
+    assert int(count) == len(case.where("tied"))
+    groups = {tuple(point.tied) for point in case.where("tied")}
+    assert groups == {tuple(names_in(names))} if names else len(groups) > 1
 
 
 @reads(
@@ -420,14 +464,14 @@ def winners_by_default(case, count, what):
     assert int(count) == sum(point.best in (point.told if "yardstick" in what else point.over) for point in case.points)
 
 
-@reads(r"At POINTS the lead is a tie or within the noise\.")
+@reads(r"At POINTS it is too close to call\.")
 def unclear_leads(case, count):
-    assert int(count) == sum(lead is not None and lead.low <= 0 for lead in case.leads())
+    assert int(count) == len(case.where("close"))
 
 
-@reads(r"At POINTS the lead has no interval, so it may be noise\.")
-def leads_with_no_interval(case, count):
-    assert int(count) == sum(lead is not None and np.isnan(lead.low) for lead in case.leads())
+@reads(r"At POINTS NAME leads with no interval, so that may be noise\.")
+def leads_with_no_interval(case, count, name):
+    assert int(count) == sum(point.best == name for point in case.where("no interval"))
 
 
 @reads(r"At POINTS the winner has no rival\.")
@@ -440,7 +484,7 @@ def clear_leads(case):
     assert all(lead.low > 0 for lead in case.leads())
 
 
-@reads(r"As the (.+?) rises, (“.+?\d)\.(?: The report lists (\d+) more\.)?")
+@reads(r"As the (.+?) rises, (“.+?\d)\.(?: Policies change places (\d+) more times?\.)?")
 def turnovers(case, words, clauses, more):
     (key,) = case.results.swept
     assert words == in_words(key, case.scenario)
@@ -549,6 +593,13 @@ def test_every_claim_is_true_and_none_that_is_due_is_missing(name):
     assert {groups[1] for check, groups in claims_in(case.results.answer) if check is yardsticks} == secrets
     is_any_left_out = any(len(point.eligible) < len(point.rows) for point in case.points)
     if case.results.swept:
+        due = {"baseline": nothing_beats_the_baseline, "tied": tied_points, "close": unclear_leads}
+        for outcome, check in (due | {"no interval": leads_with_no_interval}).items():
+            assert (check in made) == bool(case.where(outcome))
+        won = [int(row[1]) for row in grids.wins_table(case.results)[1]]
+        assert sum(won) == len(case.points)
+        for name, count in zip(case.own.rows.index, won, strict=False):
+            assert count == sum(point.best == name for point in case.where("won"))
         assert (who_may_win in made) == is_any_left_out
         assert (winners_by_default in made) == any(one.best in (*one.told, *one.over) for one in case.points)
     elif no_saving_is_stated not in made:
@@ -577,7 +628,7 @@ def test_a_ranking_marks_whoever_is_a_yardstick_or_over_the_limit(name):
 def test_a_sweeps_tables_mark_a_yardstick_where_it_is_one():
     results = case_of("a sweep of knowledge").results
     assert [row[1] for row in grids.lead_table(results)[1]] == ["optimal (yardstick)", "optimal"]
-    assert [row[0] for row in grids.wins_table(results)[1]] == ["optimal (yardstick in part)", "greedy (yardstick)"]
+    assert [row[0] for row in grids.wins_table(results)[1][:2]] == ["optimal (yardstick in part)", "greedy (yardstick)"]
 
 
 def test_a_limit_of_one_percent_on_loyalty():

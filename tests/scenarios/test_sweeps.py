@@ -51,7 +51,7 @@ def test_the_report_of_a_sweep_has_curves_and_maps(cli, tmp_path):
     assert "chance of staying Alerted in “wary”" in savings
     assert "stay_alerted" not in savings
     winners = [path.read_text(encoding="utf-8") for path in (tmp_path / "out/figures").glob("best-policy-*")]
-    assert any("no clear lead" in svg for svg in winners)
+    assert any("too close to call" in svg for svg in winners)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What went in, in words."""
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
@@ -8,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from policies.catalogue.baselines import Cooldown
+from policies.catalogue.planner import Planner
 from scenarios.inputs import events
 from scenarios.inputs.entries import as_entry
+from scenarios.inputs.key_names import in_words
 from scenarios.inputs.plugins import summary_of
 from scenarios.inputs.values import UNRECORDED, distribution, to_plain
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
-from scenarios.wording import Grid, cell, counted, listed, percent
+from scenarios.wording import Grid, cell, counted, listed, percent, violation_rate
 from sim.consumers.chains import Chain
 from sim.consumers.offers import Menu, Offer
 from sim.consumers.segments import Segment
@@ -29,6 +32,7 @@ _CAVEAT = (
     "and the intervals allow for luck alone, not for errors in the inputs."
 )
 _FEW_STATES = 3
+_FEW_VALUES = 6
 _ROUNDING = 1e-8  # of an offer's largest cost: what a fit leaves of a cost of 0
 _KNOWS = {"segment": "Knows only each segment as a whole.", "population": "Knows only the population as a whole."}
 _OPTIONS = {
@@ -96,7 +100,11 @@ def _words(value: Any) -> str:
 
 
 def _swept(values: Sequence[Any]) -> str:
-    """As the other tables name them."""
+    """As the other tables name them, unless they are many and evenly spaced."""
+    if len(values) > _FEW_VALUES and all(type(value) in (int, float) and math.isfinite(value) for value in values):
+        steps = np.diff(np.array(values, float))
+        if np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+            return f"{len(values):,} evenly spaced values from {cell(values[0])} to {cell(values[-1])}"
     words = [cell(json.dumps(value) if isinstance(value, dict | list) else value) for value in to_plain(values[:40])]
     return ("; " if any(", " in one for one in words) else ", ").join(words + ["…"] * (len(values) > 40))
 
@@ -192,7 +200,7 @@ def _behaviour(segment: Segment, menu: Menu, states: Sequence[str]) -> str:
     own = [offer for offer in menu.offers if offer.name in segment.costs]
     sentences += [f"“{offer.name}” costs {_words(offer.costs)}" for offer in own]
     if segment.arrives != 0:
-        sentences.append(f"Period of joining: {_words(segment.arrives)}")
+        sentences.append(f"Period in which consumers arrive: {_words(segment.arrives)}")
     if segment.attributes:
         sentences.append(f"Attributes: {listed(list(segment.attributes))}")
     return ". ".join(sentences) + "."
@@ -212,6 +220,14 @@ def described(policy: Policy) -> str:
     remarks = [_KNOWS.get(policy.knows, "")]
     if is_ours(type(policy)):
         remarks += [words.format(_words(options.pop(key))) for key, words in _OPTIONS.items() if key in options]
+    if isinstance(policy, Planner):
+        if (limit := options.pop("violation_limit", None)) is not None:
+            remarks.append(f"Keeps violations to {violation_rate(limit)} of all offers.")
+        if price := options.pop("violation_price", None):
+            remarks.append(f"Decides as if each violation cost {price:g} more.")
+    if isinstance(options.get("assumes"), dict) and (assumes := options.pop("assumes")):
+        beliefs = [f"{_words(value)} for the {in_words(key, {})}" for key, value in assumes.items()]
+        remarks.append(f"Assumes {listed(beliefs)}.")
     return _plug_in(summary, options, *remarks)
 
 

@@ -10,7 +10,7 @@ from scenarios.reports import drawing
 from scenarios.reports.context import Run
 from scenarios.reports.page import Section
 from scenarios.studies import tuning
-from scenarios.wording import cell
+from scenarios.wording import amount, cell
 
 _MOST_PICTURES = 12
 _MOST_CURVES = 8
@@ -32,17 +32,31 @@ def section(run: Run) -> Section | None:
         caption = (
             f"The cost of “{policy}” along its “{option}”, with any other options as chosen. A ring marks the choice."
         )
-        draw = partial(_draw, run, own, values)
+        shown = values.iloc[:: -(-len(values) // _MOST_CURVES)]  # a few that are spread over a long sweep
+        drawn = own.merge(shown[run.results.swept]) if run.results.swept else own
+        if view := _view(drawn, run.results.swept):
+            top = amount(view[1], run.places)
+            caption += f" Costs above {top} run off the top, and reach {amount(drawn.cost.max(), run.places)}."
+        draw = partial(_draw, run, drawn, shown, view)
         pictures.append(drawing.Picture(f"tuning-{len(pictures) + 1}", caption, draw))
     tables = [run.in_words(grid) for grid in tuning.chosen_tables(run.results)]
     notes = ["tuning.csv has the chosen values, and tuning_curves.csv the costs that are drawn."]
     return Section("Tuning", [text], tables, pictures, notes)
 
 
-def _draw(run: Run, curves: pd.DataFrame, chosen: pd.DataFrame, axes: Axes) -> None:
-    """A curve for each point of a sweep, or for a few that are spread over it."""
+def _view(curves: pd.DataFrame, swept: list[str]) -> tuple[float, float] | None:
+    """The costs to show, if a few very bad values would flatten the part that matters."""
+    top = curves.cost.quantile(_SHARE_IN_VIEW)
+    lowest = curves.groupby(swept).cost.min() if swept else curves.cost.nsmallest(1)
+    if (height := max(top, lowest.max()) - lowest.min()) > 0 and lowest.min() + 2 * height < curves.cost.max():
+        return lowest.min() - 0.1 * height, lowest.min() + 2 * height
+    return None
+
+
+def _draw(run: Run, curves: pd.DataFrame, chosen: pd.DataFrame, view: tuple[float, float] | None, axes: Axes) -> None:
+    """A curve for each row of `chosen`."""
     swept = run.results.swept
-    shown = chosen.iloc[:: -(-len(chosen) // _MOST_CURVES)].to_dict("records")
+    shown = chosen.to_dict("records")
     shades = sns.color_palette("crest", len(shown)) if swept else [run.colours[curves.policy.iloc[0]]]
     palette = {}
     for row, colour in zip(shown, shades, strict=True):
@@ -52,11 +66,8 @@ def _draw(run: Run, curves: pd.DataFrame, chosen: pd.DataFrame, axes: Axes) -> N
         axes.plot(best.value, best.cost, "o", markersize=10, markerfacecolor="none", color=drawing.INK)
         palette[", ".join(cell(row[key]) for key in run.varied)] = colour
     axes.set(xlabel=drawing.axis_title(curves.option.iloc[0]), ylabel="cost per consumer")
-    # A few very bad values would flatten the part that matters.
-    top = curves.cost.quantile(_SHARE_IN_VIEW)
-    lowest = curves.groupby(swept).cost.min() if swept else curves.cost.nsmallest(1)
-    if (height := max(top, lowest.max()) - lowest.min()) > 0 and lowest.min() + 2 * height < curves.cost.max():
-        axes.set_ylim(lowest.min() - 0.1 * height, lowest.min() + 2 * height)
+    if view:
+        axes.set_ylim(view)
     if not (curves.value % 1).any():
         axes.locator_params("x", integer=True)
     if run.varied:
