@@ -46,7 +46,7 @@ def _no_saving(results: RunTables, points: pd.DataFrame, nothing: str) -> list[s
 
 def _name_of_the_baseline(results: RunTables) -> str:
     """A sweep's results do not state it, but it never saves anything. Empty if that does not single it out."""
-    never_saving = [name for name, own in results.summary.groupby("policy") if not own.saving.any()]
+    never_saving = [str(name) for name, own in results.summary.groupby("policy") if not own.saving.any()]
     may_vary = not {"baseline", "policies"}.isdisjoint(results.swept)
     return "" if may_vary or len(never_saving) != 1 else f" “{never_saving[0]}”"
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from scenarios.studies.eligibility import with_standing
+from scenarios.studies.eligibility import points_of, with_standing
 from scenarios.studies.results import RunTables
 
 WON = "won"
@@ -33,6 +33,6 @@ def cheapest(results: RunTables) -> pd.DataFrame:
     """The summary's rows for the best policy at each point, and for any eligible one that costs exactly the same."""
     summary = with_standing(results.summary, results.swept)
     eligible = summary[summary.is_eligible]
-    if not results.swept:
-        return eligible[eligible.cost == eligible.cost.min()]
-    return eligible[eligible.cost == eligible.groupby(results.swept, dropna=False).cost.transform("min")]
+    point = points_of(eligible, results.swept)
+    is_cheapest: pd.Series[bool] = eligible.cost == eligible.cost.groupby(point).transform("min")
+    return eligible.loc[is_cheapest]
