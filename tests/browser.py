@@ -7,7 +7,7 @@ import sys
 from contextlib import contextmanager
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-PATIENCE = 600_000  # in milliseconds; it only ends a test that hangs
+PATIENCE = 240_000  # in milliseconds; it only ends a test that hangs
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 

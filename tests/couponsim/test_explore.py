@@ -314,5 +314,5 @@ def test_the_market_plays_and_shows_a_journey_by_keyboard_on_a_phone(page):
     shows(page, "#tally", re.compile("Period [1-9]"))  # any one period may pass between two looks
     for key in ("Enter", "Tab", "Tab", "End", "Tab", "ArrowDown", "ArrowRight", "Enter"):
         page.keyboard.press(key)
-    shows(page, "#journey", f"Customer calm {NAME}-22: 0 targeted offers in 30 periods")
+    shows(page, "#journey", f"Customer calm {NAME}-22: no targeted offer in 30 periods")
     assert "targeted: 0;" in page.inner_text("#tally")

@@ -57,10 +57,9 @@ def test_random_offers_keep_to_a_cap_and_ignore_the_history(explore):
     )
 
 
-def test_without_a_trial_there_is_no_group_and_a_run_says_that_it_has_none(caplog):
+def test_without_a_trial_there_is_no_group_and_a_run_says_that_it_has_none():
     assert list(couponsim.recommend(small(trial={}), quiet_log(["a"]))) == ["customer", "p_alerted", "offer", "reason"]
-    couponsim.run(small(trial={"holdout": 0.1}))
-    assert "applies each policy to every consumer" in caplog.text
+    assert "applies each policy to every consumer" in couponsim.run(small(trial={"holdout": 0.1}))._repr_html_()
 
 
 @pytest.mark.parametrize(
