@@ -152,19 +152,19 @@ def test_a_second_choice_that_fails_once_is_asked_again():
     assert market.run().targeted_share.tolist() == [1, 1, 1]
 
 
-def test_the_command_writes_the_same_files_on_one_core_as_on_two(tmp_path):
+# BLAS shares a product of over 10,000 numbers between its threads, and the order of the sum then follows the cores.
+NOISY_AND_LEAVING = [
+    "output.frontier=false",
+    "segments.0.consumers=70001",
+    "mechanisms=[{use='leaving', anyway=0.1, cost=0}]",
+]
+
+
+@pytest.mark.parametrize(("scenario", "settings"), [("loyalty", []), ("three-tiers", NOISY_AND_LEAVING)])
+def test_the_command_writes_the_same_files_on_one_core_as_on_two(tmp_path, scenario, settings):
+    flags = [f"--set={setting}" for setting in ["periods=20", *settings]]
     for cores in "12":
-        command = [
-            sys.executable,
-            "-m",
-            "couponsim",
-            "run",
-            "loyalty",
-            "--set",
-            "periods=20",
-            "--out",
-            tmp_path / cores,
-        ]
+        command = [sys.executable, "-m", "couponsim", "run", scenario, *flags, "--out", tmp_path / cores]
         subprocess.run(command, env=os.environ | {"OMP_NUM_THREADS": cores}, check=True, capture_output=True)
     files = [path.relative_to(tmp_path / "1") for path in (tmp_path / "1").glob("[!.]*") if path.is_file()]
     assert len(files) > 8

@@ -67,8 +67,10 @@ class _BeliefError(_ByPeriod):
     def before(self, people: People) -> None:
         weighted = (people.belief - people.alerted) ** 2 * people.active
         for block, span in people.spans():
-            self._absent[people.period] += self._weight[block.rows] @ ~block.active
-            self._sums[people.period] += (weighted[span] * self._weight[block.rows]).sum()
+            weight = self._weight[block.rows]
+            # Not with `@`: BLAS would start threads, which hold up ours and make the digits follow the cores.
+            self._absent[people.period] += weight[~block.active].sum()
+            self._sums[people.period] += (weighted[span] * weight).sum()
 
 
 @summing_kernel
