@@ -94,8 +94,8 @@ def test_a_mechanism_that_changes_nothing_and_a_metric_change_no_digit(policy, s
 
 
 def log_of(scenario, folder):
-    label = scenario["policies"][0]["use"]
-    couponsim.run(scenario | {"output": {"log": label, "exact_cost": False}}, out=folder, report=False)
+    output = {"log": scenario["policies"][0]["use"], "exact_cost": False, "frontier": False}
+    couponsim.run(scenario | {"output": output}, out=folder, report=False)
     return pd.read_csv(folder / "log.csv", dtype={"response": "string"})
 
 
