@@ -26,16 +26,9 @@ def _read(folder):
     return [*tables, pd.read_parquet(folder / "consumers.parquet")]
 
 
-def _is_kept(new, old):
-    """A later release may add columns, and prices to the frontier."""
-    if "price" in old:
-        new = new[new.price.isin(old.price)].reset_index(drop=True)
-    return new[old.columns].equals(old)
-
-
 def _moved_digits(folder):
     pairs = zip(_read(folder / "ours"), _read(folder / "released"), strict=True)
-    differing = sum(not _is_kept(new, old) for new, old in pairs)
+    differing = sum(not new[old.columns].equals(old) for new, old in pairs)
     return Figure("Its tables in which any digit differs", differing, "", "≤ 0", f"of {len(TABLES) + 1}")
 
 
