@@ -8,6 +8,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 gc.set_threshold(300_000)  # as the command line does: most objects are the libraries', and live to the end
 
+pytest.register_assert_rewrite("tests.scenarios.claims")  # so that a false claim shows its numbers
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
